@@ -1,0 +1,30 @@
+"""The errors and warnings of ``inla_lite``, and the wording that they share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mesh.arrays import Mask
+
+
+class InputError(ValueError):
+    """The data or the model can't be used as given. The message names the cause and the remedy."""
+
+
+class FitWarning(UserWarning):
+    """Trouble that leaves a usable answer. It is also kept in ``Fit.warnings``."""
+
+
+def listing(items: Iterable[Any], *, most: int = 8) -> str:
+    """The first few items, and a count of the rest."""
+    items = list(items)
+    shown = ", ".join(repr(item) if isinstance(item, str) else str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def refuse_rows(bad: Mask, index: Any, problem: str, remedy: str) -> None:
+    """Raise an error that names the rows where ``bad`` holds, by their labels in ``index``, if there are any."""
+    if np.any(bad):
+        labels = index[np.asarray(bad)].tolist()
+        raise InputError(f"{problem} in {'row' if len(labels) == 1 else 'rows'} {listing(labels)}. {remedy}")

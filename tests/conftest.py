@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def folder_from(variable, content):
+    if not os.environ.get(variable):
+        pytest.skip(f"set {variable} to the folder of {content}")
+    return Path(os.environ[variable])
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return folder_from("INLA_LITE_REFERENCE", "results from the R packages")
+
+
+@pytest.fixture(scope="session")
+def example_data():
+    return folder_from("INLA_LITE_DATA", "downloaded example data")
