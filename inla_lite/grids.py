@@ -1,0 +1,134 @@
+"""Regular grids of locations to predict at."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from inla_lite.errors import InputError, refuse_rows
+
+MOST_PIXELS = 25_000_000
+"""The largest grid, counted before clipping. Its table takes 400 MB."""
+
+
+def pixels(
+    boundary: Any, *, shape: Sequence[int] = (100, 100), names: Sequence[str] = ("x", "y")
+) -> pd.DataFrame:
+    """The points of a regular grid that lie inside a boundary or on it.
+
+    The grid spans the boundary's bounding box, with points on all four of its sides.
+
+    Parameters
+    ----------
+    boundary : shapely Polygon or MultiPolygon, array or DataFrame
+        The region, or the corners of its outline in order, one a row. A DataFrame has the columns
+        ``names``, or exactly two columns.
+    shape : (int, int)
+        The number of points along the first and the second coordinate: each at least 2, and at most
+        25,000,000 in all.
+    names : (str, str)
+        The names of the two coordinates.
+
+    Returns
+    -------
+    DataFrame
+        The columns ``names``, with the first coordinate varying fastest.
+
+    Raises
+    ------
+    InputError
+        If an argument is malformed, the polygon is empty or invalid, the grid is too large, or none of its
+        points is inside.
+
+    Examples
+    --------
+    >>> from inla_lite.grids import pixels
+    >>> pixels([(0, 0), (2, 0), (0, 1)], shape=(3, 2))
+         x    y
+    0  0.0  0.0
+    1  1.0  0.0
+    2  2.0  0.0
+    3  0.0  1.0
+    """
+    n_first, n_second = _counts(shape)
+    first, second = _names(names)
+    region = _region(boundary, [first, second])
+    west, south, east, north = region.bounds
+    x, y = np.linspace(west, east, n_first), np.linspace(south, north, n_second)
+    shapely.prepare(region)
+    rows, columns = np.nonzero(shapely.intersects_xy(region, x[None, :], y[:, None]))
+    if rows.size == 0:
+        raise InputError(
+            f"No point of the {n_first} by {n_second} grid lies inside the boundary. Give a larger shape."
+        )
+    return pd.DataFrame({first: x[columns], second: y[rows]})
+
+
+def _pair(value: Any, kind: type) -> tuple[Any, ...] | None:
+    """The two items of ``value``, if it is an ordered pair of this kind."""
+    if isinstance(value, str | bytes | set | frozenset | dict) or not np.iterable(value):
+        return None
+    items = tuple(value)
+    return items if len(items) == 2 and all(isinstance(item, kind) for item in items) else None
+
+
+def _counts(shape: Any) -> tuple[int, int]:
+    pair = _pair(shape, Integral)
+    if pair is None or min(pair) < 2:
+        raise InputError(
+            f"Can't use shape={shape!r}. Give two whole numbers of at least 2, such as (100, 100)."
+        )
+    # Python's integers, because a product of NumPy's can overflow.
+    n_first, n_second = int(pair[0]), int(pair[1])
+    if n_first * n_second > MOST_PIXELS:
+        raise InputError(
+            f"A grid of {n_first:,} by {n_second:,} has more than {MOST_PIXELS:,} pixels. "
+            "Give a smaller shape, or split the region."
+        )
+    return n_first, n_second
+
+
+def _names(names: Any) -> tuple[str, str]:
+    pair = _pair(names, str)
+    if pair is None or pair[0] == pair[1]:
+        raise InputError(
+            f"Can't use names={names!r}. Give two different column names, such as ('lon', 'lat')."
+        )
+    return pair[0], pair[1]
+
+
+def _region(boundary: Any, names: list[str]) -> Any:
+    region = boundary if isinstance(boundary, shapely.Geometry) else _polygon_of_ring(boundary, names)
+    if not isinstance(region, shapely.Polygon | shapely.MultiPolygon):
+        raise InputError(f"The boundary is a {region.geom_type}. Give a Polygon or a MultiPolygon.")
+    if region.is_empty:
+        raise InputError("The boundary is empty. Give a polygon that has an area.")
+    if (reason := shapely.is_valid_reason(region)) != "Valid Geometry":
+        raise InputError(
+            f"The boundary is not a valid polygon: {reason}. "
+            "List its corners in order along the outline, or repair it with shapely.make_valid."
+        )
+    return region
+
+
+def _polygon_of_ring(ring: Any, names: list[str]) -> Any:
+    remedy = "Give a shapely polygon, or at least three corners as the rows of two numeric columns."
+    # By name where possible, so that a table of (lat, lon) isn't mirrored in silence.
+    if isinstance(ring, pd.DataFrame) and set(names) <= set(ring.columns):
+        ring = ring[names]
+    try:
+        corners = np.asarray(ring, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Can't read this {type(ring).__name__} as a boundary. {remedy}") from error
+    if corners.ndim != 2 or corners.shape[1] != 2 or len(corners) < 3:
+        raise InputError(f"The boundary's coordinates have the shape {corners.shape}. {remedy}")
+    refuse_rows(
+        ~(np.isfinite(corners[:, 0]) & np.isfinite(corners[:, 1])),
+        ring.index if isinstance(ring, pd.DataFrame) else np.arange(len(corners)),
+        "The boundary has a missing or infinite coordinate",
+        "Correct or remove those corners; for an outline in several parts, give a MultiPolygon.",
+    )
+    return shapely.Polygon(corners)

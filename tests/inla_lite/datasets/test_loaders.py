@@ -1,0 +1,101 @@
+import dataclasses
+import subprocess
+import sys
+from importlib import resources
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+
+from inla_lite.datasets import meuse, parana, tokyo
+from inla_lite.datasets.files import read_bundled
+from inla_lite.datasets.registry import DATA_PACKAGE, registry
+from inla_lite.grids import pixels
+
+
+def assert_plain(table):
+    assert isinstance(table.index, pd.RangeIndex)
+    assert all(type(name) is str for name in table)
+    assert all(isinstance(dtype, np.dtype | pd.CategoricalDtype) and dtype != "O" for dtype in table.dtypes)
+
+
+def test_the_registry_describes_exactly_the_bundled_files():
+    names = [path.name for path in resources.files(DATA_PACKAGE).iterdir()]
+    bundled = {name: entry for name, entry in registry().items() if entry.address is None}
+    assert set(bundled) == {name for name in names if name.endswith((".csv", ".geojson", ".rda"))}
+    for entry in bundled.values():
+        assert len(read_bundled(entry)) == entry.size
+
+
+def test_the_registry_describes_the_downloads(example_data):
+    for name in ("Tokyo.rda", "PRprec.rda", "PRborder.rda"):
+        entry, content = registry()[name], (example_data / name).read_bytes()
+        assert entry.matches(content)
+        assert entry.size == len(content)
+        assert entry.address.endswith(f"/{name}")
+
+
+def test_meuse_tables():
+    found = meuse()
+    assert " ".join(found.data) == "x y cadmium copper lead zinc elev dist om ffreq soil lime landuse dist.m"
+    assert " ".join(found.grid) == "x y part.a part.b dist soil ffreq"
+    assert_plain(found.data)
+    assert_plain(found.grid)
+    assert found.data.isna().sum().loc[lambda count: count > 0].to_dict() == {"om": 2, "landuse": 1}
+    for factor in ("soil", "ffreq"):
+        assert (
+            list(found.data[factor].cat.categories)
+            == list(found.grid[factor].cat.categories)
+            == ["1", "2", "3"]
+        )
+    assert "Rikken" in found.credit
+
+
+def test_the_meuse_boundary_is_the_outline_of_the_grid():
+    found = meuse()
+    assert found.boundary.is_valid
+    assert found.boundary.area == 40**2 * len(found.grid)
+    assert shapely.contains_xy(found.boundary, found.grid["x"], found.grid["y"]).all()
+
+
+def test_a_dataset_is_frozen_and_each_call_gives_new_tables():
+    first = meuse()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        first.crs = None
+    first.data["zinc"] = 0.0
+    assert meuse().data["zinc"].min() == 113
+
+
+def test_meuse_equals_the_reference(reference):
+    found, columns = meuse(), ["x", "y", "dist"]
+    data, grid = (pd.read_csv(reference / "inla/meuse" / name) for name in ("data.csv", "pixels.csv"))
+    assert_allclose(found.data[columns], data[columns], rtol=1e-6)
+    assert_allclose(np.log(found.data["zinc"]), data["log_zinc"], rtol=1e-6)
+    assert_allclose(found.grid[columns], grid[columns], rtol=1e-6)
+
+
+def test_tokyo_equals_the_reference(reference, example_data):
+    found = tokyo()
+    pd.testing.assert_frame_equal(found.data, pd.read_csv(reference / "inla/tokyo/data.csv"))
+    assert_plain(found.data)
+    assert repr(found) == "<Dataset tokyo: 366 rows, 3 columns>"
+
+
+def test_parana_equals_the_reference(reference, example_data):
+    found = parana()
+    pd.testing.assert_frame_equal(found.data, pd.read_csv(reference / "inla/parana/data.csv"), rtol=1e-6)
+    assert_plain(found.data)
+    assert repr(found) == "<Dataset parana: 604 rows, 3 columns, boundary, EPSG:4326>"
+
+
+def test_the_pixels_of_parana_equal_the_reference(reference, example_data):
+    found = pixels(parana().boundary, shape=(50, 50), names=("lon", "lat"))
+    assert len(found) == 1535
+    assert_allclose(found, pd.read_csv(reference / "inla/parana/pixels.csv")[["lon", "lat"]], rtol=1e-6)
+
+
+def test_bundled_data_import_nothing_for_downloads():
+    code = "import sys, inla_lite.datasets as d; d.meuse(); print({'pooch', 'rdata'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
