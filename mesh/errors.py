@@ -1,0 +1,55 @@
+"""The errors and warnings of ``mesh``."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mesh.arrays import Indices, Mask
+
+
+class MeshError(ValueError):
+    """The geometry can't be used as given. The message names the cause and the remedy."""
+
+
+class OutsideMeshError(MeshError):
+    """Some points lie outside a mesh.
+
+    Attributes
+    ----------
+    rows : ndarray of int
+        The positions of those points, counted from 0.
+    """
+
+    def __init__(self, message: str, rows: ArrayLike = ()) -> None:
+        super().__init__(message)
+        self.rows: Indices = np.asarray(rows, dtype=np.intp)
+
+
+class MeshWarning(UserWarning):
+    """The mesh is usable, but differs from what was asked for."""
+
+
+def name_rows(bad: Mask, most: int = 8) -> str:
+    """The first few positions where ``bad`` holds, and a count of the rest."""
+    rows = np.flatnonzero(bad)
+    shown = ", ".join(str(row) for row in rows[:most])
+    rest = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {shown}{rest}"
+
+
+def refuse_rows(bad: Mask, problem: str, remedy: str) -> None:
+    """Raise an error that names the positions where ``bad`` holds, if there are any."""
+    if bad.any():
+        raise MeshError(f"{problem} in {name_rows(bad)}. {remedy}")
+
+
+def refuse_outside(outside: Mask, points: np.ndarray, low: ArrayLike, high: ArrayLike, remedy: str) -> None:
+    """Raise an error for points outside a mesh. It gives the mesh's span, which exposes a mix-up of units."""
+    if outside.any():
+        first = ", ".join(f"{value:.10g}" for value in np.atleast_1d(points[np.argmax(outside)]))
+        ends = zip(np.atleast_1d(low), np.atleast_1d(high), strict=True)
+        span = " x ".join(f"[{start:.10g}, {end:.10g}]" for start, end in ends)
+        raise OutsideMeshError(
+            f"Points lie outside the mesh in {name_rows(outside)}. The first is at ({first}), "
+            f"and the mesh lies within {span}. {remedy}",
+            np.flatnonzero(outside),
+        )

@@ -1,0 +1,64 @@
+"""The vertices that a mesh starts from: along its outlines, at the data, and on a lattice in between."""
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from mesh.arrays import Indices, Matrix
+
+
+def thin(points: Matrix, gap: float) -> Matrix:
+    """Keep each point, in order, unless one already kept is within ``gap``."""
+    tree = KDTree(points, balanced_tree=False)
+    merged = np.zeros(len(points), dtype=bool)
+    kept = []
+    for index in range(len(points)):
+        if not merged[index]:
+            kept.append(index)
+            merged[tree.query_ball_point(points[index], gap)] = True
+    return points[kept]
+
+
+def away_from(points: Matrix, lines: shapely.Geometry, gap: float) -> Matrix:
+    """The points that are further than ``gap`` from the lines."""
+    shapely.prepare(lines)
+    return points[~shapely.dwithin(lines, shapely.points(points), gap)]
+
+
+def divide_rings(rings: list[tuple[Matrix, float]]) -> tuple[Matrix, Indices]:
+    """Cut the sides of closed rings evenly, to each ring's longest edge. Returns vertices and segments."""
+    vertices, segments, count = [], [], 0
+    for ring, edge in rings:
+        divided = shapely.get_coordinates(shapely.segmentize(shapely.linestrings(ring), edge))[:-1]
+        numbers = count + np.arange(len(divided))
+        vertices.append(divided)
+        segments.append(np.column_stack([numbers, np.roll(numbers, -1)]))
+        count += len(divided)
+    return np.vstack(vertices), np.vstack(segments)
+
+
+def fill(region: shapely.Geometry, edge: float, taken: Matrix) -> Matrix:
+    """An equilateral lattice in the region, clear of its outline and of the vertices already taken.
+
+    It needs under half the vertices that refinement alone would. A vertex inserted later makes edges as long
+    as the circles around the lattice's triangles are wide. That width is kept below ``edge``, or else one
+    insertion would call for the next, right across the lattice.
+    """
+    spacing = 0.86 * edge
+    room = region.buffer(-0.55 * spacing, quad_segs=3)
+    if room.is_empty:
+        return np.empty((0, 2))
+    left, bottom, right, top = room.bounds
+    rise = spacing * np.sqrt(3) / 2
+    heights = np.arange(bottom + (top - bottom) % rise / 2, top, rise)
+    # Cutting rows with the region, unlike testing a full grid, stays cheap for a thin diagonal strip.
+    rows = shapely.multilinestrings([[(left - spacing, y), (right + spacing, y)] for y in heights])
+    runs = [np.empty((0, 2))]
+    for run in shapely.get_parts(room.intersection(rows)):
+        if not run.is_empty:
+            start, y, end, _ = run.bounds
+            shift = left + spacing * (0.25 + round((y - heights[0]) / rise) % 2 / 2)
+            x = shift + spacing * np.arange(np.ceil((start - shift) / spacing), (end - shift) / spacing)
+            runs.append(np.column_stack([x, np.full(len(x), y)]))
+    lattice = np.vstack(runs)
+    return lattice[np.isinf(KDTree(taken).query(lattice, distance_upper_bound=0.6 * spacing)[0])]

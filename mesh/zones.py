@@ -1,0 +1,71 @@
+"""Lay out the fine inner zone of a mesh and the coarse zone around it, in standard coordinates."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely import MultiPolygon, Polygon
+
+from mesh.arrays import Matrix
+from mesh.errors import MeshWarning, name_rows
+from mesh.frame import Frame
+from mesh.inputs import rounding_tolerance
+from mesh.regions import convex_hull, cover, is_clear
+from mesh.seeds import thin
+from mesh.sizes import Sizes
+
+
+@dataclass(frozen=True)
+class Zones:
+    """Valid polygons whose rings neither touch nor cross."""
+
+    inner: Polygon | MultiPolygon
+    outer: Polygon | None
+    """It contains the inner zone."""
+    is_verbatim: bool
+    """Whether the inner zone is the given region, changed by nothing but rounding."""
+
+
+def lay_out(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes: Sizes) -> Zones:
+    """The zones that cover a region and some points, both given in the data's coordinates."""
+    inner = shapely.transform(region, frame.standard)
+    strays = _strays(frame, region, points, sizes) if sizes.outer_width == 0 else points[:0]
+    is_verbatim = sizes.margin == 0 and len(strays) == 0 and is_clear(inner, sizes.detail)
+    if is_verbatim:
+        inner = shapely.remove_repeated_points(inner).normalize()
+    else:
+        inner = cover(inner.normalize(), sizes.margin, sizes.detail)
+    if len(strays):
+        inner = _reach(inner, frame.distinct(strays), sizes)
+    if sizes.outer_width == 0:
+        return Zones(inner, None, is_verbatim)
+
+    hull = convex_hull(np.vstack([shapely.get_coordinates(inner), frame.distinct(points)]))
+    return Zones(
+        inner, cover(hull, sizes.outer_width, min(sizes.outer_width, sizes.outer_edge) / 2), is_verbatim
+    )
+
+
+def _strays(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes: Sizes) -> Matrix:
+    """The points that neither the region nor its margin covers, with a warning if there are any."""
+    shapely.prepare(region)
+    outside = ~shapely.intersects_xy(region, points)
+    reach = max(sizes.margin * frame.extent, rounding_tolerance(shapely.get_coordinates(region)) / 2)
+    outside[outside] = ~shapely.dwithin(region, shapely.points(points[outside]), reach)
+    if outside.any():
+        warnings.warn(
+            f"`points` lie outside `boundary` in {name_rows(outside)}, so the mesh is widened to cover them. "
+            "Check their coordinates, or give the mesh an `offset`.",
+            MeshWarning,
+            stacklevel=5,
+        )
+    return points[outside]
+
+
+def _reach(region: Polygon | MultiPolygon, strays: Matrix, sizes: Sizes) -> Polygon | MultiPolygon:
+    """Join points to the region by corridors. On islands of their own they would be independent of it."""
+    radius = min(sizes.inner_edge, 0.1)
+    ends = shapely.points(thin(strays, radius / 2))
+    corridors = shapely.buffer(shapely.shortest_line(ends, region), radius, quad_segs=2)
+    return cover(shapely.union_all([region, *corridors]), 0, sizes.detail)
