@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from mesh.arrays import Indices, Matrix, Sparse
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -14,8 +14,8 @@ class FiniteElements:
     """Integrals of products of a mesh's basis functions ``phi``, as ``mesh.fem()`` returns them.
 
     All are SciPy CSR arrays. The mesh keeps them, so their values are read-only: copy one to change it.
-    ``mass``, ``stiffness`` and ``energy`` share a pattern, which holds every pair of functions that meet in an
-    element, also where the integral is zero.
+    ``mass``, ``stiffness`` and ``energy`` share a pattern, which holds every pair of functions that meet in
+    an element, also where the integral is zero.
 
     Attributes
     ----------
@@ -67,7 +67,7 @@ def _protect(matrix: Sparse) -> Sparse:
     return matrix
 
 
-def diagonal(values: Vector) -> Sparse:
+def diagonal(values: np.ndarray) -> Sparse:
     """A diagonal CSR array."""
     return sparse.diags_array(values, format="csr")
 

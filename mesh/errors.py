@@ -28,7 +28,7 @@ class MeshWarning(UserWarning):
     """The mesh is usable, but differs from what was asked for."""
 
 
-def name_rows(bad: Mask, most: int = 8) -> str:
+def name_rows(bad: Mask | np.bool_, most: int = 8) -> str:
     """The first few positions where ``bad`` holds, and a count of the rest."""
     rows = np.flatnonzero(bad)
     shown = ", ".join(str(row) for row in rows[:most])
@@ -36,7 +36,7 @@ def name_rows(bad: Mask, most: int = 8) -> str:
     return f"{'row' if len(rows) == 1 else 'rows'} {shown}{rest}"
 
 
-def refuse_rows(bad: Mask, problem: str, remedy: str) -> None:
+def refuse_rows(bad: Mask | np.bool_, problem: str, remedy: str) -> None:
     """Raise an error that names the positions where ``bad`` holds, if there are any."""
     if bad.any():
         raise MeshError(f"{problem} in {name_rows(bad)}. {remedy}")

@@ -2,10 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mesh.arrays import Matrix
 from mesh.errors import MeshError
 from mesh.frame import RESOLUTION, Frame
 from mesh.inputs import as_length, as_points
@@ -32,7 +30,7 @@ def nonconvex_hull(
     Returns
     -------
     shapely.Polygon or shapely.MultiPolygon
-        It contains every point, and may have holes.
+        It contains every point with at least 95% of the margin, and may have holes.
 
     Examples
     --------
@@ -42,6 +40,8 @@ def nonconvex_hull(
     2
     """
     import shapely
+
+    from mesh.closing import close, one_in_each_cell
 
     places = as_points(points, 2)
     if len(places) == 0:
@@ -54,37 +54,13 @@ def nonconvex_hull(
 
     frame = Frame(frame.origin, max(frame.extent, convex))
     margin, bay = frame.length(convex), frame.length(concave)
-    if margin < 100 * RESOLUTION or bay > 1e4 * margin:
+    if margin < 100 * RESOLUTION or bay > 1000 * margin:
         raise MeshError(
-            f"`convex` is {convex:g}, which is under about 1/10,000 of `concave` ({concave:g}) or of the "
-            f"points' extent ({frame.extent:g}). Give both in the units of the coordinates."
+            f"`convex` is {convex:g}, but must be at least 1/1,000 of `concave` ({concave:g}) and 1/10,000 "
+            f"of the points' extent ({frame.extent:g}). Give both in the units of the coordinates."
         )
 
-    # Thinning moves a point by up to 2% of the margin, and circles drawn as polygons are 0.5% of it short.
-    sites = _one_in_each_cell(frame.distinct(places), margin / 70)
-    segments = int(np.ceil(np.pi / 4 / np.arccos(1 - 0.005 * margin / (margin + bay))))
-    closed = _grow(sites, margin + bay, segments).buffer(-bay, quad_segs=segments)
-    return shapely.transform(closed.simplify(margin / 200), frame.original)
-
-
-def _one_in_each_cell(points: Matrix, side: float) -> Matrix:
-    cells = (points / side).astype(np.int64)
-    return points[np.unique(cells[:, 0] << 32 | cells[:, 1], return_index=True)[1]]
-
-
-def _grow(points: Matrix, radius: float, segments: int) -> "Polygon | MultiPolygon":
-    """The union of discs about the points, without drawing the many that lie deep inside it.
-
-    The disc of any point in a cell covers that cell. If the cells for four steps around are all occupied, they
-    contain the discs of the middle one, so that cell's square can stand in for its points.
-    """
-    import shapely
-
-    side = radius / 3
-    cells = (points / side).astype(np.int64) + 8
-    keys, cell_of_point = np.unique(cells[:, 0] << 32 | cells[:, 1], return_inverse=True)
-    deep = keys
-    for stride in (1, 1 << 32):
-        deep = deep[np.isin(deep[:, None] + stride * np.arange(-3, 4), deep).all(axis=1)]
-    exposed = ~np.isin(keys, deep)[cell_of_point]
-    return shapely.union_all(shapely.buffer(shapely.points(points[exposed]), radius, quad_segs=segments))
+    sites = one_in_each_cell(
+        frame.distinct(places), margin / 70
+    )  # No point is over 2% of the margin from one.
+    return shapely.transform(close(sites, margin, bay), frame.original)

@@ -26,6 +26,7 @@ def list_by_cell(spans: Indices, members: Indices, width: int, starts: Indices, 
 @kernel
 def search(
     points: Matrix,
+    rows: Indices,
     corners: np.ndarray,
     frames: Matrix,
     shapes: Indices,
@@ -37,11 +38,12 @@ def search(
 ) -> None:
     """Write the triangle and the barycentric weights of each point within ``tolerance`` of the mesh.
 
-    Grid ``g`` has its origin and its cells a unit length in ``frames[g]``, and its columns, rows and first
-    cell in ``shapes[g]``. A cell is a range in ``listed``, or -1 and the number of a finer grid.
+    The results for ``points[n]`` go to row ``rows[n]``. Grid ``g`` has its origin and its cells per unit
+    length in ``frames[g]``, and its columns, rows and first cell in ``shapes[g]``. A cell is a range in
+    ``listed``, or -1 and the number of a finer grid.
     """
-    for p in range(len(points)):
-        x, y = points[p, 0], points[p, 1]
+    for n in range(len(points)):
+        x, y, p = points[n, 0], points[n, 1], rows[n]
         start, stop = -1, 0
         while start < 0:
             grid = stop

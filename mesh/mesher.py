@@ -81,4 +81,4 @@ def mesh_2d(
     if not (isinstance(min_angle, Real) and 0 <= float(min_angle) <= _LARGEST_MIN_ANGLE):
         raise MeshError(f"`min_angle` must be from 0 to {_LARGEST_MIN_ANGLE} degrees, but is {min_angle!r}.")
     places = as_points([] if points is None else points, 2)
-    return Mesh2D(*generate(places, boundary, max_edge, offset, cutoff, float(min_angle)))
+    return generate(places, boundary, max_edge, offset, cutoff, float(min_angle))

@@ -1,18 +1,16 @@
-"""Delaunay refinement of the zones, by Shewchuk's Triangle."""
+"""Seed the zones with vertices, and refine them until no edge is too long."""
 
-from itertools import chain
 from math import dist
-from typing import Any
 
 import numpy as np
 import shapely
-from meshpy import triangle
 
 from mesh.arrays import Indices, Matrix
 from mesh.frame import RESOLUTION
 from mesh.regions import hole_points, outline
 from mesh.seeds import away_from, divide_rings, fill
 from mesh.sizes import Sizes
+from mesh.triangulator import Corner, triangulate
 from mesh.zones import Zones
 
 
@@ -31,23 +29,13 @@ def refine(zones: Zones, sites: Matrix, sizes: Sizes, min_angle: float) -> tuple
     vertices = np.vstack([vertices, fill(zones.inner, inner_edge, vertices)])
     if zones.outer is not None:
         vertices = np.vstack([vertices, fill(zones.outer.difference(zones.inner), outer_edge, vertices)])
+    holes = hole_points(zones.inner) if zones.outer is None else np.empty((0, 2))
     shapely.prepare(zones.inner)
 
-    def is_too_long(corners: Any, area: float) -> bool:
-        a, b, c = ((corner.x, corner.y) for corner in corners)
+    def is_too_long(a: Corner, b: Corner, c: Corner) -> bool:
         longest = max(dist(a, b), dist(b, c), dist(c, a))
         if longest <= inner_edge or longest > outer_edge:
             return longest > outer_edge
         return bool(shapely.contains_xy(zones.inner, (a[0] + b[0] + c[0]) / 3, (a[1] + b[1] + c[1]) / 3))
 
-    plan = triangle.MeshInfo()
-    plan.set_points(vertices.tolist())
-    plan.set_facets(segments.tolist())
-    if zones.outer is None:
-        plan.set_holes(hole_points(zones.inner).tolist())
-    result = triangle.build(plan, refinement_func=is_too_long, min_angle=min_angle)
-    return _read(result.points, 2, np.float64), _read(result.elements, 3, np.int32)
-
-
-def _read(rows: Any, width: int, dtype: type) -> np.ndarray:
-    return np.fromiter(chain.from_iterable(rows), dtype, count=width * len(rows)).reshape(-1, width)
+    return triangulate(vertices, segments, holes, min_angle, is_too_long)

@@ -41,7 +41,8 @@ def _valid(polygon: Polygon) -> Polygon | MultiPolygon:
     # A vertex that repeats another within rounding can tie a knot that nobody meant.
     if shapely.transform(polygon, frame.standard).is_valid:
         parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(polygon)))
-        return MultiPolygon([part for part in parts if isinstance(part, Polygon)])
+        knot = rounding_tolerance(corners)
+        return MultiPolygon([part for part in parts if isinstance(part, Polygon) and part.length > knot])
     raise MeshError(
         f"`boundary` is not a valid polygon: {shapely.is_valid_reason(polygon)}. "
         "List its vertices in order around an area, or repair it with shapely.make_valid."
@@ -62,7 +63,7 @@ def require_area(points: Matrix) -> None:
 
 
 def is_clear(region: shapely.Geometry, gap: float) -> bool:
-    """Whether this is a valid polygon whose vertices all keep ``gap`` from each other and from other edges."""
+    """Whether this is a valid polygon whose vertices keep ``gap`` from each other and from other edges."""
     if not (isinstance(region, Polygon | MultiPolygon) and region.is_valid and region.boundary.is_simple):
         return False
     return bool(shapely.minimum_clearance(region) >= gap)
@@ -75,9 +76,14 @@ def cover(region: shapely.Geometry, margin: float, detail: float) -> Polygon | M
     """
     slack = detail / 4
     rough = shapely.make_valid(region).simplify(0.15 * slack)
-    segments = int(np.ceil(np.pi / 4 / np.arccos(1 - 0.04 * slack / (margin + detail))))
+    segments = quarter_segments(margin + detail, 0.02 * slack)
     grown = rough.buffer(margin + slack + detail / 2, quad_segs=segments).buffer(-detail / 2)
     return grown.normalize().simplify(0.75 * slack)
+
+
+def quarter_segments(radius: float, error: float) -> int:
+    """How many chords keep a quarter of a circle within ``error`` of its arc."""
+    return int(np.ceil(np.pi / 4 / np.arccos(1 - error / radius)))
 
 
 def outline(region: Polygon | MultiPolygon) -> list[Matrix]:

@@ -85,9 +85,10 @@ def require_affordable(frame: Frame, sizes: Sizes, area: float, perimeter: float
             estimate += 1.6 * (around * width + np.pi * width**2) / outer_edge**2 + around / width
     if not estimate <= VERTEX_LIMIT:
         raise MeshError(
-            f"This mesh would need about {estimate:,.0f} vertices, and the limit is {VERTEX_LIMIT:,}. The data "
-            f"span {frame.extent:g} and the inner `max_edge` is {sizes.inner_edge * frame.extent:.4g}. Check that "
-            "`max_edge` and `offset` are in the units of the coordinates, or raise `max_edge` or `cutoff`."
+            f"This mesh would need about {estimate:,.0f} vertices, and the limit is {VERTEX_LIMIT:,}. "
+            f"The data span {frame.extent:g} and the inner `max_edge` is "
+            f"{sizes.inner_edge * frame.extent:.4g}. Check that `max_edge` and `offset` are in the units of "
+            "the coordinates, or raise `max_edge` or `cutoff`."
         )
     if sizes.inner_edge < 64 * RESOLUTION or sizes.margin + sizes.outer_width > 1000:
         raise MeshError(

@@ -67,7 +67,7 @@ def _repeated(keys: np.ndarray) -> Mask:
 
 
 def triangle_elements(vertices: Matrix, triangles: Indices) -> FiniteElements:
-    """Assemble linear elements. A hat's gradient is the opposite edge, turned and divided by twice the area."""
+    """Assemble linear elements. A hat's gradient is the opposite edge, turned, over twice the area."""
     size = len(vertices)
     edges = edge_vectors(vertices, triangles)
     areas = signed_areas(edges)

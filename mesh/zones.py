@@ -31,7 +31,12 @@ def lay_out(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes:
     """The zones that cover a region and some points, both given in the data's coordinates."""
     inner = shapely.transform(region, frame.standard)
     strays = _strays(frame, region, points, sizes) if sizes.outer_width == 0 else points[:0]
-    is_verbatim = sizes.margin == 0 and len(strays) == 0 and is_clear(inner, sizes.detail)
+    is_verbatim = (
+        sizes.margin == 0
+        and len(strays) == 0
+        and is_clear(inner, sizes.detail)
+        and not _loses_a_corner(frame, region)
+    )
     if is_verbatim:
         inner = shapely.remove_repeated_points(inner).normalize()
     else:
@@ -44,6 +49,15 @@ def lay_out(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes:
     hull = convex_hull(np.vstack([shapely.get_coordinates(inner), frame.distinct(points)]))
     return Zones(
         inner, cover(hull, sizes.outer_width, min(sizes.outer_width, sizes.outer_edge) / 2), is_verbatim
+    )
+
+
+def _loses_a_corner(frame: Frame, region: Polygon | MultiPolygon) -> bool:
+    """Whether the grid merges two vertices that are too far apart for one to stand for both."""
+    corners = shapely.get_coordinates(region)
+    merged = ~np.diff(frame.standard(corners), axis=0).any(axis=1)
+    return bool(
+        np.linalg.norm(np.diff(corners, axis=0)[merged], axis=1).sum() > rounding_tolerance(corners) / 2
     )
 
 
