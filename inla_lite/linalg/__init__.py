@@ -1,0 +1,22 @@
+"""Sparse Cholesky factors, and the Gaussian distributions that are built on them."""
+
+from inla_lite.linalg.constraints import Constraints
+from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
+from inla_lite.linalg.gaussian import MappedGaussian, SparseGaussian
+from inla_lite.linalg.mixture import NormalMixture
+from inla_lite.linalg.pattern import Pattern
+from inla_lite.linalg.solvers import analyse
+from inla_lite.linalg.threads import single_blas_thread
+
+__all__ = [
+    "Analysis",
+    "Constraints",
+    "Factor",
+    "MappedGaussian",
+    "NormalMixture",
+    "NotPositiveDefiniteError",
+    "Pattern",
+    "SparseGaussian",
+    "analyse",
+    "single_blas_thread",
+]

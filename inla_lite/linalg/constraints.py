@@ -1,0 +1,141 @@
+"""Linear constraints, and Gaussian distributions conditioned on them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, sparse
+
+from inla_lite.errors import InputError
+from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
+from mesh.arrays import Indices, Matrix, Sparse, Vector
+
+_NO_NODES = np.zeros(0, dtype=np.int64)
+
+
+class Constraints:
+    """The linear constraints ``matrix @ x = values``.
+
+    Parameters
+    ----------
+    matrix : array or sparse matrix, shape (constraints, nodes)
+        A single constraint may be given as a vector.
+    values : float or array
+
+    Examples
+    --------
+    >>> Constraints([[1, 1, 1], [1, 0, -1]], [0, 2])
+    Constraints(2 on 3 nodes)
+    """
+
+    def __init__(self, matrix: ArrayLike | Sparse, values: ArrayLike = 0.0) -> None:
+        self.matrix = sparse.csr_array(
+            matrix if sparse.issparse(matrix) else np.atleast_2d(matrix), dtype=float
+        )
+        count = self.matrix.shape[0]
+        if np.ndim(values) and np.shape(values) != (count,):
+            raise InputError(
+                f"There are {count} constraints and {np.size(values)} values. Give one value each."
+            )
+        self.values: Vector = np.zeros(count) + np.asarray(values, dtype=float)
+        if not (np.isfinite(self.matrix.data).all() and np.isfinite(self.values).all()):
+            raise InputError("The constraints hold a missing or infinite number. Give finite ones.")
+        gram = (self.matrix @ self.matrix.T).toarray()
+        lengths = np.sqrt(np.diag(gram))
+        if count == 0 or lengths.min() == 0 or linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] < 1e-12:
+            raise InputError("A constraint is empty, or follows from the others. Remove it.")
+        self._gram = linalg.cho_factor(gram)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"Constraints({len(self)} on {self.matrix.shape[1]} nodes)"
+
+    @classmethod
+    def join(cls, parts: Sequence["Constraints | None"]) -> "Constraints | None":
+        """All the given constraints on the same nodes, as one."""
+        given = [part for part in parts if part is not None]
+        if len(given) < 2:
+            return given[0] if given else None
+        return cls(
+            sparse.vstack([part.matrix for part in given]), np.concatenate([part.values for part in given])
+        )
+
+    @property
+    def log_gram_determinant(self) -> float:
+        return 2 * float(np.log(np.diag(self._gram[0])).sum())
+
+    def project(self, point: Vector) -> Vector:
+        """The nearest point that meets the constraints."""
+        return point - self.matrix.T @ linalg.cho_solve(self._gram, self.matrix @ point - self.values)
+
+
+def pins_for(null_space: Matrix) -> Indices:
+    """As many nodes as the null space has directions, such that holding them holds every direction."""
+    return linalg.qr(null_space.T, mode="r", pivoting=True)[1][: null_space.shape[1]].astype(np.int64)
+
+
+def factor_under(
+    constraints: Constraints | None, analysis: Analysis, values: Vector, *, pins: Indices = _NO_NODES
+) -> Factor:
+    """Factorise a precision on the subspace that the constraints leave free."""
+    if constraints is None:
+        return analysis.factor(values)
+    return ConstrainedFactor(analysis, values, constraints, pins)
+
+
+class ConstrainedFactor:
+    """A precision Q on the subspace ``C x = 0``, as a ``Factor``.
+
+    With Z an orthonormal basis of the subspace, the covariance is ``Z inv(Z' Q Z) Z'`` and ``logdet`` is that of
+    ``Z' Q Z``. Q itself may be singular, as it is for a random walk beside a flat intercept. Doubling its
+    diagonal at the ``pins`` makes it definite, and a low-rank update takes that out again exactly, so no
+    jitter biases the result. The covariance is ``inv(pinned Q) - removed removed' + restored restored'``.
+    """
+
+    def __init__(self, analysis: Analysis, values: Vector, constraints: Constraints, pins: Indices) -> None:
+        self._pattern = pattern = analysis.pattern
+        self._matrix = matrix = constraints.matrix
+        pinned = values.copy()
+        pinned[pattern.diagonal[pins]] *= 2
+        self._factor = analysis.factor(pinned)
+
+        right = np.zeros((pattern.size, len(constraints) + len(pins)))
+        right[:, : len(constraints)] = matrix.toarray().T
+        right[pins, len(constraints) + np.arange(len(pins))] = np.sqrt(values[pattern.diagonal[pins]])
+        along_constraints, along_pins = np.hsplit(self._factor.solve(right), [len(constraints)])
+        self._whiten, logdet = _inverse_root(matrix @ along_constraints)
+        self._removed = along_constraints @ self._whiten.T
+        along_pins = along_pins - self._removed @ (self._whiten @ (matrix @ along_pins))
+        unpin, unpin_logdet = _inverse_root(np.eye(len(pins)) - right[:, len(constraints) :].T @ along_pins)
+        self._restored = along_pins @ unpin.T
+        self.logdet = self._factor.logdet + logdet - constraints.log_gram_determinant + unpin_logdet
+
+    def _condition(self, free: Vector | Matrix) -> Vector | Matrix:
+        return free - self._removed @ (self._whiten @ (self._matrix @ free))
+
+    def solve(self, right: Vector | Matrix) -> Vector | Matrix:
+        return self._condition(self._factor.solve(right)) + self._restored @ (self._restored.T @ right)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Matrix:
+        draws = self._condition(self._factor.sample(n, rng))
+        return draws + self._restored @ rng.standard_normal((self._restored.shape[1], n))
+
+    def selected_inverse(self) -> Vector:
+        inverse, rows, columns = self._factor.selected_inverse(), self._pattern.rows, self._pattern.columns
+        for sign, directions in ((-1, self._removed), (1, self._restored)):
+            for direction in directions.T:
+                inverse += sign * direction[rows] * direction[columns]
+        return inverse
+
+
+def _inverse_root(matrix: Matrix) -> tuple[Matrix, float]:
+    """The inverse of a small matrix's Cholesky factor, and the matrix's log determinant."""
+    try:
+        root = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise NotPositiveDefiniteError(
+            "The precision is not positive definite under its constraints."
+        ) from None
+    return np.linalg.inv(root), 2 * float(np.log(np.diag(root)).sum())

@@ -1,0 +1,116 @@
+"""Products between a design matrix A and symmetric matrices on a fixed pattern, with no sparse arithmetic."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from inla_lite.linalg.factor import Factor
+from inla_lite.linalg.pattern import Pattern
+from mesh.arrays import Indices, Sparse, Vector
+from mesh.compiling import kernel
+
+_SOLVE_BLOCK = 4_000_000
+"""How many numbers the right-hand sides of one solve may hold."""
+
+
+class _Index(NamedTuple):
+    """A by rows, and for each column its entries: their rows, and their places among the rows' entries."""
+
+    row_starts: Indices
+    columns: Indices
+    values: Vector
+    column_starts: Indices
+    rows: Indices
+    places: Indices
+
+
+class Design:
+    """A sparse matrix that maps latent nodes to predictors, indexed once for the inner loop."""
+
+    def __init__(self, matrix: Sparse) -> None:
+        self.matrix = matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+        matrix.sum_duplicates()
+        places = sparse.csr_array(
+            (np.arange(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape
+        ).tocsc()
+        row_starts, columns, *by_column = (
+            part.astype(np.uint64)
+            for part in (matrix.indptr, matrix.indices, places.indptr, places.indices, places.data)
+        )
+        self._index = _Index(row_starts, columns, matrix.data, *by_column)
+        self._transpose = matrix.T
+
+    def multiply(self, latent: Vector) -> Vector:
+        """``A @ latent``."""
+        return self.matrix @ latent
+
+    def multiply_transposed(self, by_row: Vector) -> Vector:
+        """``A.T @ by_row``."""
+        return self._transpose @ by_row
+
+    def pairs(self) -> tuple[Indices, Indices]:
+        """The entries of ``A.T @ A``: the pairs of nodes that share a row."""
+        present = sparse.csr_array(
+            (np.ones(self.matrix.nnz, bool), self.matrix.indices, self.matrix.indptr), self.matrix.shape
+        )
+        product = (present.T @ present).tocoo()
+        return product.row, product.col
+
+    def gram(self, pattern: Pattern, weights: Vector) -> Vector:
+        """The values of ``A.T @ diag(weights) @ A`` on a pattern that holds ``pairs()``."""
+        values = np.empty(pattern.entries)
+        _gram(self._index, pattern.starts, pattern.rows, weights, np.zeros(pattern.size), values)
+        return values
+
+    def variances(self, pattern: Pattern, covariance: Vector, factor: Factor) -> Vector:
+        """The diagonal of ``A @ inv(Q) @ A.T``, given the selected inverse and the factor of Q.
+
+        A row with a pair of nodes outside the pattern is solved for.
+        """
+        variances = np.zeros(self.matrix.shape[0])
+        _variances(
+            self._index, pattern.starts, pattern.rows, covariance, np.full(pattern.size, np.nan), variances
+        )
+        outside = np.flatnonzero(np.isnan(variances))
+        block = max(1, _SOLVE_BLOCK // pattern.size)
+        for start in range(0, len(outside), block):
+            rows = outside[start : start + block]
+            right = self.matrix[rows].T.toarray(order="C")
+            variances[rows] = np.einsum("ij,ij->j", right, factor.solve(right))
+        # A variance that a constraint makes zero comes out as rounding error of either sign.
+        return np.maximum(variances, 0.0)
+
+
+@kernel
+def _gram(
+    index: _Index, starts: Indices, rows: Indices, weights: Vector, sums: Vector, values: Vector
+) -> None:
+    for column in range(len(sums)):
+        for entry in range(index.column_starts[column], index.column_starts[column + 1]):
+            row, place = index.rows[entry], index.places[entry]
+            weight = weights[row] * index.values[place]
+            for partner in range(place, index.row_starts[row + np.uint64(1)]):
+                sums[index.columns[partner]] += weight * index.values[partner]
+        for entry in range(starts[column], starts[column + 1]):
+            values[entry] = sums[rows[entry]]
+            sums[rows[entry]] = 0.0
+
+
+@kernel
+def _variances(
+    index: _Index, starts: Indices, rows: Indices, covariance: Vector, spread: Vector, variances: Vector
+) -> None:
+    """Spread each column of the covariance over a vector of NaN, so that a pair outside the pattern shows."""
+    for column in range(len(spread)):
+        for entry in range(starts[column], starts[column + 1]):
+            spread[rows[entry]] = 2 * covariance[entry]
+        spread[column] /= 2
+        for entry in range(index.column_starts[column], index.column_starts[column + 1]):
+            row, place = index.rows[entry], index.places[entry]
+            total = 0.0
+            for partner in range(place, index.row_starts[row + np.uint64(1)]):
+                total += spread[index.columns[partner]] * index.values[partner]
+            variances[row] += total * index.values[place]
+        for entry in range(starts[column], starts[column + 1]):
+            spread[rows[entry]] = np.nan

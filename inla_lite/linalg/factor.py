@@ -1,0 +1,42 @@
+"""What a sparse Cholesky back end offers."""
+
+from typing import Protocol
+
+import numpy as np
+
+from inla_lite.linalg.pattern import Pattern
+from mesh.arrays import Matrix, Vector
+
+
+class NotPositiveDefiniteError(ValueError):
+    """A matrix has no Cholesky factor."""
+
+    def __init__(self, message: str = "The precision matrix is not positive definite.") -> None:
+        super().__init__(message)
+
+
+class Factor(Protocol):
+    """A factorised precision matrix Q."""
+
+    @property
+    def logdet(self) -> float:
+        """The logarithm of the determinant of Q."""
+
+    def solve(self, right: Vector | Matrix) -> Vector | Matrix:
+        """``inv(Q) @ right``, for a vector or for the columns of a matrix."""
+
+    def sample(self, n: int, rng: np.random.Generator) -> Matrix:
+        """Draws from ``Normal(0, inv(Q))``, one a column."""
+
+    def selected_inverse(self) -> Vector:
+        """The values of ``inv(Q)`` on the pattern of Q."""
+
+
+class Analysis(Protocol):
+    """The symbolic analysis of a pattern. It never changes, so threads may share it."""
+
+    @property
+    def pattern(self) -> Pattern: ...
+
+    def factor(self, values: Vector) -> Factor:
+        """Factorise the matrix with these values, or raise ``NotPositiveDefiniteError``."""

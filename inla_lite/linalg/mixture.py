@@ -1,0 +1,121 @@
+"""Marginal distributions that are mixtures of normals."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from mesh.arrays import Matrix, Vector
+from mesh.compiling import kernel
+
+
+class NormalMixture:
+    """One mixture of normals at each of many locations, all with the same weights.
+
+    Parameters
+    ----------
+    weights : array, shape (components,)
+    means, sds : array, shape (components, locations)
+        A component of sd zero is a point mass.
+
+    Examples
+    --------
+    >>> NormalMixture([0.5, 0.5], [[-1.0], [1.0]], [[1.0], [1.0]]).cdf(0.0)
+    array([0.5])
+    """
+
+    def __init__(self, weights: ArrayLike, means: ArrayLike, sds: ArrayLike) -> None:
+        self.weights: Vector = np.asarray(weights, dtype=float) / np.sum(np.asarray(weights))
+        self.means: Matrix = np.require(means, float, ["C", "W"])
+        self.sds: Matrix = np.require(sds, float, ["C", "W"])
+        if (
+            self.means.ndim != 2
+            or self.means.shape != self.sds.shape
+            or self.means.shape[:1] != self.weights.shape
+        ):
+            raise ValueError("means and sds must both have a row for each weight.")
+
+    @cached_property
+    def mean(self) -> Vector:
+        return self.weights @ self.means
+
+    @cached_property
+    def sd(self) -> Vector:
+        return np.sqrt(self.weights @ (self.sds**2 + (self.means - self.mean) ** 2))
+
+    def cdf(self, level: ArrayLike) -> Vector:
+        """P(X <= level)."""
+        return self._tail(level, upper=False)
+
+    def sf(self, level: ArrayLike) -> Vector:
+        """P(X > level), accurate also where it is tiny."""
+        return self._tail(level, upper=True)
+
+    def quantile(self, p: float) -> Vector:
+        """The value with probability p below it."""
+        return self._cut(p, 1.0) if p <= 0.5 else self._cut(1 - p, -1.0)
+
+    def upper_quantile(self, p: float) -> Vector:
+        """The value with probability p above it."""
+        return self._cut(p, -1.0) if p <= 0.5 else self._cut(1 - p, 1.0)
+
+    def _tail(self, level: ArrayLike, *, upper: bool) -> Vector:
+        total = np.zeros(self.means.shape[1])
+        for weight, mean, sd in zip(self.weights, self.means, self.sds, strict=True):
+            gap = np.asarray(level, dtype=float) - mean
+            score = np.divide(gap, sd, out=np.where(gap >= 0, np.inf, -np.inf), where=sd > 0)
+            total += weight * special.ndtr(-score if upper else score)
+        return np.minimum(total, 1.0)
+
+    def _cut(self, p: float, sign: float) -> Vector:
+        if not 0 <= p <= 1:
+            raise ValueError("A probability must lie between 0 and 1.")
+        if p == 0:
+            return np.full(self.means.shape[1], -sign * np.inf)
+        score = float(special.ndtri(p))
+        cuts = sign * self.mean + score * self.sd
+        _refine_quantiles(self.weights, self.means, self.sds, sign, float(p), score, cuts)
+        return sign * cuts
+
+
+@kernel
+def _refine_quantiles(
+    weights: Vector, means: Matrix, sds: Matrix, sign: float, p: float, score: float, cuts: Vector
+) -> None:
+    """Halley's method on the CDF of ``sign * X``, kept between the components' own quantiles by bisection."""
+    for location in range(len(cuts)):
+        low, high = np.inf, -np.inf
+        for k in range(len(weights)):
+            own = sign * means[k, location] + score * sds[k, location]
+            low, high = min(low, own), max(high, own)
+        cut = min(max(cuts[location], low), high)
+        for _ in range(200):
+            excess, density, slope = -p, 0.0, 0.0
+            for k in range(len(weights)):
+                gap, sd = cut - sign * means[k, location], sds[k, location]
+                if sd > 0:
+                    z = gap / sd
+                    excess += 0.5 * weights[k] * math.erfc(-z * 0.7071067811865476)
+                    height = 0.3989422804014327 * weights[k] * math.exp(-0.5 * z * z) / sd
+                    density += height
+                    slope -= height * z / sd
+                elif gap >= 0:
+                    excess += weights[k]
+            if excess < 0:
+                low = cut
+            else:
+                high = cut
+            step = -excess / (density - 0.5 * excess * slope / density)
+            if low <= cut + step <= high and abs(excess) < 4 * p:
+                cut += step
+                # The error after a step is the cube of the error before it.
+                if abs(excess) < 1e-4 * p:
+                    break
+            else:
+                cut = 0.5 * (low + high)
+                if not low < cut < high:
+                    cut = high
+                    break
+        cuts[location] = cut

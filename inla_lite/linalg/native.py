@@ -1,0 +1,80 @@
+"""The native back end: supernodal kernels on SciPy's BLAS."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from inla_lite.linalg.cholesky import factor_panels, plan_updates
+from inla_lite.linalg.factor import NotPositiveDefiniteError
+from inla_lite.linalg.inversion import invert_panels, plan_fronts
+from inla_lite.linalg.supernodes import Supernodes
+from inla_lite.linalg.triangular import solve_lower, solve_upper, solve_vector
+from mesh.arrays import Matrix, Vector
+
+_FEW_COLUMNS = 2
+
+
+class NativeAnalysis:
+    def __init__(self, layout: Supernodes) -> None:
+        self.layout, self.pattern = layout, layout.pattern
+        self.rank = np.argsort(layout.order)
+        self.update_starts, self.update_room = plan_updates(layout)
+        self.front_starts, self.front_room = plan_fronts(layout)
+        self.largest_front = int(np.max(layout.width + layout.height))
+        self.largest_panel = int(np.max(np.diff(layout.tree.panel_starts)))
+
+    def factor(self, values: Vector) -> "NativeFactor":
+        tree, values = self.layout.tree, checked(values, self.pattern.entries)
+        panels, updates = np.empty(tree.panel_starts[-1]), np.empty(self.update_room)
+        factor = NativeFactor(self, panels)
+        # LAPACK lets NaN through, and the determinant shows it.
+        done = factor_panels(tree, self.layout.entries, values, panels, self.update_starts, updates)
+        if not (done and np.isfinite(factor.logdet)):
+            raise NotPositiveDefiniteError
+        return factor
+
+
+@dataclass(frozen=True, eq=False)
+class NativeFactor:
+    analysis: NativeAnalysis
+    panels: Vector
+
+    @cached_property
+    def logdet(self) -> float:
+        return 2 * float(np.log(self.panels[self.analysis.layout.diagonal]).sum())
+
+    def solve(self, right: Vector | Matrix) -> Vector | Matrix:
+        analysis, layout = self.analysis, self.analysis.layout
+        right = checked(right, analysis.pattern.size)
+        if right.ndim == 2 and 0 < right.shape[1] <= _FEW_COLUMNS:
+            return np.column_stack([self.solve(column) for column in right.T])
+        block = right.take(layout.order, axis=0)
+        if block.ndim == 1:
+            solve_vector(layout.tree, self.panels, block, np.empty(analysis.largest_front))
+        elif block.size:
+            work = np.empty(analysis.largest_front * block.shape[1])
+            solve_lower(layout.tree, self.panels, block, work)
+            solve_upper(layout.tree, self.panels, block, work)
+        return block.take(analysis.rank, axis=0)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Matrix:
+        analysis = self.analysis
+        block = rng.standard_normal((analysis.pattern.size, n))
+        if n:
+            solve_upper(analysis.layout.tree, self.panels, block, np.empty(analysis.largest_front * n))
+        return block.take(analysis.rank, axis=0)
+
+    def selected_inverse(self) -> Vector:
+        analysis, layout = self.analysis, self.analysis.layout
+        inverse = np.empty(analysis.pattern.entries)
+        fronts, work = np.empty(analysis.front_room), np.empty(analysis.largest_panel)
+        invert_panels(layout.tree, layout.entries, self.panels, analysis.front_starts, fronts, work, inverse)
+        return inverse
+
+
+def checked(array: Vector | Matrix, length: int) -> Vector | Matrix:
+    """The array as the kernels need it. They don't check bounds."""
+    if len(array) != length:
+        raise ValueError(f"Expected {length} values, and got {len(array)}.")
+    return np.ascontiguousarray(array, dtype=np.float64)

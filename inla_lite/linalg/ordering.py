@@ -1,0 +1,59 @@
+"""Fill-reducing orderings."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spilu
+
+from inla_lite.linalg.pattern import Pattern
+from mesh.arrays import Indices, Sparse
+
+# A matrix whose rows reach back no farther than this, on average, has little fill in the order that it has.
+_NARROW_BAND = 16
+
+
+def fill_reducing_order(pattern: Pattern, *, last: int = 0) -> Indices:
+    """The nodes in their order of elimination.
+
+    The ``last`` final nodes stay at the end, and so do others that touch most of the graph: a separator would
+    have to hold them anyway, and they would mislead the search for one.
+    """
+    size = pattern.size
+    degree = np.bincount(pattern.rows, minlength=size) + np.diff(pattern.starts)
+    held_back = degree > max(100, 10 * np.sqrt(size))
+    held_back[size - last :] = True
+    nodes = np.flatnonzero(~held_back)
+    label = np.cumsum(~held_back) - 1
+    edges = (pattern.rows != pattern.columns) & ~held_back[pattern.rows] & ~held_back[pattern.columns]
+    rows, columns = label[pattern.rows[edges]], label[pattern.columns[edges]]
+
+    reach = np.zeros(len(nodes), dtype=np.int64)
+    np.maximum.at(reach, rows, rows - columns)
+    if reach.sum() > _NARROW_BAND * len(nodes):
+        ends = np.concatenate([rows, columns]), np.concatenate([columns, rows])
+        graph = sparse.csr_array((np.ones(2 * len(rows)), ends), shape=(len(nodes), len(nodes)))
+        try:
+            nodes = nodes[nested_dissection(graph)]
+        except ImportError:
+            nodes = nodes[minimum_degree(graph)]
+    return np.concatenate([nodes, np.flatnonzero(held_back)])
+
+
+def nested_dissection(graph: Sparse) -> Indices:
+    """METIS's ordering of an undirected graph."""
+    import pymetis
+
+    kind = pymetis.zero_copy_dtype()
+    order, _ = pymetis.nested_dissection(
+        pymetis.CSRAdjacency(graph.indptr.astype(kind), graph.indices.astype(kind))
+    )
+    return np.asarray(order)
+
+
+def minimum_degree(graph: Sparse) -> Indices:
+    """SuperLU's ordering, for platforms without METIS. An incomplete factorisation that drops all gives it."""
+    dominant = sparse.csc_matrix(graph + sparse.diags_array(np.diff(graph.indptr) + 1.0))
+    options = {"SymmetricMode": True}
+    incomplete = spilu(
+        dominant, drop_tol=1e9, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options
+    )
+    return np.argsort(incomplete.perm_c)

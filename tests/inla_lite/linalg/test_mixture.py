@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from inla_lite.linalg import NormalMixture
+
+
+@given(
+    components=st.integers(1, 12),
+    spread=st.sampled_from([0.01, 1.0, 30.0]),
+    p=st.sampled_from([1e-12, 1e-4, 0.025, 0.5, 0.9]),
+    seed=st.integers(0, 10**6),
+)
+def test_quantiles_invert_the_plain_cdf(components, spread, p, seed):
+    rng = np.random.default_rng(seed)
+    weights = rng.dirichlet(np.ones(components))
+    means, sds = rng.normal(0, spread, (components, 20)), rng.lognormal(0, 1, (components, 20))
+    mixture = NormalMixture(weights, means, sds)
+    low, high = mixture.quantile(p), mixture.upper_quantile(p)
+    np.testing.assert_allclose(weights @ stats.norm.cdf(low, means, sds), p, rtol=1e-7)
+    np.testing.assert_allclose(weights @ stats.norm.sf(high, means, sds), p, rtol=1e-7)
+    np.testing.assert_allclose(mixture.cdf(low), p, rtol=1e-7)
+    np.testing.assert_allclose(mixture.sf(high), p, rtol=1e-7)
+
+
+def test_moments():
+    mixture = NormalMixture([1, 3], [[0.0], [4.0]], [[1.0], [2.0]])
+    assert mixture.mean == pytest.approx(3)
+    assert mixture.sd == pytest.approx(np.sqrt(0.25 * 1 + 0.75 * (4 + 16) - 9))
+
+
+def test_point_masses():
+    mixture = NormalMixture([0.3, 0.7], [[2.0, 0.0], [2.0, 1.0]], np.zeros((2, 2)))
+    np.testing.assert_allclose(mixture.quantile(0.4), [2, 1])
+    np.testing.assert_allclose(mixture.cdf([2, 0.5]), [1, 0.3])
+    np.testing.assert_allclose(mixture.sf([2, 0.5]), [0, 0.7])
