@@ -12,7 +12,7 @@ from mesh.arrays import Indices, Matrix
 from mesh.inputs import rounding_tolerance
 from mesh.locator_kernels import list_by_cell, search
 
-_CROWDED = 24
+_CROWDED = 48
 _DEEPEST = 8
 # Long thin triangles meet many cells, and no grid separates those of a fan. These two bound the memory.
 _CELLS_A_TRIANGLE = 12
@@ -79,9 +79,12 @@ def _nested_grids(boxes: np.ndarray) -> tuple[Matrix, Indices, Indices, Indices]
 
 
 def _fit_grid(boxes: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[Indices, np.ndarray, Indices]:
-    """About one square cell a box: the shape, the cells per unit length, and the cells each box spans."""
+    """About one cell a box: the grid's shape, its cells per unit length, and the cells each box spans."""
     sides = high - low
-    shape = np.ceil(np.sqrt(len(boxes) * sides / sides[::-1])).clip(1, len(boxes)).astype(np.int64)
+    # Cells take the proportions of the boxes, or else stretched triangles would each meet many of them.
+    inside = boxes.clip(low, high)
+    across = sides / np.maximum((inside[:, 1] - inside[:, 0]).mean(axis=0), sides / len(boxes))
+    shape = np.ceil(np.sqrt(len(boxes) * across / across[::-1])).clip(1, len(boxes)).astype(np.int64)
     while True:
         density = shape / sides
         spans = ((boxes - low) * density).clip(0, shape - 1).astype(np.int64)

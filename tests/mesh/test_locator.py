@@ -3,7 +3,7 @@ import pytest
 import shapely
 from scipy.spatial import Delaunay
 
-from mesh import Mesh2D, locator_kernels, mesh_2d, mesh_lattice
+from mesh import Mesh2D, locator, locator_kernels, mesh_2d, mesh_lattice
 
 
 def spiral(rng, count):
@@ -79,7 +79,7 @@ def test_tolerance_is_a_distance_also_beyond_a_sharp_corner():
 def test_lists_stay_short_on_a_graded_mesh():
     vertices = spiral(np.random.default_rng(0), 5000)
     cells = Mesh2D(vertices, Delaunay(vertices).simplices)._locator._grids[2]
-    assert np.diff(cells[cells[:, 0] >= 0]).max() <= 24
+    assert np.diff(cells[cells[:, 0] >= 0]).max() <= locator._CROWDED
 
 
 def test_each_kernel_compiles_once():
