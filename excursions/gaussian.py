@@ -1,0 +1,161 @@
+"""A user's own Gaussian, as a posterior with one configuration."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from excursions.checks import as_numbers
+from excursions.errors import InputError, refuse_rows
+from excursions.locations import as_table
+from excursions.posterior import Link
+from excursions.scales import Identity
+from inla_lite.linalg import (
+    Constraints,
+    MappedGaussian,
+    NormalMixture,
+    NotPositiveDefiniteError,
+    SparseGaussian,
+    single_blas_thread,
+)
+from mesh.arrays import Sparse, Vector
+
+# As a partial correlation: inverting a covariance matrix leaves less than this.
+_ASYMMETRY = 1e-7
+# A marginal variance this many times the conditional one is made of rounding errors.
+_SINGULAR = 1e13
+
+_NOT_DEFINITE = (
+    "The precision is not positive definite{}. Pass the inverse of a covariance matrix; "
+    "an intrinsic one, such as a random walk's, needs data or a small diagonal added first."
+)
+
+
+class Gaussian:
+    """A multivariate Gaussian distribution, given by its mean and its precision.
+
+    Parameters
+    ----------
+    mean : array, shape (n,)
+    precision : array or sparse matrix, shape (n, n)
+        The inverse of the covariance matrix: symmetric and positive definite. It is factorised here, once.
+    constraints : tuple (matrix, values) or inla_lite.linalg.Constraints, optional
+        Condition the distribution on ``matrix @ x = values``.
+    coordinates : DataFrame or array, shape (n,), (n, 1) or (n, 2), optional
+        The locations, for plots and polygons.
+    name : str
+        What the values are, for labels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import excursions as ex
+    >>> source = ex.Gaussian([1.0, 3.0], np.eye(2), constraints=([1, 1], 0))
+    >>> source.marginals.mean.round(3), source.marginals.sd.round(3)
+    (array([-1.,  1.]), array([0.707, 0.707]))
+    """
+
+    def __init__(
+        self,
+        mean: ArrayLike,
+        precision: ArrayLike | Sparse,
+        *,
+        constraints: Constraints | tuple[Any, ArrayLike] | None = None,
+        coordinates: pd.DataFrame | ArrayLike | None = None,
+        name: str = "field",
+    ) -> None:
+        centre = _checked_mean(mean)
+        matrix, conditions = (
+            _checked_precision(precision, centre.size),
+            _checked_constraints(constraints, centre.size),
+        )
+        self.coordinates = None if coordinates is None else as_table(coordinates, centre.size)
+        self.name = str(name)
+        self.link: Link = Identity()
+        try:
+            with single_blas_thread():
+                latent = SparseGaussian.from_precision(centre, matrix, constraints=conditions)
+                means, variances = latent.mean.copy(), latent.variances()
+        except NotPositiveDefiniteError:
+            raise InputError(_NOT_DEFINITE.format("")) from None
+        inflation = variances * matrix.diagonal()
+        if not np.all(inflation < _SINGULAR):
+            raise InputError(_NOT_DEFINITE.format(": it is singular, to within rounding"))
+        if conditions is not None:
+            _settle_fixed_nodes(conditions, means, variances, inflation)
+        self.marginals = NormalMixture(np.ones(1), means[None, :], np.sqrt(variances)[None, :])
+        self._joint = MappedGaussian(latent)
+
+    def configuration(self, k: int, /) -> MappedGaussian:
+        """The distribution itself, which is configuration 0."""
+        return (self._joint,)[k]
+
+    def __repr__(self) -> str:
+        return f"<Gaussian: {self.name} at {self.marginals.mean.size:,} locations>"
+
+
+def _checked_mean(mean: ArrayLike) -> Vector:
+    values = as_numbers(mean, "mean")
+    if values.ndim != 1 or values.size == 0:
+        raise InputError(f"mean has shape {values.shape}. Pass a vector with one value for each location.")
+    index = mean.index if isinstance(mean, pd.Series) else None
+    refuse_rows(
+        ~np.isfinite(values), "mean is missing or infinite", "Give every location a number.", index=index
+    )
+    return values
+
+
+def _checked_precision(precision: Any, size: int) -> Sparse:
+    given = precision if sparse.issparse(precision) else as_numbers(precision, "precision")
+    if given.shape != (size, size):
+        raise InputError(
+            f"precision has shape {given.shape}. Pass a matrix of shape {(size, size)}, to match mean."
+        )
+    matrix = sparse.csr_array(given, copy=True)
+    matrix.data = as_numbers(matrix.data, "precision")
+    entries = matrix.tocoo()
+    bad = np.isin(np.arange(size), entries.row[~np.isfinite(entries.data)])
+    refuse_rows(bad, "precision is missing or infinite", "Give finite numbers.")
+    diagonal = matrix.diagonal()
+    problem = "The precision is not positive definite: its diagonal is not positive"
+    refuse_rows(diagonal <= 0, problem, "Pass the inverse of a covariance matrix.")
+    skew, root = (matrix - matrix.T).tocoo(), np.sqrt(diagonal)
+    bad = np.isin(np.arange(size), skew.row[np.abs(skew.data) > _ASYMMETRY * root[skew.row] * root[skew.col]])
+    refuse_rows(
+        bad, "precision is not symmetric", "Pass both triangles; if rounding did it, pass (Q + Q.T) / 2."
+    )
+    return (matrix + matrix.T) / 2
+
+
+def _checked_constraints(constraints: Any, size: int) -> Constraints | None:
+    if constraints is None:
+        return None
+    if not isinstance(constraints, Constraints):
+        if not isinstance(constraints, tuple) or len(constraints) != 2:
+            raise InputError(
+                "constraints must be a tuple (matrix, values). For a sum of zero, pass (np.ones(n), 0)."
+            )
+        try:
+            constraints = Constraints(*constraints)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The constraints can't be used. {error}") from None
+    columns = constraints.matrix.shape[1]
+    if columns != size:
+        raise InputError(
+            f"The constraints' matrix has {columns:,} columns. Give it one for each of {size:,} locations."
+        )
+    return constraints
+
+
+def _settle_fixed_nodes(
+    constraints: Constraints, means: Vector, variances: Vector, inflation: Vector
+) -> None:
+    """Remove rounding from nodes that constraints fix: it would pick their side of a level they touch."""
+    matrix = constraints.matrix.toarray()
+    leverage = np.sum(np.linalg.qr(matrix.T)[0] ** 2, axis=1)
+    variances[(leverage > 1 - 1e-12) & (inflation < 1e-6)] = 0
+    for row, value in zip(matrix, constraints.values, strict=True):
+        if np.count_nonzero(row) == 1:
+            means[row != 0], variances[row != 0] = value / row.sum(), 0

@@ -1,0 +1,122 @@
+"""What the plots share. Like the other plotting modules, it is imported only when something is drawn."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+
+from excursions.domain import Domain
+from excursions.errors import InputError
+from excursions.locations import as_table, is_planar
+from excursions.polygons import whole_domain
+from mesh.arrays import Indices, Matrix
+
+# From Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
+
+
+def axes_or_new(ax: Axes | None, *, size: tuple[float, float] = (6.8, 5.2)) -> Axes:
+    """The given axes, or else those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def class_colours(count: int) -> Matrix:
+    """Colours that darken from the lowest class to the highest."""
+    return colormaps["YlGnBu"](np.linspace(0.12, 0.85, count))
+
+
+def map_layout(geometry: Any, coordinates: pd.DataFrame | None, size: int) -> Domain | pd.DataFrame | None:
+    """A domain to fill; or failing that a table of scattered points; or None if there is no map to draw."""
+    if hasattr(geometry, "basis"):
+        return Domain.of(geometry, coordinates, size)
+    if geometry is None and not is_planar(coordinates):
+        return None
+    table = as_table(coordinates if geometry is None else geometry, size)
+    try:
+        return Domain.of(table, None, size)
+    except InputError:
+        if not is_planar(table):
+            raise
+        return table
+
+
+def triangulation(domain: Domain) -> Triangulation:
+    """The domain as matplotlib wants it."""
+    return Triangulation(domain.vertices[:, 0], domain.vertices[:, 1], domain.triangles)
+
+
+def add_polygons(ax: Axes, polygons: shapely.MultiPolygon, **style: Any) -> PathPatch:
+    """Draw polygons whose holes run against their shells."""
+    rings = [
+        Path(shapely.get_coordinates(ring), closed=True)
+        for ring in shapely.get_rings(shapely.get_parts(polygons))
+    ]
+    patch = PathPatch(Path.make_compound_path(*rings), **style)
+    ax.add_patch(patch)
+    return patch
+
+
+def frame_map(ax: Axes, layout: Domain | pd.DataFrame) -> None:
+    """Outline the domain, and label axes of equal scale."""
+    if isinstance(layout, Domain):
+        add_polygons(ax, whole_domain(layout), fill=False, edgecolor=GREY, linewidth=0.6)
+    x, y = layout.axes if isinstance(layout, Domain) else layout.columns
+    ax.set(xlabel=str(x), ylabel=str(y), aspect="equal")
+    ax.use_sticky_edges = False
+    ax.margins(0.03)
+    # Projected coordinates have six or seven digits, and are best read whole.
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.locator_params(axis="x", nbins=4)
+
+
+def marker_area(count: int) -> float:
+    """A size at which that many scattered points can be told apart."""
+    return float(np.clip(12_000 / count, 3, 45))
+
+
+def along_line(ax: Axes, coordinates: pd.DataFrame | None, size: int) -> tuple[Any, Indices]:
+    """Label the horizontal axis, and return the sorted positions on it and the order of the locations."""
+    if coordinates is not None and coordinates.shape[1] == 1 and coordinates.dtypes.iloc[0].kind in "iufM":
+        positions = coordinates.iloc[:, 0].to_numpy()
+        order = np.argsort(positions, kind="stable")
+        ax.set_xlabel(str(coordinates.columns[0]))
+        return positions[order], order
+    ax.set_xlabel("location")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return np.arange(size), np.arange(size)
+
+
+def point_marker(count: int) -> str:
+    """Mark the points of a short curve: a single one would not show at all."""
+    return "o" if count <= 30 else ""
+
+
+def caption(ax: Axes, title: str, handles: Sequence[Artist] = ()) -> None:
+    """A title, and under it a legend that hides none of the plot."""
+    columns = 3
+    rows = -(-len(handles) // columns)
+    if handles:
+        ax.legend(
+            handles=handles,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=columns,
+            fontsize="small",
+            frameon=False,
+            borderaxespad=0.1,
+            columnspacing=1.2,
+        )
+    ax.set_title(title, pad=8 + 14 * rows)

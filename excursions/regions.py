@@ -1,0 +1,83 @@
+"""A set on the continuous domain."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import shapely
+
+from excursions.domain import Domain
+from excursions.geojson import write_geojson
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Feature(NamedTuple):
+    """Polygons about which one claim is made."""
+
+    geometry: shapely.MultiPolygon
+    properties: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Region:
+    """A set as polygons, made by ``continuous()`` of an `ExcursionSet` or a `ContourMap`.
+
+    Attributes
+    ----------
+    features : tuple of (geometry, properties)
+        The parts, which are disjoint: one for the kinds ``">"``, ``"<"`` and ``"="``; below and above the
+        level for ``"!="``; and one for each class of a contour map.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import excursions as ex
+    >>> points = [(x, y) for y in range(3) for x in range(4)]
+    >>> source = ex.Gaussian([9.0, 9.0, 9.0, -9.0] * 3, np.eye(12), coordinates=points)
+    >>> region = ex.excursion_set(source, 0).continuous(method="step")
+    >>> region.area, region.geometry.bounds
+    (4.0, (0.0, 0.0, 2.0, 2.0))
+    """
+
+    features: tuple[Feature, ...]
+    _domain: Domain = field(kw_only=True)
+    _title: str = field(kw_only=True)
+
+    @property
+    def geometry(self) -> shapely.MultiPolygon:
+        """All the parts as one valid ``MultiPolygon``, with its holes. It may be empty."""
+        return shapely.MultiPolygon([polygon for part in self.features for polygon in part.geometry.geoms])
+
+    @property
+    def area(self) -> float:
+        """The area in the coordinates' own units: square degrees for longitude and latitude."""
+        return float(sum(part.geometry.area for part in self.features))
+
+    @property
+    def __geo_interface__(self) -> dict[str, Any]:
+        return dict(self.geometry.__geo_interface__)
+
+    def to_geojson(self, path: str | os.PathLike[str], *, crs: str | int | None = None) -> None:
+        """Write the features as a GeoJSON feature collection, with the coordinates as they are.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, which is replaced in one step if it exists.
+        crs : str or int, optional
+            The system that the coordinates are in, such as ``"EPSG:28992"``. Without it, a GIS takes them for
+            longitude and latitude.
+        """
+        write_geojson(Path(path), self.features, crs)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the polygons in the domain's outline, on ``ax`` or a new figure, and return the axes."""
+        from excursions.plot_regions import plot_region
+
+        return plot_region(self.features, self._domain, self._title, ax)
+
+    def __repr__(self) -> str:
+        return f"<Region: {self._title}; area {self.area:.6g}, polygons: {len(self.geometry.geoms)}>"
