@@ -81,7 +81,7 @@ def simultaneous_band(
     *,
     alpha: float = 0.05,
     scale: ScaleName | None = None,
-    n_samples: int = 60_000,
+    n_samples: int = 150_000,
     seed: int = 0,
     threads: int | None = None,
     progress: bool = True,
@@ -99,7 +99,7 @@ def simultaneous_band(
     scale : {"link", "response"}, optional
         The scale of the result. The default is the link scale.
     n_samples : int
-        The number of joint draws. The default gives the limits of a 95% band a standard error below 0.01 sd.
+        The number of joint draws. The default leaves a 95% band a standard error of about 0.005 sd.
     seed, threads, progress
         As for `excursion_set`.
 
