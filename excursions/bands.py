@@ -71,9 +71,7 @@ class Band:
         return plot_band(self, ax)
 
     def __repr__(self) -> str:
-        return (
-            f"<Band: {percent(self.alpha)} simultaneous, for {self._label} at {self.mean.size:,} locations>"
-        )
+        return f"<Band: {percent(self.alpha)} simultaneous, for {self._label} at {self.mean.size:,} locations>"
 
 
 def simultaneous_band(

@@ -18,9 +18,7 @@ def as_numbers(values: Any, name: str) -> Vector:
             return np.array(np.ma.filled(array.astype(np.float64), np.nan))
     except (TypeError, ValueError):
         pass
-    raise InputError(
-        f"{name} must hold real numbers, which this {type(values).__name__} does not. Convert it."
-    )
+    raise InputError(f"{name} must hold real numbers, which this {type(values).__name__} does not. Convert it.")
 
 
 def check_alpha(alpha: Any) -> float:

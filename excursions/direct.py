@@ -33,9 +33,7 @@ class JointProbabilities:
     whole_error: float
 
 
-def joint_probabilities(
-    source: Posterior, boxes: Sequence[Box], sampling: Sampling
-) -> list[JointProbabilities]:
+def joint_probabilities(source: Posterior, boxes: Sequence[Box], sampling: Sampling) -> list[JointProbabilities]:
     """Estimate the joint probabilities of several boxes from the same draws.
 
     Half of the draws are mirror images of the others about their configuration's mean, and cost no solve.

@@ -39,9 +39,7 @@ class Domain:
             )
         if not is_mesh and hasattr(geometry, "basis"):
             raise InputError(f"A mesh on a line encloses no area: use .set for its locations. {_REMEDY}")
-        table = as_table(
-            geometry.vertices if is_mesh else coordinates if geometry is None else geometry, size
-        )
+        table = as_table(geometry.vertices if is_mesh else coordinates if geometry is None else geometry, size)
         if table.shape[1] != 2:
             raise InputError(f"With one coordinate there is no area: use .set for the locations. {_REMEDY}")
         vertices, names = table.to_numpy(), table.columns

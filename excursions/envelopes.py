@@ -50,17 +50,13 @@ class Envelopes:
         scores = sorted(knots)
         lower, upper = np.stack([knots[score] for score in scores], axis=-1)
         # The search for a draw's score relies on nesting, which the quantiles' rounding could break.
-        return cls(
-            np.array(scores), np.minimum.accumulate(lower, axis=1), np.maximum.accumulate(upper, axis=1)
-        )
+        return cls(np.array(scores), np.minimum.accumulate(lower, axis=1), np.maximum.accumulate(upper, axis=1))
 
     def at(self, score: float) -> tuple[Vector, Vector]:
         """The lower and upper limits of one band."""
         position = float(np.interp(score, self.scores, np.arange(self.scores.size)))
         left, right, share = int(position), int(np.ceil(position)), position % 1
-        lower, upper = (
-            side[:, left] + share * (side[:, right] - side[:, left]) for side in (self.lower, self.upper)
-        )
+        lower, upper = (side[:, left] + share * (side[:, right] - side[:, left]) for side in (self.lower, self.upper))
         return lower, upper
 
     def tightest(self, draws: Matrix) -> Vector:
@@ -86,9 +82,7 @@ def _tightest(draws: Matrix, scores: Vector, lower: Matrix, upper: Matrix) -> Ve
                 if knot < scores.size:
                     inner = lower[i, knot - 1] if x < low else upper[i, knot - 1]
                     outer = lower[i, knot] if x < low else upper[i, knot]
-                    score = scores[knot - 1] + (x - inner) / (outer - inner) * (
-                        scores[knot] - scores[knot - 1]
-                    )
+                    score = scores[knot - 1] + (x - inner) / (outer - inner) * (scores[knot] - scores[knot - 1])
                 if score > needed[j]:
                     needed[j] = score
     return needed

@@ -101,18 +101,14 @@ def _checked_mean(mean: ArrayLike) -> Vector:
     if values.ndim != 1 or values.size == 0:
         raise InputError(f"mean has shape {values.shape}. Pass a vector with one value for each location.")
     index = mean.index if isinstance(mean, pd.Series) else None
-    refuse_rows(
-        ~np.isfinite(values), "mean is missing or infinite", "Give every location a number.", index=index
-    )
+    refuse_rows(~np.isfinite(values), "mean is missing or infinite", "Give every location a number.", index=index)
     return values
 
 
 def _checked_precision(precision: Any, size: int) -> Sparse:
     given = precision if sparse.issparse(precision) else as_numbers(precision, "precision")
     if given.shape != (size, size):
-        raise InputError(
-            f"precision has shape {given.shape}. Pass a matrix of shape {(size, size)}, to match mean."
-        )
+        raise InputError(f"precision has shape {given.shape}. Pass a matrix of shape {(size, size)}, to match mean.")
     matrix = sparse.csr_array(given, copy=True)
     matrix.data = as_numbers(matrix.data, "precision")
     entries = matrix.tocoo()
@@ -123,9 +119,7 @@ def _checked_precision(precision: Any, size: int) -> Sparse:
     refuse_rows(diagonal <= 0, problem, "Pass the inverse of a covariance matrix.")
     skew, root = (matrix - matrix.T).tocoo(), np.sqrt(diagonal)
     bad = np.isin(np.arange(size), skew.row[np.abs(skew.data) > _ASYMMETRY * root[skew.row] * root[skew.col]])
-    refuse_rows(
-        bad, "precision is not symmetric", "Pass both triangles; if rounding did it, pass (Q + Q.T) / 2."
-    )
+    refuse_rows(bad, "precision is not symmetric", "Pass both triangles; if rounding did it, pass (Q + Q.T) / 2.")
     return (matrix + matrix.T) / 2
 
 
@@ -134,9 +128,7 @@ def _checked_constraints(constraints: Any, size: int) -> Constraints | None:
         return None
     if not isinstance(constraints, Constraints):
         if not isinstance(constraints, tuple) or len(constraints) != 2:
-            raise InputError(
-                "constraints must be a tuple (matrix, values). For a sum of zero, pass (np.ones(n), 0)."
-            )
+            raise InputError("constraints must be a tuple (matrix, values). For a sum of zero, pass (np.ones(n), 0).")
         try:
             constraints = Constraints(*constraints)
         except (TypeError, ValueError) as error:
@@ -149,9 +141,7 @@ def _checked_constraints(constraints: Any, size: int) -> Constraints | None:
     return constraints
 
 
-def _settle_fixed_nodes(
-    constraints: Constraints, means: Vector, variances: Vector, inflation: Vector
-) -> None:
+def _settle_fixed_nodes(constraints: Constraints, means: Vector, variances: Vector, inflation: Vector) -> None:
     """Remove rounding from nodes that constraints fix: it would pick their side of a level they touch."""
     matrix = constraints.matrix.toarray()
     leverage = np.sum(np.linalg.qr(matrix.T)[0] ** 2, axis=1)

@@ -30,9 +30,7 @@ def write_geojson(
         for geometry, properties in features
     ]
     if not path.parent.is_dir():
-        raise InputError(
-            f"The folder {str(path.parent)!r} does not exist. Create it, or choose another path."
-        )
+        raise InputError(f"The folder {str(path.parent)!r} does not exist. Create it, or choose another path.")
     if path.is_dir():
         raise InputError(f"{str(path)!r} is a folder. Add a file name, such as 'set.geojson'.")
     # tempfile would make the file private to its owner, whatever the umask.

@@ -46,9 +46,7 @@ def lattice_triangles(points: Matrix) -> Indices:
     )
     # Any points with whole-number coordinates are on some lattice, but they have no neighbours on it.
     if 2 * np.unique(triangles).size <= keys.size:
-        raise InputError(
-            f"The locations are scattered: most of them have no neighbours on a lattice. {_REMEDY}"
-        )
+        raise InputError(f"The locations are scattered: most of them have no neighbours on a lattice. {_REMEDY}")
     return triangles
 
 

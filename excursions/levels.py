@@ -12,9 +12,7 @@ def standard_levels(mean: Vector, n_levels: int) -> Vector:
     """Levels that cut the range of the mean into equal parts."""
     cuts = np.linspace(mean.min(), mean.max(), check_whole(n_levels, "n_levels", least=1) + 2)
     if not np.all(np.diff(cuts) > 0):
-        raise InputError(
-            "The mean is the same everywhere, so it has no range to divide. Pass levels instead."
-        )
+        raise InputError("The mean is the same everywhere, so it has no range to divide. Pass levels instead.")
     return cuts[1:-1]
 
 

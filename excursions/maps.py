@@ -109,9 +109,7 @@ class ContourMap:
             }
             polygons = interpolated_set(domain, self.function, self.classes, self.alpha, method, only=k)
             features.append(Feature(polygons, properties))
-        return Region(
-            tuple(features), _domain=domain, _title=f"{percent(self.alpha)} joint sets of {self._label}"
-        )
+        return Region(tuple(features), _domain=domain, _title=f"{percent(self.alpha)} joint sets of {self._label}")
 
     def plot(self, ax: "Axes | None" = None, *, geometry: Any = None) -> "Axes":
         """Draw the filled contour map, with P2 in its title, and return the axes.
@@ -129,9 +127,7 @@ class ContourMap:
 
     def __repr__(self) -> str:
         levels = ", ".join(f"{level:.4g}" for level in self.levels)
-        return (
-            f"<ContourMap: {self._label} at {levels}; P0 {self.p0:.3f}, P1 {self.p1:.3f}, P2 {self.p2:.3f}>"
-        )
+        return f"<ContourMap: {self._label} at {levels}; P0 {self.p0:.3f}, P1 {self.p1:.3f}, P2 {self.p2:.3f}>"
 
 
 def contour_map(
@@ -196,9 +192,7 @@ def contour_map(
         cuts = units.to_link(shown)
         doubt = scale_doubt(source, cuts, scale)
     else:
-        raise InputError(
-            "A contour map needs either n_levels or levels. Pass exactly one, such as n_levels=2."
-        )
+        raise InputError("A contour map needs either n_levels or levels. Pass exactly one, such as n_levels=2.")
     warnings = issue_warnings([doubt, sampling.shortage(alpha)])
 
     # Class k lies between cuts[k - 1] and cuts[k], and mids[k] stands for it.

@@ -61,8 +61,7 @@ def triangulation(domain: Domain) -> Triangulation:
 def add_polygons(ax: Axes, polygons: shapely.MultiPolygon, **style: Any) -> PathPatch:
     """Draw polygons whose holes run against their shells."""
     rings = [
-        Path(shapely.get_coordinates(ring), closed=True)
-        for ring in shapely.get_rings(shapely.get_parts(polygons))
+        Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(shapely.get_parts(polygons))
     ]
     patch = PathPatch(Path.make_compound_path(*rings), **style)
     ax.add_patch(patch)

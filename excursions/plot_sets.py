@@ -35,9 +35,7 @@ def plot_set(result: "ExcursionSet", geometry: Any, ax: Axes | None) -> Axes:
     else:
         handles = _surface(ax, result, layout) if isinstance(layout, Domain) else _points(ax, result, layout)
         parts.frame_map(ax, layout)
-        ax.figure.colorbar(
-            ScalarMappable(Normalize(0, 1), _BLUES), ax=ax, label=_FUNCTIONS[result.kind], shrink=0.8
-        )
+        ax.figure.colorbar(ScalarMappable(Normalize(0, 1), _BLUES), ax=ax, label=_FUNCTIONS[result.kind], shrink=0.8)
     parts.caption(ax, result._claim(result.kind), handles)
     return ax
 
@@ -65,9 +63,7 @@ def _surface(ax: Axes, result: "ExcursionSet", domain: Domain) -> list[Artist]:
 
 def _points(ax: Axes, result: "ExcursionSet", table: pd.DataFrame) -> list[Artist]:
     (x, y), area = table.to_numpy().T, parts.marker_area(len(table))
-    ax.scatter(
-        x, y, s=area, c=result.function, cmap=_BLUES, vmin=0, vmax=1, edgecolors=parts.GREY, linewidths=0.3
-    )
+    ax.scatter(x, y, s=area, c=result.function, cmap=_BLUES, vmin=0, vmax=1, edgecolors=parts.GREY, linewidths=0.3)
     rings = ax.scatter(
         x[result.set],
         y[result.set],
@@ -87,7 +83,5 @@ def _curve(ax: Axes, result: "ExcursionSet") -> list[Artist]:
     return [
         *ax.plot(x, function, color=parts.BLUE, marker=marker, label=_FUNCTIONS[result.kind]),
         *ax.plot(x, result.marginal[order], "--", color=parts.GREY, linewidth=1, label="pointwise"),
-        *ax.plot(
-            x[member], function[member], "o", color=parts.VERMILION, markersize=4, label=_set_label(result)
-        ),
+        *ax.plot(x[member], function[member], "o", color=parts.VERMILION, markersize=4, label=_set_label(result)),
     ]

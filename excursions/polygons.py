@@ -16,9 +16,7 @@ from mesh.arrays import Indices, Mask, Matrix, Vector
 _MARGIN = 1e-6
 
 
-def polygons_above(
-    domain: Domain, values: Vector, usable: Mask, *, complement: bool = False
-) -> shapely.MultiPolygon:
+def polygons_above(domain: Domain, values: Vector, usable: Mask, *, complement: bool = False) -> shapely.MultiPolygon:
     """Where the interpolated values are at least 0 in the usable triangles; or the rest of the domain.
 
     Shells run anticlockwise and holes clockwise.

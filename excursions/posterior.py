@@ -63,9 +63,7 @@ class Posterior(Protocol):
 
 def check_source(source: Any) -> None:
     """Refuse what is not a posterior with at least one location and finite marginals."""
-    if not all(
-        hasattr(source, member) for member in ("marginals", "configuration", "link", "coordinates", "name")
-    ):
+    if not all(hasattr(source, member) for member in ("marginals", "configuration", "link", "coordinates", "name")):
         raise InputError(
             f"The source must be a posterior, not a {type(source).__name__}. "
             "Pass fit.posterior(locations) or excursions.Gaussian(mean, precision)."
@@ -75,9 +73,7 @@ def check_source(source: Any) -> None:
     if size == 0:
         raise InputError("The posterior has no locations. Give it a table with at least one row.")
     if table is not None and len(table) != size:
-        raise InputError(
-            f"The posterior has {size:,} locations and {len(table):,} coordinates. Give one row each."
-        )
+        raise InputError(f"The posterior has {size:,} locations and {len(table):,} coordinates. Give one row each.")
     refuse_rows(
         ~(np.isfinite(marginals.means) & np.isfinite(marginals.sds)).all(axis=0),
         "The posterior's mean or sd is missing or infinite",

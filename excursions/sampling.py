@@ -90,9 +90,7 @@ def summarise_draws(
         single_blas_thread(),
         ThreadPoolExecutor(sampling.threads) as pool,
         # disable=None hides the bar where stderr is not a terminal.
-        tqdm(
-            total=count, desc="Drawing", delay=2, leave=False, disable=None if sampling.progress else True
-        ) as bar,
+        tqdm(total=count, desc="Drawing", delay=2, leave=False, disable=None if sampling.progress else True) as bar,
     ):
 
         def finish(*, keep: int) -> Iterator[Summary]:
@@ -107,9 +105,7 @@ def summarise_draws(
         yield from finish(keep=0)
 
 
-def _blocks(
-    source: Posterior, count: int, rng: np.random.Generator
-) -> Iterator[tuple[int, MappedGaussian, int]]:
+def _blocks(source: Posterior, count: int, rng: np.random.Generator) -> Iterator[tuple[int, MappedGaussian, int]]:
     """The configuration and the width of each block. A configuration without draws is never factorised."""
     shares = allot(source.marginals.weights, count, rng)
     for k in np.flatnonzero(shares).tolist():

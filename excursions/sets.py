@@ -215,9 +215,7 @@ def excursion_set(
 def _checked_level(level: ArrayLike, source: Posterior) -> Vector:
     values, table, size = as_numbers(level, "level"), source.coordinates, source.marginals.mean.size
     if values.shape not in ((), (size,)):
-        raise InputError(
-            f"level has shape {values.shape}. Pass one number, or one for each of {size:,} locations."
-        )
+        raise InputError(f"level has shape {values.shape}. Pass one number, or one for each of {size:,} locations.")
     if values.ndim == 0 and np.isnan(values):
         raise InputError(f"level can't be {level!r}. Pass a number.")
     index = None if table is None else table.index

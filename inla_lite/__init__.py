@@ -1,0 +1,63 @@
+"""Bayesian spatial statistics: latent Gaussian models, from a formula and a table to a posterior."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from inla_lite import datasets, effects, families, priors
+    from inla_lite.effects import IID, RW1, RW2, Matern
+    from inla_lite.errors import FitWarning, InputError
+    from inla_lite.fitting import fit
+    from inla_lite.grids import pixels
+    from inla_lite.linalg import Constraints
+    from inla_lite.results.fit import Fit
+    from mesh import Mesh1D, Mesh2D, mesh_1d, mesh_2d, mesh_lattice, nonconvex_hull
+
+__version__ = "0.1.0"
+__all__ = [
+    "IID",
+    "RW1",
+    "RW2",
+    "Constraints",
+    "Fit",
+    "FitWarning",
+    "InputError",
+    "Matern",
+    "Mesh1D",
+    "Mesh2D",
+    "datasets",
+    "effects",
+    "families",
+    "fit",
+    "mesh_1d",
+    "mesh_2d",
+    "mesh_lattice",
+    "nonconvex_hull",
+    "pixels",
+    "priors",
+]
+
+# A name is imported when it is first used. Numba, SciPy and formulaic take a second to load, and neither
+# `inla-lite --help` nor a user of the linear algebra alone should wait for all of them.
+_HOMES = {
+    "inla_lite.effects": ("IID", "RW1", "RW2", "Matern"),
+    "inla_lite.errors": ("FitWarning", "InputError"),
+    "inla_lite.fitting": ("fit",),
+    "inla_lite.grids": ("pixels",),
+    "inla_lite.linalg": ("Constraints",),
+    "inla_lite.results.fit": ("Fit",),
+    "mesh": ("Mesh1D", "Mesh2D", "mesh_1d", "mesh_2d", "mesh_lattice", "nonconvex_hull"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(home), name))
+    return import_module(f"{__name__}.{name}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

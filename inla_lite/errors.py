@@ -1,6 +1,6 @@
 """The errors and warnings of ``inla_lite``, and the wording that they share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,11 @@ def listing(items: Iterable[Any], *, most: int = 8) -> str:
     items = list(items)
     shown = ", ".join(repr(item) if isinstance(item, str) else str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def require_choice(keyword: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{keyword} must be one of {listing(choices)}, not {value!r}.")
 
 
 def refuse_rows(bad: Mask, index: Any, problem: str, remedy: str) -> None:

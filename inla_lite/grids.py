@@ -14,9 +14,7 @@ MOST_PIXELS = 25_000_000
 """The largest grid, counted before clipping. Its table takes 400 MB."""
 
 
-def pixels(
-    boundary: Any, *, shape: Sequence[int] = (100, 100), names: Sequence[str] = ("x", "y")
-) -> pd.DataFrame:
+def pixels(boundary: Any, *, shape: Sequence[int] = (100, 100), names: Sequence[str] = ("x", "y")) -> pd.DataFrame:
     """The points of a regular grid that lie inside a boundary or on it.
 
     The grid spans the boundary's bounding box, with points on all four of its sides.
@@ -61,9 +59,7 @@ def pixels(
     shapely.prepare(region)
     rows, columns = np.nonzero(shapely.intersects_xy(region, x[None, :], y[:, None]))
     if rows.size == 0:
-        raise InputError(
-            f"No point of the {n_first} by {n_second} grid lies inside the boundary. Give a larger shape."
-        )
+        raise InputError(f"No point of the {n_first} by {n_second} grid lies inside the boundary. Give a larger shape.")
     return pd.DataFrame({first: x[columns], second: y[rows]})
 
 
@@ -78,9 +74,7 @@ def _pair(value: Any, kind: type) -> tuple[Any, ...] | None:
 def _counts(shape: Any) -> tuple[int, int]:
     pair = _pair(shape, Integral)
     if pair is None or min(pair) < 2:
-        raise InputError(
-            f"Can't use shape={shape!r}. Give two whole numbers of at least 2, such as (100, 100)."
-        )
+        raise InputError(f"Can't use shape={shape!r}. Give two whole numbers of at least 2, such as (100, 100).")
     # Python's integers, because a product of NumPy's can overflow.
     n_first, n_second = int(pair[0]), int(pair[1])
     if n_first * n_second > MOST_PIXELS:
@@ -94,9 +88,7 @@ def _counts(shape: Any) -> tuple[int, int]:
 def _names(names: Any) -> tuple[str, str]:
     pair = _pair(names, str)
     if pair is None or pair[0] == pair[1]:
-        raise InputError(
-            f"Can't use names={names!r}. Give two different column names, such as ('lon', 'lat')."
-        )
+        raise InputError(f"Can't use names={names!r}. Give two different column names, such as ('lon', 'lat').")
     return pair[0], pair[1]
 
 

@@ -17,9 +17,7 @@ from mesh.snapping import snap_to_outline, snap_to_points
 from mesh.zones import lay_out
 
 
-def generate(
-    points: Matrix, boundary: Any, max_edge: Any, offset: Any, cutoff: Any, min_angle: float
-) -> Mesh2D:
+def generate(points: Matrix, boundary: Any, max_edge: Any, offset: Any, cutoff: Any, min_angle: float) -> Mesh2D:
     """A mesh that covers the points and the boundary."""
     if boundary is None and len(points) < 3:
         raise MeshError(f"A mesh needs a `boundary` or at least 3 `points`, but there are {len(points)}.")
@@ -51,7 +49,5 @@ def generate(
     mesh = Mesh2D(vertices, triangles)
     # A failure of the geometry above must show here, and not as a hole in somebody's map.
     if not mesh.contains(given).all():
-        raise MeshError(
-            "The mesh fails to cover its input. Set an `offset` or a `cutoff`, and report this bug."
-        )
+        raise MeshError("The mesh fails to cover its input. Set an `offset` or a `cutoff`, and report this bug.")
     return mesh

@@ -60,7 +60,5 @@ def nonconvex_hull(
             f"of the points' extent ({frame.extent:g}). Give both in the units of the coordinates."
         )
 
-    sites = one_in_each_cell(
-        frame.distinct(places), margin / 70
-    )  # No point is over 2% of the margin from one.
+    sites = one_in_each_cell(frame.distinct(places), margin / 70)  # No point is over 2% of the margin from one.
     return shapely.transform(close(sites, margin, bay), frame.original)

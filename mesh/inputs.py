@@ -47,9 +47,7 @@ def as_axis(values: ArrayLike, name: str) -> Vector:
     if len(axis) < 2:
         raise MeshError(f"`{name}` needs at least 2 values, but has {len(axis)}.")
     stalls = np.diff(axis, prepend=-np.inf) <= 4 * np.spacing(np.abs(axis))
-    refuse_rows(
-        stalls, f"`{name}` fails to increase", "Sort the values and drop repeats, as numpy.unique does."
-    )
+    refuse_rows(stalls, f"`{name}` fails to increase", "Sort the values and drop repeats, as numpy.unique does.")
     return axis
 
 

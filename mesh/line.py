@@ -30,9 +30,7 @@ class Mesh1D:
     [[0.5, 0.5, 0.0], [0.0, 0.0, 1.0]]
     """
 
-    def __init__(
-        self, knots: ArrayLike, *, degree: int = 1, boundary: str | Sequence[str] = "neumann"
-    ) -> None:
+    def __init__(self, knots: ArrayLike, *, degree: int = 1, boundary: str | Sequence[str] = "neumann") -> None:
         if not isinstance(degree, int | np.integer) or degree not in (1, 2):
             raise MeshError(f"`degree` must be 1 or 2, but is {degree!r}.")
         self._knots = frozen(as_axis(knots, "knots"))
@@ -131,17 +129,13 @@ class Mesh1D:
 
     def __repr__(self) -> str:
         span = f"[{self._knots[0]:g}, {self._knots[-1]:g}]"
-        return (
-            f"Mesh1D({len(self._knots):,} knots on {span}, degree={self.degree}, boundary={self.boundary!r})"
-        )
+        return f"Mesh1D({len(self._knots):,} knots on {span}, degree={self.degree}, boundary={self.boundary!r})"
 
 
 def _as_ends(boundary: Any) -> tuple[str, str]:
     ends = tuple(boundary) if isinstance(boundary, tuple | list) else (boundary, boundary)
     if len(ends) != 2 or not all(isinstance(end, str) and end in _ENDS for end in ends):
-        raise MeshError(
-            f"`boundary` must be one of {', '.join(_ENDS)}, or a pair of them, but is {boundary!r}."
-        )
+        raise MeshError(f"`boundary` must be one of {', '.join(_ENDS)}, or a pair of them, but is {boundary!r}.")
     if ends.count("cyclic") == 1:
         raise MeshError("A cyclic `boundary` joins the two ends, so it can't be paired with another kind.")
     return ends[0], ends[1]

@@ -28,9 +28,7 @@ class Locator:
         self._corners = vertices.take(triangles, axis=0)
         a, b, c = self._corners.transpose(1, 0, 2)
         slack = 2 * self._tolerance
-        boxes = np.stack(
-            [np.minimum(np.minimum(a, b), c) - slack, np.maximum(np.maximum(a, b), c) + slack], 1
-        )
+        boxes = np.stack([np.minimum(np.minimum(a, b), c) - slack, np.maximum(np.maximum(a, b), c) + slack], 1)
         self._grids = _nested_grids(boxes)
 
     def find(self, points: Matrix) -> tuple[Indices, Matrix]:
@@ -40,9 +38,7 @@ class Locator:
         bands = ((points[:, 1].clip(bottom, top) - bottom) * (255 / (top - bottom))).astype(np.uint8)
         order = np.argsort(bands, kind="stable")
         holders, weights = np.full(len(points), -1, dtype=np.int32), np.zeros((len(points), 3))
-        search(
-            points.take(order, axis=0), order, self._corners, *self._grids, self._tolerance, holders, weights
-        )
+        search(points.take(order, axis=0), order, self._corners, *self._grids, self._tolerance, holders, weights)
         return holders, weights
 
 
@@ -52,9 +48,7 @@ def _nested_grids(boxes: np.ndarray) -> tuple[Matrix, Indices, Indices, Indices]
     shapes, cells, lists = [], [], []
     cell_count = entry_count = 0
     everything = np.arange(len(boxes), dtype=np.int32)
-    waiting = deque(
-        [(everything, boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0), 0, np.zeros(2, np.int64))]
-    )
+    waiting = deque([(everything, boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0), 0, np.zeros(2, np.int64))])
     while waiting and entry_count < _ENTRIES_A_TRIANGLE * len(boxes):
         members, low, high, depth, parent_cell = waiting.popleft()
         shape, density, spans = _fit_grid(boxes[members], low, high)

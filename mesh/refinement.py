@@ -17,9 +17,7 @@ from mesh.zones import Zones
 def refine(zones: Zones, sites: Matrix, sizes: Sizes, min_angle: float) -> tuple[Matrix, Indices]:
     """Triangulate the zones, with vertices at the sites that are not too near an outline."""
     # Undoing the rounding of coordinates and lengths must not stretch an edge beyond its bound.
-    inner_edge, outer_edge = (
-        edge * (1 - RESOLUTION) - 4 * RESOLUTION for edge in (sizes.inner_edge, sizes.outer_edge)
-    )
+    inner_edge, outer_edge = (edge * (1 - RESOLUTION) - 4 * RESOLUTION for edge in (sizes.inner_edge, sizes.outer_edge))
     rings = [(ring, inner_edge) for ring in outline(zones.inner)]
     if zones.outer is not None:
         rings += [(ring, outer_edge) for ring in outline(zones.outer)]

@@ -17,9 +17,7 @@ def read_boundary(boundary: Any) -> Polygon | MultiPolygon:
     if isinstance(boundary, shapely.Geometry) and not isinstance(boundary, shapely.LinearRing):
         if not isinstance(boundary, Polygon | MultiPolygon) or boundary.is_empty:
             kind = f"{'an empty' if boundary.is_empty else 'a'} {boundary.geom_type}"
-            raise MeshError(
-                f"`boundary` must be a Polygon, a MultiPolygon or a ring's coordinates, not {kind}."
-            )
+            raise MeshError(f"`boundary` must be a Polygon, a MultiPolygon or a ring's coordinates, not {kind}.")
         as_points(shapely.get_coordinates(boundary), 2, "boundary")
     else:
         is_ring = isinstance(boundary, shapely.LinearRing)

@@ -32,9 +32,7 @@ def choose_sizes(frame: Frame, max_edge: Any, offset: Any, cutoff: Any, *, has_b
     edges = [frame.length(edge) for edge in _one_or_two(max_edge, "max_edge", zero=False)] or [1 / 30, 4 / 30]
     offsets = [frame.length(width) for width in _one_or_two(offset, "offset", zero=True)]
     if edges[-1] < edges[0]:
-        raise MeshError(
-            f"`max_edge` is {max_edge!r}, but its order is (inner, outer), with the shorter first."
-        )
+        raise MeshError(f"`max_edge` is {max_edge!r}, but its order is (inner, outer), with the shorter first.")
 
     if len(offsets) == 2:
         margin, outer_width = offsets

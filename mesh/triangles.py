@@ -31,9 +31,7 @@ def checked_triangles(vertices: Matrix, triangles: ArrayLike) -> Indices:
     areas = signed_areas(edges)
     rounding = 2 * np.spacing(np.abs(vertices).max(axis=1))[corners].max(axis=1)
     flat = np.abs(areas) <= rounding * longest_edges(edges)
-    refuse_rows(
-        flat, "`triangles` has a triangle with no area", "Give each three corners that are not in line."
-    )
+    refuse_rows(flat, "`triangles` has a triangle with no area", "Give each three corners that are not in line.")
     corners[areas < 0] = corners[areas < 0][:, [0, 2, 1]]
 
     # Neighbours run along their common edge in opposite directions, unless they lie on the same side of it.
@@ -41,9 +39,7 @@ def checked_triangles(vertices: Matrix, triangles: ArrayLike) -> Indices:
     overlapping = _repeated(directed.ravel()).reshape(-1, 3).any(axis=1)
     refuse_rows(overlapping, "`triangles` has repeated or overlapping triangles", "Cover each place once.")
     unused = np.bincount(corners.ravel(), minlength=len(vertices)) == 0
-    refuse_rows(
-        unused, "`vertices` has a vertex that no triangle uses", "Drop it and renumber the triangles."
-    )
+    refuse_rows(unused, "`vertices` has a vertex that no triangle uses", "Drop it and renumber the triangles.")
     twins = _repeated(vertices[:, 0] + 1j * vertices[:, 1])
     refuse_rows(twins, "`vertices` has repeated vertices", "Merge them, or the field will be torn there.")
     return corners
@@ -52,9 +48,7 @@ def checked_triangles(vertices: Matrix, triangles: ArrayLike) -> Indices:
 def _as_indices(triangles: ArrayLike, count: int) -> Indices:
     values = as_floats(triangles, "triangles")
     if values.ndim != 2 or values.shape[1] != 3 or len(values) == 0:
-        raise MeshError(
-            f"`triangles` must have shape (n, 3) with n at least 1, but has shape {values.shape}."
-        )
+        raise MeshError(f"`triangles` must have shape (n, 3) with n at least 1, but has shape {values.shape}.")
     valid = (values >= 0) & (values < count) & (values == np.floor(values))
     remedy = f"Use whole numbers from 0 to {count - 1}; subtract 1 from indices that come from R."
     refuse_rows(~valid.all(axis=1), "`triangles` has an index that is not a vertex", remedy)

@@ -32,10 +32,7 @@ def lay_out(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes:
     inner = shapely.transform(region, frame.standard)
     strays = _strays(frame, region, points, sizes) if sizes.outer_width == 0 else points[:0]
     is_verbatim = (
-        sizes.margin == 0
-        and len(strays) == 0
-        and is_clear(inner, sizes.detail)
-        and not _loses_a_corner(frame, region)
+        sizes.margin == 0 and len(strays) == 0 and is_clear(inner, sizes.detail) and not _loses_a_corner(frame, region)
     )
     if is_verbatim:
         inner = shapely.remove_repeated_points(inner).normalize()
@@ -47,18 +44,14 @@ def lay_out(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes:
         return Zones(inner, None, is_verbatim)
 
     hull = convex_hull(np.vstack([shapely.get_coordinates(inner), frame.distinct(points)]))
-    return Zones(
-        inner, cover(hull, sizes.outer_width, min(sizes.outer_width, sizes.outer_edge) / 2), is_verbatim
-    )
+    return Zones(inner, cover(hull, sizes.outer_width, min(sizes.outer_width, sizes.outer_edge) / 2), is_verbatim)
 
 
 def _loses_a_corner(frame: Frame, region: Polygon | MultiPolygon) -> bool:
     """Whether the grid merges two vertices that are too far apart for one to stand for both."""
     corners = shapely.get_coordinates(region)
     merged = ~np.diff(frame.standard(corners), axis=0).any(axis=1)
-    return bool(
-        np.linalg.norm(np.diff(corners, axis=0)[merged], axis=1).sum() > rounding_tolerance(corners) / 2
-    )
+    return bool(np.linalg.norm(np.diff(corners, axis=0)[merged], axis=1).sum() > rounding_tolerance(corners) / 2)
 
 
 def _strays(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes: Sizes) -> Matrix:

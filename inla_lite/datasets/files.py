@@ -85,9 +85,7 @@ def _download(entry: Entry, *, missing: Sequence[Entry]) -> bytes:
     try:
         content = download(address, limit=entry.size)
         if not entry.matches(content):
-            raise DownloadError(
-                f"what arrived ({len(content):,} of {entry.size:,} bytes) has the wrong SHA-256"
-            )
+            raise DownloadError(f"what arrived ({len(content):,} of {entry.size:,} bytes) has the wrong SHA-256")
     except DownloadError as error:
         origin = f"{address} (set by INLA_LITE_MIRROR)" if mirror else address
         wanted = "".join(f"  {item.name} from {item.address}\n" for item in missing)

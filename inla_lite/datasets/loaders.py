@@ -128,6 +128,4 @@ def _r_object(content: bytes, name: str) -> Any:
     import rdata
 
     # Old R files state no encoding, and rdata warns unless it is given one.
-    return rdata.conversion.convert(
-        rdata.parser.parse_data(content, extension=".rda"), default_encoding="utf-8"
-    )[name]
+    return rdata.conversion.convert(rdata.parser.parse_data(content, extension=".rda"), default_encoding="utf-8")[name]

@@ -1,0 +1,1 @@
+"""From a model to its posterior, by nested Laplace approximations."""

@@ -37,9 +37,7 @@ def _routine(library: Any, name: str, *, has_status: bool = False) -> Callable[.
         for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
             if isinstance(kind, types.Integer):
                 value = context.cast(builder, value, kind, types.int64)
-            slots.append(
-                value if isinstance(kind, types.CPointer) else cgutils.alloca_once_value(builder, value)
-            )
+            slots.append(value if isinstance(kind, types.CPointer) else cgutils.alloca_once_value(builder, value))
         addresses = [builder.bitcast(slot, cgutils.voidptr_t) for slot in slots + [status] * has_status]
         declared = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(addresses))
         builder.call(cgutils.get_or_insert_function(builder.module, declared, symbol), addresses)

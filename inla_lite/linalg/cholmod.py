@@ -35,19 +35,13 @@ class CholmodAnalysis:
         self._failure = cholmod.CholmodNotPositiveDefiniteError
         self.has_old_interface = not hasattr(cholmod, "CholeskyFactor")
         shape = (self.pattern.size, self.pattern.size)
-        self._places = sparse.csc_array(
-            (np.arange(self.pattern.entries), native.layout.permuted_entries()), shape
-        )
+        self._places = sparse.csc_array((np.arange(self.pattern.entries), native.layout.permuted_entries()), shape)
         ones = self._matrix(np.ones(self.pattern.entries))
         # The simplicial mode computes L D L', which lets an indefinite matrix through.
         if self.has_old_interface:
-            self._symbolic = cholmod.analyze(
-                ones, mode="supernodal", ordering_method="natural", use_long=True
-            )
+            self._symbolic = cholmod.analyze(ones, mode="supernodal", ordering_method="natural", use_long=True)
         else:
-            self._symbolic = cholmod.CholeskyFactor(
-                ones, lower=True, order="natural", supernodal_mode="supernodal"
-            )
+            self._symbolic = cholmod.CholeskyFactor(ones, lower=True, order="natural", supernodal_mode="supernodal")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CholmodAnalysis, (self.native,)

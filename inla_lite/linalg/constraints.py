@@ -29,14 +29,10 @@ class Constraints:
     """
 
     def __init__(self, matrix: ArrayLike | Sparse, values: ArrayLike = 0.0) -> None:
-        self.matrix = sparse.csr_array(
-            matrix if sparse.issparse(matrix) else np.atleast_2d(matrix), dtype=float
-        )
+        self.matrix = sparse.csr_array(matrix if sparse.issparse(matrix) else np.atleast_2d(matrix), dtype=float)
         count = self.matrix.shape[0]
         if np.ndim(values) and np.shape(values) != (count,):
-            raise InputError(
-                f"There are {count} constraints and {np.size(values)} values. Give one value each."
-            )
+            raise InputError(f"There are {count} constraints and {np.size(values)} values. Give one value each.")
         self.values: Vector = np.zeros(count) + np.asarray(values, dtype=float)
         if not (np.isfinite(self.matrix.data).all() and np.isfinite(self.values).all()):
             raise InputError("The constraints hold a missing or infinite number. Give finite ones.")
@@ -58,9 +54,7 @@ class Constraints:
         given = [part for part in parts if part is not None]
         if len(given) < 2:
             return given[0] if given else None
-        return cls(
-            sparse.vstack([part.matrix for part in given]), np.concatenate([part.values for part in given])
-        )
+        return cls(sparse.vstack([part.matrix for part in given]), np.concatenate([part.values for part in given]))
 
     @property
     def log_gram_determinant(self) -> float:
@@ -135,7 +129,5 @@ def _inverse_root(matrix: Matrix) -> tuple[Matrix, float]:
     try:
         root = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
-        raise NotPositiveDefiniteError(
-            "The precision is not positive definite under its constraints."
-        ) from None
+        raise NotPositiveDefiniteError("The precision is not positive definite under its constraints.") from None
     return np.linalg.inv(root), 2 * float(np.log(np.diag(root)).sum())

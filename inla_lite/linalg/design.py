@@ -31,9 +31,7 @@ class Design:
     def __init__(self, matrix: Sparse) -> None:
         self.matrix = matrix = sparse.csr_array(matrix, dtype=float, copy=True)
         matrix.sum_duplicates()
-        places = sparse.csr_array(
-            (np.arange(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape
-        ).tocsc()
+        places = sparse.csr_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape).tocsc()
         row_starts, columns, *by_column = (
             part.astype(np.uint64)
             for part in (matrix.indptr, matrix.indices, places.indptr, places.indices, places.data)
@@ -69,9 +67,7 @@ class Design:
         A row with a pair of nodes outside the pattern is solved for.
         """
         variances = np.zeros(self.matrix.shape[0])
-        _variances(
-            self._index, pattern.starts, pattern.rows, covariance, np.full(pattern.size, np.nan), variances
-        )
+        _variances(self._index, pattern.starts, pattern.rows, covariance, np.full(pattern.size, np.nan), variances)
         outside = np.flatnonzero(np.isnan(variances))
         block = max(1, _SOLVE_BLOCK // pattern.size)
         for start in range(0, len(outside), block):
@@ -83,9 +79,7 @@ class Design:
 
 
 @kernel
-def _gram(
-    index: _Index, starts: Indices, rows: Indices, weights: Vector, sums: Vector, values: Vector
-) -> None:
+def _gram(index: _Index, starts: Indices, rows: Indices, weights: Vector, sums: Vector, values: Vector) -> None:
     for column in range(len(sums)):
         for entry in range(index.column_starts[column], index.column_starts[column + 1]):
             row, place = index.rows[entry], index.places[entry]

@@ -24,9 +24,7 @@ def group_columns(pattern: Pattern, order: Indices) -> tuple[Indices, Indices, I
     ends = rank[pattern.rows], rank[pattern.columns]
     by_row = sparse.csr_array((np.ones(pattern.entries, bool), (np.maximum(*ends), np.minimum(*ends))))
     parent, below = np.full(size, -1), np.zeros(size, dtype=np.int64)
-    _grow_tree(
-        by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), parent, below, np.full(size, -1)
-    )
+    _grow_tree(by_row.indptr.astype(np.int64), by_row.indices.astype(np.int64), parent, below, np.full(size, -1))
     top, place = np.arange(size), np.ones(size, dtype=np.int64)
     _amalgamate(parent, below, top, np.ones(size, dtype=np.int64), _UPDATE_COST, _CALL_COST)
     _postorder(parent, place, np.zeros(size, dtype=np.int64))

@@ -68,9 +68,7 @@ class SparseGaussian:
             return np.maximum(self._covariance[self.pattern.diagonal], 0.0)
         indexed = design if isinstance(design, Design) else Design(design)
         if indexed.matrix.shape[1] != self.pattern.size:
-            raise ValueError(
-                f"The design has {indexed.matrix.shape[1]} columns for {self.pattern.size} nodes."
-            )
+            raise ValueError(f"The design has {indexed.matrix.shape[1]} columns for {self.pattern.size} nodes.")
         return indexed.variances(self.pattern, self._covariance, self.factor)
 
 

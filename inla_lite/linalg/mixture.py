@@ -30,11 +30,7 @@ class NormalMixture:
         self.weights: Vector = np.asarray(weights, dtype=float) / np.sum(np.asarray(weights))
         self.means: Matrix = np.require(means, float, ["C", "W"])
         self.sds: Matrix = np.require(sds, float, ["C", "W"])
-        if (
-            self.means.ndim != 2
-            or self.means.shape != self.sds.shape
-            or self.means.shape[:1] != self.weights.shape
-        ):
+        if self.means.ndim != 2 or self.means.shape != self.sds.shape or self.means.shape[:1] != self.weights.shape:
             raise ValueError("means and sds must both have a row for each weight.")
 
     @cached_property

@@ -43,9 +43,7 @@ def nested_dissection(graph: Sparse) -> Indices:
     import pymetis
 
     kind = pymetis.zero_copy_dtype()
-    order, _ = pymetis.nested_dissection(
-        pymetis.CSRAdjacency(graph.indptr.astype(kind), graph.indices.astype(kind))
-    )
+    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr.astype(kind), graph.indices.astype(kind)))
     return np.asarray(order)
 
 
@@ -53,7 +51,5 @@ def minimum_degree(graph: Sparse) -> Indices:
     """SuperLU's ordering, for platforms without METIS. An incomplete factorisation that drops all gives it."""
     dominant = sparse.csc_matrix(graph + sparse.diags_array(np.diff(graph.indptr) + 1.0))
     options = {"SymmetricMode": True}
-    incomplete = spilu(
-        dominant, drop_tol=1e9, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options
-    )
+    incomplete = spilu(dominant, drop_tol=1e9, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
     return np.argsort(incomplete.perm_c)

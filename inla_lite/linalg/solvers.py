@@ -1,14 +1,12 @@
 """The choice of back end."""
 
-from inla_lite.errors import InputError
+from inla_lite.errors import require_choice
 from inla_lite.linalg.cholmod import CholmodAnalysis
 from inla_lite.linalg.factor import Analysis
 from inla_lite.linalg.native import NativeAnalysis
 from inla_lite.linalg.ordering import fill_reducing_order
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.supernodes import Supernodes
-
-SOLVERS = ("auto", "native", "cholmod")
 
 
 def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysis:
@@ -30,7 +28,6 @@ def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysi
     >>> analyse(pattern).factor(pattern.values_of(matrix)).solve(np.ones(2))
     array([1., 1.])
     """
-    if solver not in SOLVERS:
-        raise InputError(f"solver must be one of {', '.join(map(repr, SOLVERS))}, not {solver!r}.")
+    require_choice("solver", solver, ("auto", "native", "cholmod"))
     native = NativeAnalysis(Supernodes.of(pattern, fill_reducing_order(pattern, last=last)))
     return CholmodAnalysis(native) if solver == "cholmod" else native

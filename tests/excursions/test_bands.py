@@ -33,12 +33,8 @@ def test_mixture_band_has_equal_tails_and_its_coverage(mixture, mixture_draws):
     band = ex.simultaneous_band(mixture, scale="response")
     assert mixture.calls == [0, 1, 2]
     marginals, draws = mixture.marginals, np.exp(mixture_draws)
-    assert ((band.lower <= draws) & (draws <= band.upper)).all(axis=1).mean() == pytest.approx(
-        0.95, abs=0.003
-    )
-    assert (
-        np.abs((np.log(band.lower) - marginals.quantile(band.tail_probability)) / marginals.sd).max() < 0.005
-    )
+    assert ((band.lower <= draws) & (draws <= band.upper)).all(axis=1).mean() == pytest.approx(0.95, abs=0.003)
+    assert np.abs((np.log(band.lower) - marginals.quantile(band.tail_probability)) / marginals.sd).max() < 0.005
     assert_allclose(marginals.sf(np.log(band.upper)), band.tail_probability, rtol=0.01)
     assert_allclose(marginals.cdf(np.log(band.pointwise_lower)), 0.025, rtol=1e-6)
     assert_allclose(band.mean, marginals.weights @ np.exp(marginals.means + marginals.sds**2 / 2))
@@ -48,9 +44,7 @@ def test_a_rare_distant_mode_keeps_the_coverage(make_mixture):
     # The quantiles leap between the modes, which is the worst case for a table.
     source = make_mixture([0.99, 0.01], [np.zeros(10), np.full(10, 30)], [np.eye(10)] * 2)
     band, draws = ex.simultaneous_band(source), source.dense_draws(400_000)
-    assert ((band.lower <= draws) & (draws <= band.upper)).all(axis=1).mean() == pytest.approx(
-        0.95, abs=0.003
-    )
+    assert ((band.lower <= draws) & (draws <= band.upper)).all(axis=1).mean() == pytest.approx(0.95, abs=0.003)
 
 
 def test_nodes_without_variance_do_not_widen_the_band():

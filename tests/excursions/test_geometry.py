@@ -119,9 +119,7 @@ def test_a_contour_map_has_a_feature_for_each_class(grid):
     points = grid(9, 3)
     source = ex.Gaussian(points[:, 0], 1e6 * np.eye(27), coordinates=points)
     region = ex.contour_map(source, levels=[2.5, 4.5, 20], n_samples=1000).continuous()
-    found = [
-        (part.properties["lower"], part.properties["upper"], part.geometry.area) for part in region.features
-    ]
+    found = [(part.properties["lower"], part.properties["upper"], part.geometry.area) for part in region.features]
     assert found == [(None, 2.5, 4), (2.5, 4.5, 2), (4.5, 20, 6), (20, None, 0)]
     assert region.area == region.geometry.area == 12
 

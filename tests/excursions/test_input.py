@@ -33,10 +33,7 @@ def test_the_public_names():
         ({"precision": [[1, 0], [0, 0]]}, "not positive definite.*row 1"),
         ({"precision": [[1, 0], [0, np.nan]]}, "missing or infinite in row 1"),
         ({"precision": sparse.eye_array(2) * 1j}, "real numbers"),
-        *[
-            ({"mean": np.zeros(30), "precision": c * WALK}, "not positive definite")
-            for c in (1, 0.1, 0.7, 1.3)
-        ],
+        *[({"mean": np.zeros(30), "precision": c * WALK}, "not positive definite") for c in (1, 0.1, 0.7, 1.3)],
         ({"constraints": np.ones((1, 2))}, r"\(matrix, values\)"),
         ({"constraints": (np.ones(3), 0)}, "3 columns"),
         ({"constraints": (np.ones((2, 2)), 0)}, "follows from the others"),

@@ -41,15 +41,11 @@ def test_mixture_agrees_with_dense_draws(mixture, mixture_draws):
     # The field may cross a mid level only in the class that it stands for.
     wrong = np.zeros(len(draws), dtype=bool)
     for k, mid in enumerate(np.linspace(mean.min(), mean.max(), 7)[1::2]):
-        wrong |= (draws[:, result.classes < k] > mid).any(axis=1) | (draws[:, result.classes > k] < mid).any(
-            axis=1
-        )
+        wrong |= (draws[:, result.classes < k] > mid).any(axis=1) | (draws[:, result.classes > k] < mid).any(axis=1)
     assert 0.05 < result.p2 < 0.95
     assert result.p2 == pytest.approx(1 - wrong.mean(), abs=0.007)
     drawn_classes = np.digitize(draws, result.levels)
-    assert result.p1 == pytest.approx(
-        (np.abs(drawn_classes - result.classes) <= 1).all(axis=1).mean(), abs=0.007
-    )
+    assert result.p1 == pytest.approx((np.abs(drawn_classes - result.classes) <= 1).all(axis=1).mean(), abs=0.007)
 
 
 def test_the_scale_changes_only_the_units(mixture):

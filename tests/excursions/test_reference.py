@@ -26,9 +26,7 @@ def case(reference):
     )
 
 
-@pytest.mark.parametrize(
-    ("kind", "column"), [(">", "above"), ("<", "below"), ("!=", "avoid"), ("=", "contour")]
-)
+@pytest.mark.parametrize(("kind", "column"), [(">", "above"), ("<", "below"), ("!=", "avoid"), ("=", "contour")])
 def test_functions_and_sets(case, kind, column):
     result, function = ex.excursion_set(case.source, 0, kind), case.nodes[f"F_{column}"].to_numpy()
     assert_allclose(result.function, function, rtol=0, atol=0.01)
@@ -58,9 +56,7 @@ def test_contour_maps(case, count, given):
     assert_allclose(result.levels, expected["levels"], atol=1e-9)
     assert_allclose(result.mid_levels, expected["mid_levels"], atol=1e-9)
     assert_allclose(result.function, case.nodes[f"F_map{count}"], rtol=0, atol=0.01)
-    assert_allclose(
-        [result.p0, result.p1, result.p2], [expected[p] for p in ("P0", "P1", "P2")], rtol=0, atol=0.01
-    )
+    assert_allclose([result.p0, result.p1, result.p2], [expected[p] for p in ("P0", "P1", "P2")], rtol=0, atol=0.01)
 
 
 def test_parana_pixels_are_recognised_despite_rounding(reference):

@@ -43,9 +43,7 @@ def test_tally_equals_its_dense_twin(unit):
 def test_only_the_seed_matters(mixture):
     def run(**options):
         options["n_samples"] = 20_000
-        return np.r_[
-            ex.excursion_set(mixture, 1.9, **options).function, ex.simultaneous_band(mixture, **options).upper
-        ]
+        return np.r_[ex.excursion_set(mixture, 1.9, **options).function, ex.simultaneous_band(mixture, **options).upper]
 
     assert_array_equal(run(threads=1), run(threads=3))
     assert not np.array_equal(run(seed=1), run(seed=2))
@@ -54,9 +52,7 @@ def test_only_the_seed_matters(mixture):
 @pytest.mark.parametrize("separated", [False, True])
 def test_errors_match_the_spread_over_seeds(mixture, make_mixture, separated):
     if separated:  # Most of the variance lies between configurations, where stratification removes it.
-        mixture = make_mixture(
-            [0.5, 0.5], [np.linspace(3.4, 4, 30), np.linspace(-3, -2, 30)], [np.eye(30)] * 2
-        )
+        mixture = make_mixture([0.5, 0.5], [np.linspace(3.4, 4, 30), np.linspace(-3, -2, 30)], [np.eye(30)] * 2)
     estimates, errors = [], []
     for seed in range(100):
         options = {"seed": seed, "n_samples": 2000, "threads": 1}
@@ -67,9 +63,7 @@ def test_errors_match_the_spread_over_seeds(mixture, make_mixture, separated):
         )
         node = np.argsort(-result.marginal)[17]
         estimates.append([result.function[node], contours.p0, contours.p1, contours.p2, band.upper[5]])
-        errors.append(
-            [result.error[node], contours.p0_error, contours.p1_error, contours.p2_error, band.error[5]]
-        )
+        errors.append([result.error[node], contours.p0_error, contours.p1_error, contours.p2_error, band.error[5]])
     # The map of the separated mixture is hopeless, and its measures are 0 for every seed.
     compared = [0, 4] if separated else slice(None)
     ratios = np.mean(errors, axis=0)[compared] / np.std(estimates, axis=0)[compared]

@@ -22,9 +22,7 @@ def test_independent_nodes_multiply(kind):
     function = np.array([marginal[marginal >= p].prod() for p in marginal])
     result = ex.excursion_set(ex.Gaussian(mean, sparse.diags_array(sd**-2)), 0.2, kind)
     assert_allclose(result.marginal, 1 - marginal if kind == "=" else marginal, rtol=1e-9)
-    assert np.all(
-        np.abs(result.function - (1 - function if kind == "=" else function)) <= 4 * result.error + 1e-12
-    )
+    assert np.all(np.abs(result.function - (1 - function if kind == "=" else function)) <= 4 * result.error + 1e-12)
     assert_array_equal(result.set, function < 0.9 if kind == "=" else function >= 0.9)
     assert (result.level, result.kind, result.alpha) == (0.2, kind, 0.1)
 

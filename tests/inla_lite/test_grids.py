@@ -39,9 +39,7 @@ def test_holes_and_gaps_are_left_out_but_their_edges_are_kept():
     ],
 )
 def test_a_ring_equals_its_polygon(ring):
-    pd.testing.assert_frame_equal(
-        pixels(ring, shape=np.array([5, 3])), pixels(shapely.Polygon(TRIANGLE), shape=(5, 3))
-    )
+    pd.testing.assert_frame_equal(pixels(ring, shape=np.array([5, 3])), pixels(shapely.Polygon(TRIANGLE), shape=(5, 3)))
 
 
 @pytest.mark.parametrize("shape", [50, None, (50,), (5, 5, 5), (1, 5), (5, -2), (2.5, 4), "55", (True, True)])

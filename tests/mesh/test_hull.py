@@ -7,9 +7,7 @@ from hypothesis import strategies as st
 from mesh import MeshError, nonconvex_hull
 
 
-@pytest.mark.parametrize(
-    ("count", "convex", "concave"), [(200, 0.03, 0.05), (100, 0.05, 0), (4000, 0.1, 0.1)]
-)
+@pytest.mark.parametrize(("count", "convex", "concave"), [(200, 0.03, 0.05), (100, 0.05, 0), (4000, 0.1, 0.1)])
 def test_equals_the_closing_of_every_disc(count, convex, concave):
     points = np.random.default_rng(0).random((count, 2))
     points = points[np.linalg.norm(points - 0.5, axis=1) > 0.3]

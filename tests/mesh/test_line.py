@@ -53,9 +53,7 @@ def test_only_the_free_end_of_a_linear_mesh_has_the_boundary_term():
 
 
 @pytest.mark.parametrize("degree", [1, 2])
-@pytest.mark.parametrize(
-    ("boundary", "index", "exact"), [("dirichlet", 0, 1), ("neumann", 1, 1), ("cyclic", 1, 4)]
-)
+@pytest.mark.parametrize(("boundary", "index", "exact"), [("dirichlet", 0, 1), ("neumann", 1, 1), ("cyclic", 1, 4)])
 def test_eigenvalues_converge_at_twice_the_degree(degree, boundary, index, exact):
     errors = []
     for count in (20, 40):
@@ -69,9 +67,7 @@ def test_eigenvalues_converge_at_twice_the_degree(degree, boundary, index, exact
 def test_cyclic_mesh_wraps(degree):
     circle, x = mesh_1d(KNOTS, degree=degree, boundary="cyclic"), np.linspace(-1, 4, 23)
     for turns in (-3, 1):
-        np.testing.assert_allclose(
-            circle.basis(x + 5 * turns).toarray(), circle.basis(x).toarray(), atol=1e-13
-        )
+        np.testing.assert_allclose(circle.basis(x + 5 * turns).toarray(), circle.basis(x).toarray(), atol=1e-13)
 
 
 @pytest.mark.parametrize("boundary", ENDS)

@@ -24,9 +24,7 @@ def fan():
 
 
 def ring():
-    return mesh_2d(
-        boundary=shapely.Point(0, 0).buffer(1, 5) - shapely.box(-0.3, -0.2, 0.4, 0.1), max_edge=0.2
-    )
+    return mesh_2d(boundary=shapely.Point(0, 0).buffer(1, 5) - shapely.box(-0.3, -0.2, 0.4, 0.1), max_edge=0.2)
 
 
 def stretched():

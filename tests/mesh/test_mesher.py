@@ -108,9 +108,7 @@ def test_ways_to_write_a_ring_give_one_mesh(boundary):
 
 
 def test_neighbouring_polygons_are_joined():
-    mesh = mesh_2d(
-        boundary=shapely.MultiPolygon([shapely.box(0, 0, 1, 1), shapely.box(1, 0, 2, 1)]), max_edge=0.4
-    )
+    mesh = mesh_2d(boundary=shapely.MultiPolygon([shapely.box(0, 0, 1, 1), shapely.box(1, 0, 2, 1)]), max_edge=0.4)
     assert mesh.fem().mass.sum() == pytest.approx(2)
     assert connected_components(mesh.fem().mass)[0] == 1
 
@@ -155,9 +153,7 @@ def test_offsets_set_the_two_zones():
 
 def test_cutoff_simplifies_a_ragged_coast():
     angles = np.linspace(0, 2 * np.pi, 5000, endpoint=False)
-    coast = shapely.Polygon(
-        (1 + 0.01 * np.sin(300 * angles))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
-    )
+    coast = shapely.Polygon((1 + 0.01 * np.sin(300 * angles))[:, None] * np.c_[np.cos(angles), np.sin(angles)])
     mesh = mesh_2d(boundary=coast, max_edge=0.3, cutoff=0.1)
     assert_covers_within_bounds(mesh, coast, 0.3)
     assert coast.buffer(0.1).covers(footprint(mesh))

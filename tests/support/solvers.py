@@ -5,9 +5,7 @@ import importlib.util
 import numpy as np
 import pytest
 
-needs_cholmod = pytest.mark.skipif(
-    not importlib.util.find_spec("sksparse"), reason="scikit-sparse is not installed"
-)
+needs_cholmod = pytest.mark.skipif(not importlib.util.find_spec("sksparse"), reason="scikit-sparse is not installed")
 SOLVERS = ["native", pytest.param("cholmod", marks=needs_cholmod)]
 
 

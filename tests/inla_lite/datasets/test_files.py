@@ -101,9 +101,7 @@ def test_a_mirror_that_is_no_address(cache, monkeypatch):
     assert_refused(cache, "set by INLA_LITE_MIRROR")
 
 
-@pytest.mark.parametrize(
-    ("loader", "names"), [(tokyo, ["Tokyo.rda"]), (parana, ["PRprec.rda", "PRborder.rda"])]
-)
+@pytest.mark.parametrize(("loader", "names"), [(tokyo, ["Tokyo.rda"]), (parana, ["PRprec.rda", "PRborder.rda"])])
 def test_a_loader_names_all_its_files_after_one_request(server, loader, names):
     with pytest.raises(DataUnavailableError) as caught:
         loader()
@@ -152,9 +150,7 @@ def test_an_own_copy_needs_no_request_and_no_cache(server, cache, own_folder):
     assert not cache.exists()
 
 
-@pytest.mark.parametrize(
-    "content", [b"", CONTENT[:-1], CONTENT.upper()], ids=["empty", "truncated", "altered"]
-)
+@pytest.mark.parametrize("content", [b"", CONTENT[:-1], CONTENT.upper()], ids=["empty", "truncated", "altered"])
 def test_a_damaged_own_copy_is_refused_with_no_request(server, cache, own_folder, content):
     (own_folder / "rain.rda").write_bytes(content)
     with pytest.raises(DataUnavailableError, match=f"SHA-256.*Replace it with {RAIN.address}"):

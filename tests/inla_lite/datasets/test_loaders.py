@@ -45,11 +45,7 @@ def test_meuse_tables():
     assert_plain(found.grid)
     assert found.data.isna().sum().loc[lambda count: count > 0].to_dict() == {"om": 2, "landuse": 1}
     for factor in ("soil", "ffreq"):
-        assert (
-            list(found.data[factor].cat.categories)
-            == list(found.grid[factor].cat.categories)
-            == ["1", "2", "3"]
-        )
+        assert list(found.data[factor].cat.categories) == list(found.grid[factor].cat.categories) == ["1", "2", "3"]
     assert "Rikken" in found.credit
 
 

@@ -43,9 +43,7 @@ def assert_describes(factor, pattern, covariance, logdet):
     assert factor.logdet == pytest.approx(logdet, abs=1e-8)
     for part in (right, right[:, 0], right[:, :1], right[:, :0], np.asfortranarray(right)):
         np.testing.assert_allclose(factor.solve(part), covariance @ part, atol=10 * tolerance)
-    np.testing.assert_allclose(
-        factor.selected_inverse(), covariance[pattern.rows, pattern.columns], atol=tolerance
-    )
+    np.testing.assert_allclose(factor.selected_inverse(), covariance[pattern.rows, pattern.columns], atol=tolerance)
     root = factor.sample(pattern.size + 5, IdentityNoise())
     np.testing.assert_allclose(root @ root.T, covariance, atol=tolerance)
 
@@ -73,18 +71,14 @@ def test_any_sparse_matrix_equals_dense(solver, size, density, last, seed):
 def test_lattice_with_dense_rows_equals_dense(solver):
     field = lattice_precision(30)
     border = np.random.default_rng(1).normal(size=(900, 2)) / 100
-    assert_equals_dense(
-        sparse.block_array([[field, border], [border.T, 100 * np.eye(2)]]), solver=solver, last=2
-    )
+    assert_equals_dense(sparse.block_array([[field, border], [border.T, 100 * np.eye(2)]]), solver=solver, last=2)
 
 
 @pytest.mark.parametrize("solver", SOLVERS[1:])
 def test_back_ends_agree_on_a_large_matrix(solver):
     matrix = lattice_precision(120)
     pattern = Pattern.of(matrix)
-    ours, other = (
-        analyse(pattern, solver=name).factor(pattern.values_of(matrix)) for name in ("native", solver)
-    )
+    ours, other = (analyse(pattern, solver=name).factor(pattern.values_of(matrix)) for name in ("native", solver))
     assert ours.logdet == pytest.approx(other.logdet, rel=1e-12)
     np.testing.assert_allclose(ours.solve(np.ones(14400)), other.solve(np.ones(14400)), rtol=1e-9)
     np.testing.assert_allclose(ours.selected_inverse(), other.selected_inverse(), rtol=1e-9)
@@ -139,13 +133,9 @@ def test_constraints_are_exact_also_for_a_singular_precision(solver, size, nulli
     rows = np.vstack([null_space.T, rng.normal(size=(2, size))])
     pattern, basis = Pattern.of(matrix), linalg.null_space(rows)
     pins = pins_for(null_space)
-    factor = factor_under(
-        Constraints(rows), analyse(pattern, solver=solver), pattern.values_of(matrix), pins=pins
-    )
+    factor = factor_under(Constraints(rows), analyse(pattern, solver=solver), pattern.values_of(matrix), pins=pins)
     reduced = basis.T @ matrix @ basis
-    assert_describes(
-        factor, pattern, basis @ np.linalg.solve(reduced, basis.T), np.linalg.slogdet(reduced)[1]
-    )
+    assert_describes(factor, pattern, basis @ np.linalg.solve(reduced, basis.T), np.linalg.slogdet(reduced)[1])
 
 
 def test_conditioning_moves_the_mean():
@@ -153,9 +143,7 @@ def test_conditioning_moves_the_mean():
     matrix, mean, rows = random_precision(30, 0.05, rng), rng.normal(size=30), rng.normal(size=(2, 30))
     gaussian = SparseGaussian.from_precision(mean, matrix, constraints=Constraints(rows, [1, -2]))
     gain = np.linalg.solve(matrix.toarray(), rows.T)
-    np.testing.assert_allclose(
-        gaussian.mean, mean - gain @ np.linalg.solve(rows @ gain, rows @ mean - [1, -2])
-    )
+    np.testing.assert_allclose(gaussian.mean, mean - gain @ np.linalg.solve(rows @ gain, rows @ mean - [1, -2]))
     np.testing.assert_allclose(rows @ gaussian.sample(3, rng), [[1] * 3, [-2] * 3])
     np.testing.assert_allclose(gaussian.precision.toarray(), matrix.toarray())
 
@@ -181,18 +169,14 @@ def test_design_products_equal_dense(size, rows, seed):
     design, dense = Design(matrix), matrix.toarray()
     pattern = Pattern.from_entries(size, *design.pairs())
     gram = design.gram(pattern, weights)
-    np.testing.assert_allclose(
-        pattern.matrix(gram).toarray(), dense.T @ (weights[:, None] * dense), atol=1e-12
-    )
+    np.testing.assert_allclose(pattern.matrix(gram).toarray(), dense.T @ (weights[:, None] * dense), atol=1e-12)
     vector = rng.normal(size=size)
     np.testing.assert_allclose(pattern.multiply(gram, vector), pattern.matrix(gram) @ vector, atol=1e-12)
 
     # Most pairs of this design lie outside the precision's pattern.
     precision = random_precision(size, 0.03, rng)
     expected = np.diag(dense @ np.linalg.solve(precision.toarray(), dense.T))
-    np.testing.assert_allclose(
-        SparseGaussian.from_precision(vector, precision).variances(matrix), expected, atol=1e-10
-    )
+    np.testing.assert_allclose(SparseGaussian.from_precision(vector, precision).variances(matrix), expected, atol=1e-10)
 
 
 def test_blas_threads_are_put_back():

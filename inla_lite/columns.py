@@ -1,0 +1,77 @@
+"""Reading columns of a user's table, with errors that name the column, the rows and the remedy."""
+
+import difflib
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import InputError, listing, refuse_rows
+from mesh.arrays import Vector
+
+
+def as_table(data: Any) -> pd.DataFrame:
+    if isinstance(data, Mapping):
+        data = pd.DataFrame(data)
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"The data must be a pandas DataFrame or a dict of columns, not a {type(data).__name__}.")
+    if data.empty:
+        raise InputError("The table is empty. Check any filter that made it.")
+    return data
+
+
+def select(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """These columns, each of which must stand in the table once."""
+    for name in names:
+        if name not in table.columns:
+            known = {str(column).strip().lower(): column for column in table.columns}
+            close = difflib.get_close_matches(name.lower(), known, n=1)
+            hint = f"Did you mean {known[close[0]]!r}? " if close else "Add it, or use another. "
+            raise InputError(f"The table has no column {name!r}. {hint}It has {listing(table.columns, most=20)}.")
+        if isinstance(table[name], pd.DataFrame):
+            raise InputError(f"The table has several columns named {name!r}. Rename all but one.")
+    return pd.DataFrame(table[list(names)]).infer_objects()
+
+
+def complete(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """These columns, which must have no missing or infinite value."""
+    selected = select(table, names)
+    for _, column in selected.items():
+        _refuse_missing(column)
+        if pd.api.types.is_float_dtype(column):
+            numbers(column)
+    return selected
+
+
+def numbers(column: pd.Series, *, allow_missing: bool = False) -> Vector:
+    """A column as finite floats, with NaN for a missing value where that is allowed."""
+    if not allow_missing:
+        _refuse_missing(column)
+    if not pd.api.types.is_numeric_dtype(column):
+        column = column.astype(object)
+        other = (column.notna() & ~column.map(lambda value: isinstance(value, Real | np.bool_))).to_numpy(bool)
+        words = other & pd.to_numeric(column.astype(str), errors="coerce").isna().to_numpy()
+        shown = words if words.any() else other
+        problem = f"Column {column.name!r} must hold numbers, and has {listing(column[shown].unique(), most=3)}"
+        refuse_rows(shown, column.index, problem, "Correct these values, and convert it with pd.to_numeric.")
+    values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    refuse_rows(np.isinf(values), column.index, f"Column {column.name!r} is infinite", "Correct or drop these rows.")
+    return values
+
+
+def by_row(setting: Any, table: pd.DataFrame, keyword: str) -> pd.Series:
+    """The column that a keyword such as ``trials`` stands for: a name, a number, or one value a row."""
+    if isinstance(setting, str):
+        return select(table, [setting])[setting]
+    if isinstance(setting, pd.Series) and not setting.index.equals(table.index):
+        raise InputError(f"{keyword} is a Series with another index than the table's. Give a column's name instead.")
+    if np.ndim(setting) and np.shape(setting) != (len(table),):
+        raise InputError(f"{keyword} has the shape {np.shape(setting)}. Give one value for each of {len(table)} rows.")
+    return pd.Series(setting, index=table.index, name=keyword)
+
+
+def _refuse_missing(column: pd.Series) -> None:
+    remedy = "Fill in the values, or drop these rows. Only the response may be missing."
+    refuse_rows(column.isna().to_numpy(), column.index, f"Column {column.name!r} is missing", remedy)

@@ -1,0 +1,59 @@
+"""Independent effects of the levels of a factor."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.effects.effect import Component, Context, Effect, combine_constraints, require_columns
+from inla_lite.effects.mappers import LevelMapper
+from inla_lite.effects.structure import Structure
+from inla_lite.linalg import Constraints, Pattern
+from inla_lite.priors.hyperparameter import Setting, Spread
+
+
+class IID(Effect):
+    """An independent ``Normal(0, sigma)`` value for each level of a column.
+
+    The levels are the column's distinct values in rising order, or all the categories of a categorical.
+
+    Parameters
+    ----------
+    sigma, precision : prior or float, optional
+        Give at most one. A number fixes it.
+    sum_to_zero : bool
+    constraints : Constraints, optional
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> soil = il.IID(sigma=il.priors.PC(above=1, p=0.01))
+    >>> fit = il.fit("log(zinc) ~ soil(soil)", il.datasets.meuse().data, effects={"soil": soil})
+    >>> list(fit.effects["soil"].index)
+    ['1', '2', '3']
+    """
+
+    def __init__(
+        self,
+        *,
+        sigma: Setting = None,
+        precision: Setting = None,
+        sum_to_zero: bool = False,
+        constraints: Constraints | None = None,
+    ) -> None:
+        self._spread, self._sum_to_zero, self._constraints = (
+            Spread(sigma, precision),
+            sum_to_zero,
+            constraints,
+        )
+
+    def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
+        require_columns(inputs, 1)
+        levels = pd.Categorical(inputs.iloc[:, 0]).categories.rename(inputs.columns[0])
+        ones = np.ones(len(levels))
+        return Component(
+            f"independent effects of {len(levels):,} levels",
+            (self._spread.hyperparameter(context.typical),),
+            Structure(Pattern.of(sparse.eye_array(len(levels))), ones, np.zeros((len(levels), 0)), 0.0, 1.0),
+            LevelMapper(levels),
+            combine_constraints(ones, self._sum_to_zero, self._constraints),
+        )

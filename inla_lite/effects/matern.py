@@ -1,0 +1,115 @@
+"""Matérn fields on a line or in the plane."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.effects.automatic_mesh import automatic_mesh, diameter
+from inla_lite.effects.effect import Component, Context, Effect, combine_constraints, require_columns
+from inla_lite.effects.mappers import MeshMapper, coordinates
+from inla_lite.effects.matern_precision import MaternPrecision
+from inla_lite.errors import InputError, listing
+from inla_lite.linalg import Constraints
+from inla_lite.priors import PC, Positive
+from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
+from inla_lite.priors.scales import SIGMA
+from mesh import Mesh1D, Mesh2D
+from mesh.arrays import Vector
+
+_EDGES_IN_A_RANGE = 3
+"""With fewer, the discrete field's variance and correlation are visibly not those of a Matérn field."""
+
+
+class Matern(Effect):
+    """A Matérn field, in the basis of a mesh.
+
+    Parameters
+    ----------
+    mesh : Mesh1D or Mesh2D, optional
+        By default one is made from the data.
+    range : prior or float, optional
+        The distance at which the correlation has fallen to about 0.13. By default it is below a twentieth of
+        the data's diameter with probability 0.05.
+    sigma : prior or float, optional
+        The field's standard deviation.
+    alpha : {2, 1}
+        The smoothness is ``alpha - d / 2`` in d dimensions. In the plane, alpha 1 gives a field of no finite
+        variance, whose covariance is ``sigma ** 2 * K0(2 * distance / range)``.
+    sum_to_zero : bool
+        Make the field integrate to zero over the mesh.
+    constraints : Constraints, optional
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> field = il.Matern(range=il.priors.PC(below=200, p=0.05), sigma=0.5)
+    >>> fit = il.fit("log(zinc) ~ dist + field(x, y)", il.datasets.meuse().data, effects={"field": field})
+    >>> list(fit.hyper.index)
+    ['family.sigma', 'field.range']
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh1D | Mesh2D | None = None,
+        *,
+        range: Setting = None,
+        sigma: Setting = None,
+        alpha: int = 2,
+        sum_to_zero: bool = False,
+        constraints: Constraints | None = None,
+    ) -> None:
+        if not (mesh is None or isinstance(mesh, Mesh1D | Mesh2D)):
+            raise InputError(f"Matern takes a mesh from mesh_1d or mesh_2d, not a {type(mesh).__name__}.")
+        if alpha not in (1, 2):
+            raise InputError(f"alpha must be 1 or 2, not {alpha!r}.")
+        check_setting(range, _range_scale(2))
+        check_setting(sigma, SIGMA)
+        self._mesh, self._range, self._sigma, self._alpha = mesh, range, sigma, int(alpha)
+        self._sum_to_zero, self._constraints = sum_to_zero, constraints
+
+    def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
+        require_columns(inputs, *((1, 2) if self._mesh is None else (self._mesh.dimension,)))
+        points = coordinates(inputs)
+        extent = diameter(points[context.observed]) or diameter(points if self._mesh is None else self._mesh.vertices)
+        if extent == 0:
+            raise InputError(f"All rows have the same {listing(inputs.columns)}. A field needs several places.")
+        mesh = self._mesh or automatic_mesh(points)
+        remedy = "Check the units and the order of the columns, or give Matern a mesh that covers them."
+        mapper = MeshMapper(mesh, pd.RangeIndex(mesh.size, name="node"), remedy)
+        # This names any rows outside the mesh, which element_size would give by position.
+        mapper.design(inputs)
+        precision = MaternPrecision(mesh, self._alpha, context.solver)
+
+        scale = _range_scale(mesh.dimension)
+        distance = Hyperparameter.of(self._range, scale, default=PC(below=extent / 20, p=0.05), guess=extent / 5)
+        # A field of very long range needs a larger sigma to vary as much over the data.
+        typical = context.typical * max(1, math.exp(distance.start) / extent) ** min(precision.smoothness, 1)
+        sigma = Hyperparameter.of(self._sigma, SIGMA, default=PC(above=2 * typical, p=0.05), guess=typical / 2)
+        return _Field(
+            f"Matérn field with alpha {self._alpha}, on a mesh of {mesh.size:,} nodes",
+            (distance, sigma),
+            precision,
+            mapper,
+            combine_constraints(mesh.fem().lumped_mass.diagonal(), self._sum_to_zero, self._constraints),
+            edge=float(np.median(mesh.element_size(points[context.observed]))),
+        )
+
+
+def _range_scale(dimension: int) -> Positive:
+    return Positive("range", complexity=-dimension / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class _Field(Component):
+    edge: float = 0.0
+
+    def review(self, theta: Vector) -> list[str]:
+        distance = math.exp(theta[0])
+        if distance >= _EDGES_IN_A_RANGE * self.edge:
+            return []
+        return [
+            f"The mesh is too coarse for a range of {distance:.3g}: its edges at the data are about {self.edge:.3g}. "
+            f"Give Matern a mesh with edges of {distance / 5:.2g} or less."
+        ]

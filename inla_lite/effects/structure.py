@@ -1,0 +1,50 @@
+"""Precisions that are a fixed structure matrix over a variance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from inla_lite.linalg import Constraints, Pattern, analyse
+from inla_lite.linalg.constraints import factor_under, pins_for
+from mesh.arrays import Matrix, Sparse, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """``Q = structure / sigma ** 2``, with ``theta = [log sigma]``."""
+
+    pattern: Pattern
+    structure: Vector
+    null_space: Matrix
+    structure_logdet: float
+    reference_sd: float
+    """The geometric mean of the nodes' standard deviations at sigma = 1, with the null space held at zero."""
+
+    @classmethod
+    def of(cls, matrix: Sparse, null_space: Matrix, *, solver: str) -> "Structure":
+        pattern = Pattern.of(matrix)
+        values = pattern.values_of(matrix)
+        held = Constraints(null_space.T) if null_space.size else None
+        factor = factor_under(held, analyse(pattern, solver=solver), values, pins=pins_for(null_space))
+        reference_sd = math.exp(np.log(factor.selected_inverse()[pattern.diagonal]).mean() / 2)
+        return cls(pattern, values, null_space, factor.logdet, reference_sd)
+
+    @property
+    def rank(self) -> int:
+        return self.pattern.size - self.null_space.shape[1]
+
+    def standardised(self) -> "Structure":
+        """Scaled so that sigma is the typical standard deviation of a node (Sørbye and Rue 2014)."""
+        variance = self.reference_sd**2
+        logdet = self.structure_logdet + self.rank * math.log(variance)
+        return Structure(self.pattern, self.structure * variance, self.null_space, logdet, 1.0)
+
+    def values(self, theta: Vector) -> Vector:
+        return math.exp(-2 * theta[0]) * self.structure
+
+    def derivatives(self, theta: Vector) -> Matrix:
+        return -2 * self.values(theta)[None]
+
+    def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
+        return self.structure_logdet - 2 * self.rank * theta[0], np.array([-2.0 * self.rank])

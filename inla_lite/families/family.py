@@ -1,0 +1,103 @@
+"""The protocol of a likelihood."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inla_lite.errors import refuse_rows
+from inla_lite.families.links import Link, normal_quadrature
+from inla_lite.priors import Hyperparameter
+from mesh.arrays import Mask, Matrix, Vector
+
+_NODES, _WEIGHTS = normal_quadrature(15)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The observed responses, with the names and row labels that an error message needs."""
+
+    y: Vector
+    trials: Vector
+    name: str = "y"
+    index: Any = None
+
+    def refuse(self, bad: Mask, problem: str, remedy: str) -> None:
+        """Raise an error for the rows where ``bad`` holds, if there are any."""
+        index = np.arange(len(self.y)) if self.index is None else self.index
+        refuse_rows(bad, index, f"The response {self.name!r} {problem}", remedy)
+
+    def require_counts(self) -> None:
+        self.refuse(self.y < 0, "is negative", "A count can't be: correct it, or mark it as missing with NaN.")
+        self.refuse(
+            self.y != np.round(self.y),
+            "is not a whole number",
+            "Give the counts themselves, with trials= for a proportion or exposure= for a rate.",
+        )
+
+
+class Expansion(NamedTuple):
+    """A function of each row's predictor, and its derivatives in the predictor."""
+
+    value: Vector
+    first: Vector
+    second: Vector
+    third: Vector | float = 0.0
+
+
+class Family(ABC):
+    """The distribution of a response, given its predictor and the family's own hyperparameters.
+
+    ``theta`` holds the internal values of all of ``hyperparameters``, fixed ones too. Methods work element by
+    element, and broadcast over leading axes of the predictor.
+    """
+
+    name: str
+    link: Link
+    takes_trials = False
+    is_gaussian = False
+    """Whether the response is the predictor plus normal noise, which makes the Laplace approximation exact."""
+
+    def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
+        """The hyperparameters, with default priors for a predictor that varies by about ``typical``."""
+        return ()
+
+    def check(self, data: Observations) -> None:  # noqa: B027
+        """Refuse responses that the family can't produce."""
+
+    @abstractmethod
+    def crude_predictor(self, data: Observations) -> Vector:
+        """A finite estimate of each row's predictor from that row alone."""
+
+    @abstractmethod
+    def expand(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
+        """The log-likelihood less ``log_constant``, and its first three derivatives."""
+
+    @abstractmethod
+    def log_constant(self, data: Observations, theta: Vector) -> Vector:
+        """The part of the log-likelihood that is free of the predictor, which Newton steps needn't repeat."""
+
+    def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
+        """For each hyperparameter, the derivative in it of the whole log-likelihood and of its first two."""
+        return []
+
+    def expand_average(self, data: Observations, mean: Vector, variance: Vector, theta: Vector) -> Expansion:
+        """``expand``, averaged over a normal predictor, up to the second derivative."""
+        at_nodes = self.expand(data, mean + _NODES[:, None] * np.sqrt(variance), theta)
+        return Expansion(_WEIGHTS @ at_nodes.value, _WEIGHTS @ at_nodes.first, _WEIGHTS @ at_nodes.second)
+
+    @abstractmethod
+    def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
+        """The probability of a response no larger than the observed one."""
+
+    @abstractmethod
+    def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
+        """A draw of the response for each element of the predictor."""
+
+    @abstractmethod
+    def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
+        """The mean and variance of the response, given those of the inverse link of the predictor."""
+
+    def log_likelihood(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
+        return self.expand(data, predictor, theta).value + self.log_constant(data, theta)

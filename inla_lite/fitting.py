@@ -1,0 +1,113 @@
+"""The function that takes a formula and a table through every stage."""
+
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+
+from inla_lite.effects import Effect
+from inla_lite.errors import FitWarning, InputError, require_choice
+from inla_lite.families import Family
+from inla_lite.inference.explorer import available_threads, exploring
+from inla_lite.inference.integration import INTEGRATIONS, integrate
+from inla_lite.linalg import single_blas_thread
+from inla_lite.model.build import build_problem
+from inla_lite.model.coefficients import FixedPrior
+from inla_lite.results.fit import Fit
+from inla_lite.results.mixture import LatentMixture
+
+
+def fit(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    family: str | Family = "gaussian",
+    effects: Mapping[str, Effect] | None = None,
+    trials: Any = None,
+    exposure: Any = None,
+    offset: Any = None,
+    weights: Any = None,
+    fixed_prior: FixedPrior = None,
+    strategy: str = "variational",
+    integration: str = "auto",
+    solver: str = "auto",
+    executor: Executor | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit a latent Gaussian model by integrated nested Laplace approximations.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"rain ~ 1 + height + matern(x, y)"``. Fixed terms are formulaic's. A call of a key of
+        ``effects``, or of ``iid``, ``rw1``, ``rw2`` or ``matern``, is that effect at those columns.
+    data : pandas.DataFrame
+        A row whose response is missing is predicted.
+    family : {"gaussian", "binomial", "poisson", "gamma"} or Family
+    effects : dict of Effect, optional
+    trials, exposure, offset, weights : str, float or array, optional
+        A column's name, or the values. The offset is added to the predictor, the exposure multiplies the mean
+        under a log link, and a weight multiplies its row's log-likelihood.
+    fixed_prior : Normal or dict of Normal, optional
+        For all the coefficients, the intercept too, or for those named. By default the intercept is flat, and
+        the others have wide normal priors scaled from the data.
+    strategy : {"variational", "gaussian"}
+        Whether the latent means carry the variational correction, or are the conditional modes.
+    integration : {"auto", "grid", "ccd", "eb"}
+        Over the hyperparameters. "auto" takes a grid for up to two and a central composite design above, and
+        goes over to a grid if that design fails its checks. "grid" is a fine grid, and "eb" the mode alone.
+    solver : {"auto", "native", "cholmod"}
+    executor : concurrent.futures.Executor, optional
+        To run the integration points on, in place of threads.
+    threads : int, optional
+        By default one a core, up to eight. The result doesn't depend on it.
+    progress : bool, optional
+        By default a bar appears after a second, in a terminal or a notebook.
+
+    Raises
+    ------
+    InputError
+        For bad input, with the column, the rows and the remedy.
+
+    Warns
+    -----
+    FitWarning
+        Of trouble that leaves a usable answer. ``Fit.warnings`` keeps the messages.
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> fit = il.fit("log(zinc) ~ dist + matern(x, y)", il.datasets.meuse().data)
+    >>> list(fit.hyper.index)
+    ['family.sigma', 'matern.range', 'matern.sigma']
+    """
+    require_choice("strategy", strategy, ("variational", "gaussian"))
+    require_choice("integration", integration, INTEGRATIONS)
+    if not (threads is None or (isinstance(threads, Integral) and threads > 0)):
+        raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
+    threads = threads or available_threads()
+    with single_blas_thread():
+        problem = build_problem(
+            formula,
+            data,
+            family=family,
+            effects=effects,
+            trials=trials,
+            exposure=exposure,
+            offset=offset,
+            weights=weights,
+            fixed_prior=fixed_prior,
+            solver=solver,
+        )
+        with exploring(
+            problem.model, strategy=strategy, threads=threads, executor=executor, progress=progress
+        ) as explorer:
+            quadrature, trouble = integrate(explorer, problem.model.hyper, integration)
+        result = Fit(LatentMixture(problem, quadrature, threads=threads, progress=progress), quadrature, trouble)
+    for message in result.warnings:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return result

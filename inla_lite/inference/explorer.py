@@ -1,0 +1,76 @@
+"""Evaluating batches of hyperparameter values, in threads or on an executor, with a progress bar."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from inla_lite.inference.laplace import Point, evaluate
+from inla_lite.model.model import Model
+from inla_lite.progress import progress_bar
+from mesh.arrays import Matrix, Vector
+
+_WORTH_THREADS = 0.0015
+"""Seconds. A quicker evaluation is mostly Python, so threads would only queue for the interpreter."""
+_FARTHEST = 30.0
+"""From the start, in theta. A factor of 1e13 in any hyperparameter leaves nothing but rounding error."""
+
+
+class Explorer:
+    """Each point starts from the mode that a named neighbour predicts, so no result depends on the workers."""
+
+    def __init__(self, model: Model, strategy: str, executor: Executor | None, always: bool, bar: Any) -> None:
+        self._model, self._strategy, self._bar = model, strategy, bar
+        self._executor, self._always, self._quickest = executor, always, np.inf
+
+    def announce(self, stage: str) -> None:
+        self._bar.set_description(stage, refresh=False)
+
+    def visit(
+        self, thetas: Sequence[Vector] | Matrix, near: Sequence[Point | None], *, marginals: bool = True
+    ) -> list[Point | None]:
+        """A point for each theta, or None where the numbers fail."""
+        strategy = self._strategy if marginals else None
+        tasks = {
+            position: (self._model, theta, None if known is None else known.predict_mode(theta), strategy)
+            for position, (theta, known) in enumerate(zip(thetas, near, strict=True))
+            if np.all(np.abs(theta - self._model.hyper.start) < _FARTHEST)
+        }
+        futures = {}
+        if self._executor and len(tasks) > 1 and (self._always or self._quickest > _WORTH_THREADS):
+            futures = {position: self._executor.submit(evaluate, *task) for position, task in tasks.items()}
+        points: list[Point | None] = [None] * len(near)
+        try:
+            for position, task in tasks.items():
+                points[position] = futures[position].result() if futures else self._timed(task)
+                self._bar.update()
+        finally:
+            for future in futures.values():
+                future.cancel()
+        return points
+
+    def _timed(self, task: tuple[Any, ...]) -> Point | None:
+        began = time.perf_counter()
+        point = evaluate(*task)
+        if point is not None:
+            self._quickest = min(self._quickest, time.perf_counter() - began)
+        return point
+
+
+def available_threads() -> int:
+    """The cores that this process may use, up to eight: each thread holds a factor of its own."""
+    return min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+@contextmanager
+def exploring(
+    model: Model, *, strategy: str, threads: int, executor: Executor | None, progress: bool | None
+) -> Iterator[Explorer]:
+    with ExitStack() as stack:
+        bar = stack.enter_context(progress_bar(progress, "Fitting", unit=" points"))
+        pool = stack.enter_context(ThreadPoolExecutor(threads)) if executor is None and threads > 1 else executor
+        yield Explorer(model, strategy, pool, executor is not None, bar)

@@ -1,0 +1,76 @@
+"""The choice of an integration design, and what to do when its checks fail."""
+
+import math
+
+import numpy as np
+
+from inla_lite.errors import InputError, listing
+from inla_lite.inference.composite import integrate_on_composite
+from inla_lite.inference.explorer import Explorer
+from inla_lite.inference.grid import integrate_on_grid
+from inla_lite.inference.quadrature import Cloud, Quadrature, even_normals
+from inla_lite.inference.search import Peak, find_peak
+from inla_lite.model.hyperparameters import Hyperparameters
+
+INTEGRATIONS = ("auto", "grid", "ccd", "eb")
+_LARGEST_DEFAULT_GRID, _LARGEST_FALLBACK_GRID, _LARGEST_GRID = 2, 4, 6
+_PROBING_ROUNDS = 3
+
+
+def integrate(explorer: Explorer, hyper: Hyperparameters, integration: str) -> tuple[Quadrature, list[str]]:
+    """The posterior of the hyperparameters, and what to warn of."""
+    dimension = len(hyper.start)
+    if integration == "grid" and dimension > _LARGEST_GRID:
+        raise InputError(
+            f"A grid takes up to {_LARGEST_GRID} hyperparameters, not {dimension}. Use integration='auto'."
+        )
+    (point,) = explorer.visit([hyper.start], [None], marginals=dimension == 0)
+    if point is None:
+        raise InputError(
+            "The model can't be computed at its starting values, because the posterior is improper or the numbers "
+            "overflow. Check the scale of any offset and of any fixed hyperparameter, that a fixed range is not "
+            "thousands of times the mesh's edges, and that flat priors are informed by data."
+        )
+    if dimension == 0:
+        return Quadrature("none", [point], np.ones(1), point.log_density, Cloud(np.zeros((1, 0)), np.ones(1))), []
+
+    for _ in range(3):
+        peak = find_peak(explorer, point)
+        result = _around(explorer, peak, integration)
+        # A design that finds higher ground was centred on a lesser peak.
+        if not (lesser := result.best.log_density > peak.point.log_density + 0.5):
+            break
+        point = result.best
+
+    warnings, names = [], listing(hyper.names)
+    if lesser or not peak.converged:
+        warnings.append(
+            f"The search for the mode of {names} did not converge, so the results may be wrong. "
+            "The data may say little about one of them: give it a firmer prior, or fix it."
+        )
+    elif result.doubt:
+        remedy = "Use integration='auto' or 'grid'." if integration == "ccd" else "Give firmer priors, or fix one."
+        warnings.append(f"The integration over {names} may be inaccurate: {result.doubt}. {remedy}")
+    return result, warnings
+
+
+def _around(explorer: Explorer, peak: Peak, integration: str) -> Quadrature:
+    if integration == "eb":
+        return _at_peak(explorer, peak)
+    if integration == "grid" or (integration == "auto" and peak.dimension <= _LARGEST_DEFAULT_GRID):
+        return integrate_on_grid(explorer, peak, fine=integration == "grid")
+    has_fallback = integration == "auto" and peak.dimension <= _LARGEST_FALLBACK_GRID
+    result = integrate_on_composite(explorer, peak, rounds=_PROBING_ROUNDS * (1 if has_fallback else 3))
+    if result.doubt and has_fallback and result.best.log_density <= peak.point.log_density + 0.5:
+        return integrate_on_grid(explorer, peak, fine=False)
+    return result
+
+
+def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:
+    """Empirical Bayes: the latent posterior at the mode, and a Gaussian for the hyperparameters."""
+    point = explorer.visit([peak.point.theta], [peak.point])[0]
+    if point is None:
+        raise InputError("The mean correction failed at the mode. Use strategy='gaussian'.")
+    z = even_normals(4096, peak.dimension)
+    log_integral = point.log_density + peak.log_volume + peak.dimension / 2 * math.log(2 * math.pi)
+    return Quadrature("eb", [point], np.ones(1), log_integral, Cloud(peak.theta(z), np.full(len(z), 1 / len(z))))

@@ -1,0 +1,109 @@
+"""The Laplace approximation to p(y, theta), and its exact gradient."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from inla_lite.inference.newton import NoModeError, Objective, find_mode, first_guess, move_to_mode
+from inla_lite.linalg import Factor, NotPositiveDefiniteError, single_blas_thread
+from inla_lite.model.hyperparameters import FAMILY
+from inla_lite.model.model import Model
+from mesh.arrays import Matrix, Vector
+
+VAGUE_SD = 3.0
+"""A predictor this uncertain under a link spans a factor of 100,000, and its posterior is far from normal. The
+mean correction would overshoot there, so it takes no larger sd than this."""
+
+
+class Marginals(NamedTuple):
+    """Given theta: the mean and variance of each latent node, and the variance of each row of a design."""
+
+    mean: Vector
+    variance: Vector
+    predictor_variance: Vector
+    coefficient_covariance: Vector
+    """The covariance on the last columns of the pattern, which are the coefficients'."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The approximation at one value of the hyperparameters."""
+
+    theta: Vector
+    log_density: float
+    gradient: Vector
+    mode: Vector
+    sensitivity: Matrix
+    """The derivative of the mode in theta."""
+    marginals: Marginals | None
+
+    def predict_mode(self, theta: Vector) -> Vector:
+        # The mode levels off as a variance goes to zero or to infinity, so a long step is shortened.
+        step = theta - self.theta
+        return self.mode + self.sensitivity @ (step / max(1.0, np.abs(step).max(initial=0.0)))
+
+
+def conditional_objective(model: Model, theta: Vector) -> Objective:
+    """The log of p(x | y, theta), up to a constant."""
+    parts = model.hyper.split(theta)
+    return Objective(model, model.latent.precision(parts), partial(model.likelihood.expand, theta=parts[FAMILY]))
+
+
+def evaluate(model: Model, theta: Vector, start: Vector | None = None, strategy: str | None = None) -> Point | None:
+    """The approximation at theta, with the marginals of a strategy if one is named. None where numbers fail."""
+    try:
+        with single_blas_thread(), np.errstate(all="ignore"):
+            point = _evaluate(model, theta, start, strategy)
+    except (NotPositiveDefiniteError, NoModeError, OverflowError):
+        return None
+    return point if np.isfinite(point.log_density + point.gradient.sum()) else None
+
+
+def _evaluate(model: Model, theta: Vector, start: Vector | None, strategy: str | None) -> Point:
+    latent, design, likelihood = model.latent, model.design, model.likelihood
+    parts, objective = model.hyper.split(theta), conditional_objective(model, theta)
+    state, factor = find_mode(objective, first_guess(objective) if start is None else start)
+    covariance = factor.selected_inverse()
+    variance = design.variances(latent.pattern, covariance, factor)
+
+    log_prior, prior_slopes = model.hyper.log_prior(theta)
+    log_normaliser, normaliser_slopes = latent.log_normaliser(parts)
+    dimension = latent.size - (0 if latent.constraints is None else len(latent.constraints))
+    log_density = log_prior + log_normaliser + state.value + likelihood.log_constant(parts[FAMILY])
+    log_density += (dimension * math.log(2 * math.pi) - factor.logdet) / 2
+
+    # For each hyperparameter: the derivative with the mode held still, and the force that moves the mode.
+    slopes, forces = [], []
+    for change in likelihood.theta_derivatives(state.predictor, parts[FAMILY]):
+        slopes.append(change.value.sum() + variance @ change.second / 2)
+        forces.append(design.multiply_transposed(change.first))
+    for slope, (product, trace) in zip(
+        normaliser_slopes, latent.derivatives(parts, state.point, covariance), strict=True
+    ):
+        slopes.append(slope - (state.point @ product + trace) / 2)
+        forces.append(-product)
+    free = model.hyper.is_free
+    sensitivity = factor.solve(np.reshape(forces, (len(free), latent.size))[free].T)
+    gradient = prior_slopes + np.array(slopes)[free]
+    if not likelihood.family.is_gaussian:
+        # The objective is level at the mode, so the mode's movement counts only through the determinant.
+        gradient += design.multiply_transposed(variance * state.terms.third) @ sensitivity / 2
+
+    marginals = None
+    if strategy is not None:
+        mean = state.point
+        if strategy == "variational" and not likelihood.family.is_gaussian:
+            mean = _corrected_mean(objective, parts[FAMILY], mean, variance, factor)
+        node_variance = np.maximum(covariance[latent.pattern.diagonal], 0.0)
+        marginals = Marginals(mean, node_variance, variance, covariance[latent.coefficient_entries].copy())
+    return Point(theta, float(log_density), gradient, state.point, sensitivity, marginals)
+
+
+def _corrected_mean(objective: Objective, theta: Vector, mode: Vector, variance: Vector, factor: Factor) -> Vector:
+    """The mean that brings the Gaussian nearest to the posterior at its own covariance (van Niekerk and Rue 2024)."""
+    model = objective.model
+    averaged = partial(model.likelihood.expand_average, variance=np.minimum(variance, VAGUE_SD**2), theta=theta)
+    return move_to_mode(Objective(model, objective.prior, averaged), mode, factor, tolerance=1e-5)

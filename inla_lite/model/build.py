@@ -1,0 +1,184 @@
+"""From a formula and a table to a model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.columns import as_table, by_row, complete
+from inla_lite.effects import BY_NAME, Context, Effect
+from inla_lite.errors import InputError, listing
+from inla_lite.families import Family, Observations
+from inla_lite.linalg.design import Design
+from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
+from inla_lite.model.collinearity import own_spread, refuse_collinear, spans_constant
+from inla_lite.model.formula import Call, parse_formula
+from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
+from inla_lite.model.latent import Latent
+from inla_lite.model.likelihood import Likelihood, as_family, read_log_exposure, read_trials, read_weights
+from inla_lite.model.model import Model
+from inla_lite.model.normaliser import flat_directions
+from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_offset
+from inla_lite.model.terms import FixedTerms, evaluate_response
+from mesh.arrays import Mask, Sparse
+
+_RESERVED = (FAMILY, "fixed", "hyper", "predictor", "draw", "row", "coefficient", "hyperparameter")
+_PRIOR_WIDTH = 10.0
+"""A coefficient's default sd, in multiples of the largest value that least squares could give it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model, with what ties it to the user's table."""
+
+    formula: str
+    model: Model
+    predictor: Predictor
+    rows: Rows
+    observed: Mask
+    sources: dict[str, Any]
+    """For those of trials, exposure and offset that were given: a number, or the name of a column."""
+    row_values: pd.DataFrame
+    """Those columns of the data."""
+    warnings: tuple[str, ...]
+
+    def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
+        source = self.sources.get(keyword)
+        if isinstance(source, str) and source not in table.columns:
+            raise InputError(
+                f"The fit used {keyword}, so predicting needs it too. Add a column {source!r} to the table."
+            )
+        return source
+
+
+def build_problem(
+    formula: str,
+    data: Any,
+    *,
+    family: str | Family = "gaussian",
+    effects: Mapping[str, Effect] | None = None,
+    trials: Any = None,
+    exposure: Any = None,
+    offset: Any = None,
+    weights: Any = None,
+    fixed_prior: FixedPrior = None,
+    solver: str = "auto",
+) -> Problem:
+    effects = _checked_effects(effects)
+    parsed, table = parse_formula(formula, [*effects, *BY_NAME]), as_table(data)
+    if unused := [name for name in effects if all(call.effect != name for call in parsed.calls)]:
+        raise InputError(f"The formula never calls {listing(unused)}. Add a term such as {unused[0]}(column).")
+    likelihood, observed = _read_likelihood(
+        parsed.response, table, as_family(family), trials, exposure, offset, weights
+    )
+
+    fixed, fixed_matrix = FixedTerms.learn(parsed.fixed, table)
+    from_nodes = centring(fixed_matrix[observed], fixed.names)
+    seen = fixed_matrix[observed] @ from_nodes
+    has_level = INTERCEPT in fixed.names or spans_constant(seen)
+    context = Context(_typical_variation(likelihood), observed, has_level, solver)
+    terms, designs = _bind_effects(parsed.calls, effects, table, context)
+    _refuse_unidentified(seen, fixed.names, terms, [design[observed] for design in designs])
+
+    crude, warnings = likelihood.crude_predictor(), []
+    reach = max(context.typical, 0.0 if INTERCEPT in fixed.names else float(np.sqrt(np.mean(crude**2))))
+    default_sd = _PRIOR_WIDTH * reach / own_spread(seen)
+    if likelihood.has_no_best_level():
+        warnings.append(
+            f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its "
+            "level. Check the data, and state that prior with fixed_prior."
+        )
+    elif INTERCEPT in fixed.names:
+        default_sd[fixed.names.index(INTERCEPT)] = np.inf
+    coefficients = Coefficients(choose_priors(fixed.names, fixed_prior, default_sd), from_nodes)
+
+    predictor = Predictor(terms, fixed, coefficients)
+    rows = predictor.assemble(table, designs, fixed_matrix, offset)
+    design = Design(rows.design[observed])
+    owners = {FAMILY: likelihood.family.hyperparameters(context.typical)}
+    hyper = Hyperparameters(owners | {term.name: term.component.hyperparameters for term in terms})
+    model = Model(hyper, Latent(predictor, design, solver), design, likelihood)
+    sources, row_values = _remember(table, trials=trials, exposure=exposure, offset=offset)
+    return Problem(formula, model, predictor, rows, observed, sources, row_values, tuple(warnings))
+
+
+def _remember(table: pd.DataFrame, **settings: Any) -> tuple[dict[str, Any], pd.DataFrame]:
+    sources = {key: key if np.ndim(setting) else setting for key, setting in settings.items() if setting is not None}
+    named = {
+        source: by_row(settings[key], table, key).array for key, source in sources.items() if isinstance(source, str)
+    }
+    return sources, pd.DataFrame(named, index=table.index, copy=True)
+
+
+def _checked_effects(effects: Any) -> Mapping[str, Effect]:
+    if effects is None:
+        return {}
+    if not (isinstance(effects, Mapping) and all(isinstance(effect, Effect) for effect in effects.values())):
+        raise InputError("effects must be a dict of effects by name, such as {'field': Matern(mesh)}.")
+    if taken := [name for name in effects if name in _RESERVED]:
+        raise InputError(f"The name {listing(taken)} has its own meaning in a fit's results. Give the effect another.")
+    return effects
+
+
+def _read_likelihood(
+    response: Any, table: pd.DataFrame, family: Family, trials: Any, exposure: Any, offset: Any, weights: Any
+) -> tuple[Likelihood, Mask]:
+    name, y = response.factors[0].expr, evaluate_response(response, table)
+    observed = ~np.isnan(y)
+    # A row of weight zero says as little as one with no response.
+    row_weights = read_weights(weights, table, observed)
+    observed[observed] = row_weights > 0
+    if not observed.any():
+        raise InputError(
+            f"The response {name!r} is missing, or has weight zero, in every row. There is nothing to fit."
+        )
+    data = Observations(y[observed], read_trials(trials, table, family, observed), name, table.index[observed])
+    family.check(data)
+    shift = read_offset(offset, table)[observed] + read_log_exposure(exposure, table, family, observed)
+    return Likelihood(family, data, shift, None if weights is None else row_weights[row_weights > 0]), observed
+
+
+def _typical_variation(likelihood: Likelihood) -> float:
+    crude, weights = likelihood.crude_predictor(), likelihood.weights
+    spread = float(np.sqrt(np.average((crude - np.average(crude, weights=weights)) ** 2, weights=weights)))
+    if likelihood.family.link.name != "identity":
+        # A log or logit has no units, and a crude estimate from small counts understates how far it may range.
+        return max(spread, 1.0)
+    if spread > 1e-12 * np.abs(crude).max():
+        return spread
+    if any(parameter.prior is not None for parameter in likelihood.family.hyperparameters(1.0)):
+        raise InputError(
+            f"The response {likelihood.data.name!r} is the same in every row, so the noise can't be estimated. "
+            "Check the data, or fix the noise with families.Gaussian(sigma=...)."
+        )
+    return float(np.abs(crude).max()) or 1.0
+
+
+def _bind_effects(
+    calls: tuple[Call, ...], effects: Mapping[str, Effect], table: pd.DataFrame, context: Context
+) -> tuple[tuple[Term, ...], list[Sparse]]:
+    terms: list[Term] = []
+    designs = []
+    for call in calls:
+        with blaming(call.name):
+            effect = effects[call.effect] if call.effect in effects else BY_NAME[call.effect]()
+            inputs = complete(table, call.columns)
+            component = effect.bind(inputs, context)
+        start = terms[-1].nodes.stop if terms else 0
+        nodes = slice(start, start + component.precision.pattern.size)
+        terms.append(Term(call.name, call.columns, component, nodes, component.mapper.positions(inputs)))
+        designs.append(terms[-1].design(table))
+        if not context.has_level and spans_constant(sparse.csr_array(designs[-1] @ flat_directions(component))):
+            context = Context(context.typical, context.observed, True, context.solver)
+    return tuple(terms), designs
+
+
+def _refuse_unidentified(fixed: Sparse, names: list[str], terms: tuple[Term, ...], designs: list[Sparse]) -> None:
+    columns, names = [fixed], list(names)
+    for term, design in zip(terms, designs, strict=True):
+        columns.append(sparse.csr_array(design @ flat_directions(term.component)))
+        names += [f"the level or trend that {term.name} leaves free"] * columns[-1].shape[1]
+    refuse_collinear(sparse.hstack(columns, format="csr"), names)

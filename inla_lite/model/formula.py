@@ -1,0 +1,119 @@
+"""Splitting a formula into its response, its fixed terms and its calls of effects."""
+
+import ast
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from formulaic import Formula
+from formulaic.errors import FormulaicError
+from formulaic.transforms import TRANSFORMS
+
+from inla_lite.errors import InputError, listing
+
+_EXAMPLE = "'rain ~ 1 + height + matern(x, y)'"
+
+
+@dataclass(frozen=True)
+class Call:
+    """An effect at some columns. Its name is that of the effect, or the whole call if there are several."""
+
+    name: str
+    effect: str
+    columns: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    response: Any
+    """A term of formulaic, as are the fixed ones."""
+    fixed: tuple[Any, ...]
+    calls: tuple[Call, ...]
+
+
+def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
+    if not isinstance(text, str):
+        raise InputError(f"The formula comes first, and is a string such as {_EXAMPLE}.")
+    try:
+        formula = Formula(text)
+    except (FormulaicError, SyntaxError, ValueError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"The formula {text!r} can't be read: {reason} A good one is {_EXAMPLE}.") from None
+    sides: list[Any] = [getattr(formula, side, ()) for side in ("lhs", "rhs")]
+    if any(isinstance(side, tuple) for side in sides) or len(sides[0]) != 1 or len(sides[0][0].factors) != 1:
+        raise InputError(f"The formula {text!r} must have one response, a ~, and a sum of terms, as in {_EXAMPLE}.")
+
+    fixed, found = [], []
+    for term in sides[1]:
+        calls = [call for factor in term.factors if (call := _effect_call(factor, effects))]
+        if calls and len(term.factors) > 1:
+            raise InputError(f"The effect {calls[0].name} is part of the product {term}. Make it a term of its own.")
+        found += calls
+        fixed += [] if calls else [term]
+    if not fixed and not found:
+        raise InputError(f"The formula {text!r} has no terms. Add some, as in {_EXAMPLE}.")
+    uses = Counter(call.effect for call in found)
+    named = (call if uses[call.effect] > 1 else Call(call.effect, call.effect, call.columns) for call in found)
+    return ParsedFormula(sides[0][0], tuple(fixed), tuple(named))
+
+
+def columns_in(terms: Iterable[Any], available: Collection[str]) -> list[str]:
+    """The columns that terms read. Formulaic's own list misses the arguments of its stateful transforms."""
+    names = []
+    for factor in (factor for term in terms for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            names.append(factor.expr)
+        elif factor.eval_method.value == "python":
+            tree, quoted = _syntax_tree(factor.expr)
+            calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+            functions = [call.func for call in calls]
+            for node in ast.walk(tree):
+                if isinstance(node, ast.Name) and node not in functions:
+                    name = quoted.get(node.id, node.id)
+                    names += [name] if name in available or name not in TRANSFORMS else []
+            for call in calls:
+                if getattr(call.func, "id", None) == "Q" and call.args and isinstance(call.args[0], ast.Constant):
+                    names.append(call.args[0].value)
+    return list(dict.fromkeys(names))
+
+
+def _syntax_tree(expression: str) -> tuple[ast.expr, dict[str, str]]:
+    """Parse Python in which names may stand in backticks, and say which name each stand-in replaces."""
+    quoted: dict[str, str] = {}
+
+    def stand_in(match: re.Match[str]) -> str:
+        quoted[name := f"_quoted_{len(quoted)}"] = match[1]
+        return name
+
+    try:
+        return ast.parse(re.sub(r"`([^`]*)`", stand_in, expression).strip(), mode="eval").body, quoted
+    except SyntaxError:
+        raise InputError(f"The term {expression} can't be read. Put unusual column names in backticks.") from None
+
+
+def _effect_call(factor: Any, effects: Collection[str]) -> Call | None:
+    if factor.eval_method.value != "python":
+        return None
+    tree, quoted = _syntax_tree(factor.expr)
+    for node in ast.walk(tree):
+        if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
+            continue
+        name = node.func.id
+        if name in effects:
+            columns = [quoted.get(column.id, column.id) for column in node.args if isinstance(column, ast.Name)]
+            if node is not tree or node.keywords or len(columns) != len(node.args):
+                raise InputError(
+                    f"In {factor.expr}, the effect {name} must stand alone and take only names of columns. Compute "
+                    "a new column first, put an unusual name in backticks, and give options through effects={...}."
+                )
+            if len(set(columns)) < len(columns):
+                raise InputError(f"{factor.expr} repeats a column. Give each once.")
+            return Call(factor.expr, name, tuple(columns))
+        if name not in TRANSFORMS and name not in ("abs", "float", "int", "list", "range"):
+            raise InputError(
+                f"The formula calls {name}, which is neither a function nor an effect. Define it with "
+                f"effects={{{name!r}: ...}}, or use one of {listing(effects)}. NumPy's functions begin with np."
+            )
+    return None

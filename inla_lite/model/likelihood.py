@@ -1,0 +1,91 @@
+"""The weighted log-likelihood of the rows that have a response."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.columns import by_row, numbers
+from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite.families import BY_NAME, Expansion, Family, Observations
+from mesh.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The family at the data. The predictor that its methods take is ``design @ latent``, with no offset."""
+
+    family: Family
+    data: Observations
+    shift: Vector
+    """The offset plus the logarithm of the exposure."""
+    weights: Vector | None
+
+    def _weighted(self, terms: Expansion) -> Expansion:
+        return terms if self.weights is None else Expansion(*(self.weights * term for term in terms))
+
+    def expand(self, predictor: Vector, theta: Vector) -> Expansion:
+        return self._weighted(self.family.expand(self.data, predictor + self.shift, theta))
+
+    def expand_average(self, predictor: Vector, variance: Vector, theta: Vector) -> Expansion:
+        return self._weighted(self.family.expand_average(self.data, predictor + self.shift, variance, theta))
+
+    def theta_derivatives(self, predictor: Vector, theta: Vector) -> list[Expansion]:
+        return [
+            self._weighted(part) for part in self.family.theta_derivatives(self.data, predictor + self.shift, theta)
+        ]
+
+    def log_constant(self, theta: Vector) -> float:
+        constant = self.family.log_constant(self.data, theta)
+        return float(constant.sum() if self.weights is None else self.weights @ constant)
+
+    def crude_predictor(self) -> Vector:
+        return self.family.crude_predictor(self.data) - self.shift
+
+    def has_no_best_level(self) -> bool:
+        """Whether the likelihood rises for ever with the predictor, or as it falls: all counts are zero, say."""
+        if self.family.is_gaussian:
+            return False
+        theta = np.array([parameter.start for parameter in self.family.hyperparameters(1.0)])
+        crude = self.crude_predictor()
+        low, high = (
+            self.expand(np.full(len(crude), level), theta).first for level in (crude.min() - 20, crude.max() + 20)
+        )
+        return bool(low.max() <= 0 or high.min() >= 0)
+
+
+def as_family(family: str | Family) -> Family:
+    if isinstance(family, Family):
+        return family
+    if isinstance(family, str) and family.lower() in BY_NAME:
+        return BY_NAME[family.lower()]()
+    raise InputError(
+        f"family must be one of {listing(BY_NAME)}, or an object such as families.Gamma(), not {family!r}."
+    )
+
+
+def read_trials(setting: Any, table: pd.DataFrame, family: Family, rows: Any = slice(None)) -> Vector:
+    if setting is not None and not family.takes_trials:
+        raise InputError(f"The {family.name} family has no trials. Use family='binomial', or leave trials out.")
+    column = by_row(1.0 if setting is None else setting, table, "trials").iloc[rows]
+    trials = numbers(column)
+    problem = f"The number of trials, {column.name!r}, is negative or not whole"
+    refuse_rows((trials < 0) | (trials != np.round(trials)), column.index, problem, "Correct or drop these rows.")
+    return trials
+
+
+def read_log_exposure(setting: Any, table: pd.DataFrame, family: Family, rows: Any = slice(None)) -> Vector:
+    if setting is not None and family.link.name != "log":
+        raise InputError(f"An exposure needs a log link, which the {family.name} family lacks. Use offset or trials.")
+    column = by_row(1.0 if setting is None else setting, table, "exposure").iloc[rows]
+    exposure, remedy = numbers(column), "Give the exposure itself and not its logarithm, or drop these rows."
+    refuse_rows(exposure <= 0, column.index, f"The exposure, {column.name!r}, is zero or negative", remedy)
+    return np.log(exposure)
+
+
+def read_weights(setting: Any, table: pd.DataFrame, rows: Any) -> Vector:
+    column = by_row(1.0 if setting is None else setting, table, "weights").iloc[rows]
+    weights = numbers(column)
+    refuse_rows(weights < 0, column.index, f"The weight, {column.name!r}, is negative", "Correct or drop these rows.")
+    return weights

@@ -1,0 +1,82 @@
+"""The linear map from the latent vector to the predictor, at the rows of any table."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.columns import by_row, complete, numbers
+from inla_lite.effects import Component
+from inla_lite.errors import InputError
+from inla_lite.model.coefficients import Coefficients
+from inla_lite.model.terms import FixedTerms
+from mesh.arrays import Matrix, Sparse, Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """An effect in a model: its name, the columns that it reads, and its nodes in the latent vector."""
+
+    name: str
+    columns: tuple[str, ...]
+    component: Component
+    nodes: slice
+    positions: Matrix | None
+    """Of the rows of the data, if the effect lies along a line or in the plane."""
+
+    def design(self, table: pd.DataFrame) -> Sparse:
+        with blaming(self.name):
+            return self.component.mapper.design(complete(table, self.columns))
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Say which effect an error is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Effect {name!r}: {error}") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The predictor ``design @ latent + offset`` at the rows of a table."""
+
+    design: Sparse
+    offset: Vector
+    index: pd.Index
+    coordinates: pd.DataFrame | None
+    """The columns of the model's first field in the plane, or else of its first effect along a line."""
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """The latent vector holds the nodes of each effect, and then those of the coefficients."""
+
+    terms: tuple[Term, ...]
+    fixed: FixedTerms
+    coefficients: Coefficients
+
+    def rows(self, table: pd.DataFrame, offset: Any) -> Rows:
+        return self.assemble(table, [term.design(table) for term in self.terms], self.fixed.matrix(table), offset)
+
+    def assemble(self, table: pd.DataFrame, effects: list[Sparse], fixed: Sparse, offset: Any) -> Rows:
+        blocks = [sparse.csr_array(block) for block in (*effects, fixed @ self.coefficients.from_nodes)]
+        design = sparse.hstack(blocks, format="csr")
+        design.eliminate_zeros()
+        return Rows(design, read_offset(offset, table), table.index, self._coordinates(table))
+
+    def _coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
+        for term in sorted(self.terms, key=lambda term: -len(term.columns)):
+            positions = term.component.mapper.positions(table[list(term.columns)])
+            if positions is not None:
+                return pd.DataFrame(positions, table.index, term.columns)
+        return None
+
+
+def read_offset(setting: Any, table: pd.DataFrame) -> Vector:
+    return np.zeros(len(table)) if setting is None else numbers(by_row(setting, table, "offset"))

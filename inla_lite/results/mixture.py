@@ -1,0 +1,80 @@
+"""The posterior of the latent vector: a mixture of Gaussians, one for each integration point."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy import sparse
+
+from inla_lite.inference.laplace import conditional_objective
+from inla_lite.inference.quadrature import Quadrature
+from inla_lite.linalg import NormalMixture, SparseGaussian, single_blas_thread
+from inla_lite.linalg.design import Design
+from inla_lite.model.build import Problem
+from inla_lite.model.predictor import Rows
+from inla_lite.progress import progress_bar
+from mesh.arrays import Mask, Matrix, Sparse
+
+_NEGLIGIBLE = 1e-7
+
+
+class LatentMixture:
+    """It keeps vectors only. A factor is far larger, and is made again whenever one is needed."""
+
+    def __init__(self, problem: Problem, quadrature: Quadrature, *, threads: int, progress: bool | None) -> None:
+        self.problem, self.threads, self.progress = problem, threads, progress
+        kept = np.flatnonzero(quadrature.weights > _NEGLIGIBLE)
+        points = [quadrature.points[k] for k in kept]
+        self.weights = quadrature.weights[kept] / quadrature.weights[kept].sum()
+        self.theta = np.array([point.theta for point in points])
+        self._modes = [point.mode for point in points]
+        self._marginals = [point.marginals for point in points if point.marginals]
+
+    def gaussian(self, k: int) -> SparseGaussian:
+        model = self.problem.model
+        objective = conditional_objective(model, self.theta[k])
+        values = objective.precision(objective.expand(model.design.multiply(self._modes[k])))
+        latent = model.latent
+        return SparseGaussian(
+            self._marginals[k].mean, latent.pattern, values, latent.factor(values), latent.constraints
+        )
+
+    def of_nodes(self, nodes: slice) -> NormalMixture:
+        variances = np.array([marginals.variance[nodes] for marginals in self._marginals])
+        return NormalMixture(self.weights, [marginals.mean[nodes] for marginals in self._marginals], np.sqrt(variances))
+
+    def of_coefficients(self) -> NormalMixture:
+        latent, from_nodes = self.problem.model.latent, self.problem.predictor.coefficients.from_nodes
+        first = latent.size - from_nodes.shape[0]
+        rows, columns = (
+            ends[latent.coefficient_entries] - first for ends in (latent.pattern.rows, latent.pattern.columns)
+        )
+        products = from_nodes[:, rows].multiply(from_nodes[:, columns])
+        twice = latent.pattern.multiplicity[latent.coefficient_entries]
+        variances = np.array([products @ (twice * marginals.coefficient_covariance) for marginals in self._marginals])
+        means = [from_nodes @ marginals.mean[first:] for marginals in self._marginals]
+        return NormalMixture(self.weights, means, np.sqrt(variances))
+
+    def of_rows(self, rows: Rows) -> NormalMixture:
+        means = np.array([rows.design @ marginals.mean + rows.offset for marginals in self._marginals])
+        variances, unknown = np.empty_like(means), np.ones(len(rows.offset), dtype=bool)
+        if rows is self.problem.rows:
+            variances[:, self.problem.observed] = self.observed_variances()
+            unknown = ~self.problem.observed
+        if unknown.any():
+            self._fill_variances(sparse.csr_array(rows.design[unknown]), variances, unknown)
+        return NormalMixture(self.weights, means, np.sqrt(variances, out=variances))
+
+    def observed_variances(self) -> Matrix:
+        """Of the predictor at the rows that have a response, in each component."""
+        return np.array([marginals.predictor_variance for marginals in self._marginals])
+
+    def _fill_variances(self, matrix: Sparse, variances: Matrix, where: Mask) -> None:
+        design = Design(matrix)
+
+        def fill(k: int) -> None:
+            variances[k, where] = self.gaussian(k).variances(design)
+
+        bar = progress_bar(self.progress, "Predicting", total=len(self.weights), unit=" points")
+        with single_blas_thread(), bar, ThreadPoolExecutor(self.threads) as pool:
+            for _ in pool.map(fill, range(len(self.weights))):
+                bar.update()
