@@ -11,6 +11,7 @@ import pandas as pd
 from inla_lite.effects import Effect
 from inla_lite.errors import FitWarning, InputError, require_choice
 from inla_lite.families import Family
+from inla_lite.inference.correction import STRATEGIES
 from inla_lite.inference.explorer import available_threads, exploring
 from inla_lite.inference.integration import INTEGRATIONS, integrate
 from inla_lite.linalg import single_blas_thread
@@ -55,8 +56,9 @@ def fit(
     fixed_prior : Normal or dict of Normal, optional
         For all the coefficients, the intercept too, or for those named. By default the intercept is flat, and
         the others have wide normal priors scaled from the data.
-    strategy : {"variational", "gaussian"}
-        Whether the latent means carry the variational correction, or are the conditional modes.
+    strategy : {"variational", "low_rank", "gaussian"}
+        The latent means carry the variational correction, or R-INLA's cheaper and less accurate form of it, or
+        none. They are all the same for a Gaussian family.
     integration : {"auto", "grid", "ccd", "eb"}
         Over the hyperparameters. "auto" takes a grid for up to two and a central composite design above, and
         goes over to a grid if that design fails its checks. "grid" is a fine grid, and "eb" the mode alone.
@@ -85,7 +87,7 @@ def fit(
     >>> list(fit.hyper.index)
     ['family.sigma', 'matern.range', 'matern.sigma']
     """
-    require_choice("strategy", strategy, ("variational", "gaussian"))
+    require_choice("strategy", strategy, STRATEGIES)
     require_choice("integration", integration, INTEGRATIONS)
     if not (threads is None or (isinstance(threads, Integral) and threads > 0)):
         raise InputError(f"threads must be a whole number above zero, not {threads!r}.")

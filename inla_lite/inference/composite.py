@@ -5,14 +5,18 @@ import itertools
 import numpy as np
 
 from inla_lite.inference.explorer import Explorer
-from inla_lite.inference.quadrature import Cloud, Quadrature, normalise
-from inla_lite.inference.search import Peak
+from inla_lite.inference.quadrature import Cloud, Quadrature
+from inla_lite.inference.representatives import matching_weights
+from inla_lite.inference.search import HIGHER_GROUND, Peak
 from inla_lite.inference.surrogate import Surrogate
 from mesh.arrays import Matrix, Vector
 
 _RADIUS = 1.1
 """Of the design, in multiples of the root of the dimension."""
 _TAIL = 0.01
+_MOST_ROUNDS = 6
+_NEAR_GAUSSIAN = 1.25
+"""The largest departure that the interpolant is trusted with. Beyond it lie ridges that it can miss whole."""
 _AGREED = 0.15
 """How far, in standard deviations, new probes may move a tail quantile of a posterior that counts as known."""
 
@@ -31,28 +35,31 @@ def composite_design(dimension: int) -> Matrix:
     return np.unique(np.vstack([np.eye(dimension), -np.eye(dimension), corners / np.sqrt(dimension)]), axis=0)
 
 
-def integrate_on_composite(explorer: Explorer, peak: Peak, *, rounds: int) -> Quadrature:
+def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
     """Evaluate the design, and then probe each hyperparameter's tails until the interpolant predicts them."""
     explorer.announce("Integrating on a composite design")
     dimension, points = peak.dimension, []
     z = np.vstack([np.zeros(dimension), _RADIUS * np.sqrt(dimension) * composite_design(dimension)])
-    tails: Vector | None = None
-    near, doubt = [peak.point] * len(z), "the posterior is far from Gaussian"
-    for _ in range(rounds + 1):
+    near, tails, settled = [peak.point] * len(z), np.full(2 * dimension, np.inf), False
+    for _ in range(_MOST_ROUNDS):
         found = [point for point in explorer.visit(peak.theta(z), near) if point]
         points += found
         surrogate = Surrogate(peak, points)
         cloud, weights, log_integral = surrogate.integrate(2048 * dimension)
-        if len(found) < len(z) or surrogate.heights.max() > 0.5:
+        if len(found) < len(z) or surrogate.heights.max() > HIGHER_GROUND:
             break
         previous, (tails, sds, z) = tails, _tails(peak, cloud, weights)
-        if previous is not None and np.all(np.abs(tails - previous) < _AGREED * sds):
-            doubt = ""
+        if settled := bool(np.all(np.abs(tails - previous) < _AGREED * sds)):
             break
         near = [points[np.argmin(((surrogate.centres - place) ** 2).sum(axis=1))] for place in z]
-    log_integral += peak.point.log_density + peak.log_volume
-    point_weights = _matching_weights(surrogate.centres, cloud, weights)
-    return Quadrature("ccd", points, point_weights, log_integral, Cloud(peak.theta(cloud), weights), doubt)
+    return Quadrature(
+        "ccd",
+        points,
+        matching_weights(surrogate.centres, cloud, weights),
+        log_integral + peak.point.log_density + peak.log_volume,
+        Cloud(peak.theta(cloud), weights),
+        "" if settled and surrogate.departure < _NEAR_GAUSSIAN else "the posterior is far from Gaussian",
+    )
 
 
 def _tails(peak: Peak, cloud: Matrix, weights: Vector) -> tuple[Vector, Vector, Matrix]:
@@ -66,28 +73,3 @@ def _tails(peak: Peak, cloud: Matrix, weights: Vector) -> tuple[Vector, Vector, 
             sds.append(np.sqrt(weights @ (values - weights @ values) ** 2))
             centres.append(weights[tail] @ cloud[tail] / weights[tail].sum())
     return np.array(quantiles), np.array(sds), np.array(centres)
-
-
-def _matching_weights(centres: Matrix, cloud: Matrix, weights: Vector) -> Vector:
-    """Positive weights for the points, which give them the mean and covariance of the cloud.
-
-    Each point starts with the mass that lies nearest to it, and is then tilted as little as possible.
-    """
-    mean = weights @ cloud
-    whiten = np.linalg.inv(np.linalg.cholesky((cloud - mean).T * weights @ (cloud - mean))).T
-    own, others = (centres - mean) @ whiten, (cloud - mean) @ whiten
-    nearest = np.argmin((own**2).sum(axis=1) - 2 * others @ own.T, axis=1)
-    start = np.log(np.bincount(nearest, weights, len(own)) + 1e-12)
-    first, second = np.triu_indices(own.shape[1])
-    features = np.hstack([own, own[:, first] * own[:, second] - (first == second)])
-    # The ridge keeps the tilt finite where no weights can match the moments exactly.
-    tilt, ridge = np.zeros(features.shape[1]), 1e-3
-    for _ in range(100):
-        tilted, _ = normalise(start + features @ tilt)
-        excess = tilted @ features
-        hessian = features.T * tilted @ features - np.outer(excess, excess) + ridge * np.eye(len(tilt))
-        step = np.linalg.solve(hessian, excess + ridge * tilt)
-        tilt -= step / max(1.0, np.abs(features @ step).max())
-        if np.abs(step).max() < 1e-8:
-            break
-    return tilted

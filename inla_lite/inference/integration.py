@@ -9,12 +9,11 @@ from inla_lite.inference.composite import integrate_on_composite
 from inla_lite.inference.explorer import Explorer
 from inla_lite.inference.grid import integrate_on_grid
 from inla_lite.inference.quadrature import Cloud, Quadrature, even_normals
-from inla_lite.inference.search import Peak, find_peak
+from inla_lite.inference.search import HIGHER_GROUND, Peak, find_peak
 from inla_lite.model.hyperparameters import Hyperparameters
 
 INTEGRATIONS = ("auto", "grid", "ccd", "eb")
 _LARGEST_DEFAULT_GRID, _LARGEST_FALLBACK_GRID, _LARGEST_GRID = 2, 4, 6
-_PROBING_ROUNDS = 3
 
 
 def integrate(explorer: Explorer, hyper: Hyperparameters, integration: str) -> tuple[Quadrature, list[str]]:
@@ -37,8 +36,7 @@ def integrate(explorer: Explorer, hyper: Hyperparameters, integration: str) -> t
     for _ in range(3):
         peak = find_peak(explorer, point)
         result = _around(explorer, peak, integration)
-        # A design that finds higher ground was centred on a lesser peak.
-        if not (lesser := result.best.log_density > peak.point.log_density + 0.5):
+        if not (lesser := result.best.log_density > peak.point.log_density + HIGHER_GROUND):
             break
         point = result.best
 
@@ -49,7 +47,9 @@ def integrate(explorer: Explorer, hyper: Hyperparameters, integration: str) -> t
             "The data may say little about one of them: give it a firmer prior, or fix it."
         )
     elif result.doubt:
-        remedy = "Use integration='auto' or 'grid'." if integration == "ccd" else "Give firmer priors, or fix one."
+        remedy = "The data may say little about an effect: drop it, or give it firmer priors."
+        if result.method == "ccd" and dimension <= _LARGEST_GRID:
+            remedy += " Or use integration='grid'."
         warnings.append(f"The integration over {names} may be inaccurate: {result.doubt}. {remedy}")
     return result, warnings
 
@@ -60,8 +60,8 @@ def _around(explorer: Explorer, peak: Peak, integration: str) -> Quadrature:
     if integration == "grid" or (integration == "auto" and peak.dimension <= _LARGEST_DEFAULT_GRID):
         return integrate_on_grid(explorer, peak, fine=integration == "grid")
     has_fallback = integration == "auto" and peak.dimension <= _LARGEST_FALLBACK_GRID
-    result = integrate_on_composite(explorer, peak, rounds=_PROBING_ROUNDS * (1 if has_fallback else 3))
-    if result.doubt and has_fallback and result.best.log_density <= peak.point.log_density + 0.5:
+    result = integrate_on_composite(explorer, peak)
+    if result.doubt and has_fallback and result.best.log_density <= peak.point.log_density + HIGHER_GROUND:
         return integrate_on_grid(explorer, peak, fine=False)
     return result
 

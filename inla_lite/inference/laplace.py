@@ -7,15 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inla_lite.inference.newton import NoModeError, Objective, find_mode, first_guess, move_to_mode
-from inla_lite.linalg import Factor, NotPositiveDefiniteError, single_blas_thread
+from inla_lite.inference.correction import corrected_mean
+from inla_lite.inference.newton import NoModeError, Objective, find_mode, first_guess
+from inla_lite.linalg import NotPositiveDefiniteError, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.model import Model
 from mesh.arrays import Matrix, Vector
-
-VAGUE_SD = 3.0
-"""A predictor this uncertain under a link spans a factor of 100,000, and its posterior is far from normal. The
-mean correction would overshoot there, so it takes no larger sd than this."""
 
 
 class Marginals(NamedTuple):
@@ -94,16 +91,7 @@ def _evaluate(model: Model, theta: Vector, start: Vector | None, strategy: str |
 
     marginals = None
     if strategy is not None:
-        mean = state.point
-        if strategy == "variational" and not likelihood.family.is_gaussian:
-            mean = _corrected_mean(objective, parts[FAMILY], mean, variance, factor)
+        mean = corrected_mean(strategy, objective, parts[FAMILY], state.point, variance, factor)
         node_variance = np.maximum(covariance[latent.pattern.diagonal], 0.0)
         marginals = Marginals(mean, node_variance, variance, covariance[latent.coefficient_entries].copy())
     return Point(theta, float(log_density), gradient, state.point, sensitivity, marginals)
-
-
-def _corrected_mean(objective: Objective, theta: Vector, mode: Vector, variance: Vector, factor: Factor) -> Vector:
-    """The mean that brings the Gaussian nearest to the posterior at its own covariance (van Niekerk and Rue 2024)."""
-    model = objective.model
-    averaged = partial(model.likelihood.expand_average, variance=np.minimum(variance, VAGUE_SD**2), theta=theta)
-    return move_to_mode(Objective(model, objective.prior, averaged), mode, factor, tolerance=1e-5)

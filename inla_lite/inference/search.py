@@ -8,6 +8,8 @@ from inla_lite.inference.explorer import Explorer
 from inla_lite.inference.laplace import Point
 from mesh.arrays import Matrix, Vector
 
+HIGHER_GROUND = 0.5
+"""A design that finds the log density this much above its centre was centred on a lesser peak."""
 _LONGEST_STEP = 1.5
 _WIDEST_SD = 2.0
 """In theta. Curvature less than this implies says nothing about how far the posterior reaches."""

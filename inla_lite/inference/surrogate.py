@@ -16,7 +16,8 @@ class Surrogate:
 
     What is interpolated is ``log((floor - log density) / (floor + |z|^2 / 2))``. That is zero for a Gaussian and
     varies slowly in a long tail, and however it is extrapolated, the density falls away. The interpolant is the
-    mean of a Gaussian process with a Matérn 5/2 kernel, given the values and the gradients.
+    mean of a Gaussian process with a Matérn 5/2 kernel, given the values and the gradients. Its largest size at
+    the points is the ``departure`` from a Gaussian.
     """
 
     def __init__(self, peak: Peak, points: list[Point]) -> None:
@@ -37,7 +38,9 @@ class Surrogate:
         both = bend[..., None] * np.eye(dimension) - (decay / 3)[..., None, None] * gaps[..., None] * gaps[:, :, None]
         both = both.transpose(0, 2, 1, 3).reshape(z.size, z.size)
         gram = np.block([[(1 + distance + distance**2 / 3) * decay, cross], [cross.T, both]])
-        known = np.concatenate([np.log(depth / bowl), slopes.ravel() / self._rate])
+        ratios = np.log(depth / bowl)
+        self.departure = float(np.abs(ratios).max())
+        known = np.concatenate([ratios, slopes.ravel() / self._rate])
         solved = linalg.cho_solve(linalg.cho_factor(gram + 1e-9 * np.eye(len(gram))), known)
         self._by_value, self._by_slope = solved[: len(z)], solved[len(z) :].reshape(z.shape)
 

@@ -23,6 +23,7 @@ class Latent:
     def __init__(self, predictor: Predictor, design: Design, solver: str) -> None:
         self._terms, coefficients = predictor.terms, predictor.coefficients
         self.size = size = design.matrix.shape[1]
+        self.effect_nodes = [term.nodes for term in self._terms]
         first = size - len(coefficients)
         fixed = sparse.tril(coefficients.precision, format="coo")
         blocks = [_entries(term) for term in self._terms] + [(fixed.row + first, fixed.col + first)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inla_lite.errors import listing
-from inla_lite.inference.laplace import VAGUE_SD
+from inla_lite.inference.correction import VAGUE_SD
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.tables import weighted_quantiles

@@ -36,7 +36,7 @@ def specification(problem: Problem, method: str, points: int) -> dict[str, str]:
             for name, prior in priors.items()
         )
     if method in _METHODS:
-        lines["Integration"] = _METHODS[method] + (f" of {points:,} points" if points > 1 else "")
+        lines["Integration"] = _METHODS[method] + (f", kept as {points:,} weighted points" if points > 1 else "")
     return lines
 
 
