@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from excursions.checks import check_alpha
 from excursions.envelopes import Envelopes
-from excursions.errors import ExcursionWarning, issue_warnings
+from excursions.errors import issue_warnings
 from excursions.posterior import Posterior, check_source
 from excursions.sampling import Sampling, summarise_draws
 from excursions.scales import Scale, ScaleName
@@ -46,7 +46,7 @@ class Band:
         As asked for.
     coordinates : DataFrame or None
         The source's.
-    warnings : tuple of ExcursionWarning
+    warnings : tuple of str
     """
 
     lower: Vector
@@ -61,7 +61,7 @@ class Band:
     scale: ScaleName
     n_samples: int
     coordinates: pd.DataFrame | None
-    warnings: tuple[ExcursionWarning, ...]
+    warnings: tuple[str, ...]
     _label: str
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -82,7 +82,7 @@ def simultaneous_band(
     n_samples: int = 150_000,
     seed: int = 0,
     threads: int | None = None,
-    progress: bool = True,
+    progress: bool | None = None,
 ) -> Band:
     """Find limits between which the field lies at all locations, with probability ``1 - alpha``.
 

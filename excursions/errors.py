@@ -28,9 +28,9 @@ def refuse_rows(bad: Mask, problem: str, remedy: str, *, index: Any = None, most
     raise InputError(f"{problem} in {'row' if rows.size == 1 else 'rows'} {shown}{rest}. {remedy}")
 
 
-def issue_warnings(messages: Iterable[str | None]) -> tuple[ExcursionWarning, ...]:
-    """Warn the caller of a public function with each message that is not None, and return the warnings."""
-    issued = tuple(ExcursionWarning(message) for message in messages if message is not None)
-    for warning in issued:
-        warnings.warn(warning, stacklevel=3)
+def issue_warnings(messages: Iterable[str | None]) -> tuple[str, ...]:
+    """Warn the caller of a public function with each message that is not None, and return the messages."""
+    issued = tuple(message for message in messages if message is not None)
+    for message in issued:
+        warnings.warn(message, ExcursionWarning, stacklevel=3)
     return issued

@@ -13,12 +13,14 @@ import shapely
 
 from excursions.errors import InputError
 
+_FORMAT_VERSION = 1
+
 
 def write_geojson(
     path: Path, features: Iterable[tuple[shapely.MultiPolygon, Mapping[str, Any]]], crs: str | int | None
 ) -> None:
     """Write a feature collection. A reader sees the old file or the whole new one, never a part."""
-    collection: dict[str, Any] = {"type": "FeatureCollection"}
+    collection: dict[str, Any] = {"type": "FeatureCollection", "format_version": _FORMAT_VERSION}
     if crs is not None:
         collection["crs"] = {"type": "name", "properties": {"name": _urn(crs)}}
     collection["features"] = [

@@ -11,7 +11,7 @@ from excursions.boxes import Box
 from excursions.checks import check_alpha
 from excursions.direct import DEFAULT_SAMPLES, joint_probabilities
 from excursions.domain import Domain
-from excursions.errors import ExcursionWarning, InputError, issue_warnings
+from excursions.errors import InputError, issue_warnings
 from excursions.interpolation import Method, interpolated_set
 from excursions.levels import checked_levels, limits, mid_levels, standard_levels
 from excursions.posterior import Posterior, check_source
@@ -53,7 +53,7 @@ class ContourMap:
         As asked for.
     coordinates : DataFrame or None
         The source's.
-    warnings : tuple of ExcursionWarning
+    warnings : tuple of str
     """
 
     levels: Vector
@@ -73,7 +73,7 @@ class ContourMap:
     scale: ScaleName
     n_samples: int
     coordinates: pd.DataFrame | None
-    warnings: tuple[ExcursionWarning, ...]
+    warnings: tuple[str, ...]
     _label: str
     _link_mean: Vector
     _link_levels: Vector
@@ -140,7 +140,7 @@ def contour_map(
     n_samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
     threads: int | None = None,
-    progress: bool = True,
+    progress: bool | None = None,
 ) -> ContourMap:
     """Measure how well a contour map of the posterior mean describes the field.
 

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 from matplotlib.tri import Triangulation
 
 from excursions.domain import Domain
@@ -104,18 +105,18 @@ def point_marker(count: int) -> str:
 
 
 def caption(ax: Axes, title: str, handles: Sequence[Artist] = ()) -> None:
-    """A title, and under it a legend that hides none of the plot."""
-    columns = 3
-    rows = -(-len(handles) // columns)
+    """A title, and below the axis label a legend that hides none of the plot."""
     if handles:
+        below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
         ax.legend(
             handles=handles,
-            loc="lower center",
-            bbox_to_anchor=(0.5, 1),
-            ncols=columns,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=below,
+            ncols=3,
             fontsize="small",
             frameon=False,
             borderaxespad=0.1,
             columnspacing=1.2,
         )
-    ax.set_title(title, pad=8 + 14 * rows)
+    ax.set_title(title)

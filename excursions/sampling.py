@@ -1,6 +1,5 @@
 """Joint draws from a posterior, streamed in blocks so that memory does not grow with their number."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,12 +7,11 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from tqdm import tqdm
 
 from excursions.checks import check_whole
 from excursions.errors import InputError
 from excursions.posterior import Posterior
-from inla_lite.linalg import MappedGaussian, single_blas_thread
+from inla_lite.linalg import MappedGaussian, available_threads, progress_bar, single_blas_thread
 from mesh.arrays import Indices, Matrix, Vector
 
 Summary = TypeVar("Summary")
@@ -21,8 +19,6 @@ Summary = TypeVar("Summary")
 # A block should stay in the processor's cache, yet be wide enough for BLAS 3.
 _BLOCK_VALUES = 2**19
 _NARROWEST, _WIDEST = 16, 2048
-# Each thread holds a block, so the default must not follow the core count of a large server.
-_MOST_THREADS = 8
 # With 100 draws expected in a tail, its probability is known to 10%.
 _FEWEST_IN_TAIL = 100
 
@@ -34,17 +30,16 @@ class Sampling:
     n_samples: int
     seed: int
     threads: int
-    progress: bool
+    progress: bool | None
 
     @classmethod
-    def checked(cls, n_samples: int, seed: int, threads: int | None, progress: bool) -> "Sampling":
+    def checked(cls, n_samples: int, seed: int, threads: int | None, progress: bool | None) -> "Sampling":
         """From the arguments of a public function."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         return cls(
             check_whole(n_samples, "n_samples", least=4),
             check_whole(seed, "seed", least=0),
-            min(cores, _MOST_THREADS) if threads is None else check_whole(threads, "threads", least=1),
-            bool(progress),
+            available_threads() if threads is None else check_whole(threads, "threads", least=1),
+            progress,
         )
 
     def shortage(self, alpha: float) -> str | None:
@@ -89,8 +84,7 @@ def summarise_draws(
     with (
         single_blas_thread(),
         ThreadPoolExecutor(sampling.threads) as pool,
-        # disable=None hides the bar where stderr is not a terminal.
-        tqdm(total=count, desc="Drawing", delay=2, leave=False, disable=None if sampling.progress else True) as bar,
+        progress_bar(sampling.progress, "Drawing", total=count) as bar,
     ):
 
         def finish(*, keep: int) -> Iterator[Summary]:

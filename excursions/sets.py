@@ -11,7 +11,7 @@ from excursions.boxes import Box, just_below, split_at
 from excursions.checks import as_numbers, check_alpha, check_choice
 from excursions.direct import DEFAULT_SAMPLES, joint_probabilities
 from excursions.domain import Domain
-from excursions.errors import ExcursionWarning, InputError, issue_warnings, refuse_rows
+from excursions.errors import InputError, issue_warnings, refuse_rows
 from excursions.interpolation import Method, interpolated_set
 from excursions.locations import refuse_reordered
 from excursions.posterior import Posterior, check_source
@@ -47,7 +47,7 @@ class ExcursionSet:
         As asked for.
     coordinates : DataFrame or None
         The source's.
-    warnings : tuple of ExcursionWarning
+    warnings : tuple of str
     """
 
     function: Vector
@@ -60,7 +60,7 @@ class ExcursionSet:
     scale: ScaleName
     n_samples: int
     coordinates: pd.DataFrame | None
-    warnings: tuple[ExcursionWarning, ...]
+    warnings: tuple[str, ...]
     _label: str
     _above: Mask  # Where the claim is that the level is exceeded.
     _mean_excess: Vector  # The mean minus the level, on the link scale.
@@ -137,7 +137,7 @@ def excursion_set(
     n_samples: int = DEFAULT_SAMPLES,
     seed: int = 0,
     threads: int | None = None,
-    progress: bool = True,
+    progress: bool | None = None,
 ) -> ExcursionSet:
     """Find the locations at all of which, with probability ``1 - alpha``, a level is exceeded or avoided.
 
@@ -161,8 +161,8 @@ def excursion_set(
         The same seed gives the same result.
     threads : int, optional
         By default one for each core, up to 8. It does not affect the result.
-    progress : bool
-        Whether long work shows a progress bar on a terminal.
+    progress : bool, optional
+        By default a bar appears after a second, in a terminal or a notebook.
 
     Returns
     -------

@@ -12,9 +12,9 @@ from inla_lite.effects import Effect
 from inla_lite.errors import FitWarning, InputError, require_choice
 from inla_lite.families import Family
 from inla_lite.inference.correction import STRATEGIES
-from inla_lite.inference.explorer import available_threads, exploring
+from inla_lite.inference.explorer import exploring
 from inla_lite.inference.integration import INTEGRATIONS, integrate
-from inla_lite.linalg import single_blas_thread
+from inla_lite.linalg import available_threads, single_blas_thread
 from inla_lite.model.build import build_problem
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.results.fit import Fit

@@ -1,0 +1,3 @@
+"""The ``inla-lite`` command."""
+
+__all__: list[str] = []

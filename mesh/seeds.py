@@ -40,11 +40,11 @@ def divide_rings(rings: list[tuple[Matrix, float]]) -> tuple[Matrix, Indices]:
 def fill(region: shapely.Geometry, edge: float, taken: Matrix) -> Matrix:
     """An equilateral lattice in the region, clear of its outline and of the vertices already taken.
 
-    It needs under half the vertices that refinement alone would. A vertex inserted later makes edges as long
-    as the circles around the lattice's triangles are wide. That width is kept below ``edge``, or else one
-    insertion would call for the next, right across the lattice.
+    A vertex inserted later makes edges as long as the circles around the lattice's triangles are wide. That
+    width must stay below ``edge``, or one insertion would call for the next, right across the lattice. The
+    spacing is finer still: about as dense as Delaunay refinement, which is what users know ``max_edge`` to give.
     """
-    spacing = 0.86 * edge
+    spacing = 0.7 * edge
     room = region.buffer(-0.55 * spacing, quad_segs=3)
     if room.is_empty:
         return np.empty((0, 2))

@@ -77,10 +77,10 @@ def require_affordable(frame: Frame, sizes: Sizes, area: float, perimeter: float
         )
         # A margin fills the bays of a ragged outline, so it grows like that of the bounding box at most.
         around = min(perimeter, 4)
-        estimate = 1.6 * (area + around * margin + np.pi * margin**2) / edge**2 + perimeter / edge + points
+        estimate = 2.4 * (area + around * margin + np.pi * margin**2) / edge**2 + perimeter / edge + points
         if width:
             around += 2 * np.pi * margin
-            estimate += 1.6 * (around * width + np.pi * width**2) / outer_edge**2 + around / width
+            estimate += 2.4 * (around * width + np.pi * width**2) / outer_edge**2 + around / width
     if not estimate <= VERTEX_LIMIT:
         raise MeshError(
             f"This mesh would need about {estimate:,.0f} vertices, and the limit is {VERTEX_LIMIT:,}. "

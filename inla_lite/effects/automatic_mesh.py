@@ -22,6 +22,6 @@ def automatic_mesh(points: Matrix) -> Mesh1D | Mesh2D:
         margin = np.cumsum(np.geomspace(inner[1] - inner[0], extent / 8, 25))
         return mesh_1d(np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin]))
     zone = shapely.convex_hull(shapely.linestrings(points)).buffer(0.04 * extent, quad_segs=2)
-    vertices = min(max(2 * sites, 2000), 20_000)
-    edge = math.sqrt(zone.area / (0.5 * vertices))
+    vertices = min(max(2 * sites, 1800), 20_000)
+    edge = math.sqrt(2.4 * zone.area / vertices)
     return mesh_2d(boundary=zone, max_edge=(edge, extent / 8), offset=(0, extent / 2))

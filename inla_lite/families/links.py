@@ -31,7 +31,7 @@ class Link(ABC):
     def moments(self, mean: Matrix, sd: Matrix) -> tuple[Matrix, Matrix]:
         """The mean and variance of the inverse link of a normal predictor."""
         # Gauss-Hermite nodes would step over the bend of the link when the sd is large.
-        step = 0.8 / min(max(1.0, float(sd.max(initial=0.0))), 20.0)
+        step = 0.7 / min(max(1.0, float(sd.max(initial=0.0))), 20.0)
         nodes = step * np.arange(-math.ceil(6 / step), math.ceil(6 / step) + 1)
         weights = np.exp(-(nodes**2) / 2)
         centre, first, second = self.inverse(mean), np.zeros_like(mean), np.zeros_like(mean)

@@ -1,6 +1,5 @@
 """Evaluating batches of hyperparameter values, in threads or on an executor, with a progress bar."""
 
-import os
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -10,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from inla_lite.inference.laplace import Point, evaluate
+from inla_lite.linalg import progress_bar
 from inla_lite.model.model import Model
-from inla_lite.progress import progress_bar
 from mesh.arrays import Matrix, Vector
 
 _WORTH_THREADS = 0.0015
@@ -59,11 +58,6 @@ class Explorer:
         if point is not None:
             self._quickest = min(self._quickest, time.perf_counter() - began)
         return point
-
-
-def available_threads() -> int:
-    """The cores that this process may use, up to eight: each thread holds a factor of its own."""
-    return min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
 @contextmanager

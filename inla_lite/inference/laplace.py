@@ -55,7 +55,8 @@ def evaluate(model: Model, theta: Vector, start: Vector | None = None, strategy:
         with single_blas_thread(), np.errstate(all="ignore"):
             point = _evaluate(model, theta, start, strategy)
     except (NotPositiveDefiniteError, NoModeError, OverflowError):
-        return None
+        # The fault may lie with a start that was predicted from too far away.
+        return None if start is None else evaluate(model, theta, None, strategy)
     return point if np.isfinite(point.log_density + point.gradient.sum()) else None
 
 

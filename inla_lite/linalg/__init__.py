@@ -5,8 +5,9 @@ from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
 from inla_lite.linalg.gaussian import MappedGaussian, SparseGaussian
 from inla_lite.linalg.mixture import NormalMixture
 from inla_lite.linalg.pattern import Pattern
+from inla_lite.linalg.progress import progress_bar
 from inla_lite.linalg.solvers import analyse
-from inla_lite.linalg.threads import single_blas_thread
+from inla_lite.linalg.threads import available_threads, single_blas_thread
 
 __all__ = [
     "Analysis",
@@ -18,5 +19,7 @@ __all__ = [
     "Pattern",
     "SparseGaussian",
     "analyse",
+    "available_threads",
+    "progress_bar",
     "single_blas_thread",
 ]

@@ -1,5 +1,6 @@
-"""Control of BLAS's own threads."""
+"""How many threads to use, ours and BLAS's."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -42,3 +43,8 @@ def single_blas_thread() -> Iterator[None]:
             _users -= 1
             if _users == 0:
                 _limits.close()
+
+
+def available_threads() -> int:
+    """The cores that this process may use, up to eight: each thread holds a factor of its own."""
+    return min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)

@@ -81,7 +81,7 @@ def build_problem(
     has_level = INTERCEPT in fixed.names or spans_constant(seen)
     context = Context(_typical_variation(likelihood), observed, has_level, solver)
     terms, designs = _bind_effects(parsed.calls, effects, table, context)
-    _refuse_unidentified(seen, fixed.names, terms, [design[observed] for design in designs])
+    _refuse_unidentified(seen, from_nodes, fixed.names, terms, [design[observed] for design in designs])
 
     crude, warnings = likelihood.crude_predictor(), []
     reach = max(context.typical, 0.0 if INTERCEPT in fixed.names else float(np.sqrt(np.mean(crude**2))))
@@ -176,9 +176,11 @@ def _bind_effects(
     return tuple(terms), designs
 
 
-def _refuse_unidentified(fixed: Sparse, names: list[str], terms: tuple[Term, ...], designs: list[Sparse]) -> None:
+def _refuse_unidentified(
+    fixed: Sparse, from_nodes: Sparse, names: list[str], terms: tuple[Term, ...], designs: list[Sparse]
+) -> None:
     columns, names = [fixed], list(names)
     for term, design in zip(terms, designs, strict=True):
         columns.append(sparse.csr_array(design @ flat_directions(term.component)))
         names += [f"the level or trend that {term.name} leaves free"] * columns[-1].shape[1]
-    refuse_collinear(sparse.hstack(columns, format="csr"), names)
+    refuse_collinear(sparse.hstack(columns, format="csr"), names, from_nodes)

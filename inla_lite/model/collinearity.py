@@ -11,7 +11,8 @@ _COLLINEAR = 1e-12
 """The share of a column's sum of squares that the others must leave unexplained."""
 
 
-def refuse_collinear(columns: Sparse, names: Sequence[str]) -> None:
+def refuse_collinear(columns: Sparse, names: Sequence[str], from_nodes: Sparse) -> None:
+    """``from_nodes`` undoes the centring of the first columns, so that the names are those that the user expects."""
     gram = (columns.T @ columns).toarray()
     lengths = np.sqrt(np.diag(gram))
     if empty := [name for name, length in zip(names, lengths, strict=True) if length == 0]:
@@ -20,7 +21,9 @@ def refuse_collinear(columns: Sparse, names: Sequence[str]) -> None:
             "and so collinear with any intercept. Remove it from the formula."
         )
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-    involved = np.linalg.norm(vectors[:, values < _COLLINEAR], axis=1) > 1e-4
+    null, fixed = vectors[:, values < _COLLINEAR] / lengths[:, None], from_nodes.shape[0]
+    null[:fixed] = from_nodes @ null[:fixed]
+    involved = np.linalg.norm(null, axis=1) * lengths > 1e-4
     if involved.any():
         culprits = dict.fromkeys(np.array(names)[involved].tolist())
         raise InputError(

@@ -9,10 +9,12 @@ from typing import Any
 
 from formulaic import Formula
 from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 
 from inla_lite.errors import InputError, listing
 
+_QUOTED = re.compile(r"`([^`]+)`")
 _EXAMPLE = "'rain ~ 1 + height + matern(x, y)'"
 
 
@@ -36,17 +38,23 @@ class ParsedFormula:
 def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
     if not isinstance(text, str):
         raise InputError(f"The formula comes first, and is a string such as {_EXAMPLE}.")
+    # Formulaic's parser can mix up two names in backticks, if they are alike. So it sees only stand-ins.
+    plain, quoted = _without_backticks(text)
     try:
-        formula = Formula(text)
+        formula = Formula(plain)
     except (FormulaicError, SyntaxError, ValueError) as error:
-        reason = str(error).splitlines()[0]
+        reason = _with_backticks(str(error).splitlines()[0], quoted)
         raise InputError(f"The formula {text!r} can't be read: {reason} A good one is {_EXAMPLE}.") from None
     sides: list[Any] = [getattr(formula, side, ()) for side in ("lhs", "rhs")]
     if any(isinstance(side, tuple) for side in sides) or len(sides[0]) != 1 or len(sides[0][0].factors) != 1:
         raise InputError(f"The formula {text!r} must have one response, a ~, and a sum of terms, as in {_EXAMPLE}.")
 
+    (response,), terms = (
+        [Term(_restored(factor, quoted) for factor in term.factors) for term in side] for side in sides
+    )
+
     fixed, found = [], []
-    for term in sides[1]:
+    for term in terms:
         calls = [call for factor in term.factors if (call := _effect_call(factor, effects))]
         if calls and len(term.factors) > 1:
             raise InputError(f"The effect {calls[0].name} is part of the product {term}. Make it a term of its own.")
@@ -56,7 +64,7 @@ def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
         raise InputError(f"The formula {text!r} has no terms. Add some, as in {_EXAMPLE}.")
     uses = Counter(call.effect for call in found)
     named = (call if uses[call.effect] > 1 else Call(call.effect, call.effect, call.columns) for call in found)
-    return ParsedFormula(sides[0][0], tuple(fixed), tuple(named))
+    return ParsedFormula(response, tuple(fixed), tuple(named))
 
 
 def columns_in(terms: Iterable[Any], available: Collection[str]) -> list[str]:
@@ -79,16 +87,24 @@ def columns_in(terms: Iterable[Any], available: Collection[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _without_backticks(text: str) -> tuple[str, dict[str, str]]:
+    """The text with a plain stand-in for each name in backticks, and the name that each one replaces."""
+    stand_ins = {name: f"_quoted_{number}_" for number, name in enumerate(_QUOTED.findall(text))}
+    return _QUOTED.sub(lambda match: stand_ins[match[1]], text), {plain: name for name, plain in stand_ins.items()}
+
+
+def _with_backticks(text: str, quoted: dict[str, str]) -> str:
+    return re.sub(r"_quoted_\d+_", lambda match: f"`{quoted.get(match[0], match[0])}`", text)
+
+
+def _restored(factor: Any, quoted: dict[str, str]) -> Any:
+    return Factor(quoted.get(factor.expr) or _with_backticks(factor.expr, quoted), eval_method=factor.eval_method)
+
+
 def _syntax_tree(expression: str) -> tuple[ast.expr, dict[str, str]]:
-    """Parse Python in which names may stand in backticks, and say which name each stand-in replaces."""
-    quoted: dict[str, str] = {}
-
-    def stand_in(match: re.Match[str]) -> str:
-        quoted[name := f"_quoted_{len(quoted)}"] = match[1]
-        return name
-
+    plain, quoted = _without_backticks(expression)
     try:
-        return ast.parse(re.sub(r"`([^`]*)`", stand_in, expression).strip(), mode="eval").body, quoted
+        return ast.parse(plain.strip(), mode="eval").body, quoted
     except SyntaxError:
         raise InputError(f"The term {expression} can't be read. Put unusual column names in backticks.") from None
 

@@ -7,11 +7,10 @@ from scipy import sparse
 
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.quadrature import Quadrature
-from inla_lite.linalg import NormalMixture, SparseGaussian, single_blas_thread
+from inla_lite.linalg import NormalMixture, SparseGaussian, progress_bar, single_blas_thread
 from inla_lite.linalg.design import Design
 from inla_lite.model.build import Problem
 from inla_lite.model.predictor import Rows
-from inla_lite.progress import progress_bar
 from mesh.arrays import Mask, Matrix, Sparse
 
 _NEGLIGIBLE = 1e-7

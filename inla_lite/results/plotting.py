@@ -27,7 +27,7 @@ def plot_fit(
 ) -> Any:
     panels = [panel for term in problem.predictor.terms for panel in _effect_panels(term, effects[term.name])]
     if len(fixed):
-        panels.append(partial(_intervals, fixed, "Coefficients"))
+        panels.append(partial(_intervals, fixed, "coefficients"))
     hyper = problem.model.hyper
     for name, (_, parameter), theta in zip(hyper.names, hyper.free, cloud.theta.T, strict=True):
         panels.append(partial(_density, name, parameter, theta, cloud.weights))
@@ -89,7 +89,7 @@ def _intervals(table: pd.DataFrame, title: str, ax: Any) -> None:
     ax.set_ylim(-len(table) + 0.3, 0.7)
     _label(
         ax,
-        f"{title}: means and 95% intervals",
+        f"{title}: 95% intervals",
         "",
         "" if labelled else f"{len(table):,} levels, by their means",
     )
@@ -97,12 +97,12 @@ def _intervals(table: pd.DataFrame, title: str, ax: Any) -> None:
 
 def _density(name: str, parameter: Any, theta: Vector, weights: Vector, ax: Any) -> None:
     low, high = weighted_quantiles(theta, weights, [0.001, 0.999])
-    heights, edges = np.histogram(theta, 120, (1.15 * low - 0.15 * high, 1.15 * high - 0.15 * low), weights=weights)
+    heights, edges = np.histogram(theta, 100, (1.15 * low - 0.15 * high, 1.15 * high - 0.15 * low), weights=weights)
     centres = (edges[1:] + edges[:-1]) / 2
     scale = parameter.scales[0]
     ax.plot(
         scale.value(centres),
-        ndimage.gaussian_filter1d(heights, 2.5) / np.diff(edges),
+        ndimage.gaussian_filter1d(heights, 3) / np.diff(edges),
         color=_BLUE,
         label="posterior",
     )
@@ -112,11 +112,16 @@ def _density(name: str, parameter: Any, theta: Vector, weights: Vector, ax: Any)
         ax.set_xscale("log")
         narrow = np.ptp(centres) < math.log(4)
         ax.xaxis.set_major_locator(
-            ticker.MaxNLocator(5) if narrow else ticker.LogLocator(subs=(1, 2, 5) if np.ptp(centres) < 6 else (1,))
+            ticker.MaxNLocator(5)
+            if narrow
+            else ticker.LogLocator(
+                subs=(1, 2, 3, 5, 7) if np.ptp(centres) < 2.5 else (1, 2, 5) if np.ptp(centres) < 6 else (1,)
+            )
         )
         ax.xaxis.set(major_formatter=ticker.StrMethodFormatter("{x:g}"), minor_locator=ticker.NullLocator())
     ax.set(ylim=0, yticks=[])
-    ax.legend(frameon=False)
+    ax.set_ylim(top=1.25 * ax.get_ylim()[1])
+    ax.legend(frameon=False, ncols=2, loc="upper center")
     _label(ax, name, "", "density")
 
 

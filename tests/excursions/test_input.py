@@ -77,7 +77,7 @@ def test_shared_options(mixture, call):
         call(np.zeros(3))
     with pytest.warns(ex.ExcursionWarning, match="too few.*n_samples=100000") as caught:
         result = call(mixture, alpha=0.001, n_samples=500)
-    assert result.warnings == (caught[0].message,)
+    assert result.warnings == (str(caught[0].message),)
     assert caught[0].filename == __file__
 
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import excursions as ex
 from excursions import sampling
 from excursions.tally import Tally
+from inla_lite.linalg import progress as progress_module
 
 
 def test_allotment_is_stratified_and_unbiased():
@@ -91,11 +92,11 @@ def test_memory_does_not_grow_with_the_draws(call):
     assert peaks[2] < peaks[1] + 500_000
 
 
-@pytest.mark.parametrize(("terminal", "progress"), [(True, True), (True, False), (False, True)])
+@pytest.mark.parametrize(("terminal", "progress"), [(True, None), (True, False), (False, None), (False, True)])
 def test_the_progress_bar_is_for_terminals(mixture, monkeypatch, terminal, progress):
-    stream, bar = io.StringIO(), sampling.tqdm
+    stream, bar = io.StringIO(), progress_module.tqdm
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(sampling, "tqdm", lambda **options: bar(**options | {"delay": 0}))
+    monkeypatch.setattr(progress_module, "tqdm", lambda **options: bar(**options | {"delay": 0}))
     ex.excursion_set(mixture, 1.9, n_samples=1000, progress=progress)
-    assert ("Drawing" in stream.getvalue()) == (terminal and progress)
+    assert ("Drawing" in stream.getvalue()) == (terminal if progress is None else progress)

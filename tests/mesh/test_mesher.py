@@ -160,9 +160,9 @@ def test_cutoff_simplifies_a_ragged_coast():
     assert mesh.size < 150
 
 
-def test_needs_few_more_vertices_than_an_equilateral_lattice():
-    fewest = 2 / np.sqrt(3) / 0.02**2
-    assert mesh_2d(boundary=SQUARE, max_edge=0.02).size < 1.5 * fewest
+def test_is_as_dense_as_an_equilateral_lattice_of_the_documented_spacing():
+    lattice = 2 / np.sqrt(3) / (0.7 * 0.02) ** 2
+    assert mesh_2d(boundary=SQUARE, max_edge=0.02).size == pytest.approx(lattice, rel=0.05)
 
 
 def test_points_outside_the_boundary_are_covered_and_connected():
@@ -202,7 +202,7 @@ def test_an_error_during_refinement_is_raised_and_does_not_abort():
         ({"boundary": [[0, 0], [1, 1], [0, 0]]}, "3 distinct"),
         ({"boundary": shapely.Polygon()}, "empty Polygon"),
         ({"boundary": shapely.LineString(SQUARE)}, "not a LineString"),
-        ({"boundary": 1e5 * SQUARE, "max_edge": 5}, r"about 640,0\d\d,\d\d\d vertices.*2,000,000.*units"),
+        ({"boundary": 1e5 * SQUARE, "max_edge": 5}, r"about 960,0\d\d,\d\d\d vertices.*2,000,000.*units"),
         ({"boundary": SQUARE, "max_edge": 1e-200}, "limit is"),
         ({"boundary": SQUARE, "offset": 5000}, "limit is"),
         ({"boundary": SQUARE, "max_edge": 0}, "positive number"),

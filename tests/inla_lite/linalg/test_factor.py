@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse
-from solvers import SOLVERS, IdentityNoise
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from inla_lite.errors import InputError
@@ -22,6 +21,8 @@ from inla_lite.linalg import (
 )
 from inla_lite.linalg.constraints import factor_under, pins_for
 from inla_lite.linalg.design import Design
+
+from solvers import SOLVERS, IdentityNoise
 
 seeds = st.integers(0, 2**32 - 1)
 

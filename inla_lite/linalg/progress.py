@@ -1,4 +1,4 @@
-"""Progress bars."""
+"""The progress bar of a long run of factorisations or draws."""
 
 import sys
 from typing import Any

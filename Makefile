@@ -1,0 +1,39 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint validate bench
+
+demo: .venv/has-runtime
+	$(BIN)/inla-lite example meuse --out out/meuse
+
+test: .venv/has-test
+	$(BIN)/pytest
+
+validate: .venv/has-test
+	$(BIN)/pytest -m validate -s
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/has-cholmod
+	$(BIN)/python benchmarks/fits.py
+	$(BIN)/python benchmarks/cholesky.py
+	$(BIN)/python benchmarks/start.py
+
+.venv/has-runtime: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/has-test .venv/has-lint: .venv/has-%: .venv/has-runtime
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+# This compiles against SuiteSparse. scikit-sparse 0.5 needs SuiteSparse 7.4, and 0.4 builds with older ones.
+.venv/has-cholmod: .venv/has-runtime
+	$(BIN)/python -m pip install --quiet 'scikit-sparse>=0.5' 2>/dev/null || $(BIN)/python -m pip install --quiet 'scikit-sparse>=0.4.16,<0.5'
+	touch $@

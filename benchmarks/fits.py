@@ -1,0 +1,67 @@
+"""Whole fits beside R-INLA's recorded times, with two threads. Each case has a process, for its peak memory.
+
+As for R-INLA, the mesh is made beforehand and the time includes every table of marginals. Unlike there, it also
+includes the design matrix.
+"""
+
+import json
+import resource
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import inla_lite as il
+from inla_lite.effects.matern_precision import MaternPrecision
+from inla_lite.linalg import analyse
+
+from measure import best_time, reference_folder, yardstick
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+from reference_cases import Case
+
+RUNS = {"tokyo": 7, "parana": 7, "meuse": 7, "poisson_spde_100": 3, "poisson_spde_224": 1}
+
+
+def poisson_case(side: int) -> dict:
+    """The recipe of the recorded timings: as many counts as vertices, from a field of range 0.2 and sigma 1."""
+    rng = np.random.default_rng(1)
+    mesh = il.mesh_lattice(np.linspace(0, 1, side), np.linspace(0, 1, side))
+    precision = MaternPrecision(mesh, 2, "native")
+    field = analyse(precision.pattern).factor(precision.values(np.log([0.2, 1.0]))).sample(1, rng)[:, 0]
+    data = pd.DataFrame(rng.uniform(size=(side**2, 2)), columns=["x", "y"])
+    data["count"] = rng.poisson(np.exp(1 + mesh.basis(data) @ field))
+    effect = il.Matern(mesh, range=il.priors.PC(below=0.05, p=0.05), sigma=il.priors.PC(above=3, p=0.05))
+    return {"formula": "count ~ field(x, y)", "data": data, "family": "poisson", "effects": {"field": effect}}
+
+
+def fit_with_tables(arguments: dict) -> tuple:
+    fit = il.fit(**arguments, threads=2, progress=False)
+    return fit.fixed, fit.hyper, fit.effects, fit.fitted
+
+
+def time_case(name: str) -> None:
+    simulated = name.startswith("poisson")
+    arguments = poisson_case(int(name.split("_")[-1])) if simulated else Case(reference_folder(), name).arguments()
+    fit_with_tables(poisson_case(40))
+    before = yardstick()
+    seconds = best_time(lambda: fit_with_tables(arguments), RUNS[name])
+    ours = seconds / np.mean([before, yardstick()])
+    peer = json.loads((reference_folder() / "inla" / "timings.json").read_text())["jobs"][name]["threads_2"]
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    theirs = peer["yardsticks"]
+    print(f"| {name} | {seconds:.3g} | {ours:.3g} | {theirs:.3g} | {theirs / ours:.1f} | {megabytes:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        time_case(sys.argv[1])
+    else:
+        print(
+            "| case | seconds | yardsticks | R-INLA's yardsticks | times faster | peak MB |\n" + "|---" * 6 + "|",
+            flush=True,
+        )
+        for case in RUNS:
+            subprocess.run([sys.executable, __file__, case], check=True)

@@ -1,0 +1,18 @@
+"""Where is the flood plain of the Meuse polluted? Writes meuse.geojson and meuse.png in the current folder."""
+
+import numpy as np
+
+import excursions as ex
+import inla_lite as il
+
+meuse = il.datasets.meuse()
+fit = il.fit("log(zinc) ~ dist + matern(x, y)", meuse.data)
+print(fit.summary())
+
+# With 90% probability, zinc exceeds 500 mg/kg at all of these pixels at once.
+polluted = ex.excursion_set(fit.posterior(meuse.grid), level=np.log(500), kind=">", alpha=0.1)
+region = polluted.continuous()
+print(f"{polluted.set.sum()} pixels, {region.area / 10_000:.0f} hectares")
+
+region.to_geojson("meuse.geojson", crs=meuse.crs)
+polluted.plot().figure.savefig("meuse.png", dpi=150)

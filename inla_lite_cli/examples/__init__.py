@@ -1,0 +1,1 @@
+"""The analyses that ``inla-lite example`` runs."""

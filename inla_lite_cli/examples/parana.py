@@ -1,0 +1,77 @@
+"""Rainfall in Paraná, as in Bolin and Lindgren's paper on the excursions package."""
+
+import pandas as pd
+
+import excursions as ex
+import inla_lite as il
+from inla_lite_cli.analysis import Analysis, Map, Section
+from inla_lite_cli.maps import estimate_figure, layers_of, side_by_side
+
+_LEVEL = 7
+_PUBLISHED_P2 = (1, 0.479, 0.005)
+
+
+def analyse() -> Analysis:
+    parana = il.datasets.parana()
+    sites = parana.data[["lon", "lat"]]
+    mesh = il.mesh_2d(boundary=il.nonconvex_hull(sites, convex=0.2, concave=0.35), max_edge=(0.45, 1), cutoff=0.2)
+    field = il.Matern(mesh, range=il.priors.PC(below=0.5, p=0.05), sigma=il.priors.PC(above=1, p=0.05))
+    fit = il.fit("rain ~ 1 + field(lon, lat)", parana.data, family="gamma", effects={"field": field})
+    pixels = il.pixels(parana.boundary, shape=(50, 50), names=("lon", "lat"))
+    posterior = fit.posterior(pixels)
+    wet = ex.excursion_set(posterior, level=_LEVEL, kind=">", alpha=0.1, scale="response")
+    maps = [ex.contour_map(posterior, n_levels=count, scale="response") for count in (1, 2, 3)]
+
+    layers = layers_of(pixels, fit.predict(pixels), wet)
+    figure, (left, right) = side_by_side(2, 4.6)
+    maps[1].plot(left)
+    wet.plot(right)
+    quality = pd.DataFrame(
+        {
+            "levels (mm a day)": [", ".join(f"{level:.1f}" for level in each.levels) for each in maps],
+            "P2": [f"{each.p2:.3f}" for each in maps],
+            "Monte Carlo error": [f"{each.p2_error:.4f}" for each in maps],
+            "P2 in the paper": [f"{value:.3f}" for value in _PUBLISHED_P2],
+        },
+        index=["1 contour", "2 contours", "3 contours"],
+    )
+    jointly, singly = int(wet.set.sum()), int((wet.marginal >= 0.9).sum())
+    sections = [
+        Section(
+            f"Where it rained over {_LEVEL} mm a day",
+            f"Left: the contour map of the mean with two levels. Right: the excursion function for {_LEVEL} mm, with "
+            f"the 90% set of {jointly} pixels in orange. Taken one at a time, {singly} pixels would pass. "
+            "The statement is about the expected rainfall, around which single stations scatter.",
+            figure,
+        ),
+        Section(
+            "How many contours can the map bear?",
+            "P2 is the probability that no place is so far from its class as to pass the middle of the next one. "
+            "Bolin and Lindgren's paper gives a higher value for two contours than today's R packages do: plain "
+            "Monte Carlo on R-INLA's posterior gives 0.19, and from 0.15 to 0.25 on similar meshes. The paper's mesh "
+            "is used here. It is coarse, and a finer one gives a lower P2 and a smaller set.",
+            table=quality,
+        ),
+        Section(
+            "The rainfall, and how well it is known",
+            f"The expected daily rainfall of January 2011. The dots are the {len(sites)} stations.",
+            estimate_figure(layers, sites, "mm a day", 4),
+        ),
+    ]
+    return Analysis(
+        title="Rainfall in Paraná, January 2011",
+        finding=f"With 90% probability, the expected rainfall exceeded {_LEVEL} mm a day everywhere in a set that "
+        f"covers {jointly / len(pixels):.0%} of the state.",
+        credit=parana.credit,
+        fit=fit,
+        sections=sections,
+        results={
+            "level": _LEVEL,
+            "probability": 0.9,
+            "pixels": jointly,
+            "pointwise_pixels": singly,
+            "p2": [each.p2 for each in maps],
+        },
+        map=Map(layers, wet.continuous(), parana.crs),
+        joint_warnings=sum((each.warnings for each in maps), wet.warnings),
+    )
