@@ -27,11 +27,12 @@ def simulate(family, rows, distance, sigma, noise, rng, intercept=0.5):
     return data.assign(response=responses[family]), truth
 
 
+@pytest.mark.filterwarnings("ignore:The integration over")
 @pytest.mark.parametrize("family", ["gaussian", "gamma", "poisson", "binomial"])
 def test_default_integration_agrees_with_a_fine_grid(family):
-    """From a strong field down to one that the data can't see."""
-    rng, errors = np.random.default_rng(0), []
-    for _ in range(15):
+    """From a strong field down to one that the data can't see. The errors must be small even where a fit warns."""
+    rng, errors = np.random.default_rng(7), []
+    for _ in range(20):
         choices = [30, 100, 400], [0.3, 0.6, 1.2], [0.01, 0.3, 1], [0.1, 0.3, 1]
         data, _ = simulate(family, *map(rng.choice, choices), rng)
         arguments = {

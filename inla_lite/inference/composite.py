@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from inla_lite.inference.explorer import Explorer
-from inla_lite.inference.quadrature import Cloud, Quadrature
+from inla_lite.inference.laplace import Point
+from inla_lite.inference.quadrature import Cloud, Quadrature, stein_error
 from inla_lite.inference.representatives import matching_weights
 from inla_lite.inference.search import HIGHER_GROUND, Peak
 from inla_lite.inference.surrogate import Surrogate
@@ -15,6 +16,7 @@ _RADIUS = 1.1
 """Of the design, in multiples of the root of the dimension."""
 _TAIL = 0.01
 _MOST_ROUNDS = 6
+_KNOWN_INTEGRALS = 0.2
 _NEAR_GAUSSIAN = 1.25
 """The largest departure that the interpolant is trusted with. Beyond it lie ridges that it can miss whole."""
 _AGREED = 0.15
@@ -52,14 +54,19 @@ def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
         if settled := bool(np.all(np.abs(tails - previous) < _AGREED * sds)):
             break
         near = [points[np.argmin(((surrogate.centres - place) ** 2).sum(axis=1))] for place in z]
-    return Quadrature(
-        "ccd",
-        points,
-        matching_weights(surrogate.centres, cloud, weights),
-        log_integral + peak.point.log_density + peak.log_volume,
-        Cloud(peak.theta(cloud), weights),
-        "" if settled and surrogate.departure < _NEAR_GAUSSIAN else "the posterior is far from Gaussian",
-    )
+    log_integral += peak.point.log_density + peak.log_volume
+    point_weights = matching_weights(surrogate.centres, cloud, weights)
+    trusted = settled and surrogate.departure < _NEAR_GAUSSIAN and _represents(points, point_weights)
+    doubt = "" if trusted else "the posterior is far from Gaussian"
+    return Quadrature("ccd", points, point_weights, log_integral, Cloud(peak.theta(cloud), weights), doubt)
+
+
+def _represents(points: list[Point], weights: Vector) -> bool:
+    """Whether the points get known integrals right, and no rare one among them rules the predictor's variance."""
+    thetas, gradients = np.array([point.theta for point in points]), np.array([point.gradient for point in points])
+    variances = np.array([point.typical_variance for point in points])
+    even = weights @ variances**2 <= 2 * (weights @ variances) ** 2
+    return bool(even and stein_error(thetas, gradients, weights) < _KNOWN_INTEGRALS)
 
 
 def _tails(peak: Peak, cloud: Matrix, weights: Vector) -> tuple[Vector, Vector, Matrix]:

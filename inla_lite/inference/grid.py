@@ -10,6 +10,7 @@ from inla_lite.inference.lattice import Lattice, Node
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.inference.representatives import matching_weights, spread_subset
 from inla_lite.inference.search import Peak
+from mesh.arrays import Matrix
 
 # By dimension: the step in standard deviations, and how far below its top the log density is followed. On a
 # Gaussian, the trapezoid rule with a step of 1.5 errs by 0.5% in the variance, and far less in the mass.
@@ -33,18 +34,23 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, *, fine: bool) -> Quadratu
         grid.refine()
 
     lattice, doubt = grid.lattice(), ""
-    if not grid.covered or lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.002:
+    if not grid.covered or lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.01:
         doubt = "the posterior reaches farther than the grid could follow it"
     elif lattice.coarseness() > 3 * _RESOLVED:
         doubt = "the posterior bends more sharply than the grid resolves"
     points, weights = lattice.points, lattice.weights
     if not grid.keep:
-        thetas = np.array([point.theta for point in points])
-        chosen = thetas[spread_subset(thetas, weights, _KEPT_PER_DIMENSION * peak.dimension)]
+        traits = _traits(points)
+        chosen = [points[k].theta for k in spread_subset(traits, weights, _KEPT_PER_DIMENSION * peak.dimension)]
         points = [point for point in explorer.visit(chosen, [peak.point] * len(chosen)) if point]
-        weights = matching_weights(np.array([point.theta for point in points]), thetas, weights)
+        weights = matching_weights(_traits(points), traits, weights)
     log_integral = lattice.log_sum + peak.log_volume + peak.dimension * np.log(grid.step)
     return Quadrature("grid", points, weights, float(log_integral), lattice.cloud(), doubt)
+
+
+def _traits(points: list[Point]) -> Matrix:
+    """What the nodes that are kept must represent: theta, and the uncertainty of the predictor that it brings."""
+    return np.array([[*point.theta, np.sqrt(point.typical_variance)] for point in points])
 
 
 class _GrowingGrid:

@@ -14,6 +14,8 @@ from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.model import Model
 from mesh.arrays import Matrix, Vector
 
+_ROUNDING = 0.1
+
 
 class Marginals(NamedTuple):
     """Given theta: the mean and variance of each latent node, and the variance of each row of a design."""
@@ -35,6 +37,8 @@ class Point:
     mode: Vector
     sensitivity: Matrix
     """The derivative of the mode in theta."""
+    typical_variance: float
+    """The mean over the rows of the predictor's variance."""
     marginals: Marginals | None
 
     def predict_mode(self, theta: Vector) -> Vector:
@@ -63,13 +67,16 @@ def evaluate(model: Model, theta: Vector, start: Vector | None = None, strategy:
 def _evaluate(model: Model, theta: Vector, start: Vector | None, strategy: str | None) -> Point:
     latent, design, likelihood = model.latent, model.design, model.likelihood
     parts, objective = model.hyper.split(theta), conditional_objective(model, theta)
-    state, factor = find_mode(objective, first_guess(objective) if start is None else start)
+    state, precision, factor = find_mode(objective, first_guess(objective) if start is None else start)
     covariance = factor.selected_inverse()
+    dimension = latent.size - (0 if latent.constraints is None else len(latent.constraints))
+    # The trace of covariance @ precision is the dimension. Its error is about that of the density and gradient.
+    if not abs((latent.pattern.multiplicity * covariance) @ precision - dimension) < _ROUNDING:
+        raise NotPositiveDefiniteError
     variance = design.variances(latent.pattern, covariance, factor)
 
     log_prior, prior_slopes = model.hyper.log_prior(theta)
     log_normaliser, normaliser_slopes = latent.log_normaliser(parts)
-    dimension = latent.size - (0 if latent.constraints is None else len(latent.constraints))
     log_density = log_prior + log_normaliser + state.value + likelihood.log_constant(parts[FAMILY])
     log_density += (dimension * math.log(2 * math.pi) - factor.logdet) / 2
 
@@ -95,4 +102,4 @@ def _evaluate(model: Model, theta: Vector, start: Vector | None, strategy: str |
         mean = corrected_mean(strategy, objective, parts[FAMILY], state.point, variance, factor)
         node_variance = np.maximum(covariance[latent.pattern.diagonal], 0.0)
         marginals = Marginals(mean, node_variance, variance, covariance[latent.coefficient_entries].copy())
-    return Point(theta, float(log_density), gradient, state.point, sensitivity, marginals)
+    return Point(theta, float(log_density), gradient, state.point, sensitivity, float(variance.mean()), marginals)

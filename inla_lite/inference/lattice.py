@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from inla_lite.inference.laplace import Point
-from inla_lite.inference.quadrature import Cloud, even_points, normalise
+from inla_lite.inference.quadrature import Cloud, even_points, normalise, stein_error
 from inla_lite.inference.search import Peak
 from mesh.arrays import Indices, Matrix, Vector
 
@@ -27,10 +27,7 @@ class Lattice:
         self.weights, self.log_sum = normalise(self._heights)
 
     def coarseness(self) -> float:
-        """The error in two integrals that are known: E[slope] = 0 and E[(node - mean) * slope] = -1, on each axis."""
-        centred = self._nodes - self.weights @ self._nodes
-        first = (self.weights @ self._slopes) * np.sqrt(self.weights @ centred**2)
-        return float(max(np.abs(first).max(), np.abs(self.weights @ (centred * self._slopes) + 1).max()))
+        return stein_error(self._nodes.astype(float), self._slopes, self.weights)
 
     def _find(self, nodes: Indices) -> Indices:
         """Positions among the points, and -1 for a node that has none."""

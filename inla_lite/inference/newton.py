@@ -69,15 +69,16 @@ def first_guess(objective: Objective) -> Vector:
     return point + latent.factor(objective.precision(terms)).solve(gradient)
 
 
-def find_mode(objective: Objective, start: Vector) -> tuple[State, Factor]:
-    """The maximum by damped Newton steps, and the factor of the precision there."""
+def find_mode(objective: Objective, start: Vector) -> tuple[State, Vector, Factor]:
+    """The maximum by damped Newton steps, and the values and the factor of the precision there."""
     state, previous = objective.at(start), math.inf
     for _ in range(_MOST_STEPS):
-        factor = objective.model.latent.factor(objective.precision(state.terms))
+        precision = objective.precision(state.terms)
+        factor = objective.model.latent.factor(precision)
         step = factor.solve(state.gradient)
         decrement = float(step @ state.gradient)
         if objective.model.likelihood.family.is_gaussian or decrement < _CONVERGED or previous / 2 < decrement < _NEAR:
-            return objective.at(state.point + step), factor
+            return objective.at(state.point + step), precision, factor
         state, previous = _reuse(objective, state, factor, step, _CONVERGED / 10)[0], decrement
     raise NoModeError
 

@@ -43,6 +43,16 @@ def normalise(log_weights: Vector) -> tuple[Vector, float]:
     return weights / weights.sum(), float(top + np.log(weights.sum()))
 
 
+def stein_error(places: Matrix, slopes: Matrix, weights: Vector) -> float:
+    """A rule's error in two integrals that are known for any density, given the slopes of its logarithm.
+
+    On each axis, E[slope] = 0 and E[(place - mean) * slope] = -1.
+    """
+    centred = places - weights @ places
+    first = (weights @ slopes) * np.sqrt(weights @ centred**2)
+    return float(max(np.abs(first).max(), np.abs(weights @ (centred * slopes) + 1).max()))
+
+
 def even_points(count: int, dimension: int) -> Matrix:
     """A low-discrepancy sequence in the open unit cube: multiples of the powers of a generalised golden ratio."""
     ratio = 2.0

@@ -8,7 +8,10 @@ from mesh.arrays import Indices, Matrix, Vector
 
 def _whitening(cloud: Matrix, weights: Vector) -> tuple[Vector, Matrix]:
     mean = weights @ cloud
-    return mean, np.linalg.inv(np.linalg.cholesky((cloud - mean).T * weights @ (cloud - mean))).T
+    covariance = (cloud - mean).T * weights @ (cloud - mean)
+    # A coordinate may be constant, or follow from the others.
+    floor = 1e-6 * np.diag(covariance) + 1e-20 * mean**2 + np.finfo(float).tiny
+    return mean, np.linalg.inv(np.linalg.cholesky(covariance + np.diag(floor))).T
 
 
 def spread_subset(cloud: Matrix, weights: Vector, count: int) -> Indices:
