@@ -25,11 +25,14 @@ class Hyperparameter:
         None if it is fixed.
     start : float
         The internal value at which it is fixed, or from which the search sets out.
+    other_starts : tuple of float
+        Internal values near which the posterior may have another mode, such as that of a much rougher effect.
     """
 
     scales: tuple[Scale, ...]
     prior: Prior | None
     start: float
+    other_starts: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, setting: Setting, *scales: Scale, default: Prior, guess: float) -> "Hyperparameter":
