@@ -1,7 +1,7 @@
 """Matérn fields on a line or in the plane."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -84,6 +84,9 @@ class Matern(Effect):
 
         scale = _range_scale(mesh.dimension)
         distance = Hyperparameter.of(self._range, scale, default=PC(below=extent / 20, p=0.05), guess=extent / 5)
+        edge = float(np.median(mesh.element_size(points[context.observed])))
+        # The roughest field that the mesh can hold may be a mode of its own.
+        distance = replace(distance, other_starts=(math.log(2 * edge),))
         # A field of very long range needs a larger sigma to vary as much over the data.
         typical = context.typical * max(1, math.exp(distance.start) / extent) ** min(precision.smoothness, 1)
         sigma = Hyperparameter.of(self._sigma, SIGMA, default=PC(above=2 * typical, p=0.05), guess=typical / 2)
@@ -93,7 +96,7 @@ class Matern(Effect):
             precision,
             mapper,
             combine_constraints(mesh.fem().lumped_mass.diagonal(), self._sum_to_zero, self._constraints),
-            edge=float(np.median(mesh.element_size(points[context.observed]))),
+            edge=edge,
         )
 
 

@@ -1,5 +1,8 @@
 """Random walks along a line."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -81,9 +84,12 @@ class _RandomWalk(Effect):
             structure = structure.standardised()
         sum_to_zero = context.has_level if self._sum_to_zero is None else self._sum_to_zero
         remedy = "Give the walk knots= that reach them, or add them to the data with a missing response."
+        sigma = self._spread.hyperparameter(context.typical / structure.reference_sd)
+        # A walk that follows the data from knot to knot may be a mode of its own.
+        rough = context.typical * math.sqrt(np.median(structure.structure[structure.pattern.diagonal])) / 3
         return Component(
             description,
-            (self._spread.hyperparameter(context.typical / structure.reference_sd),),
+            (replace(sigma, other_starts=(math.log(rough),)),),
             structure,
             MeshMapper(line, _labels(knots, inputs.iloc[:, 0]), remedy),
             combine_constraints(np.ones(len(knots)), sum_to_zero, self._constraints),
