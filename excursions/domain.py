@@ -1,5 +1,6 @@
 """The triangles over which values at the locations are interpolated."""
 
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,8 @@ class Domain:
     def of(cls, geometry: Any, coordinates: pd.DataFrame | None, size: int) -> "Domain":
         """From a mesh or coordinates given as ``geometry``, or else from the source's coordinates."""
         if isinstance(geometry, Domain):
+            if len(geometry.vertices) != size:
+                raise InputError(f"The geometry has {len(geometry.vertices):,} vertices, not {size:,}. {_REMEDY}")
             return geometry
         if geometry is None and coordinates is None:
             raise InputError(f"The source has no coordinates. {_REMEDY}")
@@ -44,10 +47,18 @@ class Domain:
             raise InputError(f"With one coordinate there is no area: use .set for the locations. {_REMEDY}")
         vertices, names = table.to_numpy(), table.columns
         if geometry is not None and coordinates is not None and is_planar(coordinates):
-            _refuse_shuffled(vertices, coordinates.to_numpy(dtype=np.float64))
+            refuse_shuffled(vertices, coordinates.to_numpy(dtype=np.float64))
             names = coordinates.columns if is_mesh else names
         triangles = np.asarray(geometry.triangles) if is_mesh else lattice_triangles(vertices)
         return cls(vertices, _anticlockwise(vertices, triangles), (str(names[0]), str(names[1])))
+
+    @classmethod
+    def alone(cls, geometry: Any) -> "Domain":
+        """From a mesh or coordinates that belong to no source."""
+        points = getattr(geometry, "vertices", geometry)
+        if not hasattr(geometry, "basis") and not (isinstance(points, Sized) and len(points)):
+            raise InputError(f"geometry can't be this {type(geometry).__name__}, which has no locations. {_REMEDY}")
+        return cls.of(geometry, None, len(points) if isinstance(points, Sized) else 0)
 
 
 def _anticlockwise(vertices: Matrix, triangles: Indices) -> Indices:
@@ -56,7 +67,7 @@ def _anticlockwise(vertices: Matrix, triangles: Indices) -> Indices:
     return np.where(clockwise[:, None], triangles[:, ::-1], triangles).astype(np.int64)
 
 
-def _refuse_shuffled(vertices: Matrix, locations: Matrix) -> None:
+def refuse_shuffled(vertices: Matrix, locations: Matrix) -> None:
     """Other coordinates may be a projection. The same ones in another order would scramble the map."""
     slack = 1e-4 * np.ptp(locations, axis=0)
     same_points = np.all(np.abs(np.sort(vertices, axis=0) - np.sort(locations, axis=0)) <= slack)

@@ -30,12 +30,13 @@ def interpolated_set(
     """Where the interpolated function is at least ``1 - alpha``, in all classes or in ``only`` one.
 
     A class is the side of the levels that a location is claimed to be on. A contour passes somewhere through
-    a triangle whose corners differ in class, so no part of it is claimed.
+    a triangle whose corners differ in class, so no part of it is claimed. NaN marks a location at which the
+    function was not computed, and counts as 0, so that the set can only be too small.
     """
     check_choice(method, "method", ("log", "linear", "step"))
     corners = classes[domain.triangles]
     usable = (corners == (corners[:, :1] if only is None else only)).all(axis=1)
-    probability = 1 - alpha
+    probability, function = 1 - alpha, np.where(np.isnan(function), 0.0, function)
     excess = function - probability
     if method == "log":
         excess = np.log(np.maximum(function / probability, _UNSEEN))

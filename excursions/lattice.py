@@ -50,6 +50,22 @@ def lattice_triangles(points: Matrix) -> Indices:
     return triangles
 
 
+def lattice_axes(points: Matrix, *, most_cells: int) -> list[tuple[Vector, Indices]]:
+    """For x and for y: the increasing positions of the lattice's lines, and the line of each point.
+
+    A line with points keeps the coordinate of one of them, so that the user's own values select it.
+    """
+    lattice_triangles(points)  # It refuses what is no lattice.
+    numbers = [_line_numbers(values) for values in points.T]
+    if (int(numbers[0].max()) + 1) * (int(numbers[1].max()) + 1) > most_cells:
+        raise InputError(f"The locations fill too little of their lattice. {_REMEDY}")
+    axes = []
+    for values, lines in zip(points.T, numbers, strict=True):
+        used, first = np.unique(lines, return_index=True)
+        axes.append((np.interp(np.arange(used[-1] + 1), used, values[first]), lines))
+    return axes
+
+
 def _line_numbers(values: Vector) -> Indices:
     """For each value, the number of its line among equally spaced ones, of which some may be unused."""
     distinct, position = np.unique(values, return_inverse=True)

@@ -8,6 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from excursions import plot_parts as parts
+from excursions.colours import level_colours
 from excursions.domain import Domain
 from mesh.arrays import Matrix
 
@@ -19,7 +20,7 @@ def plot_map(result: "ContourMap", geometry: Any, ax: Axes | None) -> Axes:
     """A filled map where the locations are in the plane, and otherwise a curve across the levels."""
     layout = parts.map_layout(geometry, result.coordinates, result.function.size)
     ax, count = parts.axes_or_new(ax), result.levels.size
-    colours = parts.class_colours(count + 1)
+    colours = level_colours(result)
     if layout is None:
         _curve(ax, result, colours)
     else:

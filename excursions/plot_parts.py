@@ -6,23 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from matplotlib.tri import Triangulation
 
-from excursions.domain import Domain
+from excursions.domain import Domain, refuse_shuffled
 from excursions.errors import InputError
 from excursions.locations import as_table, is_planar
 from excursions.polygons import whole_domain
-from mesh.arrays import Indices, Matrix
+from mesh.arrays import Indices, Vector
 
 # From Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
+_MOST_LEGEND_COLUMNS = 4
 
 
 def axes_or_new(ax: Axes | None, *, size: tuple[float, float] = (6.8, 5.2)) -> Axes:
@@ -31,21 +32,25 @@ def axes_or_new(ax: Axes | None, *, size: tuple[float, float] = (6.8, 5.2)) -> A
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+    return pyplot.subplots(figsize=size, layout="compressed")[1]
 
 
-def class_colours(count: int) -> Matrix:
-    """Colours that darken from the lowest class to the highest."""
-    return colormaps["YlGnBu"](np.linspace(0.12, 0.85, count))
+def pair_of_axes() -> Sequence[Axes]:
+    """Two axes side by side in a new pyplot figure."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(1, 2, figsize=(11, 4.8), layout="compressed")[1]
 
 
 def map_layout(geometry: Any, coordinates: pd.DataFrame | None, size: int) -> Domain | pd.DataFrame | None:
     """A domain to fill; or failing that a table of scattered points; or None if there is no map to draw."""
-    if hasattr(geometry, "basis"):
+    if isinstance(geometry, Domain) or hasattr(geometry, "basis"):
         return Domain.of(geometry, coordinates, size)
     if geometry is None and not is_planar(coordinates):
         return None
     table = as_table(coordinates if geometry is None else geometry, size)
+    if geometry is not None and coordinates is not None and is_planar(coordinates) and is_planar(table):
+        refuse_shuffled(table.to_numpy(), coordinates.to_numpy(dtype=np.float64))
     try:
         return Domain.of(table, None, size)
     except InputError:
@@ -57,6 +62,17 @@ def map_layout(geometry: Any, coordinates: pd.DataFrame | None, size: int) -> Do
 def triangulation(domain: Domain) -> Triangulation:
     """The domain as matplotlib wants it."""
     return Triangulation(domain.vertices[:, 0], domain.vertices[:, 1], domain.triangles)
+
+
+def shade(ax: Axes, layout: Domain | pd.DataFrame, values: Vector, **style: Any) -> Collection:
+    """Colour the triangles or the dots by their values, and leave out those with a NaN."""
+    known = ~np.isnan(values)
+    if isinstance(layout, Domain):
+        mesh = triangulation(layout)
+        mesh.set_mask(~known[layout.triangles].all(axis=1))
+        return ax.tripcolor(mesh, values, shading="gouraud", rasterized=True, **style)
+    x, y = layout.to_numpy()[known].T
+    return ax.scatter(x, y, s=marker_area(known.size), c=values[known], edgecolors=GREY, linewidths=0.3, **style)
 
 
 def add_polygons(ax: Axes, polygons: shapely.MultiPolygon, **style: Any) -> PathPatch:
@@ -105,18 +121,25 @@ def point_marker(count: int) -> str:
 
 
 def caption(ax: Axes, title: str, handles: Sequence[Artist] = ()) -> None:
-    """A title, and below the axis label a legend that hides none of the plot."""
-    if handles:
-        below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-        ax.legend(
+    """A title, and below the axis label a legend that hides none of the plot and is no wider than its place."""
+    ax.set_title(title)
+    if not handles:
+        return
+    # Room for the ticks, their labels and the axis label, in points.
+    drop = 14 + 2.2 * ax.xaxis.label.get_fontproperties().get_size_in_points()
+    below = ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans)
+    room = ax.get_position(original=True).width * ax.figure.bbox.width
+    for columns in range(min(len(handles), _MOST_LEGEND_COLUMNS), 0, -1):
+        legend = ax.legend(
             handles=handles,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             bbox_transform=below,
-            ncols=3,
+            ncols=columns,
             fontsize="small",
             frameon=False,
             borderaxespad=0.1,
             columnspacing=1.2,
         )
-    ax.set_title(title)
+        if legend.get_window_extent().width <= room:
+            break

@@ -1,27 +1,30 @@
 """Draw the polygons of a continuous set."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from excursions import plot_parts as parts
-from excursions.domain import Domain
+from excursions.colours import level_colours
 
 if TYPE_CHECKING:
-    from excursions.regions import Feature
+    from excursions.regions import Region
 
 
-def plot_region(features: Sequence["Feature"], domain: Domain, title: str, ax: Axes | None) -> Axes:
+def plot_region(region: "Region", ax: Axes | None, *, mesh: bool) -> Axes:
     """Fill each feature with a colour of its own."""
-    ax = parts.axes_or_new(ax)
-    colours: Any = parts.class_colours(len(features)) if len(features) > 1 else [parts.VERMILION]
+    ax, count = parts.axes_or_new(ax), len(region.features)
+    levels = np.arange(count - 1) if region._levels is None else region._levels
+    colours: Any = level_colours(levels) if count > 1 else [parts.VERMILION]
     handles = []
-    for (polygons, properties), colour in zip(features, colours, strict=True):
+    for (polygons, properties), colour in zip(region.features, colours, strict=True):
         label = properties["claim"] + (" (empty)" if polygons.is_empty else "")
         handles.append(
             parts.add_polygons(ax, polygons, facecolor=colour, edgecolor="black", linewidth=0.5, label=label)
         )
-    parts.frame_map(ax, domain)
-    parts.caption(ax, title, handles)
+    if mesh:
+        ax.triplot(parts.triangulation(region._domain), color=parts.GREY, linewidth=0.3)
+    parts.frame_map(ax, region._domain)
+    parts.caption(ax, region._title, handles)
     return ax

@@ -1,4 +1,4 @@
-"""Draw an excursion function with its set."""
+"""Draw an excursion function with its joint set, and the pointwise set beside it."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,18 @@ from matplotlib.lines import Line2D
 
 from excursions import plot_parts as parts
 from excursions.domain import Domain
+from excursions.interpolation import interpolated_set
+from excursions.polygons import polygons_above
+from excursions.wording import percent
+from mesh.arrays import Mask, Vector
 
 if TYPE_CHECKING:
     from excursions.sets import ExcursionSet
 
 # It stops short of dark blue, on which the lines would be lost.
 _BLUES = LinearSegmentedColormap.from_list("excursion", ["#F4F8FC", "#9CC7E4", "#2A7FBC"])
+_PURPLE, _BLANK = "#4B1D78", "#D4D0C8"
+_NOT_COMPUTED = "not computed"
 _FUNCTIONS = {
     ">": "excursion function",
     "<": "excursion function",
@@ -40,48 +46,86 @@ def plot_set(result: "ExcursionSet", geometry: Any, ax: Axes | None) -> Axes:
     return ax
 
 
-def _set_label(result: "ExcursionSet") -> str:
-    return result._set_name() + ("" if result.set.any() else " (empty)")
+def pointwise_set(result: "ExcursionSet") -> Mask:
+    """What the marginal probabilities alone would give: too large a set, or too small a credible region."""
+    return (_pointwise_function(result) >= 1 - result.alpha) != (result.kind == "=")
+
+
+def _pointwise_function(result: "ExcursionSet") -> Vector:
+    return 1 - result.marginal if result.kind == "=" else result.marginal
+
+
+def _labels(result: "ExcursionSet") -> tuple[str, str]:
+    """Those of the joint set and of the pointwise one."""
+    pointwise = f"{percent(result.alpha)} pointwise {'region' if result.kind == '=' else 'set'}"
+    return (
+        result._set_name() + ("" if result.set.any() else " (empty)"),
+        pointwise + ("" if pointwise_set(result).any() else " (empty)"),
+    )
 
 
 def _surface(ax: Axes, result: "ExcursionSet", domain: Domain) -> list[Artist]:
-    mesh, excess = parts.triangulation(domain), result._mean_excess
-    ax.tripcolor(mesh, result.function, shading="gouraud", cmap=_BLUES, vmin=0, vmax=1, rasterized=True)
-    region = result.continuous(domain).geometry
-    style: dict[str, Any] = {"fill": False, "edgecolor": parts.VERMILION, "linewidth": 1.8, "zorder": 3}
-    handles: list[Artist] = [parts.add_polygons(ax, region, label=_set_label(result), **style)]
-    finite = np.isfinite(excess)
-    drawn = finite[domain.triangles].all(axis=1)
-    values = excess[domain.triangles[drawn]]
-    if values.size and values.min() < 0 < values.max():
-        mesh = parts.triangulation(domain)
-        mesh.set_mask(~drawn)
-        ax.tricontour(mesh, np.where(finite, excess, 0), levels=[0], colors="black", linewidths=0.8)
-        handles.append(Line2D([], [], color="black", linewidth=0.8, label="contour of the mean"))
+    parts.shade(ax, domain, result.function, cmap=_BLUES, vmin=0, vmax=1)
+    joint = result.continuous(domain).geometry
+    # The same interpolation as the joint set's, so that the outlines differ only by the probabilities.
+    sides, credible = result._above.astype(np.int64), result.kind == "="
+    pointwise = interpolated_set(domain, _pointwise_function(result), sides, result.alpha, "log", complement=credible)
+    labels = _labels(result)
+    handles: list[Artist] = [
+        parts.add_polygons(ax, joint, fill=False, edgecolor=parts.VERMILION, linewidth=1.8, zorder=3, label=labels[0]),
+        parts.add_polygons(
+            ax, pointwise, fill=False, edgecolor=_PURPLE, linewidth=1.2, linestyle="--", zorder=4, label=labels[1]
+        ),
+        *_mean_contour(ax, result._mean_excess, domain),
+    ]
+    unknown = np.isnan(result.function[domain.triangles].sum(axis=1))
+    if unknown.any():
+        blank = polygons_above(domain, np.ones(result.function.size), unknown)
+        handles.append(parts.add_polygons(ax, blank, facecolor=_BLANK, linewidth=0, label=_NOT_COMPUTED))
     return handles
 
 
+def _mean_contour(ax: Axes, excess: Vector, domain: Domain) -> list[Artist]:
+    finite = np.isfinite(excess)
+    drawn = finite[domain.triangles].all(axis=1)
+    values = excess[domain.triangles[drawn]]
+    if not (values.size and values.min() < 0 < values.max()):
+        return []
+    mesh = parts.triangulation(domain)
+    mesh.set_mask(~drawn)
+    ax.tricontour(mesh, np.where(finite, excess, 0), levels=[0], colors="black", linewidths=0.6)
+    return [Line2D([], [], color="black", linewidth=0.6, label="contour of the mean")]
+
+
 def _points(ax: Axes, result: "ExcursionSet", table: pd.DataFrame) -> list[Artist]:
-    (x, y), area = table.to_numpy().T, parts.marker_area(len(table))
-    ax.scatter(x, y, s=area, c=result.function, cmap=_BLUES, vmin=0, vmax=1, edgecolors=parts.GREY, linewidths=0.3)
-    rings = ax.scatter(
-        x[result.set],
-        y[result.set],
-        s=area,
-        facecolors="none",
-        edgecolors=parts.VERMILION,
-        label=_set_label(result),
-    )
-    return [rings]
+    (x, y), area, labels = table.to_numpy().T, parts.marker_area(len(table)), _labels(result)
+    parts.shade(ax, table, result.function, cmap=_BLUES, vmin=0, vmax=1)
+    joint, pointwise = result.set, pointwise_set(result)
+    square: dict[str, Any] = {"s": 2.4 * area, "marker": "s", "linewidths": 0.6, "facecolors": "none"}
+    handles: list[Artist] = [
+        ax.scatter(x[joint], y[joint], s=area, facecolors="none", edgecolors=parts.VERMILION, lw=1.5, label=labels[0]),
+        ax.scatter(x[pointwise], y[pointwise], edgecolors=_PURPLE, label=labels[1], **square),
+    ]
+    if (unknown := np.isnan(result.function)).any():
+        handles.append(ax.scatter(x[unknown], y[unknown], s=area / 2, marker="x", color="0.6", label=_NOT_COMPUTED))
+    return handles
 
 
 def _curve(ax: Axes, result: "ExcursionSet") -> list[Artist]:
     x, order = parts.along_line(ax, result.coordinates, result.function.size)
-    function, member, marker = result.function[order], result.set[order], parts.point_marker(x.size)
+    function, marker, labels = result.function[order], parts.point_marker(x.size), _labels(result)
     ax.axhline(result.alpha if result.kind == "=" else 1 - result.alpha, color=parts.GREY, linewidth=0.6)
-    ax.set(ylabel="probability", ylim=(-0.03, 1.03))
-    return [
+    ax.set(ylabel="probability", ylim=(-0.14, 1.03), yticks=np.linspace(0, 1, 6))
+    joint, pointwise = x[result.set[order]], x[pointwise_set(result)[order]]
+    handles: list[Artist] = [
         *ax.plot(x, function, color=parts.BLUE, marker=marker, label=_FUNCTIONS[result.kind]),
-        *ax.plot(x, result.marginal[order], "--", color=parts.GREY, linewidth=1, label="pointwise"),
-        *ax.plot(x[member], function[member], "o", color=parts.VERMILION, markersize=4, label=_set_label(result)),
+        *ax.plot(x, result.marginal[order], "--", color=_PURPLE, linewidth=1, label="pointwise probability"),
+        # The sets get a row each below the curves, on which they would hide each other.
+        *ax.plot(joint, np.full(joint.size, -0.05), "o", color=parts.VERMILION, markersize=4, label=labels[0]),
+        *ax.plot(pointwise, np.full(pointwise.size, -0.1), "s", color=_PURPLE, markersize=3.5, label=labels[1]),
     ]
+    if (unknown := np.isnan(function)).any():
+        # The edge gives a width to a location that has no such neighbour.
+        style: dict[str, Any] = {"color": _BLANK, "linewidth": 2, "zorder": 0, "label": _NOT_COMPUTED}
+        handles.append(ax.fill_between(x, 0, 1, where=unknown.tolist(), **style))
+    return handles

@@ -13,7 +13,7 @@ from excursions.errors import InputError
 from mesh.arrays import Indices, Mask, Matrix, Vector
 
 # A crossing stays this share of its edge away from the ends, so that distinct points never coincide.
-_MARGIN = 1e-6
+MARGIN = 1e-6
 
 
 def polygons_above(domain: Domain, values: Vector, usable: Mask, *, complement: bool = False) -> shapely.MultiPolygon:
@@ -36,9 +36,13 @@ def polygons_above(domain: Domain, values: Vector, usable: Mask, *, complement: 
         np.column_stack([crossing[crossed & to_end], end[crossed & to_end]]),
         np.column_stack([crossing[from_start & ~to_end], crossing[~from_start & to_end]]),
     ]
-    tail, head = np.vstack(edges).T
-    outline = ~np.isin(tail * len(points) + head, head * len(points) + tail)
-    return _enclosed(np.stack([points[tail[outline]], points[head[outline]]], axis=1))
+    return enclosed(points[unpaired(np.vstack(edges))])
+
+
+def unpaired(edges: Indices) -> Indices:
+    """The directed edges whose reverse is not among them. An edge from a point to itself is its own reverse."""
+    (tail, head), size = edges.T, edges.max(initial=0) + 1
+    return edges[~np.isin(tail * size + head, head * size + tail)]
 
 
 def whole_domain(domain: Domain) -> shapely.MultiPolygon:
@@ -54,13 +58,13 @@ def _with_crossings(
     keys = np.minimum(start, end)[crossed] * size + np.maximum(start, end)[crossed]
     distinct, position = np.unique(keys, return_inverse=True)
     a, b = np.divmod(distinct, size)
-    share = np.clip(values[a] / (values[a] - values[b]), _MARGIN, 1 - _MARGIN)
+    share = np.clip(values[a] / (values[a] - values[b]), MARGIN, 1 - MARGIN)
     crossing = np.full(start.shape, -1)
     crossing[crossed] = size + position
     return np.vstack([vertices, vertices[a] + share[:, None] * (vertices[b] - vertices[a])]), crossing
 
 
-def _enclosed(segments: Matrix) -> shapely.MultiPolygon:
+def enclosed(segments: Matrix) -> shapely.MultiPolygon:
     """The faces to the left of directed segments, which have shape (segment, end, coordinate)."""
     if len(segments) == 0:
         return shapely.MultiPolygon()

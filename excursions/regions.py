@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import shapely
+from shapely.geometry.polygon import orient
 
 from excursions.domain import Domain
 from excursions.geojson import write_geojson
+from mesh.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,13 +25,13 @@ class Feature(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Region:
-    """A set as polygons, made by ``continuous()`` of an `ExcursionSet` or a `ContourMap`.
+    """A set as polygons, made by ``continuous()`` of an `ExcursionSet` or a `ContourMap`, or by `filled_contours`.
 
     Attributes
     ----------
     features : tuple of (geometry, properties)
-        The parts, which are disjoint: one for the kinds ``">"``, ``"<"`` and ``"="``; below and above the
-        level for ``"!="``; and one for each class of a contour map.
+        The parts, which do not overlap: one for the kinds ``">"``, ``"<"`` and ``"="``; below and above the
+        level for ``"!="``; and one for each class of a contour map or of filled contours.
 
     Examples
     --------
@@ -45,11 +47,17 @@ class Region:
     features: tuple[Feature, ...]
     _domain: Domain = field(kw_only=True)
     _title: str = field(kw_only=True)
+    _levels: Vector | None = field(default=None, kw_only=True)  # Between the features, for their colours.
 
     @property
     def geometry(self) -> shapely.MultiPolygon:
         """All the parts as one valid ``MultiPolygon``, with its holes. It may be empty."""
-        return shapely.MultiPolygon([polygon for part in self.features for polygon in part.geometry.geoms])
+        polygons = [polygon for part in self.features for polygon in part.geometry.geoms]
+        together = shapely.MultiPolygon(polygons)
+        if len(self.features) == 1 or together.is_valid:
+            return together
+        # Filled contours share edges, which the polygons of a valid MultiPolygon may not.
+        return shapely.MultiPolygon([orient(polygon) for polygon in shapely.get_parts(shapely.union_all(polygons))])
 
     @property
     def area(self) -> float:
@@ -73,11 +81,20 @@ class Region:
         """
         write_geojson(Path(path), self.features, crs)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the polygons in the domain's outline, on ``ax`` or a new figure, and return the axes."""
+    def plot(self, ax: "Axes | None" = None, *, mesh: bool = False) -> "Axes":
+        """Draw the polygons in the domain's outline, and return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            By default, those of a new figure.
+        mesh : bool
+            Whether to draw the triangles too.
+        """
         from excursions.plot_regions import plot_region
 
-        return plot_region(self.features, self._domain, self._title, ax)
+        return plot_region(self, ax, mesh=mesh)
 
     def __repr__(self) -> str:
-        return f"<Region: {self._title}; area {self.area:.6g}, polygons: {len(self.geometry.geoms)}>"
+        count = sum(len(part.geometry.geoms) for part in self.features)
+        return f"<Region: {self._title}; area {self.area:.6g}, polygons: {count}>"

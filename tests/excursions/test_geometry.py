@@ -11,6 +11,7 @@ from scipy.spatial import Delaunay
 
 import excursions as ex
 from excursions.domain import Domain
+from excursions.interpolation import interpolated_set
 from excursions.lattice import lattice_triangles
 from excursions.polygons import polygons_above, whole_domain
 from mesh import Mesh2D, mesh_1d, mesh_lattice
@@ -191,3 +192,15 @@ def test_bad_geometry(grid):
         result.continuous(method="cubic")
     with pytest.raises(ex.InputError, match="no coordinates"):
         ex.excursion_set(ex.Gaussian([1], [[1]]), 0, n_samples=1000).continuous()
+
+
+@pytest.mark.parametrize("method", ["log", "linear", "step"])
+@pytest.mark.parametrize("complement", [False, True])
+def test_a_function_that_was_not_computed_counts_as_zero(grid, method, complement):
+    domain, classes = Domain.alone(grid(3, 2)), np.zeros(6, dtype=int)
+    stopped, zero = (
+        interpolated_set(domain, np.array([1, 0.95, last] * 2), classes, 0.1, method, complement=complement)
+        for last in (np.nan, 0)
+    )
+    assert stopped == zero
+    assert stopped.area == pytest.approx(1, abs=0.06)

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from matplotlib.figure import Figure
 from scipy.spatial import Delaunay
 
 import excursions as ex
+from excursions.domain import Domain
+from excursions.plot_distributions import plot_distribution
 from mesh import Mesh2D
 
 FEW = {"n_samples": 2000}
@@ -42,7 +45,8 @@ def test_a_set_on_a_lattice(grid, kind):
         1,
         f"zinc {kind} 0",
     )
-    assert legend(ax) == ["90% credible region" if kind == "=" else "90% joint set", "contour of the mean"]
+    sets = ["90% credible region", "90% pointwise region"] if kind == "=" else ["90% joint set", "90% pointwise set"]
+    assert legend(ax) == [*sets, "contour of the mean"]
     assert np.array_equal(ax.collections[0].get_array(), result.function)
     assert np.allclose(ax.collections[1].get_paths()[0].vertices[:, 0], 2.2)
     assert len(legend(drawn(result.continuous()))) == (2 if kind == "!=" else 1)
@@ -51,7 +55,7 @@ def test_a_set_on_a_lattice(grid, kind):
 @pytest.mark.parametrize("level", [50, np.inf])
 def test_an_empty_set_says_so(grid, level):
     result = ex.excursion_set(slope(grid(6, 5)), level, **FEW)
-    assert legend(drawn(result)) == ["90% joint set (empty)"]
+    assert legend(drawn(result)) == ["90% joint set (empty)", "90% pointwise set (empty)"]
     assert legend(drawn(result.continuous())) == [f"zinc > {level} (empty)"]
 
 
@@ -109,3 +113,103 @@ def test_a_band_in_the_plane_is_sorted_by_its_mean(grid):
 def test_matplotlib_is_imported_late():
     code = "import sys, excursions; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def labelled(ax, label):
+    (artist,) = (child for child in ax.get_children() if child.get_label() == label)
+    return artist
+
+
+def vague(coordinates):
+    """Each of the first 18 values is positive with probability 0.96, and the other 12 are anyone's guess."""
+    return ex.Gaussian(np.where(np.arange(30) < 18, 1.75, 0.1), np.eye(30), coordinates=coordinates)
+
+
+@pytest.mark.parametrize("kind", [">", "!=", "="])
+def test_the_pointwise_set_is_shown_beside_the_joint_one(grid, kind):
+    label = "90% pointwise region" if kind == "=" else "90% pointwise set"
+    expected, dots = (np.arange(30) < 18) != (kind == "="), np.random.default_rng(0).random((30, 2))
+    surface, points, curve = (ex.excursion_set(vague(where), 0, kind, **FEW) for where in (grid(6, 5), dots, None))
+    assert surface.set.sum() == (28 if kind == "=" else 2)
+    heights = labelled(drawn(surface), label).get_path().vertices[:, 1]
+    edge = 2 + np.log(0.95994 / 0.9) / np.log(0.95994 / 0.53983)
+    assert (heights.min(), heights.max()) == pytest.approx((edge, 4) if kind == "=" else (0, edge), abs=1e-4)
+    assert np.array_equal(labelled(drawn(points), label).get_offsets(), dots[expected])
+    assert np.array_equal(labelled(drawn(curve), label).get_xdata(), np.flatnonzero(expected))
+
+
+@pytest.mark.parametrize("kind", [">", "="])
+@pytest.mark.parametrize("first", [0, 18])
+def test_what_was_not_computed_says_so(grid, kind, first):
+    dots, axes = np.random.default_rng(0).random((30, 2)), []
+    for where in (grid(6, 5), dots, None):
+        result = ex.excursion_set(vague(where), 0, kind, **FEW)
+        assert "not computed" not in legend(drawn(result))
+        axes.append(drawn(replace(result, function=np.where(np.arange(30) < first, result.function, np.nan))))
+        assert legend(axes[-1])[-1] == "not computed"
+    surface, points, curve = (labelled(ax, "not computed") for ax in axes)
+    assert surface.get_path().get_extents().extents.tolist() == [0, 2 if first else 0, 5, 4]
+    assert np.array_equal(points.get_offsets(), dots[first:])
+    assert curve.get_paths()[0].get_extents().intervalx.tolist() == [first, 29]
+
+
+def test_a_shuffled_geometry_is_refused(grid):
+    with pytest.raises(ex.InputError, match="another order"):
+        drawn(ex.excursion_set(slope(grid(6, 5)), 0, **FEW), geometry=grid(6, 5)[::-1])
+
+
+def test_filled_contours_with_their_mesh(grid):
+    region = ex.filled_contours(grid(3, 2), [0, 4, 8] * 2, [1, 2, 6])
+    ax = drawn(region, mesh=True)
+    assert np.array_equal([patch.get_facecolor() for patch in ax.patches[:4]], ex.level_colours([1, 2, 6]))
+    assert np.isnan(ax.lines[0].get_xdata()).sum() == 9  # A gap follows each edge.
+    assert not drawn(region).lines
+
+
+def test_marginals_on_a_map(grid):
+    source, sites = slope(grid(6, 5)), pd.DataFrame({"lat": [1.0], "zinc": [9.0], "lon": [4.0]})
+    for geometry in (None, Domain.of(None, source.coordinates, 30)):
+        axes = ex.plot_marginals(source, geometry=geometry, sites=sites, axes=Figure().subplots(1, 2))
+        for ax, values in zip(axes, (grid(6, 5)[:, 0] - 2.2, 1 / 3), strict=True):
+            assert np.allclose(ax.collections[0].get_array(), values)
+            assert labelled(ax, "observations").get_offsets().tolist() == [[4, 1]]
+    for options, message in [({"sites": [1, 2]}, "2 of its coordinates"), ({"axes": axes[0]}, "two matplotlib")]:
+        with pytest.raises(ex.InputError, match=message):
+            ex.plot_marginals(source, **options)
+
+
+def test_marginals_along_a_line(mixture):
+    left, right = ex.plot_marginals(mixture, sites=[1, 2.5])
+    pyplot.close(left.figure)
+    assert left.get_ylabel() == "log(rain)"
+    assert np.array_equal(right.lines[0].get_ydata(), mixture.marginals.sd)
+    assert labelled(left, "observations").get_xdata().tolist() == [1, 2.5]
+
+
+def test_a_histogram_of_counted_cells_is_no_comb():
+    ax = plot_distribution(1600.0 * np.repeat(np.arange(120), 40), "area", Figure().add_subplot())
+    assert legend(ax) == ["median 95,200", "95% interval 4,760 to 185,600"]
+    assert [bar.get_height() for bar in ax.containers[0]] == pytest.approx([1 / 40] * 40)
+
+
+@pytest.mark.parametrize(("draws", "stems"), [([3.0] * 4, [[3, 1]]), ([0.0, 0, 0, 2], [[0, 0.75], [2, 0.25]])])
+def test_few_values_get_a_stem_each(draws, stems):
+    ax = plot_distribution(np.array(draws), "area", Figure().add_subplot())
+    assert [segment[1].tolist() for segment in ax.collections[0].get_segments()] == stems
+    with pytest.raises(ex.InputError, match="finite"):
+        plot_distribution(np.array([*draws, np.nan]), "area", ax)
+
+
+@pytest.mark.parametrize("shape", [(6, 5), (6, 30), (30, 4)])
+def test_legends_are_whole_and_clear_of_the_labels(grid, shape):
+    source = slope(grid(*shape))
+    result = ex.excursion_set(source, 0, "=", **FEW)
+    classes = ex.filled_contours(source.coordinates, source.marginals.mean, np.linspace(-2, 2, 9))
+    narrow = Figure(figsize=(9, 4), layout="compressed").subplots(1, 3)[0]
+    for ax in (result.plot(), result.plot(narrow), classes.plot(), *ex.plot_marginals(source, sites=[(1, 1)])):
+        ax.figure.draw_without_rendering()
+        pyplot.close(ax.figure)
+        box, page = ax.get_legend().get_window_extent(), ax.figure.bbox
+        assert box.y1 <= ax.xaxis.label.get_window_extent().y0
+        for inner in (box, ax.title.get_window_extent()):
+            assert all(page.contains(*corner) for corner in inner.corners())
