@@ -23,18 +23,24 @@ _RESOLVED = 0.1
 _KEPT_PER_DIMENSION = 25
 
 
-def integrate_on_grid(explorer: Explorer, peak: Peak, *, fine: bool) -> Quadrature:
+def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fine: bool) -> Quadrature:
     """Above two dimensions the usual grid has too many nodes to keep, so a few of them stand for the rest."""
     explorer.announce("Integrating on a grid")
     step, depth = (_FINE if fine else _USUAL).get(peak.dimension, _ABOVE_FOUR)
+    for other in others:  # In each direction, the narrowest peak sets the step.
+        directions, widths, _ = np.linalg.svd(np.linalg.solve(peak.axes, other.axes))
+        peak = replace(peak, axes=peak.axes @ directions * np.minimum(widths, 1))
     grid = _GrowingGrid(explorer, peak, step, depth, keep=fine or peak.dimension <= 2)
+    grid.seed([other.point for other in others])
     if not grid.grow():
         grid.coarsen()
     while grid.lattice().coarseness() > _RESOLVED and len(grid.nodes) * 2**peak.dimension < grid.most / 4:
         grid.refine()
 
     lattice, doubt = grid.lattice(), ""
-    if not grid.covered or lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.01:
+    if lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.005:
+        doubt = "rounding error cut off a tail, as happens with a nearly flat effect on many knots or a fine mesh"
+    elif not grid.covered:
         doubt = "the posterior reaches farther than the grid could follow it"
     elif lattice.coarseness() > 3 * _RESOLVED:
         doubt = "the posterior bends more sharply than the grid resolves"
@@ -62,6 +68,12 @@ class _GrowingGrid:
         self.most = _MOST_NODES.get(peak.dimension, _MOST_NODES_ABOVE_THREE)
         self.nodes: dict[Node, Point | None] = {}
         self._add({(0,) * peak.dimension: peak.point})
+
+    def seed(self, points: list[Point]) -> None:
+        """Add the nodes nearest to other peaks, from which the grid then grows too."""
+        for point in points:
+            place = np.linalg.solve(self._peak.axes, point.theta - self._peak.point.theta) / self.step
+            self._add({tuple(np.round(place).astype(int).tolist()): point})
 
     def lattice(self) -> Lattice:
         return Lattice(self._peak, self.nodes, self.step)

@@ -1,7 +1,5 @@
 """The choice of an integration design, and what to do when its checks fail."""
 
-import math
-
 import numpy as np
 
 from inla_lite.errors import InputError, listing
@@ -9,6 +7,7 @@ from inla_lite.inference.composite import integrate_on_composite
 from inla_lite.inference.explorer import Explorer
 from inla_lite.inference.grid import integrate_on_grid
 from inla_lite.inference.quadrature import Cloud, Quadrature, even_normals
+from inla_lite.inference.scouting import find_peaks
 from inla_lite.inference.search import HIGHER_GROUND, Peak, find_peak
 from inla_lite.model.hyperparameters import Hyperparameters
 
@@ -33,18 +32,25 @@ def integrate(explorer: Explorer, hyper: Hyperparameters, integration: str) -> t
     if dimension == 0:
         return Quadrature("none", [point], np.ones(1), point.log_density, Cloud(np.zeros((1, 0)), np.ones(1))), []
 
+    (peak, *others), warnings = find_peaks(explorer, hyper, point)
     for _ in range(3):
-        peak = find_peak(explorer, point)
-        result = _around(explorer, peak, integration)
-        if not (lesser := result.best.log_density > peak.point.log_density + HIGHER_GROUND):
+        result = _around(explorer, peak, others, integration)
+        # A higher peak that is known already is merely narrower.
+        highest = max(each.point.log_density for each in (peak, *others))
+        if not (lesser := result.best.log_density > highest + HIGHER_GROUND):
             break
-        point = result.best
+        peak = find_peak(explorer, result.best)
 
-    warnings, names = [], listing(hyper.names)
+    names = listing(hyper.names)
     if lesser or not peak.converged:
         warnings.append(
             f"The search for the mode of {names} did not converge, so the results may be wrong. "
             "The data may say little about one of them: give it a firmer prior, or fix it."
+        )
+    elif others and result.method != "grid":
+        warnings.append(
+            f"The posterior of {names} has several modes, and only the heaviest is described. Use integration='grid' "
+            f"if there are at most {_LARGEST_GRID} of them, or priors with no peak of their own, such as PC."
         )
     elif result.doubt:
         remedy = "The data may say little about an effect: drop it, or give it firmer priors."
@@ -54,15 +60,15 @@ def integrate(explorer: Explorer, hyper: Hyperparameters, integration: str) -> t
     return result, warnings
 
 
-def _around(explorer: Explorer, peak: Peak, integration: str) -> Quadrature:
+def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str) -> Quadrature:
     if integration == "eb":
         return _at_peak(explorer, peak)
-    if integration == "grid" or (integration == "auto" and peak.dimension <= _LARGEST_DEFAULT_GRID):
-        return integrate_on_grid(explorer, peak, fine=integration == "grid")
     has_fallback = integration == "auto" and peak.dimension <= _LARGEST_FALLBACK_GRID
+    if integration == "grid" or (has_fallback and (others or peak.dimension <= _LARGEST_DEFAULT_GRID)):
+        return integrate_on_grid(explorer, peak, others, fine=integration == "grid")
     result = integrate_on_composite(explorer, peak)
     if result.doubt and has_fallback and result.best.log_density <= peak.point.log_density + HIGHER_GROUND:
-        return integrate_on_grid(explorer, peak, fine=False)
+        return integrate_on_grid(explorer, peak, others, fine=False)
     return result
 
 
@@ -72,5 +78,4 @@ def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:
     if point is None:
         raise InputError("The mean correction failed at the mode. Use strategy='gaussian'.")
     z = even_normals(4096, peak.dimension)
-    log_integral = point.log_density + peak.log_volume + peak.dimension / 2 * math.log(2 * math.pi)
-    return Quadrature("eb", [point], np.ones(1), log_integral, Cloud(peak.theta(z), np.full(len(z), 1 / len(z))))
+    return Quadrature("eb", [point], np.ones(1), peak.log_mass, Cloud(peak.theta(z), np.full(len(z), 1 / len(z))))

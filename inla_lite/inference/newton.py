@@ -16,7 +16,8 @@ _NEAR = 1e-3
 """Below this a full step is safe, and a decrement that stops falling has met rounding error."""
 _WORTH_REUSING = 0.1
 """An old factor serves while each step cuts the decrement to this share. A solve is far cheaper than a factor."""
-_MOST_STEPS = 200
+_FAR = 1e10
+_MOST_STEPS, _MOST_REFINEMENTS = 200, 3
 
 
 class NoModeError(ArithmeticError):
@@ -77,7 +78,13 @@ def find_mode(objective: Objective, start: Vector) -> tuple[State, Vector, Facto
         factor = objective.model.latent.factor(precision)
         step = factor.solve(state.gradient)
         decrement = float(step @ state.gradient)
-        if objective.model.likelihood.family.is_gaussian or decrement < _CONVERGED or previous / 2 < decrement < _NEAR:
+        if objective.model.likelihood.family.is_gaussian:
+            # One step is exact but for rounding, which is large if the start was very many sds away.
+            for _ in range(_MOST_REFINEMENTS if decrement > _FAR else 0):
+                state = objective.at(state.point + step)
+                step = factor.solve(state.gradient)
+            return objective.at(state.point + step), precision, factor
+        if decrement < _CONVERGED or previous / 2 < decrement < _NEAR:
             return objective.at(state.point + step), precision, factor
         state, previous = _reuse(objective, state, factor, step, _CONVERGED / 10)[0], decrement
     raise NoModeError

@@ -1,5 +1,8 @@
 """The mode of the hyperparameters' posterior, and its curvature there."""
 
+import math
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,13 +41,17 @@ class Peak:
         """Of a unit cube of z, in theta."""
         return float(np.linalg.slogdet(self.axes)[1])
 
+    @property
+    def log_mass(self) -> float:
+        """Of the Gaussian that fits it."""
+        return self.point.log_density + self.log_volume + self.dimension / 2 * math.log(2 * math.pi)
+
 
 def find_peak(explorer: Explorer, point: Point) -> Peak:
     """Climb by BFGS, then check the summit against a Hessian from differences of the exact gradient."""
-    explorer.announce("Finding the mode")
     covariance = None
     for _ in range(_MOST_ROUNDS):
-        point, covariance = _climb(explorer, point, covariance)
+        point, covariance = deque(climb(explorer, point, covariance), maxlen=1)[0]
         curvatures, directions = np.linalg.eigh(_curvature(explorer, point, covariance))
         axes = directions / np.sqrt(np.maximum(np.abs(curvatures), _WIDEST_SD**-2))
         covariance = axes @ axes.T
@@ -53,9 +60,11 @@ def find_peak(explorer: Explorer, point: Point) -> Peak:
     return Peak(point, axes, False)
 
 
-def _climb(explorer: Explorer, point: Point, covariance: Matrix | None) -> tuple[Point, Matrix]:
+def climb(explorer: Explorer, point: Point, covariance: Matrix | None = None) -> Iterator[tuple[Point, Matrix]]:
+    """The start and each point of a BFGS ascent, with the inverse curvature as then estimated."""
     identity, scaled = np.eye(len(point.theta)), covariance is not None
     covariance = identity / max(2 * np.linalg.norm(point.gradient), 1.0) if covariance is None else covariance
+    yield point, covariance
     for _ in range(_MOST_STEPS):
         step = covariance @ point.gradient
         if step @ point.gradient < (_CLOSE / 3) ** 2:
@@ -67,12 +76,12 @@ def _climb(explorer: Explorer, point: Point, covariance: Matrix | None) -> tuple
         point, bend = following, moved @ turned
         if bend <= 1e-3 * (moved @ (point.gradient + turned)):
             covariance = 3 * covariance  # The slope has not eased, so the steps were too short.
-            continue
-        if not scaled:
-            covariance, scaled = identity * (moved @ moved) / bend, True
-        projection = identity - np.outer(moved, turned) / bend
-        covariance = projection @ covariance @ projection.T + np.outer(moved, moved) / bend
-    return point, covariance
+        else:
+            if not scaled:
+                covariance, scaled = identity * (moved @ moved) / bend, True
+            projection = identity - np.outer(moved, turned) / bend
+            covariance = projection @ covariance @ projection.T + np.outer(moved, moved) / bend
+        yield point, covariance
 
 
 def _search_line(explorer: Explorer, point: Point, step: Vector) -> Point | None:

@@ -21,6 +21,7 @@ def draw(mixture: LatentMixture, rows: Rows, n: int, rng: np.random.Generator) -
             latent[:, component == k] = mixture.gaussian(k).sample(count, rng)
 
     def variable(values: Any, dimension: str, labels: Any) -> Any:
+        labels = list(map(str, labels)) if getattr(labels, "nlevels", 1) > 1 else labels
         return xr.DataArray(values.T, dims=("draw", dimension), coords={dimension: np.asarray(labels)})
 
     coefficients = problem.predictor.coefficients

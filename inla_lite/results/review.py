@@ -7,6 +7,9 @@ from inla_lite.inference.correction import VAGUE_SD
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.tables import weighted_quantiles
+from mesh.arrays import Vector
+
+_FEW_TRIALS, _LARGE_SIGMA = 4, 0.5
 
 
 def review(mixture: LatentMixture, cloud: Cloud) -> list[str]:
@@ -24,5 +27,26 @@ def review(mixture: LatentMixture, cloud: Cloud) -> list[str]:
                 f"The data barely bound the predictor in rows {listing(model.likelihood.data.index[vague].tolist())}, "
                 "so its normal approximation is poor there. This happens when a group has only zeros or only "
                 "successes. Merge such groups, or give firmer priors."
+            )
+    return warnings + _few_trials(mixture, medians)
+
+
+def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
+    """The Laplace approximation shrinks the variance of an effect whose levels each have few binary trials."""
+    model, warnings = mixture.problem.model, []
+    likelihood = model.likelihood
+    if not (likelihood.family.takes_trials and likelihood.data.trials.any()):
+        return []
+    trials = model.design.multiply_transposed(
+        likelihood.data.trials * (1 if likelihood.weights is None else likelihood.weights)
+    )
+    for term in mixture.problem.predictor.terms:
+        component, own = term.component, trials[term.nodes]
+        is_sparse = component.precision.pattern.entries == len(own) and np.median(own[own > 0]) <= _FEW_TRIALS
+        if is_sparse and np.median(component.precision.values(medians[term.name])) < _LARGE_SIGMA**-2:
+            warnings.append(
+                f"Effect {term.name!r} has only about {np.median(own[own > 0]):g} trials a level. The Laplace "
+                "approximation then understates its sigma, by a quarter for pairs, and shrinks the coefficients "
+                "with it. Check this model by MCMC or adaptive quadrature."
             )
     return warnings
