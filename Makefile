@@ -21,6 +21,7 @@ lint: .venv/has-lint
 
 bench: .venv/has-cholmod
 	$(BIN)/python benchmarks/fits.py
+	$(BIN)/python benchmarks/sets.py
 	$(BIN)/python benchmarks/cholesky.py
 	$(BIN)/python benchmarks/start.py
 

@@ -5,7 +5,6 @@ includes the design matrix.
 """
 
 import json
-import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -17,7 +16,7 @@ import inla_lite as il
 from inla_lite.effects.matern_precision import MaternPrecision
 from inla_lite.linalg import analyse
 
-from measure import best_time, reference_folder, yardstick
+from measure import best_time, peak_megabytes, reference_folder, yardstick
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from reference_cases import Case
@@ -50,9 +49,11 @@ def time_case(name: str) -> None:
     seconds = best_time(lambda: fit_with_tables(arguments), RUNS[name])
     ours = seconds / np.mean([before, yardstick()])
     peer = json.loads((reference_folder() / "inla" / "timings.json").read_text())["jobs"][name]["threads_2"]
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     theirs = peer["yardsticks"]
-    print(f"| {name} | {seconds:.3g} | {ours:.3g} | {theirs:.3g} | {theirs / ours:.1f} | {megabytes:.0f} |", flush=True)
+    print(
+        f"| {name} | {seconds:.3g} | {ours:.3g} | {theirs:.3g} | {theirs / ours:.1f} | {peak_megabytes():.0f} |",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import os
+import resource
 import runpy
 import sys
 import time
@@ -31,3 +32,7 @@ def best_time(job: Callable[[], object], runs: int) -> float:
         job()
         times.append(time.perf_counter() - began)
     return min(times)
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)

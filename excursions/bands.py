@@ -1,27 +1,29 @@
 """Bands that hold the whole field at once."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from excursions.checks import check_alpha
-from excursions.envelopes import Envelopes
 from excursions.errors import issue_warnings
-from excursions.posterior import Posterior, check_source
-from excursions.sampling import Sampling, summarise_draws
+from excursions.exporting import as_dataset
+from excursions.joint import refuse_count
+from excursions.methods import MethodName, approximate, method_of
+from excursions.samples import Samples
+from excursions.sampling import Sampling
 from excursions.scales import Scale, ScaleName
-from excursions.tally import Tally
+from excursions.sources import as_source
+from excursions.widths import limits_by_drawing, limits_by_rank
 from excursions.wording import percent
-from mesh.arrays import Indices, Matrix, Vector
+from mesh.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from xarray import Dataset
 
-# Neighbouring candidates differ by less than 0.001 sd, far below the Monte Carlo error.
-_CANDIDATES = 8192
+_DRAWS = 150_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,8 +44,8 @@ class Band:
         The Monte Carlo standard error of the band's joint probability.
     tail_probability : float
         The probability that the band cuts from each side of each marginal.
-    alpha, scale, n_samples
-        As asked for.
+    alpha, scale, method, n_samples
+        As used.
     coordinates : DataFrame or None
         The source's.
     warnings : tuple of str
@@ -59,6 +61,7 @@ class Band:
     tail_probability: float
     alpha: float
     scale: ScaleName
+    method: str
     n_samples: int
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
@@ -70,16 +73,29 @@ class Band:
 
         return plot_band(self, ax)
 
+    def to_xarray(self) -> "Dataset":
+        """The arrays as a data set, which is a grid if the locations are on a lattice."""
+        arrays = {
+            name: getattr(self, name)
+            for name in ("mean", "lower", "upper", "pointwise_lower", "pointwise_upper", "error")
+        }
+        names = ("alpha", "tail_probability", "scale", "method", "n_samples")
+        return as_dataset(
+            arrays, self.coordinates, {"quantity": self._label} | {name: getattr(self, name) for name in names}
+        )
+
     def __repr__(self) -> str:
         return f"<Band: {percent(self.alpha)} simultaneous, for {self._label} at {self.mean.size:,} locations>"
 
 
 def simultaneous_band(
-    source: Posterior,
+    source: Any,
     *,
     alpha: float = 0.05,
+    method: MethodName | None = None,
     scale: ScaleName | None = None,
-    n_samples: int = 150_000,
+    tolerance: float | None = None,
+    n_samples: int | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: bool | None = None,
@@ -90,15 +106,16 @@ def simultaneous_band(
 
     Parameters
     ----------
-    source : Posterior
-        ``fit.posterior(...)`` or a `Gaussian`.
+    source : fit, Posterior or Samples
     alpha : float
         The probability that the field leaves the band somewhere.
     scale : {"link", "response"}, optional
         The scale of the result. The default is the link scale.
-    n_samples : int
-        The number of joint draws. The default leaves a 95% band a standard error of about 0.005 sd.
-    seed, threads, progress
+    tolerance : float, optional
+        Draw until ``coverage_error`` is this small.
+    n_samples : int, optional
+        The number of joint draws. The default of 150,000 leaves a 95% band a standard error of about 0.005 sd.
+    method, seed, threads, progress
         As for `excursion_set`.
 
     Returns
@@ -113,51 +130,34 @@ def simultaneous_band(
     >>> print(f"{band.pointwise_upper[0]:.2f} {band.upper[0]:.1f}")
     1.96 2.8
     """
-    check_source(source)
-    alpha, units = check_alpha(alpha), Scale.of(source, scale)
-    sampling = Sampling.checked(n_samples, seed, threads, progress)
-    warnings = issue_warnings([sampling.shortage(alpha)])
-    marginals = source.marginals
-
-    # Whatever the correlation, the band lies between the pointwise one and Bonferroni's.
-    scores = np.linspace(-ndtri(alpha / 2), -ndtri(alpha / 2 / marginals.mean.size), _CANDIDATES)
-    envelopes = Envelopes.tabulate(marginals, scores[0], scores[-1])
-
-    def summarise(draws: Matrix, mean: Vector) -> Indices:
-        return np.searchsorted(scores, envelopes.tightest(draws))[None, :]
-
-    # No mirror images here: a draw and its image would leave a symmetric band together.
-    tally = Tally(_CANDIDATES, unit=1)
-    for candidates in summarise_draws(source, sampling.n_samples, summarise, sampling):
-        tally.add(candidates)
-    misses = tally.tail()
-
-    def candidate(miss: float) -> int:
-        return min(int(np.count_nonzero(misses > miss)), _CANDIDATES - 1)
-
-    def band(number: int) -> Matrix:
-        return np.array([units.from_link(limit) for limit in envelopes.at(scores[number])])
-
-    chosen = candidate(alpha)
-    coverage_error = float(tally.tail_error()[chosen]) if scores[-1] > scores[0] else 0.0
-    # The limits' error is how far they move when the coverage moves by its own. That is measured about the
-    # coverage reached, which differs from the one asked for where the band is held at one of its two bounds.
-    narrow, wide = (band(candidate(misses[chosen] + sign * coverage_error)) for sign in (1, -1))
-    sides = 2 if 0 < chosen < _CANDIDATES - 1 else 1
-    (lower, upper), (pointwise_lower, pointwise_upper) = band(chosen), band(0)
+    source, alpha = as_source(source), check_alpha(alpha)
+    units, field = Scale.of(source, scale), approximate(source, method)
+    sampling = Sampling.checked(n_samples, tolerance, seed, threads, progress)
+    if isinstance(field, Samples):
+        refuse_count(sampling)
+        limits, count, weights = limits_by_rank(field, alpha), len(field.draws), None
+    else:
+        estimate, weights = limits_by_drawing(field, alpha), field.weights if method == "EB" else None
+        variance = 1.1 * alpha * (1 - alpha)
+        limits, count = sampling.settle(estimate, lambda found: found.coverage_error, default=_DRAWS, variance=variance)
+    (lower, upper), (pointwise_lower, pointwise_upper) = (
+        units.from_link(limits.joint),
+        units.from_link(limits.pointwise),
+    )
     return Band(
         lower=lower,
         upper=upper,
         pointwise_lower=pointwise_lower,
         pointwise_upper=pointwise_upper,
-        mean=units.mean(marginals),
-        error=np.abs(wide - narrow).max(axis=0) / sides,
-        coverage_error=coverage_error,
-        tail_probability=float(ndtr(-scores[chosen])),
+        mean=units.mean(source, weights),
+        error=np.abs(units.from_link(limits.wide) - units.from_link(limits.narrow)).max(axis=0) / limits.errors_apart,
+        coverage_error=limits.coverage_error,
+        tail_probability=limits.tail_probability,
         alpha=alpha,
         scale=units.name,
-        n_samples=sampling.n_samples,
+        method=method_of(field),
+        n_samples=count,
         coordinates=source.coordinates,
-        warnings=warnings,
+        warnings=issue_warnings([limits.doubt, sampling.shortfall(count, limits.coverage_error, alpha)]),
         _label=units.label,
     )

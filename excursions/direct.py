@@ -4,60 +4,51 @@ Of each draw we keep only the rank of the first location, from the surest down, 
 share of draws in which that rank exceeds i is the probability that the first i + 1 locations all hold.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from excursions.boxes import Box
-from excursions.posterior import Posterior
-from excursions.sampling import Sampling, summarise_draws
-from excursions.tally import Tally
+from excursions.boxes import Box, Ranked
+from excursions.drawing import summarise_draws
+from excursions.methods import Approximation
+from excursions.samples import Samples
+from excursions.sampling import Sampling
+from excursions.tally import Tally, batch_error
 from mesh.arrays import Indices, Matrix, Vector
 from mesh.compiling import kernel
 
-DEFAULT_SAMPLES = 100_000
-"""Gives a standard error of about 0.0016 where it is largest, at a probability of one half."""
 
-
-@dataclass(frozen=True)
-class JointProbabilities:
-    """For each location, the probability that a box holds there and at every surer location."""
-
-    function: Vector
-    error: Vector
-    mean_error: float
-    """The standard error of the mean of ``function``."""
-    whole: float
-    """The probability that the box holds everywhere."""
-    whole_error: float
-
-
-def joint_probabilities(source: Posterior, boxes: Sequence[Box], sampling: Sampling) -> list[JointProbabilities]:
-    """Estimate the joint probabilities of several boxes from the same draws.
+def sample_directly(
+    field: Approximation, boxes: Sequence[Box], shares: Vector, count: int, sampling: Sampling
+) -> list[Ranked]:
+    """Estimate several boxes from the same draws. ``shares`` weight the locations in the function's mean.
 
     Half of the draws are mirror images of the others about their configuration's mean, and cost no solve.
     """
 
-    def summarise(draws: Matrix, mean: Vector) -> list[Indices]:
-        return [_first_breaks(draws, mean, box.order, box.lower, box.upper) for box in boxes]
+    def summariser(k: int) -> Callable[[Matrix], list[Indices]]:
+        mean, limits = np.array(field.moments(k)[0]), [(box.order, *field.limits(k, box)) for box in boxes]
+        return lambda draws: [_first_breaks(draws, mean, *own) for own in limits]
 
-    tallies = [Tally(box.order.size, unit=2) for box in boxes]
-    for ranks in summarise_draws(source, (sampling.n_samples + 1) // 2, summarise, sampling):
+    tallies = [Tally(box.order.size, unit=2, shares=shares[box.order]) for box in boxes]
+    for ranks in summarise_draws(field, (count + 1) // 2, summariser, sampling):
         for tally, scores in zip(tallies, ranks, strict=True):
             tally.add(scores)
-    return [_estimate(box, tally) for box, tally in zip(boxes, tallies, strict=True)]
+    return [Ranked(tally.tail(), tally.tail_error(), tally.mean_tail_error()) for tally in tallies]
 
 
-def _estimate(box: Box, tally: Tally) -> JointProbabilities:
-    # The bounds are exact, so holding the estimate to them can only bring it nearer the truth. It also keeps
-    # a lucky run of draws from admitting a location whose own probability is too low.
-    ranked = np.clip(tally.tail(), box.floor, box.ceiling)
-    ranked_error = np.minimum(tally.tail_error(), box.ceiling - box.floor)
-    function, error = np.empty_like(ranked), np.empty_like(ranked)
-    function[box.order], error[box.order] = ranked, ranked_error
-    mean_error = min(tally.mean_tail_error(), float(np.mean(box.ceiling - box.floor)))
-    return JointProbabilities(function, error, mean_error, float(ranked[-1]), float(ranked_error[-1]))
+def count_samples(samples: Samples, box: Box, shares: Vector) -> Ranked:
+    """The same from a user's draws, whose errors come from batches, since they may be autocorrelated."""
+    size, count = box.order.size, len(samples.draws)
+    holds = ((box.lower < samples.draws) & (samples.draws < box.upper))[:, box.order]
+    ranks = np.where(holds.all(axis=1), size, holds.argmin(axis=1))
+
+    def function(some: Indices) -> Vector:
+        return 1 - np.cumsum(np.bincount(some, minlength=size + 1))[:-1] / len(some)
+
+    whole = function(ranks)
+    error = np.maximum(batch_error(function, ranks), np.sqrt(whole * (1 - whole) / count + 1 / count**2))
+    return Ranked(whole, error, float(batch_error(lambda some: function(some) @ shares[box.order], ranks)))
 
 
 @kernel

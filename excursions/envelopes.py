@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from inla_lite.linalg import NormalMixture
+from excursions.posterior import Marginals
 from mesh.arrays import Matrix, Vector
 from mesh.compiling import kernel
 
@@ -28,7 +28,7 @@ class Envelopes:
     upper: Matrix
 
     @classmethod
-    def tabulate(cls, marginals: NormalMixture, narrowest: float, widest: float) -> "Envelopes":
+    def tabulate(cls, marginals: Marginals, narrowest: float, widest: float) -> "Envelopes":
         """Place knots between two scores, more closely where the limits bend."""
         tolerance = _TOLERANCE * marginals.sd + 1e-12 * np.abs(marginals.mean)
         knots: dict[float, Matrix] = {}

@@ -9,9 +9,8 @@ from scipy import sparse
 
 from excursions.checks import as_numbers
 from excursions.errors import InputError, refuse_rows
-from excursions.locations import as_table
-from excursions.posterior import Link
-from excursions.scales import Identity
+from excursions.links import as_link
+from excursions.locations import located
 from inla_lite.linalg import (
     Constraints,
     MappedGaussian,
@@ -41,12 +40,17 @@ class Gaussian:
     mean : array, shape (n,)
     precision : array or sparse matrix, shape (n, n)
         The inverse of the covariance matrix: symmetric and positive definite. It is factorised here, once.
+    factor : matrix or factor object, optional
+        In place of the precision. A factor of ``inla_lite.linalg`` is used as it is. A triangular matrix (L in
+        ``L @ L.T``, or R in ``R.T @ R``) or a factor of scikit-sparse is multiplied out and ordered afresh.
     constraints : tuple (matrix, values) or inla_lite.linalg.Constraints, optional
         Condition the distribution on ``matrix @ x = values``.
-    coordinates : DataFrame or array, shape (n,), (n, 1) or (n, 2), optional
-        The locations, for plots and polygons.
+    coordinates : DataFrame, array or mesh, optional
+        The locations, in one or two columns or as a mesh's vertices, for plots, polygons and areas.
     name : str
         What the values are, for labels.
+    link : {"log", "logit"} or Link, optional
+        If the values are a link of the response, so that ``scale="response"`` has a meaning.
 
     Examples
     --------
@@ -60,31 +64,26 @@ class Gaussian:
     def __init__(
         self,
         mean: ArrayLike,
-        precision: ArrayLike | Sparse,
+        precision: ArrayLike | Sparse | None = None,
         *,
+        factor: Any = None,
         constraints: Constraints | tuple[Any, ArrayLike] | None = None,
-        coordinates: pd.DataFrame | ArrayLike | None = None,
+        coordinates: Any = None,
         name: str = "field",
+        link: Any = None,
     ) -> None:
         centre = _checked_mean(mean)
-        matrix, conditions = (
-            _checked_precision(precision, centre.size),
-            _checked_constraints(constraints, centre.size),
-        )
-        self.coordinates = None if coordinates is None else as_table(coordinates, centre.size)
-        self.name = str(name)
-        self.link: Link = Identity()
-        try:
-            with single_blas_thread():
-                latent = SparseGaussian.from_precision(centre, matrix, constraints=conditions)
-                means, variances = latent.mean.copy(), latent.variances()
-        except NotPositiveDefiniteError:
-            raise InputError(_NOT_DEFINITE.format("")) from None
-        inflation = variances * matrix.diagonal()
-        if not np.all(inflation < _SINGULAR):
-            raise InputError(_NOT_DEFINITE.format(": it is singular, to within rounding"))
-        if conditions is not None:
-            _settle_fixed_nodes(conditions, means, variances, inflation)
+        if (precision is None) == (factor is None):
+            raise InputError("A Gaussian needs either a precision or a factor. Pass exactly one.")
+        self.coordinates, self.geometry = located(coordinates, centre.size)
+        self.name, self.link = str(name), as_link(link)
+        with single_blas_thread():
+            if hasattr(factor, "selected_inverse"):
+                latent = _on_our_factor(centre, factor, constraints)
+                means, variances = centre, latent.variances()
+            else:
+                matrix = _checked_precision(precision if factor is None else _multiplied_out(factor), centre.size)
+                latent, means, variances = _factorised(centre, matrix, _checked_constraints(constraints, centre.size))
         self.marginals = NormalMixture(np.ones(1), means[None, :], np.sqrt(variances)[None, :])
         self._joint = MappedGaussian(latent)
 
@@ -94,6 +93,43 @@ class Gaussian:
 
     def __repr__(self) -> str:
         return f"<Gaussian: {self.name} at {self.marginals.mean.size:,} locations>"
+
+
+def _factorised(mean: Vector, matrix: Sparse, constraints: Constraints | None) -> tuple[SparseGaussian, Vector, Vector]:
+    try:
+        latent = SparseGaussian.from_precision(mean, matrix, constraints=constraints)
+    except NotPositiveDefiniteError:
+        raise InputError(_NOT_DEFINITE.format("")) from None
+    means, variances = latent.mean.copy(), latent.variances()
+    inflation = variances * matrix.diagonal()
+    if not np.all(inflation < _SINGULAR):
+        raise InputError(_NOT_DEFINITE.format(": it is singular, to within rounding"))
+    if constraints is not None:
+        _settle_fixed_nodes(constraints, means, variances, inflation)
+    return latent, means, variances
+
+
+def _on_our_factor(mean: Vector, factor: Any, constraints: Any) -> SparseGaussian:
+    if constraints is not None:
+        raise InputError("A finished factor can't take constraints. Pass the precision instead.")
+    if factor.pattern.size != mean.size:
+        raise InputError(f"The factor has {factor.pattern.size:,} nodes, and the mean {mean.size:,}. Match them.")
+    return SparseGaussian(mean, factor.pattern, None, factor)
+
+
+def _multiplied_out(factor: Any) -> Sparse:
+    if hasattr(factor, "logdet"):  # Of scikit-sparse 0.5, or else 0.4.
+        new = hasattr(factor, "get_perm")
+        lower, order = (factor.get_factor("LL", True), factor.get_perm()) if new else (factor.copy().L(), factor.P())
+        root = sparse.csr_array(lower)[np.argsort(order)]
+        return root @ root.T
+    root = factor if sparse.issparse(factor) else as_numbers(factor, "factor")
+    if root.ndim == 2:
+        root = sparse.csr_array(root)
+        for lower in (root, root.T):
+            if sparse.triu(lower, 1).count_nonzero() == 0:
+                return lower @ lower.T
+    raise InputError("factor is not a triangular matrix. Pass the Cholesky factor of the precision, or the precision.")
 
 
 def _checked_mean(mean: ArrayLike) -> Vector:

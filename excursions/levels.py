@@ -1,19 +1,26 @@
-"""The levels of a contour map, and the limits that its quality measures put on the field."""
+"""A user's levels, and the limits that a contour map's quality measures put on the field."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from excursions.checks import as_numbers, check_whole
-from excursions.errors import InputError
+from excursions.checks import as_numbers
+from excursions.errors import InputError, refuse_rows
+from excursions.locations import refuse_reordered
+from excursions.sources import Source
 from mesh.arrays import Indices, Vector
 
 
-def standard_levels(mean: Vector, n_levels: int) -> Vector:
-    """Levels that cut the range of the mean into equal parts."""
-    cuts = np.linspace(mean.min(), mean.max(), check_whole(n_levels, "n_levels", least=1) + 2)
-    if not np.all(np.diff(cuts) > 0):
-        raise InputError("The mean is the same everywhere, so it has no range to divide. Pass levels instead.")
-    return cuts[1:-1]
+def checked_level(level: ArrayLike, source: Source, name: str = "level") -> Vector:
+    """One number, or one for each location."""
+    values, table, size = as_numbers(level, name), source.coordinates, source.marginals.mean.size
+    if values.shape not in ((), (size,)):
+        raise InputError(f"{name} has shape {values.shape}. Pass one number, or one for each of {size:,} locations.")
+    if values.ndim == 0 and np.isnan(values):
+        raise InputError(f"{name} can't be {level!r}. Pass a number.")
+    index = None if table is None else table.index
+    refuse_rows(np.isnan(values), f"{name} is missing", "Give every location a number.", index=index)
+    refuse_reordered(level, table, name)
+    return values
 
 
 def checked_levels(levels: ArrayLike) -> Vector:
@@ -36,7 +43,13 @@ def mid_levels(levels: Vector, mean: Vector) -> Vector:
     return (edges[:-1] + edges[1:]) / 2
 
 
-def limits(cuts: Vector, below: Indices, above: Indices) -> tuple[Vector, Vector]:
+def claims(levels: Vector, mean: Vector) -> list[tuple[Vector, Vector]]:
+    """The limits behind P0, P1 and P2. Class k lies between levels k - 1 and k, and mid level k stands for it."""
+    k, mids = np.searchsorted(levels, mean, side="right"), mid_levels(levels, mean)
+    return [_limits(levels, k - 1, k), _limits(levels, k - 2, k + 1), _limits(mids, k - 1, k + 1)]
+
+
+def _limits(cuts: Vector, below: Indices, above: Indices) -> tuple[Vector, Vector]:
     """``cuts[below]`` and ``cuts[above]``, with no limit where an index runs off either end."""
     padded = np.concatenate([[-np.inf], cuts, [np.inf]])
     return np.take(padded, below + 1, mode="clip"), np.take(padded, above + 1, mode="clip")

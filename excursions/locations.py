@@ -30,6 +30,14 @@ def as_table(coordinates: Any, size: int) -> pd.DataFrame:
     return table
 
 
+def located(coordinates: Any, size: int) -> tuple[pd.DataFrame | None, Any]:
+    """A source's table of coordinates, and its triangle mesh if that is how they were given."""
+    if coordinates is None:
+        return None, None
+    table = as_table(getattr(coordinates, "vertices", coordinates), size)
+    return table, coordinates if hasattr(coordinates, "triangles") else None
+
+
 def is_planar(table: pd.DataFrame | None) -> bool:
     """Whether the locations can be drawn on a map."""
     return table is not None and table.shape[1] == 2 and all(map(pd.api.types.is_numeric_dtype, table.dtypes))

@@ -1,28 +1,21 @@
-"""Contour maps of the posterior mean, and how far they can be trusted."""
+"""A contour map of the posterior mean, with the measures of how far it can be trusted."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from excursions.boxes import Box
-from excursions.checks import check_alpha
-from excursions.direct import DEFAULT_SAMPLES, joint_probabilities
 from excursions.domain import Domain
-from excursions.errors import InputError, issue_warnings
+from excursions.exporting import as_dataset
 from excursions.interpolation import Method, interpolated_set
-from excursions.levels import checked_levels, limits, mid_levels, standard_levels
-from excursions.posterior import Posterior, check_source
 from excursions.regions import Feature, Region
-from excursions.sampling import Sampling
-from excursions.scales import Scale, ScaleName, scale_doubt
+from excursions.scales import ScaleName
 from excursions.wording import percent, probability
 from mesh.arrays import Indices, Mask, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from xarray import Dataset
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,15 +35,17 @@ class ContourMap:
     marginal : ndarray
         The probability that each location on its own is in its class.
     p0 : float
-        The mean of ``function`` over the locations.
+        The mean of ``function`` over the domain, weighted by area.
     p1 : float
         The probability that every location is in its class or in a neighbouring one.
     p2 : float
         The probability that no location passes the mid level of a neighbouring class.
     error, p0_error, p1_error, p2_error
         The Monte Carlo standard errors of ``function`` and of the measures.
-    alpha, scale, n_samples
-        As asked for.
+    p0_bound, p1_bound, p2_bound : float
+        Upper bounds on the measures, from the marginals alone.
+    alpha, scale, method, n_samples
+        As used.
     coordinates : DataFrame or None
         The source's.
     warnings : tuple of str
@@ -69,12 +64,17 @@ class ContourMap:
     p0_error: float
     p1_error: float
     p2_error: float
+    p0_bound: float
+    p1_bound: float
+    p2_bound: float
     alpha: float
     scale: ScaleName
+    method: str
     n_samples: int
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
     _label: str
+    _geometry: Domain | None
     _link_mean: Vector
     _link_levels: Vector
     _surface: Vector  # The link scale's mean, carried to the user's scale.
@@ -92,7 +92,7 @@ class ContourMap:
         method : {"log", "linear", "step"}
             Interpolate the function's logarithm or the function, or keep only whole triangles.
         """
-        domain = Domain.of(geometry, self.coordinates, self.function.size)
+        domain = Domain.of(self._geometry if geometry is None else geometry, self.coordinates, self.function.size)
         edges = [None, *self.levels.tolist(), None]
         features = []
         for k in range(self.levels.size + 1):
@@ -109,7 +109,8 @@ class ContourMap:
             }
             polygons = interpolated_set(domain, self.function, self.classes, self.alpha, method, only=k)
             features.append(Feature(polygons, properties))
-        return Region(tuple(features), _domain=domain, _title=f"{percent(self.alpha)} joint sets of {self._label}")
+        title = f"{percent(self.alpha)} joint sets of {self._label}"
+        return Region(tuple(features), _domain=domain, _title=title, _levels=self._link_levels)
 
     def plot(self, ax: "Axes | None" = None, *, geometry: Any = None) -> "Axes":
         """Draw the filled contour map, with P2 in its title, and return the axes.
@@ -123,107 +124,19 @@ class ContourMap:
         """
         from excursions.plot_maps import plot_map
 
-        return plot_map(self, geometry, ax)
+        return plot_map(self, self._geometry if geometry is None else geometry, ax)
+
+    def to_xarray(self) -> "Dataset":
+        """The arrays as a data set, which is a grid if the locations are on a lattice."""
+        arrays = {name: getattr(self, name) for name in ("classes", "function", "set", "marginal", "error")}
+        names = ("levels", "p0", "p1", "p2", "alpha", "scale", "method", "n_samples")
+        return as_dataset(
+            arrays, self.coordinates, {"quantity": self._label} | {name: getattr(self, name) for name in names}
+        )
 
     def __repr__(self) -> str:
         levels = ", ".join(f"{level:.4g}" for level in self.levels)
         return f"<ContourMap: {self._label} at {levels}; P0 {self.p0:.3f}, P1 {self.p1:.3f}, P2 {self.p2:.3f}>"
-
-
-def contour_map(
-    source: Posterior,
-    *,
-    n_levels: int | None = None,
-    levels: ArrayLike | None = None,
-    alpha: float = 0.1,
-    scale: ScaleName | None = None,
-    n_samples: int = DEFAULT_SAMPLES,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: bool | None = None,
-) -> ContourMap:
-    """Measure how well a contour map of the posterior mean describes the field.
-
-    The map is always that of the mean on the link scale, where levels are spaced and mid levels are found.
-    So ``scale`` changes the units of the levels and none of the probabilities.
-
-    Parameters
-    ----------
-    source : Posterior
-        ``fit.posterior(...)`` or a `Gaussian`.
-    n_levels : int, optional
-        The number of levels, which cut the range of the mean into equal parts.
-    levels : array, optional
-        Increasing levels, in place of ``n_levels``.
-    alpha : float
-        The probability that a location of ``set`` is outside its class.
-    scale : {"link", "response"}, optional
-        The scale of the levels. The default is the link scale, with a warning if that looks unintended.
-    n_samples, seed, threads, progress
-        As for `excursion_set`.
-
-    Returns
-    -------
-    ContourMap
-
-    Examples
-    --------
-    A noisy slope can bear two contours, but not nine:
-
-    >>> import numpy as np
-    >>> import excursions as ex
-    >>> slope = ex.Gaussian(np.linspace(0, 30, 40), np.eye(40))
-    >>> two = ex.contour_map(slope, n_levels=2)
-    >>> two.levels, two.p2 > 0.9
-    (array([10., 20.]), True)
-    >>> ex.contour_map(slope, n_levels=9).p2 > 0.9
-    False
-    """
-    check_source(source)
-    alpha, units = check_alpha(alpha), Scale.of(source, scale)
-    sampling = Sampling.checked(n_samples, seed, threads, progress)
-    marginals, doubt = source.marginals, None
-    mean = np.array(marginals.mean)
-    if n_levels is not None and levels is None:
-        cuts = standard_levels(mean, n_levels)
-        shown = units.from_link(cuts)
-    elif levels is not None and n_levels is None:
-        shown = checked_levels(levels)
-        cuts = units.to_link(shown)
-        doubt = scale_doubt(source, cuts, scale)
-    else:
-        raise InputError("A contour map needs either n_levels or levels. Pass exactly one, such as n_levels=2.")
-    warnings = issue_warnings([doubt, sampling.shortage(alpha)])
-
-    # Class k lies between cuts[k - 1] and cuts[k], and mids[k] stands for it.
-    k, mids = np.searchsorted(cuts, mean, side="right"), mid_levels(cuts, mean)
-    claims = limits(cuts, k - 1, k), limits(cuts, k - 2, k + 1), limits(mids, k - 1, k + 1)
-    boxes = [Box.between(lower, upper, marginals) for lower, upper in claims]
-    in_class, near_class, within_mids = joint_probabilities(source, boxes, sampling)
-    return ContourMap(
-        levels=shown,
-        mid_levels=units.from_link(mids),
-        classes=k,
-        function=in_class.function,
-        set=in_class.function >= 1 - alpha,
-        marginal=boxes[0].marginal,
-        error=in_class.error,
-        p0=float(in_class.function.mean()),
-        p1=near_class.whole,
-        p2=within_mids.whole,
-        p0_error=in_class.mean_error,
-        p1_error=near_class.whole_error,
-        p2_error=within_mids.whole_error,
-        alpha=alpha,
-        scale=units.name,
-        n_samples=sampling.n_samples,
-        coordinates=source.coordinates,
-        warnings=warnings,
-        _label=units.label,
-        _link_mean=mean,
-        _link_levels=cuts,
-        _surface=units.from_link(mean),
-    )
 
 
 def _claim(label: str, lower: float | None, upper: float | None) -> str:

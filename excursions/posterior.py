@@ -7,6 +7,7 @@ import pandas as pd
 
 from excursions.errors import InputError, refuse_rows
 from inla_lite.linalg import MappedGaussian, NormalMixture
+from mesh.arrays import Vector
 
 
 class Link(Protocol):
@@ -27,11 +28,33 @@ class Link(Protocol):
         """The response at an array of predictors."""
 
 
+class Marginals(Protocol):
+    """The distribution at each location on its own, on the link scale."""
+
+    @property
+    def mean(self) -> Vector: ...
+
+    @property
+    def sd(self) -> Vector: ...
+
+    def cdf(self, level: Any, /) -> Vector: ...
+
+    def sf(self, level: Any, /) -> Vector: ...
+
+    def quantile(self, p: float, /) -> Vector: ...
+
+    def upper_quantile(self, p: float, /) -> Vector: ...
+
+
 class Posterior(Protocol):
     """A weighted mixture of Gaussian configurations, seen at some locations.
 
     ``fit.posterior(...)`` and `Gaussian` are posteriors. So is any object with these members: there is
-    nothing to inherit.
+    nothing to inherit. It may also have:
+
+    - ``mode``, the configuration at the mode of the hyperparameters. By default it is the heaviest.
+    - ``skewness``, with a row for each configuration and a column for each location, or None.
+    - ``geometry``, a ``Mesh2D`` whose vertices are the locations, or None.
 
     Examples
     --------
@@ -61,12 +84,16 @@ class Posterior(Protocol):
         """The joint distribution at the locations in configuration ``k``. A call may cost a factorisation."""
 
 
-def check_source(source: Any) -> None:
+def modal_configuration(source: Posterior) -> int:
+    return int(getattr(source, "mode", np.argmax(source.marginals.weights)))
+
+
+def check_posterior(source: Any) -> None:
     """Refuse what is not a posterior with at least one location and finite marginals."""
     if not all(hasattr(source, member) for member in ("marginals", "configuration", "link", "coordinates", "name")):
         raise InputError(
             f"The source must be a posterior, not a {type(source).__name__}. "
-            "Pass fit.posterior(locations) or excursions.Gaussian(mean, precision)."
+            "Pass fit.posterior(locations), or a Gaussian, a Mixture or Samples of excursions."
         )
     marginals, table = source.marginals, source.coordinates
     size = marginals.means.shape[1]

@@ -1,60 +1,114 @@
-"""Joint draws from a posterior, streamed in blocks so that memory does not grow with their number."""
+"""How many draws to make, from which random streams, and on how many threads."""
 
+import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import TypeVar
 
 import numpy as np
 
 from excursions.checks import check_whole
 from excursions.errors import InputError
-from excursions.posterior import Posterior
-from inla_lite.linalg import MappedGaussian, available_threads, progress_bar, single_blas_thread
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite.linalg import available_threads, progress_bar, single_blas_thread
+from mesh.arrays import Indices, Vector
 
-Summary = TypeVar("Summary")
+Result = TypeVar("Result")
 
-# A block should stay in the processor's cache, yet be wide enough for BLAS 3.
-_BLOCK_VALUES = 2**19
-_NARROWEST, _WIDEST = 16, 2048
 # With 100 draws expected in a tail, its probability is known to 10%.
 _FEWEST_IN_TAIL = 100
+_FEWEST_IN_A_RUN, _MOST_FOR_A_TOLERANCE = 500, 20_000_000
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """How to draw. Only ``n_samples`` and ``seed`` affect the result."""
+    """The arguments that every public function shares. Threads and progress don't affect the result."""
 
-    n_samples: int
+    n_samples: int | None
+    tolerance: float | None
     seed: int
     threads: int
     progress: bool | None
+    attempt: int = 0
 
     @classmethod
-    def checked(cls, n_samples: int, seed: int, threads: int | None, progress: bool | None) -> "Sampling":
-        """From the arguments of a public function."""
+    def checked(
+        cls, n_samples: int | None, tolerance: float | None, seed: int, threads: int | None, progress: bool | None
+    ) -> "Sampling":
+        if not (tolerance is None or (isinstance(tolerance, Real) and 0 < float(tolerance) < 1)):
+            raise InputError(f"tolerance can't be {tolerance!r}. Pass a standard error between 0 and 1, such as 0.001.")
         return cls(
-            check_whole(n_samples, "n_samples", least=4),
+            None if n_samples is None else check_whole(n_samples, "n_samples", least=4),
+            tolerance,
             check_whole(seed, "seed", least=0),
             available_threads() if threads is None else check_whole(threads, "threads", least=1),
             progress,
         )
 
-    def shortage(self, alpha: float) -> str | None:
-        """A warning's text, if too few draws fall on one side of the probability ``1 - alpha``."""
-        needed = round(_FEWEST_IN_TAIL / min(alpha, 1 - alpha), 0)
-        if self.n_samples >= needed:
-            return None
-        return (
-            f"{self.n_samples:,} draws are too few for alpha={alpha:g}, so the stated probability "
-            f"may be far off. Pass n_samples={needed:.0f} or more."
-        )
-
     def generator(self, stream: int) -> np.random.Generator:
         """One of the seed's independent streams. A block has its own, whichever thread draws it."""
-        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(stream,))))
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(self.attempt, stream))))
+
+    def run(self, jobs: Iterable[tuple[int, Callable[[np.random.Generator], Result]]], total: int) -> Iterator[Result]:
+        """Yield the results of jobs of so many draws each, in order, with few of them in memory at once."""
+        pending: deque[tuple[int, Future[Result]]] = deque()
+        bar = progress_bar(self.progress, "Drawing", total=total)
+        with single_blas_thread(), ThreadPoolExecutor(self.threads) as pool, bar:
+
+            def finish(*, keep: int) -> Iterator[Result]:
+                while len(pending) > keep:
+                    width, future = pending.popleft()
+                    yield future.result()
+                    bar.update(width)
+
+            for stream, (width, job) in enumerate(jobs, start=1):
+                pending.append((width, pool.submit(job, self.generator(stream))))
+                yield from finish(keep=self.threads)
+            yield from finish(keep=0)
+
+    def settle(
+        self,
+        estimate: Callable[[int, "Sampling"], Result],
+        error: Callable[[Result], float],
+        *,
+        default: int,
+        variance: float,
+    ) -> tuple[Result, int]:
+        """Make an estimate, and say with how many draws.
+
+        For a tolerance, start from the ``variance`` expected of one draw, and run afresh with more until it is met.
+        """
+        if self.tolerance is None:
+            count = self.n_samples or default
+            return estimate(count, self), count
+        most, sampling = self.n_samples or _MOST_FOR_A_TOLERANCE, self
+        count = min(max(math.ceil(variance / self.tolerance**2), _FEWEST_IN_A_RUN), most)
+        while True:
+            result = estimate(count, sampling)
+            excess = error(result) / self.tolerance
+            if excess <= 1 or count == most:
+                return result, count
+            count, sampling = (
+                min(math.ceil(1.15 * count * excess**2), most),
+                replace(self, attempt=sampling.attempt + 1),
+            )
+
+    def shortfall(self, count: int, error: float, alpha: float | None = None) -> str | None:
+        """A warning's text, if the tolerance was missed or too few draws fall on one side of ``1 - alpha``."""
+        if self.tolerance is not None:
+            if error > self.tolerance:
+                return f"After {count:,} draws the error is {error:.2g}, which is over the tolerance. Allow more draws."
+            # A tolerance that is small beside alpha has seen to the tail.
+            if alpha is None or self.tolerance <= min(alpha, 1 - alpha) / math.sqrt(_FEWEST_IN_TAIL):
+                return None
+        if alpha is None or count >= (needed := round(_FEWEST_IN_TAIL / min(alpha, 1 - alpha))):
+            return None
+        return (
+            f"{count:,} draws are too few for alpha={alpha:g}, so the stated probability may be far off. "
+            f"Pass n_samples={needed} or more, or as many Samples."
+        )
 
 
 def allot(weights: Vector, count: int, rng: np.random.Generator) -> Indices:
@@ -64,59 +118,5 @@ def allot(weights: Vector, count: int, rng: np.random.Generator) -> Indices:
     return np.diff(np.minimum(ends, count), prepend=0)
 
 
-def summarise_draws(
-    source: Posterior, count: int, summarise: Callable[[Matrix, Vector], Summary], sampling: Sampling
-) -> Iterator[Summary]:
-    """Yield ``summarise(draws, mean)`` for blocks of ``count`` draws in all, configuration by configuration.
-
-    ``draws`` has a row for each location and a column for each draw; ``mean`` is their configuration's.
-    """
-    marginals = source.marginals
-
-    def work(k: int, gaussian: MappedGaussian, width: int, stream: int) -> Summary:
-        draws, mean = gaussian.sample(width, sampling.generator(stream)), np.array(marginals.means[k])
-        # Rounding must not carry a location without variance across a limit that it touches.
-        certain = marginals.sds[k] == 0
-        draws[certain] = mean[certain, None]
-        return summarise(draws, mean)
-
-    pending: deque[tuple[int, Future[Summary]]] = deque()
-    with (
-        single_blas_thread(),
-        ThreadPoolExecutor(sampling.threads) as pool,
-        progress_bar(sampling.progress, "Drawing", total=count) as bar,
-    ):
-
-        def finish(*, keep: int) -> Iterator[Summary]:
-            while len(pending) > keep:
-                width, future = pending.popleft()
-                yield future.result()
-                bar.update(width)
-
-        for stream, (k, gaussian, width) in enumerate(_blocks(source, count, sampling.generator(0)), start=1):
-            pending.append((width, pool.submit(work, k, gaussian, width, stream)))
-            yield from finish(keep=sampling.threads)
-        yield from finish(keep=0)
-
-
-def _blocks(source: Posterior, count: int, rng: np.random.Generator) -> Iterator[tuple[int, MappedGaussian, int]]:
-    """The configuration and the width of each block. A configuration without draws is never factorised."""
-    shares = allot(source.marginals.weights, count, rng)
-    for k in np.flatnonzero(shares).tolist():
-        gaussian = source.configuration(k)
-        _check_agreement(source, k, gaussian.mean)
-        height = max(gaussian.mean.size, gaussian.latent.mean.size)
-        width = min(max(_BLOCK_VALUES // height, _NARROWEST), _WIDEST)
-        for start in range(0, shares[k], width):
-            yield k, gaussian, min(width, int(shares[k]) - start)
-
-
-def _check_agreement(source: Posterior, k: int, mean: Vector) -> None:
-    """Limits come from the marginals and draws from the configurations, so both must be one distribution."""
-    expected, sd = source.marginals.means[k], source.marginals.sds[k]
-    slack = 1e-3 * sd + 1e-8 * (np.abs(expected).max() + sd.max())
-    if mean.shape != expected.shape or not np.all(np.abs(mean - expected) <= slack):
-        raise InputError(
-            f"The mean of configuration {k} differs from component {k} of the posterior's marginals. "
-            "Build the marginals from the configurations, in the same order."
-        )
+def block_widths(count: int, widest: int) -> list[int]:
+    return [min(widest, count - start) for start in range(0, count, widest)]

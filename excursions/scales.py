@@ -1,33 +1,23 @@
 """Levels and results, between the link scale and the response scale."""
 
+import re
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from excursions.checks import check_choice
 from excursions.errors import InputError
-from excursions.posterior import Link, Posterior
-from inla_lite.linalg import NormalMixture
+from excursions.links import IDENTITY, as_link
+from excursions.posterior import Link
+from excursions.samples import Samples
+from excursions.sources import Source
 from mesh.arrays import Vector
 
 ScaleName: TypeAlias = Literal["link", "response"]
 
 _PLAUSIBLE_SDS = 3.0
 _QUADRATURE_POINTS = 40
-
-
-class Identity:
-    """The link of a source that has only one scale."""
-
-    name = "identity"
-    bounds = (-np.inf, np.inf)
-
-    def forward(self, response: Any) -> Any:
-        return response
-
-    def inverse(self, predictor: Any) -> Any:
-        return predictor
 
 
 @dataclass(frozen=True)
@@ -41,18 +31,23 @@ class Scale:
     """The quantity on this scale, such as ``rain`` or ``log(rain)``."""
 
     @classmethod
-    def of(cls, source: Posterior, name: ScaleName | None) -> "Scale":
+    def of(cls, source: Source, name: ScaleName | None) -> "Scale":
         """The scale that the argument ``scale`` asks for."""
         name = "link" if name is None else name
         check_choice(name, "scale", ("link", "response"))
         if name == "response" or source.link.name == "identity":
             return cls(name, source.link, source.name)
-        return cls(name, Identity(), f"{source.link.name}({source.name})")
+        return cls(name, IDENTITY, f"{source.link.name}({source.name})")
 
-    def to_link(self, levels: Vector) -> Vector:
-        """Levels on the link scale. An infinite level is allowed at an end where the range is unbounded."""
+    def to_link(self, levels: Vector, *, ends: bool = False) -> Vector:
+        """Levels on the link scale. An infinite level is allowed at an end where the range is unbounded.
+
+        With ``ends``, a level may also be a finite end of the range, or any infinity, and then limits nothing.
+        """
         low, high = self.link.bounds
         unbounded = np.isinf(levels) & ((levels == low) | (levels == high))
+        if ends:
+            unbounded = np.isinf(levels) | (levels == low) | (levels == high)
         outside = ~((low < levels) & (levels < high) | unbounded)
         if outside.any():
             raise InputError(
@@ -60,7 +55,7 @@ class Scale:
                 f"{self.label} under the {self.link.name} link. "
                 'Choose a level strictly inside it, or pass scale="link".'
             )
-        linked = levels.copy()
+        linked = np.where(levels <= low, -np.inf, np.inf)
         linked[~unbounded] = self.link.forward(levels[~unbounded])
         return linked
 
@@ -68,24 +63,35 @@ class Scale:
         """Values of the predictor on this scale."""
         return np.asarray(self.link.inverse(predictor), dtype=np.float64)
 
-    def mean(self, marginals: NormalMixture) -> Vector:
+    def mean(self, source: Source, weights: Vector | None) -> Vector:
         """The posterior mean on this scale, which is not the inverse link of the predictor's mean."""
+        if isinstance(source, Samples):
+            return self.from_link(source.draws).mean(axis=0)
+        marginals = source.marginals
+        weights = marginals.weights if weights is None else weights
         if self.link.name == "identity":
-            return np.array(marginals.mean)
+            return weights @ marginals.means
         nodes, masses = np.polynomial.hermite_e.hermegauss(_QUADRATURE_POINTS)
         masses /= masses.sum()
         total = np.zeros(marginals.means.shape[1])
-        for weight, mean, sd in zip(marginals.weights, marginals.means, marginals.sds, strict=True):
+        for weight, mean, sd in zip(weights, marginals.means, marginals.sds, strict=True):
             if weight > 0:
                 values = self.from_link((mean + nodes[:, None] * sd).ravel())
                 total += weight * (masses @ values.reshape(nodes.size, -1))
         return total
 
 
-def scale_doubt(source: Posterior, levels: Vector, scale: ScaleName | None) -> str | None:
+def scale_doubt(source: Source, levels: Vector, scale: ScaleName | None) -> str | None:
     """A warning's text, if no scale was stated and a level makes sense only on the response scale."""
-    link = source.link
-    if scale is not None or link.name == "identity":
+    link, name, remedy = (
+        source.link,
+        f"{source.link.name}({source.name})",
+        'pass scale="response"; if not, scale="link"',
+    )
+    if link.name == "identity" and re.match(r"(np\.)?log\(", source.name) and scale != "link":
+        # The formula took the logarithm itself, so even the response scale is logarithmic.
+        link, name, remedy = as_link("log"), source.name, 'pass its logarithm; if not, scale="link"'
+    elif scale is not None or link.name == "identity":
         return None
     mean, reach = source.marginals.mean, _PLAUSIBLE_SDS * source.marginals.sd
     low, high = np.min(mean - reach), np.max(mean + reach)
@@ -95,7 +101,6 @@ def scale_doubt(source: Posterior, levels: Vector, scale: ScaleName | None) -> s
     if suspects.size == 0:
         return None
     return (
-        f"The level {suspects[0]:g} was taken on the link scale, where {link.name}({source.name}) lies "
-        f'between {low:.3g} and {high:.3g}. If it is a value of {source.name}, pass scale="response"; '
-        'if not, scale="link" silences this warning.'
+        f"The level {suspects[0]:g} was taken as a value of {name}, which lies between {low:.3g} and {high:.3g}. "
+        f"If it is in the units of the data, {remedy} silences this warning."
     )

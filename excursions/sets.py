@@ -1,6 +1,7 @@
 """Excursion sets, contour avoiding sets and credible regions for a contour."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -8,21 +9,24 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from excursions.boxes import Box, just_below, split_at
-from excursions.checks import as_numbers, check_alpha, check_choice
-from excursions.direct import DEFAULT_SAMPLES, joint_probabilities
+from excursions.checks import check_alpha, check_choice
 from excursions.domain import Domain
 from excursions.errors import InputError, issue_warnings, refuse_rows
+from excursions.exporting import as_dataset
 from excursions.interpolation import Method, interpolated_set
-from excursions.locations import refuse_reordered
-from excursions.posterior import Posterior, check_source
+from excursions.joint import EstimatorName, estimate_box
+from excursions.levels import checked_level
+from excursions.methods import Field, MethodName, approximate, method_of
 from excursions.regions import Feature, Region
 from excursions.sampling import Sampling
 from excursions.scales import Scale, ScaleName, scale_doubt
+from excursions.sources import Source, as_source, geometry_of
 from excursions.wording import percent, probability
 from mesh.arrays import Mask, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from xarray import Dataset
 
 Kind: TypeAlias = Literal[">", "<", "!=", "="]
 
@@ -35,7 +39,7 @@ class ExcursionSet:
     ----------
     function : ndarray
         The excursion function: the highest joint probability at which the location is in the set. For the
-        kind ``"="``, 1 minus the function of ``"!="``.
+        kind ``"="``, 1 minus the function of ``"!="``. It is NaN past ``limit``.
     set : ndarray of bool
         Where ``function >= 1 - alpha``. For the kind ``"="``, the complement of the set of ``"!="``.
     marginal : ndarray
@@ -43,8 +47,8 @@ class ExcursionSet:
         of the level, and for ``"="`` this is 1 minus that probability.
     error : ndarray
         The Monte Carlo standard error of ``function``.
-    level, kind, alpha, scale, n_samples
-        As asked for.
+    level, kind, alpha, scale, method, estimator, n_samples
+        As used.
     coordinates : DataFrame or None
         The source's.
     warnings : tuple of str
@@ -58,10 +62,13 @@ class ExcursionSet:
     kind: Kind
     alpha: float
     scale: ScaleName
+    method: str
+    estimator: str
     n_samples: int
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
     _label: str
+    _geometry: Domain | None
     _above: Mask  # Where the claim is that the level is exceeded.
     _mean_excess: Vector  # The mean minus the level, on the link scale.
 
@@ -76,7 +83,7 @@ class ExcursionSet:
         method : {"log", "linear", "step"}
             Interpolate the function's logarithm or the function, or keep only whole triangles.
         """
-        domain = Domain.of(geometry, self.coordinates, self.function.size)
+        domain = Domain.of(self._geometry if geometry is None else geometry, self.coordinates, self.function.size)
         credible = self.kind == "="
         function = 1 - self.function if credible else self.function
         shared = {
@@ -114,7 +121,16 @@ class ExcursionSet:
         """
         from excursions.plot_sets import plot_set
 
-        return plot_set(self, geometry, ax)
+        return plot_set(self, self._geometry if geometry is None else geometry, ax)
+
+    def to_xarray(self) -> "Dataset":
+        """The arrays as a data set, which is a grid if the locations are on a lattice."""
+        names = ("kind", "alpha", "scale", "method", "n_samples")
+        about = {"quantity": self._label} | {name: getattr(self, name) for name in names}
+        arrays = {"function": self.function, "set": self.set, "marginal": self.marginal, "error": self.error}
+        if isinstance(self.level, float):
+            return as_dataset(arrays, self.coordinates, about | {"level": self.level})
+        return as_dataset(arrays | {"level": self.level}, self.coordinates, about)
 
     def _claim(self, kind: Kind) -> str:
         return f"{self._label} {kind} {f'{self.level:g}' if isinstance(self.level, float) else 'local level'}"
@@ -128,13 +144,18 @@ class ExcursionSet:
 
 
 def excursion_set(
-    source: Posterior,
+    source: Any,
     level: ArrayLike,
     kind: Kind = ">",
     *,
     alpha: float = 0.1,
+    method: MethodName | None = None,
     scale: ScaleName | None = None,
-    n_samples: int = DEFAULT_SAMPLES,
+    limit: float = 1.0,
+    marginal: ArrayLike | None = None,
+    estimator: EstimatorName | None = None,
+    tolerance: float | None = None,
+    n_samples: int | None = None,
     seed: int = 0,
     threads: int | None = None,
     progress: bool | None = None,
@@ -145,18 +166,31 @@ def excursion_set(
 
     Parameters
     ----------
-    source : Posterior
-        ``fit.posterior(...)`` or a `Gaussian`.
+    source : fit, Posterior or Samples
+        Such as ``fit.posterior(pixels)``, a `Gaussian`, a `Mixture` or a `subset` of one.
     level : float or array
         One level, or one for each location.
     kind : {">", "<", "!=", "="}
         Above the level; below it; on a known side of it; or the credible region for its contour.
     alpha : float
         The probability that the claim fails at one location or more.
+    method : {"NI", "EB", "QC", "NIQC", "iNIQC"}, optional
+        How to approximate a posterior that is not one Gaussian. The default, "NI", is the mixture as it stands.
     scale : {"link", "response"}, optional
         The scale of ``level``. The default is the link scale, with a warning if that looks unintended.
-    n_samples : int
-        The number of joint draws, of which half mirror the others.
+    limit : float
+        The largest alpha of interest: the function is computed down to ``1 - limit``, and is NaN beyond.
+        ``limit=alpha`` gives the set alone, often much faster.
+    marginal : array, optional
+        For "QC", which is then the default, or "NIQC": your own probability at each location that the level is
+        exceeded, or for the kind "<" that it is not.
+    estimator : {"direct", "sequential"}, optional
+        By default, the one that is predicted to be cheaper at equal error.
+    tolerance : float, optional
+        Draw until the function's Monte Carlo error at ``1 - alpha`` is this small.
+    n_samples : int, optional
+        The number of draws; with a tolerance, the most that a run may have. The default gives an error of about
+        0.001 at 0.9.
     seed : int
         The same seed gives the same result.
     threads : int, optional
@@ -180,20 +214,21 @@ def excursion_set(
     >>> result.set
     array([False,  True,  True])
     """
-    check_source(source)
+    source = as_source(source)
     check_choice(kind, "kind", (">", "<", "!=", "="))
     alpha, units = check_alpha(alpha), Scale.of(source, scale)
-    sampling = Sampling.checked(n_samples, seed, threads, progress)
-    marginals, given = source.marginals, _checked_level(level, source)
-    limit = units.to_link(np.full(marginals.mean.shape, given))
-    warnings = issue_warnings([scale_doubt(source, limit, scale), sampling.shortage(alpha)])
+    if not (isinstance(limit, Real) and alpha <= float(limit) <= 1):
+        raise InputError(f"limit can't be {limit!r}. It is the largest alpha of interest: from {alpha:g} to 1.")
+    sampling = Sampling.checked(n_samples, tolerance, seed, threads, progress)
+    field, given = (
+        approximate(source, "QC" if method is None and marginal is not None else method),
+        checked_level(level, source),
+    )
+    cut = units.to_link(np.full(source.marginals.mean.shape, given))
 
-    above = np.full(limit.size, kind == ">")
-    if kind in ("!=", "="):
-        above = split_at(marginals, limit)[1] > split_at(marginals, just_below(limit))[0]
-    box = Box.between(np.where(above, limit, -np.inf), np.where(above, np.inf, limit), marginals)
-    (joint,) = joint_probabilities(source, [box], sampling)
-    credible = kind == "="
+    box, above = _claimed(field, source, cut, kind, marginal)
+    found = estimate_box(field, box, alpha, 1 - limit, sampling, estimator)
+    (joint,), credible = found.joints, kind == "="
     return ExcursionSet(
         function=1 - joint.function if credible else joint.function,
         set=(joint.function >= 1 - alpha) != credible,
@@ -203,22 +238,37 @@ def excursion_set(
         kind=kind,
         alpha=alpha,
         scale=units.name,
-        n_samples=sampling.n_samples,
+        method=method_of(field),
+        estimator=found.estimator,
+        n_samples=found.count,
         coordinates=source.coordinates,
-        warnings=warnings,
+        warnings=issue_warnings([scale_doubt(source, cut, scale), sampling.shortfall(found.count, found.error, alpha)]),
         _label=units.label,
+        _geometry=geometry_of(source),
         _above=above,
-        _mean_excess=marginals.mean - limit,
+        _mean_excess=field.marginals.mean - cut,
     )
 
 
-def _checked_level(level: ArrayLike, source: Posterior) -> Vector:
-    values, table, size = as_numbers(level, "level"), source.coordinates, source.marginals.mean.size
-    if values.shape not in ((), (size,)):
-        raise InputError(f"level has shape {values.shape}. Pass one number, or one for each of {size:,} locations.")
-    if values.ndim == 0 and np.isnan(values):
-        raise InputError(f"level can't be {level!r}. Pass a number.")
-    index = None if table is None else table.index
-    refuse_rows(np.isnan(values), "level is missing", "Give every location a level.", index=index)
-    refuse_reordered(level, table, "level")
-    return values
+def _claimed(field: Field, source: Source, cut: Vector, kind: Kind, marginal: ArrayLike | None) -> tuple[Box, Mask]:
+    """The statement, and where it is that the level is exceeded."""
+    if marginal is None:
+        # A location without variance may be exactly at the level, and is then on neither side.
+        (not_over, over), (under, not_under) = (
+            split_at(field.marginals, cut),
+            split_at(field.marginals, just_below(cut)),
+        )
+    else:
+        own = np.full(cut.shape, checked_level(marginal, source, "marginal"))
+        refuse_rows((own < 0) | (own > 1), "marginal is not a probability", "Give numbers from 0 to 1.")
+        if method_of(field) not in ("QC", "NIQC"):
+            raise InputError("Only the methods 'QC' and 'NIQC' take marginal. Choose one, or leave marginal out.")
+        under, over = (not_over, not_under) = (own, 1 - own) if kind == "<" else (1 - own, own)
+    above = over > under if kind in ("!=", "=") else np.full(cut.size, kind == ">")
+    tails = (
+        np.where(above, not_over, 0),
+        np.where(above, over, 1),
+        np.where(above, 1, under),
+        np.where(above, 0, not_under),
+    )
+    return Box.of(np.where(above, cut, -np.inf), np.where(above, np.inf, cut), tails), above

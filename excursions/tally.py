@@ -1,8 +1,13 @@
 """The tail probabilities of a whole-number score, and their Monte Carlo errors, from a stream of draws."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from mesh.arrays import Indices, Vector
+
+_MOST_BATCHES = 30
 
 
 class Tally:
@@ -14,8 +19,9 @@ class Tally:
     only one draw.
     """
 
-    def __init__(self, size: int, unit: int) -> None:
-        self._size, self._unit, self._units = size, unit, 0
+    def __init__(self, size: int, unit: int, shares: Vector | None = None) -> None:
+        self._unit, self._units = unit, 0
+        self._share_below = np.arange(size + 1) / size if shares is None else np.append(0, np.cumsum(shares))
         self._counts = np.zeros(size + 1, dtype=np.int64)
         self._squared_steps = np.zeros(size + 1, dtype=np.int64)
         self._squared_score_steps = 0.0
@@ -32,7 +38,7 @@ class Tally:
         signs = np.repeat([1, -1], self._unit)
         weights = np.repeat(np.outer(signs, signs).ravel(), terms.shape[1])
         np.add.at(self._squared_steps, np.minimum(terms[:, None], terms[None, :]).ravel(), weights)
-        self._squared_score_steps += float(np.sum(np.square(signs @ terms, dtype=np.float64)))
+        self._squared_score_steps += float(np.sum(np.square(signs @ self._share_below[terms])))
 
     def tail(self) -> Vector:
         """The share of scores above each i."""
@@ -43,14 +49,20 @@ class Tally:
         return self._error(_above(self._squared_steps))
 
     def mean_tail_error(self) -> float:
-        """The standard error of the mean of `tail` over i."""
-        return float(self._error(np.array(self._squared_score_steps / self._size**2)))
+        """The standard error of the mean of `tail` over i, weighted by the shares."""
+        return float(self._error(np.array(self._squared_score_steps)))
 
     def _error(self, squared_steps: Vector) -> Vector:
         n = self._units
         variance = squared_steps / (2 * self._unit**2 * n * (n - 1))
         # An event that was never seen may still have a probability of about 1 / n.
         return np.sqrt(variance + 1 / n**2)
+
+
+def batch_error(statistic: Callable[[Any], Any], draws: Any) -> Any:
+    """The standard error of a statistic of draws that may be autocorrelated, from its spread over batches."""
+    batches = np.array_split(draws, min(round(len(draws) ** 0.5), _MOST_BATCHES))
+    return np.std([statistic(batch) for batch in batches], axis=0, ddof=1) / len(batches) ** 0.5
 
 
 def _above(counts: Indices) -> Vector:

@@ -18,7 +18,7 @@ def layers_of(pixels: pd.DataFrame, prediction: pd.DataFrame, found: ExcursionSe
 
 
 def side_by_side(count: int, height: float) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(11, height), layout="constrained")
+    figure = Figure(figsize=(11, height), layout="compressed")
     return figure, figure.subplots(1, count)
 
 

@@ -67,7 +67,7 @@ class CholmodAnalysis:
 
 class CholmodFactor:
     def __init__(self, analysis: CholmodAnalysis, numeric: Any) -> None:
-        self._analysis, self._numeric = analysis, numeric
+        self._analysis, self._numeric, self.pattern = analysis, numeric, analysis.pattern
         self.logdet = float(numeric.logdet())
 
     def solve(self, right: Vector | Matrix) -> Vector | Matrix:

@@ -89,7 +89,7 @@ class ConstrainedFactor:
     """
 
     def __init__(self, analysis: Analysis, values: Vector, constraints: Constraints, pins: Indices) -> None:
-        self._pattern = pattern = analysis.pattern
+        self.pattern = pattern = analysis.pattern
         self._matrix = matrix = constraints.matrix
         pinned = values.copy()
         pinned[pattern.diagonal[pins]] *= 2
@@ -117,7 +117,7 @@ class ConstrainedFactor:
         return draws + self._restored @ rng.standard_normal((self._restored.shape[1], n))
 
     def selected_inverse(self) -> Vector:
-        inverse, rows, columns = self._factor.selected_inverse(), self._pattern.rows, self._pattern.columns
+        inverse, rows, columns = self._factor.selected_inverse(), self.pattern.rows, self.pattern.columns
         for sign, directions in ((-1, self._removed), (1, self._restored)):
             for direction in directions.T:
                 inverse += sign * direction[rows] * direction[columns]

@@ -19,6 +19,9 @@ class Factor(Protocol):
     """A factorised precision matrix Q."""
 
     @property
+    def pattern(self) -> Pattern: ...
+
+    @property
     def logdet(self) -> float:
         """The logarithm of the determinant of Q."""
 

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from inla_lite.linalg.constraints import Constraints, factor_under
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Factor
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.solvers import analyse
-from mesh.arrays import Matrix, Sparse, Vector
+from mesh.arrays import Indices, Matrix, Sparse, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class SparseGaussian:
 
     mean: Vector
     pattern: Pattern
-    values: Vector
+    values: Vector | None
     factor: Factor
     constraints: Constraints | None = None
 
@@ -49,8 +50,9 @@ class SparseGaussian:
         return cls(centre, pattern, values, factor, constraints)
 
     @property
-    def precision(self) -> Sparse:
-        return self.pattern.matrix(self.values)
+    def precision(self) -> Sparse | None:
+        """None for a Gaussian that is known only by its factor."""
+        return None if self.values is None else self.pattern.matrix(self.values)
 
     @cached_property
     def _covariance(self) -> Vector:
@@ -86,6 +88,15 @@ class MappedGaussian:
 
     def variances(self) -> Vector:
         return self.latent.variances(self.design)
+
+    def covariances(self, rows: Indices, columns: Indices) -> Matrix:
+        """A block of the covariance matrix, at the cost of a solve for each column."""
+        design = self._rows
+        return design[rows] @ self.latent.factor.solve(design[columns].T.toarray(order="C"))
+
+    @cached_property
+    def _rows(self) -> Sparse:
+        return sparse.csr_array(sparse.eye_array(self.latent.mean.size) if self.design is None else self.design)
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         """Draws, one a column."""

@@ -8,6 +8,7 @@ import numpy as np
 from inla_lite.linalg.cholesky import factor_panels, plan_updates
 from inla_lite.linalg.factor import NotPositiveDefiniteError
 from inla_lite.linalg.inversion import invert_panels, plan_fronts
+from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.supernodes import Supernodes
 from inla_lite.linalg.triangular import solve_lower, solve_upper, solve_vector
 from mesh.arrays import Matrix, Vector
@@ -39,6 +40,10 @@ class NativeAnalysis:
 class NativeFactor:
     analysis: NativeAnalysis
     panels: Vector
+
+    @property
+    def pattern(self) -> Pattern:
+        return self.analysis.pattern
 
     @cached_property
     def logdet(self) -> float:

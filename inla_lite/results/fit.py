@@ -118,8 +118,10 @@ class Fit:
         theta = [model.hyper.split(theta)[FAMILY] for theta in self._mixture.theta]
         return observation_table(family, theta, predictor, trials, rows.index, seed)
 
-    def posterior(self, new: pd.DataFrame | None = None) -> Posterior:
+    def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Posterior:
         """The joint posterior of the predictor at the rows of a table, for the functions of ``excursions``.
+
+        With ``effect``, it is that of one effect alone, at the rows of the table or else at its own nodes.
 
         Examples
         --------
@@ -128,7 +130,12 @@ class Fit:
         >>> il.fit("log(zinc) ~ dist", meuse.data).posterior(meuse.grid)
         <Posterior of log(zinc) at 3,103 locations>
         """
-        return Posterior(self._mixture, self._rows(new))
+        if effect is None:
+            likelihood = self._problem.model.likelihood
+            return Posterior(self._mixture, self._rows(new), likelihood.data.name, likelihood.family.link)
+        terms = {term.name: term for term in self._problem.predictor.terms}
+        require_choice("effect", effect, list(terms))
+        return Posterior.of_effect(self._mixture, terms[effect], None if new is None else as_table(new))
 
     def sample(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "Dataset":
         """Independent joint draws.

@@ -1,5 +1,6 @@
 """The posterior of the latent vector: a mixture of Gaussians, one for each integration point."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,6 +15,7 @@ from inla_lite.model.predictor import Rows
 from mesh.arrays import Mask, Matrix, Sparse
 
 _NEGLIGIBLE = 1e-7
+_BLOCK_VALUES = 2**20
 
 
 class LatentMixture:
@@ -25,6 +27,7 @@ class LatentMixture:
         points = [quadrature.points[k] for k in kept]
         self.weights = quadrature.weights[kept] / quadrature.weights[kept].sum()
         self.theta = np.array([point.theta for point in points])
+        self.mode = int(np.argmax([point.log_density for point in points]))
         self._modes = [point.mode for point in points]
         self._marginals = [point.marginals for point in points if point.marginals]
 
@@ -73,7 +76,38 @@ class LatentMixture:
         def fill(k: int) -> None:
             variances[k, where] = self.gaussian(k).variances(design)
 
-        bar = progress_bar(self.progress, "Predicting", total=len(self.weights), unit=" points")
+        self._for_each(fill, "Predicting")
+
+    def skewness(self, rows: Rows, sds: Matrix) -> Matrix:
+        """Of the predictor at these rows in each component, to first order in the likelihood's third derivative.
+
+        The third cumulant is the sum over observations of that derivative times the cubed covariance with them.
+        """
+        model, observed = self.problem.model, self.problem.model.design.matrix
+        cumulants, wanted = np.zeros_like(sds), sparse.csr_array(rows.design)
+        across, along = sorted([wanted, observed], key=lambda design: design.shape[0])
+        width = max(_BLOCK_VALUES // max(model.latent.size, along.shape[0]), 8)
+
+        def fill(k: int) -> None:
+            factor, terms = (
+                self.gaussian(k).factor,
+                conditional_objective(model, self.theta[k]).at(self._modes[k]).terms,
+            )
+            third = np.broadcast_to(terms.third, terms.value.shape)
+            for start in range(0, across.shape[0], width):
+                block = slice(start, start + width)
+                covariance = along @ factor.solve(across[block].T.toarray(order="C"))
+                cubes = covariance * covariance * covariance
+                if across is wanted:
+                    cumulants[k, block] = third @ cubes
+                else:
+                    cumulants[k] += cubes @ third[block]
+
+        self._for_each(fill, "Finding the skewness")
+        return np.divide(cumulants, sds**3, out=np.zeros_like(sds), where=sds > 1e-100)
+
+    def _for_each(self, fill: Callable[[int], None], task: str) -> None:
+        bar = progress_bar(self.progress, task, total=len(self.weights), unit=" points")
         with single_blas_thread(), bar, ThreadPoolExecutor(self.threads) as pool:
             for _ in pool.map(fill, range(len(self.weights))):
                 bar.update()

@@ -2,9 +2,17 @@
 
 from functools import cached_property
 
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.effects.mappers import MeshMapper
+from inla_lite.families.links import Identity, Link
 from inla_lite.linalg import MappedGaussian, NormalMixture
-from inla_lite.model.predictor import Rows
+from inla_lite.model.predictor import Rows, Term
 from inla_lite.results.mixture import LatentMixture
+from mesh import Mesh2D
+from mesh.arrays import Matrix
 
 
 class Posterior:
@@ -16,22 +24,47 @@ class Posterior:
     coordinates : pandas.DataFrame or None
         The columns of the model's field, or else of its first effect along a line.
     name : str
-        The response.
+        The response, or the effect.
+    geometry : Mesh2D or None
+        The mesh whose vertices are the locations, if there is one.
+    mode : int
+        The configuration of highest density.
     """
 
-    def __init__(self, mixture: LatentMixture, rows: Rows) -> None:
-        self._mixture, self._rows = mixture, rows
-        likelihood = mixture.problem.model.likelihood
-        self.link, self.name, self.coordinates = (
-            likelihood.family.link,
-            likelihood.data.name,
-            rows.coordinates,
+    def __init__(
+        self, mixture: LatentMixture, rows: Rows, name: str, link: Link, geometry: Mesh2D | None = None
+    ) -> None:
+        self._mixture, self._rows, self.mode = mixture, rows, mixture.mode
+        self.name, self.link, self.coordinates, self.geometry = name, link, rows.coordinates, geometry
+
+    @classmethod
+    def of_effect(cls, mixture: LatentMixture, term: Term, table: pd.DataFrame | None) -> "Posterior":
+        """At the rows of a table, or else at the effect's own nodes."""
+        mapper, mesh = term.component.mapper, None
+        if table is None:
+            own, index = sparse.eye_array(len(mapper.nodes)), mapper.nodes
+            mesh = mapper.mesh if isinstance(mapper, MeshMapper) else None
+            positions = None if mesh is None else mesh.vertices
+        else:
+            own, index, positions = term.design(table), table.index, mapper.positions(table[list(term.columns)])
+        design = sparse.csr_array(own) @ sparse.eye_array(
+            own.shape[1], mixture.problem.model.latent.size, k=term.nodes.start
         )
+        coordinates = None if positions is None else pd.DataFrame(positions, index, term.columns)
+        rows = Rows(sparse.csr_array(design), np.zeros(len(index)), index, coordinates)
+        return cls(mixture, rows, term.name, Identity(), mesh if isinstance(mesh, Mesh2D) else None)
 
     @cached_property
     def marginals(self) -> NormalMixture:
         """On the link scale. Its weights are those of the configurations."""
         return self._mixture.of_rows(self._rows)
+
+    @cached_property
+    def skewness(self) -> Matrix | None:
+        """In each configuration, or None for a Gaussian family. It costs a solve a location or an observation."""
+        if self._mixture.problem.model.likelihood.family.is_gaussian:
+            return None
+        return self._mixture.skewness(self._rows, self.marginals.sds)
 
     def configuration(self, k: int) -> MappedGaussian:
         """The joint distribution at one value of the hyperparameters. Each call factorises anew."""

@@ -1,11 +1,15 @@
+import json
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 from scipy import sparse
 
+import excursions as ex
 from inla_lite.linalg import MappedGaussian, NormalMixture, SparseGaussian
+from mesh import Mesh2D
 
 LOG = SimpleNamespace(name="log", bounds=(0.0, np.inf), forward=np.log, inverse=np.exp)
 
@@ -73,3 +77,15 @@ def mixture_draws():
 def grid():
     """The points of a lattice with unit steps, x fastest."""
     return lambda nx, ny: np.array([(x, y) for y in range(ny) for x in range(nx)], dtype=float)
+
+
+@pytest.fixture(scope="session")
+def case(reference):
+    folder = reference / "excursions"
+    nodes, vertices = pd.read_csv(folder / "nodes.csv"), pd.read_csv(folder / "vertices.csv")
+    return SimpleNamespace(
+        nodes=nodes,
+        source=ex.Gaussian(nodes["mean"], scipy.io.mmread(folder / "precision.mtx"), coordinates=vertices),
+        mesh=Mesh2D(vertices.to_numpy(), pd.read_csv(folder / "triangles.csv").to_numpy()),
+        summary=json.loads((folder / "summary.json").read_text()),
+    )

@@ -11,7 +11,10 @@ WALK = np.diff(np.eye(30), axis=0).T @ np.diff(np.eye(30), axis=0)
 def test_the_public_names():
     assert set(ex.__all__) == {
         *("Gaussian", "Posterior", "InputError", "ExcursionWarning"),
-        *("excursion_set", "contour_map", "simultaneous_band"),
+        *("Mixture", "Samples", "subset"),
+        *("excursion_set", "contour_map", "most_contours", "simultaneous_band", "gaussian_integral"),
+        *("excursion_area", "maximum", "Distribution", "Integral"),
+        *("contour_lines", "filled_contours", "submesh", "level_colours", "plot_marginals"),
         *("ExcursionSet", "ContourMap", "Band", "Region"),
     }
     assert issubclass(ex.InputError, ValueError)
@@ -65,7 +68,9 @@ def test_a_gaussian_keeps_its_own_copy():
 def test_shared_options(mixture, call):
     for name, values in {
         "alpha": [0, 1, 90, np.nan, "0.1", None],
-        "n_samples": [0, 2.5, None],
+        "n_samples": [0, 2.5],
+        "tolerance": [0, 2, "small"],
+        "method": ["MCMC"],
         "seed": [-1, 0.5],
         "threads": [0],
         "scale": ["log", True],

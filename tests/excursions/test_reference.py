@@ -1,39 +1,27 @@
 """Agreement with R's excursions package, within the tolerances that come with its results."""
 
-import json
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 import excursions as ex
 from excursions.lattice import lattice_triangles
-from mesh import Mesh2D
-
-
-@pytest.fixture(scope="module")
-def case(reference):
-    folder = reference / "excursions"
-    nodes, vertices = pd.read_csv(folder / "nodes.csv"), pd.read_csv(folder / "vertices.csv")
-    return SimpleNamespace(
-        nodes=nodes,
-        source=ex.Gaussian(nodes["mean"], scipy.io.mmread(folder / "precision.mtx"), coordinates=vertices),
-        mesh=Mesh2D(vertices.to_numpy(), pd.read_csv(folder / "triangles.csv").to_numpy()),
-        summary=json.loads((folder / "summary.json").read_text()),
-    )
 
 
 @pytest.mark.parametrize(("kind", "column"), [(">", "above"), ("<", "below"), ("!=", "avoid"), ("=", "contour")])
-def test_functions_and_sets(case, kind, column):
-    result, function = ex.excursion_set(case.source, 0, kind), case.nodes[f"F_{column}"].to_numpy()
+@pytest.mark.parametrize("estimator", ["direct", "sequential"])
+def test_functions_and_sets(case, kind, column, estimator):
+    result, function = ex.excursion_set(case.source, 0, kind, estimator=estimator), case.nodes[f"F_{column}"].to_numpy()
     assert_allclose(result.function, function, rtol=0, atol=0.01)
     # R's E_contour is the avoiding set, and ours is its complement.
     expected = (case.nodes[f"E_{column}"] == 1).to_numpy() != (kind == "=")
     decided = np.abs(function - (0.1 if kind == "=" else 0.9)) > 0.004
     assert_array_equal(result.set[decided], expected[decided])
+
+
+def test_variances(case):
+    assert_allclose(case.source.marginals.sd**2, case.nodes["variance"], rtol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["log", "linear", "step"])

@@ -23,7 +23,7 @@ def test_allotment_is_stratified_and_unbiased():
 def test_configurations_without_draws_are_not_factorised(make_mixture):
     source = make_mixture([0, 0.5, 1e-14, 0.5, 0], np.ones((5, 2)), [np.eye(2)] * 5)
     ex.excursion_set(source, 0, n_samples=20_000)
-    assert source.calls == [1, 3]
+    assert set(source.calls) == {1, 3}
 
 
 @pytest.mark.parametrize("unit", [1, 2])

@@ -42,7 +42,7 @@ def test_mixture_agrees_with_dense_draws(mixture, mixture_draws, kind):
     assert_allclose(result.marginal, holds.mean(axis=0), rtol=0, atol=0.004)
     assert_allclose(result.function, joint_share(holds, result.marginal), rtol=0, atol=0.007)
     assert 0 < result.set.sum() < 30
-    assert mixture.calls == [0, 1, 2]
+    assert mixture.calls == [0, 0, 1, 2]  # The heaviest is first asked for its size, to predict costs.
 
 
 def test_scales_agree(mixture):

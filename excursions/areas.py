@@ -1,0 +1,40 @@
+"""The area that each location stands for."""
+
+from typing import Any
+
+import numpy as np
+
+from excursions.checks import as_numbers
+from excursions.domain import Domain
+from excursions.errors import InputError
+from excursions.locations import is_planar, refuse_reordered
+from excursions.sources import Source, geometry_of
+from mesh.arrays import Vector
+
+
+def location_areas(source: Source, areas: Any) -> Vector | None:
+    """Those given, as numbers or a mesh; or from the source's own mesh or lattice; or else None."""
+    size = source.marginals.mean.size
+    if areas is not None and not hasattr(areas, "triangles"):
+        refuse_reordered(areas, source.coordinates, "areas")
+        values = as_numbers(areas, "areas")
+        if values.shape not in ((), (size,)) or not (np.all(values >= 0) and 0 < values.sum() < np.inf):
+            raise InputError(
+                f"areas must be a mesh, or one finite number for each of {size:,} locations, none negative."
+            )
+        return np.full(size, values)
+    mesh = geometry_of(source) if areas is None else Domain.of(areas, source.coordinates, size)
+    if mesh is not None and len(mesh.triangles):
+        return np.bincount(mesh.triangles.ravel(), np.repeat(_triangle_areas(mesh) / 3, 3), size).astype(float)
+    if mesh is not None or not is_planar(source.coordinates):
+        return None
+    try:
+        cells = _triangle_areas(Domain.of(None, source.coordinates, size))
+    except InputError:  # The locations are scattered.
+        return None
+    return np.full(size, 2 * cells.mean()) if len(cells) else None
+
+
+def _triangle_areas(domain: Domain) -> Vector:
+    first, second = (domain.vertices[domain.triangles[:, k]] - domain.vertices[domain.triangles[:, 0]] for k in (1, 2))
+    return np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
