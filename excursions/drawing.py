@@ -14,8 +14,8 @@ from mesh.arrays import Indices, Matrix
 Summary = TypeVar("Summary")
 
 # A block should stay in the processor's cache, yet be wide enough for BLAS 3.
-_BLOCK_VALUES = 2**19
-_NARROWEST, _WIDEST = 32, 2048
+_BLOCK_VALUES, _MOST_VALUES = 2**17, 2**25
+_NARROWEST, _WIDEST = 64, 2048
 
 
 def summarise_draws(
@@ -44,7 +44,8 @@ def summarise_draws(
         for k in np.flatnonzero(shares).tolist():
             gaussian, sd = field.configuration(k), field.moments(k)[1]
             own = partial(job, gaussian, k, np.flatnonzero(sd == 0), summariser(k))
-            widest = min(max(_BLOCK_VALUES // max(sd.size, gaussian.latent.mean.size), _NARROWEST), _WIDEST)
+            height = max(sd.size, gaussian.latent.mean.size)
+            widest = min(max(_BLOCK_VALUES // height, min(_NARROWEST, _MOST_VALUES // height + 1)), _WIDEST)
             for width in block_widths(int(shares[k]), widest):
                 yield width, partial(own, width)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from excursions.checks import check_whole
 from excursions.errors import InputError
+from excursions.normals import QuickGenerator
 from inla_lite.linalg import available_threads, progress_bar, single_blas_thread
 from mesh.arrays import Indices, Vector
 
@@ -49,7 +50,7 @@ class Sampling:
 
     def generator(self, stream: int) -> np.random.Generator:
         """One of the seed's independent streams. A block has its own, whichever thread draws it."""
-        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(self.attempt, stream))))
+        return QuickGenerator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(self.attempt, stream))))
 
     def run(self, jobs: Iterable[tuple[int, Callable[[np.random.Generator], Result]]], total: int) -> Iterator[Result]:
         """Yield the results of jobs of so many draws each, in order, with few of them in memory at once."""
