@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inla_lite.linalg.factor import Factor
-from inla_lite.linalg.pattern import Pattern
+from inla_lite.linalg.pattern import Pattern, require_length
 from mesh.arrays import Indices, Sparse, Vector
 from mesh.compiling import kernel
 
@@ -57,6 +57,8 @@ class Design:
 
     def gram(self, pattern: Pattern, weights: Vector) -> Vector:
         """The values of ``A.T @ diag(weights) @ A`` on a pattern that holds ``pairs()``."""
+        self._require_size(pattern)
+        require_length("weights", weights, self.matrix.shape[0])
         values = np.empty(pattern.entries)
         _gram(self._index, pattern.starts, pattern.rows, weights, np.zeros(pattern.size), values)
         return values
@@ -66,6 +68,8 @@ class Design:
 
         A row with a pair of nodes outside the pattern is solved for.
         """
+        self._require_size(pattern)
+        require_length("covariance", covariance, pattern.entries)
         variances = np.zeros(self.matrix.shape[0])
         _variances(self._index, pattern.starts, pattern.rows, covariance, np.full(pattern.size, np.nan), variances)
         outside = np.flatnonzero(np.isnan(variances))
@@ -76,6 +80,10 @@ class Design:
             variances[rows] = np.einsum("ij,ij->j", right, factor.solve(right))
         # A variance that a constraint makes zero comes out as rounding error of either sign.
         return np.maximum(variances, 0.0)
+
+    def _require_size(self, pattern: Pattern) -> None:
+        if pattern.size != self.matrix.shape[1]:
+            raise ValueError(f"The pattern has {pattern.size} nodes, and the design {self.matrix.shape[1]}.")
 
 
 @kernel

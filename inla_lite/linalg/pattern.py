@@ -87,9 +87,17 @@ class Pattern:
 
     def multiply(self, values: Vector, vector: Vector) -> Vector:
         """The product of the matrix with these values and a vector."""
+        require_length("values", values, self.entries)
+        require_length("vector", vector, self.size)
         product = np.zeros(self.size)
         _add_product(self.starts, self.rows, values, vector, product)
         return product
+
+
+def require_length(name: str, array: Vector, length: int) -> None:
+    """The kernels check no bounds, and would read whatever lies beyond a short array."""
+    if array.shape != (length,):
+        raise ValueError(f"The shape of {name} is {array.shape}, and must be ({length},).")
 
 
 def _keys(size: int, rows: Indices, columns: Indices) -> Indices:
