@@ -1,27 +1,93 @@
-"""The mesh of a field for which the user gave none."""
+"""The mesh of a field for which the user gave none.
+
+It is even over the convex hull of the rows. Where the sites cover little of that, as with clusters or an outlier,
+it is finer around them.
+"""
 
 import math
+from functools import cache, partial
 
 import numpy as np
 import shapely
+from shapely import MultiPolygon, Polygon
 
+from inla_lite.effects.sites import diameter, ground, outlying, spacing, stretches
 from mesh import Mesh1D, Mesh2D, mesh_1d, mesh_2d
-from mesh.arrays import Matrix
+from mesh.arrays import Mask, Matrix, Vector
+
+_GAIN = 1.5
+"""A zone around the sites must shorten the edges by this factor to be worth its vertices."""
+_GROWTH = 1.3
+"""The ratio of neighbouring intervals, from a stretch of sites into a gap."""
 
 
-def diameter(points: Matrix) -> float:
-    """The diagonal of the points' bounding box."""
-    return float(np.linalg.norm(np.ptp(points, axis=0)))
+def automatic_mesh(points: Matrix, observed: Mask) -> Mesh1D | Mesh2D:
+    """A mesh over the points, in a coarse margin that reaches past every corner of their bounding box."""
+    sites, seen = np.unique(points, axis=0), np.unique(points[observed], axis=0)
+    step = spacing(seen if len(seen) > 1 else sites)
+    # A grid of rows to predict must not draw the vertices away from the data.
+    focus = seen if len(sites) > 2 * len(seen) > 2 else sites
+    return (_on_a_line if points.shape[1] == 1 else _in_the_plane)(sites, focus, step)
 
 
-def automatic_mesh(points: Matrix) -> Mesh1D | Mesh2D:
-    """An even mesh over the points, in a coarse margin that reaches past every corner of their bounding box."""
-    sites, extent = len(np.unique(points, axis=0)), diameter(points)
-    if points.shape[1] == 1:
-        inner = np.linspace(points.min(), points.max(), 1 + min(max(sites, 100), 500))
-        margin = np.cumsum(np.geomspace(inner[1] - inner[0], extent / 8, 25))
-        return mesh_1d(np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin]))
-    zone = shapely.convex_hull(shapely.linestrings(points)).buffer(0.04 * extent, quad_segs=2)
-    vertices = min(max(2 * sites, 1800), 20_000)
-    edge = math.sqrt(2.4 * zone.area / vertices)
-    return mesh_2d(boundary=zone, max_edge=(edge, extent / 8), offset=(0, extent / 2))
+def _on_a_line(sites: Matrix, focus: Matrix, step: float) -> Mesh1D:
+    extent, count = diameter(sites), min(max(len(sites), 100), 500)
+    # Much shorter intervals than a likely range would lose the precision to rounding.
+    finest = max(diameter(sites[~outlying(sites)]) / 4000, extent / 1e6)
+    zones = stretches(focus, max(step / 2, finest))
+    edge, even = max(np.diff(zones).sum() / count, finest), extent / count
+    if _GAIN * edge > even:
+        inner = np.linspace(sites[0, 0], sites[-1, 0], count + 1)
+    else:
+        parts = [np.linspace(start, end, 1 + math.ceil((end - start) / edge - 1e-6)) for start, end in zones]
+        ends = np.concatenate(
+            [[min(sites[0, 0], zones[0, 0] - edge)], zones.ravel(), [max(sites[-1, 0], zones[-1, 1] + edge)]]
+        )
+        gaps = [_graded(start, end, edge, even) for start, end in ends.reshape(-1, 2)]
+        inner = np.sort(np.concatenate([ends[[0, -1]], *parts, *gaps]))
+    margin = np.cumsum(np.geomspace(inner[1] - inner[0], extent / 8, 25))
+    return mesh_1d(np.concatenate([inner[0] - margin[::-1], inner, inner[-1] + margin]))
+
+
+def _graded(start: float, end: float, shortest: float, longest: float) -> Vector:
+    """Knots within a gap, whose intervals grow from both of its ends."""
+    half, reach = (end - start) / 2, [0.0]
+    if half < shortest:
+        return np.zeros(0)
+    while reach[-1] < half:
+        shortest = min(_GROWTH * shortest, longest)
+        reach.append(reach[-1] + shortest)
+    offsets = np.array(reach[1:]) * half / reach[-1]
+    return np.concatenate([start + offsets, end - offsets[-2::-1]])
+
+
+def _in_the_plane(sites: Matrix, focus: Matrix, step: float) -> Mesh2D:
+    extent, vertices = diameter(sites), min(max(2 * len(sites), 1800), 20_000)
+    hull = shapely.convex_hull(shapely.linestrings(sites)).buffer(0.04 * extent, quad_segs=2)
+    even, offset = math.sqrt(2.4 * hull.area / vertices), (0, extent / 2)
+    # The mesher resolves no less than a 16,000th of the whole.
+    fine = _fine_zone(focus, step, max(step / 8, extent / 14_000), even, vertices)
+    if fine is None:
+        return mesh_2d(boundary=hull, max_edge=(even, extent / 8), offset=offset)
+    zone, edge = fine
+    # These keep the rest of the hull nearly as fine as an even mesh, for predictions between the clusters.
+    between = mesh_2d(boundary=hull, max_edge=_GAIN * even).vertices
+    between = between[~shapely.dwithin(zone, shapely.points(between), even / 2)]
+    return mesh_2d(between, boundary=zone, max_edge=(edge, extent / 8), offset=offset)
+
+
+def _fine_zone(
+    sites: Matrix, step: float, edge: float, even: float, vertices: int
+) -> tuple[Polygon | MultiPolygon, float] | None:
+    """A zone around the sites with the shortest affordable edge, from ``edge`` up, if that beats an even mesh."""
+    around, margin = cache(partial(ground, sites)), step / 2
+    while _GAIN * edge <= even:
+        while margin < edge / 2:
+            margin *= 2
+        zone = around(margin)
+        # Each island is ringed by triangles that double in size until they match the rest.
+        rings = 8 * shapely.get_num_geometries(zone) * math.log2(even / edge)
+        if 2.4 * zone.area / edge**2 + rings <= vertices:
+            return zone, edge
+        edge = max(1.05 * edge, math.sqrt(2.4 * zone.area / vertices))
+    return None

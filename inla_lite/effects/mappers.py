@@ -6,20 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import numbers
+from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.errors import listing, refuse_rows
 from mesh import Mesh1D, Mesh2D, OutsideMeshError
 from mesh.arrays import Matrix, Sparse
-
-
-def coordinates(inputs: pd.DataFrame) -> Matrix:
-    """Columns as finite numbers. Dates count in days since 1970."""
-    columns = []
-    for _, column in inputs.items():
-        if pd.api.types.is_datetime64_any_dtype(column):
-            column = (column - pd.Timestamp(0, tz=column.dt.tz)) / pd.Timedelta(days=1)
-        columns.append(numbers(column))
-    return np.column_stack(columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +40,16 @@ class MeshMapper:
     mesh: Mesh1D | Mesh2D
     nodes: pd.Index
     remedy: str
+    axes: tuple[Axis, ...]
 
     def design(self, inputs: pd.DataFrame) -> Sparse:
+        for axis, (_, column) in zip(self.axes, inputs.items(), strict=True):
+            axis.require(column)
         try:
             return self.mesh.basis(coordinates(inputs))
         except OutsideMeshError as error:
             ends = self.mesh.knots[:, None] if isinstance(self.mesh, Mesh1D) else self.mesh.vertices
-            span = " x ".join(f"[{axis.min():.8g}, {axis.max():.8g}]" for axis in ends.T)
+            span = " x ".join(axis.interval(at.min(), at.max()) for axis, at in zip(self.axes, ends.T, strict=True))
             problem = f"The values of {listing(inputs.columns)} lie outside the mesh, which is within {span},"
             refuse_rows(np.isin(np.arange(len(inputs)), error.rows), inputs.index, problem, self.remedy)
             raise

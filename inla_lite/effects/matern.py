@@ -1,15 +1,17 @@
 """Matérn fields on a line or in the plane."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from inla_lite.effects.automatic_mesh import automatic_mesh, diameter
+from inla_lite.effects.automatic_mesh import automatic_mesh
+from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.effects.effect import Component, Context, Effect, combine_constraints, require_columns
-from inla_lite.effects.mappers import MeshMapper, coordinates
+from inla_lite.effects.mappers import MeshMapper
 from inla_lite.effects.matern_precision import MaternPrecision
+from inla_lite.effects.sites import covered_diameter, diameter, outlying
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints
 from inla_lite.priors import PC, Positive
@@ -20,6 +22,8 @@ from mesh.arrays import Vector
 
 _EDGES_IN_A_RANGE = 3
 """With fewer, the discrete field's variance and correlation are visibly not those of a Matérn field."""
+_EDGES_ACROSS = 15
+"""With fewer across the bulk of the sites, the mesh rather than the data sets the range."""
 
 
 class Matern(Effect):
@@ -31,7 +35,7 @@ class Matern(Effect):
         By default one is made from the data.
     range : prior or float, optional
         The distance at which the correlation has fallen to about 0.13. By default it is below a twentieth of
-        the data's diameter with probability 0.05.
+        the diameter of the ground that the sites cover with probability 0.05.
     sigma : prior or float, optional
         The field's standard deviation.
     alpha : {2, 1}
@@ -75,16 +79,24 @@ class Matern(Effect):
         extent = diameter(points[context.observed]) or diameter(points if self._mesh is None else self._mesh.vertices)
         if extent == 0:
             raise InputError(f"All rows have the same {listing(inputs.columns)}. A field needs several places.")
-        mesh = self._mesh or automatic_mesh(points)
+        mesh = self._mesh or automatic_mesh(points, context.observed)
         remedy = "Check the units and the order of the columns, or give Matern a mesh that covers them."
-        mapper = MeshMapper(mesh, pd.RangeIndex(mesh.size, name="node"), remedy)
+        mapper = MeshMapper(
+            mesh, pd.RangeIndex(mesh.size, name="node"), remedy, tuple(Axis.of(column) for _, column in inputs.items())
+        )
         # This names any rows outside the mesh, which element_size would give by position.
         mapper.design(inputs)
         precision = MaternPrecision(mesh, self._alpha, context.solver)
 
+        # Neither an outlier nor the empty ground between clusters says anything of the range.
+        far = outlying(points)
+        bulk = points[context.observed][~outlying(points[context.observed])]
+        shortest, guess = (covered_diameter(bulk) or extent) / 20, (diameter(bulk) or extent) / 5
         scale = _range_scale(mesh.dimension)
-        distance = Hyperparameter.of(self._range, scale, default=PC(below=extent / 20, p=0.05), guess=extent / 5)
-        edge = float(np.median(mesh.element_size(points[context.observed])))
+        distance = Hyperparameter.of(self._range, scale, default=PC(below=shortest, p=0.05), guess=guess)
+        edges = pd.Series(mesh.element_size(points), inputs.index)
+        edge = float(np.median(edges[context.observed]))
+        is_stretched = self._mesh is None and _EDGES_ACROSS * edge > diameter(points[~far])
         # The roughest field that the mesh can hold may be a mode of its own.
         distance = replace(distance, other_starts=(math.log(2 * edge),))
         # A field of very long range needs a larger sigma to vary as much over the data.
@@ -97,6 +109,8 @@ class Matern(Effect):
             mapper,
             combine_constraints(mesh.fem().lumped_mass.diagonal(), self._sum_to_zero, self._constraints),
             edge=edge,
+            strays=inputs.index[far & is_stretched].tolist(),
+            edges=edges if self._mesh is None else None,
         )
 
 
@@ -107,12 +121,24 @@ def _range_scale(dimension: int) -> Positive:
 @dataclass(frozen=True, eq=False)
 class _Field(Component):
     edge: float = 0.0
+    strays: list[object] = field(default_factory=list)
+    """The outlying rows that keep an automatic mesh from resolving the others."""
+    edges: pd.Series | None = None
+    """At each row, if the mesh is automatic."""
 
     def review(self, theta: Vector) -> list[str]:
         distance = math.exp(theta[0])
-        if distance >= _EDGES_IN_A_RANGE * self.edge:
-            return []
-        return [
-            f"The mesh is too coarse for a range of {distance:.3g}: its edges at the data are about {self.edge:.3g}. "
-            f"Give Matern a mesh with edges of {distance / 5:.2g} or less."
-        ]
+        remedy = f"Give Matern a mesh with edges of {distance / 5:.2g} or less"
+        if self.strays:
+            return [
+                f"The sites in rows {listing(self.strays)} lie so far from the rest that the mesh is too coarse: its "
+                f"edges at the data are about {self.edge:.3g}. Don't trust this fit. Correct or drop these rows."
+            ]
+        if distance < _EDGES_IN_A_RANGE * self.edge:
+            return [
+                f"The mesh is too coarse for a range of {distance:.3g}: its edges at the data are about "
+                f"{self.edge:.3g}. {remedy}."
+            ]
+        if self.edges is not None and (rows := self.edges.index[self.edges > distance].tolist()):
+            return [f"The mesh is too coarse for a range of {distance:.3g} in rows {listing(rows)}. {remedy} there."]
+        return []

@@ -2,21 +2,23 @@
 
 import math
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.effects.effect import Component, Context, Effect, combine_constraints, require_columns
-from inla_lite.effects.mappers import MeshMapper, coordinates
+from inla_lite.effects.knots import Limits, check_knots, distinct, lost_resolution, thin
+from inla_lite.effects.mappers import MeshMapper
 from inla_lite.effects.structure import Structure
+from inla_lite.effects.walk_review import BoundWalk, missed_between
 from inla_lite.errors import InputError
 from inla_lite.linalg import Constraints
 from inla_lite.priors.hyperparameter import Setting, Spread
-from mesh import mesh_1d
-from mesh.arrays import Vector
-
-_EVEN_KNOTS = 200
+from mesh import Mesh1D, mesh_1d
+from mesh.arrays import Mask, Vector
 
 
 class _RandomWalk(Effect):
@@ -28,8 +30,8 @@ class _RandomWalk(Effect):
     sigma, precision : prior or float, optional
         Give at most one. A number fixes it.
     knots : array, optional
-        By default the distinct values of the column; dates count in days. If some of them lie so close that
-        rounding would spoil the walk, as with a continuous covariate, there are 200 even knots.
+        By default the distinct values of the column; dates count in days. Values so close that rounding would
+        spoil the walk share knots, and a continuous covariate gets a limited number, along its quantiles.
     cyclic : bool
         Join the last knot to the first, one smallest gap later. If the data may lack the cycle's first or last
         value, give ``period``.
@@ -44,9 +46,7 @@ class _RandomWalk(Effect):
     """
 
     _order: int
-    _finest: float
-    """The most times that the smallest gap may go into the span. The condition number is about its power of
-    twice the order."""
+    _limits: Limits
 
     def __init__(
         self,
@@ -60,67 +60,100 @@ class _RandomWalk(Effect):
         sum_to_zero: bool | None = None,
         constraints: Constraints | None = None,
     ) -> None:
+        if not (period is None or (isinstance(period, Real) and 0 < period < math.inf)):
+            raise InputError(f"period must be a number above zero, in days for dates, not {period!r}.")
         self._spread, self._knots, self._scale = Spread(sigma, precision), knots, scale
         self._cyclic, self._period = cyclic or period is not None, period
         self._sum_to_zero, self._constraints = sum_to_zero, constraints
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         require_columns(inputs, 1)
-        knots = self._choose_knots(coordinates(inputs)[:, 0])
+        column, values = inputs.iloc[:, 0], coordinates(inputs)[:, 0]
+        line, axis = self._line(column, values, values[context.observed]), Axis.of(column)
+        knots = line.knots[: line.size]
         description = f"random walk of order {self._order} on {len(knots):,} knots"
-        if self._cyclic:
-            period = self._period or np.ptp(knots) + np.diff(knots).min()
-            if not period > np.ptp(knots):
-                raise InputError(f"The knots span a whole period of {period:g}. Leave out the one that ends the cycle.")
-            line = mesh_1d(np.append(knots, knots[0] + period), boundary="cyclic")
-            description += f", with period {period:g}"
-        else:
-            line = mesh_1d(knots, boundary="free")
-        # These are the matrices of Lindgren and Rue (2008), and on knots one apart the squared differences.
-        matrix = line.fem().energy if self._order == 1 else line.fem().second_order
-        trends = np.vander((knots - knots.mean()) / knots.std(), 1 if self._cyclic else self._order)
-        structure = Structure.of(matrix, trends, solver=context.solver)
-        if self._scale:
-            structure = structure.standardised()
-        sum_to_zero = context.has_level if self._sum_to_zero is None else self._sum_to_zero
-        remedy = "Give the walk knots= that reach them, or add them to the data with a missing response."
+        description += f", with period {np.ptp(line.knots):g}" if self._cyclic else ""
+
+        # Rows that are added for a forecast must change neither the prior nor the level of the others.
+        spanning, structure = self._spanning(knots, values[context.observed]), self._structure(line, context.solver)
+        if not spanning.all():
+            seen = self._structure(mesh_1d(knots[spanning], boundary="free"), context.solver)
+            structure = replace(structure, reference_sd=seen.reference_sd)
+        unit = structure.reference_sd if self._scale else 1.0
+        structure = (structure.standardised() if self._scale else structure).floored(context.typical)
+
         sigma = self._spread.hyperparameter(context.typical / structure.reference_sd)
         # A walk that follows the data from knot to knot may be a mode of its own.
-        rough = context.typical * math.sqrt(np.median(structure.structure[structure.pattern.diagonal])) / 3
-        return Component(
+        rough = context.typical * math.sqrt(np.median(structure.structure[structure.pattern.diagonal][spanning])) / 3
+        sum_to_zero = context.has_level if self._sum_to_zero is None else self._sum_to_zero
+        remedy = "Give the walk knots= that reach them, or add them to the data with a missing response."
+        lost, missed = self._losses(line, values[context.observed])
+        return BoundWalk(
             description,
             (replace(sigma, other_starts=(math.log(rough),)),),
             structure,
-            MeshMapper(line, _labels(knots, inputs.iloc[:, 0]), remedy),
-            combine_constraints(np.ones(len(knots)), sum_to_zero, self._constraints),
+            MeshMapper(line, _labels(knots, column), remedy, (axis,)),
+            combine_constraints(spanning.astype(float), sum_to_zero, self._constraints),
+            floor=structure.floor,
+            lost=lost,
+            missed=missed / unit / context.typical,
         )
 
-    def _choose_knots(self, values: Vector) -> Vector:
-        if self._knots is not None:
-            knots = coordinates(pd.DataFrame({"knots": self._knots}))[:, 0]
-            if np.any(np.diff(knots) <= 0):
-                raise InputError("The knots must rise. Sort them, and leave out repeats.")
-        else:
-            knots = np.unique(values if self._period is None else values.min() + (values - values.min()) % self._period)
-        if len(knots) < (least := 3 if self._cyclic else self._order + 1):
+    def _line(self, column: pd.Series, values: Vector, observed: Vector) -> Mesh1D:
+        knots = distinct(values, self._period) if self._knots is None else self._given_knots(column)
+        least = 3 if self._cyclic else self._order + 1
+        if len(knots) < least:
             raise InputError(f"It needs {least} distinct values or more, and has {len(knots)}. Use a fixed term.")
-        gaps = np.diff(knots)
-        if np.ptp(knots) <= self._finest * gaps.min():
-            return knots
-        if self._knots is None and gaps.min() < 0.5 * np.median(gaps):
-            return np.linspace(knots[0], knots[-1], _EVEN_KNOTS)
-        raise InputError(
-            f"The smallest gap between knots is under 1/{self._finest:,.0f} of their span, where rounding spoils "
-            "this walk. Give fewer, as in knots=np.linspace(first, last, 500)."
-        )
+        if self._cyclic:
+            gaps = np.diff(knots)
+            period = self._period or np.ptp(knots) + (gaps.min() if self._limits.allow(knots) else np.median(gaps))
+            if self._knots is not None and not period > np.ptp(knots) * (1 + 1e-9):
+                raise InputError(f"The knots span a whole period of {period:g}. Leave out the one that ends the cycle.")
+            knots = observed = np.append(knots, knots[0] + period)
+        if self._knots is None:
+            knots = thin(knots, observed.min(), observed.max(), self._limits)
+            if len(knots) - self._cyclic < least:
+                raise InputError("Nearly all its values crowd together. Transform the column, or correct any outlier.")
+        else:
+            check_knots(knots[:-1] if self._cyclic and not self._period else knots, self._limits)
+        return mesh_1d(knots, boundary="cyclic" if self._cyclic else "free")
+
+    def _given_knots(self, column: pd.Series) -> Vector:
+        given = pd.DataFrame({"knots": self._knots})
+        if Axis.of(given["knots"]).kind != "numbers":
+            Axis.of(column).require(given["knots"])
+        knots = coordinates(given)[:, 0]
+        if np.any(np.diff(knots) <= 0):
+            raise InputError("The knots must rise. Sort them, and leave out repeats.")
+        return knots
+
+    def _spanning(self, knots: Vector, observed: Vector) -> Mask:
+        """The default knots that span the observed rows, if they can carry a walk of their own. Or else all."""
+        first = knots[max(np.searchsorted(knots, observed.min(), side="right") - 1, 0)]
+        last = knots[min(np.searchsorted(knots, observed.max() - 1e-11 * np.ptp(knots)), len(knots) - 1)]
+        spanning = (knots >= first) & (knots <= last)
+        is_usable = self._knots is None and not self._cyclic and spanning.sum() > self._order
+        return spanning if is_usable else np.ones(len(knots), bool)
+
+    def _structure(self, line: Mesh1D, solver: str) -> Structure:
+        # These are the matrices of Lindgren and Rue (2008), and on knots one apart the squared differences.
+        matrix, knots = line.fem().energy if self._order == 1 else line.fem().second_order, line.knots[: line.size]
+        trends = np.vander((knots - knots.mean()) / knots.std(), 1 if self._cyclic else self._order)
+        return Structure.of(matrix, trends, solver=solver)
+
+    def _losses(self, line: Mesh1D, observed: Vector) -> tuple[str | None, float]:
+        """A warning that merged knots hide much, and the sd that they miss of an unscaled walk with sigma 1."""
+        if self._knots is not None:
+            return None, 0.0
+        knots = line.knots
+        values = distinct(np.append(observed, knots[0]), self._period) if self._period else distinct(observed, None)
+        return lost_resolution(values, knots, self._limits), missed_between(knots, values, self._order)
 
 
 def _labels(knots: Vector, column: pd.Series) -> pd.Index:
     """The knots in the column's own type, where they can be."""
-    if pd.api.types.is_datetime64_any_dtype(column):
-        return (pd.Timestamp(0, tz=column.dt.tz) + pd.to_timedelta(knots, "D").round("ms")).rename(column.name)
     whole = pd.api.types.is_integer_dtype(column) and np.all(knots == np.round(knots))
-    return pd.Index(knots.astype(int) if whole else knots, name=column.name)
+    return Axis.of(column).labels(knots.astype(int) if whole else knots).rename(column.name)
 
 
 class RW1(_RandomWalk):
@@ -134,7 +167,7 @@ class RW1(_RandomWalk):
     >>> len(fit.effects["walk"])
     5
     """
-    _order, _finest = 1, 1e6
+    _order, _limits = 1, Limits(finest=1e6, continuous=2000)
 
 
 class RW2(_RandomWalk):
@@ -147,4 +180,4 @@ class RW2(_RandomWalk):
     >>> list(fit.hyper.index)
     ['family.sigma', 'curve.sigma']
     """
-    _order, _finest = 2, 2000.0
+    _order, _limits = 2, Limits(finest=2000, continuous=1000)

@@ -1,7 +1,7 @@
 """Precisions that are a fixed structure matrix over a variance."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,13 @@ from inla_lite.linalg import Constraints, Pattern, analyse
 from inla_lite.linalg.constraints import factor_under, pins_for
 from mesh.arrays import Matrix, Sparse, Vector
 
+_ROUNDING = 0.01
+"""The error that rounding may leave in the log density."""
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """``Q = structure / sigma ** 2``, with ``theta = [log sigma]``."""
+    """``Q = structure / (sigma ** 2 + floor ** 2)``, with ``theta = [log sigma]``."""
 
     pattern: Pattern
     structure: Vector
@@ -20,6 +23,7 @@ class Structure:
     structure_logdet: float
     reference_sd: float
     """The geometric mean of the nodes' standard deviations at sigma = 1, with the null space held at zero."""
+    floor: float = 0.0
 
     @classmethod
     def of(cls, matrix: Sparse, null_space: Matrix, *, solver: str) -> "Structure":
@@ -40,11 +44,22 @@ class Structure:
         logdet = self.structure_logdet + self.rank * math.log(variance)
         return Structure(self.pattern, self.structure * variance, self.null_space, logdet, 1.0)
 
+    def floored(self, typical: float) -> "Structure":
+        """Kept from growing so stiff that its rounding pulls on a level or trend of about ``typical``."""
+        rounding = np.finfo(float).eps * np.linalg.norm(self.structure[self.pattern.diagonal])
+        return replace(self, floor=typical * math.sqrt(rounding / _ROUNDING))
+
+    def _log_variance(self, theta: Vector) -> tuple[float, float]:
+        """The logarithm of the divisor, and its derivative."""
+        value = float(np.logaddexp(2 * theta[0], 2 * math.log(self.floor))) if self.floor else 2 * theta[0]
+        return value, 2 * math.exp(2 * theta[0] - value)
+
     def values(self, theta: Vector) -> Vector:
-        return math.exp(-2 * theta[0]) * self.structure
+        return math.exp(-self._log_variance(theta)[0]) * self.structure
 
     def derivatives(self, theta: Vector) -> Matrix:
-        return -2 * self.values(theta)[None]
+        return -self._log_variance(theta)[1] * self.values(theta)[None]
 
     def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
-        return self.structure_logdet - 2 * self.rank * theta[0], np.array([-2.0 * self.rank])
+        value, slope = self._log_variance(theta)
+        return self.structure_logdet - self.rank * value, np.array([-self.rank * slope])

@@ -32,10 +32,17 @@ class Normaliser:
         self._precision, constraints = component.precision, component.constraints
         flat, null_space = flat_directions(component), self._precision.null_space
         self._rank = len(flat) - flat.shape[1] - (0 if constraints is None else len(constraints))
-        self._held = None
-        # Constraints that only hold directions of the null space leave the determinant as it is.
-        if constraints is not None and not _lie_in(constraints, null_space):
-            self._held = Constraints.join([constraints, Constraints(flat.T) if flat.size else None])
+        self._held, self._tilt = None, 0.0
+        if constraints is None:
+            return
+        held = Constraints.join([constraints, Constraints(flat.T) if flat.size else None])
+        assert held is not None
+        if len(held) == null_space.shape[1]:
+            # Constraints that only hold directions of the null space change the determinant by a constant.
+            cosines = held.matrix @ linalg.orth(null_space)
+            self._tilt = 2 * float(np.linalg.slogdet(cosines)[1]) - held.log_gram_determinant
+        else:
+            self._held = held
             self._analysis, self._pins = analyse(self._precision.pattern, solver=solver), pins_for(null_space)
 
     def at(self, theta: Vector) -> tuple[float, Vector]:
@@ -43,7 +50,7 @@ class Normaliser:
         constant = -self._rank / 2 * math.log(2 * math.pi)
         if self._held is None:
             logdet, gradient = self._precision.log_determinant(theta)
-            return constant + logdet / 2, gradient / 2
+            return constant + (logdet + self._tilt) / 2, gradient / 2
         pattern, values = self._precision.pattern, self._precision.values(theta)
         factor = factor_under(self._held, self._analysis, values, pins=self._pins)
         feasible = self._held.project(np.zeros(pattern.size))
@@ -51,10 +58,3 @@ class Normaliser:
         square = pattern.multiplicity * mean[pattern.rows] * mean[pattern.columns]
         gradient = self._precision.derivatives(theta) @ (pattern.multiplicity * factor.selected_inverse() + square)
         return constant + (factor.logdet + values @ square) / 2, gradient / 2
-
-
-def _lie_in(constraints: Constraints, space: Matrix) -> bool:
-    if len(constraints) > space.shape[1]:
-        return False
-    rows, basis = constraints.matrix.toarray(), linalg.orth(space)
-    return bool(np.all(np.linalg.norm(rows - rows @ basis @ basis.T, axis=1) <= 1e-10 * np.linalg.norm(rows, axis=1)))

@@ -126,13 +126,6 @@ def test_dates_and_periods():
     )
 
 
-def test_a_continuous_covariate_gets_even_knots():
-    data = survey(2000).eval("level = sin(6 * x) + (z - 0.5)")
-    fit = il.fit("level ~ rw2(x)", data)
-    assert len(fit.effects["rw2"]) == 200
-    np.testing.assert_allclose((fit.fitted["mean"] - np.sin(6 * data["x"])) / fit.fitted["sd"], 0, atol=3.5)
-
-
 def test_with_no_intercept_the_first_walk_carries_the_level():
     data = DATA.eval("level = level + 100")
     free, usual = (il.fit(f"level ~ {start} + rw1(t) + rw2(n)", data) for start in (0, 1))
