@@ -11,21 +11,40 @@ import pandas as pd
 from inla_lite.errors import InputError, listing, refuse_rows
 from mesh.arrays import Vector
 
+_NAME_THEM = (
+    "A formula needs names that are text: use table.add_prefix('x'), or table.rename(columns=str) and backticks."
+)
+
 
 def as_table(data: Any) -> pd.DataFrame:
     if isinstance(data, Mapping):
-        data = pd.DataFrame(data)
+        data = _from_columns(data)
     if not isinstance(data, pd.DataFrame):
         raise InputError(f"The data must be a pandas DataFrame or a dict of columns, not a {type(data).__name__}.")
     if data.empty:
         raise InputError("The table is empty. Check any filter that made it.")
+    if not any(isinstance(name, str) for name in data.columns):
+        raise InputError(f"The table's columns are named {listing(data.columns)}. {_NAME_THEM}")
     return data
+
+
+def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
+    """Single values alone make one row."""
+    is_one_row = not any(pd.api.types.is_list_like(column) for column in columns.values())
+    try:
+        return pd.DataFrame([dict(columns)] if is_one_row else dict(columns))
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"The columns {listing(columns)} don't make a table: {error}. Give each as a flat list of the same length."
+        ) from None
 
 
 def select(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """These columns, each of which must stand in the table once."""
     for name in names:
         if name not in table.columns:
+            if name in map(str, table.columns):
+                raise InputError(f"The name of the table's column {name} is not text. {_NAME_THEM}")
             known = {str(column).strip().lower(): column for column in table.columns}
             close = difflib.get_close_matches(name.lower(), known, n=1)
             hint = f"Did you mean {known[close[0]]!r}? " if close else "Add it, or use another. "

@@ -15,7 +15,7 @@ from inla_lite.families import Family, Observations
 from inla_lite.linalg.design import Design
 from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
 from inla_lite.model.collinearity import own_spread, refuse_collinear, spans_constant
-from inla_lite.model.formula import Call, parse_formula
+from inla_lite.model.formula import Call, parse_formula, require_text
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.likelihood import Likelihood, as_family, read_log_exposure, read_trials, read_weights
@@ -68,7 +68,8 @@ def build_problem(
     solver: str = "auto",
 ) -> Problem:
     effects = _checked_effects(effects)
-    parsed, table = parse_formula(formula, [*effects, *BY_NAME]), as_table(data)
+    require_text(formula)
+    table, parsed = as_table(data), parse_formula(formula, [*effects, *BY_NAME])
     if unused := [name for name in effects if all(call.effect != name for call in parsed.calls)]:
         raise InputError(f"The formula never calls {listing(unused)}. Add a term such as {unused[0]}(column).")
     likelihood, observed = _read_likelihood(

@@ -1,6 +1,7 @@
 """Splitting a formula into its response, its fixed terms and its calls of effects."""
 
 import ast
+import keyword
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -35,14 +36,18 @@ class ParsedFormula:
     calls: tuple[Call, ...]
 
 
-def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
+def require_text(text: object) -> None:
     if not isinstance(text, str):
         raise InputError(f"The formula comes first, and is a string such as {_EXAMPLE}.")
+
+
+def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
     # Formulaic's parser can mix up two names in backticks, if they are alike. So it sees only stand-ins.
     plain, quoted = _without_backticks(text)
     try:
         formula = Formula(plain)
     except (FormulaicError, SyntaxError, ValueError) as error:
+        _refuse_keywords(plain)
         reason = _with_backticks(str(error).splitlines()[0], quoted)
         raise InputError(f"The formula {text!r} can't be read: {reason} A good one is {_EXAMPLE}.") from None
     sides: list[Any] = [getattr(formula, side, ()) for side in ("lhs", "rhs")]
@@ -74,10 +79,15 @@ def columns_in(terms: Iterable[Any], available: Collection[str]) -> list[str]:
         if factor.eval_method.value == "lookup":
             names.append(factor.expr)
         elif factor.eval_method.value == "python":
-            tree, quoted = _syntax_tree(factor.expr)
+            tree, quoted = syntax_tree(factor.expr)
             calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
             functions = [call.func for call in calls]
             for node in ast.walk(tree):
+                if isinstance(node, ast.Attribute) and node not in functions and ast.unparse(node) in available:
+                    raise InputError(
+                        f"In {factor.expr}, the dot of {ast.unparse(node)} is read as Python's. "
+                        f"Put the column's name in backticks: `{ast.unparse(node)}`."
+                    )
                 if isinstance(node, ast.Name) and node not in functions:
                     name = quoted.get(node.id, node.id)
                     names += [name] if name in available or name not in TRANSFORMS else []
@@ -85,6 +95,13 @@ def columns_in(terms: Iterable[Any], available: Collection[str]) -> list[str]:
                 if getattr(call.func, "id", None) == "Q" and call.args and isinstance(call.args[0], ast.Constant):
                     names.append(call.args[0].value)
     return list(dict.fromkeys(names))
+
+
+def _refuse_keywords(text: str) -> None:
+    """Explain unreadable text in which a word such as ``class`` stands where a column would."""
+    for word in re.findall(r"[(,+*/-]\s*([a-z]+)\s*(?=[),+*/-])", text):
+        if keyword.iskeyword(word):
+            raise InputError(f"The name {word} is a keyword of Python. Put it in backticks: `{word}`.") from None
 
 
 def _without_backticks(text: str) -> tuple[str, dict[str, str]]:
@@ -101,18 +118,19 @@ def _restored(factor: Any, quoted: dict[str, str]) -> Any:
     return Factor(quoted.get(factor.expr) or _with_backticks(factor.expr, quoted), eval_method=factor.eval_method)
 
 
-def _syntax_tree(expression: str) -> tuple[ast.expr, dict[str, str]]:
+def syntax_tree(expression: str) -> tuple[ast.expr, dict[str, str]]:
     plain, quoted = _without_backticks(expression)
     try:
         return ast.parse(plain.strip(), mode="eval").body, quoted
     except SyntaxError:
+        _refuse_keywords(plain)
         raise InputError(f"The term {expression} can't be read. Put unusual column names in backticks.") from None
 
 
 def _effect_call(factor: Any, effects: Collection[str]) -> Call | None:
     if factor.eval_method.value != "python":
         return None
-    tree, quoted = _syntax_tree(factor.expr)
+    tree, quoted = syntax_tree(factor.expr)
     for node in ast.walk(tree):
         if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
             continue

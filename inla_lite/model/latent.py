@@ -28,7 +28,13 @@ class Latent:
         fixed = sparse.tril(coefficients.precision, format="coo")
         blocks = [_entries(term) for term in self._terms] + [(fixed.row + first, fixed.col + first)]
         dense = np.arange(first, size) if len(coefficients) <= _DENSE_COEFFICIENTS else np.arange(0)
-        extra = [design.pairs(), (np.repeat(dense, size), np.tile(np.arange(size), len(dense)))]
+        # The sd of a coefficient needs the covariance of all the nodes that it combines.
+        combined = Design(coefficients.from_nodes).pairs()
+        extra = [
+            design.pairs(),
+            (combined[0] + first, combined[1] + first),
+            (np.repeat(dense, size), np.tile(np.arange(size), len(dense))),
+        ]
         self.pattern = Pattern.from_entries(size, *map(np.concatenate, zip(*blocks, *extra, strict=True)))
         self.analysis = analyse(self.pattern, last=len(dense), solver=solver)
 

@@ -1,8 +1,9 @@
 """Evaluating the response and the fixed terms of a formula, by formulaic."""
 
+import ast
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from scipy import sparse
 
 from inla_lite.columns import complete, numbers, select
 from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.model.formula import columns_in
+from inla_lite.model.formula import columns_in, syntax_tree
+from inla_lite.model.statistics import depending_on_other_rows
+from inla_lite.model.widening import label_columns, widened
 from mesh.arrays import Sparse, Vector
 
 
@@ -22,7 +25,9 @@ def evaluate_response(term: Any, table: pd.DataFrame) -> Vector:
     name, inputs = term.factors[0].expr, select(table, columns_in([term], table.columns))
     if name in inputs.columns:
         return numbers(inputs[name], allow_missing=True)
-    matrix = _evaluate(ModelSpec(formula=[term], na_action="ignore", output="numpy"), inputs)
+    matrix = _evaluate(
+        ModelSpec(formula=[term], na_action="ignore", output="numpy"), widened(inputs, label_columns([term]))
+    )
     if matrix.shape[1] != 1 or matrix.model_spec.factor_contrasts:
         raise InputError(f"The response {name} must give one number a row.")
     missing, values = inputs.isna().any(axis=1).to_numpy(), np.array(matrix, dtype=float)[:, 0]
@@ -38,6 +43,10 @@ class FixedTerms:
     columns: tuple[str, ...]
     levels: dict[str, pd.Index]
     """For each column that is a factor as it stands."""
+    labels: frozenset[str]
+    """The columns that stay whole numbers."""
+    table_bound: tuple[str, ...] = ()
+    """The terms whose value in a row depends on the other rows."""
 
     @classmethod
     def learn(cls, terms: Sequence[Any], table: pd.DataFrame) -> tuple["FixedTerms", Sparse]:
@@ -51,23 +60,68 @@ class FixedTerms:
                 inputs[name] = _as_factor(inputs[name])
             if name in bare and isinstance(inputs[name].dtype, pd.CategoricalDtype):
                 levels[name] = inputs[name].cat.categories
-        matrix = _evaluate(ModelSpec(formula=list(terms), na_action="ignore", output="sparse"), inputs)
-        learned = cls(matrix.model_spec, tuple(inputs.columns), levels)
-        return learned, learned._checked(matrix, table)
+        spec, labels = ModelSpec(formula=list(terms), na_action="ignore", output="sparse"), label_columns(terms)
+        evaluated = _evaluate(spec, widened(inputs, labels))
+        learned = cls(evaluated.model_spec, tuple(inputs.columns), levels, labels)
+        matrix = learned._checked(evaluated, table)
+        if any(pd.api.types.is_integer_dtype(inputs[name]) for name in labels & set(inputs.columns)):
+            learned._refuse_overflow(spec, inputs, matrix)
+        return replace(learned, table_bound=learned._find_table_bound(inputs, matrix)), matrix
 
     @property
     def names(self) -> list[str]:
         return list(self.spec.column_names)
 
     def matrix(self, table: pd.DataFrame) -> Sparse:
+        if self.table_bound:
+            raise InputError(
+                f"The value of {listing(self.table_bound)} in a row depends on the other rows, so it would mean "
+                "something else in a new table. Fit again with center(x) or scale(x), which remember the data, or "
+                "with a column that you compute beforehand, by the same numbers for both tables."
+            )
         inputs = complete(table, self.columns)
-        for name, levels in self.levels.items():
+        for name, levels in (self._wrapped_levels() | self.levels).items():
             codes = levels.get_indexer(inputs[name])
             unseen = listing(inputs[name][codes < 0].unique())
             problem = f"Column {name!r} has levels that the fit did not see ({unseen})"
             refuse_rows(codes < 0, table.index, problem, f"Use its levels: {listing(levels)}.")
-            inputs[name] = pd.Categorical.from_codes(codes, levels)
-        return self._checked(_evaluate(self.spec, inputs), table)
+            if name in self.levels:
+                inputs[name] = pd.Categorical.from_codes(codes, levels)
+        return self._at(inputs)
+
+    def _at(self, inputs: pd.DataFrame) -> Sparse:
+        return self._checked(_evaluate(self.spec, widened(inputs, self.labels)), inputs)
+
+    def _wrapped_levels(self) -> dict[str, pd.Index]:
+        """The levels of each column that stands alone in a ``C()``."""
+        found = {}
+        for factor, contrasts in self.spec.factor_contrasts.items():
+            if factor.eval_method.value == "python":
+                tree, quoted = syntax_tree(factor.expr)
+                match tree:
+                    case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name), *_]):
+                        found[quoted.get(name, name)] = pd.Index(contrasts.levels)
+        return found
+
+    def _find_table_bound(self, inputs: pd.DataFrame, matrix: Sparse) -> tuple[str, ...]:
+        computed = [term for term in self.spec.terms if any(f.eval_method.value == "python" for f in term.factors)]
+        if not computed:
+            return ()
+        changed = depending_on_other_rows(self._at, inputs, matrix, columns_in(computed, inputs.columns))
+        places = self.spec.term_indices
+        return tuple(str(term) for term in computed if changed is None or np.isin(places[term], changed).any())
+
+    def _refuse_overflow(self, spec: Any, inputs: pd.DataFrame, matrix: Sparse) -> None:
+        """Whole numbers that serve as levels in one term may still pass 64 bits in another."""
+        try:
+            exact = sparse.csr_array(_evaluate(spec, widened(inputs, ())).__wrapped__, dtype=float)
+        except InputError:
+            return  # Floats can't serve as positions or bits.
+        if exact.shape == matrix.shape and len(wrong := (abs(exact - matrix) > 2.0**62).nonzero()[1]):
+            raise InputError(
+                f"{self.names[wrong[0]]} is too large for whole numbers. Compute it from a copy of the column "
+                "that holds floats, or rescale the column."
+            )
 
     def _checked(self, evaluated: Any, table: pd.DataFrame) -> Sparse:
         matrix = sparse.coo_array(evaluated.__wrapped__, dtype=float)
@@ -99,7 +153,7 @@ def _evaluate(spec: Any, inputs: pd.DataFrame) -> Any:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             return spec.get_model_matrix(inputs.reset_index(drop=True))
-    except (FormulaicError, DataMismatchWarning, ValueError) as error:
+    except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
         reason = str(error).split(" They are being")[0]
         raise InputError(
             f"The terms {spec.formula} can't be computed from the columns {listing(inputs.columns)}: {reason} "

@@ -116,6 +116,12 @@ def test_bad_models(formula, options, message):
         (lambda: il.Matern(DATA), "takes a mesh"),
         (lambda: il.families.Gamma(shape=-1), "shape must be"),
         (lambda: il.fit("level ~ z", DATA.to_numpy()), "DataFrame"),
+        (lambda: il.RW1(period=0), "period must be"),
+        (lambda: il.fit("level ~ iid(class)", DATA.rename(columns={"g": "class"})), "backticks: `class`"),
+        (lambda: il.fit("level ~ log(z.m)", DATA.assign(**{"z.m": 1})), "backticks: `z.m`"),
+        (lambda: il.fit("0 ~ 1", pd.DataFrame(np.eye(3))), "add_prefix"),
+        (lambda: il.fit("level ~ `3`", DATA.rename(columns={"z": 3})), r"rename\(columns=str\)"),
+        (lambda: il.fit("y ~ x", {"y": [1, 2], "x": [1, 2, 3]}), "same length"),
         (lambda: il.fit("level ~ z", DATA[:0]), "empty"),
         (lambda: il.fit(DATA, "level ~ z"), "formula comes first"),
         (lambda: il.fit("level ~ z", pd.concat([DATA, DATA["z"]], axis=1)), "several columns named 'z'"),
@@ -145,8 +151,13 @@ def test_bad_rows_to_predict(column, value, message):
 
 
 def test_a_new_level_inside_a_transform_is_not_taken_as_zero():
-    with pytest.raises(il.InputError, match="99"):
+    with pytest.raises(il.InputError, match=r"'t' has levels.*99.* in rows 1003, 1007"):
         il.fit("level ~ C(t)", DATA).predict(spoiled("t", 99))
+
+
+def test_single_values_are_one_row():
+    fit = il.fit("level ~ z + g", DATA)
+    pd.testing.assert_frame_equal(fit.predict({"z": 1.0, "g": "a"}), fit.predict({"z": [1.0], "g": ["a"]}))
 
 
 def test_a_coarse_mesh_warns():

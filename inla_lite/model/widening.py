@@ -1,0 +1,50 @@
+"""Widening columns, so that arithmetic in a formula can't overflow."""
+
+import ast
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.model.formula import syntax_tree
+
+_BITWISE = ast.BitAnd | ast.BitOr | ast.BitXor | ast.LShift | ast.RShift | ast.Invert
+
+
+def widened(inputs: pd.DataFrame, labels: Collection[str]) -> pd.DataFrame:
+    """Numbers as 64-bit floats. The columns in ``labels`` keep their kind, which shows in the names of levels."""
+    wide = inputs.copy(deep=False)
+    for name, column in inputs.items():
+        is_whole = pd.api.types.is_integer_dtype(column)
+        if name not in labels and (is_whole or pd.api.types.is_float_dtype(column)):
+            wide[name] = column.to_numpy(dtype=float, na_value=np.nan)
+        elif is_whole and column.dtype.itemsize < 8:
+            wide[name] = column.astype("Int64" if column.hasnans else np.int64)
+    return wide
+
+
+def label_columns(terms: Iterable[Any]) -> frozenset[str]:
+    """The columns that terms use as levels, positions or bits, for which floats would not do."""
+    names = set()
+    for factor in (factor for term in terms for factor in term.factors if factor.eval_method.value == "python"):
+        tree, quoted = syntax_tree(factor.expr)
+        for part in (part for node in ast.walk(tree) for part in _label_parts(node)):
+            for node in ast.walk(part):
+                if isinstance(node, ast.Name):
+                    names.add(quoted.get(node.id, node.id))
+                elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                    names.add(node.value)  # As in Q("a name").
+    return frozenset(names)
+
+
+def _label_parts(node: ast.AST) -> Sequence[ast.AST]:
+    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("C", "hashed"):
+        return node.args[:1]
+    if isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "astype":
+        return [node.func] if any(word in ast.unparse(node) for word in ("str", "category", "object")) else []
+    if isinstance(node, ast.Subscript):
+        return [node.slice]
+    if isinstance(node, ast.BinOp | ast.UnaryOp) and isinstance(node.op, _BITWISE):
+        return [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.Name)]
+    return []
