@@ -85,6 +85,10 @@ class Component:
         """What to warn of, given the posterior medians of the hyperparameters."""
         return []
 
+    def review_rows(self, theta: Vector, inputs: pd.DataFrame) -> list[str]:
+        """What to warn of in predicting at these rows."""
+        return []
+
 
 class Effect(ABC):
     """A latent Gaussian term of the predictor. One object may serve any number of fits."""

@@ -139,6 +139,19 @@ class _Field(Component):
                 f"The mesh is too coarse for a range of {distance:.3g}: its edges at the data are about "
                 f"{self.edge:.3g}. {remedy}."
             ]
-        if self.edges is not None and (rows := self.edges.index[self.edges > distance].tolist()):
-            return [f"The mesh is too coarse for a range of {distance:.3g} in rows {listing(rows)}. {remedy} there."]
+        return [] if self.edges is None else _coarse_rows(self.edges, distance)
+
+    def review_rows(self, theta: Vector, inputs: pd.DataFrame) -> list[str]:
+        if self.edges is None or not isinstance(self.mapper, MeshMapper):
+            return []
+        edges = pd.Series(self.mapper.mesh.element_size(coordinates(inputs)), inputs.index)
+        return _coarse_rows(edges, math.exp(theta[0]))
+
+
+def _coarse_rows(edges: pd.Series, distance: float) -> list[str]:
+    if not (rows := edges.index[edges > distance].tolist()):
         return []
+    return [
+        f"The mesh is too coarse for a range of {distance:.3g} in rows {listing(rows)}, whose sds are too small. "
+        f"Give Matern a mesh with edges of {distance / 5:.2g} or less there."
+    ]

@@ -80,9 +80,12 @@ class _RandomWalk(Effect):
             seen = self._structure(mesh_1d(knots[spanning], boundary="free"), context.solver)
             structure = replace(structure, reference_sd=seen.reference_sd)
         unit = structure.reference_sd if self._scale else 1.0
-        structure = (structure.standardised() if self._scale else structure).floored(context.typical)
+        structure = structure.standardised() if self._scale else structure
 
         sigma = self._spread.hyperparameter(context.typical / structure.reference_sd)
+        # A fixed sigma that is clear of the floor is used exactly.
+        floored = structure.floored(context.typical)
+        structure = structure if sigma.prior is None and math.exp(sigma.start) >= 2 * floored.floor else floored
         # A walk that follows the data from knot to knot may be a mode of its own.
         rough = context.typical * math.sqrt(np.median(structure.structure[structure.pattern.diagonal][spanning])) / 3
         sum_to_zero = context.has_level if self._sum_to_zero is None else self._sum_to_zero

@@ -31,8 +31,9 @@ class Lattice:
 
     def _find(self, nodes: Indices) -> Indices:
         """Positions among the points, and -1 for a node that has none."""
-        low, shape = self._nodes.min(axis=0) - 2, np.ptp(self._nodes, axis=0) + 5
-        own, keys = (np.ravel_multi_index(tuple((part - low).T), shape) for part in (self._nodes, nodes))
+        # Keys that wrap around 64 bits serve however far apart two peaks are.
+        scatter = np.cumprod(np.full(self._peak.dimension, 0x2545F4914F6CDD1D))
+        own, keys = self._nodes @ scatter, nodes @ scatter
         order = np.argsort(own)
         found = order[np.minimum(np.searchsorted(own[order], keys), len(own) - 1)]
         return np.where(own[found] == keys, found, -1)

@@ -74,7 +74,10 @@ class Predictor:
         for term in sorted(self.terms, key=lambda term: -len(term.columns)):
             positions = term.component.mapper.positions(table[list(term.columns)])
             if positions is not None:
-                return pd.DataFrame(positions, table.index, term.columns)
+                dated = len(term.columns) == 1 and pd.api.types.is_datetime64_any_dtype(table[term.columns[0]])
+                return pd.DataFrame(
+                    table[list(term.columns)] if dated else positions, table.index, term.columns, copy=True
+                )
         return None
 
 

@@ -3,12 +3,13 @@
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 
 from inla_lite.columns import as_table
-from inla_lite.errors import InputError, require_choice
+from inla_lite.errors import FitWarning, InputError, require_choice
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.linalg import NormalMixture
 from inla_lite.model.hyperparameters import FAMILY
@@ -18,7 +19,7 @@ from inla_lite.results.draws import draw
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
 from inla_lite.results.predictive import observation_table
-from inla_lite.results.review import review
+from inla_lite.results.review import median_hyperparameters, review, review_rows
 from inla_lite.results.summary import specification, summarise
 from inla_lite.results.tables import hyper_table, mixture_table
 
@@ -52,7 +53,8 @@ class Fit:
         self._mixture, self._problem, self._cloud = mixture, mixture.problem, quadrature.cloud
         self.log_marginal_likelihood = quadrature.log_integral
         self.specification = specification(self._problem, quadrature.method, len(quadrature.points))
-        self.warnings = (*self._problem.warnings, *warnings, *review(mixture, self._cloud))
+        self._medians = median_hyperparameters(self._problem, self._cloud)
+        self.warnings = (*self._problem.warnings, *warnings, *review(mixture, self._medians))
 
     @cached_property
     def fixed(self) -> pd.DataFrame:
@@ -168,7 +170,10 @@ class Fit:
         if new is None:
             return self._problem.rows
         table = as_table(new)
-        return self._problem.predictor.rows(table, self._problem.source_of("offset", table))
+        rows = self._problem.predictor.rows(table, self._problem.source_of("offset", table))
+        for message in review_rows(self._problem.predictor.terms, self._medians, table):
+            warn(message, FitWarning, stacklevel=3)
+        return rows
 
     def __repr__(self) -> str:
         return f"<Fit of {self._problem.formula!r}; see .summary()>"

@@ -47,7 +47,7 @@ def _effect_panels(term: Term, table: pd.DataFrame) -> list[Callable[[Any], None
     if not isinstance(mapper, MeshMapper) or term.positions is None:
         return [partial(_intervals, table, term.name)]
     if isinstance(mapper.mesh, Mesh1D):
-        return [partial(_curve, term, mapper.mesh, term.positions[:, 0], table)]
+        return [partial(_curve, term, mapper, term.positions[:, 0], table)]
     return [partial(_map, term, mapper.mesh, term.positions, table[column]) for column in ("mean", "sd")]
 
 
@@ -68,11 +68,11 @@ def _map(term: Term, mesh: Mesh2D, sites: Matrix, values: pd.Series, ax: Any) ->
     _label(ax, f"{term.name}: posterior {values.name}", *term.columns)
 
 
-def _curve(term: Term, mesh: Mesh1D, sites: Vector, table: pd.DataFrame, ax: Any) -> None:
+def _curve(term: Term, mapper: MeshMapper, sites: Vector, table: pd.DataFrame, ax: Any) -> None:
     """Between nodes the limits are interpolated, which makes the band a little wider than the true one."""
     places = np.linspace(sites.min(), sites.max(), 600)
-    lower, mean, upper = (mesh.basis(places) @ table[["q0.025", "mean", "q0.975"]].to_numpy()).T
-    axis = pd.to_datetime(places, unit="D") if isinstance(table.index, pd.DatetimeIndex) else places
+    lower, mean, upper = (mapper.mesh.basis(places) @ table[["q0.025", "mean", "q0.975"]].to_numpy()).T
+    axis = labels if isinstance(labels := mapper.axes[0].labels(places), pd.DatetimeIndex) else places
     ax.fill_between(axis, lower, upper, color=_BLUE, alpha=0.2, linewidth=0)
     ax.plot(axis, mean, color=_BLUE)
     ax.tick_params(axis="x", labelrotation=30 * (axis is not places))

@@ -1,10 +1,15 @@
 """What a finished fit should warn of."""
 
+from collections.abc import Iterable
+
 import numpy as np
+import pandas as pd
 
 from inla_lite.errors import listing
 from inla_lite.inference.correction import VAGUE_SD
 from inla_lite.inference.quadrature import Cloud
+from inla_lite.model.build import Problem
+from inla_lite.model.predictor import Term
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.tables import weighted_quantiles
 from mesh.arrays import Vector
@@ -12,9 +17,23 @@ from mesh.arrays import Vector
 _FEW_TRIALS, _LARGE_SIGMA = 4, 0.5
 
 
-def review(mixture: LatentMixture, cloud: Cloud) -> list[str]:
+def median_hyperparameters(problem: Problem, cloud: Cloud) -> dict[str, Vector]:
+    return problem.model.hyper.split(
+        np.array([weighted_quantiles(theta, cloud.weights, 0.5) for theta in cloud.theta.T])
+    )
+
+
+def review_rows(terms: Iterable[Term], medians: dict[str, Vector], table: pd.DataFrame) -> list[str]:
+    """What to warn of in predicting at a new table."""
+    return [
+        f"Effect {term.name!r}: {message}"
+        for term in terms
+        for message in term.component.review_rows(medians[term.name], table[list(term.columns)])
+    ]
+
+
+def review(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
     model = mixture.problem.model
-    medians = model.hyper.split(np.array([weighted_quantiles(values, cloud.weights, 0.5) for values in cloud.theta.T]))
     warnings = [
         f"Effect {term.name!r}: {message}"
         for term in mixture.problem.predictor.terms

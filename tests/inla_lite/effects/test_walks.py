@@ -80,7 +80,7 @@ def test_the_finest_uneven_knots_equal_the_covariance_form_at_any_sigma():
     for sigma in (1e-12, 1e-3, 0.1, 10, 1000):
         with pytest.warns(il.FitWarning, match="stiffer") if sigma < floor else nullcontext():
             fitted = il.fit("y ~ f(t)", data, family=noise, effects={"f": il.RW2(sigma=sigma)}).fitted
-        kept = 1 - 1 / (1 + (sigma**2 + floor**2) * np.maximum(spectrum, 0))
+        kept = 1 - 1 / (1 + (sigma**2 + floor**2 * (sigma < 2 * floor)) * np.maximum(spectrum, 0))
         mean = line @ (line.T @ data["y"]) + shapes @ (kept * (shapes.T @ data["y"]))
         np.testing.assert_allclose((fitted["mean"] - mean) / fitted["sd"], 0, atol=0.02)
         np.testing.assert_allclose(fitted["sd"], np.sqrt((line**2).sum(axis=1) + shapes**2 @ kept), rtol=0.01)

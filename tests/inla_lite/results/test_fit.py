@@ -145,3 +145,22 @@ def test_import_is_light_and_every_public_name_resolves():
         "False",
     ]
     assert all(getattr(il, name).__doc__ for name in il.__all__)
+
+
+def test_predicting_in_the_coarse_margin_of_an_automatic_mesh_warns():
+    fit = il.fit("level ~ f(x, y)", DATA, effects={"f": il.Matern(range=0.12)})
+    with pytest.warns(il.FitWarning, match="too coarse.*in rows 1, whose sds") as caught:
+        fit.predict({"x": [0.5, 1.55], "y": [0.5, 0.5]})
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("effect", ["rw2", "matern"])
+def test_dates_stay_dates_in_plots_and_data_sets(effect):
+    data = DATA.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(DATA["x"].rank(), "D"))
+    fit = il.fit(f"level ~ {effect}(day)", data)
+    band = ex.simultaneous_band(fit, n_samples=2000)
+    assert list(band.to_xarray()["day"].to_numpy()) == list(data["day"].to_numpy())
+    found, contours = ex.excursion_set(fit, 0, n_samples=2000), ex.contour_map(fit, n_levels=1, n_samples=2000)
+    for ax in (fit.plot(Figure()).axes[0], *(each.plot(Figure().subplots()) for each in (band, found, contours))):
+        ax.figure.draw_without_rendering()
+        assert "2020" in " ".join(label.get_text() for label in [*ax.get_xticklabels(), ax.xaxis.get_offset_text()])
