@@ -15,8 +15,8 @@ from excursions.posterior import Posterior
 from excursions.regions import Region
 from excursions.samples import Samples
 from excursions.sets import ExcursionSet, excursion_set
-from excursions.sources import subset
 from excursions.submeshes import submesh
+from excursions.subsets import subset
 
 __all__ = [
     "Band",

@@ -38,10 +38,17 @@ def sample_directly(
 
 
 def count_samples(samples: Samples, box: Box, shares: Vector) -> Ranked:
-    """The same from a user's draws, whose errors come from batches, since they may be autocorrelated."""
+    """The same from a user's draws, whose errors come from batches, since they may be autocorrelated.
+
+    The draws also set the order, which flatters locations that were lucky. So each draw is scored against the order
+    that the others give: there, the first location that it breaks has one failure less, and comes earlier.
+    """
     size, count = box.order.size, len(samples.draws)
-    holds = ((box.lower < samples.draws) & (samples.draws < box.upper))[:, box.order]
-    ranks = np.where(holds.all(axis=1), size, holds.argmin(axis=1))
+    holds = (box.lower < samples.draws) & (samples.draws < box.upper)
+    keys = (count - holds.sum(axis=0)) * size + np.arange(size)
+    order = np.argsort(keys)
+    first = order[holds[:, order].argmin(axis=1)]
+    ranks = np.where(holds.all(axis=1), size, np.searchsorted(keys[order], keys[first] - size))
 
     def function(some: Indices) -> Vector:
         return 1 - np.cumsum(np.bincount(some, minlength=size + 1))[:-1] / len(some)

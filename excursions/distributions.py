@@ -26,7 +26,7 @@ from mesh.arrays import Matrix, Vector
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DRAWS = 20_000
+_DRAWS, _FEWEST = 20_000, 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,7 +122,7 @@ def excursion_area(
     draws = _summaries(field, summariser, Sampling.checked(n_samples, None, seed, threads, progress))
     claim = f"{units.label} {kind} {'local level' if given.ndim else f'{given:g}'}"
     label = f"{'the number of locations' if known is None else 'the area'} where {claim}"
-    return Distribution(draws, label, issue_warnings([scale_doubt(source, limit, scale)]))
+    return Distribution(draws, label, issue_warnings([scale_doubt(source, limit, scale), _too_few(draws)]))
 
 
 def maximum(
@@ -159,7 +159,13 @@ def maximum(
         return lambda draws: (marginals.warp(k, draws) if isinstance(marginals, SkewedMixture) else draws).max(axis=0)
 
     draws = _summaries(field, summariser, Sampling.checked(n_samples, None, seed, threads, progress))
-    return Distribution(units.from_link(draws), f"the maximum of {units.label}")
+    return Distribution(units.from_link(draws), f"the maximum of {units.label}", issue_warnings([_too_few(draws)]))
+
+
+def _too_few(draws: Vector) -> str | None:
+    return (
+        None if len(draws) >= _FEWEST else f"{len(draws)} draws are too few for a 95% interval. Use {_FEWEST} or more."
+    )
 
 
 def _summaries(field: Field, summariser: Callable[[int], Callable[[Matrix], Vector]], sampling: Sampling) -> Vector:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,13 @@ from excursions.sampling import Sampling
 from excursions.scales import Scale, ScaleName, scale_doubt
 from excursions.sequential import MOST_LOCATIONS
 from excursions.sources import as_source
+from inla_lite.linalg import NormalMixture
 
 _PILOT, _COMMON = 2000, 0.02
 """A probability that a pilot of so many direct draws puts above this is left to direct sampling."""
 _PARTICLE_VALUES, _FEWEST_PARTICLES = 20_000_000, 4000
-_FEWEST_EFFECTIVE = 50
+_UNRELIABLE = 0.25
+"""A relative error beyond this is itself not to be believed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,18 +101,13 @@ def gaussian_integral(
     refuse_rows(low > high, "lower is above upper", "Swap them, or correct the limits.", index=index)
     box = Box.between(low, high, field.marginals)
 
-    estimate, used, count, exact = _estimate(field, box, sampling, estimator)
-    probability = math.exp(estimate.log_probability)
-    error = (
-        1 / count
-        if estimate.relative_error == math.inf and used != "sequential"
-        else probability * min(estimate.relative_error, 1e300)
-    )
-    doubt = None
-    if not exact and estimate.effective_draws < _FEWEST_EFFECTIVE:
+    estimate, used, count = _estimate(field, box, sampling, estimator)
+    probability, doubt = math.exp(estimate.log_probability), None
+    error = _error(estimate) if probability or used not in ("direct", "samples") else 1 / count
+    if estimate.relative_error > _UNRELIABLE:
         doubt = (
-            f"The estimate rests on about {estimate.effective_draws:.0f} effective draws, so it may be far too low, "
-            "and its error too. Use more draws, or limits at fewer locations."
+            "The estimate rests on a handful of draws. It may be wrong by a large factor, most likely too low, and "
+            "by more than its error says. Use many more draws, or limits at fewer locations."
         )
     mistaken = scale_doubt(source, np.append(low[np.isfinite(low)], high[np.isfinite(high)]), scale)
     return Integral(
@@ -124,36 +122,33 @@ def gaussian_integral(
     )
 
 
-def _estimate(field: Field, box: Box, sampling: Sampling, estimator: str | None) -> tuple[LogEstimate, str, int, bool]:
-    """Also the estimator, the number of draws, and whether the answer needed none."""
+def _error(estimate: LogEstimate) -> float:
+    return math.exp(estimate.log_probability) * min(estimate.relative_error, 1e300)
+
+
+def _estimate(field: Field, box: Box, sampling: Sampling, estimator: str | None) -> tuple[LogEstimate, str, int]:
+    """Also the estimator, and the number of draws."""
     depth, impossible = (
         len(deciding_locations(box)),
         (box.lower == box.upper) | (field.marginals.sd == 0) & (box.marginal == 0),
     )
     if impossible.any() or depth == 0:
-        return LogEstimate(-math.inf if impossible.any() else 0.0, 0.0, 0.0), "none", 0, True
+        return LogEstimate(-math.inf if impossible.any() else 0.0, 0.0), "none", 0
     if isinstance(field, Approximation) and estimator != "direct":
         if estimator and not is_within_reach(field, box):
-            raise InputError(
-                f"The sequential estimator takes limits at up to {MOST_LOCATIONS:,} locations here. Use fewer."
-            )
+            raise InputError(f"The sequential estimator takes limits at up to {MOST_LOCATIONS:,} locations. Use fewer.")
         if estimator or _prefers_particles(field, box, depth, sampling):
-            estimate, count = sampling.settle(
-                lambda count, attempt: estimate_rare(field, box, count, attempt),
-                lambda found: math.exp(found.log_probability) * min(found.relative_error, 1e300),
-                default=min(max(_PARTICLE_VALUES // depth, _FEWEST_PARTICLES), DIRECT_SAMPLES),
-                variance=0.001,
-            )
-            return estimate, "sequential", count, False
+            # Matching one Gaussian's quantiles changes nothing, and would lose tails that underflow.
+            is_plain = len(field.weights) == 1 and isinstance(field.marginals, NormalMixture)
+            sample = partial(estimate_rare, replace(field, method="NI") if is_plain else field, box)
+            default = min(max(_PARTICLE_VALUES // depth, _FEWEST_PARTICLES), DIRECT_SAMPLES)
+            estimate, count = sampling.settle(sample, _error, default=default, variance=0.001)
+            return estimate, "sequential", count
     # The box is given twice, so that a tolerance applies to it as a whole.
     found = estimate_boxes(field, [box, box] if sampling.tolerance else [box], 0.5, sampling)
     whole, error = found.joints[0].whole, found.joints[0].whole_error
-    estimate = (
-        LogEstimate(math.log(whole), error / whole, whole * found.count)
-        if whole
-        else LogEstimate(-math.inf, math.inf, 0.0)
-    )
-    return estimate, found.estimator, found.count, False
+    estimate = LogEstimate(math.log(whole), error / whole) if whole else LogEstimate(-math.inf, math.inf)
+    return estimate, found.estimator, found.count
 
 
 def _prefers_particles(field: Approximation, box: Box, depth: int, sampling: Sampling) -> bool:

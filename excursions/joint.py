@@ -125,7 +125,8 @@ def estimate_box(
         lambda count, attempt: Joint.of(box, sequential.estimate(count, attempt), stop=stop),
         lambda joint: joint.error_at(1 - alpha),
         default=DIRECT_SAMPLES if stop < 0.75 else round(DIRECT_SAMPLES / _PARTICLE_WORTH),
-        variance=variance / 30,  # A pilot, since the gain over direct draws varies.
+        # A pilot, since the gain over direct draws varies. It must be large enough to meet some failures.
+        variance=min(variance, variance / 30 + 100 / min(alpha, 1 - alpha) * (sampling.tolerance or 0) ** 2),
     )
     return Estimates([joint], "sequential", count, joint.error_at(1 - alpha))
 

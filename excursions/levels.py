@@ -6,13 +6,13 @@ from numpy.typing import ArrayLike
 from excursions.checks import as_numbers
 from excursions.errors import InputError, refuse_rows
 from excursions.locations import refuse_reordered
-from excursions.sources import Source
+from excursions.sources import Source, aligned
 from mesh.arrays import Indices, Vector
 
 
 def checked_level(level: ArrayLike, source: Source, name: str = "level") -> Vector:
     """One number, or one for each location."""
-    values, table, size = as_numbers(level, name), source.coordinates, source.marginals.mean.size
+    values, table, size = as_numbers(aligned(level, source), name), source.coordinates, source.marginals.mean.size
     if values.shape not in ((), (size,)):
         raise InputError(f"{name} has shape {values.shape}. Pass one number, or one for each of {size:,} locations.")
     if values.ndim == 0 and np.isnan(values):

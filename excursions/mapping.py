@@ -131,7 +131,12 @@ def most_contours(
     # P2 mostly falls as levels are added, but not always. The marginals rule out the hopeless counts at no cost.
     boxes, misses = {}, 0
     for count in range(1, min(_MOST_CONTOURS, max(maker.shares.size - 1, 1)) + 1):
-        box = maker.boxes(maker.place(spacing, count), only=2)[0]
+        try:
+            box = maker.boxes(maker.place(spacing, count), only=2)[0]
+        except InputError:  # The mean has too few values for so many classes.
+            if count == 1:
+                raise
+            break
         misses = 0 if box.ceiling[-1] >= p2 else misses + 1
         if misses == _PATIENCE:
             break

@@ -75,7 +75,9 @@ Field: TypeAlias = Approximation | Samples
 def approximate(source: Source, method: str | None) -> Field:
     if isinstance(source, Samples):
         if method is not None:
-            raise InputError("Samples are counted as they are, and need no approximation. Leave method out.")
+            raise InputError(
+                "Samples are counted as they are, and need no approximation. Leave method and marginal out."
+            )
         return source
     method = "NI" if method is None else method
     check_choice(method, "method", METHODS)

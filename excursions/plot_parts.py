@@ -44,6 +44,8 @@ def pair_of_axes() -> Sequence[Axes]:
 
 def map_layout(geometry: Any, coordinates: pd.DataFrame | None, size: int) -> Domain | pd.DataFrame | None:
     """A domain to fill; or failing that a table of scattered points; or None if there is no map to draw."""
+    if isinstance(geometry, Domain) and not len(geometry.triangles):
+        return pd.DataFrame(geometry.vertices, columns=list(geometry.axes))
     if isinstance(geometry, Domain) or hasattr(geometry, "basis"):
         return Domain.of(geometry, coordinates, size)
     if geometry is None and not is_planar(coordinates):

@@ -12,21 +12,22 @@ from scipy.special import logsumexp
 
 from excursions.boxes import Box
 from excursions.methods import Approximation
+from excursions.particles import ISLANDS, weigh_densely, weigh_sparsely
 from excursions.sampling import Sampling
-from excursions.sequential import MOST_LOCATIONS, Correlations, conditional_means, particle_widths
+from excursions.sequential import MOST_LOCATIONS, Correlations, particle_widths
 from excursions.tilting import tilt
-from excursions.truncated import draw_between
 from inla_lite.linalg import MappedGaussian
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from mesh.arrays import Indices, Vector
 
 _MOST_TILTED = 2000
 _FEWEST_PARTICLES = 64
+_PILOT, _EVEN_ENOUGH = 256, 0.1
+"""A tilt is used if a pilot of so many particles is worth this share of them."""
 
 
 class LogEstimate(NamedTuple):
     log_probability: float
     relative_error: float
-    effective_draws: float
 
 
 def deciding_locations(box: Box) -> Indices:
@@ -52,65 +53,52 @@ def estimate_rare(field: Approximation, box: Box, count: int, sampling: Sampling
     shares = np.maximum(np.ceil(count * np.maximum(field.weights[used], 1 / len(used))), _FEWEST_PARTICLES).astype(int)
 
     def summed(place: int, weigh: Callable[..., Vector], width: int, rng: np.random.Generator) -> tuple[int, Vector]:
-        log_weights = weigh(width, rng)
-        return place, np.array([logsumexp(log_weights), logsumexp(2 * log_weights)])
+        logs = weigh(width, rng)
+        return place, np.array([math.log(len(logs)), logsumexp(logs), logsumexp(2 * logs)])
 
     def jobs() -> Iterator[tuple[int, Callable[[np.random.Generator], tuple[int, Vector]]]]:
+        tilted = len(locations) <= _MOST_TILTED
         for place, k in enumerate(used.tolist()):
-            weigh, depth = _weigher(field, k, box, locations, sampling.threads)
-            for width in particle_widths(int(shares[place]), depth):
+            # Configurations are alike, so a tilt that has failed for one is not tried again.
+            weigh, depth, tilted = _weigher(field, k, box, locations, sampling, try_tilt=tilted)
+            widths = particle_widths(int(shares[place]), depth)
+            if not tilted:
+                width = ISLANDS * min(max(2**21 // depth, 16), 256)
+                widths = [width] * math.ceil(shares[place] / width)
+            for width in widths:
                 yield width, partial(summed, place, weigh, width)
 
-    sums = np.full((len(used), 2), -np.inf)
+    # For each configuration: the number of independent estimates, their sum, and the sum of their squares.
+    sums = np.full((len(used), 3), -np.inf)
     for place, own in sampling.run(jobs(), int(shares.sum())):
         sums[place] = np.logaddexp(sums[place], own)
-    log_scale = np.log(field.weights[used] / shares)
-    total = float(logsumexp(log_scale + sums[:, 0]))
+    log_scale, units = np.log(field.weights[used]) - sums[:, 0], np.exp(sums[:, 0])
+    total = float(logsumexp(log_scale + sums[:, 1]))
     if total == -np.inf:
-        return LogEstimate(total, math.inf, 0.0)
-    parts, squares = np.exp(log_scale + sums[:, 0] - total), np.exp(2 * (log_scale - total) + sums[:, 1])
-    return LogEstimate(total, math.sqrt(max(float(np.sum(squares - parts**2 / shares)), 0.0)), 1 / float(squares.sum()))
+        return LogEstimate(total, math.inf)
+    parts, squares = np.exp(log_scale + sums[:, 1] - total), np.exp(2 * (log_scale - total) + sums[:, 2])
+    variance = max(float(np.sum((squares - parts**2 / units) * units / (units - 1))), 0.0)
+    # A way of failing that no particle met may still have a probability of about 1 / count.
+    unseen = min(1 / count, (box.ceiling[-1] - box.floor[-1]) / math.exp(max(total, -700)))
+    return LogEstimate(total, math.sqrt(variance + unseen**2))
 
 
 def _weigher(
-    field: Approximation, k: int, box: Box, locations: Indices, threads: int
-) -> tuple[Callable[..., Vector], int]:
-    """The function that gives particles' log weights, and how many values a particle holds."""
+    field: Approximation, k: int, box: Box, locations: Indices, sampling: Sampling, *, try_tilt: bool
+) -> tuple[Callable[..., Vector], int, bool]:
+    """The function that gives log estimates, how many values a particle holds, and whether it is tilted."""
     lower, upper = field.limits(k, box)
     if len(locations) > _MOST_TILTED and _is_markov(gaussian := field.configuration(k)):
-        # The package's own factor is stored by supernodes. This loop wants L D L', column by column.
+        # The package's own factor is stored by supernodes. This sampler wants L D L', column by column.
         options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
         factor, mean = splu(sparse.csc_matrix(gaussian.latent.precision), **options), gaussian.mean
-        order, sds = np.argsort(factor.perm_c), factor.U.diagonal() ** -0.5
-        return partial(
-            _weigh_sparsely, sparse.tril(factor.L, -1, "csc"), sds, (lower - mean)[order], (upper - mean)[order]
-        ), len(mean)
-    correlations = Correlations(field, k, locations, threads)
+        order, sds, below = np.argsort(factor.perm_c), factor.U.diagonal() ** -0.5, sparse.tril(factor.L, -1, "csc")
+        return partial(weigh_sparsely, below, sds, (lower - mean)[order], (upper - mean)[order]), len(mean), False
+    correlations = Correlations(field, k, locations, sampling.threads)
     root, limits = correlations.root(len(locations)), correlations.standardise(lower, upper)
-    shift = tilt(root, *limits) if len(locations) <= _MOST_TILTED else np.zeros(len(locations))
-    return partial(_weigh_densely, root, shift, *limits), len(locations)
-
-
-def _weigh_densely(
-    root: Matrix, shift: Vector, lower: Vector, upper: Vector, width: int, rng: np.random.Generator
-) -> Vector:
-    particles, log_weights = rng.random((len(root), width)), np.zeros(width)
-    for i, mean in conditional_means(root, particles):
-        low, high = ((limit - mean) / root[i, i] - shift[i] for limit in (lower[i], upper[i]))
-        draws, log_probability = draw_between(low, high, particles[i])
-        particles[i] = draws + shift[i]
-        log_weights += log_probability - shift[i] * (draws + shift[i] / 2)
-    return log_weights
-
-
-def _weigh_sparsely(
-    below: Sparse, sds: Vector, lower: Vector, upper: Vector, width: int, rng: np.random.Generator
-) -> Vector:
-    particles, log_weights = rng.random((len(sds), width)), np.zeros(width)
-    for i in reversed(range(len(sds))):
-        column = slice(below.indptr[i], below.indptr[i + 1])
-        mean = -below.data[column] @ particles[below.indices[column]]
-        draws, log_probability = draw_between((lower[i] - mean) / sds[i], (upper[i] - mean) / sds[i], particles[i])
-        particles[i] = mean + sds[i] * draws
-        log_weights += log_probability
-    return log_weights
+    if try_tilt and (shift := tilt(root, *limits)) is not None:
+        weigh = partial(weigh_densely, root, shift, *limits)
+        logs = weigh(_PILOT, sampling.generator(2**31))
+        if 2 * logsumexp(logs) > logsumexp(2 * logs) + math.log(_EVEN_ENOUGH * _PILOT):
+            return weigh, len(locations), True
+    return partial(weigh_densely, root, None, *limits), len(locations), False

@@ -14,7 +14,7 @@ from excursions.links import as_link
 from excursions.locations import located
 from mesh.arrays import Matrix, Vector
 
-_DRAW_DIMENSIONS = ("chain", "draw", "sample")
+_DRAW_DIMENSIONS = {"chain", "draw", "draws", "iteration", "sample", "samples"}
 _FEWEST = 4
 
 
@@ -52,9 +52,12 @@ class Samples:
         link: Any = None,
     ) -> None:
         draws = _chosen_variable(draws, variable)
+        self.template: Any = None
+        self.areas: Vector | None = None
         if hasattr(draws, "dims"):
             name = name or draws.name
-            draws, own = _from_xarray(draws)
+            draws, self.template = _split_off_draws(draws)
+            own = _coordinates_of(self.template)
             coordinates = own if coordinates is None else coordinates
         values = as_numbers(draws, "draws")
         if values.ndim == 0 or len(values) < _FEWEST or values.size == 0:
@@ -86,24 +89,28 @@ def _chosen_variable(draws: Any, variable: str | None) -> Any:
     return draws[variable]
 
 
-def _from_xarray(array: Any) -> tuple[Any, pd.DataFrame | None]:
-    along = [name for name in _DRAW_DIMENSIONS if name in array.dims] or list(array.dims[:1])
-    across = [name for name in array.dims if name not in along]
-    values = array.transpose(*along, *across).to_numpy()
-    values = values.reshape(-1, *values.shape[len(along) :])
-    numeric = [
-        name for name, axis in array.coords.items() if axis.dtype.kind in "iuf" and set(axis.dims) <= set(across)
-    ]
-    extra = [name for name in numeric if name not in across and array[name].ndim]
+def _split_off_draws(array: Any) -> tuple[Any, Any]:
+    """The values with the draws along the first axis, and one draw with its labels."""
+    names = {dim: {dim, *getattr(array.indexes.get(dim), "names", ())} for dim in array.dims}
+    along = sorted((dim for dim in array.dims if names[dim] & _DRAW_DIMENSIONS), key=lambda dim: dim != "chain")
+    if along == ["chain"] and "draw" not in names["chain"]:
+        raise InputError(f"It is not clear which of {array.dims} runs along a chain. Rename that one to 'draw'.")
+    along = along or list(array.dims[:1])
+    values = array.transpose(*along, ...).to_numpy()
+    return values.reshape(-1, *values.shape[len(along) :]), array.isel(dict.fromkeys(along, 0), drop=True)
+
+
+def _coordinates_of(draw: Any) -> pd.DataFrame | None:
+    numeric = [name for name, axis in draw.coords.items() if axis.dtype.kind in "iuf" and axis.ndim]
+    extra = [name for name in numeric if name not in draw.dims]
     # Dimensions come as (y, x), unless their names say otherwise.
-    names = extra if len(extra) == 2 else [name for name in across[::-1] if name in numeric]
-    if len(names) not in (1, 2) or (names is not extra and len(names) != len(across)):
-        return values, None
+    names = extra if len(extra) == 2 else [name for name in draw.dims[::-1] if name in numeric]
+    if len(names) not in (1, 2) or (names is not extra and len(names) != draw.ndim):
+        return None
     if str(names[-1]).lower().startswith(("x", "lon", "east")):
         names = names[::-1]
-    one = array.isel(dict.fromkeys(along, 0), drop=True)
-    return values, pd.DataFrame(
-        {name: one[name].broadcast_like(one).transpose(*across).to_numpy().ravel() for name in names}
+    return pd.DataFrame(
+        {name: draw[name].broadcast_like(draw).transpose(*draw.dims).to_numpy().ravel() for name in names}
     )
 
 

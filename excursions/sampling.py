@@ -38,8 +38,8 @@ class Sampling:
     def checked(
         cls, n_samples: int | None, tolerance: float | None, seed: int, threads: int | None, progress: bool | None
     ) -> "Sampling":
-        if not (tolerance is None or (isinstance(tolerance, Real) and 0 < float(tolerance) < 1)):
-            raise InputError(f"tolerance can't be {tolerance!r}. Pass a standard error between 0 and 1, such as 0.001.")
+        if not (tolerance is None or (isinstance(tolerance, Real) and 1e-12 <= float(tolerance) < 1)):
+            raise InputError(f"tolerance can't be {tolerance!r}. Pass a standard error from 1e-12 to 1, such as 0.001.")
         return cls(
             None if n_samples is None else check_whole(n_samples, "n_samples", least=4),
             tolerance,

@@ -40,14 +40,9 @@ class Scale:
         return cls(name, IDENTITY, f"{source.link.name}({source.name})")
 
     def to_link(self, levels: Vector, *, ends: bool = False) -> Vector:
-        """Levels on the link scale. An infinite level is allowed at an end where the range is unbounded.
-
-        With ``ends``, a level may also be a finite end of the range, or any infinity, and then limits nothing.
-        """
+        """Levels on the link scale. They may be infinite, and with ``ends`` also an end of the response's range."""
         low, high = self.link.bounds
-        unbounded = np.isinf(levels) & ((levels == low) | (levels == high))
-        if ends:
-            unbounded = np.isinf(levels) | (levels == low) | (levels == high)
+        unbounded = np.isinf(levels) | (ends & ((levels == low) | (levels == high)))
         outside = ~((low < levels) & (levels < high) | unbounded)
         if outside.any():
             raise InputError(

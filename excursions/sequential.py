@@ -19,7 +19,6 @@ from inla_lite.linalg import single_blas_thread
 from mesh.arrays import Indices, Matrix, Vector
 
 MOST_LOCATIONS = 6000
-_PANEL = 48
 _PILOT = 256
 _BLOCK_VALUES = 2**21
 
@@ -58,13 +57,13 @@ class Correlations:
         return np.where(self._sd > 0, lower / safe, -held), np.where(self._sd > 0, upper / safe, held)
 
 
-def conditional_means(root: Matrix, particles: Matrix) -> Iterator[tuple[int, Vector]]:
+def conditional_means(root: Matrix, particles: Matrix, panel: int = 48) -> Iterator[tuple[int, Vector]]:
     """Yield each location and its mean in each particle. The caller then fills in that row of the particles.
 
     All but a narrow panel of the sum is one matrix product.
     """
-    for start in range(0, len(root), _PANEL):
-        earlier = root[start : start + _PANEL, :start] @ particles[:start]
+    for start in range(0, len(root), panel):
+        earlier = root[start : start + panel, :start] @ particles[:start]
         for i, mean in enumerate(earlier, start):
             yield i, mean + root[i, start:i] @ particles[start:i]
 
@@ -171,5 +170,6 @@ class Sequential:
         # Stratification leaves only the variance within configurations.
         within = np.maximum(squares - (sums**2 / np.maximum(shares, 1)[:, None]).sum(axis=0), 0)
         function, strata = sums.sum(axis=0) / count, np.count_nonzero(shares)
-        unseen = (np.minimum(function, 1 - function) + (strata - 1) / 12) / count**2
+        # A way of failing that no particle met may still have a probability of about 1 / count.
+        unseen = (function**2 + (strata - 1) / 12) / count**2
         return function, np.sqrt(within / count / max(count - strata, 1) + unseen)

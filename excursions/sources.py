@@ -1,20 +1,11 @@
-"""What the functions take as their first argument, and parts of it."""
+"""What the functions take as their first argument."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeAlias
-
-import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 
 from excursions.domain import Domain
 from excursions.errors import InputError
-from excursions.locations import refuse_reordered
-from excursions.posterior import Posterior, check_posterior, modal_configuration
+from excursions.posterior import Posterior, check_posterior
 from excursions.samples import Samples
-from inla_lite.linalg import MappedGaussian, NormalMixture
-from mesh.arrays import Indices, Matrix
 
 Source: TypeAlias = Posterior | Samples
 
@@ -35,76 +26,15 @@ def geometry_of(source: Source) -> Domain | None:
     return None if geometry is None else Domain.of(geometry, source.coordinates, source.marginals.mean.size)
 
 
-def subset(source: Any, locations: ArrayLike) -> Source:
-    """A source at some of its locations, so that a joint statement is about those alone.
-
-    Parameters
-    ----------
-    source : fit, Posterior or Samples
-    locations : array of bool, or of int
-        A mask, or positions counted from 0. Results have one value for each, in this order.
-
-    Examples
-    --------
-    >>> import excursions as ex
-    >>> ex.subset(ex.Gaussian([1.0, 2.0, 3.0], np.eye(3)), [2, 0]).marginals.mean
-    array([3., 1.])
-    """
-    whole = as_source(source)
-    chosen = _positions(locations, whole)
-    coordinates = None if whole.coordinates is None else whole.coordinates.iloc[chosen]
-    geometry = geometry_of(whole)
-    if geometry is not None:
-        number = np.full(len(geometry.vertices), -1)
-        number[chosen] = np.arange(len(chosen))
-        triangles = number[geometry.triangles]
-        geometry = Domain(geometry.vertices[chosen], triangles[(triangles >= 0).all(axis=1)], geometry.axes)
-    if not isinstance(whole, Samples):
-        return _Part(whole, chosen, whole.link, whole.name, coordinates, geometry, modal_configuration(whole))
-    part = Samples(whole.draws[:, chosen], coordinates=coordinates, name=whole.name, link=whole.link)
-    part.geometry = geometry
-    return part
-
-
-def _positions(locations: ArrayLike, source: Source) -> Indices:
-    size, given = source.marginals.mean.size, np.asarray(locations)
-    if given.dtype == bool and given.shape == (size,):
-        refuse_reordered(locations, source.coordinates, "The mask")
-        given = np.flatnonzero(given)
-    if given.size == 0:
-        raise InputError("The subset has no locations. Choose at least one.")
-    if given.dtype.kind not in "iu" or given.ndim != 1 or given.min() < 0 or given.max() >= size:
-        raise InputError(f"locations must be a mask of length {size:,}, or positions from 0 to {size - 1:,}.")
-    if len(np.unique(given)) < len(given):
-        raise InputError("locations repeats a position. Give each once; a mask must be of type bool.")
-    return given
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _Part:
-    whole: Posterior
-    chosen: Indices
-    link: Any
-    name: str
-    coordinates: Any
-    geometry: Domain | None
-    mode: int
-
-    @cached_property
-    def marginals(self) -> NormalMixture:
-        marginals = self.whole.marginals
-        return NormalMixture(marginals.weights, marginals.means[:, self.chosen], marginals.sds[:, self.chosen])
-
-    @property
-    def skewness(self) -> Matrix | None:
-        skewness = getattr(self.whole, "skewness", None)
-        return None if skewness is None else skewness[:, self.chosen]
-
-    def configuration(self, k: int, /) -> MappedGaussian:
-        whole = self.whole.configuration(k)
-        design = sparse.eye_array(whole.latent.mean.size) if whole.design is None else whole.design
-        offset = None if whole.offset is None else whole.offset[self.chosen]
-        return MappedGaussian(whole.latent, sparse.csr_array(design)[self.chosen], offset)
-
-    def __repr__(self) -> str:
-        return f"<{len(self.chosen):,} locations of {self.whole!r}>"
+def aligned(values: Any, source: Source) -> Any:
+    """Labelled values for the locations of labelled draws, in the draws' order. Any others as they are."""
+    template = getattr(source, "template", None)
+    if template is None or not hasattr(values, "dims"):
+        return values
+    try:
+        labelled = {name: template[name] for name in values.dims if name in values.indexes and name in template.indexes}
+        return values.sel(labelled).broadcast_like(template).transpose(*template.dims).to_numpy().ravel()
+    except (KeyError, ValueError):
+        raise InputError(
+            f"An array over {values.dims} doesn't match the draws' {template.dims}. Use their labels."
+        ) from None

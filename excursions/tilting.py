@@ -6,8 +6,8 @@ from excursions.truncated import moments_between
 from mesh.arrays import Matrix, Vector
 
 
-def tilt(root: Matrix, lower: Vector, upper: Vector) -> Vector:
-    """The mean of each location's proposal, in its own conditional sds. Any tilt is unbiased, so failure gives 0.
+def tilt(root: Matrix, lower: Vector, upper: Vector) -> Vector | None:
+    """The mean of each location's proposal, in its own conditional sds, or None if Newton's method fails.
 
     With the root scaled to a unit diagonal and S its square, the saddle point of the log weight has the tilt
     ``(root - I)' m``, where m is the mean of a standard normal between the limits less ``(S - I) m``.
@@ -24,7 +24,7 @@ def tilt(root: Matrix, lower: Vector, upper: Vector) -> Vector:
     means = np.zeros(len(root))
     with np.errstate(all="ignore"):
         gap, variance = residual(means)
-        for _ in range(50):
+        for _ in range(30):
             if not np.isfinite(gap).all():
                 break
             if np.abs(gap).max() < 1e-4:
@@ -37,4 +37,4 @@ def tilt(root: Matrix, lower: Vector, upper: Vector) -> Vector:
             else:
                 break
             means, (gap, variance) = means + step / 2**halvings, trial
-    return np.zeros(len(root))
+    return None

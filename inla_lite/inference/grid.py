@@ -38,7 +38,7 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
         grid.refine()
 
     lattice, doubt = grid.lattice(), ""
-    if lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.005:
+    if lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.01:
         doubt = "rounding error cut off a tail, as happens with a nearly flat effect on many knots or a fine mesh"
     elif not grid.covered:
         doubt = "the posterior reaches farther than the grid could follow it"

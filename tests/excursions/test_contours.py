@@ -63,9 +63,13 @@ def test_classes_are_valid_and_tile_the_domain(values, seed, lattice, shift):
     assert shapely.is_valid([*classes, region.geometry]).all()
     assert region.area == pytest.approx(whole, rel=1e-9)
     assert region.geometry.area == pytest.approx(whole, rel=1e-9)
-    # A crossing may move by a millionth of its edge for each of the levels on that edge.
+    # A crossing may move by a millionth of its edge for each of the levels on that edge. Where rounding blurs the
+    # coordinates, validity needs more: the root of that blur, as a share of the triangle's height.
+    triangles = shapely.polygons(mesh.vertices[mesh.triangles])
+    blur = np.spacing(np.abs(mesh.vertices).max()) * shapely.length(triangles) / (4 * shapely.area(triangles))
+    moved = 1e-5 * whole + 2 * len(LEVELS) * np.sqrt(blur) @ shapely.area(triangles)
     expected = -np.diff([whole, *(clipped_area(mesh, values, level) for level in LEVELS), 0])
-    assert areas(region) == pytest.approx(expected, abs=1e-5 * whole)
+    assert areas(region) == pytest.approx(expected, abs=moved)
     for k, lines in enumerate(ex.contour_lines(mesh, values, LEVELS)):
         lower, upper = (shapely.union_all(shapely.boundary(side)) for side in (classes[: k + 1], classes[k + 1 :]))
         assert lines.length == pytest.approx(lower.intersection(upper).length, rel=1e-9)

@@ -95,7 +95,6 @@ def test_shared_options(mixture, call):
         ({"level": [1] * 29 + [np.nan]}, "missing in row 129"),
         ({"level": pd.Series(2.0, index=range(129, 99, -1))}, "another order"),
         ({"level": 0, "scale": "response"}, r"outside \(0, inf\).*log link"),
-        ({"level": -np.inf, "scale": "response"}, "outside"),
         ({"level": 2, "kind": ">="}, "'>', '<', '!=', '='"),
     ],
 )

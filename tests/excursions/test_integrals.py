@@ -108,7 +108,7 @@ def test_trivial_boxes_and_fixed_nodes():
 
 
 def test_an_event_too_rare_for_direct_draws_warns():
-    with pytest.warns(ex.ExcursionWarning, match="effective draws"):
+    with pytest.warns(ex.ExcursionWarning, match="handful of draws"):
         result = ex.gaussian_integral(equicorrelated(5, 0.2), 5, estimator="direct", n_samples=1000)
     assert (result.probability, result.log_probability, result.error) == (0, -np.inf, 0.001)
 
@@ -120,3 +120,32 @@ def test_truncated_normals_equal_scipy(lower, width):
     np.testing.assert_allclose(np.sort(draws), law.ppf(np.arange(1, 1000) / 1000), atol=1e-8)
     np.testing.assert_allclose(log_probability, stats.norm.logpdf(draws) - law.logpdf(draws), atol=1e-7)
     np.testing.assert_allclose(moments_between(*ends)[0], law.mean(), atol=1e-7)
+
+
+@pytest.mark.parametrize("size", [1500, 2500])
+def test_a_long_chain_equals_its_transfer_operator(size):
+    """On both sides of the largest size that is tilted. Without resampling, the weights would degenerate."""
+    steps = sparse.eye_array(size, format="lil") - 0.9 * sparse.eye_array(size, k=-1)
+    steps = sparse.diags_array([1, *np.full(size - 1, 0.19**-0.5)]) @ steps
+    result = ex.gaussian_integral(ex.Gaussian(np.zeros(size), steps.T @ steps), 0, n_samples=16_000)
+    places = np.arange(0.005, 7, 0.01)
+    density, move, exact = (
+        0.01 * stats.norm.pdf(places),
+        0.01 * stats.norm.pdf(places[:, None], 0.9 * places, 0.19**0.5),
+        0,
+    )
+    for _ in range(size):
+        exact, density = exact + np.log(density.sum()), move @ density / density.sum()
+    assert result.log_probability == pytest.approx(exact, abs=4 * result.log_error + 0.02)
+
+
+def test_a_failure_too_rare_to_be_met_is_within_the_error():
+    for seed in range(5):
+        result = ex.gaussian_integral(equicorrelated(20, 0.9), -4, tolerance=1e-3, seed=seed)
+        assert result.probability == pytest.approx(np.exp(log_equicorrelated(20, 0.9, -4)), abs=2 * result.error)
+
+
+@pytest.mark.parametrize("method", ["QC", "NIQC"])
+def test_matching_quantiles_keeps_a_far_tail(method):
+    result = ex.gaussian_integral(ex.Gaussian([0, 0], np.eye(2)), 40, method=method, n_samples=100)
+    assert result.log_probability == pytest.approx(2 * stats.norm.logsf(40))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal, sparse, stats
 
@@ -78,7 +79,7 @@ def test_every_function_agrees_with_the_same_on_samples(source_and_draws):
 def test_an_effect_keeps_its_mesh_and_so_does_a_subset(fit):
     field = fit.posterior(effect="f")
     assert_allclose(field.marginals.sd, fit.effects["f"]["sd"], rtol=1e-6)
-    assert ex.excursion_area(field, -np.inf, n_samples=10).mean == pytest.approx(1.4**2)
+    assert ex.excursion_area(field, -np.inf, n_samples=400).mean == pytest.approx(1.4**2)
     inner = ex.subset(field, np.all(np.abs(SQUARE.vertices - 0.5) < 0.51, axis=1))
     assert ex.excursion_set(inner, -99).continuous().area == pytest.approx(1)
     assert_allclose(
@@ -182,7 +183,7 @@ def test_a_level_in_the_units_of_data_that_the_formula_logged_warns():
         (lambda: ex.Samples([[0, np.nan]] * 9), "missing or infinite at the locations in row 1"),
         (lambda: ex.Samples(np.zeros((1, 50))), "at least 4 draws"),
         (lambda: ex.Samples(np.zeros((9, 2)), link="sqrt"), "'log', 'logit'"),
-        (lambda: ex.excursion_set(ex.Samples(np.zeros((9, 2))), 0, method="QC"), "Leave method out"),
+        (lambda: ex.excursion_set(ex.Samples(np.zeros((9, 2))), 0, method="QC"), "Leave method and marginal out"),
         (lambda: ex.excursion_set(ex.Samples(np.zeros((9, 2))), 0, n_samples=5), "Leave it out"),
         (lambda: ex.Mixture([]), "one or more"),
         (lambda: ex.Mixture([(MEAN, PRECISION)] * 2, [1, -1]), "none negative"),
@@ -200,3 +201,43 @@ def test_a_level_in_the_units_of_data_that_the_formula_logged_warns():
 def test_bad_input(call, message):
     with pytest.raises(ex.InputError, match=message):
         call()
+
+
+def test_a_set_from_samples_is_not_flattered_by_lucky_locations():
+    rng = np.random.default_rng(0)
+    sizes = [
+        ex.excursion_set(ex.Samples(rng.normal(size=(1000, 2000)) + stats.norm.ppf(0.999)), 0).set.sum()
+        for _ in range(5)
+    ]
+    assert np.mean(0.999 ** np.array(sizes)) == pytest.approx(0.9, abs=0.015)
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+def test_samples_are_scored_against_the_order_that_the_others_give():
+    draws, expected = np.random.default_rng(0).normal(np.linspace(2, 0.5, 9), 1, (60, 9)), 0
+    for left_out, draw in enumerate(draws):
+        order = np.argsort((np.delete(draws, left_out, axis=0) <= 0).sum(axis=0), kind="stable")
+        expected += np.logical_and.accumulate(draw[order] > 0) / 60
+    assert_allclose(np.sort(ex.excursion_set(ex.Samples(draws), 0).function)[::-1], expected)
+
+
+@pytest.mark.parametrize("chosen", [[*range(10), *range(90, 100)], [0, 9, 90, 99], range(0, 100, 2), range(10)])
+def test_a_subset_keeps_the_cells_of_the_whole(grid, chosen):
+    part = ex.subset(ex.Gaussian(np.full(100, 99), np.eye(100), coordinates=40 * grid(10, 10)), list(chosen))
+    assert ex.excursion_area(part, 0, n_samples=400).mean == pytest.approx(1600 * len(chosen))
+    found = ex.excursion_set(part, 0, n_samples=1000)
+    assert found.continuous().area == 0
+    assert found.plot(Figure().subplots()).collections
+
+
+def test_stacked_draws_and_labelled_levels():
+    values = np.random.default_rng(0).normal([0, 10, 20], 1, (2, 600, 3))
+    draws = xr.DataArray(values, dims=("chain", "draw", "site"), coords={"site": list("abc")})
+    level = xr.DataArray([15, 15, -5], coords={"site": list("cba")})
+    for each in (draws, draws.stack(run=("chain", "draw")), draws.rename(draw="iteration")):
+        assert ex.excursion_set(ex.Samples(each), level).set.tolist() == [True, False, True]
+    assert ex.subset(ex.Samples(draws), level < 0).marginals.mean == pytest.approx(0, abs=0.1)
+    with pytest.raises(ex.InputError, match="Rename that one to 'draw'"):
+        ex.Samples(draws.rename(draw="step"))
+    with pytest.raises(ex.InputError, match="doesn't match"):
+        ex.excursion_set(ex.Samples(draws), level[:2])

@@ -72,3 +72,12 @@ def test_results_become_data_sets(grid):
     for result, name in [(found, "function"), (found, "level"), (contours, "classes"), (band, "upper")]:
         assert_allclose(result.to_xarray()[name], getattr(result, name).reshape(6, 10))
     assert contours.to_xarray().attrs["p2"] == contours.p2
+
+
+def test_the_search_ends_where_tied_means_allow_no_more_classes():
+    assert (
+        ex.most_contours(
+            ex.Gaussian(np.repeat([0, 10, 20], 5), 100 * np.eye(15)), spacing="equal_area", **FEW
+        ).levels.size
+        == 2
+    )

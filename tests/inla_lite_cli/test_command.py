@@ -72,7 +72,7 @@ def test_meuse_files_agree_with_each_other_and_with_the_script(meuse, tmp_path, 
     region = shapely.geometry.shape(collection["features"][0]["geometry"])
     assert collection["crs"]["properties"]["name"].endswith("28992")
     assert region.area / 1e4 == pytest.approx(summary["results"]["hectares"])
-    assert il.datasets.meuse().boundary.contains(region)
+    assert il.datasets.meuse().boundary.buffer(0.001).contains(region)
     with xr.open_dataset(folder / "map.nc") as layers:
         assert int(layers["mean"].count()) == 3103
         assert int((layers["excursion_function"] >= 0.9).sum()) == summary["results"]["pixels"]

@@ -157,6 +157,7 @@ def test_predicting_in_the_coarse_margin_of_an_automatic_mesh_warns():
 @pytest.mark.parametrize("effect", ["rw2", "matern"])
 def test_dates_stay_dates_in_plots_and_data_sets(effect):
     data = DATA.assign(day=pd.Timestamp("2020-01-01") + pd.to_timedelta(DATA["x"].rank(), "D"))
+    data["level"] += np.sin(9 * data["x"])
     fit = il.fit(f"level ~ {effect}(day)", data)
     band = ex.simultaneous_band(fit, n_samples=2000)
     assert list(band.to_xarray()["day"].to_numpy()) == list(data["day"].to_numpy())
