@@ -82,12 +82,12 @@ def _refine_quantiles(
 ) -> None:
     """Halley's method on the CDF of ``sign * X``, kept between the components' own quantiles by bisection."""
     for location in range(len(cuts)):
-        low, high = np.inf, -np.inf
+        low, high, narrowest = np.inf, -np.inf, np.inf
         for k in range(len(weights)):
             own = sign * means[k, location] + score * sds[k, location]
-            low, high = min(low, own), max(high, own)
+            low, high, narrowest = min(low, own), max(high, own), min(narrowest, sds[k, location])
         cut = min(max(cuts[location], low), high)
-        for _ in range(200):
+        for attempt in range(200):
             excess, density, slope = -p, 0.0, 0.0
             for k in range(len(weights)):
                 gap, sd = cut - sign * means[k, location], sds[k, location]
@@ -104,10 +104,12 @@ def _refine_quantiles(
             else:
                 high = cut
             step = -excess / (density - 0.5 * excess * slope / density)
-            if low <= cut + step <= high and abs(excess) < 4 * p:
+            # On a plateau the steps crawl, so a slow search bisects every third time.
+            if low <= cut + step <= high and abs(excess) < 4 * p and (attempt < 6 or attempt % 3):
                 cut += step
-                # The error after a step is the cube of the error before it.
-                if abs(excess) < 1e-4 * p:
+                # The error after a step is the cube of the error before it. Between distant components the
+                # CDF is nearly flat, so a small excess alone proves nothing.
+                if abs(excess) < 1e-13 * p or (abs(excess) < 1e-4 * p and abs(step) < 1e-3 * narrowest):
                     break
             else:
                 cut = 0.5 * (low + high)

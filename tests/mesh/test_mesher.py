@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist, pdist
 
 from mesh import MeshError, MeshWarning, mesh_2d, nonconvex_hull
+from mesh.inputs import rounding_tolerance
 from mesh.triangulator import triangulate
 
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
@@ -34,7 +35,8 @@ def footprint(mesh):
 def assert_covers_within_bounds(mesh, region, max_edge):
     inner, outer = np.broadcast_to(max_edge, 2)
     assert mesh.contains(shapely.get_coordinates(region.segmentize(0.01))).all()
-    assert region.difference(footprint(mesh)).area < 1e-12
+    # Points within rounding of the mesh count as covered.
+    assert region.difference(footprint(mesh).buffer(rounding_tolerance(mesh.vertices))).area < 1e-12
     longest = sides(mesh).max(axis=1)
     assert longest.max() <= outer
     assert (longest[shapely.contains_xy(region, mesh.vertices[mesh.triangles].mean(axis=1))] <= inner).all()

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -13,6 +13,7 @@ from inla_lite.linalg import NormalMixture
     p=st.sampled_from([1e-12, 1e-4, 0.025, 0.5, 0.9]),
     seed=st.integers(0, 10**6),
 )
+@example(components=2, spread=30.0, p=0.9, seed=555)  # The search starts on a plateau.
 def test_quantiles_invert_the_plain_cdf(components, spread, p, seed):
     rng = np.random.default_rng(seed)
     weights = rng.dirichlet(np.ones(components))
