@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from formulaic import Formula
-from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 
@@ -46,7 +45,7 @@ def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
     plain, quoted = _without_backticks(text)
     try:
         formula = Formula(plain)
-    except (FormulaicError, SyntaxError, ValueError) as error:
+    except Exception as error:  # On mismatched brackets, formulaic fails with errors of any kind.
         _refuse_keywords(plain)
         reason = _with_backticks(str(error).splitlines()[0], quoted)
         raise InputError(f"The formula {text!r} can't be read: {reason} A good one is {_EXAMPLE}.") from None

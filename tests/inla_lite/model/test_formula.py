@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from formulaic import model_matrix
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import inla_lite as il
@@ -27,6 +27,7 @@ def test_any_name_may_stand_in_backticks(columns):
 
 
 @given(st.lists(st.sampled_from([*"~+-*:()|,`[]{}01=.'^/ ", "y", "x", "iid", "iid(g)", "log(x)", " ~ "]), max_size=9))
+@example(pieces=["(", "]"])
 def test_any_text_parses_or_gets_our_error(pieces):
     for text in ("".join(pieces), "y ~ " + "".join(pieces)):
         try:
