@@ -35,6 +35,8 @@ bench: .venv/has-cholmod
 	touch $@
 
 # This compiles against SuiteSparse. scikit-sparse 0.5 needs SuiteSparse 7.4, and 0.4 builds with older ones.
+# A wheel from pip's cache could be linked to a SuiteSparse that is gone.
 .venv/has-cholmod: .venv/has-runtime
-	$(BIN)/python -m pip install --quiet 'scikit-sparse>=0.5' 2>/dev/null || $(BIN)/python -m pip install --quiet 'scikit-sparse>=0.4.16,<0.5'
+	$(BIN)/python -m pip install --quiet --no-cache-dir 'scikit-sparse>=0.5' 2>/dev/null \
+		|| $(BIN)/python -m pip install --quiet --no-cache-dir 'scikit-sparse>=0.4.16,<0.5'
 	touch $@

@@ -25,11 +25,11 @@ class CholmodAnalysis:
     def __init__(self, native: NativeAnalysis) -> None:
         try:
             from sksparse import cholmod
-        except ImportError:
+        except ImportError as error:
             raise InputError(
                 "solver='cholmod' needs SuiteSparse and scikit-sparse: pip install scikit-sparse. "
                 "Or leave the argument out, and use the built-in solver."
-            ) from None
+            ) from error
         find_libraries_again()
         self.native, self.pattern = native, native.pattern
         self._failure = cholmod.CholmodNotPositiveDefiniteError

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import linalg
 
 import excursions as ex
 import inla_lite as il
@@ -12,40 +13,79 @@ from inla_lite.priors import LogNormal, Normal
 import dense
 from simulated import SQUARE
 
-REPLICATES = 1000
+pytestmark = [pytest.mark.validate, pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")]
 PIXELS = il.pixels([[0, 0], [1, 0], [1, 1], [0, 1]], shape=(12, 12))
+RATES = {"90% set": 0.9, "95% band": 0.95}
 
 
-@pytest.mark.validate
-@pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
-@pytest.mark.parametrize("family", ["gaussian", "poisson"])
-def test_sets_and_bands_cover(family):
-    rng, sets, bands, sizes = np.random.default_rng(2), [], [], []
+def simulate(family, rng):
+    """The data, their fit, and the true predictor at the pixels."""
     field = il.Matern(SQUARE, range=LogNormal(np.log(0.6), 0.4), sigma=LogNormal(0, 0.4))
+    root = np.linalg.cholesky(dense.matern_precision(SQUARE, *rng.lognormal(np.log([0.6, 1]), 0.4)))
+    nodes = rng.normal(1, 0.3) + np.linalg.solve(root.T, rng.normal(size=SQUARE.size))
+    data = pd.DataFrame(rng.uniform(size=(100, 2)), columns=["x", "y"])
+    seen = SQUARE.basis(data) @ nodes
+    data["response"] = rng.normal(seen, 0.4) if family == "gaussian" else rng.poisson(np.exp(seen))
     likelihood = il.families.Gaussian(sigma=0.4) if family == "gaussian" else family
-    for seed in range(REPLICATES):
-        root = np.linalg.cholesky(dense.matern_precision(SQUARE, *rng.lognormal(np.log([0.6, 1]), 0.4)))
-        nodes = rng.normal(1, 0.3) + np.linalg.solve(root.T, rng.normal(size=SQUARE.size))
-        data = pd.DataFrame(rng.uniform(size=(100, 2)), columns=["x", "y"])
-        seen, truth = SQUARE.basis(data) @ nodes, SQUARE.basis(PIXELS) @ nodes
-        data["response"] = rng.normal(seen, 0.4) if family == "gaussian" else rng.poisson(np.exp(seen))
-        fit = il.fit("response ~ f(x, y)", data, family=likelihood, effects={"f": field}, fixed_prior=Normal(1, 0.3))
-        # The level may depend on the data. Taking it from the fit keeps the set from being empty or everything.
-        posterior = fit.posterior(PIXELS)
-        level, options = (
-            np.median(posterior.marginals.mean),
-            {"scale": "link", "n_samples": 4000, "seed": seed, "threads": 1},
-        )
-        found = [
-            ex.excursion_set(posterior, level, "!=", method=method, estimator="direct", **options) for method in METHODS
-        ]
-        agrees = (truth > level) == (posterior.marginals.mean > level)
-        sets.append([agrees[each.set].all() for each in found])
-        sizes.append([each.set.sum() for each in found])
-        limits = [ex.simultaneous_band(posterior, method=method, **options) for method in METHODS]
-        bands.append([np.all((each.lower < truth) & (truth < each.upper)) for each in limits])
-    table = pd.DataFrame(np.mean([sets, bands, sizes], axis=1), ["90% set", "95% band", "pixels in the set"], METHODS)
-    print(f"\n{family}\n{table.round(3)}")
-    default = ex.excursion_set(posterior, level, **options).method
-    for row, rate in (("90% set", 0.9), ("95% band", 0.95)):
-        assert table.loc[row, default] == pytest.approx(rate, abs=3 * np.sqrt(rate * (1 - rate) / REPLICATES))
+    fit = il.fit("response ~ f(x, y)", data, family=likelihood, effects={"f": field}, fixed_prior=Normal(1, 0.3))
+    return data, fit, SQUARE.basis(PIXELS) @ nodes
+
+
+def share_that_hold(fit, truths, seed):
+    """For each statement and method, among fields at the pixels that are given one a row."""
+    # The level may depend on the data. Taking it from the fit keeps the set from being empty or everything.
+    posterior, options = fit.posterior(PIXELS), {"scale": "link", "n_samples": 4000, "seed": seed, "threads": 1}
+    level, shares = np.median(posterior.marginals.mean), []
+    agrees = (truths > level) == (posterior.marginals.mean > level)
+    for method in METHODS:
+        found = ex.excursion_set(posterior, level, "!=", method=method, estimator="direct", **options)
+        band = ex.simultaneous_band(posterior, method=method, **options)
+        inside = (band.lower < truths) & (truths < band.upper)
+        shares.append([agrees[:, found.set].all(axis=1).mean(), inside.all(axis=1).mean()])
+    return np.transpose(shares)
+
+
+def coverage_of_the_default(title, shares):
+    table = pd.DataFrame(np.mean(shares, axis=0), list(RATES), METHODS)
+    print(f"\n{title}\n{table.round(3)}\nerror up to {np.std(shares, axis=0).max() / len(shares) ** 0.5:.4f}")
+    return table[ex.excursion_set(ex.Gaussian([0], [[1]]), 0).method]
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_sets_and_bands_cover_the_truth(family):
+    rng, shares, replicates = np.random.default_rng(2), [], 1000
+    for seed in range(replicates):
+        _, fit, truth = simulate(family, rng)
+        shares.append(share_that_hold(fit, truth[None], seed))
+    coverage = coverage_of_the_default(family, shares)
+    for statement, rate in RATES.items():
+        assert coverage[statement] == pytest.approx(rate, abs=3 * np.sqrt(rate * (1 - rate) / replicates))
+
+
+def exact_draws(data, theta, seed):
+    """MCMC for the Poisson model's predictor at the pixels, given the hyperparameters."""
+    design, wanted = (
+        np.column_stack([SQUARE.basis(table[["x", "y"]]).toarray(), np.ones(len(table))]) for table in (data, PIXELS)
+    )
+    precision, counts = linalg.block_diag(dense.matern_precision(SQUARE, *theta), 0.3**-2), data["response"].to_numpy()
+    _, mode, covariance = dense.laplace(*dense.poisson(counts, np.e), design, precision)
+
+    def log_density(x):
+        predictor = 1 + x @ design.T
+        return predictor @ counts - np.exp(predictor).sum(axis=1) - ((x @ precision) * x).sum(axis=1) / 2
+
+    return (
+        1
+        + np.vstack(list(dense.markov_chains(log_density, mode, covariance, steps=30, seed=seed, chains=20))) @ wanted.T
+    )
+
+
+def test_poisson_statements_against_mcmc():
+    """Thousands of possible truths for each data set show differences that one truth each can't."""
+    rng, shares = np.random.default_rng(3), []
+    for seed in range(80):
+        data, fit, _ = simulate("poisson", rng)
+        thetas = fit.sample(15, seed=seed)["hyper"].to_numpy()
+        truths = np.vstack([exact_draws(data, theta, [seed, k]) for k, theta in enumerate(thetas)])
+        shares.append(share_that_hold(fit, truths, seed))
+    assert coverage_of_the_default("poisson, by MCMC", shares).to_dict() == pytest.approx(RATES, abs=0.015)

@@ -36,7 +36,7 @@ def laplace(log_likelihood, derivatives, design, precision, constraints=None, nu
         first, second = derivatives(reduced @ mode)
         hessian = prior - reduced.T @ (second[:, None] * reduced)
         step = np.linalg.solve(hessian, reduced.T @ first - prior @ mode)
-        mode += step
+        mode += step / max(1, np.abs(reduced @ step).max())
         if np.abs(step).max() < 1e-9:
             break
     evidence = log_likelihood(reduced @ mode).sum() - mode @ prior @ mode / 2 + nullity / 2 * np.log(2 * np.pi)
