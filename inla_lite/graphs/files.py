@@ -1,0 +1,63 @@
+"""R-INLA's graph files: the number of regions, then for each its number, its count of neighbours, and those."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import InputError, listing
+from inla_lite.graphs.links import Links
+
+_FORMAT = (
+    "An R-INLA graph file holds the number of regions, and then a line for each: "
+    "its number, its count of neighbours, and their numbers."
+)
+
+
+def of_file(path: str | os.PathLike[str]) -> Links:
+    path = Path(path).expanduser()
+    numbers = _numbers(path)
+    size, regions, counts, targets = numbers[0], [], [], []
+    at = 1
+    while at < len(numbers):
+        if at + 1 == len(numbers) or at + 2 + numbers[at + 1] > len(numbers):
+            raise InputError(f"{path} ends too early, or a count of neighbours in it is wrong. {_FORMAT}")
+        regions.append(numbers[at])
+        counts.append(numbers[at + 1])
+        targets += numbers[at + 2 : at + 2 + counts[-1]]
+        at += 2 + counts[-1]
+    if len(regions) != size:
+        raise InputError(f"{path} announces {size:,} regions and describes {len(regions):,}. {_FORMAT}")
+    listed = pd.Index(regions, dtype=np.int64)
+    if not listed.is_unique:
+        raise InputError(f"{path} describes the regions {listing(listed[listed.duplicated()])} twice. {_FORMAT}")
+    labels = listed.sort_values()
+    found = labels.get_indexer(targets)
+    if np.any(found < 0):
+        absent = np.unique(np.array(targets)[found < 0])
+        raise InputError(f"{path} has the neighbours {listing(absent)}, and no line for them. {_FORMAT}")
+    return Links(labels, np.repeat(labels.get_indexer(listed), counts), found, np.ones(len(found)))
+
+
+def _numbers(path: Path) -> list[int]:
+    try:
+        content = path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"The graph file {path} can't be read: {reason}. Check the path.") from None
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    numbers = []
+    for row, line in enumerate(content.decode(encoding, errors="replace").splitlines(), 1):
+        for word in line.partition("#")[0].split():
+            # R writes 100000 as 1e+05.
+            if not re.fullmatch(r"[0-9]{1,15}(\.0*)?|[1-9]e\+?0?[0-9]", word):
+                raise InputError(
+                    f"Line {row} of {path} has {word[:20]!r}, which is not a whole number of 0 or more. {_FORMAT} "
+                    "Read polygons with geopandas.read_file, and an edge list with pandas.read_csv, and give that."
+                )
+            numbers.append(int(float(word)))
+    if not numbers:
+        raise InputError(f"{path} is empty. {_FORMAT}")
+    return numbers

@@ -1,0 +1,89 @@
+"""The names of regions, and matching a user's column to them."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import InputError, listing, refuse_rows
+from mesh.arrays import Indices
+
+
+def plain_index(values: Any) -> pd.Index:
+    """A flat index of the values themselves, whatever held them. Floats that are all whole become integers."""
+    name = getattr(values, "name", None)
+    if isinstance(values, pd.Index | pd.Series) and isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    items = values.tolist() if hasattr(values, "tolist") else list(values)
+    index = pd.Index(items, name=name, tupleize_cols=False)
+    if index.dtype.kind == "f" and np.all(np.abs(index) < 2**53) and np.all(index == np.round(index)):
+        return index.astype(np.int64)
+    return index
+
+
+def checked_labels(labels: Any, size: int | None = None) -> pd.Index:
+    if not pd.api.types.is_list_like(labels, allow_sets=False) or getattr(labels, "ndim", 1) != 1:
+        raise InputError(f"labels must be a list with one name for each region, not {type(labels).__name__}.")
+    index = plain_index(labels)
+    if size is not None and len(index) != size:
+        raise InputError(f"There are {len(index):,} labels for {size:,} regions. Give one for each, in their order.")
+    if index.hasnans:
+        raise InputError(f"The labels at positions {listing(np.flatnonzero(index.isna()))} are missing. Name them.")
+    if not index.is_unique:
+        raise InputError(
+            f"The labels {listing(index[index.duplicated()].unique())} stand more than once. Give each region one "
+            "label of its own; join the parts of a region first, as GeoDataFrame.dissolve does."
+        )
+    return index
+
+
+def locate(labels: pd.Index, column: pd.Series) -> Indices:
+    subject = "The column" if column.name is None else f"Column {column.name!r}"
+    refuse_rows(column.isna().to_numpy(), column.index, f"{subject} is missing", "Name the region, or drop these rows.")
+    codes, distinct = pd.factorize(column)
+    wanted = plain_index(distinct)
+    found = labels.get_indexer(wanted)
+    if np.any(found < 0):
+        problem = f"{subject} has regions that are not in the graph, {listing(wanted[found < 0])},"
+        refuse_rows(found[codes] < 0, column.index, problem, hint(labels, wanted))
+    return np.asarray(found[codes])
+
+
+def hint(labels: pd.Index, wanted: pd.Index) -> str:
+    """The likeliest reason why some of ``wanted`` are not among ``labels``, and the remedy."""
+    absent = wanted[labels.get_indexer(wanted) < 0]
+    if _are_numbers(labels) and _are_numbers(wanted):
+        for step, remedy in ((-1, "subtract 1 from"), (1, "add 1 to")):
+            if labels.min() == (step > 0) and len(absent) == 1 and (wanted + step).isin(labels).all():
+                return (
+                    f"The graph counts from {labels.min()} to {labels.max()}. If these count from {int(step < 0)}, "
+                    f"{remedy} them, or give the graph their numbers with graph.relabel(...)."
+                )
+    spellings: list[tuple[Callable[[Any], str], str]] = [
+        (_text, "One is text and the other a number: convert one of them, with .astype(str) or pd.to_numeric."),
+        (lambda label: _text(label).strip(), "They differ in spaces: remove them with .str.strip()."),
+        (lambda label: "".join(_text(label).casefold().split()), "They differ in case or spaces: spell them alike."),
+        (
+            lambda label: _text(label).strip().lstrip("0"),
+            "They differ in leading zeros: read the codes as text, with dtype=str, or pad them with .str.zfill.",
+        ),
+    ]
+    for spell, remedy in spellings:
+        known = {spell(label): label for label in labels}
+        for label in absent.tolist():
+            if spell(label) in known:
+                return f"The graph has {listing([known[spell(label)]])} where this has {listing([label])}. {remedy}"
+    return (
+        f"The graph's labels are {listing(labels, most=4)}. Regions are matched by label, never by order: "
+        "name the graph's regions with graph.relabel(...), add these to it, or leave them out."
+    )
+
+
+def _are_numbers(index: pd.Index) -> bool:
+    return index.dtype.kind in "iuf"
+
+
+def _text(label: Any) -> str:
+    return str(int(float(label))) if isinstance(label, Real) and float(label).is_integer() else str(label)
