@@ -17,7 +17,7 @@ class Binomial(Family):
     'logit'
     """
 
-    name, link, takes_trials = "binomial", Logit(), True
+    name, link, takes_trials, is_discrete = "binomial", Logit(), True, True
 
     def check(self, data: Observations) -> None:
         data.require_counts()

@@ -1,7 +1,7 @@
 """The protocol of a likelihood."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,11 @@ class Observations:
     trials: Vector
     name: str = "y"
     index: Any = None
+
+    def take(self, rows: Any) -> "Observations":
+        """Some of the rows, by position."""
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{name: value[rows] for name, value in given.items() if np.ndim(value)})
 
     def refuse(self, bad: Mask, problem: str, remedy: str) -> None:
         """Raise an error for the rows where ``bad`` holds, if there are any."""
@@ -56,6 +61,7 @@ class Family(ABC):
     name: str
     link: Link
     takes_trials = False
+    is_discrete = False
     is_gaussian = False
     """Whether the response is the predictor plus normal noise, which makes the Laplace approximation exact."""
 
@@ -90,6 +96,16 @@ class Family(ABC):
     @abstractmethod
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         """The probability of a response no larger than the observed one."""
+
+    def probability_range(self, data: Observations, predictor: Vector, theta: Vector) -> tuple[Vector, Vector]:
+        """The probabilities of a response below what was observed, and of one below or in it.
+
+        They differ for a count, for an exact zero, and for a time that is censored.
+        """
+        upper = self.cdf(data, predictor, theta)
+        if not self.is_discrete:
+            return upper, upper
+        return np.maximum(upper - np.exp(self.log_likelihood(data, predictor, theta)), 0.0), upper
 
     @abstractmethod
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:

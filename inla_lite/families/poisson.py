@@ -17,7 +17,7 @@ class Poisson(Family):
     'log'
     """
 
-    name, link = "poisson", Log()
+    name, link, is_discrete = "poisson", Log(), True
 
     def check(self, data: Observations) -> None:
         data.require_counts()

@@ -90,9 +90,9 @@ def _evaluate(model: Model, theta: Vector, start: Vector | None, strategy: str |
     ):
         slopes.append(slope - (state.point @ product + trace) / 2)
         forces.append(-product)
-    free = model.hyper.is_free
-    sensitivity = factor.solve(np.reshape(forces, (len(free), latent.size))[free].T)
-    gradient = prior_slopes + np.array(slopes)[free]
+    free, stretch = model.hyper.is_free, model.hyper.stretch(theta)
+    sensitivity = factor.solve(np.reshape(forces, (len(free), latent.size))[free].T) * stretch
+    gradient = prior_slopes + np.array(slopes)[free] * stretch
     if not likelihood.family.is_gaussian:
         # The objective is level at the mode, so the mode's movement counts only through the determinant.
         gradient += design.multiply_transposed(variance * state.terms.third) @ sensitivity / 2

@@ -11,18 +11,19 @@ from scipy import sparse
 from inla_lite.columns import as_table, by_row, complete
 from inla_lite.effects import BY_NAME, Context, Effect
 from inla_lite.errors import InputError, listing
-from inla_lite.families import Family, Observations
+from inla_lite.families import Family
 from inla_lite.linalg.design import Design
 from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
 from inla_lite.model.collinearity import own_spread, refuse_collinear, spans_constant
 from inla_lite.model.formula import Call, parse_formula, require_text
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
-from inla_lite.model.likelihood import Likelihood, as_family, read_log_exposure, read_trials, read_weights
+from inla_lite.model.likelihood import as_family
 from inla_lite.model.model import Model
 from inla_lite.model.normaliser import flat_directions
-from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_offset
-from inla_lite.model.terms import FixedTerms, evaluate_response
+from inla_lite.model.predictor import Predictor, Rows, Term, blaming
+from inla_lite.model.response import read_likelihood, typical_variation
+from inla_lite.model.terms import FixedTerms
 from mesh.arrays import Mask, Sparse
 
 _RESERVED = (FAMILY, "fixed", "hyper", "predictor", "draw", "row", "coefficient", "hyperparameter")
@@ -72,15 +73,13 @@ def build_problem(
     table, parsed = as_table(data), parse_formula(formula, [*effects, *BY_NAME])
     if unused := [name for name in effects if all(call.effect != name for call in parsed.calls)]:
         raise InputError(f"The formula never calls {listing(unused)}. Add a term such as {unused[0]}(column).")
-    likelihood, observed = _read_likelihood(
-        parsed.response, table, as_family(family), trials, exposure, offset, weights
-    )
+    likelihood, observed = read_likelihood(parsed.response, table, as_family(family), trials, exposure, offset, weights)
 
     fixed, fixed_matrix = FixedTerms.learn(parsed.fixed, table)
     from_nodes = centring(fixed_matrix[observed], fixed.names)
     seen = fixed_matrix[observed] @ from_nodes
     has_level = INTERCEPT in fixed.names or spans_constant(seen)
-    context = Context(_typical_variation(likelihood), observed, has_level, solver)
+    context = Context(typical_variation(likelihood), observed, has_level, solver)
     terms, designs = _bind_effects(parsed.calls, effects, table, context)
     _refuse_unidentified(seen, from_nodes, fixed.names, terms, [design[observed] for design in designs])
 
@@ -122,40 +121,6 @@ def _checked_effects(effects: Any) -> Mapping[str, Effect]:
     if taken := [name for name in effects if name in _RESERVED]:
         raise InputError(f"The name {listing(taken)} has its own meaning in a fit's results. Give the effect another.")
     return effects
-
-
-def _read_likelihood(
-    response: Any, table: pd.DataFrame, family: Family, trials: Any, exposure: Any, offset: Any, weights: Any
-) -> tuple[Likelihood, Mask]:
-    name, y = response.factors[0].expr, evaluate_response(response, table)
-    observed = ~np.isnan(y)
-    # A row of weight zero says as little as one with no response.
-    row_weights = read_weights(weights, table, observed)
-    observed[observed] = row_weights > 0
-    if not observed.any():
-        raise InputError(
-            f"The response {name!r} is missing, or has weight zero, in every row. There is nothing to fit."
-        )
-    data = Observations(y[observed], read_trials(trials, table, family, observed), name, table.index[observed])
-    family.check(data)
-    shift = read_offset(offset, table)[observed] + read_log_exposure(exposure, table, family, observed)
-    return Likelihood(family, data, shift, None if weights is None else row_weights[row_weights > 0]), observed
-
-
-def _typical_variation(likelihood: Likelihood) -> float:
-    crude, weights = likelihood.crude_predictor(), likelihood.weights
-    spread = float(np.sqrt(np.average((crude - np.average(crude, weights=weights)) ** 2, weights=weights)))
-    if likelihood.family.link.name != "identity":
-        # A log or logit has no units, and a crude estimate from small counts understates how far it may range.
-        return max(spread, 1.0)
-    if spread > 1e-12 * np.abs(crude).max():
-        return spread
-    if any(parameter.prior is not None for parameter in likelihood.family.hyperparameters(1.0)):
-        raise InputError(
-            f"The response {likelihood.data.name!r} is the same in every row, so the noise can't be estimated. "
-            "Check the data, or fix the noise with families.Gaussian(sigma=...)."
-        )
-    return float(np.abs(crude).max()) or 1.0
 
 
 def _bind_effects(

@@ -5,22 +5,29 @@ from collections.abc import Mapping
 import numpy as np
 
 from inla_lite.priors import Hyperparameter
+from inla_lite.priors.confinement import confine
 from mesh.arrays import Vector
 
 FAMILY = "family"
 
 
 class Hyperparameters:
-    """The family's and then each effect's. Inference sees only ``theta``, the internal values of the free ones."""
+    """The family's and then each effect's. Inference sees only ``theta``, the internal values of the free ones.
+
+    Where a prior has an edge, its element of theta is stretched so that the edge lies at infinity.
+    """
 
     def __init__(self, by_owner: Mapping[str, tuple[Hyperparameter, ...]]) -> None:
         self.by_owner = dict(by_owner)
         owned = [(owner, parameter) for owner, parameters in by_owner.items() for parameter in parameters]
         self.is_free = np.array([parameter.prior is not None for _, parameter in owned], dtype=bool)
-        self.free = [pair for pair, is_free in zip(owned, self.is_free, strict=True) if is_free]
+        confined = [(owner, *confine(parameter)) for owner, parameter in owned if parameter.prior is not None]
+        self.free = [(owner, parameter) for owner, parameter, _ in confined]
+        self._warps = {axis: warp for axis, (_, _, warp) in enumerate(confined) if warp}
+        self._places = np.flatnonzero(self.is_free)
         self.names = [f"{owner}.{parameter.scales[0].name}" for owner, parameter in self.free]
         self._all = np.array([parameter.start for _, parameter in owned], dtype=float)
-        self.start: Vector = self._all[self.is_free]
+        self.start: Vector = np.array([parameter.start for _, parameter in self.free], dtype=float)
         ends = np.cumsum([len(parameters) for parameters in by_owner.values()])
         self._slices = {
             owner: slice(end - len(by_owner[owner]), end) for owner, end in zip(by_owner, ends, strict=True)
@@ -30,7 +37,16 @@ class Hyperparameters:
         """Each owner's internal values, with its fixed ones."""
         full = self._all.copy()
         full[self.is_free] = theta
+        for axis, warp in self._warps.items():
+            full[self._places[axis]] = warp.value(theta[axis])
         return {owner: full[own] for owner, own in self._slices.items()}
+
+    def stretch(self, theta: Vector) -> Vector:
+        """The derivative of each free value of ``split`` in its element of theta."""
+        slopes = np.ones(len(theta))
+        for axis, warp in self._warps.items():
+            slopes[axis] = warp.slopes(theta[axis])[0]
+        return slopes
 
     def log_prior(self, theta: Vector) -> tuple[float, Vector]:
         """The log density, and its gradient."""

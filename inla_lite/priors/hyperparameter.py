@@ -1,16 +1,28 @@
 """A hyperparameter: a user's keyword, joined with its scale and its default."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from inla_lite.errors import InputError
-from inla_lite.priors.distributions import PC, Prior
+from inla_lite.priors.custom import as_prior
+from inla_lite.priors.distributions import Gamma, Prior
+from inla_lite.priors.penalised import PC
 from inla_lite.priors.scales import PRECISION, SIGMA, Scale
 
-Setting: TypeAlias = Prior | float | None
-"""What a hyperparameter's keyword takes: a prior, a number that fixes it, or None for the default."""
+
+class _SciPyDistribution(Protocol):
+    def logpdf(self, x: Any, /) -> Any: ...
+
+
+Setting: TypeAlias = Prior | _SciPyDistribution | Callable[[float], float] | float | None
+"""What a hyperparameter's keyword takes: a prior, a SciPy distribution, a function that gives the log density, a
+number that fixes it, or None for the default."""
+
+
+_R_INLA_PRECISION = Gamma(1, 5e-5)
 
 
 @dataclass(frozen=True)
@@ -27,20 +39,33 @@ class Hyperparameter:
         The internal value at which it is fixed, or from which the search sets out.
     other_starts : tuple of float
         Internal values near which the posterior may have another mode, such as that of a much rougher effect.
+    r_inla : tuple of Prior and Scale, optional
+        What ``defaults="r-inla"`` puts in the place of a prior that the user has not stated.
     """
 
     scales: tuple[Scale, ...]
     prior: Prior | None
     start: float
     other_starts: tuple[float, ...] = ()
+    r_inla: tuple[Prior, Scale] | None = None
 
     @classmethod
-    def of(cls, setting: Setting, *scales: Scale, default: Prior, guess: float) -> "Hyperparameter":
+    def of(
+        cls, setting: Setting, *scales: Scale, default: Prior, guess: float, r_inla: tuple[Prior, Scale] | None = None
+    ) -> "Hyperparameter":
         """From a keyword on the last of the scales. The guess is a value on the first."""
         check_setting(setting, scales[-1])
-        if setting is None or isinstance(setting, Prior):
-            return cls(scales, setting or default, scales[0].internal(guess))
-        return cls(scales, None, scales[-1].internal(setting))
+        if setting is None:
+            return cls(scales, default, scales[0].internal(guess), r_inla=r_inla)
+        if isinstance(setting, Real):
+            return cls(scales, None, scales[-1].internal(float(setting)))
+        return cls(scales, as_prior(setting), scales[0].internal(guess))
+
+    def with_defaults(self, defaults: str) -> "Hyperparameter":
+        if defaults != "r-inla" or self.r_inla is None:
+            return self
+        prior, scale = self.r_inla
+        return replace(self, prior=prior, scales=(*(own for own in self.scales if own != scale), scale))
 
     def log_prior(self, theta: float) -> tuple[float, float]:
         """The log density of the internal value, and its derivative."""
@@ -57,12 +82,12 @@ class Hyperparameter:
 
 def check_setting(setting: object, scale: Scale) -> None:
     low, high = scale.bounds
-    if not (
-        setting is None or isinstance(setting, Prior) or (isinstance(setting, Real) and low < float(setting) < high)
-    ):
+    if isinstance(setting, PC):
+        setting.check(scale)
+    if not (setting is None or as_prior(setting) or (isinstance(setting, Real) and low < float(setting) < high)):
         raise InputError(
-            f"{scale.name} must be a prior from inla_lite.priors, or a number in ({low:g}, {high:g}) "
-            f"that fixes it, not {setting!r}."
+            f"{scale.name} must be a prior from inla_lite.priors or scipy.stats, a function that gives a log density, "
+            f"or a number in ({low:g}, {high:g}) that fixes it, not {setting!r}."
         )
 
 
@@ -72,14 +97,23 @@ class Spread:
 
     sigma: Setting = None
     precision: Setting = None
+    suffix: str = ""
+    """Of both names, where an effect has several spreads."""
 
     def __post_init__(self) -> None:
         if self.sigma is not None and self.precision is not None:
-            raise InputError("Give sigma or precision, not both: precision is 1 / sigma ** 2.")
-        check_setting(self.sigma, SIGMA)
-        check_setting(self.precision, PRECISION)
+            raise InputError(
+                f"Give sigma{self.suffix} or precision{self.suffix}, not both: precision is 1 / sigma ** 2."
+            )
+        for setting, scale in zip((self.sigma, self.precision), self._scales, strict=True):
+            check_setting(setting, scale)
 
-    def hyperparameter(self, typical: float) -> Hyperparameter:
+    @property
+    def _scales(self) -> list[Scale]:
+        return [replace(scale, name=scale.name + self.suffix) for scale in (SIGMA, PRECISION)]
+
+    def hyperparameter(self, typical: float, *, r_inla: Prior = _R_INLA_PRECISION) -> Hyperparameter:
         """``typical`` is the sigma that would account for all the variation in the data."""
-        setting, scales = (self.sigma, [SIGMA]) if self.precision is None else (self.precision, [SIGMA, PRECISION])
-        return Hyperparameter.of(setting, *scales, default=PC(above=2 * typical, p=0.05), guess=typical / 2)
+        setting, scales = (self.sigma, self._scales[:1]) if self.precision is None else (self.precision, self._scales)
+        default = PC(above=2 * typical, p=0.05)
+        return Hyperparameter.of(setting, *scales, default=default, guess=typical / 2, r_inla=(r_inla, self._scales[1]))

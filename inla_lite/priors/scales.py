@@ -1,14 +1,23 @@
 """How a hyperparameter's own values relate to the unbounded internal scale, theta."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from scipy import special
+
+from inla_lite.errors import InputError
+
+Distance: TypeAlias = tuple[float, float, float]
 
 
 class Scale(Protocol):
-    """One way of stating a hyperparameter, such as a standard deviation or the precision that goes with it."""
+    """One way of stating a hyperparameter, such as a standard deviation or the precision that goes with it.
+
+    A scale whose distance does not run from zero to infinity also has ``distances``: its least and its greatest.
+    """
 
     @property
     def name(self) -> str: ...
@@ -25,8 +34,11 @@ class Scale(Protocol):
     def slopes(self, theta: float) -> tuple[float, float]:
         """The first two derivatives of the value in theta."""
 
-    def distance(self, value: float) -> tuple[float, float, float]:
-        """The distance from the simplest model, up to a factor, and its first two derivatives in the value."""
+    def distance(self, value: float) -> Distance:
+        """The distance from the simplest model, up to a factor, and its first two derivatives in the value.
+
+        Where values lie on both sides of that model, the distance is negative on one of them.
+        """
 
 
 @dataclass(frozen=True)
@@ -48,10 +60,63 @@ class Positive:
         first = self.power * math.exp(self.power * theta)
         return first, self.power * first
 
-    def distance(self, value: float) -> tuple[float, float, float]:
+    def distance(self, value: float) -> Distance:
         distance = value**self.complexity
         first = self.complexity * distance / value
         return distance, first, (self.complexity - 1) * first / value
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A quantity between two bounds, with ``theta = log((value - low) / (high - value))``.
+
+    Attributes
+    ----------
+    measure : callable, optional
+        What ``distance`` returns, which a PC prior needs. It runs over ``distances``.
+    """
+
+    name: str
+    bounds: tuple[float, float] = (0.0, 1.0)
+    measure: Callable[[float], Distance] | None = None
+    distances: tuple[float, float] = (0.0, math.inf)
+
+    def value(self, theta: Any) -> Any:
+        return self.bounds[0] + (self.bounds[1] - self.bounds[0]) * special.expit(theta)
+
+    def internal(self, value: float) -> float:
+        return math.log((value - self.bounds[0]) / (self.bounds[1] - value))
+
+    def slopes(self, theta: float) -> tuple[float, float]:
+        first = (self.bounds[1] - self.bounds[0]) / (2 + 2 * math.cosh(theta))
+        return first, -first * math.tanh(theta / 2)
+
+    def distance(self, value: float) -> Distance:
+        if self.measure is None:
+            raise InputError(f"There is no PC prior for {self.name}. Use priors.Beta or priors.LogitNormal.")
+        return self.measure(value)
+
+
+def _from_independence(rho: float) -> Distance:
+    """The signed root of ``-log(1 - rho ** 2)``."""
+    if abs(rho) < 1e-4:
+        return rho, 1.0, 1.5 * rho
+    rest = (1 - rho) * (1 + rho)
+    distance = math.copysign(math.sqrt(-math.log1p(-rho) - math.log1p(rho)), rho)
+    first = rho / rest / distance
+    return distance, first, ((1 + rho**2) / rest**2 - first**2) / distance
+
+
+def _from_constancy(rho: float) -> Distance:
+    distance = math.sqrt(1 - rho)
+    return distance, -0.5 / distance, -0.25 / distance**3
+
+
+def correlation(name: str, *, base: int = 0) -> Interval:
+    """A correlation, whose simplest model is 0 or 1 (Sørbye and Rue 2017)."""
+    if base:
+        return Interval(name, (-1.0, 1.0), _from_constancy, (0.0, math.sqrt(2)))
+    return Interval(name, (-1.0, 1.0), _from_independence, (-math.inf, math.inf))
 
 
 SIGMA = Positive("sigma", complexity=1.0)

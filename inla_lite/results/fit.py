@@ -15,6 +15,7 @@ from inla_lite.linalg import NormalMixture
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import read_log_exposure, read_trials
 from inla_lite.model.predictor import Rows
+from inla_lite.results.checks.criteria import Checks
 from inla_lite.results.draws import draw
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-class Fit:
+class Fit(Checks):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     Attributes

@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from inla_lite.priors import PC, Gamma, Hyperparameter, LogNormal, Normal, Positive
-from inla_lite.priors.scales import PRECISION, SIGMA
+import inla_lite as il
+from inla_lite.errors import InputError
+from inla_lite.priors import PC, Beta, Gamma, Hyperparameter, Interval, LogitNormal, LogNormal, Normal, Positive, Table
+from inla_lite.priors.confinement import confine
+from inla_lite.priors.scales import PRECISION, SIGMA, correlation
 
 SCALES = [SIGMA, PRECISION, Positive("range", complexity=-1), Positive("range", complexity=-0.5)]
 
@@ -36,3 +39,74 @@ def test_a_pc_prior_is_the_same_whichever_scale_states_it():
     by_sigma = Hyperparameter((SIGMA,), PC(above=2, p=0.01), 0.0)
     by_precision = Hyperparameter((SIGMA, PRECISION), PC(below=0.25, p=0.01), 0.0)
     assert by_sigma.log_prior(0.4) == pytest.approx(by_precision.log_prior(0.4))
+
+
+def mass(prior, scale, below=None):
+    """On the scale that inference sees, which is stretched where the prior has an edge."""
+    parameter, _ = confine(Hyperparameter.of(prior, scale, default=None, guess=0.5))
+    theta = np.linspace(-29, 29, 2901)
+    heights, slopes = np.transpose([parameter.log_prior(value) for value in theta])
+    middle = slice(1300, 1600)
+    smooth = np.abs(np.gradient(slopes, theta)[middle]) < 8  # A PC prior on a correlation has a kink at zero.
+    np.testing.assert_allclose(np.gradient(heights, theta)[middle][smooth], slopes[middle][smooth], 0.01, 0.01)
+    cumulative = integrate.cumulative_trapezoid(np.exp(heights), theta, initial=0)
+    values = parameter.scales[0].value(theta)
+    if values[0] > values[-1]:
+        values, cumulative = values[::-1], cumulative[-1] - cumulative[::-1]
+    return cumulative[-1], np.interp(below, values, cumulative)
+
+
+@pytest.mark.parametrize(
+    ("prior", "scale", "limit", "expected"),
+    [
+        (PC(above=0, p=0.9), correlation("rho"), 0, 0.1),
+        (PC(above=0.9, p=0.3, base=1), correlation("rho"), 0.9, 0.7),
+        (PC(above=0.5, p=0.05), correlation("rho"), -0.5, 0.05),
+        (PC(below=-0.3, p=0.1), correlation("rho"), -0.3, 0.1),
+        (LogitNormal(1, 2), correlation("rho"), 0.5, stats.norm.cdf(np.log(3), 1, 2)),
+        (Beta(2, 3), correlation("rho"), 0.2, stats.beta.cdf(0.6, 2, 3)),
+        (Normal(2, 1), correlation("rho"), 0, stats.truncnorm.cdf(0, -3, -1, 2)),
+        (Gamma(2, 1), correlation("rho"), 0.5, stats.gamma.cdf(0.5, 2) / stats.gamma.cdf(1, 2)),
+        (LogNormal(0, 1), Interval("p"), 0.5, 2 * stats.norm.cdf(np.log(0.5))),
+        (stats.uniform(0.8, 0.19), Interval("p"), 0.9, 0.1 / 0.19),
+        (stats.uniform(0, 10), SIGMA, 2, 0.2),
+        (stats.uniform(0, 10), PRECISION, 2, 0.2),
+        (stats.uniform(1, 4), PRECISION, 2, 0.25),
+        (stats.cauchy(0, 2), SIGMA, 2, 0.5),
+        (stats.pareto(2), SIGMA, 2, 0.75),
+        (lambda value: 7 - 3 * value, SIGMA, 1, 1 - np.exp(-3)),
+        (lambda value: 0 if 1 < value < 5 else -np.inf, PRECISION, 2, 0.25),
+        (Table([0, 1, 2], density=[0, 5, 10]), SIGMA, 1, 0.25),
+        (Table([1, 2, 3], log_density=[0, -1, -2]), SIGMA, 2, np.expm1(-1) / np.expm1(-2)),
+    ],
+)
+def test_any_prior_is_a_smooth_density_with_the_stated_mass(prior, scale, limit, expected):
+    assert mass(prior, scale, limit) == pytest.approx((1, expected), abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    ("prior", "scale", "message"),
+    [
+        (PC(above=0, p=0.6), correlation("rho"), "can't hold for rho"),
+        (PC(above=0, p=0.1), SIGMA, r"must be a number in \(0, inf\)"),
+        (PC(above=1, p=0.1, base=1), SIGMA, "only a correlation"),
+        (Beta(1, 1), SIGMA, "two bounds"),
+        (stats.uniform(-2, 1), SIGMA, "no mass"),
+        (stats.gamma, SIGMA, "all its parameters"),
+        (stats.poisson(2), SIGMA, "must be a prior"),
+        (stats.expon.pdf, SIGMA, "logarithm of a proper density"),
+        (lambda value: -np.log(value), SIGMA, "no finite integral"),
+    ],
+)
+def test_a_prior_that_makes_no_sense_is_refused(prior, scale, message):
+    with pytest.raises(InputError, match=message):
+        mass(prior, scale, 0.5)
+
+
+def test_a_posterior_that_piles_up_at_the_edge_of_its_prior():
+    y = np.random.default_rng(0).normal(0, 2, 20)
+    sigma = np.linspace(0.5, 1.5, 20001)
+    likelihood = sigma**-19 * np.exp(-10 * y.var() / sigma**2) * (2 * np.pi) ** -9.5 / np.sqrt(20)
+    fit = il.fit("y ~ 1", {"y": y}, family=il.families.Gaussian(sigma=stats.uniform(0.5, 1)))
+    assert fit.log_marginal_likelihood == pytest.approx(np.log(integrate.trapezoid(likelihood, sigma)), abs=1e-3)
+    assert fit.hyper["mean"].item() == pytest.approx(np.average(sigma, weights=likelihood), abs=1e-3)

@@ -1,0 +1,47 @@
+"""Reading the response and what goes with it into a likelihood."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import InputError
+from inla_lite.families import Family, Observations
+from inla_lite.model.likelihood import Likelihood, read_log_exposure, read_trials, read_weights
+from inla_lite.model.predictor import read_offset
+from inla_lite.model.terms import evaluate_response
+from mesh.arrays import Mask
+
+
+def read_likelihood(
+    response: Any, table: pd.DataFrame, family: Family, trials: Any, exposure: Any, offset: Any, weights: Any
+) -> tuple[Likelihood, Mask]:
+    name, y = response.factors[0].expr, evaluate_response(response, table)
+    observed = ~np.isnan(y)
+    # A row of weight zero says as little as one with no response.
+    row_weights = read_weights(weights, table, observed)
+    observed[observed] = row_weights > 0
+    if not observed.any():
+        raise InputError(
+            f"The response {name!r} is missing, or has weight zero, in every row. There is nothing to fit."
+        )
+    data = Observations(y[observed], read_trials(trials, table, family, observed), name, table.index[observed])
+    family.check(data)
+    shift = read_offset(offset, table)[observed] + read_log_exposure(exposure, table, family, observed)
+    return Likelihood(family, data, shift, None if weights is None else row_weights[row_weights > 0]), observed
+
+
+def typical_variation(likelihood: Likelihood) -> float:
+    crude, weights = likelihood.crude_predictor(), likelihood.weights
+    spread = float(np.sqrt(np.average((crude - np.average(crude, weights=weights)) ** 2, weights=weights)))
+    if likelihood.family.link.name != "identity":
+        # A log or logit has no units, and a crude estimate from small counts understates how far it may range.
+        return max(spread, 1.0)
+    if spread > 1e-12 * np.abs(crude).max():
+        return spread
+    if any(parameter.prior is not None for parameter in likelihood.family.hyperparameters(1.0)):
+        raise InputError(
+            f"The response {likelihood.data.name!r} is the same in every row, so the noise can't be estimated. "
+            "Check the data, or fix the noise with families.Gaussian(sigma=...)."
+        )
+    return float(np.abs(crude).max()) or 1.0
