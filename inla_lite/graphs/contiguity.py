@@ -1,65 +1,34 @@
 """Which polygons touch."""
 
-from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 from scipy import sparse
 
-from inla_lite.errors import InputError, listing, require_choice
-from inla_lite.graphs.labels import checked_labels
+from inla_lite.errors import InputError, require_choice
 from inla_lite.graphs.links import Links
+from inla_lite.graphs.shapes import Shapes
 from mesh.arrays import Indices, Mask
 
 # Borders this close, as a share of the greatest coordinate, differ by rounding alone.
 _ROUNDING = 1e-10
-# Where two regions meet at a corner, a few tolerances of one's outline lie within a tolerance of the other.
-_CORNER = 6
+# Corners that overlap by a tolerance seem to share a border of up to this many tolerances.
+_CORNER = 3
 
 
-def geometry_column(table: pd.DataFrame) -> pd.Series | None:
-    active = getattr(table, "active_geometry_name", None) or "geometry"
-    if active in table.columns:
-        return table[active]
-    shaped = [column for _, column in table.items() if len(column) and isinstance(column.iloc[0], shapely.Geometry)]
-    return shaped[0] if shaped else None
-
-
-def labelled_polygons(polygons: Any, labels: Any = None) -> tuple[pd.Index, np.ndarray]:
-    if isinstance(polygons, pd.DataFrame):
-        if isinstance(labels, str):
-            if labels not in polygons.columns:
-                raise InputError(f"The polygons have no column {labels!r}. They have {listing(polygons, most=20)}.")
-            labels = polygons[labels]
-        if (polygons := geometry_column(polygons)) is None:
-            raise InputError("The table has no column of polygons. Give a GeoDataFrame, or shapely polygons.")
-    if isinstance(polygons, Mapping):
-        own, polygons = list(polygons), list(polygons.values())
-    elif pd.api.types.is_list_like(polygons, allow_sets=False):
-        own, polygons = polygons.index if isinstance(polygons, pd.Series) else None, list(polygons)
-    else:
-        raise InputError(f"Give one polygon for each region, as a list or a table, not a {type(polygons).__name__}.")
-    index = checked_labels(next(x for x in (labels, own, range(len(polygons))) if x is not None), len(polygons))
-    if bad := [label for label, shape in zip(index, polygons, strict=True) if not _is_area(shape)]:
-        raise InputError(
-            f"The regions {listing(bad)} have no polygon: theirs is missing, empty, a point or a line. Give each an "
-            "area, or leave it out. Points become areas with shapely.voronoi_polygons."
-        )
-    shapes = np.array(polygons, dtype=object)
-    if np.any(far := ~np.isfinite(shapely.bounds(shapes)).all(axis=1)):
-        raise InputError(f"The regions {listing(index[far])} have infinite coordinates. Check their projection.")
-    return index, shapes
-
-
-def of_polygons(labels: pd.Index, shapes: np.ndarray, contiguity: str, tolerance: float | None) -> Links:
+def of_polygons(regions: Shapes, contiguity: str, tolerance: float) -> Links:
     require_choice("contiguity", contiguity, ("queen", "rook"))
-    if tolerance is not None and not (isinstance(tolerance, Real) and 0 <= tolerance < np.inf):
+    if not (isinstance(tolerance, Real) and 0 <= tolerance < np.inf):
         raise InputError(f"tolerance must be a distance of 0 or more, in the polygons' units, not {tolerance!r}.")
-    bounds = shapely.bounds(shapes)
-    reach = max(tolerance or 0.0, _ROUNDING * np.abs(bounds).max(initial=0.0))
+    shapes, bounds = regions.polygons, shapely.bounds(regions.polygons)
+    reach = max(tolerance, _ROUNDING * np.abs(bounds).max(initial=0.0))
+    if len(shapes) and tolerance > (width := np.median((bounds[:, 2:] - bounds[:, :2]).max(axis=1))):
+        raise InputError(
+            f"The tolerance {tolerance:g} is more than a typical region's width, {width:.3g}. It is meant for slivers "
+            "between polygons: give it in their units."
+        )
     first, second = shapely.STRtree(shapes).query(shapely.box(*(bounds + reach * np.array([-1, -1, 1, 1])).T))
     first, second = first[first < second], second[first < second]
     touch = _share_points(shapes, first, second, segments=contiguity == "rook")
@@ -70,11 +39,7 @@ def of_polygons(labels: pd.Index, shapes: np.ndarray, contiguity: str, tolerance
         rest = rest[(high - low).max(axis=1) > reach]
     rest = rest[shapely.dwithin(shapes[first[rest]], shapes[second[rest]], reach)]
     touch[rest] = True if contiguity == "queen" else _share_border(shapes, first[rest], second[rest], reach)
-    return Links(labels, first[touch], second[touch], np.ones(touch.sum()), undirected=True)
-
-
-def _is_area(shape: Any) -> bool:
-    return isinstance(shape, shapely.Geometry) and not shape.is_empty and shapely.get_dimensions(shape) == 2
+    return Links(regions.labels, first[touch], second[touch], np.ones(touch.sum()), directed=False, shapes=regions)
 
 
 def _share_points(shapes: np.ndarray, first: Indices, second: Indices, *, segments: bool) -> Mask:
@@ -86,17 +51,30 @@ def _share_points(shapes: np.ndarray, first: Indices, second: Indices, *, segmen
     if segments:
         real = (ring[1:] == ring[:-1]) & (keys[1:] != keys[:-1])
         low, high = np.minimum(keys[1:], keys[:-1])[real], np.maximum(keys[1:], keys[:-1])[real]
-        keys, owner = pd.factorize(low * len(points) + high)[0], owner[1:][real]
+        keys, owner = pd.factorize(low.astype(np.int64) * len(points) + high)[0], owner[1:][real]
     holds = sparse.csr_array((np.ones(len(keys)), (owner, keys)), shape=(len(shapes), len(points)))
     shared = sparse.coo_array(holds @ holds.T)
-    return np.isin(first * len(shapes) + second, shared.row.astype(np.int64) * len(shapes) + shared.col)
+    return np.isin(
+        first.astype(np.int64) * len(shapes) + second, shared.row.astype(np.int64) * len(shapes) + shared.col
+    )
 
 
 def _share_border(shapes: np.ndarray, first: Indices, second: Indices, reach: float) -> Mask:
-    """Whether more of either outline lies along the other region than a meeting at a corner explains."""
+    """Whether a stretch of either outline lies along the other region, or inside it.
+
+    At a corner, the length of outline within a distance of the other region is proportional to that distance, and
+    in a thin wedge it is many times greater. So two distances are tried, and the length is extrapolated to none.
+    """
     involved = np.union1d(first, second)
-    widened, outlines = np.empty(len(shapes), dtype=object), np.empty(len(shapes), dtype=object)
-    widened[involved] = shapely.buffer(shapely.make_valid(shapes[involved]), reach, quad_segs=2)
-    outlines[involved] = shapely.boundary(shapely.buffer(shapes[involved], 0))
-    along = [shapely.intersection(outlines[one], widened[other]) for one, other in ((first, second), (second, first))]
-    return np.asarray(np.maximum(*shapely.length(along)) > _CORNER * reach)
+    outlines, near, far = np.empty((3, len(shapes)), dtype=object)
+    areas = shapely.buffer(shapely.make_valid(shapes[involved]), 0)
+    outlines[involved] = shapely.boundary(areas)
+    near[involved], far[involved] = (shapely.buffer(areas, times * reach, quad_segs=2) for times in (1, 2))
+    shared = np.zeros(len(first), dtype=bool)
+    for one, other in ((first, second), (second, first)):
+        left = ~shared
+        short, long = (shapely.length(shapely.intersection(outlines[one[left]], by[other[left]])) for by in (near, far))
+        # An outline that runs just outside the reach for a while would spoil the extrapolation of a long border.
+        whole = shapely.length(outlines[one[left]])
+        shared[left] = (2 * short - long > _CORNER * reach) | (short > np.maximum(whole / 100, 20 * reach))
+    return shared

@@ -14,11 +14,38 @@ _FORMAT = (
     "An R-INLA graph file holds the number of regions, and then a line for each: "
     "its number, its count of neighbours, and their numbers."
 )
+# R writes 100000 as 1e+05.
+_WHOLE = re.compile(r"[0-9]{1,15}(\.0*)?|[1-9]e\+?0?[0-9]")
 
 
 def of_file(path: str | os.PathLike[str]) -> Links:
     path = Path(path).expanduser()
-    numbers = _numbers(path)
+    try:
+        content = path.read_bytes()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"The graph file {path} can't be read: {reason}. Check the path.") from None
+    return of_content(content, str(path))
+
+
+def of_content(content: bytes, path: str) -> Links:
+    lines = _lines(content, path)
+    try:
+        return _parse([number for line in lines.values() for number in line], path)
+    except InputError:
+        # Line ends mean nothing in the format, but a file with a line for each region shows where it went wrong.
+        described = list(lines.items())[1:]
+        wrong = [(row, line) for row, line in described if len(line) < 2 or line[1] != len(line) - 2]
+        if not wrong or 2 * len(wrong) > len(described):
+            raise
+        row, line = wrong[0]
+        found = (
+            f"announces {line[1]} neighbours and lists {len(line) - 2}" if line[1:] else "has no count of neighbours"
+        )
+        raise InputError(f"Line {row} of {path}, for region {line[0]}, {found}. {_FORMAT}") from None
+
+
+def _parse(numbers: list[int], path: str) -> Links:
     size, regions, counts, targets = numbers[0], [], [], []
     at = 1
     while at < len(numbers):
@@ -38,26 +65,28 @@ def of_file(path: str | os.PathLike[str]) -> Links:
     if np.any(found < 0):
         absent = np.unique(np.array(targets)[found < 0])
         raise InputError(f"{path} has the neighbours {listing(absent)}, and no line for them. {_FORMAT}")
-    return Links(labels, np.repeat(labels.get_indexer(listed), counts), found, np.ones(len(found)))
+    return Links(
+        labels,
+        np.repeat(labels.get_indexer(listed), np.array(counts, dtype=int)),
+        found,
+        np.ones(len(found)),
+        numbered=True,
+    )
 
 
-def _numbers(path: Path) -> list[int]:
-    try:
-        content = path.read_bytes()
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"The graph file {path} can't be read: {reason}. Check the path.") from None
+def _lines(content: bytes, path: str) -> dict[int, list[int]]:
+    """The numbers on each line that has any, by line number."""
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    numbers = []
-    for row, line in enumerate(content.decode(encoding, errors="replace").splitlines(), 1):
-        for word in line.partition("#")[0].split():
-            # R writes 100000 as 1e+05.
-            if not re.fullmatch(r"[0-9]{1,15}(\.0*)?|[1-9]e\+?0?[0-9]", word):
-                raise InputError(
-                    f"Line {row} of {path} has {word[:20]!r}, which is not a whole number of 0 or more. {_FORMAT} "
-                    "Read polygons with geopandas.read_file, and an edge list with pandas.read_csv, and give that."
-                )
-            numbers.append(int(float(word)))
-    if not numbers:
+    lines = {}
+    for row, line in enumerate(content.decode(encoding, errors="replace").rstrip("\x1a").splitlines(), 1):
+        words = line.partition("#")[0].split()
+        if (bad := next((word for word in words if not _WHOLE.fullmatch(word)), None)) is not None:
+            raise InputError(
+                f"Line {row} of {path} has {bad[:20]!r}, which is not a whole number of 0 or more. {_FORMAT} "
+                "Read polygons with geopandas.read_file, and an edge list with pandas.read_csv, and give that."
+            )
+        if words:
+            lines[row] = [int(float(word)) for word in words]
+    if not lines:
         raise InputError(f"{path} is empty. {_FORMAT}")
-    return numbers
+    return lines

@@ -1,59 +1,262 @@
 """Regions and their neighbours."""
 
-import warnings
-from dataclasses import dataclass, replace
+import copy
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from inla_lite.errors import FitWarning
+from inla_lite.errors import FitWarning, InputError, listing
 from inla_lite.graphs import kinds, readers
-from inla_lite.graphs.contiguity import labelled_polygons, of_polygons
-from inla_lite.graphs.labels import checked_labels, locate
-from inla_lite.graphs.links import Links, clean
+from inla_lite.graphs.adjacency import symmetric_adjacency
+from inla_lite.graphs.contiguity import of_polygons
+from inla_lite.graphs.edges import of_edges
+from inla_lite.graphs.labels import checked_labels, doubts, hint, locate
+from inla_lite.graphs.links import Links
+from inla_lite.graphs.shapes import read_shapes
 from mesh.arrays import Indices, Sparse
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Graph:
-    """Labelled regions and their neighbours."""
+    """Labelled regions and their neighbours. Data are matched to the regions by label, never by order.
+
+    Parameters
+    ----------
+    source
+        An adjacency matrix (sparse, dense or a DataFrame), an edge list, a dict of neighbours, a polygon for each
+        region (queen contiguity), a libpysal or networkx object, or the path of an R-INLA graph file.
+    labels : list, optional
+        A label for each region, in the source's order, or the name of a column beside polygons. For an edge list,
+        all the regions, islands too. By default the source's own labels, and else 0, 1, 2, ...
+    weights : bool, optional
+        Whether to keep the source's weights. By default every link counts 1, with a warning if it had another weight.
+    symmetrize : bool
+        Add any missing link back, instead of refusing the graph.
+
+    Attributes
+    ----------
+    adjacency : scipy.sparse.csr_array
+        Symmetric, with an empty diagonal, in the order of ``labels``.
+    labels : pandas.Index
+    polygons : array of shapely geometries, or None
+    warnings : tuple of str
+        What was cleaned: self-loops, repeated edges and weights.
+
+    Examples
+    --------
+    >>> graph = Graph([("Fife", "Perth"), ("Perth", "Angus")], labels=["Angus", "Fife", "Orkney", "Perth"])
+    >>> graph
+    <Graph: 4 regions ('Angus', 'Fife', 'Orkney' and 1 more), 2 edges, 2 components, 1 island>
+    >>> graph.neighbours("Perth")
+    ['Angus', 'Fife']
+    """
 
     adjacency: Sparse
     labels: pd.Index
     polygons: np.ndarray | None
     warnings: tuple[str, ...]
+    _lonlat: bool
+    _numbered: bool
+    _other_names: frozenset[Any]
 
     def __init__(
         self, source: Any, *, labels: Any = None, weights: bool | None = None, symmetrize: bool = False
     ) -> None:
-        shapes = None
-        if kinds.holds_polygons(source):
-            index, shapes = labelled_polygons(source, labels)
-            links = of_polygons(index, shapes, "queen", None)
-        elif kinds.holds_edges(source):
-            links = readers.of_edges(source, labels)
-        else:
-            links = kinds.links_of(source)
-            if labels is not None:
-                links = replace(links, labels=checked_labels(labels, len(links.labels)))
-        self._build(links, shapes, weights, symmetrize)
-
-    def _build(self, links: Links, shapes: np.ndarray | None, weights: bool | None, symmetrize: bool) -> None:
-        adjacency, notes = clean(links, weights=weights, symmetrize=symmetrize)
+        if isinstance(source, Graph):
+            vars(self).update(vars(source if labels is None else source.relabel(labels)))
+            if weights is not None and not weights:
+                vars(self).update(adjacency=(source.adjacency != 0).astype(float))
+            return
+        links = source if isinstance(source, Links) else kinds.read_links(source, labels)
+        adjacency, notes = symmetric_adjacency(links, weights=weights, symmetrize=symmetrize)
         for note in notes:
-            warnings.warn(note, FitWarning, stacklevel=3)
-        vars(self).update(adjacency=adjacency, labels=links.labels, polygons=shapes, warnings=notes)
+            warn(note, FitWarning, stacklevel=3 if source is links else 2)
+        shapes = links.shapes
+        vars(self).update(
+            adjacency=adjacency,
+            labels=links.labels,
+            polygons=shapes.polygons if shapes else None,
+            warnings=notes,
+            _lonlat=bool(shapes and shapes.lonlat),
+            _numbered=links.numbered,
+            _other_names=shapes.other_names if shapes else frozenset(),
+        )
+
+    @classmethod
+    def from_polygons(
+        cls,
+        polygons: Any,
+        *,
+        labels: Any = None,
+        contiguity: str = "queen",
+        tolerance: float = 0.0,
+        lonlat: bool | None = None,
+    ) -> "Graph":
+        """The graph of a GeoDataFrame, a GeoSeries, or a list or dict of shapely polygons.
+
+        Parameters
+        ----------
+        contiguity : {"queen", "rook"}
+            Neighbours share a point, or a stretch of border.
+        tolerance : float
+            Bridge gaps up to this width, in the units of the coordinates.
+        lonlat : bool, optional
+            Whether the coordinates are degrees, which sets the shape of maps. A GeoDataFrame says so itself.
+
+        Examples
+        --------
+        >>> from shapely import box
+        >>> squares = {"a": box(0, 0, 1, 1), "b": box(1, 0, 2, 1), "c": box(1, 1, 2, 2)}
+        >>> Graph.from_polygons(squares, contiguity="rook").neighbours("a")
+        ['b']
+        """
+        return cls(kinds.marked(of_polygons(read_shapes(polygons, labels, lonlat), contiguity, tolerance), labels))
+
+    @classmethod
+    def from_edges(
+        cls, edges: Any, *, labels: Any = None, weights: bool | None = None, symmetrize: bool = False
+    ) -> "Graph":
+        """The graph of pairs of labels, or of a table with two columns of them. A third may hold weights."""
+        return cls(kinds.marked(of_edges(edges, labels), labels), weights=weights, symmetrize=symmetrize)
+
+    @classmethod
+    def from_matrix(
+        cls, matrix: Any, *, labels: Any = None, weights: bool | None = None, symmetrize: bool = False
+    ) -> "Graph":
+        """The graph of a square matrix or DataFrame, in which an entry other than 0 makes two regions neighbours."""
+        links = readers.of_square_table(matrix) if isinstance(matrix, pd.DataFrame) else readers.of_matrix(matrix)
+        return cls(kinds.renamed(links, labels), weights=weights, symmetrize=symmetrize)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], *, labels: Any = None, symmetrize: bool = False) -> "Graph":
+        """The graph of an R-INLA graph file. Its labels are the file's own numbers, or ``labels`` in their order."""
+        return cls(kinds.read_links(os.fspath(path), labels), symmetrize=symmetrize)
 
     @property
     def size(self) -> int:
+        """The number of regions."""
         return len(self.labels)
 
     @cached_property
     def components(self) -> Indices:
+        """For each region the number of its connected component, from 0."""
         return np.asarray(csgraph.connected_components(self.adjacency, directed=False)[1])
 
-    def locate(self, column: pd.Series) -> Indices:
-        return locate(self.labels, pd.Series(column))
+    @property
+    def islands(self) -> pd.Index:
+        """The labels of the regions that have no neighbour."""
+        return self.labels[np.diff(self.adjacency.indptr) == 0]
+
+    def neighbours(self, label: Any) -> list[Any]:
+        """The labels of a region's neighbours."""
+        if label not in self.labels:
+            raise InputError(
+                f"The graph has no region {listing([label])}. {hint(self.labels, checked_labels([label]))}"
+            )
+        return list(self.labels[np.sort(self.adjacency[[self.labels.get_loc(label)]].indices)].tolist())
+
+    def locate(self, column: Any) -> Indices:
+        """The position in ``labels`` of each region in a column. Regions that the graph lacks are an error.
+
+        Any subset of rows gets the same answer. Give the whole of a data set's column to `doubts` as well.
+        """
+        column = column if isinstance(column, pd.Series) else pd.Series(column)
+        if column.name in self._other_names:
+            raise InputError(
+                f"The graph's regions are labelled by the row numbers of its table of polygons, but that table has "
+                f"its own column {column.name!r}. Use il.Graph(table, labels={column.name!r}), or labels=table.index "
+                "if the data do hold row numbers."
+            )
+        return locate(self.labels, column)
+
+    def doubts(self, column: Any) -> tuple[str, ...]:
+        """A warning, if the regions are merely counted and a data set's column could be counting from another start.
+
+        Examples
+        --------
+        >>> path = Graph([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+        >>> len(path.doubts([0, 1])), len(path.doubts([1, 2]))
+        (0, 1)
+        """
+        return doubts(self.labels, self.locate(column), getattr(column, "name", None)) if self._numbered else ()
+
+    def relabel(self, labels: Any) -> "Graph":
+        """The same graph with other labels: a list in the order of ``labels``, or a dict from old to new."""
+        if isinstance(labels, Mapping):
+            if absent := [label for label in self.labels.tolist() if label not in labels]:
+                raise InputError(f"The new labels leave out the regions {listing(absent)}. Give one for each.")
+            labels = [labels[label] for label in self.labels.tolist()]
+        return self._with(labels=checked_labels(labels, self.size), _numbered=False, _other_names=frozenset())
+
+    def with_polygons(self, polygons: Any, *, labels: Any = None, lonlat: bool | None = None) -> "Graph":
+        """The same neighbours, with polygons for maps. They are given as to `from_polygons`, and matched by label."""
+        shapes = read_shapes(polygons, labels, lonlat)
+        if np.any((found := shapes.labels.get_indexer(self.labels)) < 0):
+            raise InputError(
+                f"The regions {listing(self.labels[found < 0])} have no polygon: the polygons are labelled "
+                f"{listing(shapes.labels, most=4)}. Give them the graph's labels with labels=."
+            )
+        return self._with(polygons=shapes.polygons[found], _lonlat=shapes.lonlat)
+
+    def plot(
+        self,
+        values: Any = None,
+        *,
+        regions: Any = None,
+        ax: "Axes | None" = None,
+        title: str | None = None,
+        **style: Any,
+    ) -> "Axes":
+        """Map a value for each region, or with no values draw the neighbours.
+
+        A graph without polygons is drawn as a network, with positions that come from the links alone.
+
+        Parameters
+        ----------
+        values : Series, dict or array, optional
+            Numbers or classes, indexed by label as ``fit.effects[name]["mean"]`` is. An array follows ``labels``.
+            Regions without a value are grey.
+        regions : column, optional
+            The label of each value. Give it for a column of the data or of ``fit.fitted``.
+        ax : matplotlib.axes.Axes, optional
+        title : str, optional
+            By default the name of the values.
+        **style
+            ``cmap``, ``vmin``, ``vmax``, ``norm`` and whatever else a matplotlib collection takes, and
+            ``colorbar=False``.
+
+        Examples
+        --------
+        >>> from inla_lite.datasets import boston
+        >>> tracts = boston()
+        >>> tracts.graph.plot(tracts.data["CMEDV"], regions=tracts.data["tract"]).get_title()
+        'CMEDV'
+        """
+        from inla_lite.graphs.plotting import plot_graph
+
+        return plot_graph(self, values, regions, ax, title, style)
+
+    def _with(self, **changes: Any) -> "Graph":
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+    def __repr__(self) -> str:
+        def counted(count: int, noun: str) -> str:
+            return f"{count:,} {noun}{'s' * (count != 1)}"
+
+        parts = [f"{counted(self.size, 'region')} ({listing(self.labels, most=3)})"]
+        parts.append(counted(self.adjacency.nnz // 2, "edge"))
+        if self.components.any():
+            parts += [counted(int(self.components.max()) + 1, "component"), counted(len(self.islands), "island")]
+        return f"<Graph: {', '.join(parts)}{', polygons' * (self.polygons is not None)}>"

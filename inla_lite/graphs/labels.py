@@ -1,6 +1,6 @@
 """The names of regions, and matching a user's column to them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -24,6 +24,8 @@ def plain_index(values: Any) -> pd.Index:
 
 
 def checked_labels(labels: Any, size: int | None = None) -> pd.Index:
+    if isinstance(labels, Mapping):
+        raise InputError("labels must be a list in the order of the regions. To rename by a dict, use graph.relabel.")
     if not pd.api.types.is_list_like(labels, allow_sets=False) or getattr(labels, "ndim", 1) != 1:
         raise InputError(f"labels must be a list with one name for each region, not {type(labels).__name__}.")
     index = plain_index(labels)
@@ -51,6 +53,25 @@ def locate(labels: pd.Index, column: pd.Series) -> Indices:
     return np.asarray(found[codes])
 
 
+def counts_from(labels: pd.Index) -> int | None:
+    """0 or 1 if the labels are the whole numbers from there on, with no gap."""
+    is_count = len(labels) and labels.dtype.kind in "iu" and labels.max() - labels.min() == len(labels) - 1
+    return int(labels.min()) if is_count and labels.min() in (0, 1) else None
+
+
+def doubts(labels: pd.Index, found: Indices, name: Any) -> tuple[str, ...]:
+    """Data that count from the other start are refused by ``locate``, unless they lack the region at that end."""
+    start, last = counts_from(labels), labels.max()
+    if start is None or (witness := last if start else 0) in labels[found]:
+        return ()
+    return (
+        f"The graph counts its regions from {start} to {last}, and {'the data' if name is None else f'column {name!r}'}"
+        f" never name{'s' * (name is not None)} region {witness}. If the data count from {1 - start}, every row is "
+        f"matched to the wrong region. Say how they count, with il.Graph(..., labels=range({start}, {last + 1})) or "
+        f"labels=range({1 - start}, {len(labels) + 1 - start}).",
+    )
+
+
 def hint(labels: pd.Index, wanted: pd.Index) -> str:
     """The likeliest reason why some of ``wanted`` are not among ``labels``, and the remedy."""
     absent = wanted[labels.get_indexer(wanted) < 0]
@@ -59,7 +80,7 @@ def hint(labels: pd.Index, wanted: pd.Index) -> str:
             if labels.min() == (step > 0) and len(absent) == 1 and (wanted + step).isin(labels).all():
                 return (
                     f"The graph counts from {labels.min()} to {labels.max()}. If these count from {int(step < 0)}, "
-                    f"{remedy} them, or give the graph their numbers with graph.relabel(...)."
+                    f"{remedy} them, or give the graph their numbers with il.Graph(..., labels=...)."
                 )
     spellings: list[tuple[Callable[[Any], str], str]] = [
         (_text, "One is text and the other a number: convert one of them, with .astype(str) or pd.to_numeric."),
@@ -77,7 +98,8 @@ def hint(labels: pd.Index, wanted: pd.Index) -> str:
                 return f"The graph has {listing([known[spell(label)]])} where this has {listing([label])}. {remedy}"
     return (
         f"The graph's labels are {listing(labels, most=4)}. Regions are matched by label, never by order: "
-        "name the graph's regions with graph.relabel(...), add these to it, or leave them out."
+        "name the graph's regions with il.Graph(..., labels=...), which for an edge list can add islands, or leave "
+        "these out."
     )
 
 

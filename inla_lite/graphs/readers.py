@@ -1,4 +1,4 @@
-"""The links in matrices, edge lists, dicts, and the objects of libpysal and networkx."""
+"""The links in matrices, dicts, and the objects of libpysal and networkx."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite.errors import InputError, listing
 from inla_lite.graphs.labels import checked_labels, hint, plain_index
 from inla_lite.graphs.links import Links
 from mesh.arrays import Indices, Vector
 
-_AN_EDGE_LIST = "An edge list has two columns, the labels of two neighbours, and may have a third with weights."
+AN_EDGE_LIST = "An edge list has two columns, the labels of two neighbours, and may have a third with weights."
 
 
 def of_matrix(matrix: Any, labels: Any = None) -> Links:
-    if not sparse.issparse(matrix):
-        matrix = _floats(matrix, "An adjacency matrix")
+    is_plain = isinstance(matrix, np.ndarray) and matrix.dtype.kind in "biu"
+    if not (sparse.issparse(matrix) or is_plain):
+        matrix = floats(matrix, "An adjacency matrix")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"An adjacency matrix must be square, and this has the shape {matrix.shape}. {_AN_EDGE_LIST}")
+        raise InputError(f"An adjacency matrix must be square, and this has the shape {matrix.shape}. {AN_EDGE_LIST}")
     entries, size = sparse.coo_array(matrix), matrix.shape[0]
     index = pd.RangeIndex(size) if labels is None else checked_labels(labels, size)
     return Links(index, entries.row, entries.col, entries.data.astype(float))
@@ -31,8 +32,8 @@ def column_order(table: pd.DataFrame) -> Indices | None:
     rows, columns = (pd.Index([str(label).strip() for label in axis]) for axis in table.axes)
     if len(rows) != len(columns) or not columns.is_unique:
         return None
-    # R writes X1, X2, ... over columns whose names are numbers, and pandas reads a row's 01 as 1.
-    for spelling in (columns, columns.str.replace(r"^X?0*(?=\d)", "", regex=True)):
+    # R writes X1 or V1 over a column that has just a number, and pandas reads a row's 01 as 1.
+    for spelling in (columns, columns.str.replace(r"^[XV]?0*(?=\d)", "", regex=True)):
         if spelling.is_unique and np.all((order := spelling.get_indexer(rows)) >= 0):
             return np.asarray(order)
     return None
@@ -41,33 +42,16 @@ def column_order(table: pd.DataFrame) -> Indices | None:
 def of_square_table(table: pd.DataFrame) -> Links:
     if (order := column_order(table)) is not None:
         return of_matrix(table.iloc[:, order], table.index)
+    if table.shape[0] != table.shape[1]:
+        return of_matrix(table)
     if table.index.equals(pd.RangeIndex(len(table))):
         return of_matrix(table, table.columns)
+    if table.columns.equals(pd.RangeIndex(len(table))):
+        return of_matrix(table, table.index)
     raise InputError(
         f"The matrix's rows are named {listing(table.index, most=4)} and its columns {listing(table.columns, most=4)}. "
         "Give both the labels of the same regions."
     )
-
-
-def of_edges(edges: Any, labels: Any = None) -> Links:
-    try:
-        table = edges if isinstance(edges, pd.DataFrame | np.ndarray) else [_edge(edge) for edge in edges]
-        table = pd.DataFrame(table) if len(table) else pd.DataFrame(columns=[0, 1])
-    except (TypeError, ValueError):
-        raise InputError(f"These edges are not pairs. {_AN_EDGE_LIST}") from None
-    if table.shape[1] not in (2, 3):
-        raise InputError(
-            f"The table has {table.shape[1]} columns and {len(table):,} rows. {_AN_EDGE_LIST} An adjacency matrix is "
-            "square: if its first column holds the labels, read it with index_col=0."
-        )
-    refuse_rows(table.isna().any(axis=1).to_numpy(), table.index, "An edge is incomplete", "List islands in labels=.")
-    ends = [plain_index(table.iloc[:, column]) for column in (0, 1)]
-    if any(end.dtype.kind == "f" for end in ends):
-        raise InputError(f"The edges have fractions, as coordinates do. {_AN_EDGE_LIST}")
-    if labels is None:
-        labels = _all_labels(ends[0], ends[1])
-    weight = _floats(table.iloc[:, 2], "The third column of an edge list") if table.shape[1] == 3 else None
-    return replace(_between(checked_labels(labels), ends[0], ends[1], weight), undirected=True)
 
 
 def of_neighbours(neighbours: Mapping[Any, Any]) -> Links:
@@ -80,16 +64,16 @@ def of_neighbours(neighbours: Mapping[Any, Any]) -> Links:
             targets.append(other)
             weight = others[other] if isinstance(others, Mapping) else 1.0
             weights.append(weight.get("weight", 1.0) if isinstance(weight, Mapping) else weight)
-    labels = checked_labels(list(neighbours))
-    return _between(labels, plain_index(sources), plain_index(targets), _floats(weights, "The weights"))
+    labels = checked_labels(list(neighbours.keys()))
+    return between(labels, plain_index(sources), plain_index(targets), floats(weights, "The weights"))
 
 
 def of_networkx(network: Any) -> Links:
     edges = list(network.edges(data="weight", default=1.0))
     sources, targets, weights = ([edge[part] for edge in edges] for part in range(3))
     labels = checked_labels(list(network.nodes))
-    links = _between(labels, plain_index(sources), plain_index(targets), _floats(weights, "The weights"))
-    return replace(links, undirected=not network.is_directed())
+    links = between(labels, plain_index(sources), plain_index(targets), floats(weights, "The weights"))
+    return replace(links, directed=network.is_directed())
 
 
 def of_libpysal(weights: Any) -> Links:
@@ -98,27 +82,10 @@ def of_libpysal(weights: Any) -> Links:
     # An island stands in this table as its own neighbour with the weight 0.
     pairs = weights.adjacency
     ends = [plain_index(pairs.index.get_level_values(level)) for level in (0, 1)]
-    return _between(checked_labels(list(weights.unique_ids)), ends[0], ends[1], pairs.to_numpy(float))
+    return between(checked_labels(list(weights.unique_ids)), ends[0], ends[1], pairs.to_numpy(float))
 
 
-def _edge(edge: Any) -> tuple[Any, ...]:
-    if isinstance(edge, str | Mapping):
-        raise TypeError
-    return tuple(edge)
-
-
-def _all_labels(sources: pd.Index, targets: pd.Index) -> pd.Index:
-    labels = plain_index(sources.append(targets).unique())
-    try:
-        return labels.sort_values()
-    except TypeError:
-        raise InputError(
-            f"The edges mix text and numbers: {listing(sources, most=3)} against {listing(targets, most=3)}. "
-            "Convert both columns to one type, or list the regions in labels=."
-        ) from None
-
-
-def _between(labels: pd.Index, sources: pd.Index, targets: pd.Index, weight: Vector | None) -> Links:
+def between(labels: pd.Index, sources: pd.Index, targets: pd.Index, weight: Vector | None) -> Links:
     ends = plain_index([*sources, *targets])
     positions = labels.get_indexer(ends)
     if np.any(positions < 0):
@@ -130,7 +97,7 @@ def _between(labels: pd.Index, sources: pd.Index, targets: pd.Index, weight: Vec
     return Links(labels, positions[:count], positions[count:], np.ones(count) if weight is None else weight)
 
 
-def _floats(values: Any, subject: str) -> Any:
+def floats(values: Any, subject: str) -> Any:
     try:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
