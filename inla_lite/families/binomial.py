@@ -3,34 +3,39 @@
 import numpy as np
 from scipy import special
 
-from inla_lite.families.family import Expansion, Family, Observations
-from inla_lite.families.links import Logit
+from inla_lite.families.counts import Counts
+from inla_lite.families.expansion import Expansion, combine
+from inla_lite.families.family import Observations
+from inla_lite.families.links import Link, choose_link
+from inla_lite.families.probabilities import PROBABILITY_LINKS, Logit, ProbabilityLink
 from mesh.arrays import Matrix, Vector
 
 
-class Binomial(Family):
-    """``y ~ Binomial(trials, expit(predictor))``, with one trial a row unless the fit is given ``trials``.
+class Binomial(Counts):
+    """``y ~ Binomial(trials, p)``, with one trial a row unless the fit is given ``trials``.
+
+    Parameters
+    ----------
+    link : {"logit", "probit", "cloglog"}
+    whole : bool
+        False allows numbers of successes that are not whole.
 
     Examples
     --------
-    >>> Binomial().link.name
-    'logit'
+    >>> Binomial(link="probit").link.name
+    'probit'
     """
 
-    name, link, takes_trials, is_discrete = "binomial", Logit(), True, True
+    name, takes_trials = "binomial", True
+    link: ProbabilityLink
 
-    def check(self, data: Observations) -> None:
-        data.require_counts()
-        data.refuse(
-            data.y > data.trials,
-            "has more successes than trials",
-            "Correct the counts, or give the number of trials with trials=. Without it each row is one trial.",
-        )
-
-    def crude_predictor(self, data: Observations) -> Vector:
-        return special.logit((data.y + 0.5) / (data.trials + 1))
+    def __init__(self, *, link: str | Link = "logit", whole: bool = True) -> None:
+        self.link, self.whole = choose_link(link, self.name, PROBABILITY_LINKS), whole
 
     def expand(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
+        if not isinstance(self.link, Logit):
+            success, failure = self.link.log_success(predictor), self.link.log_failure(predictor)
+            return combine((data.y, success), (data.trials - data.y, failure))
         # In terms of the smaller of p and 1 - p, nothing overflows or cancels.
         odds = np.exp(-np.abs(predictor))
         smaller, positive = odds / (1 + odds), predictor > 0
@@ -48,10 +53,10 @@ class Binomial(Family):
         return -np.log1p(data.trials) - special.betaln(data.y + 1, data.trials - data.y + 1)
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return special.bdtr(data.y, data.trials.astype(int), special.expit(predictor))
+        return special.bdtr(np.floor(data.y), data.trials.astype(int), self.link.inverse(predictor))
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return rng.binomial(trials.astype(np.int64), special.expit(predictor)).astype(float)
+        return rng.binomial(trials.astype(np.int64), self.link.inverse(predictor)).astype(float)
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         return trials * mean, trials * mean * (1 - mean) + trials * (trials - 1) * variance

@@ -2,16 +2,18 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from inla_lite.errors import refuse_rows
+from inla_lite.families.expansion import Expansion, combine
 from inla_lite.families.links import Link, normal_quadrature
 from inla_lite.priors import Hyperparameter
 from mesh.arrays import Mask, Matrix, Vector
 
 _NODES, _WEIGHTS = normal_quadrature(15)
+_STEP, _STENCIL = 1e-3, ((-2, 1 / 12), (-1, -2 / 3), (1, 2 / 3), (2, -1 / 12))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,10 @@ class Observations:
     trials: Vector
     name: str = "y"
     index: Any = None
+    upper: Vector | None = None
+    """With censoring, an event lies between ``y`` and this. It equals ``y`` if it was seen, and may be infinite."""
+    entry: Vector | None = None
+    """With delayed entry, the time from which each row was at risk."""
 
     def take(self, rows: Any) -> "Observations":
         """Some of the rows, by position."""
@@ -33,22 +39,14 @@ class Observations:
         index = np.arange(len(self.y)) if self.index is None else self.index
         refuse_rows(bad, index, f"The response {self.name!r} {problem}", remedy)
 
-    def require_counts(self) -> None:
+    def require_counts(self, *, whole: bool = True) -> None:
         self.refuse(self.y < 0, "is negative", "A count can't be: correct it, or mark it as missing with NaN.")
         self.refuse(
-            self.y != np.round(self.y),
+            whole & (self.y != np.round(self.y)),
             "is not a whole number",
-            "Give the counts themselves, with trials= for a proportion or exposure= for a rate.",
+            "Give the counts themselves, with trials= for a proportion or exposure= for a rate. If they are "
+            "estimates of counts, allow that with whole=False, as in family=families.Poisson(whole=False).",
         )
-
-
-class Expansion(NamedTuple):
-    """A function of each row's predictor, and its derivatives in the predictor."""
-
-    value: Vector
-    first: Vector
-    second: Vector
-    third: Vector | float = 0.0
 
 
 class Family(ABC):
@@ -61,6 +59,7 @@ class Family(ABC):
     name: str
     link: Link
     takes_trials = False
+    takes_censoring = False
     is_discrete = False
     is_gaussian = False
     """Whether the response is the predictor plus normal noise, which makes the Laplace approximation exact."""
@@ -71,6 +70,10 @@ class Family(ABC):
 
     def check(self, data: Observations) -> None:  # noqa: B027
         """Refuse responses that the family can't produce."""
+
+    def for_data(self, data: Observations) -> "Family":
+        """The family with any settings that it takes from the data. The original stays as it was."""
+        return self
 
     @abstractmethod
     def crude_predictor(self, data: Observations) -> Vector:
@@ -85,13 +88,21 @@ class Family(ABC):
         """The part of the log-likelihood that is free of the predictor, which Newton steps needn't repeat."""
 
     def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
-        """For each hyperparameter, the derivative in it of the whole log-likelihood and of its first two."""
-        return []
+        """For each hyperparameter, the derivative in it of the whole log-likelihood and of its first two.
+
+        Unless a family has formulas, they come from differences of the fourth order.
+        """
+        return [
+            combine(
+                *((weight / _STEP, self.derivatives(data, predictor, theta + at * step)) for at, weight in _STENCIL)
+            )
+            for step in _STEP * np.eye(len(theta))
+        ]
 
     def expand_average(self, data: Observations, mean: Vector, variance: Vector, theta: Vector) -> Expansion:
         """``expand``, averaged over a normal predictor, up to the second derivative."""
-        at_nodes = self.expand(data, mean + _NODES[:, None] * np.sqrt(variance), theta)
-        return Expansion(_WEIGHTS @ at_nodes.value, _WEIGHTS @ at_nodes.first, _WEIGHTS @ at_nodes.second)
+        at_nodes = self.expand(data, mean + _NODES.reshape(-1, *[1] * mean.ndim) * np.sqrt(variance), theta)
+        return Expansion(*(np.tensordot(_WEIGHTS, term, 1) for term in at_nodes[:3]))
 
     @abstractmethod
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
@@ -111,9 +122,21 @@ class Family(ABC):
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
         """A draw of the response for each element of the predictor."""
 
-    @abstractmethod
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
-        """The mean and variance of the response, given those of the inverse link of the predictor."""
+        """The mean and variance of the response, given those of the inverse link of the predictor.
+
+        A family for which those two are not enough defines ``predictive_moments`` instead.
+        """
+        raise NotImplementedError(f"The {self.name} family must define moments or predictive_moments.")
+
+    def predictive_moments(self, mean: Vector, sd: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
+        """The mean and variance of the response, given a normal predictor."""
+        return self.moments(*self.link.moments(mean, sd), trials, theta)
+
+    def derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
+        """The whole log-likelihood, and its first three derivatives."""
+        terms = self.expand(data, predictor, theta)
+        return terms._replace(value=terms.value + self.log_constant(data, theta))
 
     def log_likelihood(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return self.expand(data, predictor, theta).value + self.log_constant(data, theta)

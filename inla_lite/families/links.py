@@ -2,12 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy import special
 
+from inla_lite.errors import InputError, listing
+from inla_lite.families.expansion import Expansion
 from mesh.arrays import Matrix, Vector
+
+SomeLink = TypeVar("SomeLink", bound="Link")
 
 
 def normal_quadrature(points: int) -> tuple[Vector, Vector]:
@@ -16,11 +20,36 @@ def normal_quadrature(points: int) -> tuple[Vector, Vector]:
     return nodes, weights / weights.sum()
 
 
+def normal_moments(
+    given: Callable[[Matrix], tuple[Any, Any]], mean: Matrix, sd: Matrix, *, growth: float = 0.0
+) -> tuple[Matrix, Matrix]:
+    """The mean and variance of a quantity, from those ``given`` a normal predictor.
+
+    The quantity's size may change as fast as ``exp(growth * predictor)``, which moves its mass into the tails.
+    """
+    # Gauss-Hermite nodes would step over the bend of a link when the sd is large.
+    widest = min(float(sd.max(initial=0.0)), 20.0)
+    step = 0.5 / max(1.0, widest)
+    count = math.ceil(min(6.5 + 2 * growth * widest, 30.0) / step)
+    nodes = step * np.arange(-count, count + 1)
+    weights = np.exp(-(nodes**2) / 2)
+    centre = given(mean)[0]
+    first, second = np.zeros_like(centre), np.zeros_like(centre)
+    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+        expected, variance = given(mean + node * sd)
+        gap = expected - centre
+        first += weight * gap
+        second += weight * (gap**2 + variance)
+    return centre + first, np.maximum(second - first**2, 0.0)
+
+
 class Link(ABC):
     """An increasing function from the open interval ``bounds`` to the real line."""
 
     name: str
     bounds: tuple[float, float]
+    takes_exposure = False
+    """Whether the predictor is the logarithm of something that an exposure would multiply."""
 
     @abstractmethod
     def forward(self, response: Any) -> Any: ...
@@ -30,16 +59,11 @@ class Link(ABC):
 
     def moments(self, mean: Matrix, sd: Matrix) -> tuple[Matrix, Matrix]:
         """The mean and variance of the inverse link of a normal predictor."""
-        # Gauss-Hermite nodes would step over the bend of the link when the sd is large.
-        step = 0.7 / min(max(1.0, float(sd.max(initial=0.0))), 20.0)
-        nodes = step * np.arange(-math.ceil(6 / step), math.ceil(6 / step) + 1)
-        weights = np.exp(-(nodes**2) / 2)
-        centre, first, second = self.inverse(mean), np.zeros_like(mean), np.zeros_like(mean)
-        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            gap = self.inverse(mean + node * sd) - centre
-            first += weight * gap
-            second += weight * gap**2
-        return centre + first, np.maximum(second - first**2, 0.0)
+        return normal_moments(lambda predictor: (self.inverse(predictor), 0.0), mean, sd)
+
+    def expand(self, predictor: Vector) -> Expansion:
+        """The inverse link and its derivatives, which a Gaussian or Student t family needs."""
+        raise NotImplementedError(f"The {self.name} link must define expand to serve this family.")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
@@ -59,7 +83,7 @@ class Identity(Link):
 
 
 class Log(Link):
-    name, bounds = "log", (0.0, math.inf)
+    name, bounds, takes_exposure = "log", (0.0, math.inf), True
 
     def forward(self, response: Any) -> Any:
         return np.log(response)
@@ -71,12 +95,23 @@ class Log(Link):
         expected = np.exp(mean + sd**2 / 2)
         return expected, expected**2 * np.expm1(sd**2)
 
+    def expand(self, predictor: Vector) -> Expansion:
+        mean = np.exp(predictor)
+        return Expansion(mean, mean, mean, mean)
 
-class Logit(Link):
-    name, bounds = "logit", (0.0, 1.0)
 
-    def forward(self, response: Any) -> Any:
-        return special.logit(response)
+IDENTITY, LOG = Identity(), Log()
 
-    def inverse(self, predictor: Any) -> Any:
-        return special.expit(predictor)
+
+def choose_link(link: str | Link, family: str, allowed: Sequence[SomeLink]) -> SomeLink:
+    """The link that a family's keyword stands for."""
+    for known in allowed:
+        if isinstance(link, type(known)):
+            return link
+        if isinstance(link, str) and link.lower() == known.name:
+            return known
+    raise InputError(
+        f"The link of the {family} family must be {'one of ' * (len(allowed) > 1)}"
+        f"{listing(known.name for known in allowed)}, not {link!r}. A link has to keep the mean within its range, "
+        "whatever the predictor."
+    )

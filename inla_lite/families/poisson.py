@@ -3,13 +3,20 @@
 import numpy as np
 from scipy import special
 
-from inla_lite.families.family import Expansion, Family, Observations
-from inla_lite.families.links import Log
+from inla_lite.families.counts import Counts, draw_poisson
+from inla_lite.families.family import Expansion, Observations
+from inla_lite.families.links import LOG, Link, choose_link
 from mesh.arrays import Matrix, Vector
 
 
-class Poisson(Family):
+class Poisson(Counts):
     """``y ~ Poisson(exposure * exp(predictor))``.
+
+    Parameters
+    ----------
+    link : {"log"}
+    whole : bool
+        False allows counts that are not whole. The constant is then ``log(floor(y)!)``, as in R-INLA's xpoisson.
 
     Examples
     --------
@@ -17,13 +24,10 @@ class Poisson(Family):
     'log'
     """
 
-    name, link, is_discrete = "poisson", Log(), True
+    name = "poisson"
 
-    def check(self, data: Observations) -> None:
-        data.require_counts()
-
-    def crude_predictor(self, data: Observations) -> Vector:
-        return np.log(data.y + 0.5)
+    def __init__(self, *, link: str | Link = "log", whole: bool = True) -> None:
+        self.link, self.whole = choose_link(link, self.name, [LOG]), whole
 
     def expand(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
         return self.expand_average(data, predictor, 0.0, theta)
@@ -33,15 +37,13 @@ class Poisson(Family):
         return Expansion(data.y * mean + minus_rate, data.y + minus_rate, minus_rate, minus_rate)
 
     def log_constant(self, data: Observations, theta: Vector) -> Vector:
-        return -special.gammaln(data.y + 1)
+        return -special.gammaln(np.floor(data.y) + 1)
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return special.pdtr(data.y, np.exp(predictor))
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        # NumPy refuses rates near 2 ** 63. Long before that, a count equals its rate to seven digits.
-        rate = np.exp(predictor)
-        return np.where(rate < 1e15, rng.poisson(np.minimum(rate, 1e15)), rate)
+        return draw_poisson(np.exp(predictor), rng)
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         return mean, mean + variance

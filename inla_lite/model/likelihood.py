@@ -8,7 +8,7 @@ import pandas as pd
 
 from inla_lite.columns import by_row, numbers
 from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.families import BY_NAME, Expansion, Family, Observations
+from inla_lite.families import BY_NAME, OTHER_NAMES, Expansion, Family, Observations
 from mesh.arrays import Vector
 
 
@@ -58,11 +58,16 @@ class Likelihood:
 def as_family(family: str | Family) -> Family:
     if isinstance(family, Family):
         return family
-    if isinstance(family, str) and family.lower() in BY_NAME:
-        return BY_NAME[family.lower()]()
+    known = {_letters(name): make for name, make in (BY_NAME | OTHER_NAMES).items()}
+    if isinstance(family, str) and _letters(family) in known:
+        return known[_letters(family)]()
     raise InputError(
-        f"family must be one of {listing(BY_NAME)}, or an object such as families.Gamma(), not {family!r}."
+        f"family must be one of {listing(BY_NAME, most=30)}, or an object such as families.Gamma(), not {family!r}."
     )
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
 
 
 def read_trials(setting: Any, table: pd.DataFrame, family: Family, rows: Any = slice(None)) -> Vector:
@@ -76,8 +81,11 @@ def read_trials(setting: Any, table: pd.DataFrame, family: Family, rows: Any = s
 
 
 def read_log_exposure(setting: Any, table: pd.DataFrame, family: Family, rows: Any = slice(None)) -> Vector:
-    if setting is not None and family.link.name != "log":
-        raise InputError(f"An exposure needs a log link, which the {family.name} family lacks. Use offset or trials.")
+    if setting is not None and not family.link.takes_exposure:
+        raise InputError(
+            f"An exposure needs a log link, or cloglog, and this {family.name} family has the {family.link.name} link. "
+            "Use offset or trials."
+        )
     column = by_row(1.0 if setting is None else setting, table, "exposure").iloc[rows]
     exposure, remedy = numbers(column), "Give the exposure itself and not its logarithm, or drop these rows."
     refuse_rows(exposure <= 0, column.index, f"The exposure, {column.name!r}, is zero or negative", remedy)

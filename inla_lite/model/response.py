@@ -1,5 +1,6 @@
 """Reading the response and what goes with it into a likelihood."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,19 @@ from inla_lite.errors import InputError
 from inla_lite.families import Family, Observations
 from inla_lite.model.likelihood import Likelihood, read_log_exposure, read_trials, read_weights
 from inla_lite.model.predictor import read_offset
-from inla_lite.model.terms import evaluate_response
+from inla_lite.model.terms import evaluate_response, evaluate_times
 from mesh.arrays import Mask
 
 
 def read_likelihood(
     response: Any, table: pd.DataFrame, family: Family, trials: Any, exposure: Any, offset: Any, weights: Any
 ) -> tuple[Likelihood, Mask]:
-    name, y = response.factors[0].expr, evaluate_response(response, table)
+    name, times = response.factors[0].expr, evaluate_times(response, table)
+    if times and not family.takes_censoring:
+        raise InputError(
+            f"The response {name} needs a family for censored times: family='weibull', 'exponential' or 'cox'."
+        )
+    y, upper, entry = times or (evaluate_response(response, table), None, None)
     observed = ~np.isnan(y)
     # A row of weight zero says as little as one with no response.
     row_weights = read_weights(weights, table, observed)
@@ -25,10 +31,12 @@ def read_likelihood(
         raise InputError(
             f"The response {name!r} is missing, or has weight zero, in every row. There is nothing to fit."
         )
-    data = Observations(y[observed], read_trials(trials, table, family, observed), name, table.index[observed])
+    data = Observations(y, np.ones(len(y)), name, table.index, upper, entry).take(observed)
+    data = replace(data, trials=read_trials(trials, table, family, observed))
     family.check(data)
     shift = read_offset(offset, table)[observed] + read_log_exposure(exposure, table, family, observed)
-    return Likelihood(family, data, shift, None if weights is None else row_weights[row_weights > 0]), observed
+    kept_weights = None if weights is None else row_weights[row_weights > 0]
+    return Likelihood(family.for_data(data), data, shift, kept_weights), observed
 
 
 def typical_variation(likelihood: Likelihood) -> float:

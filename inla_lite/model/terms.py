@@ -1,6 +1,7 @@
 """Evaluating the response and the fixed terms of a formula, by formulaic."""
 
 import ast
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +11,12 @@ import numpy as np
 import pandas as pd
 from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.types import Factor, Term
 from scipy import sparse
 
 from inla_lite.columns import complete, numbers, select
 from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite.families.surv import name_arguments, read_limits
 from inla_lite.model.formula import columns_in, syntax_tree
 from inla_lite.model.statistics import depending_on_other_rows
 from inla_lite.model.widening import label_columns, widened
@@ -33,6 +36,30 @@ def evaluate_response(term: Any, table: pd.DataFrame) -> Vector:
     missing, values = inputs.isna().any(axis=1).to_numpy(), np.array(matrix, dtype=float)[:, 0]
     _refuse_not_finite(~np.isfinite(values) & ~missing, table, name)
     return np.where(missing, np.nan, values)
+
+
+def evaluate_times(term: Any, table: pd.DataFrame) -> tuple[Vector, Vector, Vector | None] | None:
+    """For a response ``Surv(...)``: the limits of each event's time, and the entry. Otherwise None."""
+    factor = term.factors[0]
+    if factor.eval_method.value != "python":
+        return None
+    tree, quoted = syntax_tree(factor.expr)
+    if not (isinstance(tree, ast.Call) and ast.unparse(tree.func) == "Surv"):
+        return None
+
+    def evaluate(node: ast.expr) -> Vector:
+        text = ast.unparse(node)
+        if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
+            return np.full(len(table), float(node.value))
+        if isinstance(node, ast.Name):
+            column = select(table, [name := quoted.get(text, text)])[name]
+            endless = column.isin([np.inf]).to_numpy(bool)
+            return np.where(endless, np.inf, numbers(column.mask(endless), allow_missing=True))
+        text = re.sub(r"\w+", lambda word: f"`{quoted[word[0]]}`" if word[0] in quoted else word[0], text)
+        return evaluate_response(Term([Factor(f"I({text})", eval_method="python")]), table)
+
+    arguments = name_arguments(tree.args, {keyword.arg: keyword.value for keyword in tree.keywords})
+    return read_limits({role: evaluate(node) for role, node in arguments.items()}, factor.expr, table.index)
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,9 +21,9 @@ def observation_table(
     seed: int | None,
 ) -> pd.DataFrame:
     """``theta`` holds the family's hyperparameters in each component. Only quantiles can need draws."""
-    moments = zip(*family.link.moments(predictor.means, predictor.sds), theta, strict=True)
+    components = zip(predictor.means, predictor.sds, theta, strict=True)
     means, variances = np.stack(
-        [family.moments(mean, variance, trials, own) for mean, variance, own in moments], axis=1
+        [family.predictive_moments(mean, sd, trials, own) for mean, sd, own in components], axis=1
     )
     if family.is_gaussian:
         return mixture_table(NormalMixture(predictor.weights, means, np.sqrt(variances)), index)

@@ -5,7 +5,8 @@ import pytest
 from scipy import integrate, special, stats
 
 from inla_lite.families import BY_NAME, Family, Observations
-from inla_lite.families.links import Log, Logit
+from inla_lite.families.links import Log
+from inla_lite.families.probabilities import Logit
 
 PREDICTOR, TRIALS = np.linspace(-3, 3, 7), np.arange(1.0, 8)
 LAWS = {
@@ -16,7 +17,7 @@ LAWS = {
 }
 
 
-@pytest.fixture(params=BY_NAME)
+@pytest.fixture(params=LAWS)
 def case(request):
     family = BY_NAME[request.param]()
     theta = np.full(len(family.hyperparameters(1.0)), 0.7)

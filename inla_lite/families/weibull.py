@@ -1,0 +1,105 @@
+"""Times to an event whose hazard is a power of time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from inla_lite.families.links import LOG, Link, choose_link
+from inla_lite.families.survival import Survival
+from inla_lite.priors import PC, Positive
+from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
+from inla_lite.priors.scales import Distance
+from mesh.arrays import Matrix, Vector
+
+
+@dataclass(frozen=True)
+class _Alpha(Positive):
+    """Its simplest model is the exponential, with values on both sides."""
+
+    distances = (-math.inf, math.inf)
+
+    def distance(self, value: float) -> Distance:
+        if abs(value - 1) < 1e-4:
+            return _NEAR_ONE[0] * (value - 1) + _NEAR_ONE[1] * (value - 1) ** 2 / 2, *_NEAR_ONE
+        value = max(value, 0.01)  # The distance is 1e79 there, and would soon overflow.
+        u = 1 / value
+        mean, digamma = math.gamma(1 + u), float(special.digamma(1 + u))
+        divergence = mean - 1 + math.log(value) + np.euler_gamma * (u - 1)
+        in_u = mean * digamma - value + np.euler_gamma
+        twice_in_u = mean * (digamma**2 + float(special.zeta(2, 1 + u))) + value**2
+        distance = math.copysign(math.sqrt(2 * divergence), value - 1)
+        first = -in_u * u**2 / distance
+        return distance, first, (twice_in_u * u**4 + 2 * in_u * u**3 - first**2) / distance
+
+
+_NEAR_ONE = (1.3504372, -2.3258)
+"""The first two derivatives of that distance at 1, where its formula is lost in rounding."""
+_ALPHA = _Alpha("alpha", complexity=1.0)
+
+
+def _at_rate(rate: float) -> PC:
+    return PC(below=0.5, p=math.exp(rate * _ALPHA.distance(0.5)[0]) / 2)
+
+
+class Weibull(Survival):
+    """Times with the survival function ``exp(-exp(predictor) * time ** alpha)``, as in R-INLA's variant 0.
+
+    The response is a time, or a ``Surv(...)`` with censoring. Coefficients are log hazard ratios.
+
+    Parameters
+    ----------
+    alpha : prior or float, optional
+        The shape. The hazard falls with time if it is below 1, and rises if it is above.
+    link : {"log"}
+
+    Examples
+    --------
+    >>> Weibull(alpha=2).hyperparameters(1.0)[0].describe()
+    'alpha = 2'
+    """
+
+    name = "weibull"
+
+    def __init__(self, *, alpha: Setting = None, link: str | Link = "log") -> None:
+        check_setting(alpha, _ALPHA)
+        self._alpha, self.link = alpha, choose_link(link, self.name, [LOG])
+
+    def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
+        default = PC(below=0.5, p=0.1)
+        return (Hyperparameter.of(self._alpha, _ALPHA, default=default, guess=1, r_inla=(_at_rate(5), _ALPHA)),)
+
+    def log_hazard(self, time: Vector, theta: Vector) -> Vector:
+        return theta[0] + math.expm1(theta[0]) * np.log(time)
+
+    def cumulative_hazard(self, time: Vector, theta: Vector) -> Vector:
+        return time ** math.exp(theta[0])
+
+    def time_at(self, cumulative: Matrix, theta: Vector) -> Matrix:
+        return cumulative ** math.exp(-theta[0])
+
+    def baseline_slopes(self, time: Vector, theta: Vector) -> tuple[Matrix, Matrix]:
+        logarithm = math.exp(theta[0]) * np.log(np.where(time > 0, time, 1.0))
+        return (1 + logarithm)[None], (logarithm * self.cumulative_hazard(time, theta))[None]
+
+    def predictive_moments(self, mean: Vector, sd: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
+        power = math.exp(-theta[0])
+        expected = np.exp(math.lgamma(1 + power) - power * mean + (power * sd) ** 2 / 2)
+        excess = math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) + (power * sd) ** 2
+        return expected, expected**2 * np.expm1(excess)
+
+
+class Exponential(Weibull):
+    """Times with the constant hazard ``exp(predictor)``. The response is a time, or a ``Surv(...)``.
+
+    Examples
+    --------
+    >>> Exponential().hyperparameters(1.0)[0].describe()
+    'alpha = 1'
+    """
+
+    name = "exponential"
+
+    def __init__(self, *, link: str | Link = "log") -> None:
+        super().__init__(alpha=1.0, link=link)
