@@ -32,7 +32,8 @@ def fit(
     offset: Any = None,
     weights: Any = None,
     fixed_prior: FixedPrior = None,
-    strategy: str = "variational",
+    defaults: str = "scaled",
+    strategy: str | None = None,
     integration: str = "auto",
     solver: str = "auto",
     executor: Executor | None = None,
@@ -45,10 +46,12 @@ def fit(
     ----------
     formula : str
         Such as ``"rain ~ 1 + height + matern(x, y)"``. Fixed terms are formulaic's. A call of a key of
-        ``effects``, or of ``iid``, ``rw1``, ``rw2`` or ``matern``, is that effect at those columns.
+        ``effects``, or of ``iid``, ``rw1``, ``rw2``, ``ar1`` or ``matern``, is that effect at those columns.
+        With ``by=column`` in the call, it is multiplied by that column.
     data : pandas.DataFrame
         A row whose response is missing is predicted.
-    family : {"gaussian", "binomial", "poisson", "gamma"} or Family
+    family : str or Family
+        Such as "gaussian", "binomial" or "poisson", or an object from ``families``.
     effects : dict of Effect, optional
     trials, exposure, offset, weights : str, float or array, optional
         A column's name, or the values. The offset is added to the predictor, the exposure multiplies the mean
@@ -56,7 +59,10 @@ def fit(
     fixed_prior : Normal or dict of Normal, optional
         For all the coefficients, the intercept too, or for those named. By default the intercept is flat, and
         the others have wide normal priors scaled from the data.
-    strategy : {"variational", "low_rank", "gaussian"}
+    defaults : {"scaled", "r-inla"}
+        For whatever is not stated: priors that are scaled from the data, scaled intrinsic effects and the strategy
+        "variational", or else R-INLA's priors, no scaling and its strategy, "low_rank".
+    strategy : {"variational", "low_rank", "gaussian"}, optional
         The latent means carry the variational correction, or R-INLA's cheaper and less accurate form of it, or
         none. They are all the same for a Gaussian family.
     integration : {"auto", "grid", "ccd", "eb"}
@@ -87,6 +93,8 @@ def fit(
     >>> list(fit.hyper.index)
     ['family.sigma', 'matern.range', 'matern.sigma']
     """
+    if strategy is None:
+        strategy = "low_rank" if defaults == "r-inla" else "variational"
     require_choice("strategy", strategy, STRATEGIES)
     require_choice("integration", integration, INTEGRATIONS)
     if not (threads is None or (isinstance(threads, Integral) and threads > 0)):
@@ -103,6 +111,7 @@ def fit(
             offset=offset,
             weights=weights,
             fixed_prior=fixed_prior,
+            defaults=defaults,
             solver=solver,
         )
         with exploring(

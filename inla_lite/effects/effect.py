@@ -5,16 +5,19 @@ precision and a mapper. The two know nothing of each other, so that they can be 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from inla_lite.effects.restriction import Restriction
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.priors import Hyperparameter
-from mesh.arrays import Mask, Matrix, Sparse, Vector
+from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 
 class Precision(Protocol):
@@ -24,8 +27,9 @@ class Precision(Protocol):
     def pattern(self) -> Pattern: ...
 
     @property
-    def null_space(self) -> Matrix:
-        """The directions in which the prior is flat, as columns. A proper prior has none."""
+    def null_space(self) -> Matrix | Sparse:
+        """The directions in which the prior is flat, as columns. A proper prior has none. No two columns of a
+        sparse one may share a row."""
 
     def values(self, theta: Vector) -> Vector: ...
 
@@ -41,7 +45,7 @@ class Mapper(Protocol):
 
     @property
     def nodes(self) -> pd.Index:
-        """A label for each node."""
+        """A label for each node that rows can refer to. The precision may have further nodes, after these."""
 
     def design(self, inputs: pd.DataFrame) -> Sparse:
         """The matrix with a row for each row of ``inputs``, which has no missing values, and a column a node."""
@@ -63,12 +67,27 @@ class Context:
     has_level : bool
         Whether an intercept, or an earlier effect, already carries the predictor's overall level.
     solver : str
+    defaults : {"scaled", "r-inla"}
     """
 
     typical: float
     observed: Mask
     has_level: bool
     solver: str
+    defaults: str = "scaled"
+
+    def scales(self, stated: bool | None) -> bool:
+        """Whether an intrinsic effect is scaled, given its keyword ``scale``."""
+        return self.defaults != "r-inla" if stated is None else stated
+
+
+class Part(NamedTuple):
+    """Nodes that get a table of their own, after they are multiplied by ``unit(theta)``."""
+
+    name: str
+    nodes: slice
+    labels: pd.Index
+    unit: Callable[[Vector], float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +100,26 @@ class Component:
     mapper: Mapper
     constraints: Constraints | None = None
 
+    def parts(self) -> tuple[Part, ...]:
+        """What to report of the nodes that follow the mapper's."""
+        return ()
+
+    def restriction(self, solver: str) -> Restriction:
+        """The prior under the constraints. It is made once."""
+        if "_restriction" not in vars(self):
+            vars(self)["_restriction"] = self._restrict(solver)
+        return vars(self)["_restriction"]
+
+    def _restrict(self, solver: str) -> Restriction:
+        return Restriction(self.precision, self.constraints, solver)
+
+    def extended(self, inputs: pd.DataFrame) -> tuple["Component", Indices] | None:
+        """A component with the further nodes that these rows need, if any, and the places of the old nodes in it.
+
+        The old nodes must have the same prior in both.
+        """
+        return None
+
     def review(self, theta: Vector) -> list[str]:
         """What to warn of, given the posterior medians of the hyperparameters."""
         return []
@@ -92,6 +131,9 @@ class Component:
 
 class Effect(ABC):
     """A latent Gaussian term of the predictor. One object may serve any number of fits."""
+
+    column_count: int | None = 1
+    """How many columns it takes, or None if that can vary. A product of effects shares out its columns by it."""
 
     @abstractmethod
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
@@ -106,10 +148,14 @@ def require_columns(inputs: pd.DataFrame, *counts: int) -> None:
         )
 
 
-def combine_constraints(weights: Vector, sum_to_zero: bool, extra: Constraints | None) -> Constraints | None:
-    """The constraints of the keywords ``sum_to_zero``, with these weights on the nodes, and ``constraints``."""
+def combine_constraints(weights: Vector | Sparse, sum_to_zero: bool, extra: Constraints | None) -> Constraints | None:
+    """The constraints of the keywords ``sum_to_zero``, with these weights on the nodes, and ``constraints``.
+
+    Sparse weights have a row for each sum.
+    """
+    sums = weights if sparse.issparse(weights) else weights[None] / np.mean(weights)
     if extra is not None and not isinstance(extra, Constraints):
         raise InputError("constraints must be an inla_lite.Constraints(matrix, values).")
-    if extra is not None and extra.matrix.shape[1] != len(weights):
-        raise InputError(f"The constraints have {extra.matrix.shape[1]} columns. Give one a node: {len(weights)}.")
-    return Constraints.join([Constraints(weights / np.mean(weights)) if sum_to_zero else None, extra])
+    if extra is not None and extra.matrix.shape[1] != sums.shape[1]:
+        raise InputError(f"The constraints have {extra.matrix.shape[1]} columns. Give one a node: {sums.shape[1]}.")
+    return Constraints.join([Constraints(sums) if sum_to_zero and sums.shape[0] else None, extra])

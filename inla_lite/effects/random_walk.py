@@ -37,9 +37,9 @@ class _RandomWalk(Effect):
         value, give ``period``.
     period : float, optional
         The length of the cycle. Giving it makes the walk cyclic.
-    scale : bool
+    scale : bool, optional
         Make sigma the typical standard deviation of the walk, whatever the number and spacing of the knots.
-        Otherwise it is that of a difference over one unit of the column.
+        Otherwise it is that of a difference over one unit of the column. True, but for ``defaults="r-inla"``.
     sum_to_zero : bool, optional
         By default true, unless no intercept or earlier walk carries the overall level.
     constraints : Constraints, optional
@@ -56,7 +56,7 @@ class _RandomWalk(Effect):
         knots: ArrayLike | None = None,
         cyclic: bool = False,
         period: float | None = None,
-        scale: bool = True,
+        scale: bool | None = None,
         sum_to_zero: bool | None = None,
         constraints: Constraints | None = None,
     ) -> None:
@@ -79,8 +79,8 @@ class _RandomWalk(Effect):
         if not spanning.all():
             seen = self._structure(mesh_1d(knots[spanning], boundary="free"), context.solver)
             structure = replace(structure, reference_sd=seen.reference_sd)
-        unit = structure.reference_sd if self._scale else 1.0
-        structure = structure.standardised() if self._scale else structure
+        unit = structure.reference_sd if context.scales(self._scale) else 1.0
+        structure = structure.standardised() if context.scales(self._scale) else structure
 
         sigma = self._spread.hyperparameter(context.typical / structure.reference_sd)
         # A fixed sigma that is clear of the floor is used exactly.

@@ -1,6 +1,8 @@
 """Linear constraints, and Gaussian distributions conditioned on them."""
 
 from collections.abc import Sequence
+from copy import copy
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,7 @@ from scipy import linalg, sparse
 
 from inla_lite.errors import InputError
 from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
+from inla_lite.linalg.solvers import factorise
 from mesh.arrays import Indices, Matrix, Sparse, Vector
 
 _NO_NODES = np.zeros(0, dtype=np.int64)
@@ -36,11 +39,13 @@ class Constraints:
         self.values: Vector = np.zeros(count) + np.asarray(values, dtype=float)
         if not (np.isfinite(self.matrix.data).all() and np.isfinite(self.values).all()):
             raise InputError("The constraints hold a missing or infinite number. Give finite ones.")
-        gram = (self.matrix @ self.matrix.T).toarray()
-        lengths = np.sqrt(np.diag(gram))
-        if count == 0 or lengths.min() == 0 or linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] < 1e-12:
-            raise InputError("A constraint is empty, or follows from the others. Remove it.")
-        self._gram = linalg.cho_factor(gram)
+        gram = self.matrix @ self.matrix.T
+        try:
+            self._gram = factorise(gram) if count and gram.diagonal().min() > 0 else _refuse_dependent()
+        except NotPositiveDefiniteError:
+            _refuse_dependent()
+        if np.max(self._gram.selected_inverse()[self._gram.pattern.diagonal] * gram.diagonal()) > 1e12:
+            _refuse_dependent()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -58,15 +63,33 @@ class Constraints:
 
     @property
     def log_gram_determinant(self) -> float:
-        return 2 * float(np.log(np.diag(self._gram[0])).sum())
+        return self._gram.logdet
+
+    def shifted(self, start: int, size: int) -> "Constraints":
+        """The same constraints on the nodes from ``start`` of a longer vector."""
+        own, moved = self.matrix, copy(self)
+        moved.matrix = sparse.csr_array((own.data, own.indices + start, own.indptr), (len(self), size))
+        return moved
 
     def project(self, point: Vector) -> Vector:
         """The nearest point that meets the constraints."""
-        return point - self.matrix.T @ linalg.cho_solve(self._gram, self.matrix @ point - self.values)
+        return point - self.matrix.T @ self._gram.solve(self.matrix @ point - self.values)
 
 
-def pins_for(null_space: Matrix) -> Indices:
+def _refuse_dependent() -> NoReturn:
+    raise InputError("A constraint is empty, or follows from the others. Remove it.") from None
+
+
+def pins_for(null_space: Matrix | Sparse) -> Indices:
     """As many nodes as the null space has directions, such that holding them holds every direction."""
+    if not null_space.shape[1]:
+        return _NO_NODES
+    if sparse.issparse(null_space):
+        columns = sparse.csc_array(null_space)
+        if np.bincount(columns.indices).max() == 1:
+            owner = np.repeat(np.arange(columns.shape[1]), np.diff(columns.indptr))
+            return columns.indices[np.lexsort((np.abs(columns.data), owner))[columns.indptr[1:] - 1]].astype(np.int64)
+        null_space = columns.toarray()
     return linalg.qr(null_space.T, mode="r", pivoting=True)[1][: null_space.shape[1]].astype(np.int64)
 
 
@@ -74,7 +97,7 @@ def factor_under(
     constraints: Constraints | None, analysis: Analysis, values: Vector, *, pins: Indices = _NO_NODES
 ) -> Factor:
     """Factorise a precision on the subspace that the constraints leave free."""
-    if constraints is None:
+    if constraints is None and not len(pins):
         return analysis.factor(values)
     return ConstrainedFactor(analysis, values, constraints, pins)
 
@@ -88,23 +111,24 @@ class ConstrainedFactor:
     jitter biases the result. The covariance is ``inv(pinned Q) - removed removed' + restored restored'``.
     """
 
-    def __init__(self, analysis: Analysis, values: Vector, constraints: Constraints, pins: Indices) -> None:
+    def __init__(self, analysis: Analysis, values: Vector, constraints: Constraints | None, pins: Indices) -> None:
         self.pattern = pattern = analysis.pattern
-        self._matrix = matrix = constraints.matrix
+        self._matrix = matrix = sparse.csr_array((0, pattern.size)) if constraints is None else constraints.matrix
+        count, log_gram = matrix.shape[0], 0.0 if constraints is None else constraints.log_gram_determinant
         pinned = values.copy()
         pinned[pattern.diagonal[pins]] *= 2
         self._factor = analysis.factor(pinned)
 
-        right = np.zeros((pattern.size, len(constraints) + len(pins)))
-        right[:, : len(constraints)] = matrix.toarray().T
-        right[pins, len(constraints) + np.arange(len(pins))] = np.sqrt(values[pattern.diagonal[pins]])
-        along_constraints, along_pins = np.hsplit(self._factor.solve(right), [len(constraints)])
+        right = np.zeros((pattern.size, count + len(pins)))
+        right[:, :count] = matrix.toarray().T
+        right[pins, count + np.arange(len(pins))] = np.sqrt(values[pattern.diagonal[pins]])
+        along_constraints, along_pins = np.hsplit(self._factor.solve(right), [count])
         self._whiten, logdet = _inverse_root(matrix @ along_constraints)
         self._removed = along_constraints @ self._whiten.T
         along_pins = along_pins - self._removed @ (self._whiten @ (matrix @ along_pins))
-        unpin, unpin_logdet = _inverse_root(np.eye(len(pins)) - right[:, len(constraints) :].T @ along_pins)
+        unpin, unpin_logdet = _inverse_root(np.eye(len(pins)) - right[:, count:].T @ along_pins)
         self._restored = along_pins @ unpin.T
-        self.logdet = self._factor.logdet + logdet - constraints.log_gram_determinant + unpin_logdet
+        self.logdet = self._factor.logdet + logdet - log_gram + unpin_logdet
 
     def _condition(self, free: Vector | Matrix) -> Vector | Matrix:
         return free - self._removed @ (self._whiten @ (self._matrix @ free))

@@ -2,11 +2,12 @@
 
 from inla_lite.errors import require_choice
 from inla_lite.linalg.cholmod import CholmodAnalysis
-from inla_lite.linalg.factor import Analysis
+from inla_lite.linalg.factor import Analysis, Factor
 from inla_lite.linalg.native import NativeAnalysis
 from inla_lite.linalg.ordering import fill_reducing_order
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.supernodes import Supernodes
+from mesh.arrays import Sparse
 
 
 def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysis:
@@ -31,3 +32,9 @@ def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysi
     require_choice("solver", solver, ("auto", "native", "cholmod"))
     native = NativeAnalysis(Supernodes.of(pattern, fill_reducing_order(pattern, last=last)))
     return CholmodAnalysis(native) if solver == "cholmod" else native
+
+
+def factorise(matrix: Sparse, *, solver: str = "auto") -> Factor:
+    """The factor of a symmetric matrix whose pattern will not be met again."""
+    pattern = Pattern.of(matrix)
+    return analyse(pattern, solver=solver).factor(pattern.values_of(matrix))

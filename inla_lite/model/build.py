@@ -1,7 +1,7 @@
 """From a formula and a table to a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,23 +10,24 @@ from scipy import sparse
 
 from inla_lite.columns import as_table, by_row, complete
 from inla_lite.effects import BY_NAME, Context, Effect
-from inla_lite.errors import InputError, listing
+from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.families import Family
 from inla_lite.linalg.design import Design
 from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
-from inla_lite.model.collinearity import own_spread, refuse_collinear, spans_constant
+from inla_lite.model.collinearity import own_spread, refuse_collinear, spans
 from inla_lite.model.formula import Call, parse_formula, require_text
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.likelihood import as_family
 from inla_lite.model.model import Model
-from inla_lite.model.normaliser import flat_directions
-from inla_lite.model.predictor import Predictor, Rows, Term, blaming
+from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_multiplier
 from inla_lite.model.response import read_likelihood, typical_variation
 from inla_lite.model.terms import FixedTerms
 from mesh.arrays import Mask, Sparse
 
 _RESERVED = (FAMILY, "fixed", "hyper", "predictor", "draw", "row", "coefficient", "hyperparameter")
+DEFAULTS = ("scaled", "r-inla")
+_R_INLA_SD = 1000**0.5
 _PRIOR_WIDTH = 10.0
 """A coefficient's default sd, in multiples of the largest value that least squares could give it."""
 
@@ -66,8 +67,10 @@ def build_problem(
     offset: Any = None,
     weights: Any = None,
     fixed_prior: FixedPrior = None,
+    defaults: str = "scaled",
     solver: str = "auto",
 ) -> Problem:
+    require_choice("defaults", defaults, DEFAULTS)
     effects = _checked_effects(effects)
     require_text(formula)
     table, parsed = as_table(data), parse_formula(formula, [*effects, *BY_NAME])
@@ -78,14 +81,16 @@ def build_problem(
     fixed, fixed_matrix = FixedTerms.learn(parsed.fixed, table)
     from_nodes = centring(fixed_matrix[observed], fixed.names)
     seen = fixed_matrix[observed] @ from_nodes
-    has_level = INTERCEPT in fixed.names or spans_constant(seen)
-    context = Context(typical_variation(likelihood), observed, has_level, solver)
-    terms, designs = _bind_effects(parsed.calls, effects, table, context)
-    _refuse_unidentified(seen, from_nodes, fixed.names, terms, [design[observed] for design in designs])
+    context = Context(typical_variation(likelihood), observed, INTERCEPT in fixed.names, solver, defaults)
+    terms, designs, flat = _bind_effects(parsed.calls, effects, table, context, seen)
+    free = [f"the level or trend that {name} leaves free" for name in flat for _ in range(flat[name].shape[1])]
+    refuse_collinear(sparse.hstack([seen, *flat.values()], format="csr"), [*fixed.names, *free], from_nodes)
 
     crude, warnings = likelihood.crude_predictor(), []
     reach = max(context.typical, 0.0 if INTERCEPT in fixed.names else float(np.sqrt(np.mean(crude**2))))
     default_sd = _PRIOR_WIDTH * reach / own_spread(seen)
+    if defaults == "r-inla":
+        default_sd[:] = _R_INLA_SD
     if likelihood.has_no_best_level():
         warnings.append(
             f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its "
@@ -99,7 +104,8 @@ def build_problem(
     rows = predictor.assemble(table, designs, fixed_matrix, offset)
     design = Design(rows.design[observed])
     owners = {FAMILY: likelihood.family.hyperparameters(context.typical)}
-    hyper = Hyperparameters(owners | {term.name: term.component.hyperparameters for term in terms})
+    owners |= {term.name: term.component.hyperparameters for term in terms}
+    hyper = Hyperparameters({name: tuple(each.with_defaults(defaults) for each in own) for name, own in owners.items()})
     model = Model(hyper, Latent(predictor, design, solver), design, likelihood)
     sources, row_values = _remember(table, trials=trials, exposure=exposure, offset=offset)
     return Problem(formula, model, predictor, rows, observed, sources, row_values, tuple(warnings))
@@ -124,29 +130,30 @@ def _checked_effects(effects: Any) -> Mapping[str, Effect]:
 
 
 def _bind_effects(
-    calls: tuple[Call, ...], effects: Mapping[str, Effect], table: pd.DataFrame, context: Context
-) -> tuple[tuple[Term, ...], list[Sparse]]:
+    calls: tuple[Call, ...], effects: Mapping[str, Effect], table: pd.DataFrame, context: Context, fixed: Sparse
+) -> tuple[tuple[Term, ...], list[Sparse], dict[str, Sparse]]:
+    """The terms, their designs, and their flat directions at the observed rows."""
     terms: list[Term] = []
-    designs = []
+    designs, flat = [], {}
     for call in calls:
         with blaming(call.name):
             effect = effects[call.effect] if call.effect in effects else BY_NAME[call.effect]()
             inputs = complete(table, call.columns)
-            component = effect.bind(inputs, context)
+            component = effect.bind(inputs, _own_context(call, table, context, [fixed, *flat.values()]))
         start = terms[-1].nodes.stop if terms else 0
         nodes = slice(start, start + component.precision.pattern.size)
-        terms.append(Term(call.name, call.columns, component, nodes, component.mapper.positions(inputs)))
+        terms.append(Term(call.name, call.columns, component, nodes, component.mapper.positions(inputs), call.by))
         designs.append(terms[-1].design(table))
-        if not context.has_level and spans_constant(sparse.csr_array(designs[-1] @ flat_directions(component))):
-            context = Context(context.typical, context.observed, True, context.solver)
-    return tuple(terms), designs
+        flat[call.name] = sparse.csr_array(designs[-1][context.observed] @ component.restriction(context.solver).flat)
+    return tuple(terms), designs, flat
 
 
-def _refuse_unidentified(
-    fixed: Sparse, from_nodes: Sparse, names: list[str], terms: tuple[Term, ...], designs: list[Sparse]
-) -> None:
-    columns, names = [fixed], list(names)
-    for term, design in zip(terms, designs, strict=True):
-        columns.append(sparse.csr_array(design @ flat_directions(term.component)))
-        names += [f"the level or trend that {term.name} leaves free"] * columns[-1].shape[1]
-    refuse_collinear(sparse.hstack(columns, format="csr"), names, from_nodes)
+def _own_context(call: Call, table: pd.DataFrame, context: Context, unpenalised: list[Sparse]) -> Context:
+    """For an effect that a column multiplies, the level is that column's coefficient."""
+    if call.by is None and context.has_level:
+        return context
+    multiplier = (np.ones(len(table)) if call.by is None else read_multiplier(call.by, table))[context.observed]
+    if not multiplier.any():
+        raise InputError(f"Column {call.by!r} is zero in every row that has a response. Remove the term.")
+    has_level = spans(sparse.hstack(unpenalised, format="csr"), multiplier)
+    return replace(context, typical=context.typical / float(np.sqrt(np.mean(multiplier**2))), has_level=has_level)

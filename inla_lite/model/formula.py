@@ -5,7 +5,7 @@ import keyword
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from formulaic import Formula
@@ -25,6 +25,7 @@ class Call:
     name: str
     effect: str
     columns: tuple[str, ...]
+    by: str | None = None
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,16 @@ def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
     for term in terms:
         calls = [call for factor in term.factors if (call := _effect_call(factor, effects))]
         if calls and len(term.factors) > 1:
-            raise InputError(f"The effect {calls[0].name} is part of the product {term}. Make it a term of its own.")
+            raise InputError(
+                f"The effect {calls[0].name} is part of the product {term}. Make it a term of its own, with by=column "
+                "to multiply it."
+            )
         found += calls
         fixed += [] if calls else [term]
     if not fixed and not found:
         raise InputError(f"The formula {text!r} has no terms. Add some, as in {_EXAMPLE}.")
     uses = Counter(call.effect for call in found)
-    named = (call if uses[call.effect] > 1 else Call(call.effect, call.effect, call.columns) for call in found)
+    named = (call if uses[call.effect] > 1 else replace(call, name=call.effect) for call in found)
     return ParsedFormula(response, tuple(fixed), tuple(named))
 
 
@@ -135,15 +139,18 @@ def _effect_call(factor: Any, effects: Collection[str]) -> Call | None:
             continue
         name = node.func.id
         if name in effects:
-            columns = [quoted.get(column.id, column.id) for column in node.args if isinstance(column, ast.Name)]
-            if node is not tree or node.keywords or len(columns) != len(node.args):
+            given = [*node.args, *(option.value for option in node.keywords if option.arg == "by")]
+            names = [quoted.get(column.id, column.id) for column in given if isinstance(column, ast.Name)]
+            columns, by = names[: len(node.args)], names[len(node.args) :]
+            if node is not tree or len(names) != len(node.args) + len(node.keywords) or len(by) > 1:
                 raise InputError(
-                    f"In {factor.expr}, the effect {name} must stand alone and take only names of columns. Compute "
-                    "a new column first, put an unusual name in backticks, and give options through effects={...}."
+                    f"In {factor.expr}, the effect {name} must stand alone and take only names of columns, of which "
+                    "one may follow by=. Compute a new column first, put an unusual name in backticks, and give "
+                    "options through effects={...}."
                 )
             if len(set(columns)) < len(columns):
                 raise InputError(f"{factor.expr} repeats a column. Give each once.")
-            return Call(factor.expr, name, tuple(columns))
+            return Call(factor.expr, name, tuple(columns), *by)
         if name not in TRANSFORMS and name not in ("abs", "float", "int", "list", "range"):
             raise InputError(
                 f"The formula calls {name}, which is neither a function nor an effect. Define it with "

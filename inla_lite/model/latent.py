@@ -1,15 +1,15 @@
 """The prior of the whole latent vector, on the pattern of the posterior precision."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy import sparse
 
-from inla_lite.linalg import Constraints, Pattern, analyse
-from inla_lite.linalg.constraints import factor_under, pins_for
+from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Factor
-from inla_lite.model.normaliser import Normaliser
+from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite.model.predictor import Predictor, Term
 from mesh.arrays import Indices, Vector
 
@@ -22,6 +22,7 @@ class Latent:
 
     def __init__(self, predictor: Predictor, design: Design, solver: str) -> None:
         self._terms, coefficients = predictor.terms, predictor.coefficients
+        self.solver = solver
         self.size = size = design.matrix.shape[1]
         self.effect_nodes = [term.nodes for term in self._terms]
         first = size - len(coefficients)
@@ -36,28 +37,22 @@ class Latent:
             (np.repeat(dense, size), np.tile(np.arange(size), len(dense))),
         ]
         self.pattern = Pattern.from_entries(size, *map(np.concatenate, zip(*blocks, *extra, strict=True)))
-        self.analysis = analyse(self.pattern, last=len(dense), solver=solver)
+        self._restrictions = [term.component.restriction(solver) for term in self._terms]
+        subspace = Subspace.stack([*(each.subspace for each in self._restrictions), Subspace(len(coefficients))])
+        self.analysis = SubspaceAnalysis(self.pattern, subspace, last=len(dense), solver=solver)
 
         self.coefficient_entries = slice(self.pattern.starts[first], None)
         *self._places, fixed_places = (self.pattern.positions(*block) for block in blocks)
         self._fixed_values = np.bincount(fixed_places, fixed.data, self.pattern.entries).astype(float)
-        self._fixed_normaliser = coefficients.log_normaliser
-        self._normalisers = [Normaliser(term.component, solver) for term in self._terms]
+        rank = sum(restriction.rank for restriction in self._restrictions)
+        self._constant = coefficients.log_normaliser - rank / 2 * math.log(2 * math.pi)
         self.mean = np.concatenate([np.zeros(first), coefficients.mean])
-
-        constrained = [term for term in self._terms if term.component.constraints is not None]
-        self.constraints = Constraints.join([self._widen(term) for term in constrained])
-        pins = [term.nodes.start + pins_for(term.component.precision.null_space) for term in constrained]
-        self._pins = np.concatenate([np.arange(0), *pins])
-
-    def _widen(self, term: Term) -> Constraints:
-        assert term.component.constraints is not None
-        own, values = term.component.constraints.matrix, term.component.constraints.values
-        wide = sparse.csr_array((own.data, own.indices + term.nodes.start, own.indptr), (len(values), self.size))
-        return Constraints(wide, values)
+        self.constraints = Constraints.join(
+            [own.shifted(term.nodes.start, size) for term in self._terms if (own := term.component.constraints)]
+        )
 
     def factor(self, values: Vector) -> Factor:
-        return factor_under(self.constraints, self.analysis, values, pins=self._pins)
+        return self.analysis.factor(values)
 
     def precision(self, theta: Mapping[str, Vector]) -> Vector:
         values = self._fixed_values.copy()
@@ -66,11 +61,11 @@ class Latent:
         return values
 
     def log_normaliser(self, theta: Mapping[str, Vector]) -> tuple[float, list[float]]:
-        """The value, and its derivative in each of the effects' hyperparameters."""
+        """``log p(x | theta) + x' Q x / 2``, and its derivative in each of the effects' hyperparameters."""
         parts = [
-            normaliser.at(theta[term.name]) for term, normaliser in zip(self._terms, self._normalisers, strict=True)
+            each.log_determinant(theta[term.name]) for term, each in zip(self._terms, self._restrictions, strict=True)
         ]
-        return self._fixed_normaliser + sum(value for value, _ in parts), [x for _, slopes in parts for x in slopes]
+        return self._constant + sum(value for value, _ in parts) / 2, [x / 2 for _, slopes in parts for x in slopes]
 
     def derivatives(
         self, theta: Mapping[str, Vector], point: Vector, covariance: Vector

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from inla_lite.columns import by_row, complete, numbers
 from inla_lite.effects import Component
+from inla_lite.effects.effect import Part
 from inla_lite.errors import InputError
 from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.terms import FixedTerms
@@ -27,10 +28,38 @@ class Term:
     nodes: slice
     positions: Matrix | None
     """Of the rows of the data, if the effect lies along a line or in the plane."""
+    by: str | None = None
+    """The column that multiplies it."""
 
     def design(self, table: pd.DataFrame) -> Sparse:
+        own = self.own_design(table)
+        return own if self.by is None else sparse.csr_array(sparse.diags_array(read_multiplier(self.by, table)) @ own)
+
+    def own_design(self, table: pd.DataFrame) -> Sparse:
+        """Of the effect itself, before any column multiplies it."""
         with blaming(self.name):
-            return self.component.mapper.design(complete(table, self.columns))
+            own = sparse.csr_array(self.component.mapper.design(complete(table, self.columns)))
+        return sparse.csr_array((own.data, own.indices, own.indptr), (len(table), self.nodes.stop - self.nodes.start))
+
+    def parts(self) -> list[Part]:
+        """The tables of the effect, under their full names and with their nodes in the latent vector."""
+        labels, start = self.component.mapper.nodes, self.nodes.start
+        return [Part(self.name, slice(start, start + len(labels)), labels)] + [
+            part._replace(
+                name=f"{self.name}.{part.name}", nodes=slice(start + part.nodes.start, start + part.nodes.stop)
+            )
+            for part in self.component.parts()
+        ]
+
+
+def read_multiplier(name: str, table: pd.DataFrame) -> Vector:
+    column = complete(table, [name])[name]
+    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_string_dtype(column):
+        raise InputError(
+            f"by={name} multiplies an effect, so the column must hold numbers. For a copy of the effect in each "
+            f"group, use Kronecker(effect, IID()), and call it with {name} as its last column."
+        )
+    return numbers(column)
 
 
 @contextmanager

@@ -36,5 +36,7 @@ def draw(mixture: LatentMixture, rows: Rows, n: int, rng: np.random.Generator) -
         "predictor": variable(rows.design @ latent + rows.offset[:, None], "row", rows.index),
     }
     for term in problem.predictor.terms:
-        variables[term.name] = variable(latent[term.nodes], f"{term.name}_node", term.component.mapper.nodes)
+        for part in term.parts():
+            values = latent[part.nodes] * mixture.units(term, part)[component]
+            variables[part.name] = variable(values, f"{part.name}_node", part.labels)
     return xr.Dataset(variables)

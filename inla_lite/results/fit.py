@@ -69,10 +69,11 @@ class Fit(Checks):
 
     @cached_property
     def effects(self) -> dict[str, pd.DataFrame]:
-        """The nodes of each effect, on the link scale."""
-        terms = self._problem.predictor.terms
+        """The nodes of each effect, on the link scale, and of any parts of it, such as ``region.structured``."""
         return {
-            term.name: mixture_table(self._mixture.of_nodes(term.nodes), term.component.mapper.nodes) for term in terms
+            part.name: mixture_table(self._mixture.of_part(term, part), part.labels)
+            for term in self._problem.predictor.terms
+            for part in term.parts()
         }
 
     @cached_property
@@ -109,14 +110,14 @@ class Fit(Checks):
         [770.0, 200.0]
         """
         require_choice("scale", scale, ("response", "link", "observation"))
-        rows, model = self._rows(new), self._problem.model
+        (mixture, rows), model = self._at(new), self._problem.model
         family = model.likelihood.family
         if scale != "observation":
-            return mixture_table(self._mixture.of_rows(rows), rows.index, family.link if scale == "response" else None)
+            return mixture_table(mixture.of_rows(rows), rows.index, family.link if scale == "response" else None)
         table = self._problem.row_values if new is None else as_table(new)
         trials = read_trials(self._problem.source_of("trials", table), table, family)
         log_exposure = read_log_exposure(self._problem.source_of("exposure", table), table, family)
-        rate = self._mixture.of_rows(rows)
+        rate = mixture.of_rows(rows)
         predictor = NormalMixture(rate.weights, rate.means + log_exposure, rate.sds)
         theta = [model.hyper.split(theta)[FAMILY] for theta in self._mixture.theta]
         return observation_table(family, theta, predictor, trials, rows.index, seed)
@@ -135,10 +136,12 @@ class Fit(Checks):
         """
         if effect is None:
             likelihood = self._problem.model.likelihood
-            return Posterior(self._mixture, self._rows(new), likelihood.data.name, likelihood.family.link)
-        terms = {term.name: term for term in self._problem.predictor.terms}
-        require_choice("effect", effect, list(terms))
-        return Posterior.of_effect(self._mixture, terms[effect], None if new is None else as_table(new))
+            return Posterior(*self._at(new), likelihood.data.name, likelihood.family.link)
+        names = [term.name for term in self._problem.predictor.terms]
+        require_choice("effect", effect, names)
+        table = None if new is None else as_table(new)
+        mixture = self._mixture if table is None else self._mixture.covering(table, [effect])
+        return Posterior.of_effect(mixture, mixture.problem.predictor.terms[names.index(effect)], table)
 
     def sample(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "Dataset":
         """Independent joint draws.
@@ -159,7 +162,7 @@ class Fit(Checks):
         """
         if not (isinstance(n, Integral) and n > 0):
             raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
-        return draw(self._mixture, self._rows(new), n, np.random.default_rng(seed))
+        return draw(*self._at(new), n, np.random.default_rng(seed))
 
     def plot(self, figure: Any = None) -> "Figure":
         """Draw each effect, the coefficients and the hyperparameters, in the given figure or a new one."""
@@ -167,14 +170,16 @@ class Fit(Checks):
 
         return plot_fit(self._problem, self.effects, self.fixed, self._cloud, figure)
 
-    def _rows(self, new: pd.DataFrame | None) -> Rows:
+    def _at(self, new: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
+        """The rows of a table, and a mixture that has every node that they need."""
         if new is None:
-            return self._problem.rows
+            return self._mixture, self._problem.rows
         table = as_table(new)
-        rows = self._problem.predictor.rows(table, self._problem.source_of("offset", table))
+        mixture = self._mixture.covering(table)
+        rows = mixture.problem.predictor.rows(table, self._problem.source_of("offset", table))
         for message in review_rows(self._problem.predictor.terms, self._medians, table):
             warn(message, FitWarning, stacklevel=3)
-        return rows
+        return mixture, rows
 
     def __repr__(self) -> str:
         return f"<Fit of {self._problem.formula!r}; see .summary()>"

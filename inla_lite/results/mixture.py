@@ -1,18 +1,23 @@
 """The posterior of the latent vector: a mixture of Gaussians, one for each integration point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
+from inla_lite.effects.effect import Part
+from inla_lite.inference.extension import extend_point
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.linalg import NormalMixture, SparseGaussian, progress_bar, single_blas_thread
 from inla_lite.linalg.design import Design
 from inla_lite.model.build import Problem
-from inla_lite.model.predictor import Rows
-from mesh.arrays import Mask, Matrix, Sparse
+from inla_lite.model.extension import extend_problem
+from inla_lite.model.predictor import Rows, Term
+from mesh.arrays import Mask, Matrix, Sparse, Vector
 
 _NEGLIGIBLE = 1e-7
 _BLOCK_VALUES = 2**20
@@ -43,6 +48,30 @@ class LatentMixture:
     def of_nodes(self, nodes: slice) -> NormalMixture:
         variances = np.array([marginals.variance[nodes] for marginals in self._marginals])
         return NormalMixture(self.weights, [marginals.mean[nodes] for marginals in self._marginals], np.sqrt(variances))
+
+    def of_part(self, term: Term, part: Part) -> NormalMixture:
+        nodes, units = self.of_nodes(part.nodes), self.units(term, part)[:, None]
+        return NormalMixture(self.weights, units * nodes.means, units * nodes.sds)
+
+    def units(self, term: Term, part: Part) -> Vector:
+        """What the nodes of a part are multiplied by, in each component."""
+        split = self.problem.model.hyper.split
+        return np.array([part.unit(split(theta)[term.name]) if part.unit else 1.0 for theta in self.theta])
+
+    def covering(self, table: pd.DataFrame, effects: Collection[str] | None = None) -> "LatentMixture":
+        """The same posterior, with nodes for any new levels or times of the table. They follow their prior."""
+        if (extension := extend_problem(self.problem, table, effects)) is None:
+            return self
+        wider, (problem, embedding) = copy(self), extension
+        wider.problem, wider._modes, wider._marginals = problem, list(self._modes), list(self._marginals)
+
+        def fill(k: int) -> None:
+            wider._modes[k], wider._marginals[k] = extend_point(
+                self.problem.model, problem.model, embedding, self.theta[k], self._modes[k], self._marginals[k]
+            )
+
+        self._for_each(fill, "Adding new levels")
+        return wider
 
     def of_coefficients(self) -> NormalMixture:
         latent, from_nodes = self.problem.model.latent, self.problem.predictor.coefficients.from_nodes

@@ -46,7 +46,7 @@ class Posterior:
             mesh = mapper.mesh if isinstance(mapper, MeshMapper) else None
             positions = None if mesh is None else mesh.vertices
         else:
-            own, index, positions = term.design(table), table.index, mapper.positions(table[list(term.columns)])
+            own, index, positions = term.own_design(table), table.index, mapper.positions(table[list(term.columns)])
         design = sparse.csr_array(own) @ sparse.eye_array(
             own.shape[1], mixture.problem.model.latent.size, k=term.nodes.start
         )

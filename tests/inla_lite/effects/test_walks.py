@@ -9,7 +9,6 @@ import pytest
 import inla_lite as il
 from inla_lite.effects import Context
 from inla_lite.linalg import Constraints
-from inla_lite.model.normaliser import Normaliser
 
 WALKS = [il.RW1, il.RW2]
 
@@ -123,7 +122,7 @@ def test_the_normaliser_of_a_walk_that_is_held_at_one_node_equals_dense():
     component = bind(il.RW1(sum_to_zero=False, constraints=Constraints(np.eye(9)[0], 2)), np.arange(9))
     precision, theta = component.precision, np.array([0.3])
     free = precision.pattern.matrix(precision.values(theta)).toarray()[1:, 1:]
-    assert Normaliser(component, "native").at(theta)[0] == pytest.approx(np.linalg.slogdet(free / 2 / np.pi)[1] / 2)
+    assert component.restriction("native").log_determinant(theta)[0] == pytest.approx(np.linalg.slogdet(free)[1])
 
 
 DAYS = pd.date_range("2020-01-01", periods=30)
