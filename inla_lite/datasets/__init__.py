@@ -1,7 +1,23 @@
-"""Example data. Meuse is bundled; Tokyo and Paraná are downloaded on first use, checked and cached."""
+"""Example data. Meuse, Boston and the pines are bundled; the rest are downloaded on first use, checked and cached."""
 
+from inla_lite.datasets.areal import boston, germany, pines, scotland
 from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import DataUnavailableError
-from inla_lite.datasets.loaders import meuse, parana, tokyo
+from inla_lite.datasets.loaders import meuse, parana, rongelap, tokyo
+from inla_lite.datasets.studies import epil, leuk, seeds
 
-__all__ = ["DataUnavailableError", "Dataset", "meuse", "parana", "tokyo"]
+__all__ = [
+    "DataUnavailableError",
+    "Dataset",
+    "boston",
+    "epil",
+    "germany",
+    "leuk",
+    "meuse",
+    "parana",
+    "pines",
+    "rongelap",
+    "scotland",
+    "seeds",
+    "tokyo",
+]

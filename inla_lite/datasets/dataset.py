@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 import shapely
 
+from inla_lite.graphs import Graph
+
 
 # Tables have no single truth value, so data sets compare by identity.
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,10 +21,14 @@ class Dataset:
         The observations, one a row.
     credit : str
         A sentence that says where the data come from.
-    boundary : shapely.Polygon or None
+    boundary : shapely.Polygon, shapely.MultiPolygon or None
         The outline of the study region.
     grid : DataFrame or None
         Locations to predict at, with their covariates.
+    graph : Graph or None
+        The regions that the rows belong to, with their polygons where the source has them.
+    points : DataFrame or None
+        The events, where ``data`` counts them in cells.
     crs : str or None
         The reference system of the coordinates.
 
@@ -36,8 +42,10 @@ class Dataset:
     name: str
     data: pd.DataFrame
     credit: str
-    boundary: shapely.Polygon | None = None
+    boundary: shapely.Polygon | shapely.MultiPolygon | None = None
     grid: pd.DataFrame | None = None
+    graph: Graph | None = None
+    points: pd.DataFrame | None = None
     crs: str | None = None
 
     def __repr__(self) -> str:
@@ -46,6 +54,10 @@ class Dataset:
             parts.append("boundary")
         if self.grid is not None:
             parts.append(f"grid of {len(self.grid):,} points")
+        if self.graph is not None:
+            parts.append(f"graph of {self.graph.size:,} regions")
+        if self.points is not None:
+            parts.append(f"{len(self.points):,} points")
         if self.crs is not None:
             parts.append(self.crs)
         return f"<Dataset {self.name}: {', '.join(parts)}>"

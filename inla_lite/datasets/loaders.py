@@ -1,7 +1,6 @@
-"""Turn each example's files into a ``Dataset``."""
+"""The examples that are measured at sites, or through time."""
 
 import io
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import shapely
 
 from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import fetch, read_bundled
+from inla_lite.datasets.r_files import plain_table, r_objects
 from inla_lite.datasets.registry import registry
 
 
@@ -68,8 +68,7 @@ def tokyo() -> Dataset:
     """
     entry = registry()["Tokyo.rda"]
     (content,) = fetch([entry])
-    days = _r_object(content, "Tokyo")
-    data = pd.DataFrame({name: days[name].to_numpy(dtype=np.int64) for name in ("y", "n", "time")})
+    data = plain_table(r_objects(content)["Tokyo"], dict.fromkeys(("y", "n", "time"), np.int64))
     return Dataset(name="tokyo", data=data, credit=entry.credit)
 
 
@@ -99,7 +98,7 @@ def parana() -> Dataset:
     files = registry()
     rainfall, border = fetch([files["PRprec.rda"], files["PRborder.rda"]])
     january = [f"d01{day:02}" for day in range(1, 32)]
-    stations = _r_object(rainfall, "PRprec").dropna(subset=january)
+    stations = r_objects(rainfall)["PRprec"].dropna(subset=january)
     columns = {
         "lon": stations["Longitude"],
         "lat": stations["Latitude"],
@@ -108,9 +107,38 @@ def parana() -> Dataset:
     return Dataset(
         name="parana",
         data=pd.DataFrame(columns, dtype=np.float64).reset_index(drop=True),
-        boundary=shapely.Polygon(np.asarray(_r_object(border, "PRborder"))),
+        boundary=shapely.Polygon(np.asarray(r_objects(border)["PRborder"])),
         crs="EPSG:4326",
         credit=files["PRprec.rda"].credit,
+    )
+
+
+def rongelap() -> Dataset:
+    """Gamma-ray counts at 157 sites on Rongelap Island, in the Marshall Islands.
+
+    The file is downloaded on first use and cached, unless it is in the folder ``INLA_LITE_DATA``.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has ``x`` and ``y`` in metres, the ``counts`` in so many ``seconds``, and their ratio ``rate``.
+        ``boundary`` is the coast.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import rongelap
+    >>> rongelap()  # doctest: +SKIP
+    <Dataset rongelap: 157 rows, 5 columns, boundary>
+    """
+    entry = registry()["rongelap.rda"]
+    island = r_objects(fetch([entry])[0])["rongelap"]
+    counts, seconds = np.asarray(island["data"], dtype=np.int64), np.asarray(island["units.m"], dtype=np.float64)
+    data = pd.DataFrame(np.asarray(island["coords"], dtype=np.float64), columns=["x", "y"])
+    return Dataset(
+        name="rongelap",
+        data=data.assign(counts=counts, seconds=seconds, rate=counts / seconds),
+        boundary=shapely.Polygon(np.asarray(island["borders"])),
+        credit=entry.credit,
     )
 
 
@@ -122,10 +150,3 @@ def _meuse_table(name: str) -> pd.DataFrame:
     # Text first, since the versions of pandas disagree on whether the label "1" becomes a number.
     table = pd.read_csv(io.BytesIO(content), dtype=dtypes)
     return table.astype(dict.fromkeys(factors.intersection(header), "category"))
-
-
-def _r_object(content: bytes, name: str) -> Any:
-    import rdata
-
-    # Old R files state no encoding, and rdata warns unless it is given one.
-    return rdata.conversion.convert(rdata.parser.parse_data(content, extension=".rda"), default_encoding="utf-8")[name]

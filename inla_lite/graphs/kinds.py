@@ -23,6 +23,8 @@ from inla_lite.graphs.shapes import geometry_column, read_shapes
 
 def read_links(source: Any, labels: Any = None) -> Links:
     """The links of any source, as they were given."""
+    if type(source).__module__.startswith("networkx.") and type(source).__name__.endswith("EdgeView"):
+        source = list(source())  # Its edges would pass for the keys of a dict of islands.
     if _holds_polygons(source):
         return marked(of_polygons(read_shapes(source, labels), "queen", 0.0), labels)
     if _holds_edges(source):

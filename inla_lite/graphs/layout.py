@@ -7,6 +7,7 @@ from mesh.arrays import Indices, Matrix, Sparse
 
 _PIVOTS = 30
 _GAP = 1.5
+_MOST_RELAXED = 600
 
 
 def positions(adjacency: Sparse, components: Indices) -> Matrix:
@@ -41,4 +42,16 @@ def _spread(adjacency: Sparse) -> Matrix:
     # Regions with the same neighbours would hide each other. A turn by the golden angle parts them without chance.
     turns = 2.4 * np.arange(len(points))
     points += 0.15 * np.column_stack([np.cos(turns), np.sin(turns)])
+    if 2 < len(points) <= _MOST_RELAXED:
+        points = _relaxed(points, csgraph.dijkstra(adjacency, unweighted=True))
     return np.asarray(points - points.min(axis=0))
+
+
+def _relaxed(points: Matrix, steps: Matrix) -> Matrix:
+    """Stress majorisation, which opens up the narrow parts that scaling flattens into a line."""
+    weights, places = np.divide(1, steps**2, out=np.zeros_like(steps), where=steps > 0), points @ [1, 1j]
+    for _ in range(40):
+        apart = places[:, None] - places
+        push = (weights * steps * apart / np.maximum(np.abs(apart), 1e-9)).sum(axis=1)
+        places = (weights @ places + push) / weights.sum(axis=1)
+    return np.column_stack([places.real, places.imag])

@@ -116,7 +116,11 @@ def _class_colours(cmap: Any, count: int, ordered: bool) -> ListedColormap:
 
 def _add_regions(graph: "Graph", ax: Any, style: dict[str, Any]) -> Collection:
     """Polygons, or else dots on a network."""
-    plain: dict[str, Any] = {"edgecolor": "0.3", "linewidth": min(0.5, 100 / graph.size), "rasterized": graph.size > 5000}
+    plain: dict[str, Any] = {
+        "edgecolor": "0.3",
+        "linewidth": min(0.5, 100 / graph.size),
+        "rasterized": graph.size > 5000,
+    }
     style = plain | {name.removesuffix("s") if name[:-1] in plain else name: value for name, value in style.items()}
     if graph.polygons is not None:
         collection = ax.add_collection(PathCollection(_paths(graph.polygons), **style), autolim=False)

@@ -9,6 +9,7 @@ import pytest
 import shapely
 from numpy.testing import assert_allclose
 
+from inla_lite import datasets
 from inla_lite.datasets import meuse, parana, tokyo
 from inla_lite.datasets.files import read_bundled
 from inla_lite.datasets.registry import DATA_PACKAGE, registry
@@ -30,7 +31,7 @@ def test_the_registry_describes_exactly_the_bundled_files():
 
 
 def test_the_registry_describes_the_downloads(example_data):
-    for name in ("Tokyo.rda", "PRprec.rda", "PRborder.rda"):
+    for name in (name for name, entry in registry().items() if entry.address):
         entry, content = registry()[name], (example_data / name).read_bytes()
         assert entry.matches(content)
         assert entry.size == len(content)
@@ -92,6 +93,64 @@ def test_the_pixels_of_parana_equal_the_reference(reference, example_data):
     assert_allclose(found, pd.read_csv(reference / "inla/parana/pixels.csv")[["lon", "lat"]], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("name", "case", "labels"),
+    [
+        ("boston", "boston_besag", ["tract"]),
+        ("pines", "pines_bym", ["cell"]),
+        ("germany", "germany_bym2", ["region"]),
+        ("scotland", "scotland", ["region"]),
+        ("seeds", "seeds", ["plate"]),
+        ("epil", "epil", ["patient", "visit"]),
+        ("leuk", "leuk", []),
+    ],
+)
+def test_tables_and_graphs_equal_the_reference(name, case, labels, reference, example_data):
+    found, folder = getattr(datasets, name)(), reference / "inla" / case
+    expected = pd.read_csv(folder / "data.csv")
+    assert_plain(found.data)
+    # The reference counts every kind of label from 0.
+    ours = found.data.assign(**{label: pd.factorize(found.data[label], sort=True)[0] for label in labels})
+    assert_allclose(ours[expected.columns], expected, rtol=1e-6, atol=1e-12)
+    if (folder / "edges.csv").exists():
+        assert list(found.graph.labels) == list(found.data[labels[0]])
+        assert np.argwhere(np.triu(found.graph.adjacency.toarray())).tolist() == sorted(
+            pd.read_csv(folder / "edges.csv").to_numpy().tolist()
+        )
+        assert found.graph.warnings == ()
+
+
+def test_rongelap_holds_the_cluster_of_the_reference(reference, example_data):
+    found, expected = datasets.rongelap(), pd.read_csv(reference / "inla/rongelap_rw2d/data.csv")
+    cluster = found.data.query("-700 < x < -500 and -1900 < y < -1700").sort_values(["y", "x"], ascending=[False, True])
+    assert_allclose(cluster[["x", "y", "rate"]], expected[["x", "y", "rate"]], rtol=1e-6)
+    assert_plain(found.data)
+    assert shapely.dwithin(found.boundary, shapely.points(found.data[["x", "y"]]), 20).all()
+
+
+def test_each_pine_is_counted_in_the_square_that_holds_it():
+    found = datasets.pines()
+    squares = found.graph.polygons[found.graph.locate(found.data["cell"])]
+    assert [shapely.contains_xy(square, found.points).sum() for square in squares] == list(found.data["trees"])
+    assert found.data["trees"].sum() == 65
+    assert_allclose(shapely.get_coordinates(shapely.centroid(squares)), found.data[["x", "y"]])
+
+
+def test_patients_live_in_their_districts(example_data):
+    found = datasets.leuk()
+    homes = shapely.points(found.data[["x", "y"]])
+    assert shapely.dwithin(found.graph.polygons[found.graph.locate(found.data["district"])], homes, 0.002).all()
+    assert shapely.is_valid([found.boundary, *found.graph.polygons]).all()
+    assert found.boundary.area == pytest.approx(shapely.area(found.graph.polygons).sum(), rel=1e-3)
+    # As in R-INLA's own graph of these districts.
+    assert (found.graph.adjacency.nnz, found.graph.neighbours(10)) == (100, [1, 3, 6, 7, 8, 9, 12, 14])
+
+
+def test_scotland_has_three_islands(example_data):
+    assert list(datasets.scotland().graph.islands) == [6, 8, 11]
+
+
 def test_bundled_data_import_nothing_for_downloads():
-    code = "import sys, inla_lite.datasets as d; d.meuse(); print({'pooch', 'rdata'} & set(sys.modules))"
+    code = "import sys, inla_lite.datasets as d; d.meuse(); d.boston(); d.pines()\n"
+    code += "print({'pooch', 'rdata'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

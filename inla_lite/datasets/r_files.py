@@ -1,0 +1,24 @@
+"""Objects in R's data files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+# The classes of the packages sp, sf and geoR. rdata warns of each class that it has no constructor for.
+_SPATIAL = "CRS Polygon Polygons SpatialPolygonsDataFrame crs bbox XY sfc_GEOMETRY sf geodata"
+
+
+def r_objects(content: bytes) -> dict[str, Any]:
+    """The objects of a file, by name. Spatial ones come as they are stored."""
+    import rdata
+
+    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **dict.fromkeys(_SPATIAL.split(), lambda value, _: value)}
+    # Old R files state no encoding, and rdata warns unless it is given one.
+    parsed = rdata.parser.parse_data(content, extension=".rda")
+    return dict(rdata.conversion.convert(parsed, classes, default_encoding="utf-8"))
+
+
+def plain_table(table: pd.DataFrame, dtypes: Mapping[str, type]) -> pd.DataFrame:
+    """These columns of a data frame, in NumPy's types and with rows from 0."""
+    return pd.DataFrame({column: table[column].to_numpy(dtype=dtype) for column, dtype in dtypes.items()})
