@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.graphs.labels import checked_labels, plain_index
+from inla_lite.graphs.labels import checked_labels, folded, plain_index
 from inla_lite.graphs.links import Links
 from inla_lite.graphs.readers import AN_EDGE_LIST, between, floats
 
@@ -31,6 +31,8 @@ def _as_table(edges: Any) -> pd.DataFrame:
         table = pd.DataFrame(rows) if len(rows) else pd.DataFrame(columns=[0, 1])
     except (TypeError, ValueError):
         raise InputError(f"These edges are not pairs. {AN_EDGE_LIST}") from None
+    if table.shape[1] == 1:
+        raise InputError(f"The table has one column, {table.columns[0]!r}. {AN_EDGE_LIST} Check read_csv's sep=.")
     if table.shape[1] not in (2, 3):
         raise InputError(
             f"The table has {len(table):,} rows and the columns {listing(table.columns, most=4)}. {AN_EDGE_LIST} An "
@@ -60,11 +62,11 @@ def _all_labels(sources: pd.Index, targets: pd.Index) -> pd.Index:
             "Convert both columns to one type, or list the regions in labels=."
         ) from None
     if pd.api.types.infer_dtype(labels) == "string":
-        alike = pd.Index(["".join(label.casefold().split()) for label in labels]).duplicated(keep=False)
+        alike = pd.Index([folded(label) for label in labels]).duplicated(keep=False)
         if alike.any():
             raise InputError(
-                f"The edges name {listing(labels[alike])}, some of which differ only in case or spaces. Spell each "
-                "region one way, or list the regions in labels= if they are distinct."
+                f"The edges name {listing(labels[alike])}, some of which differ only in case, spaces or encoding. "
+                "Spell each region one way, or list the regions in labels= if they are distinct."
             )
     return labels
 

@@ -1,5 +1,6 @@
 """The names of regions, and matching a user's column to them."""
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
@@ -85,7 +86,7 @@ def hint(labels: pd.Index, wanted: pd.Index) -> str:
     spellings: list[tuple[Callable[[Any], str], str]] = [
         (_text, "One is text and the other a number: convert one of them, with .astype(str) or pd.to_numeric."),
         (lambda label: _text(label).strip(), "They differ in spaces: remove them with .str.strip()."),
-        (lambda label: "".join(_text(label).casefold().split()), "They differ in case or spaces: spell them alike."),
+        (folded, "They differ in case, spaces or the encoding of letters: spell them alike."),
         (
             lambda label: _text(label).strip().lstrip("0"),
             "They differ in leading zeros: read the codes as text, with dtype=str, or pad them with .str.zfill.",
@@ -101,6 +102,11 @@ def hint(labels: pd.Index, wanted: pd.Index) -> str:
         "name the graph's regions with il.Graph(..., labels=...), which for an edge list can add islands, or leave "
         "these out."
     )
+
+
+def folded(label: Any) -> str:
+    """A label without what typing and exports vary: case, spaces, a final stop, and Unicode's forms of a letter."""
+    return "".join(unicodedata.normalize("NFKC", _text(label)).casefold().split()).rstrip(".,;\0")
 
 
 def _are_numbers(index: pd.Index) -> bool:
