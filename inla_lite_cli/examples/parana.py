@@ -48,8 +48,8 @@ def analyse() -> Analysis:
             "How many contours can the map bear?",
             "P2 is the probability that no place is so far from its class as to pass the middle of the next one. "
             "Bolin and Lindgren's paper gives a higher value for two contours than today's R packages do: plain "
-            "Monte Carlo on R-INLA's posterior gives 0.19, and from 0.15 to 0.25 on similar meshes. The paper's mesh "
-            "is used here. It is coarse, and a finer one gives a lower P2 and a smaller set.",
+            "Monte Carlo on R-INLA's posterior gives 0.19, and from 0.15 to 0.25 on similar meshes. The mesh here "
+            "follows the paper's mesh recipe. It is coarse, and a finer one gives a lower P2 and a smaller set.",
             table=quality,
         ),
         Section(
