@@ -1,0 +1,150 @@
+"""Where the Laplace approximation is poor, judged by the next terms of its expansion."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from inla_lite.errors import listing
+from inla_lite.inference.correction import VAGUE_SD
+from inla_lite.inference.representatives import spread_subset
+from inla_lite.results.checks.findings import Finding
+from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_rule
+from inla_lite.results.checks.parts import row_weights
+from inla_lite.results.checks.sites import Sites
+from inla_lite.results.mixture import LatentMixture
+from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
+
+_SKEWED = 0.6
+"""This skewness moves the ends of a 95% interval by 0.3 sd."""
+_OFF_CENTRE, _BIASED = 0.3, 0.5
+"""In posterior sds."""
+_MOST_ROWS = 300
+
+
+def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
+    sites = Sites(mixture, mixture.mode)
+    yield from _off_centre(mixture, sites)
+    yield from _skewed(mixture, sites)
+    if len(mixture.weights) > 1:
+        shifts = hyperparameter_shifts(mixture)
+        if len(biased := np.flatnonzero(np.abs(shifts) > _BIASED)):
+            names = [mixture.problem.model.hyper.names[axis] for axis in biased]
+            yield Finding(
+                "approximation",
+                True,
+                f"The Laplace approximation is poor for {listing(names)}, whose estimate may be off by "
+                f"{np.abs(shifts).max():.1f} sd. This happens when each value of an effect is seen through a few "
+                "binary rows or very small counts, and it usually understates the effect. No strategy mends it. "
+                "Aggregate the rows, use a smoother effect, or check this model by MCMC.",
+            )
+
+
+def hyperparameter_shifts(mixture: LatentMixture) -> Vector:
+    """How far the error in p(y | theta) moves each hyperparameter's mean, in its sds, to first order."""
+    weights, theta = mixture.weights, mixture.theta
+    centred = theta - weights @ theta
+    covariance = centred.T * weights @ centred
+    bulk = np.flatnonzero(weights > weights.max() / 50)
+    chosen = bulk[spread_subset(theta[bulk], weights[bulk], 2 * theta.shape[1] + 3)]
+    sites = Sites(mixture, mixture.mode)
+    sampled = _sample(np.abs(_third(sites)) * sites.variance**1.5)
+    errors = np.array([_log_error(Sites(mixture, k), *sampled) for k in chosen])
+    root = np.sqrt(weights[chosen])
+    features = np.column_stack([centred[chosen], np.ones(len(chosen))])
+    slopes = np.linalg.lstsq(root[:, None] * features, root * errors, rcond=None)[0][:-1]
+    return covariance @ slopes / np.sqrt(np.diag(covariance))
+
+
+def _third(sites: Sites) -> Vector:
+    return np.broadcast_to(sites.terms.third, sites.variance.shape)
+
+
+def _sample(sizes: Vector) -> tuple[Indices, Vector]:
+    """A systematic sample of rows in proportion to their sizes, and how many rows each stands for."""
+    if len(sizes) <= _MOST_ROWS:
+        return np.arange(len(sizes)), np.ones(len(sizes))
+    shares = (sizes + sizes.mean() + 1e-300) / (sizes + sizes.mean() + 1e-300).sum()
+    picks = np.searchsorted(np.cumsum(shares), (np.arange(_MOST_ROWS) + 0.5) / _MOST_ROWS)
+    rows, counts = np.unique(picks, return_counts=True)
+    return rows, counts / (_MOST_ROWS * shares[rows])
+
+
+def _log_error(sites: Sites, rows: Indices, counts: Vector) -> float:
+    """What the Laplace approximation lacks of log p(y | theta): each row's part exactly, and pairs' to second order.
+
+    With third derivatives t and covariance S, a pair adds ``t_i t_j (S_ii S_ij S_jj / 8 + S_ij ** 3 / 12)``.
+    """
+    third, variance, design = _third(sites), sites.variance, sites.model.design
+    force = design.multiply_transposed(third * variance)
+    own = third**2 * variance**3
+    total = _own_errors(sites).sum() + (force @ sites.factor.solve(force) - own.sum()) / 8
+    cubes = _cumulants(sites, design.matrix[rows])[0]
+    return float(total + counts @ (third[rows] * cubes - own[rows]) / 12)
+
+
+def _own_errors(sites: Sites) -> Vector:
+    """For each row, the log of the mean ratio of its likelihood to its parabola."""
+    likelihood, errors = sites.model.likelihood, np.zeros(len(sites.variance))
+    family, weights = likelihood.family, row_weights(likelihood)
+    uncertain = np.flatnonzero(sites.variance > 0)
+    for rows in np.array_split(uncertain, len(uncertain) // 4000 + 1):
+        data, mode = likelihood.data.take(rows), sites.predictor[rows] + likelihood.shift[rows]
+        remaining, slope = np.maximum(1 - sites.leverage[rows], 1e-6), sites.terms.first[rows]
+        variance = sites.variance[rows] / remaining
+        nodes, log_weights = panel_rule(family, data, mode - variance * slope, np.sqrt(variance), sites.theta)
+        heights, at_mode = (log_likelihood(family, data, at, sites.theta) for at in (nodes, mode))
+        exact = log_sum(log_weights + weights[rows] * (heights - at_mode))
+        errors[rows] = exact - (np.log(remaining) - variance * slope**2) / 2
+    return errors
+
+
+def _cumulants(sites: Sites, combinations: Sparse) -> Matrix:
+    """The third cumulant and the variance of some linear combinations of the nodes."""
+    found, third = np.zeros((2, combinations.shape[0])), _third(sites)
+    for block in sites.blocks(np.arange(combinations.shape[0])):
+        right = combinations[block].T.toarray(order="C")
+        solved = sites.factor.solve(right)
+        covariance = sites.model.design.matrix @ solved
+        found[:, block] = third @ (covariance * covariance * covariance), np.einsum("ij,ij->j", right, solved)
+    return found
+
+
+def _off_centre(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
+    """A strategy that leaves the mean at the mode."""
+    if not np.array_equal(mixture._marginals[mixture.mode].mean, mixture._modes[mixture.mode]):
+        return
+    gaps = np.abs(sites.balance()[0] - sites.predictor) / np.sqrt(sites.variance + 1e-300)
+    if gaps.max() > _OFF_CENTRE:
+        yield Finding(
+            "approximation",
+            True,
+            f"The Gaussian approximation puts the predictor's mean up to {gaps.max():.1f} sd from where it should be. "
+            "Use the default strategy, 'variational'.",
+        )
+
+
+def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
+    """Every coefficient is tried, and the rows that are most uncertain. The fit itself warns of very vague ones."""
+    coefficients, design = mixture.problem.predictor.coefficients, sites.model.design.matrix
+    rows = np.sort(np.argsort(np.where(sites.variance > VAGUE_SD**2, 0, -sites.variance))[:_MOST_ROWS])
+    of_nodes = sparse.csr_array((len(coefficients), design.shape[1] - len(coefficients)))
+    names = np.array(list(coefficients.priors), dtype=object)
+
+    def is_skewed(combinations: Sparse) -> Mask:
+        cumulant, variance = _cumulants(sites, combinations)
+        return np.abs(cumulant) > _SKEWED * np.abs(variance) ** 1.5 + 1e-20
+
+    places = []
+    if len(skewed := names[is_skewed(sparse.hstack([of_nodes, coefficients.from_nodes], format="csr"))]):
+        places.append(f"the coefficient of {listing(skewed)}")
+    is_serious = bool(places)
+    if len(rows := rows[is_skewed(design[rows])]):
+        places.append(f"the predictor in rows {listing(sites.model.likelihood.data.index[rows])}")
+    if places:
+        yield Finding(
+            "approximation",
+            is_serious,
+            f"The posterior of {' and of '.join(places)} is skewed, so its normal approximation is poor: the ends of "
+            "a 95% interval are off by 0.3 sd or more. Use strategy='laplace'.",
+        )

@@ -1,0 +1,127 @@
+"""A table that compares fits to the same data."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+from warnings import warn
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import FitWarning, InputError, listing
+from inla_lite.results.checks.comparability import data_difference, improper_difference
+from inla_lite.results.checks.criteria import Checks
+from inla_lite.results.checks.parts import error_of_sum, heaviest, row_weights
+from inla_lite.results.checks.validation import REFITS, CrossValidation, choose_groups
+
+
+def compare(
+    fits: Mapping[Any, Checks] | Sequence[Checks],
+    *,
+    groups: Any = None,
+    level_sets: int | None = None,
+    correlation: str | Sequence[str] = "posterior",
+    refits: int = REFITS,
+) -> pd.DataFrame:
+    """Rank fits to the same data by how well they predict rows that are left out.
+
+    Parameters
+    ----------
+    fits : dict or list of Fit
+        Those of a list are named by their formulas, or by their positions if two formulas are the same.
+    groups, level_sets, correlation, refits
+        As in ``Fit.cross_validate``. All fits are scored on the groups of the first.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit, the best ``log_score`` first. That, ``waic`` and ``dic`` each come with their
+        difference from the first row (``_difference``) and the standard error of that difference (``_se``).
+        ``log_marginal_likelihood`` is NaN for a fit whose flat priors are not those of the others.
+        ``attrs["warnings"]`` keeps the warnings.
+
+    Raises
+    ------
+    InputError
+        If the fits are to different data.
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> from inla_lite.results.checks.comparison import compare
+    >>> data = il.datasets.meuse().data
+    >>> table = compare([il.fit(f"log(zinc) ~ {terms}", data) for terms in ("dist", "dist + elev")])
+    >>> table[["log_score_difference", "log_score_se"]].round().to_numpy().tolist()
+    [[0.0, 0.0], [-19.0, 6.0]]
+    """
+    named = _named(fits)
+    problems = {name: heaviest(fit._parts).mixture.problem for name, fit in named.items()}
+    first, *others = named
+    for name in others:
+        if reason := data_difference(problems[first], problems[name]):
+            raise InputError(
+                f"Fits {first!r} and {name!r} are to different data: {reason}. Fit both to the same rows and the same "
+                "response. To compare with a model of log(y), fit y with the lognormal family."
+            )
+    chosen = choose_groups(named[first]._parts, groups, level_sets, correlation)
+    is_default = groups is None and level_sets is None and refits == REFITS
+    validations = {
+        name: fit._left_out if is_default else CrossValidation(fit._parts, chosen, refits)
+        for name, fit in named.items()
+    }
+    warnings = [f"Fit {name!r}: {message}" for name, each in validations.items() for message in each.warnings]
+
+    def observed(series: Mapping[Any, pd.Series]) -> np.ndarray:
+        return np.array([values.to_numpy()[problems[name].observed] for name, values in series.items()])
+
+    weights = row_weights(problems[first].model.likelihood)
+    scores = observed({name: each.log_density for name, each in validations.items()})
+    if not (common := ~np.isnan(scores).any(axis=0)).all():
+        warnings.append(f"The log scores are of the {common.sum():,} rows that every fit can predict.")
+    order = np.argsort(-(scores[:, common] @ weights[common]), kind="stable")
+    columns = _columns("log_score", scores[:, common], weights[common], order[0])
+    for criterion in ("waic", "dic"):
+        pointwise = observed({name: getattr(fit, criterion).pointwise for name, fit in named.items()})
+        columns |= _columns(criterion, pointwise, weights, order[0])
+    columns["effective_parameters"] = [fit.effective_parameters for fit in named.values()]
+    columns["log_marginal_likelihood"] = _evidence(named, problems, warnings)
+    if len({problem.model.likelihood.family.is_discrete for problem in problems.values()}) > 1:
+        warnings.append(
+            "Some fits give probabilities of counts and others give densities, which can be compared only where the "
+            "counts are large. Use families of one kind."
+        )
+    table = pd.DataFrame(columns, pd.Index(list(named), name="fit", tupleize_cols=False)).iloc[order]
+    table.attrs["warnings"] = tuple(warnings)
+    for message in warnings:
+        warn(message, FitWarning, stacklevel=2)
+    return table
+
+
+def _named(fits: Any) -> dict[Any, Checks]:
+    given = list(fits.values()) if isinstance(fits, Mapping) else fits
+    if not (isinstance(given, Sequence) and given and all(isinstance(fit, Checks) for fit in given)):
+        raise InputError("compare takes a list of fits, or a dict of them by name: compare({'plain': a, 'field': b}).")
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    formulas = [heaviest(fit._parts).mixture.problem.formula for fit in given]
+    return dict(zip(formulas if len(set(formulas)) == len(given) else range(len(given)), given, strict=True))
+
+
+def _columns(name: str, pointwise: np.ndarray, weights: np.ndarray, best: Any) -> dict[str, Any]:
+    totals = pointwise @ weights if len(weights) else np.full(len(pointwise), np.nan)
+    errors = [error_of_sum(own - pointwise[best], weights) for own in pointwise]
+    return {name: totals, f"{name}_difference": totals - totals[best], f"{name}_se": errors}
+
+
+def _evidence(named: dict[Any, Checks], problems: dict[Any, Any], warnings: list[str]) -> list[float]:
+    """Only for the largest set of fits with the same flat priors, and for none if no two have the same."""
+    reasons = {one: {other: improper_difference(problems[one], problems[other]) for other in named} for one in named}
+    usual = max(named, key=lambda one: list(reasons[one].values()).count(None))
+    shown = [name for name, reason in reasons[usual].items() if reason is None]
+    if odd := [name for name in named if name not in shown]:
+        shown = shown if len(shown) > 1 else []
+        warnings.append(
+            f"The marginal likelihoods of {usual!r} and {odd[0]!r} can't be compared: {reasons[usual][odd[0]]}. They "
+            f"are left out for {listing(name for name in named if name not in shown)}. The other columns hold. "
+            "To compare them, give proper priors."
+        )
+    return [fit.log_marginal_likelihood if name in shown else np.nan for name, fit in named.items()]

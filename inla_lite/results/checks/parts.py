@@ -1,0 +1,59 @@
+"""The fits that a check runs over: one, or the several of a model average."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.model.hyperparameters import FAMILY
+from inla_lite.model.likelihood import Likelihood
+from inla_lite.results.mixture import LatentMixture
+from mesh.arrays import Vector
+
+
+class WeightedFit(NamedTuple):
+    """One fit, with its posterior probability. All parts have the same observed rows, in the same order."""
+
+    weight: float
+    mixture: LatentMixture
+    log_evidence: float
+    """Its own log marginal likelihood, against which that of a refit is measured."""
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.mixture.problem.model.likelihood
+
+
+def heaviest(parts: list[WeightedFit]) -> WeightedFit:
+    return max(parts, key=lambda part: part.weight)
+
+
+def family_theta(mixture: LatentMixture, k: int) -> Vector:
+    return mixture.problem.model.hyper.split(mixture.theta[k])[FAMILY]
+
+
+def row_weights(likelihood: Likelihood) -> Vector:
+    return np.ones(len(likelihood.shift)) if likelihood.weights is None else likelihood.weights
+
+
+def take(likelihood: Likelihood, rows: Any) -> Likelihood:
+    """Some of the rows, by position."""
+    weights = None if likelihood.weights is None else likelihood.weights[rows]
+    return replace(likelihood, data=likelihood.data.take(rows), shift=likelihood.shift[rows], weights=weights)
+
+
+def on_data(part: WeightedFit, values: Vector, name: str) -> pd.Series:
+    """Values at the observed rows, among NaN at the other rows of the data."""
+    problem = part.mixture.problem
+    full = np.full(len(problem.observed), np.nan)
+    full[problem.observed] = values
+    return pd.Series(full, problem.rows.index, name=name)
+
+
+def error_of_sum(values: Vector, weights: Vector) -> float:
+    """The standard error of ``weights @ values``, for rows that are independent and count by their weights."""
+    if len(values) < 2:
+        return np.nan
+    centred = values - np.average(values, weights=weights)
+    return float(np.sqrt(weights @ centred**2 * len(values) / (len(values) - 1)))

@@ -1,0 +1,56 @@
+"""Posterior predictive draws: whole data sets, as the model would give them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import InputError
+from inla_lite.linalg import single_blas_thread
+from inla_lite.model.likelihood import read_log_exposure, read_trials
+from inla_lite.model.predictor import Rows
+from inla_lite.results.checks.parts import family_theta
+from inla_lite.results.mixture import LatentMixture
+
+_MOST_VALUES = 250_000_000
+_BLOCK_VALUES = 2**21
+
+
+class Source(NamedTuple):
+    """One fit's rows to draw at, and the table with their trials and exposures."""
+
+    weight: float
+    mixture: LatentMixture
+    rows: Rows
+    table: pd.DataFrame
+
+
+def draw_responses(sources: list[Source], n: int, rng: np.random.Generator) -> Any:
+    import xarray as xr
+
+    index = sources[0].rows.index
+    if n * len(index) > _MOST_VALUES:
+        raise InputError(
+            f"{n:,} draws at {len(index):,} rows would take over 2 GB. Draw {_MOST_VALUES // len(index):,} at most, "
+            "in several calls with different seeds."
+        )
+    draws, chosen = np.empty((n, len(index))), rng.choice(len(sources), n, p=[source.weight for source in sources])
+    with single_blas_thread():
+        for number in np.unique(chosen):
+            _fill(draws, np.flatnonzero(chosen == number), sources[number], rng)
+    labels = list(map(str, index)) if index.nlevels > 1 else index
+    name = sources[0].mixture.problem.model.likelihood.data.name
+    return xr.DataArray(draws, dims=("draw", "row"), coords={"row": np.asarray(labels)}, name=name)
+
+
+def _fill(draws: Any, places: Any, source: Source, rng: np.random.Generator) -> None:
+    _, mixture, rows, table = source
+    problem, family = mixture.problem, mixture.problem.model.likelihood.family
+    trials = read_trials(problem.source_of("trials", table), table, family)
+    shift = rows.offset + read_log_exposure(problem.source_of("exposure", table), table, family)
+    component = rng.choice(len(mixture.weights), len(places), p=mixture.weights)
+    width = max(_BLOCK_VALUES // max(rows.design.shape), 1)
+    for k in np.unique(component):
+        gaussian, theta, own = mixture.gaussian(k), family_theta(mixture, k), places[component == k]
+        for block in np.split(own, range(width, len(own), width)):
+            draws[block] = family.sample((rows.design @ gaussian.sample(len(block), rng)).T + shift, trials, theta, rng)

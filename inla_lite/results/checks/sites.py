@@ -1,0 +1,85 @@
+"""What each row adds to one Gaussian component of a posterior: a parabola in its predictor."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from inla_lite.families import Expansion
+from inla_lite.inference.correction import VAGUE_SD
+from inla_lite.inference.laplace import conditional_objective
+from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
+from inla_lite.linalg import Factor, NotPositiveDefiniteError
+from inla_lite.results.checks.parts import family_theta
+from inla_lite.results.mixture import LatentMixture
+from mesh.arrays import Indices, Matrix, Vector
+
+_BLOCK_VALUES = 2**20
+_TOLERANCE = 1e-9
+
+
+class Sites:
+    """The observed rows in component k. Predictors here have no offset.
+
+    Attributes
+    ----------
+    predictor, variance : array
+        The predictor at the mode, and its variance.
+    terms : Expansion
+        The weighted log-likelihood there.
+    curvature : array
+        The precision that each row adds to its predictor.
+    """
+
+    def __init__(self, mixture: LatentMixture, k: int) -> None:
+        self._mixture, self._k, self.model = mixture, k, mixture.problem.model
+        self.theta = family_theta(mixture, k)
+        self.predictor = self.model.design.multiply(mixture._modes[k])
+        self.variance = mixture._marginals[k].predictor_variance
+        self.terms = self.model.likelihood.expand(self.predictor, self.theta)
+        self.curvature = -self.terms.second
+        self._factor: Factor | None = None
+
+    @property
+    def leverage(self) -> Vector:
+        return self.curvature * self.variance
+
+    @property
+    def factor(self) -> Factor:
+        # A cached_property would make all threads share one lock.
+        if self._factor is None:
+            self._factor = self._mixture.gaussian(self._k).factor
+        return self._factor
+
+    def with_nodes(self, rows: Indices) -> Matrix:
+        """The covariance of the latent nodes with the predictor at these rows, a column each."""
+        return self.factor.solve(self.model.design.matrix[rows].T.toarray(order="C"))
+
+    def blocks(self, rows: Indices) -> Iterator[Indices]:
+        """The rows, so few at a time that their covariances with all others take little memory."""
+        width = max(_BLOCK_VALUES // max(self.model.design.matrix.shape), 8)
+        return (rows[start : start + width] for start in range(0, len(rows), width))
+
+    def averaged(self, mean: Vector, variance: Vector) -> Expansion:
+        """The weighted log-likelihood, averaged as in the variational correction."""
+        with np.errstate(all="ignore"):
+            return self.model.likelihood.expand_average(mean, np.minimum(variance, VAGUE_SD**2), self.theta)
+
+    def balance(self) -> tuple[Vector, Vector]:
+        """The variational mean of the predictor, and the slope with which each row pulls on it there.
+
+        A row's pull can be taken away only from a mean at which all pulls balance the prior's. The means of the
+        other strategies are no such point, so this one is found whatever the strategy was.
+        """
+        mixture, likelihood = self._mixture, self.model.likelihood
+        if likelihood.family.is_gaussian:
+            return self.predictor, self.terms.first
+        prior = conditional_objective(self.model, mixture.theta[self._k]).prior
+        objective = Objective(self.model, prior, partial(self.averaged, variance=self.variance))
+        try:
+            with np.errstate(all="ignore"):
+                nodes = move_to_mode(objective, mixture._marginals[self._k].mean, self.factor, _TOLERANCE)
+        except (NoModeError, NotPositiveDefiniteError):
+            return self.predictor, self.terms.first
+        mean = self.model.design.multiply(nodes)
+        return mean, self.averaged(mean, self.variance).first
