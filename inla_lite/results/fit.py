@@ -1,28 +1,49 @@
-"""The result of a fit."""
+"""The result of a fit.
 
-from functools import cached_property
+Every table, ``Marginal``, combination, contrast and divergence reads the posterior through three methods. A
+subclass that mixes several fits, with the same names of coefficients and effects, overrides these and no more:
+
+``_distributions(query, strategy=None) -> Distributions``
+    The marginals of some linear functions of the latent vector, by default under the fit's own strategy. A query
+    (``targets.py``) names them, so each fit can answer it. A mixture returns
+    ``distributions.pool([fit._distributions(query, strategy) for fit in fits], weights)``.
+``_hyper_values() -> dict[str, WeightedValues]``
+    Each hyperparameter under each of its names. A mixture returns
+    ``weighted.pool_values([fit._hyper_values() for fit in fits], weights)``, and may add names of its own.
+``_family_theta() -> list[Vector]``
+    The family's hyperparameters in each component of ``_distributions``. A mixture chains its fits' lists.
+
+Apart from those they read only ``_problem`` for names, the link, trials and exposures, ``_medians`` to warn of new
+rows, and ``_strategy``. Any of the mixed fits can supply them. ``sample``, ``posterior``, ``plot`` and the checks are
+joint, and use ``_mixture`` and ``_cloud`` themselves.
+"""
+
+from functools import cached_property, partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
-from warnings import warn
 
 import numpy as np
 import pandas as pd
 
 from inla_lite.columns import as_table
-from inla_lite.errors import FitWarning, InputError, require_choice
+from inla_lite.errors import InputError, require_choice
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.linalg import NormalMixture
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import read_log_exposure, read_trials
 from inla_lite.model.predictor import Rows
+from inla_lite.results import targets
 from inla_lite.results.checks.criteria import Checks
+from inla_lite.results.distributions import Distributions
 from inla_lite.results.draws import draw
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
 from inla_lite.results.predictive import observation_table
-from inla_lite.results.review import median_hyperparameters, review, review_rows
+from inla_lite.results.review import median_hyperparameters, review, review_rows, warn_caller
 from inla_lite.results.summary import specification, summarise
-from inla_lite.results.tables import hyper_table, mixture_table
+from inla_lite.results.tables import hyper_table, marginal_table
+from inla_lite.results.weighted import WeightedValues, hyper_values
+from mesh.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,18 +81,18 @@ class Fit(Checks):
     @cached_property
     def fixed(self) -> pd.DataFrame:
         """The coefficients."""
-        return mixture_table(self._mixture.of_coefficients(), list(self._problem.predictor.coefficients.priors))
+        return marginal_table(self._distributions(targets.coefficients))
 
     @cached_property
     def hyper(self) -> pd.DataFrame:
         """The hyperparameters that are not fixed, in rows such as ``field.range`` and ``family.sigma``."""
-        return hyper_table(self._problem.model.hyper, self._cloud)
+        return hyper_table(self._hyper_values())
 
     @cached_property
     def effects(self) -> dict[str, pd.DataFrame]:
         """The nodes of each effect, on the link scale, and of any parts of it, such as ``region.structured``."""
         return {
-            part.name: mixture_table(self._mixture.of_part(term, part), part.labels)
+            part.name: marginal_table(self._distributions(partial(targets.nodes, part.name)))
             for term in self._problem.predictor.terms
             for part in term.parts()
         }
@@ -110,17 +131,17 @@ class Fit(Checks):
         [770.0, 200.0]
         """
         require_choice("scale", scale, ("response", "link", "observation"))
-        (mixture, rows), model = self._at(new), self._problem.model
-        family = model.likelihood.family
+        table, family = None if new is None else as_table(new), self._problem.model.likelihood.family
+        marginals = self._distributions(partial(targets.predictor, table))
+        self._review(table)
         if scale != "observation":
-            return mixture_table(mixture.of_rows(rows), rows.index, family.link if scale == "response" else None)
-        table = self._problem.row_values if new is None else as_table(new)
+            return marginal_table(marginals, family.link if scale == "response" else None)
+        table = self._problem.row_values if table is None else table
         trials = read_trials(self._problem.source_of("trials", table), table, family)
         log_exposure = read_log_exposure(self._problem.source_of("exposure", table), table, family)
-        rate = mixture.of_rows(rows)
+        (rate, owners), theta = marginals.as_normals(), self._family_theta()
         predictor = NormalMixture(rate.weights, rate.means + log_exposure, rate.sds)
-        theta = [model.hyper.split(theta)[FAMILY] for theta in self._mixture.theta]
-        return observation_table(family, theta, predictor, trials, rows.index, seed)
+        return observation_table(family, [theta[k] for k in owners], predictor, trials, marginals.index, seed)
 
     def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Posterior:
         """The joint posterior of the predictor at the rows of a table, for the functions of ``excursions``.
@@ -172,14 +193,24 @@ class Fit(Checks):
 
     def _at(self, new: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
         """The rows of a table, and a mixture that has every node that they need."""
-        if new is None:
-            return self._mixture, self._problem.rows
-        table = as_table(new)
-        mixture = self._mixture.covering(table)
-        rows = mixture.problem.predictor.rows(table, self._problem.source_of("offset", table))
-        for message in review_rows(self._problem.predictor.terms, self._medians, table):
-            warn(message, FitWarning, stacklevel=3)
-        return mixture, rows
+        table = None if new is None else as_table(new)
+        found = targets.rows_at(table, self._mixture)
+        self._review(table)
+        return found
+
+    def _review(self, table: pd.DataFrame | None) -> None:
+        for message in [] if table is None else review_rows(self._problem.predictor.terms, self._medians, table):
+            warn_caller(message)
+
+    def _distributions(self, query: targets.Query, strategy: str | None = None) -> Distributions:
+        found = query(self._mixture)
+        return Distributions.of_normals(found.normals, found.index)
+
+    def _hyper_values(self) -> dict[str, WeightedValues]:
+        return hyper_values(self._problem.model.hyper, self._cloud)
+
+    def _family_theta(self) -> list[Vector]:
+        return [self._problem.model.hyper.split(theta)[FAMILY] for theta in self._mixture.theta]
 
     def __repr__(self) -> str:
         return f"<Fit of {self._problem.formula!r}; see .summary()>"

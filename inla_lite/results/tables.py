@@ -1,15 +1,16 @@
 """Tables of marginal posteriors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from inla_lite.families.links import Identity, Link
-from inla_lite.inference.quadrature import Cloud
 from inla_lite.linalg import NormalMixture
 from inla_lite.model.hyperparameters import Hyperparameters
+from inla_lite.results.distributions import Distributions
+from inla_lite.results.weighted import WeightedValues
 from mesh.arrays import Matrix, Vector
 
 PROBABILITIES = (0.025, 0.5, 0.975)
@@ -27,10 +28,14 @@ def pooled_moments(weights: Vector, means: Matrix, variances: Matrix) -> tuple[V
 
 
 def mixture_table(mixture: NormalMixture, index: Any, link: Link | None = None) -> pd.DataFrame:
+    return marginal_table(Distributions.of_normals(mixture, index), link)
+
+
+def marginal_table(marginals: Distributions, link: Link | None = None) -> pd.DataFrame:
     """The marginals, or those of their inverse link."""
     link = link or Identity()
-    moments = pooled_moments(mixture.weights, *link.moments(mixture.means, mixture.sds))
-    return table([*moments, *(link.inverse(mixture.quantile(p)) for p in PROBABILITIES)], index)
+    moments = pooled_moments(marginals.weights, *marginals.moments(link))
+    return table([*moments, *(link.inverse(marginals.quantile(p)) for p in PROBABILITIES)], marginals.index)
 
 
 def reported_values(hyper: Hyperparameters, theta: Matrix) -> Iterator[tuple[str, Vector]]:
@@ -45,12 +50,9 @@ def weighted_quantiles(values: Vector, weights: Vector, probabilities: Any) -> V
     return np.interp(probabilities, np.cumsum(weights[order]) - weights[order] / 2, values[order])
 
 
-def hyper_table(hyper: Hyperparameters, cloud: Cloud) -> pd.DataFrame:
+def hyper_table(hyper: Mapping[str, WeightedValues]) -> pd.DataFrame:
     rows = {
-        name: [
-            *pooled_moments(cloud.weights, values, np.zeros(1)),
-            *weighted_quantiles(values, cloud.weights, PROBABILITIES),
-        ]
-        for name, values in reported_values(hyper, cloud.theta)
+        name: [*pooled_moments(weights, values, np.zeros(1)), *weighted_quantiles(values, weights, PROBABILITIES)]
+        for name, (values, weights, _) in hyper.items()
     }
     return table(np.transpose(list(rows.values())), list(rows))
