@@ -5,9 +5,28 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from inla_lite import datasets, effects, families, priors
-    from inla_lite.effects import IID, RW1, RW2, Matern
+    from inla_lite.effects import (
+        AR,
+        AR1,
+        BYM,
+        BYM2,
+        IID,
+        RW1,
+        RW2,
+        RW2D,
+        Besag,
+        BesagProper,
+        Generic,
+        Kronecker,
+        Leroux,
+        Matern,
+        Matern2D,
+        Seasonal,
+        Slopes,
+    )
     from inla_lite.errors import FitWarning, InputError
     from inla_lite.fitting import fit
+    from inla_lite.graphs import Graph
     from inla_lite.grids import pixels
     from inla_lite.linalg import Constraints
     from inla_lite.results.fit import Fit
@@ -15,16 +34,30 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "AR",
+    "AR1",
+    "BYM",
+    "BYM2",
     "IID",
     "RW1",
     "RW2",
+    "RW2D",
+    "Besag",
+    "BesagProper",
     "Constraints",
     "Fit",
     "FitWarning",
+    "Generic",
+    "Graph",
     "InputError",
+    "Kronecker",
+    "Leroux",
     "Matern",
+    "Matern2D",
     "Mesh1D",
     "Mesh2D",
+    "Seasonal",
+    "Slopes",
     "datasets",
     "effects",
     "families",
@@ -40,7 +73,7 @@ __all__ = [
 # A name is imported when it is first used. Numba, SciPy and formulaic take a second to load, and neither
 # `inla-lite --help` nor a user of the linear algebra alone should wait for all of them.
 _HOMES = {
-    "inla_lite.effects": ("IID", "RW1", "RW2", "Matern"),
+    "inla_lite.graphs": ("Graph",),
     "inla_lite.errors": ("FitWarning", "InputError"),
     "inla_lite.fitting": ("fit",),
     "inla_lite.grids": ("pixels",),
@@ -56,6 +89,8 @@ def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             return globals().setdefault(name, getattr(import_module(home), name))
+    if name[0].isupper():
+        return globals().setdefault(name, getattr(import_module("inla_lite.effects"), name))
     return import_module(f"{__name__}.{name}")
 
 

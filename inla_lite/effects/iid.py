@@ -1,5 +1,7 @@
 """Independent effects of the levels of a factor."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -9,12 +11,14 @@ from inla_lite.effects.mappers import LevelMapper
 from inla_lite.effects.structure import Structure
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.priors.hyperparameter import Setting, Spread
+from mesh.arrays import Indices
 
 
 class IID(Effect):
     """An independent ``Normal(0, sigma)`` value for each level of a column.
 
-    The levels are the column's distinct values in rising order, or all the categories of a categorical.
+    The levels are the column's distinct values in rising order, or all the categories of a categorical. In
+    predicting, a new level takes its prior.
 
     Parameters
     ----------
@@ -48,12 +52,27 @@ class IID(Effect):
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         require_columns(inputs, 1)
-        levels = pd.Categorical(inputs.iloc[:, 0]).categories.rename(inputs.columns[0])
-        ones = np.ones(len(levels))
-        return Component(
-            f"independent effects of {len(levels):,} levels",
+        mapper = LevelMapper.of(inputs.iloc[:, 0])
+        return _Independent(
+            f"independent effects of {len(mapper.nodes):,} levels",
             (self._spread.hyperparameter(context.typical),),
-            Structure(Pattern.of(sparse.eye_array(len(levels))), ones, np.zeros((len(levels), 0)), 0.0, 1.0),
-            LevelMapper(levels),
-            combine_constraints(ones, self._sum_to_zero, self._constraints),
+            _identity(len(mapper.nodes)),
+            mapper,
+            combine_constraints(np.ones(len(mapper.nodes)), self._sum_to_zero, self._constraints),
         )
+
+
+def _identity(size: int) -> Structure:
+    return Structure(Pattern.of(sparse.eye_array(size)), np.ones(size), np.zeros((size, 0)), 0.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Independent(Component):
+    mapper: LevelMapper
+
+    def extended(self, inputs: pd.DataFrame) -> tuple[Component, Indices] | None:
+        if (mapper := self.mapper.extended(inputs)) is None:
+            return None
+        kept, size = np.arange(len(self.mapper.nodes)), len(mapper.nodes)
+        constraints = self.constraints and self.constraints.placed(kept, size)
+        return replace(self, precision=_identity(size), mapper=mapper, constraints=constraints), kept

@@ -7,9 +7,14 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.effects.axes import Axis, coordinates
-from inla_lite.errors import listing, refuse_rows
+from inla_lite.errors import InputError, listing, refuse_rows
 from mesh import Mesh1D, Mesh2D, OutsideMeshError
-from mesh.arrays import Matrix, Sparse
+from mesh.arrays import Indices, Matrix, Sparse
+
+
+def indicators(node: Indices, size: int) -> Sparse:
+    """The design in which each row reads one node."""
+    return sparse.csr_array((np.ones(len(node)), node, np.arange(len(node) + 1)), (len(node), size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +22,25 @@ class LevelMapper:
     """One node for each level of a factor."""
 
     nodes: pd.Index
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "LevelMapper":
+        return cls(pd.Categorical(column).categories.rename(column.name))
+
+    def extended(self, inputs: pd.DataFrame) -> "LevelMapper | None":
+        """With any new levels of the first column after the old ones."""
+        column = inputs.iloc[:, 0]
+        new = pd.Categorical(column[self.nodes.get_indexer(column) < 0].astype(object)).categories
+        if new.empty:
+            return None
+        known = {_spelling(level): level for level in self.nodes}
+        for level in new:
+            if _spelling(level) in known:
+                raise InputError(
+                    f"Column {column.name!r} has the level {level!r}, where the data had {known[_spelling(level)]!r}. "
+                    "Give it the same type and spelling, or else a name that is clearly new."
+                )
+        return LevelMapper(self.nodes.append(new).rename(self.nodes.name))
 
     def design(self, inputs: pd.DataFrame) -> Sparse:
         column = inputs.iloc[:, 0]
@@ -27,10 +51,19 @@ class LevelMapper:
             f"Column {column.name!r} has levels that the fit did not see ({listing(column[node < 0].unique())})",
             "To predict them, add their rows to the data with a missing response, and fit again.",
         )
-        return sparse.csr_array((np.ones(len(node)), node, np.arange(len(node) + 1)), (len(node), len(self.nodes)))
+        return indicators(node, len(self.nodes))
 
     def positions(self, inputs: pd.DataFrame) -> None:
         return None
+
+
+def _spelling(level: object) -> object:
+    """What is left of a level when its type, case and outer spaces are forgotten."""
+    text = str(level).strip().casefold().removesuffix(" 00:00:00")
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        return text
 
 
 @dataclass(frozen=True, eq=False)

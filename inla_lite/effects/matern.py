@@ -72,6 +72,7 @@ class Matern(Effect):
         check_setting(sigma, SIGMA)
         self._mesh, self._range, self._sigma, self._alpha = mesh, range, sigma, int(alpha)
         self._sum_to_zero, self._constraints = sum_to_zero, constraints
+        self.column_count = None if mesh is None else mesh.dimension
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         require_columns(inputs, *((1, 2) if self._mesh is None else (self._mesh.dimension,)))

@@ -19,7 +19,7 @@ class Structure:
 
     pattern: Pattern
     structure: Vector
-    null_space: Matrix
+    null_space: Matrix | Sparse
     structure_logdet: float
     reference_sd: float
     """The geometric mean of the nodes' standard deviations at sigma = 1, with the null space held at zero."""
@@ -29,7 +29,7 @@ class Structure:
     def of(cls, matrix: Sparse, null_space: Matrix, *, solver: str) -> "Structure":
         pattern = Pattern.of(matrix)
         values = pattern.values_of(matrix)
-        held = Constraints(null_space.T) if null_space.size else None
+        held = Constraints(null_space.T) if null_space.shape[1] else None
         factor = factor_under(held, analyse(pattern, solver=solver), values, pins=pins_for(null_space))
         reference_sd = math.exp(np.log(factor.selected_inverse()[pattern.diagonal]).mean() / 2)
         return cls(pattern, values, null_space, factor.logdet, reference_sd)
@@ -37,6 +37,10 @@ class Structure:
     @property
     def rank(self) -> int:
         return self.pattern.size - self.null_space.shape[1]
+
+    def rough_sigma(self, typical: float) -> float:
+        """That at which the effect follows the data from node to node. It may be a mode of its own."""
+        return typical * math.sqrt(np.median(self.structure[self.pattern.diagonal])) / 3
 
     def standardised(self) -> "Structure":
         """Scaled so that sigma is the typical standard deviation of a node (Sørbye and Rue 2014)."""

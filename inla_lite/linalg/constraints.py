@@ -65,10 +65,10 @@ class Constraints:
     def log_gram_determinant(self) -> float:
         return self._gram.logdet
 
-    def shifted(self, start: int, size: int) -> "Constraints":
-        """The same constraints on the nodes from ``start`` of a longer vector."""
+    def placed(self, nodes: Indices, size: int) -> "Constraints":
+        """The same constraints on these nodes of a longer vector."""
         own, moved = self.matrix, copy(self)
-        moved.matrix = sparse.csr_array((own.data, own.indices + start, own.indptr), (len(self), size))
+        moved.matrix = sparse.csr_array((own.data, nodes[own.indices], own.indptr), (len(self), size))
         return moved
 
     def project(self, point: Vector) -> Vector:

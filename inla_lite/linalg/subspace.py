@@ -52,7 +52,9 @@ class Subspace:
         """That of the nodes of all the parts, one after another."""
         *starts, size = np.cumsum([0] + [part.size for part in parts]).tolist()
         placed = [(start, part) for start, part in zip(starts, parts, strict=True)]
-        rest = Constraints.join([part.rest.shifted(start, size) for start, part in placed if part.rest])
+        rest = Constraints.join(
+            [part.rest.placed(start + np.arange(part.size), size) for start, part in placed if part.rest]
+        )
         pins = np.concatenate([start + part.pins for start, part in placed])
         if all(part.basis is None for part in parts):
             return cls(size, None, rest, pins)

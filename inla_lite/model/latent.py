@@ -48,7 +48,11 @@ class Latent:
         self._constant = coefficients.log_normaliser - rank / 2 * math.log(2 * math.pi)
         self.mean = np.concatenate([np.zeros(first), coefficients.mean])
         self.constraints = Constraints.join(
-            [own.shifted(term.nodes.start, size) for term in self._terms if (own := term.component.constraints)]
+            [
+                own.placed(np.arange(size)[term.nodes], size)
+                for term in self._terms
+                if (own := term.component.constraints)
+            ]
         )
 
     def factor(self, values: Vector) -> Factor:

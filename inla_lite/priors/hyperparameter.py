@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Protocol, TypeAlias
+
+import numpy as np
 
 from inla_lite.errors import InputError
 from inla_lite.priors.custom import as_prior
@@ -41,6 +44,8 @@ class Hyperparameter:
         Internal values near which the posterior may have another mode, such as that of a much rougher effect.
     r_inla : tuple of Prior and Scale, optional
         What ``defaults="r-inla"`` puts in the place of a prior that the user has not stated.
+    is_stated : bool
+        Whether the user gave its prior or its value.
     """
 
     scales: tuple[Scale, ...]
@@ -48,15 +53,22 @@ class Hyperparameter:
     start: float
     other_starts: tuple[float, ...] = ()
     r_inla: tuple[Prior, Scale] | None = None
+    is_stated: bool = True
 
     @classmethod
     def of(
-        cls, setting: Setting, *scales: Scale, default: Prior, guess: float, r_inla: tuple[Prior, Scale] | None = None
+        cls,
+        setting: Setting,
+        *scales: Scale,
+        default: Prior,
+        guess: float,
+        r_inla: tuple[Prior, Scale] | None = None,
+        reaches_low: bool = False,
     ) -> "Hyperparameter":
         """From a keyword on the last of the scales. The guess is a value on the first."""
-        check_setting(setting, scales[-1])
+        check_setting(setting, scales[-1], reaches_low=reaches_low)
         if setting is None:
-            return cls(scales, default, scales[0].internal(guess), r_inla=r_inla)
+            return cls(scales, default, scales[0].internal(guess), r_inla=r_inla, is_stated=False)
         if isinstance(setting, Real):
             return cls(scales, None, scales[-1].internal(float(setting)))
         return cls(scales, as_prior(setting), scales[0].internal(guess))
@@ -66,6 +78,10 @@ class Hyperparameter:
             return self
         prior, scale = self.r_inla
         return replace(self, prior=prior, scales=(*(own for own in self.scales if own != scale), scale))
+
+    def renamed(self, suffix: str) -> "Hyperparameter":
+        r_inla = self.r_inla and (self.r_inla[0], _renamed(self.r_inla[1], suffix))
+        return replace(self, scales=tuple(_renamed(scale, suffix) for scale in self.scales), r_inla=r_inla)
 
     def log_prior(self, theta: float) -> tuple[float, float]:
         """The log density of the internal value, and its derivative."""
@@ -80,8 +96,26 @@ class Hyperparameter:
         return f"{scale.name} = {scale.value(self.start):.6g}" if self.prior is None else f"{scale.name} ~ {self.prior}"
 
 
-def check_setting(setting: object, scale: Scale) -> None:
+def _renamed(scale: Scale, suffix: str) -> Scale:
+    twin = copy(scale)
+    object.__setattr__(twin, "name", scale.name + suffix)
+    return twin
+
+
+def one_each(settings: Any, count: int, keyword: str) -> list[Setting]:
+    """A keyword that takes one setting for several hyperparameters, or a list."""
+    if not isinstance(settings, list | tuple | np.ndarray):
+        return [settings] * count
+    if len(settings) != count:
+        raise InputError(f"{keyword} has {len(settings)} entries. Give {count}, or a single prior or number for all.")
+    return list(settings)
+
+
+def check_setting(setting: object, scale: Scale, *, reaches_low: bool = False) -> None:
+    """With ``reaches_low``, the quantity may be fixed at its lower bound."""
     low, high = scale.bounds
+    if reaches_low and isinstance(setting, Real) and setting == low:
+        return
     if isinstance(setting, PC):
         setting.check(scale)
     if not (setting is None or as_prior(setting) or (isinstance(setting, Real) and low < float(setting) < high)):
@@ -110,10 +144,12 @@ class Spread:
 
     @property
     def _scales(self) -> list[Scale]:
-        return [replace(scale, name=scale.name + self.suffix) for scale in (SIGMA, PRECISION)]
+        return [_renamed(scale, self.suffix) for scale in (SIGMA, PRECISION)]
 
-    def hyperparameter(self, typical: float, *, r_inla: Prior = _R_INLA_PRECISION) -> Hyperparameter:
+    def hyperparameter(self, typical: float, *, r_inla: Prior | None = _R_INLA_PRECISION) -> Hyperparameter:
         """``typical`` is the sigma that would account for all the variation in the data."""
         setting, scales = (self.sigma, self._scales[:1]) if self.precision is None else (self.precision, self._scales)
         default = PC(above=2 * typical, p=0.05)
-        return Hyperparameter.of(setting, *scales, default=default, guess=typical / 2, r_inla=(r_inla, self._scales[1]))
+        return Hyperparameter.of(
+            setting, *scales, default=default, guess=typical / 2, r_inla=r_inla and (r_inla, self._scales[1])
+        )

@@ -85,7 +85,7 @@ class Interval:
         return self.bounds[0] + (self.bounds[1] - self.bounds[0]) * special.expit(theta)
 
     def internal(self, value: float) -> float:
-        return math.log((value - self.bounds[0]) / (self.bounds[1] - value))
+        return math.log(max((value - self.bounds[0]) / (self.bounds[1] - value), 1e-100))
 
     def slopes(self, theta: float) -> tuple[float, float]:
         first = (self.bounds[1] - self.bounds[0]) / (2 + 2 * math.cosh(theta))
@@ -117,6 +117,11 @@ def correlation(name: str, *, base: int = 0) -> Interval:
     if base:
         return Interval(name, (-1.0, 1.0), _from_constancy, (0.0, math.sqrt(2)))
     return Interval(name, (-1.0, 1.0), _from_independence, (-math.inf, math.inf))
+
+
+def positive_correlation(name: str) -> Interval:
+    """A correlation that can't be negative, whose simplest model is 1."""
+    return Interval(name, (0.0, 1.0), _from_constancy, (0.0, 1.0))
 
 
 SIGMA = Positive("sigma", complexity=1.0)

@@ -1,0 +1,158 @@
+"""Correlated random intercepts and slopes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.columns import numbers
+from inla_lite.effects.combination import complex_step
+from inla_lite.effects.effect import Component, Context, Effect
+from inla_lite.effects.mappers import LevelMapper
+from inla_lite.errors import InputError
+from inla_lite.linalg import Pattern
+from inla_lite.priors import Beta, Hyperparameter
+from inla_lite.priors.hyperparameter import Setting, Spread, one_each
+from inla_lite.priors.scales import correlation
+from mesh.arrays import Indices, Matrix, Sparse, Vector
+
+_MOST_COEFFICIENTS = 5
+
+
+class Slopes(Effect):
+    """An intercept and slopes for each level of a column, jointly normal. ``slopes(g, x)`` is lme4's ``(1 + x | g)``.
+
+    The hyperparameters are ``sigma_Intercept``, ``sigma_x`` and ``rho``. With three coefficients or more, the
+    correlations are ``rho_Intercept_x``, ``rho_Intercept_z``, and then partial ones such as ``rho_x_z|Intercept``.
+
+    Parameters
+    ----------
+    sigma : prior, float or a list with one for each coefficient, optional
+    rho : prior, float or a list with one for each pair, optional
+        By default the correlation matrix has the LKJ prior with shape 2.
+    intercept : bool
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> soil = il.Slopes(rho=0)
+    >>> fit = il.fit("log(zinc) ~ dist + soil(soil, dist)", il.datasets.meuse().data, effects={"soil": soil})
+    >>> fit.effects["soil"].index[:2].tolist()
+    [('1', 'Intercept'), ('1', 'dist')]
+    """
+
+    column_count = None
+
+    def __init__(
+        self,
+        *,
+        sigma: Setting | Sequence[Setting] = None,
+        rho: Setting | Sequence[Setting] = None,
+        intercept: bool = True,
+    ) -> None:
+        self._sigma, self._rho, self._intercept = sigma, rho, intercept
+
+    def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
+        names = ["Intercept"] * self._intercept + list(inputs.columns[1:])
+        if not 2 <= len(names) <= _MOST_COEFFICIENTS:
+            raise InputError(
+                f"It takes a column of groups and then covariates, for 2 to {_MOST_COEFFICIENTS} coefficients. "
+                "For one alone, use iid(group) or iid(group, by=x)."
+            )
+        mapper = _SlopeMapper(LevelMapper.of(inputs.iloc[:, 0]), tuple(names))
+        hyperparameters = [
+            Spread(setting, suffix=f"_{name}").hyperparameter(context.typical * reach, r_inla=None)
+            for name, setting, reach in zip(
+                names, one_each(self._sigma, len(names), "sigma"), self._reaches(inputs[context.observed]), strict=True
+            )
+        ]
+        pairs = list(combinations(range(len(names)), 2))
+        for (first, second), setting in zip(pairs, one_each(self._rho, len(pairs), "rho"), strict=True):
+            name = f"rho_{names[first]}_{names[second]}" + "|" * (first > 0) + ",".join(names[:first])
+            shape = 2 + (len(names) - 2 - first) / 2
+            scale = correlation(name if len(pairs) > 1 else "rho")
+            hyperparameters.append(Hyperparameter.of(setting, scale, default=Beta(shape, shape), guess=0.0))
+        levels = len(mapper.groups.nodes)
+        description = f"{len(names)} correlated coefficients for each of {levels:,} levels"
+        return _BoundSlopes(description, tuple(hyperparameters), _Precision(levels, len(names)), mapper)
+
+    def _reaches(self, inputs: pd.DataFrame) -> list[float]:
+        """How large each coefficient must be to move the predictor by about 1."""
+        covariates = np.column_stack([numbers(column) for _, column in inputs.iloc[:, 1:].items()])
+        if (still := np.ptp(covariates, axis=0) == 0).any():
+            raise InputError(f"Column {inputs.columns[1:][still][0]!r} is the same in every row, so it has no slope.")
+        spreads = covariates.std(axis=0) if self._intercept else np.sqrt(np.mean(covariates**2, axis=0))
+        # The intercept is the value at zero, which slopes move the more, the farther off the covariates lie.
+        return [float(np.hypot(1, np.linalg.norm(covariates.mean(axis=0) / spreads)))] * self._intercept + [
+            *1 / spreads
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class _SlopeMapper:
+    groups: LevelMapper
+    names: tuple[str, ...]
+
+    @property
+    def nodes(self) -> pd.Index:
+        return pd.MultiIndex.from_product([self.groups.nodes, self.names], names=[self.groups.nodes.name, "term"])
+
+    def design(self, inputs: pd.DataFrame) -> Sparse:
+        width, covariates = len(self.names), [numbers(column) for _, column in inputs.iloc[:, 1:].items()]
+        values = np.column_stack([np.ones(len(inputs)), *covariates])[:, -width:]
+        nodes = width * self.groups.design(inputs).indices[:, None] + np.arange(width)
+        shape = len(inputs), width * len(self.groups.nodes)
+        return sparse.csr_array((values.ravel(), nodes.ravel(), width * np.arange(len(inputs) + 1)), shape)
+
+    def positions(self, inputs: pd.DataFrame) -> None:
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class _BoundSlopes(Component):
+    mapper: _SlopeMapper
+
+    def extended(self, inputs: pd.DataFrame) -> tuple[Component, Indices] | None:
+        if (groups := self.mapper.groups.extended(inputs)) is None:
+            return None
+        precision = _Precision(len(groups.nodes), len(self.mapper.names))
+        wider = replace(self, precision=precision, mapper=replace(self.mapper, groups=groups))
+        return wider, np.arange(self.precision.pattern.size)
+
+
+class _Precision:
+    """The same block for each level. ``theta`` holds the log sigmas, and then the partial correlations."""
+
+    def __init__(self, levels: int, width: int) -> None:
+        self._levels, self._width = levels, width
+        self.pattern = Pattern.of(sparse.kron(sparse.eye_array(levels), np.ones((width, width)), format="coo"))
+        self.null_space = np.zeros((levels * width, 0))
+
+    def _root(self, theta: Any) -> Any:
+        """The Cholesky factor of the covariance."""
+        partial = np.zeros((self._width, self._width), dtype=theta.dtype)
+        partial.T[np.triu_indices(self._width, 1)] = theta[self._width :] / 2
+        left = np.cumprod(1 / np.cosh(partial), axis=1) * np.cosh(partial)
+        return np.exp(theta[: self._width, None]) * left * (np.tanh(partial) + np.eye(self._width))
+
+    def _block(self, theta: Any) -> Any:
+        inverse = np.zeros((self._width, self._width), dtype=theta.dtype)
+        for row, weights in enumerate(self._root(theta)):
+            inverse[row] = (np.eye(self._width)[row] - weights @ inverse) / weights[row]
+        return (inverse.T @ inverse)[np.triu_indices(self._width)]
+
+    def _logdet(self, theta: Any) -> Any:
+        return -2 * self._levels * np.log(np.diag(self._root(theta))).sum()
+
+    def values(self, theta: Vector) -> Vector:
+        return np.tile(self._block(theta), self._levels)
+
+    def derivatives(self, theta: Vector) -> Matrix:
+        return np.tile(complex_step(self._block, theta), self._levels)
+
+    def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
+        return float(self._logdet(theta)), complex_step(self._logdet, theta)
