@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import special
 
-from inla_lite.families.counts import Counts
+from inla_lite.families.counts import Counts, log_choices
 from inla_lite.families.expansion import Expansion, combine
 from inla_lite.families.family import Observations
 from inla_lite.families.links import Link, choose_link
-from inla_lite.families.probabilities import PROBABILITY_LINKS, Logit, ProbabilityLink
+from inla_lite.families.probabilities import PROBABILITY_LINKS, Logit, ProbabilityLink, expand_logistic
 from mesh.arrays import Matrix, Vector
 
 
@@ -33,24 +33,13 @@ class Binomial(Counts):
         self.link, self.whole = choose_link(link, self.name, PROBABILITY_LINKS), whole
 
     def expand(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
-        if not isinstance(self.link, Logit):
-            success, failure = self.link.log_success(predictor), self.link.log_failure(predictor)
-            return combine((data.y, success), (data.trials - data.y, failure))
-        # In terms of the smaller of p and 1 - p, nothing overflows or cancels.
-        odds = np.exp(-np.abs(predictor))
-        smaller, positive = odds / (1 + odds), predictor > 0
-        excess = data.y - data.trials * positive
-        signed = np.where(positive, data.trials, -data.trials)
-        curvature = smaller * (1 - smaller)
-        return Expansion(
-            excess * predictor - data.trials * np.log1p(odds),
-            excess + signed * smaller,
-            -data.trials * curvature,
-            signed * curvature * (1 - 2 * smaller),
-        )
+        if isinstance(self.link, Logit):
+            return expand_logistic(data.y, data.trials - data.y, predictor)
+        success, failure = self.link.log_success(predictor), self.link.log_failure(predictor)
+        return combine((data.y, success), (data.trials - data.y, failure))
 
     def log_constant(self, data: Observations, theta: Vector) -> Vector:
-        return -np.log1p(data.trials) - special.betaln(data.y + 1, data.trials - data.y + 1)
+        return log_choices(data)
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return special.bdtr(np.floor(data.y), data.trials.astype(int), self.link.inverse(predictor))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from inla_lite.families.family import Family, Observations
 from mesh.arrays import Matrix, Vector
@@ -28,6 +29,11 @@ class Counts(Family):
     def probability_range(self, data: Observations, predictor: Vector, theta: Vector) -> tuple[Vector, Vector]:
         below = self.cdf(replace(data, y=np.maximum(data.y - 1, 0)), predictor, theta)
         return np.where(data.y < 1, 0.0, below), self.cdf(data, predictor, theta)
+
+
+def log_choices(data: Observations) -> Vector:
+    """The logarithm of the binomial coefficient."""
+    return -np.log1p(data.trials) - special.betaln(data.y + 1, data.trials - data.y + 1)
 
 
 def draw_poisson(rate: Matrix, rng: np.random.Generator) -> Matrix:

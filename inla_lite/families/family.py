@@ -68,6 +68,9 @@ class Family(ABC):
         """The hyperparameters, with default priors for a predictor that varies by about ``typical``."""
         return ()
 
+    def describe(self) -> str:
+        return f"{self.name}, with the {self.link.name} link"
+
     def check(self, data: Observations) -> None:  # noqa: B027
         """Refuse responses that the family can't produce."""
 

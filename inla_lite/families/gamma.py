@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from inla_lite.families.family import Expansion, Family, Observations
-from inla_lite.families.links import Log
+from inla_lite.families.links import LOG, Link, choose_link
 from inla_lite.priors import PC, Positive
+from inla_lite.priors import Gamma as GammaPrior
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
 from mesh.arrays import Matrix, Vector
 
@@ -21,6 +22,7 @@ class Gamma(Family):
     ----------
     shape : prior or float, optional
         By default, the coefficient of variation exceeds 2 with probability 0.05.
+    link : {"log"}
 
     Examples
     --------
@@ -28,21 +30,21 @@ class Gamma(Family):
     'shape ~ PC(below=0.25, p=0.05)'
     """
 
-    name, link = "gamma", Log()
+    name = "gamma"
 
-    def __init__(self, *, shape: Setting = None) -> None:
+    def __init__(self, *, shape: Setting = None, link: str | Link = "log") -> None:
         check_setting(shape, _SHAPE)
-        self._shape = shape
+        self._shape, self.link = shape, choose_link(link, self.name, [LOG])
 
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
-        return (Hyperparameter.of(self._shape, _SHAPE, default=PC(below=0.25, p=0.05), guess=4 / typical**2),)
+        default, r_inla = PC(below=0.25, p=0.05), (GammaPrior(1, 0.01), _SHAPE)
+        return (Hyperparameter.of(self._shape, _SHAPE, default=default, guess=4 / typical**2, r_inla=r_inla),)
 
     def check(self, data: Observations) -> None:
         data.refuse(
             data.y <= 0,
             "is zero or negative",
-            "The gamma family needs positive values. Model the zeros apart with family='binomial', "
-            "or choose another family.",
+            "The gamma family needs positive values. For amounts with exact zeros, use family='tweedie'.",
         )
 
     def crude_predictor(self, data: Observations) -> Vector:

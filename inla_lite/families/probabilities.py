@@ -27,6 +27,12 @@ class ProbabilityLink(Link):
         value, first, second, third = self.log_success(-predictor)
         return Expansion(value, -first, second, -third)
 
+    def shapes(self, predictor: Vector, log_total: float) -> tuple[Vector, Vector]:
+        """Those of the beta distribution with this mean and this sum of shapes."""
+        logs = self.log_success(predictor).value, self.log_failure(predictor).value
+        a, b = (np.exp(np.maximum(value + log_total, -700)) for value in logs)
+        return a, b
+
     def expand(self, predictor: Vector) -> Expansion:
         value, first, second, third = self.log_success(predictor)
         p = np.exp(value)
@@ -97,6 +103,21 @@ class Cloglog(ProbabilityLink):
     def log_failure(self, predictor: Vector) -> Expansion:
         minus_rate = -np.exp(np.minimum(predictor, _CERTAIN))
         return Expansion(minus_rate, minus_rate, minus_rate, minus_rate)
+
+
+def expand_logistic(successes: Vector, failures: Vector | float, predictor: Vector) -> Expansion:
+    """``successes * log(p) + failures * log(1 - p)`` under the logit link, in one pass."""
+    # In terms of the smaller of p and 1 - p, nothing overflows or cancels.
+    odds, total = np.exp(-np.abs(predictor)), successes + failures
+    smaller, positive = odds / (1 + odds), predictor > 0
+    excess, signed = np.where(positive, -failures, successes), np.where(positive, total, -total)
+    curvature = smaller * (1 - smaller)
+    return Expansion(
+        excess * predictor - total * np.log1p(odds),
+        excess + signed * smaller,
+        -total * curvature,
+        signed * curvature * (1 - 2 * smaller),
+    )
 
 
 LOGIT, PROBIT, CLOGLOG = Logit(), Probit(), Cloglog()

@@ -1,46 +1,17 @@
 """Times to an event whose hazard is a power of time."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
+from inla_lite.families.distances import WeibullShape
 from inla_lite.families.links import LOG, Link, choose_link
 from inla_lite.families.survival import Survival
-from inla_lite.priors import PC, Positive
+from inla_lite.priors import PC
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from inla_lite.priors.scales import Distance
 from mesh.arrays import Matrix, Vector
 
-
-@dataclass(frozen=True)
-class _Alpha(Positive):
-    """Its simplest model is the exponential, with values on both sides."""
-
-    distances = (-math.inf, math.inf)
-
-    def distance(self, value: float) -> Distance:
-        if abs(value - 1) < 1e-4:
-            return _NEAR_ONE[0] * (value - 1) + _NEAR_ONE[1] * (value - 1) ** 2 / 2, *_NEAR_ONE
-        value = max(value, 0.01)  # The distance is 1e79 there, and would soon overflow.
-        u = 1 / value
-        mean, digamma = math.gamma(1 + u), float(special.digamma(1 + u))
-        divergence = mean - 1 + math.log(value) + np.euler_gamma * (u - 1)
-        in_u = mean * digamma - value + np.euler_gamma
-        twice_in_u = mean * (digamma**2 + float(special.zeta(2, 1 + u))) + value**2
-        distance = math.copysign(math.sqrt(2 * divergence), value - 1)
-        first = -in_u * u**2 / distance
-        return distance, first, (twice_in_u * u**4 + 2 * in_u * u**3 - first**2) / distance
-
-
-_NEAR_ONE = (1.3504372, -2.3258)
-"""The first two derivatives of that distance at 1, where its formula is lost in rounding."""
-_ALPHA = _Alpha("alpha", complexity=1.0)
-
-
-def _at_rate(rate: float) -> PC:
-    return PC(below=0.5, p=math.exp(rate * _ALPHA.distance(0.5)[0]) / 2)
+_ALPHA = WeibullShape("alpha", complexity=1.0)
 
 
 class Weibull(Survival):
@@ -67,8 +38,8 @@ class Weibull(Survival):
         self._alpha, self.link = alpha, choose_link(link, self.name, [LOG])
 
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
-        default = PC(below=0.5, p=0.1)
-        return (Hyperparameter.of(self._alpha, _ALPHA, default=default, guess=1, r_inla=(_at_rate(5), _ALPHA)),)
+        default, at_rate_5 = PC(below=0.5, p=0.1), PC(below=0.5, p=math.exp(5 * _ALPHA.distance(0.5)[0]) / 2)
+        return (Hyperparameter.of(self._alpha, _ALPHA, default=default, guess=1, r_inla=(at_rate_5, _ALPHA)),)
 
     def log_hazard(self, time: Vector, theta: Vector) -> Vector:
         return theta[0] + math.expm1(theta[0]) * np.log(time)

@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from inla_lite.families import Expansion
-from inla_lite.linalg import Factor
+from inla_lite.linalg import Factor, NotPositiveDefiniteError
 from inla_lite.model.model import Model
 from mesh.arrays import Vector
 
@@ -17,7 +19,11 @@ _NEAR = 1e-3
 _WORTH_REUSING = 0.1
 """An old factor serves while each step cuts the decrement to this share. A solve is far cheaper than a factor."""
 _FAR = 1e10
-_MOST_STEPS, _MOST_REFINEMENTS = 200, 3
+_MOST_STEPS, _MOST_REFINEMENTS, _PATIENCE = 200, 3, 6
+_ROUNDING = 0.1
+"""The most that a short step may seem to lose."""
+_REACH = 3.0
+"""How far from its crude predictor a row's parabola may peak."""
 
 
 class NoModeError(ArithmeticError):
@@ -51,32 +57,63 @@ class Objective:
         """Minus the Hessian, on the model's pattern."""
         return self.prior - self.model.design.gram(self.model.latent.pattern, terms.second)
 
+    def ascent(self, state: State) -> "Ascent":
+        """Newton's step. Where the objective is not concave, rows that curve upward count as curving down."""
+        try:
+            precision = self.precision(state.terms)
+            factor = self.model.latent.factor(precision)
+            step = factor.solve(state.gradient)
+            if step @ state.gradient >= -_CONVERGED or _is_concave(state.terms):
+                return Ascent(step, precision, factor, True)
+        except NotPositiveDefiniteError:
+            if _is_concave(state.terms):
+                raise
+        precision = self.precision(_concave(state.terms))
+        factor = self.model.latent.factor(precision)
+        return Ascent(factor.solve(state.gradient), precision, factor, False)
+
     def advance(self, state: State, step: Vector, decrement: float) -> State:
         """Go along the step, as far as improves the objective."""
         for halvings in range(60):
             trial = self.at(state.point + step / 2**halvings)
-            if math.isfinite(trial.value) and (trial.value >= state.value or decrement / 2**halvings < _NEAR):
+            slack = _ROUNDING if decrement / 2**halvings < _NEAR else 0.0
+            if math.isfinite(trial.value) and trial.value >= state.value - slack:
                 return trial
         raise NoModeError
 
 
+class Ascent(NamedTuple):
+    step: Vector
+    precision: Vector
+    factor: Factor
+    is_exact: bool
+    """Whether the precision is minus the Hessian itself."""
+
+
+def _is_concave(terms: Expansion) -> bool:
+    return not np.any(terms.second > 0)
+
+
+def _concave(terms: Expansion) -> Expansion:
+    return terms._replace(second=-np.abs(terms.second))
+
+
 def first_guess(objective: Objective) -> Vector:
-    """The maximum when each row's likelihood is replaced by its parabola at that row's crude predictor."""
+    """The maximum when each row's likelihood is replaced by a parabola that peaks near that row's crude predictor."""
     latent, crude = objective.model.latent, objective.model.likelihood.crude_predictor()
-    design, terms = objective.model.design, objective.expand(crude)
+    design, terms = objective.model.design, _concave(objective.expand(crude))
     point = latent.mean if latent.constraints is None else latent.constraints.project(latent.mean)
-    slopes = terms.first + terms.second * (design.multiply(point) - crude)
+    slopes = np.clip(terms.first, _REACH * terms.second, -_REACH * terms.second)
+    slopes += terms.second * (design.multiply(point) - crude)
     gradient = design.multiply_transposed(slopes) - latent.pattern.multiply(objective.prior, point - latent.mean)
     return point + latent.factor(objective.precision(terms)).solve(gradient)
 
 
 def find_mode(objective: Objective, start: Vector) -> tuple[State, Vector, Factor]:
-    """The maximum by damped Newton steps, and the values and the factor of the precision there."""
-    state, previous = objective.at(start), math.inf
+    """A maximum by damped Newton steps, and the values and the factor of minus the Hessian there."""
+    state, progress = objective.at(start), _Progress(_CONVERGED)
     for _ in range(_MOST_STEPS):
-        precision = objective.precision(state.terms)
-        factor = objective.model.latent.factor(precision)
-        step = factor.solve(state.gradient)
+        step, precision, factor, is_exact = objective.ascent(state)
         decrement = float(step @ state.gradient)
         if objective.model.likelihood.family.is_gaussian:
             # One step is exact but for rounding, which is large if the start was very many sds away.
@@ -84,21 +121,68 @@ def find_mode(objective: Objective, start: Vector) -> tuple[State, Vector, Facto
                 state = objective.at(state.point + step)
                 step = factor.solve(state.gradient)
             return objective.at(state.point + step), precision, factor
-        if decrement < _CONVERGED or previous / 2 < decrement < _NEAR:
+        if not is_exact:
+            state = _cross(objective, state, factor, step)
+        elif progress.has_ended(decrement, state):
             return objective.at(state.point + step), precision, factor
-        state, previous = _reuse(objective, state, factor, step, _CONVERGED / 10)[0], decrement
+        else:
+            state = _reuse(objective, state, factor, step, _CONVERGED / 10)[0]
     raise NoModeError
 
 
 def move_to_mode(objective: Objective, start: Vector, factor: Factor, tolerance: float) -> Vector:
     """The maximum, from a start nearby and the factor of a similar precision."""
-    state, previous = objective.at(start), math.inf
+    state, progress = objective.at(start), _Progress(tolerance)
+    step, is_exact = factor.solve(state.gradient), True
     for _ in range(_MOST_STEPS):
-        state, step, decrement = _reuse(objective, state, factor, factor.solve(state.gradient), tolerance)
-        if decrement < tolerance or previous / 2 < decrement < _NEAR:
-            return state.point + step
-        factor, previous = objective.model.latent.factor(objective.precision(state.terms)), decrement
+        if is_exact:
+            state, step, decrement = _reuse(objective, state, factor, step, tolerance)
+            if progress.has_ended(decrement, state):
+                return state.point + step
+        else:
+            state = _cross(objective, state, factor, step)
+        step, _, factor, is_exact = objective.ascent(state)
     raise NoModeError
+
+
+class _Progress:
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance, self._previous, self._stalls = tolerance, math.inf, 0
+
+    def has_ended(self, decrement: float, state: State) -> bool:
+        self._stalls += self._previous / 2 < decrement < _NEAR
+        self._previous = decrement
+        # Unless the objective is concave, a stall can also be a shoulder on the way up.
+        patience = 0 if _is_concave(state.terms) else _PATIENCE
+        return decrement < self._tolerance or (self._stalls > patience and decrement < _NEAR)
+
+
+def _cross(objective: Objective, state: State, factor: Factor, step: Vector) -> State:
+    """Get out of a region where the objective curves upward. The factor overstates how it curves down."""
+    if not math.isfinite(decrement := float(step @ state.gradient)):
+        raise NoModeError
+    if decrement < _NEAR:
+        step = step + _off_saddle(objective, state, factor, step)
+    best = objective.advance(state, step, decrement)
+    for _ in range(30):
+        trial = objective.at(2 * best.point - state.point)
+        if not best.value < trial.value < math.inf:
+            break
+        best = trial
+    return best
+
+
+def _off_saddle(objective: Objective, state: State, factor: Factor, step: Vector) -> Vector:
+    """A short step along the direction that curves upward most, by the power method."""
+    design, upward = objective.model.design, np.maximum(state.terms.second, 0.0)
+    # Any start serves that has no symmetry to share with the data.
+    predictor = design.multiply(step) + np.sqrt(np.arange(1, len(upward) + 1)) % 1 / np.sqrt(upward.max())
+    for _ in range(20):
+        force = design.multiply_transposed(upward * predictor)
+        direction = factor.solve(force)
+        direction /= np.sqrt(abs(direction @ force)) + np.finfo(float).tiny
+        predictor = design.multiply(direction)
+    return math.copysign(0.1, direction @ state.gradient) * direction
 
 
 def _reuse(

@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.columns import by_row, numbers
-from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.families import BY_NAME, OTHER_NAMES, Expansion, Family, Observations
+from inla_lite.errors import InputError, refuse_rows
+from inla_lite.families import Expansion, Family, Observations
+from inla_lite.families.names import as_family as as_family
 from mesh.arrays import Vector
+
+_FAR = 20.0
+"""Beyond every row's crude predictor: a level that no data would choose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,29 +49,19 @@ class Likelihood:
 
     def has_no_best_level(self) -> bool:
         """Whether the likelihood rises for ever with the predictor, or as it falls: all counts are zero, say."""
-        if self.family.is_gaussian:
+        if self.family.link.name == "identity":
             return False
         theta = np.array([parameter.start for parameter in self.family.hyperparameters(1.0)])
         crude = self.crude_predictor()
-        low, high = (
-            self.expand(np.full(len(crude), level), theta).first for level in (crude.min() - 20, crude.max() + 20)
-        )
-        return bool(low.max() <= 0 or high.min() >= 0)
 
+        def height(level: float) -> float:
+            with np.errstate(all="ignore"):
+                return float(np.nan_to_num(self.expand(np.full(len(crude), level), theta).value.sum(), nan=-np.inf))
 
-def as_family(family: str | Family) -> Family:
-    if isinstance(family, Family):
-        return family
-    known = {_letters(name): make for name, make in (BY_NAME | OTHER_NAMES).items()}
-    if isinstance(family, str) and _letters(family) in known:
-        return known[_letters(family)]()
-    raise InputError(
-        f"family must be one of {listing(BY_NAME, most=30)}, or an object such as families.Gamma(), not {family!r}."
-    )
-
-
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, name.lower()))
+        low, *between, high = np.linspace(crude.min() - _FAR, crude.max() + _FAR, 41)
+        at_ends = max(height(low), height(high))
+        rounding = 1e-9 * (abs(at_ends) + len(crude))
+        return not any(height(level) > at_ends + rounding for level in (np.median(crude), *between))
 
 
 def read_trials(setting: Any, table: pd.DataFrame, family: Family, rows: Any = slice(None)) -> Vector:

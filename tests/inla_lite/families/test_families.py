@@ -1,78 +1,136 @@
-"""One suite for every family, against SciPy's distributions."""
+"""One suite for every family and link, against SciPy's distributions."""
+
+import pickle
 
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import linalg
 
-from inla_lite.families import BY_NAME, Family, Observations
-from inla_lite.families.links import Log
-from inla_lite.families.probabilities import Logit
+from inla_lite.families import Family
+from inla_lite.families.links import normal_quadrature
+from inla_lite.inference.laplace import evaluate
+from inla_lite.model.build import build_problem
+from inla_lite.priors import Normal
 
-PREDICTOR, TRIALS = np.linspace(-3, 3, 7), np.arange(1.0, 8)
-LAWS = {
-    "gaussian": lambda predictor, theta: stats.norm(predictor, np.exp(theta[0])),
-    "binomial": lambda predictor, theta: stats.binom(TRIALS.astype(int), special.expit(predictor)),
-    "poisson": lambda predictor, theta: stats.poisson(np.exp(predictor)),
-    "gamma": lambda predictor, theta: stats.gamma(np.exp(theta[0]), scale=np.exp(predictor - theta[0])),
-}
+import dense
 
-
-@pytest.fixture(params=LAWS)
-def case(request):
-    family = BY_NAME[request.param]()
-    theta = np.full(len(family.hyperparameters(1.0)), 0.7)
-    law = LAWS[request.param](PREDICTOR, theta)
-    return family, theta, law, Observations(law.rvs(random_state=1).astype(float), TRIALS)
+PREDICTOR = np.linspace(-2, 1.2, 21)
 
 
 def test_density_and_cdf(case):
-    family, theta, law, data = case
-    expected = (law.logpmf if hasattr(law.dist, "pmf") else law.logpdf)(data.y)
-    np.testing.assert_allclose(family.log_likelihood(data, PREDICTOR, theta), expected)
-    np.testing.assert_allclose(family.cdf(data, PREDICTOR, theta), law.cdf(data.y))
+    family, data = case.family, case.simulate(PREDICTOR)
+    law, arguments = case.law(PREDICTOR, data.trials), (data, PREDICTOR, case.theta)
+    np.testing.assert_allclose(family.log_likelihood(*arguments), case.log_density(data, PREDICTOR), atol=1e-10)
+    np.testing.assert_allclose(family.cdf(*arguments), law.cdf(data.y), atol=1e-10)
+    below = law.cdf(data.y - 0.5 if family.is_discrete else np.nextafter(data.y, -np.inf))
+    np.testing.assert_allclose(family.probability_range(*arguments), [below, law.cdf(data.y)], atol=1e-10)
 
 
-def test_derivatives(case):
-    family, theta, _, data = case
+@pytest.mark.parametrize("shift", [0, -2, 2])
+def test_derivatives(case, check_derivatives, shift):
+    check_derivatives(
+        case.family, case.simulate(PREDICTOR), PREDICTOR[::-1], case.theta + shift, 2e-5 if shift else 2e-6
+    )
 
-    def terms(predictor, theta):
-        return np.array([family.log_likelihood(data, predictor, theta), *family.expand(data, predictor, theta)[1:3]])
 
-    slopes = (terms(PREDICTOR + 1e-5, theta) - terms(PREDICTOR - 1e-5, theta)) / 2e-5
-    np.testing.assert_allclose(np.broadcast_arrays(*family.expand(data, PREDICTOR, theta)[1:]), slopes, atol=1e-7)
-    for change, step in zip(family.theta_derivatives(data, PREDICTOR, theta), 1e-5 * np.eye(len(theta)), strict=True):
-        np.testing.assert_allclose(
-            change[:3], (terms(PREDICTOR, theta + step) - terms(PREDICTOR, theta - step)) / 2e-5, atol=1e-7
-        )
+def test_default_derivatives_in_theta(case):
+    arguments = case.simulate(PREDICTOR), PREDICTOR, case.theta
+    both = case.family.theta_derivatives(*arguments), Family.theta_derivatives(case.family, *arguments)
+    for formula, differences in zip(*both, strict=True):
+        np.testing.assert_allclose(formula[:3], differences[:3], atol=1e-7)
 
 
 def test_closed_form_averages_equal_quadrature(case):
-    family, theta, _, data = case
-    arguments = data, PREDICTOR, np.linspace(0, 1, 7), theta
-    np.testing.assert_allclose(family.expand_average(*arguments)[:3], Family.expand_average(family, *arguments)[:3])
+    arguments = case.simulate(PREDICTOR), PREDICTOR, np.linspace(0, 1, 21), case.theta
+    ours, plain = case.family.expand_average(*arguments), Family.expand_average(case.family, *arguments)
+    np.testing.assert_allclose(ours[:3], plain[:3], atol=1e-10)
 
 
-def test_draws_and_moments(case):
-    family, theta, law, _ = case
-    np.testing.assert_allclose(family.moments(family.link.inverse(PREDICTOR), np.zeros(7), TRIALS, theta), law.stats())
-    rng = np.random.default_rng(0)
-    draws = family.sample(rng.normal(PREDICTOR, 0.4, (400_000, 7)), TRIALS, theta, rng)
-    mean, variance = family.moments(*family.link.moments(PREDICTOR, np.full(7, 0.4)), TRIALS, theta)
-    np.testing.assert_allclose((draws.mean(axis=0) - mean) / np.sqrt(variance), 0, atol=0.006)
-    np.testing.assert_allclose(draws.var(axis=0), variance, rtol=0.03)
+def test_methods_broadcast_over_points_and_take_any_rows(case):
+    family, data, rows = pickle.loads(pickle.dumps(case.family)), case.simulate(PREDICTOR), [7, 2, 2]
+    points = PREDICTOR + np.array([[-1.0], [0.5]])
+    for method in (family.log_likelihood, family.cdf, family.probability_range, lambda *a: family.derivatives(*a)[:3]):
+        one_by_one = np.stack([method(data, point, case.theta) for point in points], axis=-2)
+        np.testing.assert_allclose(method(data, points, case.theta), one_by_one)
+        np.testing.assert_allclose(method(data.take(rows), points[:, rows], case.theta), one_by_one[..., rows])
 
 
-def test_binomial_keeps_its_accuracy_far_out():
-    terms = BY_NAME["binomial"]().expand(Observations(np.array([0.0, 3]), np.full(2, 3.0)), np.array([-50.0, 50]), ())
-    np.testing.assert_allclose(terms.first, np.array([-3, 3]) * np.exp(-50))
-    np.testing.assert_allclose(terms.value, -3 * np.exp(-50))
+@pytest.mark.parametrize("far", [-100.0, -45.0, -9.0, 9.0, 45.0, 100.0])
+def test_far_in_the_tails_all_is_finite(case, far):
+    arguments = case.simulate(PREDICTOR), np.full(21, far), case.theta
+    for terms in (case.family.derivatives(*arguments), *case.family.theta_derivatives(*arguments)):
+        assert all(np.isfinite(term).all() for term in terms)
+    lower, upper = case.family.probability_range(*arguments)
+    assert np.all((lower >= 0) & (lower <= upper + 1e-8) & (upper <= 1))
+    assert np.isfinite(case.simulate(arguments[1]).y).all()
 
 
-@pytest.mark.parametrize(("link", "sd"), [(Log(), 0.01), (Log(), 1.0), (Logit(), 0.01), (Logit(), 1.0), (Logit(), 8.0)])
-def test_moments_through_a_link(link, sd):
-    def expectation(function):
-        return integrate.quad(lambda z: function(link.inverse(0.5 + sd * z)) * stats.norm.pdf(z), -12, 12, epsabs=0)[0]
+def test_moments(case):
+    predictor = np.array([-2, -0.5, 0.5])
+    trials, (nodes, weights) = case.simulate(predictor).trials, normal_quadrature(14)
+    means, variances = np.stack([case.law(predictor + 0.4 * node, trials).stats() for node in nodes], axis=1)
+    expected = weights @ means, weights @ (variances + means**2) - (weights @ means) ** 2
+    ours = case.family.predictive_moments(predictor, np.full(3, 0.4), trials, case.theta)
+    np.testing.assert_allclose(ours, expected, rtol=2e-5)
 
-    mean = expectation(lambda value: value)
-    expected = mean, expectation(lambda value: (value - mean) ** 2)
-    np.testing.assert_allclose(np.ravel(link.moments(np.array([0.5]), np.array([sd]))), expected, rtol=1e-6)
+
+def test_draws(case):
+    predictor, rng = np.array([-2, 0, 1.0]), np.random.default_rng(0)
+    trials = case.simulate(predictor).trials
+    draws, law = (
+        case.family.sample(np.tile(predictor, (40_000, 1)), trials, case.theta, rng),
+        case.law(predictor, trials),
+    )
+    for y in np.quantile(draws, [0.02, 0.2, 0.5, 0.8, 0.9, 0.99], axis=0, method="inverted_cdf"):
+        p = law.cdf(y)
+        np.testing.assert_array_less(np.abs((draws <= y).mean(axis=0) - p), 4 * np.sqrt(p * (1 - p) / 40_000) + 1e-4)
+
+
+def test_laplace_approximation_equals_its_dense_twin_and_has_an_exact_gradient(case):
+    rng, group = np.random.default_rng(3), np.arange(48) % 4
+    x, offset, weights = rng.normal(size=48), rng.uniform(-0.3, 0.3, 48), rng.integers(1, 3, 48)
+    exposure = rng.uniform(0.5, 1.5, 48) if case.family.link.takes_exposure else None
+    shift = offset + (0 if exposure is None else np.log(exposure))
+    data = case.simulate(-0.3 + 0.3 * x + 0.2 * (group - 1.5) + shift)
+    model = build_problem(
+        "y ~ x + iid(g)",
+        {"y": data.y, "x": x, "g": group},
+        family=case.family,
+        trials=data.trials if case.family.takes_trials else None,
+        exposure=exposure,
+        offset=offset,
+        weights=weights,
+        fixed_prior={"x": Normal(0, 2)},
+    ).model
+
+    def log_likelihood(predictor):
+        return weights * case.log_density(data, predictor + shift)
+
+    def derivatives(predictor):
+        below, at, above = (log_likelihood(predictor + step) for step in (-2e-4, 0, 2e-4))
+        return (above - below) / 4e-4, (above - 2 * at + below) / 4e-8
+
+    design, precision = (
+        np.column_stack([np.eye(4)[group], np.ones(48), x]),
+        linalg.block_diag(np.eye(4) / 0.09, 0, 0.25),
+    )
+    evidence, mode, _ = dense_laplace(log_likelihood, derivatives, design, precision)
+    theta = np.append(case.theta, np.log(0.3))[model.hyper.is_free]
+    point = evaluate(model, theta)
+    assert point.log_density - model.hyper.log_prior(theta)[0] == pytest.approx(evidence, abs=1e-5)
+    np.testing.assert_allclose(point.mode[[0, 1, 2, 3, 5]], mode[[0, 1, 2, 3, 5]], atol=1e-6)
+    ends = [
+        [evaluate(model, theta + sign * step).log_density for sign in (-1, 1)] for step in 1e-4 * np.eye(len(theta))
+    ]
+    np.testing.assert_allclose(point.gradient, np.diff(ends).ravel() / 2e-4, atol=1e-3, rtol=1e-5)
+
+
+def dense_laplace(log_likelihood, derivatives, design, precision):
+    """The dense twin's steps are undamped, so rows that curve upward are flattened until it is near the mode."""
+    calls = iter(range(1000))
+
+    def safe(predictor):
+        first, second = derivatives(predictor)
+        return first, -np.abs(second) - 1 if next(calls) < 4 else second
+
+    return dense.laplace(log_likelihood, safe, design, precision, nullity=1)

@@ -1,0 +1,173 @@
+"""Every family under every link, each beside its distribution as SciPy or a textbook sum gives it."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from inla_lite import families
+from inla_lite.families import Observations
+
+INVERSES = {
+    "identity": lambda x: x,
+    "log": np.exp,
+    "logit": special.expit,
+    "probit": stats.norm.cdf,
+    "cloglog": stats.gumbel_l.cdf,
+}
+BOUNDED, BREAKS = ("logit", "probit", "cloglog"), np.array([0.4, 1.5])
+
+
+class Law:
+    """The part of SciPy's interface that the tests use."""
+
+    def logpdf(self, y):
+        return np.log(self.pdf(y))
+
+
+class WithZeros(Law):
+    def __init__(self, counts, is_hurdle, mean, trials, *values):
+        self.counts, p = counts(mean, trials, *values[:-1]), values[-1]
+        self.weight = (1 - p) / self.counts.sf(0) if is_hurdle else 1 - p
+
+    def pdf(self, y):
+        return np.where(y == 0, self.cdf(0), self.weight * self.counts.pmf(y))
+
+    def cdf(self, y):
+        return np.where(y < 0, 0, 1 - self.weight * self.counts.sf(y))
+
+    def stats(self):
+        mean, variance = self.counts.stats()
+        return self.weight * mean, self.weight * (variance + mean**2) - (self.weight * mean) ** 2
+
+
+class Compound(Law):
+    def __init__(self, mean, trials, power, dispersion):
+        self.stats = lambda: (mean, dispersion * mean**power)
+        count, shape = mean ** (2 - power) / (2 - power) / dispersion, (2 - power) / (power - 1)
+        numbers = np.arange(1, 60 + int(3 * count.max()))[:, None]
+        self.none, self.chances = np.exp(-count), stats.poisson.pmf(numbers, count)
+        self.amounts = stats.gamma(numbers * shape, scale=mean / count / shape)
+
+    def pdf(self, y):
+        return np.where(y == 0, self.none, (self.chances * self.amounts.pdf(np.where(y == 0, 1, y))).sum(axis=0))
+
+    def cdf(self, y):
+        return (y >= 0) * self.none + (self.chances * self.amounts.cdf(y)).sum(axis=0)
+
+
+class Piecewise(Law):
+    def __init__(self, rate, trials, *ratios):
+        steps = np.cumprod([1, *ratios])
+        self.rate, self.steps = rate, steps / stats.gmean(steps)
+
+    def cdf(self, y):
+        spent = np.diff([0 * y, *(np.minimum(y, end) for end in BREAKS), y], axis=0)
+        return 1 - np.exp(-self.rate * np.tensordot(self.steps, spent, 1))
+
+    def pdf(self, y):
+        return self.rate * self.steps[(y[:, None] > BREAKS).sum(axis=1)] * (1 - self.cdf(y))
+
+    def stats(self):
+        times = np.geomspace(1e-7, 1e4, 200_000)[:, None]
+        mass, middles = np.diff(self.cdf(times), axis=0), (times[1:] + times[:-1]) / 2
+        mean = (mass * middles).sum(axis=0)
+        return mean, (mass * middles**2).sum(axis=0) - mean**2
+
+
+def binomial(mean, trials):
+    return stats.binom(trials.astype(int), mean)
+
+
+def beta_binomial(mean, trials, rho):
+    return stats.betabinom(trials.astype(int), mean * (1 / rho - 1), (1 - mean) * (1 / rho - 1))
+
+
+def weibull(rate, trials, alpha):
+    return stats.weibull_min(alpha, scale=rate ** (-1 / alpha))
+
+
+# For each name: the class, its links, values of its hyperparameters, and the law given the inverse link.
+COUNTS = {
+    "poisson": (families.Poisson, ["log"], [], lambda m, n: stats.poisson(m)),
+    "negative_binomial": (families.NegativeBinomial, ["log"], [2.5], lambda m, n, r: stats.nbinom(r, r / (r + m))),
+    "binomial": (families.Binomial, BOUNDED, [], binomial),
+    "beta_binomial": (families.BetaBinomial, BOUNDED, [0.2], beta_binomial),
+}
+LAWS = COUNTS | {
+    "gaussian": (families.Gaussian, INVERSES, [0.15], lambda m, n, sigma: stats.norm(m, sigma)),
+    "student_t": (families.StudentT, ["identity"], [0.5, 7], lambda m, n, s, v: stats.t(v, m, s * (1 - 2 / v) ** 0.5)),
+    "beta": (families.Beta, BOUNDED, [30], lambda m, n, total: stats.beta(m * total, (1 - m) * total)),
+    "gamma": (families.Gamma, ["log"], [2], lambda m, n, shape: stats.gamma(shape, scale=m / shape)),
+    "lognormal": (families.LogNormal, ["log"], [0.4], lambda m, n, sigma: stats.lognorm(sigma, scale=m)),
+    "tweedie": (families.Tweedie, ["log"], [1.35, 1.2], Compound),
+    "exponential": (families.Exponential, ["log"], [1], weibull),
+    "weibull": (families.Weibull, ["log"], [1.6], weibull),
+    "cox": (partial(families.Cox, breaks=BREAKS), ["log"], [0.5, 3], Piecewise),
+}
+
+
+def with_zeros(kind, counts, link):
+    return kind(counts(link=link))
+
+
+for kind in (families.ZeroInflated, families.Hurdle):
+    for name, (counts, links, values, law) in COUNTS.items():
+        law = partial(WithZeros, law, kind is families.Hurdle)
+        LAWS[f"{kind.prefix}_{name}"] = partial(with_zeros, kind, counts), links, [*values, 0.3], law
+assert set(LAWS) == set(families.BY_NAME)
+
+
+@dataclass
+class Case:
+    name: str
+    link: str
+
+    def __post_init__(self):
+        make, _, values, self._law = LAWS[self.name]
+        self.family = make(link=self.link)
+        self._scales = [parameter.scales[0] for parameter in self.family.hyperparameters(1.0)]
+        self.theta = np.array([scale.internal(value) for scale, value in zip(self._scales, values, strict=True)])
+
+    def law(self, predictor, trials, theta=None):
+        pairs = zip(self._scales, self.theta if theta is None else theta, strict=True)
+        return self._law(INVERSES[self.link](predictor), trials, *(scale.value(value) for scale, value in pairs))
+
+    def log_density(self, data, predictor, theta=None):
+        law = self.law(predictor, data.trials, theta)
+        return (law.logpmf if hasattr(getattr(law, "dist", None), "pmf") else law.logpdf)(data.y)
+
+    def simulate(self, predictor, seed=1):
+        trials = 4.0 + np.arange(len(predictor)) % 7 if self.family.takes_trials else np.ones(len(predictor))
+        return Observations(self.family.sample(predictor, trials, self.theta, np.random.default_rng(seed)), trials)
+
+
+@pytest.fixture(params=[(name, link) for name, (_, links, _, _) in LAWS.items() for link in links], ids="-".join)
+def case(request):
+    return Case(*request.param)
+
+
+@pytest.fixture(params=["exponential", "weibull", "cox"])
+def survival(request):
+    return Case(request.param, "log")
+
+
+@pytest.fixture
+def check_derivatives():
+    """Compare a family's derivatives in the predictor and in theta with differences."""
+
+    def check(family, data, predictor, theta, tolerance=2e-6):
+        def terms(predictor, theta):
+            return np.array(family.derivatives(data, predictor, theta)[:3])
+
+        ours = np.broadcast_arrays(*family.expand(data, predictor, theta)[1:])
+        slopes = (terms(predictor + 1e-5, theta) - terms(predictor - 1e-5, theta)) / 2e-5
+        np.testing.assert_allclose(ours, slopes, atol=tolerance, rtol=tolerance, equal_nan=False)
+        changes = family.theta_derivatives(data, predictor, theta)
+        for change, step in zip(changes, 1e-5 * np.eye(len(theta)), strict=True):
+            slopes = (terms(predictor, theta + step) - terms(predictor, theta - step)) / 2e-5
+            np.testing.assert_allclose(change[:3], slopes, atol=tolerance, rtol=tolerance, equal_nan=False)
+
+    return check

@@ -1,0 +1,116 @@
+"""Agreement with R-INLA on the cases that turn on a family, within the tolerances of the reference results."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import inla_lite as il
+from inla_lite.inference.laplace import evaluate
+from inla_lite.model.build import build_problem
+from inla_lite.priors import PC, Gamma, LogNormal, Normal
+
+import dense
+from reference_cases import Case
+
+SIGMA = PC(above=1, p=0.01)
+GROUPED = {"formula": "y ~ x + group_effect(group)", "effects": {"group_effect": il.IID(sigma=SIGMA)}}
+MODELS = {
+    "beta": lambda case: GROUPED | {"family": "beta", "defaults": "r-inla"},
+    "nbinomial": lambda case: GROUPED | {"family": il.families.NegativeBinomial(size=Gamma(1, 0.1))},
+    "zip": lambda case: GROUPED | {"family": "zeroinflatedpoisson1", "defaults": "r-inla"},
+    "leuk": lambda case: {
+        "formula": "Surv(years, event) ~ age + sex + wbc + tpi + field(x, y)",
+        "family": il.families.Weibull(alpha=LogNormal(0, 1)),
+        "effects": {"field": il.Matern(case.mesh(), range=PC(below=0.05, p=0.01), sigma=SIGMA)},
+    },
+    "seeds": lambda case: {
+        "formula": "r ~ x1 + x2 + x1x2 + plate_effect(plate)",
+        "family": "binomial",
+        "trials": "n",
+        "effects": {"plate_effect": il.IID(sigma=SIGMA)},
+    },
+    "epil": lambda case: {
+        "formula": "y ~ base + trt + base_trt + age + v4 + patient_effect(patient) + visit_effect(visit)",
+        "family": "poisson",
+        "effects": {name: il.IID(precision=Gamma(1, 5e-5)) for name in ("patient_effect", "visit_effect")},
+    },
+}
+
+
+def arguments(case):
+    priors = {name: Normal(0, 0.001**-0.5) for name in case.results["fixed"] if name != "Intercept"}
+    return {"data": case.table("data"), "fixed_prior": priors, **MODELS[case.name](case)}
+
+
+def our_row(internal):
+    """For one of R's internal hyperparameters: our row, and the multiple of our internal value that R's is."""
+    owner, name = internal.split(".")
+    if name == "log_precision" and owner != "family":
+        return f"{owner}.sigma", -2
+    return ("family.alpha", 10) if name == "alpha_internal" else (f"{owner}.{name.split('_')[1]}", 1)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_joint_density(reference, name):
+    case = Case(reference, name)
+    grid, model = case.table("theta_grid")[::10], build_problem(**arguments(case)).model
+    names, multiples = zip(*map(our_row, grid.columns[:-1]), strict=True)
+    assert list(names) == model.hyper.names
+    ours = [evaluate(model, theta).log_density for theta in grid.to_numpy()[:, :-1] / multiples]
+    theirs = grid["log_joint"] + case.results["mlik_left_out"]
+    np.testing.assert_allclose(ours - np.log(np.abs(multiples)).sum(), theirs, atol=0.01)
+
+
+def assert_agrees(ours, mean, sd, tolerance, sd_tolerance):
+    np.testing.assert_array_less(np.abs(ours["mean"].to_numpy() - mean) / np.asarray(sd), tolerance)
+    np.testing.assert_allclose(ours["sd"], sd, rtol=sd_tolerance)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("integration", ["auto", pytest.param("grid", marks=pytest.mark.validate)])
+def test_posterior(reference, name, integration):
+    # On Epil, R-INLA's means of the effects are off by more than the tolerance, as the test against MCMC shows.
+    case, strategy = Case(reference, name), "low_rank" if name == "epil" else "variational"
+    fit, results = il.fit(**arguments(case), integration=integration, strategy=strategy), case.results
+    means, sds, medians, evidence = (0.1, 0.1, 0.25, 0.5) if integration == "auto" else (0.05, 0.05, 0.1, 0.1)
+    traded = 0.3 if (name, integration) == ("leuk", "auto") else sds
+
+    assert fit.log_marginal_likelihood == pytest.approx(results["mlik_complete"], abs=evidence)
+    for internal, theirs in results["hyper_internal"].items():
+        row, multiple = our_row(internal)
+        ours = multiple * (special.logit if "logit" in internal else np.log)(fit.hyper.loc[row, "q0.5"])
+        assert ours == pytest.approx(theirs["q0.5"], abs=medians * theirs["sd"])
+    for row, theirs in results["fixed"].items():
+        assert_agrees(fit.fixed.loc[[row]], theirs["mean"], theirs["sd"], means, traded if row == "Intercept" else sds)
+    for effect, latent in case.table("latent").groupby("effect"):
+        assert_agrees(fit.effects[effect], latent["mean"], latent["sd"], means, traded)
+    fitted = case.table("fitted")
+    assert_agrees(fit.predict(scale="link"), fitted["eta_mean"], fitted["eta_sd"], means, sds)
+    assert_agrees(fit.fitted, fitted["mean"], fitted["sd"], means, sds)
+
+
+@pytest.mark.validate
+def test_where_epil_differs_from_r_mcmc_sides_with_our_default(reference):
+    case = Case(reference, "epil")
+    data, precisions = case.table("data"), np.exp(list(case.results["theta_mode"].values()))
+    y, covariates = data["y"].to_numpy(), data[["base", "trt", "base_trt", "age", "v4"]]
+    design = np.column_stack([np.eye(59)[data["patient"]], np.eye(236)[data["visit"]], np.ones(236), covariates])
+    diagonal = np.repeat([*precisions, 0, 0.001], [59, 236, 1, 5])
+    _, mode, covariance = dense.laplace(*dense.poisson(y, 1), design, np.diag(diagonal), nullity=1)
+
+    def log_density(x):
+        predictor = x @ design.T
+        return predictor @ y - np.exp(predictor).sum(axis=1) - x**2 @ diagonal / 2
+
+    chains = dense.markov_chains(log_density, mode, covariance, steps=1500, seed=1)
+    truth = sum(x.mean(axis=0)[:59] for x in chains) / 1500
+    effects = {
+        name: il.IID(precision=value) for name, value in zip(MODELS["epil"](case)["effects"], precisions, strict=True)
+    }
+    ours, like_r = (
+        il.fit(**arguments(case) | {"effects": effects}, strategy=name).effects["patient_effect"]
+        for name in ("variational", "low_rank")
+    )
+    errors = [np.abs((table["mean"] - truth) / table["sd"]).max() for table in (ours, like_r)]
+    print(errors)
+    assert errors[0] < 0.03 < 0.1 < errors[1]
