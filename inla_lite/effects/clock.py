@@ -48,6 +48,8 @@ class Clock:
     categories: pd.Index | None = None
     day: int = 1
     """Of the month, for the labels of months."""
+    is_local: bool = False
+    """Whether days are counted by the wall clock, so that a change of the clocks makes none shorter."""
 
     @classmethod
     def of(cls, column: pd.Series, observed: np.ndarray, step: float | None) -> "Clock":
@@ -59,7 +61,7 @@ class Clock:
         if clock.axis.kind.startswith("dates") and step is None and (day := _day_of_month(column, clock.axis)):
             clock = replace(clock, unit="month", day=day)
         elif clock.axis.kind != "numbers":
-            clock = replace(clock, unit="day")
+            clock = replace(clock, unit="day", is_local=_is_daily(column, clock.axis))
         times = np.unique(clock.ticks(column))
         if len(times) < 2:
             raise InputError(f"Column {column.name!r} is the same in every row. The effect needs several times.")
@@ -79,8 +81,10 @@ class Clock:
             return codes.astype(float)
         self.axis.require(column)
         times = coordinates(column.to_frame())[:, 0]
-        if self.unit and self.axis.kind != "durations":
-            times = _calendar(self.axis.labels(times), self.unit, times)
+        if self.unit == "month":
+            times = _months(self.axis.labels(times))
+        elif self.is_local:
+            times = coordinates(self.axis.labels(times).tz_localize(None).to_frame())[:, 0]
         ticks = (times - self.origin) / self.step
         if not self.is_regular:
             return np.round(ticks, 9) if self.origin or self.step != 1 else ticks
@@ -95,25 +99,33 @@ class Clock:
         if self.unit == "month":
             starts = pd.DatetimeIndex(np.round(times).astype(np.int64).astype("datetime64[M]"))
             days = pd.to_timedelta(np.minimum(starts.days_in_month, self.day) - 1, "D")
-            return (starts + days).tz_localize(self.axis.zone, nonexistent="shift_forward", ambiguous=True)
+            return self._in_zone(starts + days)
         if self.unit:
-            return self.axis.labels(times)
+            return self._in_zone(Axis("dates").labels(times)) if self.is_local else self.axis.labels(times)
         is_whole = np.all(times == np.round(times)) and np.abs(times).max() < 2**53
         return pd.Index(times.astype(np.int64) if is_whole else np.round(times, 10 - int(np.log10(self.step))))
+
+    def _in_zone(self, dates: pd.DatetimeIndex) -> pd.Index:
+        return dates.tz_localize(self.axis.zone, nonexistent="shift_forward", ambiguous=np.ones(len(dates), bool))
 
     def __str__(self) -> str:
         return f"{self.step:.6g}" + (f" {self.unit}{'s' * (self.step != 1)}" if self.unit else "")
 
 
-def _calendar(dates: pd.DatetimeIndex, unit: str, days: Vector) -> Vector:
-    return np.asarray(12.0 * (dates.year - 1970) + dates.month - 1) if unit == "month" else days
+def _months(dates: pd.DatetimeIndex) -> Vector:
+    return np.asarray(12.0 * (dates.year - 1970) + dates.month - 1)
+
+
+def _is_daily(column: pd.Series, axis: Axis) -> bool:
+    """Whether dates with a time zone are all at one time of day there."""
+    return axis.zone is not None and len(set(axis.labels(np.unique(coordinates(column.to_frame()))).time)) == 1
 
 
 def _day_of_month(column: pd.Series, axis: Axis) -> int:
     """That of dates that stand for months, at most one in each and about a whole number of months apart. Or 0."""
     days = np.unique(coordinates(column.to_frame()))
     dates = axis.labels(days)
-    months = _calendar(dates, "month", days)
+    months = _months(dates)
     is_monthly = np.all(np.diff(months) > 0) and np.ptp(days - 365.25 / 12 * months) < 5
     return int(dates.day.max()) if is_monthly else 0
 

@@ -1,0 +1,85 @@
+"""One of each effect, on one small table, for the checks that all of them must pass."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import inla_lite as il
+from inla_lite.effects import Context
+from inla_lite.linalg import Constraints
+
+from simulated import SQUARE
+
+NAMES = list("abcdefghi")
+PATH = il.Graph([*zip(NAMES, NAMES[1:], strict=False), ("a", "d"), ("c", "h")])
+PIECES = il.Graph([("a", "b"), ("b", "c"), ("a", "c"), ("c", "d"), ("f", "g"), ("h", "i")], labels=NAMES)
+PAIRS = il.Graph([(node, node + 1) for node in range(0, 80, 2)] + [(1, 2), (3, 4)], labels=range(82))
+WALK = np.diff(np.eye(9), 2, axis=0).T @ np.diff(np.eye(9), 2, axis=0)
+
+
+def table(seed=0):
+    rng = np.random.default_rng(seed)
+    rows = pd.MultiIndex.from_product([NAMES, range(7), range(3)], names=["region", "t", "g"]).to_frame(index=False)
+    size = len(rows)
+    return rows.assign(
+        x=rng.uniform(size=size),
+        y=rng.uniform(size=size),
+        gappy=rng.choice([0, 1, 2, 5, 6, 40, 41], size),
+        irregular=rng.choice(rng.uniform(0, 10, 12), size),
+        many=np.arange(size) % 30,
+        pair=rng.permutation(np.arange(size) % 82),
+        z=rng.normal(size=size),
+        n=rng.poisson(np.exp(1 + np.sin(rows["t"]) / 2 + rng.normal(0, 0.3, size))),
+    )
+
+
+DATA = table()
+EFFECTS = {
+    "besag": (il.Besag(PATH), "region"),
+    "besag unscaled": (il.Besag(PIECES, scale=False), "region"),
+    "besag with islands": (il.Besag(PIECES), "region"),
+    "besag in many pieces": (il.Besag(PAIRS), "pair"),
+    "besag further constrained": (il.Besag(PAIRS, constraints=Constraints(np.arange(82.0) ** 2)), "pair"),
+    "besag proper": (il.BesagProper(PIECES), "region"),
+    "leroux": (il.Leroux(PIECES, rho=il.priors.PC(above=0.5, p=0.5)), "region"),
+    "leroux summing to zero": (il.Leroux(PATH, sum_to_zero=True), "region"),
+    "bym": (il.BYM(PIECES), "region"),
+    "bym2": (il.BYM2(PIECES), "region"),
+    "bym2 in many pieces": (il.BYM2(PAIRS), "pair"),
+    "generic0": (il.Generic(WALK + np.eye(9), labels=NAMES), "region"),
+    "generic0 singular": (il.Generic(sparse.csr_array(WALK), labels=NAMES, scale=True), "region"),
+    "generic1": (il.Generic(PATH.adjacency, labels=PATH.labels, form="generic1"), "region"),
+    "rw2d": (il.RW2D(shape=(4, 5)), "x, y"),
+    "matern2d": (il.Matern2D(shape=(4, 5)), "x, y"),
+    "matern2d smooth": (il.Matern2D(nu=2), "t, g"),
+    "ar1": (il.AR1(), "gappy"),
+    "ar1 irregular": (il.AR1(sum_to_zero=True), "irregular"),
+    "ar3": (il.AR(3), "t"),
+    "seasonal": (il.Seasonal(3), "t"),
+    "slopes": (il.Slopes(), "region, z"),
+    "three slopes": (il.Slopes(), "region, z, x"),
+    "type 1": (il.Kronecker(il.IID(), il.IID()), "region, t"),
+    "type 2": (il.Kronecker(il.IID(), il.RW1()), "region, t"),
+    "type 3": (il.Kronecker(il.Besag(PIECES), il.IID()), "region, t"),
+    "type 4": (il.Kronecker(il.Besag(PIECES), il.RW1()), "region, t"),
+    "type 4 smooth": (il.Kronecker(il.Besag(PATH), il.RW2()), "region, t"),
+    "replicates": (il.Kronecker(il.RW2(), il.IID()), "t, many"),
+    "two curves": (il.Kronecker(il.RW2(), il.RW2()), "t, g"),
+    "space and time": (il.Kronecker(il.Matern(SQUARE), il.AR1()), "x, y, g"),
+    "bym2 in time": (il.Kronecker(il.BYM2(PIECES), il.AR1()), "region, t"),
+    "three factors": (il.Kronecker(il.Kronecker(il.AR1(), il.Besag(PIECES)), il.AR1()), "t, region, g"),
+    "overlapping constraints": (
+        il.Kronecker(il.RW2(constraints=Constraints(np.arange(7.0) ** 2)), il.IID()),
+        "t, many",
+    ),
+}
+
+
+def bind(effect, inputs, typical=1.0):
+    inputs = DATA[inputs.split(", ")] if isinstance(inputs, str) else pd.DataFrame(inputs)
+    return effect.bind(inputs, Context(typical, np.ones(len(inputs), bool), True, "native"))
+
+
+def matrix_of(component, theta):
+    precision = component.precision
+    return precision.pattern.matrix(precision.values(np.asarray(theta, float))).toarray()
