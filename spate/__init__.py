@@ -1,3 +1,53 @@
-"""The place of the spectral advection-diffusion model in the layout. It has no public names."""
+"""The stochastic advection-diffusion model of space-time fields, solved by the Fourier transform."""
 
-__all__: list[str] = []
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spate.basis import Basis
+    from spate.errors import InputError, SpateWarning
+    from spate.likelihood import Prepared, Smoothed, loglike, loglike_gradient, prepare, sample_latent, smooth
+    from spate.parameters import Parameters
+    from spate.simulation import Simulation, simulate
+    from spate.spectra import innovation_spectrum, matern_spectrum, propagate, propagator
+
+__all__ = [
+    "Basis",
+    "InputError",
+    "Parameters",
+    "Prepared",
+    "Simulation",
+    "Smoothed",
+    "SpateWarning",
+    "innovation_spectrum",
+    "loglike",
+    "loglike_gradient",
+    "matern_spectrum",
+    "prepare",
+    "propagate",
+    "propagator",
+    "sample_latent",
+    "simulate",
+    "smooth",
+]
+
+# A name is imported when it is first used, because Numba, SciPy and xarray take a second to load.
+_HOMES = {
+    "basis": ("Basis",),
+    "errors": ("InputError", "SpateWarning"),
+    "likelihood": ("Prepared", "Smoothed", "loglike", "loglike_gradient", "prepare", "sample_latent", "smooth"),
+    "parameters": ("Parameters",),
+    "simulation": ("Simulation", "simulate"),
+    "spectra": ("innovation_spectrum", "matern_spectrum", "propagate", "propagator"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f"{__name__}.{home}"), name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
