@@ -1,5 +1,7 @@
 """One of each effect, on one small table, for the checks that all of them must pass."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -11,7 +13,7 @@ from inla_lite.linalg import Constraints
 from simulated import SQUARE
 
 NAMES = list("abcdefghi")
-PATH = il.Graph([*zip(NAMES, NAMES[1:], strict=False), ("a", "d"), ("c", "h")])
+PATH = il.Graph([*pairwise(NAMES), ("a", "d"), ("c", "h")])
 PIECES = il.Graph([("a", "b"), ("b", "c"), ("a", "c"), ("c", "d"), ("f", "g"), ("h", "i")], labels=NAMES)
 PAIRS = il.Graph([(node, node + 1) for node in range(0, 80, 2)] + [(1, 2), (3, 4)], labels=range(82))
 WALK = np.diff(np.eye(9), 2, axis=0).T @ np.diff(np.eye(9), 2, axis=0)
