@@ -17,7 +17,7 @@ from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 _SKEWED = 0.6
 """This skewness moves the ends of a 95% interval by 0.3 sd."""
-_OFF_CENTRE, _BIASED = 0.3, 0.5
+_OFF_CENTRE, _BIASED, _BADLY_BIASED = 0.3, 0.5, 1.0
 """In posterior sds."""
 _MOST_ROWS = 300
 
@@ -32,10 +32,10 @@ def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
             names = [mixture.problem.model.hyper.names[axis] for axis in biased]
             yield Finding(
                 "approximation",
-                True,
-                f"The Laplace approximation is poor for {listing(names)}, whose estimate may be off by "
+                bool(np.abs(shifts).max() > _BADLY_BIASED),
+                f"The Laplace approximation is poor for {listing(names)}, whose estimate may be off by up to "
                 f"{np.abs(shifts).max():.1f} sd. This happens when each value of an effect is seen through a few "
-                "binary rows or very small counts, and it usually understates the effect. No strategy mends it. "
+                "binary rows or very small counts. No strategy mends it. "
                 "Aggregate the rows, use a smoother effect, or check this model by MCMC.",
             )
 
@@ -112,14 +112,16 @@ def _cumulants(sites: Sites, combinations: Sparse) -> Matrix:
 
 def _off_centre(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
     """A strategy that leaves the mean at the mode."""
-    if not np.array_equal(mixture._marginals[mixture.mode].mean, mixture._modes[mixture.mode]):
+    marginals, mode = mixture._marginals[mixture.mode], mixture._modes[mixture.mode]
+    if not np.array_equal(marginals.mean, mode) or (mean := sites.variational_mean()) is None:
         return
-    gaps = np.abs(sites.balance()[0] - sites.predictor) / np.sqrt(sites.variance + 1e-300)
+    moves = np.concatenate([mean - mode, sites.model.design.multiply(mean - mode)])
+    gaps = np.abs(moves) / np.sqrt(np.concatenate([marginals.variance, sites.variance]) + 1e-12)
     if gaps.max() > _OFF_CENTRE:
         yield Finding(
             "approximation",
             True,
-            f"The Gaussian approximation puts the predictor's mean up to {gaps.max():.1f} sd from where it should be. "
+            f"The Gaussian approximation puts some means up to {gaps.max():.1f} sd from where they should be. "
             "Use the default strategy, 'variational'.",
         )
 

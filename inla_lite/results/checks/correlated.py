@@ -1,7 +1,6 @@
 """Automatic groups: the rows whose predictors are most correlated with each row's (Liu and Rue)."""
 
 from collections.abc import Callable, Iterator
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from mesh.arrays import Indices, Matrix, Vector
 _TIE = 1e-8
 _MOST_LEVELS = 100
 _LARGEST = 100
-"""A level set that would make a group larger is not added, unless it is the first."""
+"""A level set that would make a group larger, or more than half the data, is not added unless it is the first."""
 
 
 def correlated_groups(mixture: LatentMixture, rows: Indices, level_sets: int, correlation: Any) -> Groups:
@@ -27,7 +26,7 @@ def correlated_groups(mixture: LatentMixture, rows: Indices, level_sets: int, co
 
     The first holds the row itself, and any with the same predictor. Uncorrelated rows are in none.
     """
-    if not (isinstance(level_sets, Integral) and 0 < level_sets <= _MOST_LEVELS):
+    if not (isinstance(level_sets, int | np.integer) and 0 < level_sets <= _MOST_LEVELS):
         raise InputError(f"level_sets must be a whole number from 1 to {_MOST_LEVELS}, not {level_sets!r}.")
     sites = Sites(mixture, mixture.mode)
 
@@ -46,11 +45,11 @@ def correlated_groups(mixture: LatentMixture, rows: Indices, level_sets: int, co
 
 def _top_levels(sizes: Vector, row: int, count: int) -> Indices:
     sizes[row] = max(sizes[row], _TIE)
-    level = sizes[row] - _TIE
-    top = np.sort(np.partition(sizes, max(len(sizes) - _LARGEST - 1, 0))[-_LARGEST - 1 :])[::-1]
+    level, largest = sizes[row] - _TIE, min(_LARGEST, len(sizes) // 2)
+    top = np.sort(np.partition(sizes, -largest - 1)[-largest - 1 :])[::-1]
     for _ in range(count - 1):
         lower = top[(top < level) & (top > 2 * _TIE)]
-        if len(lower) == 0 or np.count_nonzero(top >= lower[0] - _TIE) > _LARGEST:
+        if len(lower) == 0 or np.count_nonzero(top >= lower[0] - _TIE) > largest:
             break
         level = lower[0] - _TIE
     return np.flatnonzero(sizes > level)

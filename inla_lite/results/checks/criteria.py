@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 from warnings import warn
 
@@ -136,7 +135,7 @@ class Checks:
         >>> fit.sample_observations(200, seed=1).max("row").shape
         (200,)
         """
-        if not (isinstance(n, Integral) and n > 0):
+        if not (isinstance(n, int | np.integer) and n > 0):
             raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
         return draw_responses(self._sources(new), n, np.random.default_rng(seed))
 
@@ -151,8 +150,7 @@ class Checks:
         <BLANKLINE>
         Checked: convergence, the influence of the priors, the calibration of predictions.
         """
-        quick = CrossValidation(self._parts, choose_groups(self._parts), refits=0)
-        return diagnose(self._mixture, self._cloud, self.warnings, quick)
+        return diagnose(self._parts, self._cloud, self.warnings)
 
     @property
     def _parts(self) -> list[WeightedFit]:

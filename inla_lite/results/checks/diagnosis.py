@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.linalg import single_blas_thread
 from inla_lite.results.checks.approximation import approximation_findings
@@ -9,13 +11,17 @@ from inla_lite.results.checks.boundaries import boundary_findings, fields_of
 from inla_lite.results.checks.findings import Diagnosis, Finding
 from inla_lite.results.checks.influence import prior_findings
 from inla_lite.results.checks.misfit import misfit_findings
-from inla_lite.results.checks.validation import CrossValidation
-from inla_lite.results.mixture import LatentMixture
+from inla_lite.results.checks.parts import WeightedFit, heaviest, row_weights
+from inla_lite.results.checks.validation import CrossValidation, choose_groups
 from inla_lite.results.review import median_hyperparameters
 
 
-def diagnose(mixture: LatentMixture, cloud: Cloud, warnings: Sequence[str], left_out: CrossValidation) -> Diagnosis:
-    """``warnings`` are the fit's own, which cover convergence, the integration and the effects' reviews."""
+def diagnose(parts: list[WeightedFit], cloud: Cloud, warnings: Sequence[str]) -> Diagnosis:
+    """``warnings`` are the fit's own, which cover convergence, the integration and the effects' reviews.
+
+    ``cloud`` is that of the heaviest part, whose priors, mesh and approximation stand for those of an average.
+    """
+    mixture = heaviest(parts).mixture
     problem, checked = mixture.problem, ["convergence", "the influence of the priors"]
     findings = [Finding("warning", True, message) for message in warnings]
     findings += prior_findings(mixture, cloud)
@@ -26,6 +32,11 @@ def diagnose(mixture: LatentMixture, cloud: Cloud, warnings: Sequence[str], left
         checked.append("the Laplace approximation")
         with single_blas_thread():
             findings += approximation_findings(mixture)
-    findings += misfit_findings(left_out, problem.model.likelihood.family)
+    # Rows that count for more than others are no sample from the model, even if it is true.
+    if np.all(row_weights(problem.model.likelihood) == 1):
+        checked.append("the calibration of predictions")
+        findings += misfit_findings(
+            CrossValidation(parts, choose_groups(parts), refits=0), problem.model.likelihood.family
+        )
     findings.sort(key=lambda finding: not finding.is_serious)
-    return Diagnosis(tuple(findings), (*checked, "the calibration of predictions"))
+    return Diagnosis(tuple(findings), tuple(checked))

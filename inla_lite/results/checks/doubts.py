@@ -1,5 +1,7 @@
 """How far a forecast that was found with no refit may be from a refit's, in its log density."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from inla_lite.results.checks import integrals
@@ -10,7 +12,7 @@ from inla_lite.results.checks.parts import take
 from inla_lite.results.checks.sites import Sites
 from mesh.arrays import Indices, Mask, Matrix, Vector
 
-TOLERATED = 0.1
+WORTH_REFITTING, TOLERATED = 0.05, 0.1
 _QUIET_RUN = 25
 """Groups are examined from the most influential down, until so many in a row are far within the tolerance."""
 
@@ -27,14 +29,15 @@ def from_hyperparameters(forecast: Forecast, log_densities: Matrix) -> Vector:
     return np.nan_to_num(moved * dependence, nan=np.inf)
 
 
-def from_other_rows(forecast: Forecast, groups: Groups, failed: Mask) -> Vector:
-    """What a second Newton step would change, at the modal hyperparameters.
+def second_step(forecast: Forecast, groups: Groups, failed: Mask) -> tuple[Forecast, Vector]:
+    """The forecast after a second Newton step, and how much that changed it, which is the doubt that remains.
 
     The first step takes the rows that stay as parabolas, which they are not if the group's absence moves them far.
+    The second is found at the modal hyperparameters, and serves for all.
     """
-    mixture, errors = forecast.mixture, np.zeros(len(forecast.rows))
+    mixture, (errors, shifts, stretches) = forecast.mixture, np.zeros((3, len(forecast.rows)))
     if mixture.problem.model.likelihood.family.is_gaussian:
-        return errors
+        return forecast, errors
     sites = Sites(mixture, mixture.mode)
     balance, quiet = sites.balance(), 0
     moved = (forecast.means[mixture.mode] - balance[0][groups.rows]) ** 2
@@ -42,14 +45,17 @@ def from_other_rows(forecast: Forecast, groups: Groups, failed: Mask) -> Vector:
     order = np.argsort(-(moved + widened), kind="stable")
     for group in dict.fromkeys(groups.of_row[order[~failed[order]]].tolist()):
         places = np.flatnonzero(groups.of_row == group)
-        errors[places] = _second_step(sites, balance, groups[group], groups.rows[places])
-        quiet = quiet + 1 if errors[places].max() < TOLERATED / 3 else 0
+        errors[places], shifts[places], stretches[places] = _step(sites, balance, groups[group], groups.rows[places])
+        quiet = quiet + 1 if errors[places].max() < TOLERATED / 10 else 0
         if quiet == _QUIET_RUN:
             break
-    return errors
+    # A long step may be no better than none.
+    shifts[errors > 1], stretches[errors > 1] = 0.0, 0.0
+    return replace(forecast, means=forecast.means + shifts * forecast.sds, sds=forecast.sds * np.exp(stretches)), errors
 
 
-def _second_step(sites: Sites, balance: tuple[Vector, Vector], members: Indices, rows: Indices) -> Vector:
+def _step(sites: Sites, balance: tuple[Vector, Vector], members: Indices, rows: Indices) -> Matrix:
+    """The step's size, and its changes in the mean, as a share of the sd, and in the log of the sd."""
     (mean, slopes), likelihood, curvature = balance, sites.model.likelihood, sites.curvature[members]
     before = np.hstack([sites.model.design.matrix @ sites.with_nodes(block) for block in sites.blocks(members)])
     left = without(before[None, members], curvature[None])[0][0]
@@ -61,8 +67,12 @@ def _second_step(sites: Sites, balance: tuple[Vector, Vector], members: Indices,
         force[members], bend[members] = 0.0, 0.0
         towards, own = after[:, np.searchsorted(members, rows)], take(likelihood, rows)
         centre, sd = (mean + step)[rows] + own.shift, np.sqrt(variance[rows])
+        shift, stretch = force @ towards / sd, bend @ towards**2 / sd**2 / 2
         first, second = (
             integrals.log_density(own.family, own.data, *normal, sites.theta)
-            for normal in [(centre, sd), (centre + force @ towards, sd * np.exp(bend @ towards**2 / sd**2 / 2))]
+            for normal in [(centre, sd), (centre + shift * sd, sd * np.exp(stretch))]
         )
-        return np.where(sd == 0, 0.0, np.nan_to_num(np.abs(second - first), nan=np.inf, posinf=np.inf))
+        # The changes in the mean and in the sd can cancel in the density by chance.
+        size = np.maximum(np.abs(second - first), (np.abs(shift) + np.abs(stretch)) / 2)
+        changes = np.nan_to_num([size, shift, stretch], nan=np.inf, posinf=np.inf)
+    return np.where(sd == 0, 0.0, changes)

@@ -27,24 +27,24 @@ class PartForecasts:
         self.part, self._groups = part, groups
         with single_blas_thread():
             forecast, failed = take_out(part.mixture, groups)
-            places = np.flatnonzero(~failed)
-            self.log_density, self.log_joint = np.full((2, len(failed)), np.nan)
-            self._pieces: list[tuple[Indices, Forecast]] = []
-            log_densities = self._add(places, forecast.take(places))
-            self.doubt = np.where(failed, np.inf, doubts.from_other_rows(forecast, groups, failed))
-        self.doubt[places] += doubts.from_hyperparameters(self._pieces[0][1], log_densities)
-        self.status = np.where(self.doubt > doubts.TOLERATED, DOUBTFUL, RELIABLE)
+            forecast, errors = doubts.second_step(forecast, groups, failed)
+        self.log_density, self.log_joint = np.full((2, len(failed)), np.nan)
+        self._pieces: list[tuple[Indices, Forecast]] = []
+        places, self._doubt = np.flatnonzero(~failed), np.where(failed, np.inf, errors)
+        log_densities = self._add(places, forecast.take(places))
+        self._doubt[places] += doubts.from_hyperparameters(self._pieces[0][1], log_densities)
+        self.status = np.full(len(failed), RELIABLE)
 
     def mend(self, shares: Matrix, most: int) -> None:
         """Refit the most doubtful groups, and all that are too large to downdate.
 
-        In a model average, a doubt counts by this fit's share in the row's forecast.
+        In a model average, doubts are scaled by the root of this fit's share, as errors of independent fits would add.
         """
         groups, mixture = self._groups, self.part.mixture
-        self.doubt = np.where(np.isnan(self.log_density), np.inf, self.doubt) * np.maximum(shares, 1e-300) ** 0.5
-        self.status[self.doubt <= doubts.TOLERATED] = RELIABLE
-        order = np.argsort(-self.doubt, kind="stable")
-        wanted = list(dict.fromkeys(groups.of_row[order[self.status[order] == DOUBTFUL]].tolist()))
+        doubt = self._doubt * np.sqrt(shares + 1e-300)
+        self.status[doubt > doubts.TOLERATED] = DOUBTFUL
+        order = np.argsort(-doubt, kind="stable")[: np.count_nonzero(doubt > doubts.WORTH_REFITTING)]
+        wanted = list(dict.fromkeys(groups.of_row[order].tolist()))
         with progress_bar(mixture.progress if wanted else False, "Refitting", unit=" groups") as bar:
             for group in wanted:
                 places, is_large = np.flatnonzero(groups.of_row == group), len(groups[group]) > LARGEST_GROUP

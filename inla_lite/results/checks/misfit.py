@@ -12,7 +12,7 @@ from inla_lite.results.checks.validation import CrossValidation
 
 _BY_CHANCE = 0.001
 """How often each test may speak of a true model. Each also needs a departure that is large enough to matter."""
-_SPREAD_RATIO, _SHAPE_GAP, _FEWEST = 1.25, 0.05, 10
+_TOO_WIDE, _TOO_NARROW, _SHAPE_GAP, _FEWEST = 1.15, 0.8, 0.05, 10
 
 
 def misfit_findings(left_out: CrossValidation, family: Family) -> Iterator[Finding]:
@@ -25,7 +25,7 @@ def misfit_findings(left_out: CrossValidation, family: Family) -> Iterator[Findi
     is_scaled = abs(np.cbrt(variance) - 1) > limit * np.sqrt(2 / (9 * count))
     levels = special.ndtr(np.sort(residuals))
     gap = np.abs(levels - (np.arange(count) + 0.5) / count).max()
-    if is_scaled and variance > _SPREAD_RATIO**2:
+    if is_scaled and variance > _TOO_WIDE**2:
         remedy = "Add a missing term, or use a family with more dispersion."
         if family.is_discrete:
             remedy = "Allow for overdispersion, with the negative binomial or beta-binomial, or an iid effect a row."
@@ -35,7 +35,7 @@ def misfit_findings(left_out: CrossValidation, family: Family) -> Iterator[Findi
             f"The data vary more than the model allows: the residuals of rows left out have an sd of "
             f"{np.sqrt(np.mean(residuals**2)):.2f}, where 1 is right. Its intervals are too narrow. {remedy}",
         )
-    elif is_scaled and variance < _SPREAD_RATIO**-2:
+    elif is_scaled and variance < _TOO_NARROW**2:
         yield Finding(
             "model",
             False,

@@ -71,15 +71,20 @@ class Sites:
         A row's pull can be taken away only from a mean at which all pulls balance the prior's. The means of the
         other strategies are no such point, so this one is found whatever the strategy was.
         """
-        mixture, likelihood = self._mixture, self.model.likelihood
-        if likelihood.family.is_gaussian:
+        if (nodes := self.variational_mean()) is None:
             return self.predictor, self.terms.first
+        mean = self.model.design.multiply(nodes)
+        return mean, self.averaged(mean, self.variance).first
+
+    def variational_mean(self) -> Vector | None:
+        """Of the nodes. None if it is the mode, or can't be found."""
+        mixture = self._mixture
+        if self.model.likelihood.family.is_gaussian:
+            return None
         prior = conditional_objective(self.model, mixture.theta[self._k]).prior
         objective = Objective(self.model, prior, partial(self.averaged, variance=self.variance))
         try:
             with np.errstate(all="ignore"):
-                nodes = move_to_mode(objective, mixture._marginals[self._k].mean, self.factor, _TOLERANCE)
+                return move_to_mode(objective, mixture._marginals[self._k].mean, self.factor, _TOLERANCE)
         except (NoModeError, NotPositiveDefiniteError):
-            return self.predictor, self.terms.first
-        mean = self.model.design.multiply(nodes)
-        return mean, self.averaged(mean, self.variance).first
+            return None

@@ -1,7 +1,6 @@
 """The result of a cross-validation."""
 
 from functools import cached_property
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,7 +45,7 @@ class CrossValidation:
     """
 
     def __init__(self, parts: list[WeightedFit], groups: Groups, refits: int) -> None:
-        if not (isinstance(refits, Integral) and refits >= 0):
+        if not (isinstance(refits, int | np.integer) and refits >= 0):
             raise InputError(f"refits must be a whole number, zero or more, not {refits!r}.")
         self._part, self._groups = parts[0], groups
         self._forecasts = Forecasts.of(parts, groups, refits)
