@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from spate.basis import Basis
     from spate.errors import InputError, SpateWarning
     from spate.likelihood import Prepared, Smoothed, loglike, loglike_gradient, prepare, sample_latent, smooth
+    from spate.mle import MLEFit, fit_mle
     from spate.parameters import Parameters
     from spate.simulation import Simulation, simulate
     from spate.spectra import innovation_spectrum, matern_spectrum, propagate, propagator
@@ -14,11 +15,13 @@ if TYPE_CHECKING:
 __all__ = [
     "Basis",
     "InputError",
+    "MLEFit",
     "Parameters",
     "Prepared",
     "Simulation",
     "Smoothed",
     "SpateWarning",
+    "fit_mle",
     "innovation_spectrum",
     "loglike",
     "loglike_gradient",
@@ -36,6 +39,7 @@ _HOMES = {
     "basis": ("Basis",),
     "errors": ("InputError", "SpateWarning"),
     "likelihood": ("Prepared", "Smoothed", "loglike", "loglike_gradient", "prepare", "sample_latent", "smooth"),
+    "mle": ("MLEFit", "fit_mle"),
     "parameters": ("Parameters",),
     "simulation": ("Simulation", "simulate"),
     "spectra": ("innovation_spectrum", "matern_spectrum", "propagate", "propagator"),

@@ -109,7 +109,10 @@ class Domain:
 
     def window(self, fields: Floats) -> Floats:
         """From cells of the torus along the last axis to the grid (..., y, x), in the user's order."""
-        cube = fields.reshape(*fields.shape[:-1], *self.torus)[..., : self.shape[0], : self.shape[1]]
+        return self.as_ordered(fields.reshape(*fields.shape[:-1], *self.torus)[..., : self.shape[0], : self.shape[1]])
+
+    def as_ordered(self, cube: Floats) -> Floats:
+        """From increasing axes to the user's order."""
         for axis, coordinate in zip((-2, -1), self.axes, strict=True):
             if (coordinate[1:] < coordinate[:-1]).any():
                 cube = cube.take(np.argsort(np.argsort(coordinate)), axis=axis)

@@ -50,6 +50,7 @@ class Problem:
         reading = read(data, covariates, options)
         self.names, self.labelled, self.name = reading.names, reading.labelled, reading.array.name
         self.units, self.on_grid = reading.array.attrs.get("units"), reading.axes is not None
+        self.length_unit = "km" if options.get("lonlat") else reading.array[self.names[2]].attrs.get("units", "length")
         self.clock = Clock(reading.times, options.get("time_step"))
         values = as_floats("The data", reading.array.to_numpy(), keep_single=True)
         if np.isinf(values).any():
@@ -72,7 +73,7 @@ class Problem:
         if taken := [name for name in reading.covariates if name in reserved]:
             raise InputError(f"The name {listing(taken)} belongs to a parameter. Rename the covariate.")
         self.covariates, self.intercept = list(columns), bool(intercept)
-        self.values = self._at_sites(values)
+        self.values, self.given_covariates = self._at_sites(values), reading.covariates
         refuse_size("The covariates", len(columns) * self.values.size, "Use fewer, or a coarser grid.")
         self.design = np.empty((len(columns), *self.values.shape))
         for row, column in zip(self.design, columns.values(), strict=True):
