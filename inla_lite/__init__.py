@@ -30,7 +30,19 @@ if TYPE_CHECKING:
     from inla_lite.grids import pixels
     from inla_lite.linalg import Constraints
     from inla_lite.results.fit import Fit
-    from mesh import Mesh1D, Mesh2D, mesh_1d, mesh_2d, mesh_lattice, nonconvex_hull
+    from mesh import (
+        Mesh,
+        Mesh1D,
+        Mesh2D,
+        Mesh3D,
+        MeshSphere,
+        MeshSurface,
+        mesh_1d,
+        mesh_2d,
+        mesh_lattice,
+        mesh_sphere,
+        nonconvex_hull,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,8 +66,12 @@ __all__ = [
     "Leroux",
     "Matern",
     "Matern2D",
+    "Mesh",
     "Mesh1D",
     "Mesh2D",
+    "Mesh3D",
+    "MeshSphere",
+    "MeshSurface",
     "Seasonal",
     "Slopes",
     "datasets",
@@ -65,6 +81,7 @@ __all__ = [
     "mesh_1d",
     "mesh_2d",
     "mesh_lattice",
+    "mesh_sphere",
     "nonconvex_hull",
     "pixels",
     "priors",
@@ -79,7 +96,7 @@ _HOMES = {
     "inla_lite.grids": ("pixels",),
     "inla_lite.linalg": ("Constraints",),
     "inla_lite.results.fit": ("Fit",),
-    "mesh": ("Mesh1D", "Mesh2D", "mesh_1d", "mesh_2d", "mesh_lattice", "nonconvex_hull"),
+    "mesh": tuple(name for name in __all__ if name.lower().startswith("mesh") or name == "nonconvex_hull"),
 }
 
 

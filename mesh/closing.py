@@ -7,7 +7,7 @@ from shapely import MultiPolygon, Polygon
 
 from mesh.arrays import Indices, Mask, Matrix
 from mesh.regions import quarter_segments
-from mesh.triangles import edge_vectors, signed_areas
+from mesh.simplices import edge_lengths, measures
 
 _NEXT_COLUMN = 1 << 32
 
@@ -60,8 +60,7 @@ def _exposed(points: Matrix, radius: float) -> Mask:
     corners = 0.5 + (2 + 3 * radius) * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     padded = np.vstack([points, corners])
     triangles = Delaunay(padded).simplices
-    edges = edge_vectors(padded, triangles)
-    wide = np.linalg.norm(edges, axis=2).prod(axis=1) >= 4 * radius * np.abs(signed_areas(edges))
+    wide = edge_lengths(padded[triangles]).prod(axis=1) >= 4 * radius * measures(padded[triangles])
     return np.bincount(triangles[wide].ravel(), minlength=len(padded))[: len(points)] > 0
 
 

@@ -11,7 +11,7 @@ from mesh.arrays import Indices, Matrix, Sparse, Vector
 from mesh.elements import FiniteElements, basis_matrix
 from mesh.errors import MeshError, refuse_outside
 from mesh.inputs import as_axis, as_points, frozen, rounding_tolerance
-from mesh.plotting import plot_basis
+from mesh.plotting import plot_line
 from mesh.splines import line_elements, spline_pieces
 
 if TYPE_CHECKING:
@@ -67,6 +67,16 @@ class Mesh1D:
         return 1
 
     @property
+    def coordinate_count(self) -> int:
+        """How many columns `basis` takes: 1."""
+        return 1
+
+    @property
+    def node_coordinates(self) -> Matrix:
+        """The same as `vertices`."""
+        return self._vertices
+
+    @property
     def degree(self) -> int:
         """The polynomial degree of the basis functions."""
         return self._degree
@@ -98,13 +108,19 @@ class Mesh1D:
         """The length of the interval that holds each point."""
         return np.diff(self._knots)[self._locate(points)[0]]
 
+    def distance(self, points: ArrayLike, point: ArrayLike) -> Vector:
+        """From each of ``points`` to ``point``, by the shorter way round a cyclic mesh."""
+        gaps = np.abs(as_points(points, 1) - as_points(point, 1, "point"))[:, 0]
+        period = self._knots[-1] - self._knots[0]
+        return np.minimum(gaps % period, -gaps % period) if self.boundary == "cyclic" else gaps
+
     def fem(self) -> FiniteElements:
         """The finite element matrices, computed once."""
         return self._elements
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the basis functions and the knots, on new axes unless given some, and return the axes."""
-        return plot_basis(self._knots, self.basis, ax)
+    def plot(self, values: "ArrayLike | Axes | None" = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the basis functions, or else their sum weighted by ``values``, and return the axes."""
+        return plot_line(self, values, ax, style)
 
     @cached_property
     def _elements(self) -> FiniteElements:

@@ -1,0 +1,101 @@
+"""Coordinate reference systems. A mesh keeps its own as text, so pyproj is needed only to compare or transform."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from mesh.arrays import Matrix
+from mesh.errors import MeshError, refuse_rows
+from mesh.inputs import as_points
+
+LONGITUDE_LATITUDE = "OGC:CRS84"
+
+
+class Wkt(str):
+    """A coordinate system that pyproj has read already."""
+
+
+def as_crs(crs: Any) -> Any:
+    """A ``pyproj.CRS`` from anything that names one."""
+    try:
+        import pyproj
+    except ImportError:
+        raise MeshError("Coordinate systems need pyproj. Run: pip install pyproj") from None
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError as error:
+        raise MeshError(f"`crs` names no coordinate system ({error}). Give one such as 'EPSG:32632'.") from None
+
+
+def as_wkt(crs: Any) -> Wkt | None:
+    """The text that stands for a coordinate system."""
+    return crs if crs is None or isinstance(crs, Wkt) else Wkt(as_crs(crs).to_wkt())
+
+
+def is_geopandas(value: Any) -> bool:
+    """Whether this is a GeoSeries, a GeoDataFrame or the array of one."""
+    return hasattr(type(value), "to_crs")
+
+
+def crs_of(value: Any) -> Wkt | None:
+    """The coordinate system that a value carries, if any."""
+    return as_wkt(getattr(value, "crs", None)) if is_geopandas(value) else None
+
+
+def source_crs(value: Any, crs: Any) -> Wkt | None:
+    """The coordinate system of a value, which carries one, is given one, or both if they agree."""
+    own, given = crs_of(value), as_wkt(crs)
+    if own and given and _transformer(own, given) is not None:
+        raise MeshError(f"`crs` is {as_crs(given).name}, but the data say {as_crs(own).name}. Leave `crs` out.")
+    return own or given
+
+
+def transform(points: Matrix, source: str | None, target: str | None, name: str = "points") -> Matrix:
+    """Coordinates in the target system, with x or longitude first. They stay as they are if either is unknown."""
+    transformer = _transformer(source, target) if source and target else None
+    if transformer is None or len(points) == 0:
+        return points
+    moved = np.column_stack(transformer.transform(*points.T))
+    problem = f"`{name}` can't be transformed from {as_crs(source).name} to {as_crs(target).name}"
+    refuse_rows(~np.isfinite(moved).all(axis=1), problem, "Check the CRS, and that x or longitude comes first.")
+    return moved
+
+
+@lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> Any:
+    if source == target or as_crs(source).equals(as_crs(target), ignore_axis_order=True):
+        return None
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        names = f"{as_crs(source).name} to {as_crs(target).name}"
+        raise MeshError(f"No transformation leads from {names}. Check both coordinate systems.") from None
+
+
+def read_points(points: Any, width: int, crs: Any, target: str | None, name: str = "points") -> Matrix:
+    """An array, shapely points or a geopandas object, as coordinates in the target system."""
+    if crs is not None and target is None:
+        raise MeshError(f"`{name}` can't be transformed, because the mesh has no CRS. Make the mesh with `crs`.")
+    source = source_crs(points, crs) if target else None
+    return transform(as_points(_point_coordinates(points, width, name), width, name), source, target, name)
+
+
+def _point_coordinates(points: Any, width: int, name: str) -> Any:
+    first = points
+    if isinstance(points, list | tuple) or getattr(points, "dtype", None) == np.dtype(object):
+        first = next(iter(points), None) if np.iterable(points) else None
+    if not is_geopandas(points) and not hasattr(first, "geom_type"):
+        return points
+    import shapely
+
+    shapes = np.atleast_1d(np.asarray(getattr(points, "geometry", points), dtype=object))
+    if not shapely.is_valid_input(shapes).all():
+        raise MeshError(f"`{name}` mixes geometries with other things. Give only points.")
+    is_points = np.isin(shapely.get_type_id(shapes), (0, 4)) & ~shapely.is_empty(shapes)
+    if not isinstance(points, shapely.MultiPoint):  # Any other row stands for one observation.
+        is_points &= shapely.get_num_coordinates(shapes) == 1
+    refuse_rows(~is_points, f"`{name}` has a geometry that is not one point", "Drop those rows, or take centroids.")
+    return shapely.get_coordinates(shapes, include_z=width == 3)
