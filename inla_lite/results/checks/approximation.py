@@ -8,6 +8,7 @@ from scipy import sparse
 from inla_lite.errors import listing
 from inla_lite.inference.correction import VAGUE_SD
 from inla_lite.inference.representatives import spread_subset
+from inla_lite.inference.strategies import strategy_of_means
 from inla_lite.results.checks.findings import Finding
 from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_rule
 from inla_lite.results.checks.parts import row_weights
@@ -17,6 +18,7 @@ from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 _SKEWED = 0.6
 """This skewness moves the ends of a 95% interval by 0.3 sd."""
+_BEYOND_SKEW_NORMAL = 1.0
 _OFF_CENTRE, _BIASED, _BADLY_BIASED = 0.3, 0.5, 1.0
 """In posterior sds."""
 _MOST_ROWS = 300
@@ -25,7 +27,8 @@ _MOST_ROWS = 300
 def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
     sites = Sites(mixture, mixture.mode)
     yield from _off_centre(mixture, sites)
-    yield from _skewed(mixture, sites)
+    if mixture.strategy != "laplace":
+        yield from _skewed(mixture, sites)
     if len(mixture.weights) > 1:
         shifts = hyperparameter_shifts(mixture)
         if len(biased := np.flatnonzero(np.abs(shifts) > _BIASED)):
@@ -111,17 +114,16 @@ def _cumulants(sites: Sites, combinations: Sparse) -> Matrix:
 
 
 def _off_centre(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
-    """A strategy that leaves the mean at the mode."""
-    marginals, mode = mixture._marginals[mixture.mode], mixture._modes[mixture.mode]
-    if not np.array_equal(marginals.mean, mode) or (mean := sites.variational_mean()) is None:
+    if strategy_of_means(mixture.strategy) == "variational" or (mean := sites.variational_mean()) is None:
         return
-    moves = np.concatenate([mean - mode, sites.model.design.multiply(mean - mode)])
+    marginals = mixture._marginals[mixture.mode]
+    moves = np.concatenate([mean - marginals.mean, sites.model.design.multiply(mean - marginals.mean)])
     gaps = np.abs(moves) / np.sqrt(np.concatenate([marginals.variance, sites.variance]) + 1e-12)
     if gaps.max() > _OFF_CENTRE:
         yield Finding(
             "approximation",
             True,
-            f"The Gaussian approximation puts some means up to {gaps.max():.1f} sd from where they should be. "
+            f"The strategy {mixture.strategy!r} puts some means up to {gaps.max():.1f} sd from where they should be. "
             "Use the default strategy, 'variational'.",
         )
 
@@ -132,10 +134,11 @@ def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
     rows = np.sort(np.argsort(np.where(sites.variance > VAGUE_SD**2, 0, -sites.variance))[:_MOST_ROWS])
     of_nodes = sparse.csr_array((len(coefficients), design.shape[1] - len(coefficients)))
     names = np.array(list(coefficients.priors), dtype=object)
+    limit = _BEYOND_SKEW_NORMAL if mixture.strategy == "simplified_laplace" else _SKEWED
 
     def is_skewed(combinations: Sparse) -> Mask:
         cumulant, variance = _cumulants(sites, combinations)
-        return np.abs(cumulant) > _SKEWED * np.abs(variance) ** 1.5 + 1e-20
+        return np.abs(cumulant) > limit * np.abs(variance) ** 1.5 + 1e-20
 
     places = []
     if len(skewed := names[is_skewed(sparse.hstack([of_nodes, coefficients.from_nodes], format="csr"))]):
@@ -147,6 +150,6 @@ def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
         yield Finding(
             "approximation",
             is_serious,
-            f"The posterior of {' and of '.join(places)} is skewed, so its normal approximation is poor: the ends of "
-            "a 95% interval are off by 0.3 sd or more. Use strategy='laplace'.",
+            f"The posterior of {' and of '.join(places)} is too skewed for this strategy, which may put the ends of "
+            "a 95% interval off by 0.3 sd or more. Use strategy='laplace'.",
         )

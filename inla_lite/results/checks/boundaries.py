@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from scipy import sparse
 
+from inla_lite.effects.kronecker import ProductMapper
 from inla_lite.effects.mappers import MeshMapper
 from inla_lite.effects.matern_precision import MaternPrecision
 from inla_lite.effects.sites import diameter
 from inla_lite.model.build import Problem
 from inla_lite.results.checks.findings import Finding
 from mesh import Mesh1D, Mesh2D
-from mesh.arrays import Matrix, Vector
+from mesh.arrays import Matrix, Sparse, Vector
 
 _NEAR = 0.25
 """In ranges. The boundary acts as a mirror, and at this distance it adds about 45% to the field's variance."""
@@ -29,12 +31,24 @@ class Field(NamedTuple):
 
 def fields_of(problem: Problem, medians: Mapping[str, Vector]) -> list[Field]:
     return [
-        Field(term.name, mapper.mesh, term.positions, math.exp(medians[term.name][0]))
+        field
         for term in problem.predictor.terms
-        if isinstance(term.component.precision, MaternPrecision)
-        and isinstance(mapper := term.component.mapper, MeshMapper)
-        and term.positions is not None
+        for field in _within(term.name, term.component, medians[term.name], problem.rows.design[:, term.nodes])
     ]
+
+
+def _within(name: str, component: Any, theta: Vector, design: Sparse) -> Iterator[Field]:
+    """The sites are read off the design, which a factor of a product has too."""
+    if isinstance(mapper := component.mapper, ProductMapper):
+        entries = design.tocoo()
+        slow, fast = np.divmod(entries.col, len(mapper.factors[0].nodes))
+        for factor, own, nodes in zip(component.factors, component.precision.split(theta), (fast, slow), strict=True):
+            shape = design.shape[0], len(factor.mapper.nodes)
+            yield from _within(name, factor, own, sparse.csr_array((entries.data, (entries.row, nodes)), shape))
+    elif isinstance(component.precision, MaternPrecision) and isinstance(mapper, MeshMapper):
+        sums = design.sum(axis=1)
+        sites = (design @ mapper.mesh.vertices)[sums != 0] / sums[sums != 0, None]
+        yield Field(name, mapper.mesh, sites, math.exp(theta[0]))
 
 
 def boundary_findings(fields: list[Field]) -> Iterator[Finding]:

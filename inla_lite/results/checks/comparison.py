@@ -79,8 +79,9 @@ def compare(
         warnings.append(f"The log scores are of the {common.sum():,} rows that every fit can predict.")
     order = np.argsort(-(scores[:, common] @ weights[common]), kind="stable")
     columns = _columns("log_score", scores[:, common], weights[common], order[0])
-    for criterion in ("waic", "dic"):
-        pointwise = observed({name: getattr(fit, criterion).pointwise for name, fit in named.items()})
+    warnings += [f"Fit {name!r}: {message}" for name, fit in named.items() for message in fit._criteria[0].warnings]
+    for place, criterion in [(1, "waic"), (0, "dic")]:
+        pointwise = observed({name: fit._criteria[place].pointwise for name, fit in named.items()})
         columns |= _columns(criterion, pointwise, weights, order[0])
     columns["effective_parameters"] = [fit.effective_parameters for fit in named.values()]
     columns["log_marginal_likelihood"] = _evidence(named, problems, warnings)

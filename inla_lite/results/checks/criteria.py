@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 from warnings import warn
 
 import numpy as np
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import DataArray
 
+_Result = TypeVar("_Result", Criterion, CrossValidation)
+
 
 class Checks:
     """The part of ``Fit`` that judges it against its data. Nothing here is computed until it is asked for.
@@ -39,7 +41,7 @@ class Checks:
     @property
     def dic(self) -> Criterion:
         """The deviance information criterion: a number, with ``.effective_parameters`` and ``.pointwise``."""
-        return self._criteria[0]
+        return _warned(self._criteria[0])
 
     @property
     def waic(self) -> Criterion:
@@ -52,7 +54,7 @@ class Checks:
         >>> round(fit.waic), round(fit.waic.effective_parameters)
         (221, 3)
         """
-        return self._criteria[1]
+        return _warned(self._criteria[1])
 
     @cached_property
     def effective_parameters(self) -> float:
@@ -172,7 +174,7 @@ class Checks:
         return CrossValidation(self._parts, choose_groups(self._parts), REFITS)
 
 
-def _warned(validation: CrossValidation) -> CrossValidation:
-    for message in validation.warnings:
+def _warned(result: _Result) -> _Result:
+    for message in result.warnings:
         warn(message, FitWarning, stacklevel=3)
-    return validation
+    return result

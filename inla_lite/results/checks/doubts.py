@@ -57,17 +57,28 @@ def second_step(forecast: Forecast, groups: Groups, failed: Mask) -> tuple[Forec
 def _step(sites: Sites, balance: tuple[Vector, Vector], members: Indices, rows: Indices) -> Matrix:
     """The step's size, and its changes in the mean, as a share of the sd, and in the log of the sd."""
     (mean, slopes), likelihood, curvature = balance, sites.model.likelihood, sites.curvature[members]
-    before = np.hstack([sites.model.design.matrix @ sites.with_nodes(block) for block in sites.blocks(members)])
-    left = without(before[None, members], curvature[None])[0][0]
-    after = before + (before * curvature) @ left
-    step, variance = -after @ slopes[members], sites.variance + (before * after) @ curvature
+    design, identity, places = sites.model.design.matrix, np.eye(len(members)), np.searchsorted(members, rows)
+    of_members, blocks = design[members], list(sites.blocks(np.arange(len(members))))
+
+    def covariance_with(combinations: Matrix) -> Matrix:
+        return design @ sites.factor.solve(of_members.T @ combinations)
+
+    within = np.hstack([covariance_with(identity[:, block])[members] for block in blocks])
+    # With the group left out, a row's covariance with member j is what it was with column j of this combination.
+    after = identity + curvature[:, None] * without(within[None], curvature[None])[0][0]
+    step, variance = -covariance_with(after @ slopes[members]), sites.variance
+    for block in blocks:
+        variance = variance + covariance_with(identity[:, block]) * covariance_with(after[:, block]) @ curvature[block]
     with np.errstate(all="ignore"):
         force = sites.averaged(mean + step, variance).first - slopes + sites.curvature * step
         bend = likelihood.expand(sites.predictor + step, sites.theta).second - sites.terms.second
         force[members], bend[members] = 0.0, 0.0
-        towards, own = after[:, np.searchsorted(members, rows)], take(likelihood, rows)
+        own = take(likelihood, rows)
         centre, sd = (mean + step)[rows] + own.shift, np.sqrt(variance[rows])
-        shift, stretch = force @ towards / sd, bend @ towards**2 / sd**2 / 2
+        shift = of_members @ sites.factor.solve(design.T @ force) @ after[:, places] / sd
+        stretch = (
+            np.hstack([bend @ covariance_with(after[:, block]) ** 2 for block in sites.blocks(places)]) / sd**2 / 2
+        )
         first, second = (
             integrals.log_density(own.family, own.data, *normal, sites.theta)
             for normal in [(centre, sd), (centre + shift * sd, sd * np.exp(stretch))]

@@ -12,6 +12,9 @@ from mesh.arrays import Matrix, Vector
 _NODES, _WEIGHTS = normal_quadrature(15)
 _LARGEST_NORMAL_SD = 1.0
 """Under a link, a wider normal marginal reaches values that its own row rules out, and these swamp the criteria."""
+_UNSTEADY, _FEW_PARAMETERS = 0.1, 10.0
+"""The variance that the hyperparameters may give to a row's log-likelihood, on average and in all. It is that of the
+log of a Gaussian noise. If the noise may be nil, the mean likelihood is infinite and the grid's reach sets WAIC."""
 
 
 class Criterion(float):
@@ -23,25 +26,29 @@ class Criterion(float):
     pointwise : pandas.Series
         Each row's share, which its weight multiplies in the sum. It is NaN where there is no response.
     standard_error : float
+    warnings : tuple of str
     """
 
     effective_parameters: float
     pointwise: pd.Series
     standard_error: float
+    warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, part: WeightedFit, name: str, scores: Vector, parameters: Vector) -> "Criterion":
+    def of(cls, part: WeightedFit, name: str, scores: Vector, parameters: Vector, warnings: list[str]) -> "Criterion":
         weights = row_weights(part.likelihood)
         criterion = cls(weights @ scores)
         criterion.effective_parameters = float(weights @ parameters)
         criterion.pointwise = on_data(part, scores, name)
         criterion.standard_error = error_of_sum(scores, weights)
+        criterion.warnings = tuple(warnings)
         return criterion
 
 
 def information_criteria(parts: list[WeightedFit]) -> tuple[Criterion, Criterion]:
     """DIC and WAIC."""
-    total, fitted, mean, squares, centres = 0.0, -np.inf, np.zeros(1), np.zeros(1), []
+    total, fitted, centres = 0.0, -np.inf, []
+    mean, within, between = np.zeros((3, len(parts[0].likelihood.shift)))
     for part in parts:
         centre = np.zeros(len(part.likelihood.shift))
         for k, share in enumerate(part.mixture.weights):
@@ -50,13 +57,20 @@ def information_criteria(parts: list[WeightedFit]) -> tuple[Criterion, Criterion
             total += weight
             fitted = np.logaddexp(fitted, np.log(weight) + own_fitted)
             mean = mean + weight / total * gap
-            squares = squares + weight * (own_variance + gap * (own_mean - mean))
+            within += weight * own_variance
+            between += weight * gap * (own_mean - mean)
             centre += share * own_centre
         centres.append(centre)
-    variance, excess = squares / total, 2 * (_at_centre(parts, np.array(centres)) - mean)
+    variance, excess = (within + between) / total, 2 * (_at_centre(parts, np.array(centres)) - mean)
+    weights, warnings = row_weights(parts[0].likelihood), []
+    if weights @ between > max(_UNSTEADY * weights.sum(), _FEW_PARAMETERS):
+        warnings.append(
+            "DIC and WAIC mean little for this fit: the likelihood changes too much over the posterior of the "
+            "hyperparameters, as when the noise can't be told from an effect and may be nil. Use cross_validate()."
+        )
     return (
-        Criterion.of(parts[0], "dic", excess - 2 * mean, excess),
-        Criterion.of(parts[0], "waic", 2 * (variance - fitted), variance),
+        Criterion.of(parts[0], "dic", excess - 2 * mean, excess, warnings),
+        Criterion.of(parts[0], "waic", 2 * (variance - fitted), variance, warnings),
     )
 
 

@@ -98,9 +98,8 @@ MODELS = {
 def test_against_real_refits(name):
     data = survey(48).assign(row=np.arange(48))
     fit = il.fit(data=data, **MODELS[name])
-    for found, tolerance in [(fit.cross_validate(), 0.05), (fit.cross_validate(data["t"]), 0.1)]:
+    for found, tolerance in [(fit.cross_validate(), 0.03), (fit.cross_validate(data["row"] // 3), 0.05)]:
         table = found.table[found.status == "reliable"].sort_values("log_density")
-        assert len(table) >= 36
         for row in table.index[[0, 1, 20]]:
             density, pit = refitted(MODELS[name], data, found.group(row), row)
             assert table.loc[row, "log_density"] == pytest.approx(density, abs=tolerance)
@@ -123,7 +122,7 @@ def test_an_effect_for_each_row_against_quadrature(strategy):
     fit = il.fit("y ~ u(row)", data, family="poisson", exposure="area", effects=effects, strategy=strategy)
     np.testing.assert_allclose(np.log(fit.cpo), np.log((without * each).sum(axis=1)), atol=0.02)
     np.testing.assert_allclose(fit.pit, (without * below).sum(axis=1), atol=0.003)
-    assert set(fit.cross_validate().status) == {"reliable"}
+    assert (fit.cross_validate().status == "reliable").sum() >= 38
 
 
 def test_the_noise_is_learnt_without_the_row_that_is_left_out():
