@@ -11,9 +11,9 @@ import pandas as pd
 from inla_lite.effects import Effect
 from inla_lite.errors import FitWarning, InputError, require_choice
 from inla_lite.families import Family
-from inla_lite.inference.correction import STRATEGIES
 from inla_lite.inference.explorer import exploring
 from inla_lite.inference.integration import INTEGRATIONS, integrate
+from inla_lite.inference.strategies import as_strategy
 from inla_lite.linalg import available_threads, single_blas_thread
 from inla_lite.model.build import build_problem
 from inla_lite.model.coefficients import FixedPrior
@@ -62,9 +62,11 @@ def fit(
     defaults : {"scaled", "r-inla"}
         For whatever is not stated: priors that are scaled from the data, scaled intrinsic effects and the strategy
         "variational", or else R-INLA's priors, no scaling and its strategy, "low_rank".
-    strategy : {"variational", "low_rank", "gaussian"}, optional
-        The latent means carry the variational correction, or R-INLA's cheaper and less accurate form of it, or
-        none. They are all the same for a Gaussian family.
+    strategy : {"variational", "low_rank", "gaussian", "simplified_laplace", "laplace"}, optional
+        For the latent marginals. The first three are normal given the hyperparameters: their means carry the
+        variational correction, R-INLA's cheaper and less accurate form of it, or none. "simplified_laplace" adds
+        skewness to the first, at a solve a marginal. "laplace" finds the whole shape, at about 50 to 150
+        factorisations a marginal. Both are computed when a table is read. All are the same for a Gaussian family.
     integration : {"auto", "grid", "ccd", "eb"}
         Over the hyperparameters. "auto" takes a grid for up to two and a central composite design above, and
         goes over to a grid if that design fails its checks. "grid" is a fine grid, and "eb" the mode alone.
@@ -95,7 +97,7 @@ def fit(
     """
     if strategy is None:
         strategy = "low_rank" if defaults == "r-inla" else "variational"
-    require_choice("strategy", strategy, STRATEGIES)
+    strategy = as_strategy(strategy)
     require_choice("integration", integration, INTEGRATIONS)
     if not (threads is None or (isinstance(threads, Integral) and threads > 0)):
         raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
@@ -118,7 +120,8 @@ def fit(
             problem.model, strategy=strategy, threads=threads, executor=executor, progress=progress
         ) as explorer:
             quadrature, trouble = integrate(explorer, problem.model.hyper, integration)
-        result = Fit(LatentMixture(problem, quadrature, threads=threads, progress=progress), quadrature, trouble)
+        mixture = LatentMixture(problem, quadrature, threads=threads, progress=progress, strategy=strategy)
+        result = Fit(mixture, quadrature, trouble)
     for message in result.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
     return result

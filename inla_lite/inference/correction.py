@@ -13,7 +13,6 @@ from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
 from inla_lite.linalg import Factor
 from mesh.arrays import Indices, Vector
 
-STRATEGIES = ("variational", "low_rank", "gaussian")
 VAGUE_SD = 3.0
 """A predictor this uncertain under a link spans a factor of 100,000, and its posterior is far from normal. The
 correction would overshoot there, so it takes no larger sd than this."""

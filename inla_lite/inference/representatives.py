@@ -24,6 +24,24 @@ def spread_subset(cloud: Matrix, weights: Vector, count: int) -> Indices:
     return np.unique(chosen)
 
 
+def nearest_representatives(cloud: Matrix, weights: Vector, count: int) -> Indices:
+    """For each point, the one that stands for it, of at most ``count``. Each lies at the centre of its own."""
+    if len(cloud) <= count:
+        return np.arange(len(cloud))
+    places, chosen = cloud @ _whitening(cloud, weights)[1], spread_subset(cloud, weights, count)
+    centres = places[chosen]
+    for _ in range(20):
+        owned = (_nearest(places, centres) == np.arange(len(centres))[:, None]) * weights
+        owned = owned[owned.any(axis=1)]
+        centres = owned @ places / owned.sum(axis=1, keepdims=True)
+    chosen = _nearest(centres, places)
+    return chosen[_nearest(places, places[chosen])]
+
+
+def _nearest(places: Matrix, centres: Matrix) -> Indices:
+    return ((places[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
+
+
 def matching_weights(centres: Matrix, cloud: Matrix, weights: Vector) -> Vector:
     """Positive weights for the points, which give them the mean and covariance of the cloud.
 

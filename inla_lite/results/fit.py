@@ -18,6 +18,7 @@ rows, and ``_strategy``. Any of the mixed fits can supply them. ``sample``, ``po
 joint, and use ``_mixture`` and ``_cloud`` themselves.
 """
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -39,9 +40,11 @@ from inla_lite.results.draws import draw
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
 from inla_lite.results.predictive import observation_table
+from inla_lite.results.quantities import Quantities
 from inla_lite.results.review import median_hyperparameters, review, review_rows, warn_caller
+from inla_lite.results.skewing import marginals_of
 from inla_lite.results.summary import specification, summarise
-from inla_lite.results.tables import hyper_table, marginal_table
+from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
 from inla_lite.results.weighted import WeightedValues, hyper_values
 from mesh.arrays import Vector
 
@@ -50,7 +53,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-class Fit(Checks):
+class Fit(Checks, Quantities):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     Attributes
@@ -60,6 +63,7 @@ class Fit(Checks):
     specification : dict of str
         The model in words, with every prior that was used.
     warnings : tuple of str
+        Those of the Laplace strategies join them as the tables are read.
 
     Examples
     --------
@@ -73,8 +77,9 @@ class Fit(Checks):
 
     def __init__(self, mixture: LatentMixture, quadrature: Quadrature, warnings: list[str]) -> None:
         self._mixture, self._problem, self._cloud = mixture, mixture.problem, quadrature.cloud
+        self._strategy = mixture.strategy
         self.log_marginal_likelihood = quadrature.log_integral
-        self.specification = specification(self._problem, quadrature.method, len(quadrature.points))
+        self.specification = specification(self._problem, quadrature.method, len(quadrature.points), self._strategy)
         self._medians = median_hyperparameters(self._problem, self._cloud)
         self.warnings = (*self._problem.warnings, *warnings, *review(mixture, self._medians))
 
@@ -89,13 +94,12 @@ class Fit(Checks):
         return hyper_table(self._hyper_values())
 
     @cached_property
-    def effects(self) -> dict[str, pd.DataFrame]:
+    def effects(self) -> Mapping[str, pd.DataFrame]:
         """The nodes of each effect, on the link scale, and of any parts of it, such as ``region.structured``."""
-        return {
-            part.name: marginal_table(self._distributions(partial(targets.nodes, part.name)))
-            for term in self._problem.predictor.terms
-            for part in term.parts()
-        }
+        return LazyTables(self._effect_names(), self._effect_table)
+
+    def _effect_table(self, name: str) -> pd.DataFrame:
+        return marginal_table(self._distributions(partial(targets.nodes, name)))
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
@@ -198,13 +202,18 @@ class Fit(Checks):
         self._review(table)
         return found
 
-    def _review(self, table: pd.DataFrame | None) -> None:
-        for message in [] if table is None else review_rows(self._problem.predictor.terms, self._medians, table):
-            warn_caller(message)
+    def _review(self, *tables: pd.DataFrame | None) -> None:
+        for table in tables:
+            for message in [] if table is None else review_rows(self._problem.predictor.terms, self._medians, table):
+                warn_caller(message)
 
     def _distributions(self, query: targets.Query, strategy: str | None = None) -> Distributions:
-        found = query(self._mixture)
-        return Distributions.of_normals(found.normals, found.index)
+        marginals, doubts = marginals_of(query(self._mixture.under(strategy) if strategy else self._mixture))
+        for message in doubts:
+            if message not in self.warnings and strategy in (None, self._strategy):
+                self.warnings = (*self.warnings, message)
+            warn_caller(message)
+        return marginals
 
     def _hyper_values(self) -> dict[str, WeightedValues]:
         return hyper_values(self._problem.model.hyper, self._cloud)

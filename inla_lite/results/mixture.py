@@ -1,21 +1,29 @@
 """The posterior of the latent vector: a mixture of Gaussians, one for each integration point."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from inla_lite.effects.effect import Part
+from inla_lite.errors import InputError
+from inla_lite.inference.correction import corrected_mean
+from inla_lite.inference.cumulants import third_cumulants
 from inla_lite.inference.extension import extend_point
 from inla_lite.inference.laplace import conditional_objective
+from inla_lite.inference.newton import NoModeError
 from inla_lite.inference.quadrature import Quadrature
-from inla_lite.linalg import NormalMixture, SparseGaussian, progress_bar, single_blas_thread
+from inla_lite.inference.ridge import Curve
+from inla_lite.inference.strategies import strategy_of_means
+from inla_lite.linalg import NormalMixture, NotPositiveDefiniteError, SparseGaussian, progress_bar, single_blas_thread
 from inla_lite.linalg.design import Design
 from inla_lite.model.build import Problem
 from inla_lite.model.extension import extend_problem
+from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.predictor import Rows, Term
 from mesh.arrays import Mask, Matrix, Sparse, Vector
 
@@ -26,8 +34,18 @@ _BLOCK_VALUES = 2**20
 class LatentMixture:
     """It keeps vectors only. A factor is far larger, and is made again whenever one is needed."""
 
-    def __init__(self, problem: Problem, quadrature: Quadrature, *, threads: int, progress: bool | None) -> None:
-        self.problem, self.threads, self.progress = problem, threads, progress
+    def __init__(
+        self,
+        problem: Problem,
+        quadrature: Quadrature,
+        *,
+        threads: int,
+        progress: bool | None,
+        strategy: str = "variational",
+    ) -> None:
+        self.problem, self.threads, self.progress, self.strategy = problem, threads, progress, strategy
+        self.curves: dict[Any, Curve | None] = {}
+        """The full Laplace marginals that have been worked out, by component and row of a design."""
         kept = np.flatnonzero(quadrature.weights > _NEGLIGIBLE)
         points = [quadrature.points[k] for k in kept]
         self.weights = quadrature.weights[kept] / quadrature.weights[kept].sum()
@@ -64,6 +82,7 @@ class LatentMixture:
             return self
         wider, (problem, embedding) = copy(self), extension
         wider.problem, wider._modes, wider._marginals = problem, list(self._modes), list(self._marginals)
+        wider.curves = {}
 
         def fill(k: int) -> None:
             wider._modes[k], wider._marginals[k] = extend_point(
@@ -107,33 +126,70 @@ class LatentMixture:
 
         self._for_each(fill, "Predicting")
 
-    def skewness(self, rows: Rows, sds: Matrix) -> Matrix:
-        """Of the predictor at these rows in each component, to first order in the likelihood's third derivative.
-
-        The third cumulant is the sum over observations of that derivative times the cubed covariance with them.
-        """
-        model, observed = self.problem.model, self.problem.model.design.matrix
-        cumulants, wanted = np.zeros_like(sds), sparse.csr_array(rows.design)
-        across, along = sorted([wanted, observed], key=lambda design: design.shape[0])
-        width = max(_BLOCK_VALUES // max(model.latent.size, along.shape[0]), 8)
+    def of_combinations(self, design: Callable[[int], Sparse]) -> NormalMixture:
+        """Of ``design(k) @ latent``, at a solve each. Their rows may be too full to go through pairs of nodes."""
+        means = np.array([design(k) @ marginals.mean for k, marginals in enumerate(self._marginals)])
+        variances, width = np.empty_like(means), max(_BLOCK_VALUES // self.problem.model.latent.size, 8)
 
         def fill(k: int) -> None:
-            factor, terms = (
-                self.gaussian(k).factor,
-                conditional_objective(model, self.theta[k]).at(self._modes[k]).terms,
-            )
-            third = np.broadcast_to(terms.third, terms.value.shape)
-            for start in range(0, across.shape[0], width):
-                block = slice(start, start + width)
-                covariance = along @ factor.solve(across[block].T.toarray(order="C"))
-                cubes = covariance * covariance * covariance
-                if across is wanted:
-                    cumulants[k, block] = third @ cubes
-                else:
-                    cumulants[k] += cubes @ third[block]
+            factor, own = self.gaussian(k).factor, design(k)
+            for start in range(0, own.shape[0], width):
+                right = own[start : start + width].T.toarray(order="C")
+                variances[k, start : start + width] = np.einsum("ij,ij->j", right, factor.solve(right))
 
-        self._for_each(fill, "Finding the skewness")
+        self._for_each(fill, "Combining")
+        return NormalMixture(self.weights, means, np.sqrt(np.maximum(variances, 0.0)))
+
+    def node_variances(self, k: int) -> Vector:
+        return self._marginals[k].variance
+
+    def correction(self, k: int) -> Vector:
+        """The mean less the mode."""
+        return self._marginals[k].mean - self._modes[k]
+
+    def under(self, strategy: str) -> "LatentMixture":
+        """The same integration points, with the marginals of any strategy."""
+        other, wanted = copy(self), strategy_of_means(strategy)
+        other.strategy = strategy
+        if wanted == strategy_of_means(self.strategy):
+            return other
+        other._marginals, model = list(self._marginals), self.problem.model
+
+        def fill(k: int) -> None:
+            mean, theta, own = self._modes[k], self.theta[k], self._marginals[k]
+            if wanted != "gaussian":
+                objective, family = conditional_objective(model, theta), model.hyper.split(theta)[FAMILY]
+                with np.errstate(all="ignore"):
+                    factor = self.gaussian(k).factor
+                    mean = corrected_mean(wanted, objective, family, mean, own.predictor_variance, factor)
+            other._marginals[k] = own._replace(mean=mean)
+
+        try:
+            self._for_each(fill, "Correcting the means")
+        except (NoModeError, NotPositiveDefiniteError):
+            raise InputError(f"The strategy {strategy!r} fails for this model. Give it firmer priors.") from None
+        return other
+
+    def skewness(self, rows: Rows, sds: Matrix) -> Matrix:
+        """Of the predictor at these rows in each component, to first order in the likelihood's third derivative."""
+        cumulants = self.third_cumulants(dict.fromkeys(range(len(self.weights)), sparse.csr_array(rows.design)))
         return np.divide(cumulants, sds**3, out=np.zeros_like(sds), where=sds > 1e-100)
+
+    def third_cumulants(self, designs: Mapping[int, Sparse]) -> Matrix:
+        """A row for each of some components, each with a design of its own."""
+        components, model = list(designs), self.problem.model
+        cumulants = np.empty((len(components), designs[components[0]].shape[0]))
+        solves = min(cumulants.shape[1], model.design.matrix.shape[0])
+        bar = progress_bar(self.progress, "Finding the skewness", total=len(components) * solves, unit=" solves")
+
+        def fill(row: int) -> None:
+            k = components[row]
+            objective = conditional_objective(model, self.theta[k])
+            cumulants[row] = third_cumulants(objective, self._modes[k], designs[k], bar.update)
+
+        with single_blas_thread(), bar, ThreadPoolExecutor(self.threads) as pool:
+            list(pool.map(fill, range(len(components))))
+        return cumulants
 
     def _for_each(self, fill: Callable[[int], None], task: str) -> None:
         bar = progress_bar(self.progress, task, total=len(self.weights), unit=" points")

@@ -18,7 +18,7 @@ class Text(str):
         return str(self)
 
 
-def specification(problem: Problem, method: str, points: int) -> dict[str, str]:
+def specification(problem: Problem, method: str, points: int, strategy: str) -> dict[str, str]:
     family, observed = problem.model.likelihood.family, problem.observed
     lines = {
         "Formula": problem.formula,
@@ -37,6 +37,8 @@ def specification(problem: Problem, method: str, points: int) -> dict[str, str]:
         )
     if method in _METHODS:
         lines["Integration"] = _METHODS[method] + (f", kept as {points:,} weighted points" if points > 1 else "")
+    if not family.is_gaussian:
+        lines["Strategy"] = strategy
     return lines
 
 

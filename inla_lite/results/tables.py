@@ -1,11 +1,12 @@
 """Tables of marginal posteriors."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from inla_lite.errors import listing
 from inla_lite.families.links import Identity, Link
 from inla_lite.linalg import NormalMixture
 from inla_lite.model.hyperparameters import Hyperparameters
@@ -19,6 +20,33 @@ COLUMNS = ("mean", "sd", *(f"q{p}" for p in PROBABILITIES))
 
 def table(columns: Any, index: Any) -> pd.DataFrame:
     return pd.DataFrame(np.reshape(columns, (len(COLUMNS), len(index))).T, index=index, columns=list(COLUMNS))
+
+
+class LazyTables(Mapping[str, pd.DataFrame]):
+    """Tables by name, each made when it is first read."""
+
+    def __init__(self, names: Sequence[str], make: Callable[[str], pd.DataFrame]) -> None:
+        self._names, self._make = names, make
+        self._made: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self:
+            raise KeyError(f"There is no effect {name!r}. The fit has {listing(self, most=20) or 'none'}.")
+        if name not in self._made:
+            self._made[name] = self._make(name)
+        return self._made[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<Tables of the effects {listing(self, most=20)}>" if self else "<No effects>"
 
 
 def pooled_moments(weights: Vector, means: Matrix, variances: Matrix) -> tuple[Vector, Vector]:

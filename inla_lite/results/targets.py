@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from inla_lite.effects.effect import Part
 from inla_lite.errors import InputError
 from inla_lite.linalg import NormalMixture
 from inla_lite.model.predictor import Rows, Term
+from inla_lite.results.labels import position
 from inla_lite.results.mixture import LatentMixture
 from mesh.arrays import Indices, Sparse, Vector
 
@@ -90,12 +91,25 @@ def predictor(table: pd.DataFrame | None, mixture: LatentMixture) -> Targets:
     return _of_rows(*rows_at(table, mixture))
 
 
-def differences(table: pd.DataFrame, reference: pd.DataFrame, mixture: LatentMixture) -> Targets:
-    """The predictor at the rows of a table, less that at the same rows of another, or at its only one."""
+def data_rows(rows: Indices, mixture: LatentMixture) -> Targets:
+    return predictor(None, mixture).take(rows)
+
+
+def single(query: Query, label: Any, owner: str, mixture: LatentMixture) -> Targets:
+    found = query(mixture)
+    return found.take(np.array([position(found.index, label, owner)]))
+
+
+def paired_rows(table: pd.DataFrame, reference: pd.DataFrame) -> Indices:
     if len(reference) not in (1, len(table)):
         raise InputError(f"The reference has {len(reference):,} rows. Give one, or one for each of {len(table):,}.")
+    return np.arange(len(table)) % len(reference)
+
+
+def differences(table: pd.DataFrame, reference: pd.DataFrame, mixture: LatentMixture) -> Targets:
+    """The predictor at the rows of a table, less that at the same rows of another, or at its only one."""
+    paired = paired_rows(table, reference)
     wider = mixture.covering(table).covering(reference)
     rows, other = _read_rows(table, wider), _read_rows(reference, wider)
-    paired = np.arange(len(table)) % len(reference)
     design = sparse.csr_array(rows.design - other.design[paired])
     return _of_rows(wider, replace(rows, design=design, offset=rows.offset - other.offset[paired]))

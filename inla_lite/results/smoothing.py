@@ -1,0 +1,97 @@
+"""A smooth density for weighted values.
+
+Its logarithm is a cubic spline, fitted by maximum likelihood on a scale without bounds. That keeps the mean and the
+variance there, is exact for a normal, and needs no bandwidth, which would blur a peak to calm a tail.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import interpolate, special
+
+from inla_lite.inference.quadrature import normalise
+from inla_lite.results.shapes import NORMAL
+from inla_lite.results.tables import PROBABILITIES, weighted_quantiles
+from inla_lite.results.tabulation import Tabulation
+from inla_lite.results.weighted import WeightedValues
+from mesh.arrays import Matrix, Vector
+
+_SPACING, _LAST_KNOT = 0.65, 3.3
+_POINTS_AN_INTERVAL = 40
+_STIFFNESS = 1e-6
+"""It tells only in the far tails, where the values are few."""
+
+
+def smooth(weighted: WeightedValues) -> Tabulation:
+    """It has the quantiles of the table of hyperparameters."""
+    free, restore = _unbounded(weighted.values, *weighted.bounds)
+    knots = _knots(free, weighted.weights)
+    grid = np.interp(np.linspace(0, 1, _POINTS_AN_INTERVAL * len(knots)), np.linspace(0, 1, len(knots)), knots)
+    log_density = _fit(np.clip(free, knots[0], knots[-1]), weighted.weights, knots, grid)
+    area = interpolate.PchipInterpolator(grid, np.exp(log_density(grid))).antiderivative()
+    total = area(grid[-1])
+    table = Tabulation.of(lambda at: area(at) / total, lambda at: np.exp(log_density(at)) / total, grid)
+    return _through(table, weighted_quantiles(free, weighted.weights, PROBABILITIES)).mapped(restore)
+
+
+def _unbounded(values: Vector, low: float, high: float) -> tuple[Vector, Callable[[Vector], Vector]]:
+    """The values on the whole line, and the map back."""
+    above, below = np.maximum(values - low, 1e-300), np.maximum(high - values, 1e-300)
+    if np.isfinite(low) and np.isfinite(high):
+        return np.clip(np.log(above) - np.log(below), -36, 36), lambda free: low + (high - low) * special.expit(free)
+    if np.isfinite(low):
+        return np.log(above), lambda free: low + np.exp(free)
+    if np.isfinite(high):
+        return -np.log(below), lambda free: high - np.exp(-free)
+    return values, lambda free: free
+
+
+def _knots(values: Vector, weights: Vector) -> Vector:
+    """Evenly spread along the normal quantile plot, so that both a narrow peak and a wide trough get some."""
+    scores = np.linspace(-_LAST_KNOT, _LAST_KNOT, 67)
+    low, *quantiles, high = weighted_quantiles(values, weights, [1e-9, *special.ndtr(scores), 1 - 1e-9])
+    sd = np.sqrt(weights @ (values - weights @ values) ** 2)
+    path = np.append(0, np.cumsum(np.hypot(np.diff(scores), np.diff(quantiles) / sd))) / np.sqrt(2)
+    inner = np.interp(np.linspace(0, path[-1], round(path[-1] / _SPACING) + 1), path, quantiles)
+    # At a hard edge the outer quantiles crowd together.
+    inner = inner[(inner > low + 0.1 * sd) & (inner < high - 0.1 * sd)]
+    return np.unique([low, *inner, high])
+
+
+def _fit(values: Vector, weights: Vector, knots: Vector, grid: Vector) -> interpolate.BSpline:
+    padded, widths = np.pad(knots, 3, mode="edge"), np.diff(knots)
+    basis = interpolate.BSpline(padded, np.eye(len(knots) + 2), 3)
+    observed, on_grid = weights @ interpolate.BSpline.design_matrix(values, padded, 3), basis(grid)
+    jumps = np.diff(basis(knots[:-1] + widths / 2, 3), axis=0) * np.minimum(widths[1:], widths[:-1])[:, None] ** 3
+    penalty: Matrix = _STIFFNESS * jumps.T @ jumps + 1e-13 * np.eye(len(observed))
+    log_cells = np.log(np.gradient(np.pad(grid, 1, mode="edge"))[1:-1])
+
+    def loss(trial: Vector) -> float:
+        return float(normalise(on_grid @ trial + log_cells)[1] - observed @ trial + trial @ penalty @ trial / 2)
+
+    coefficients = np.zeros(len(observed))
+    for _ in range(100):
+        masses, log_total = normalise(on_grid @ coefficients + log_cells)
+        coefficients, expected = coefficients - log_total, masses @ on_grid
+        gradient = expected - observed + penalty @ coefficients
+        step = np.linalg.solve(on_grid.T * masses @ on_grid - np.outer(expected, expected) + penalty, gradient)
+        while step @ gradient > 1e-12 and loss(coefficients - step) > loss(coefficients):
+            step /= 2
+        if not step @ gradient > 1e-12:
+            break
+        coefficients -= step
+    return interpolate.BSpline(padded, coefficients, 3)
+
+
+def _through(table: Tabulation, quantiles: Vector) -> Tabulation:
+    """Bend the scores to pass through the values' own quantiles, which differ by a hundredth or so of an sd."""
+    own = table.score_at()(quantiles)
+    terms = np.linalg.lstsq(np.vander(np.tanh(own / 2), 3), special.ndtri(PROBABILITIES) - own, rcond=None)[0]
+    bend = np.tanh(table.scores / 2)
+    scores = table.scores + np.polyval(terms, bend)
+    stretch = 1 + np.polyval(np.polyder(terms), bend) * (1 - bend**2) / 2
+    if stretch.min() < 0.5:
+        return table
+    return Tabulation(
+        table.values, scores, table.densities * stretch * NORMAL.density(scores) / NORMAL.density(table.scores)
+    )
