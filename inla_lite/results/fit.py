@@ -44,6 +44,7 @@ from inla_lite.results.quantities import Quantities
 from inla_lite.results.review import median_hyperparameters, review, review_rows, warn_caller
 from inla_lite.results.skewing import marginals_of
 from inla_lite.results.summary import specification, summarise
+from inla_lite.results.survival import SurvivalCurves
 from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
 from inla_lite.results.weighted import WeightedValues, hyper_values
 from mesh.arrays import Vector
@@ -53,7 +54,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 
-class Fit(Checks, Quantities):
+class Fit(Checks, Quantities, SurvivalCurves):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     Attributes
