@@ -9,23 +9,34 @@ if TYPE_CHECKING:
     from spate.likelihood import Prepared, Smoothed, loglike, loglike_gradient, prepare, sample_latent, smooth
     from spate.mle import MLEFit, fit_mle
     from spate.parameters import Parameters
+    from spate.plots import animate, plot_fields, plot_spectrum
+    from spate.posterior import MCMCFit
+    from spate.sampling import mcmc
+    from spate.scores import crps, mae
     from spate.simulation import Simulation, simulate
     from spate.spectra import innovation_spectrum, matern_spectrum, propagate, propagator
 
 __all__ = [
     "Basis",
     "InputError",
+    "MCMCFit",
     "MLEFit",
     "Parameters",
     "Prepared",
     "Simulation",
     "Smoothed",
     "SpateWarning",
+    "animate",
+    "crps",
     "fit_mle",
     "innovation_spectrum",
     "loglike",
     "loglike_gradient",
+    "mae",
     "matern_spectrum",
+    "mcmc",
+    "plot_fields",
+    "plot_spectrum",
     "prepare",
     "propagate",
     "propagator",
@@ -41,6 +52,10 @@ _HOMES = {
     "likelihood": ("Prepared", "Smoothed", "loglike", "loglike_gradient", "prepare", "sample_latent", "smooth"),
     "mle": ("MLEFit", "fit_mle"),
     "parameters": ("Parameters",),
+    "plots": ("animate", "plot_fields", "plot_spectrum"),
+    "posterior": ("MCMCFit",),
+    "sampling": ("mcmc",),
+    "scores": ("crps", "mae"),
     "simulation": ("Simulation", "simulate"),
     "spectra": ("innovation_spectrum", "matern_spectrum", "propagate", "propagator"),
 }

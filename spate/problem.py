@@ -73,7 +73,7 @@ class Problem:
         if taken := [name for name in reading.covariates if name in reserved]:
             raise InputError(f"The name {listing(taken)} belongs to a parameter. Rename the covariate.")
         self.covariates, self.intercept = list(columns), bool(intercept)
-        self.values, self.given_covariates = self._at_sites(values), reading.covariates
+        self.values, self.given_values, self.given_covariates = self._at_sites(values), values, reading.covariates
         refuse_size("The covariates", len(columns) * self.values.size, "Use fewer, or a coarser grid.")
         self.design = np.empty((len(columns), *self.values.shape))
         for row, column in zip(self.design, columns.values(), strict=True):

@@ -1,0 +1,161 @@
+"""One Markov chain. Its proposals adapt during the burn-in, and stand still after it.
+
+An iteration has a random walk, whose shape adapts by Vihola's robust rule. With nothing hidden it also has an
+independent Student proposal, fitted to the chain's past, which crosses the posterior in one move.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from spate.errors import Floats
+from spate.space import POWER
+from spate.target import Conditional, Target
+from spate.tuning import Tuning
+
+_FREEDOM, _ACCEPTANCE = 5, 0.25
+# A step of the walk is cheap beside a draw of the hidden values.
+_WALKS_A_DRAW = 6
+_MOST_SNAPSHOTS, _MOST_SNAPSHOT_VALUES = 500, 20_000_000
+
+
+@dataclass
+class State:
+    """All that a chain needs to go on as if it had never stopped."""
+
+    position: Floats
+    hidden: Floats
+    walk: Floats  # Square roots of the covariances of the two proposals.
+    spread: Floats
+    centre: Floats
+    history: Floats  # The position after each iteration. Rows from ``done`` on are blank.
+    heights: Floats
+    accepted: Floats  # The share of each iteration's steps of the walk.
+    snapshots: list[Floats]  # The censored values at every ``stride``-th draw, which predictions need.
+    rng: np.random.Generator
+    stride: int = 1
+    done: int = 0
+
+
+def first_state(target: Target, tuning: Tuning, index: int, rng: np.random.Generator) -> State:
+    """Chains start apart, and take the modes in turn, so that R-hat can see a failure to mix."""
+    mode, height, n = tuning.modes[index % len(tuning.modes)], Conditional(target, tuning.hidden), target.n_walked
+    offset = tuning.root @ rng.standard_normal(target.size) * (3 if len(target.hidden) else 2)
+    tried = (mode + offset / 2**halvings for halvings in range(8))
+    position = next((place for place in tried if height(place) > height(mode) - 30 * target.size), mode)
+    spread = np.linalg.cholesky((tuning.root @ tuning.root.T)[:n, :n])
+    walk, blank = 2.38 / math.sqrt(max(n, 1)) * spread, np.empty(0)
+    history = np.empty((0, target.size))
+    return State(position, tuning.hidden, walk, spread, tuning.modes[0, :n], history, blank, blank, [], rng)
+
+
+class Chain:
+    def __init__(self, target: Target, tuning: Tuning, state: State, burn_in: int, total: int) -> None:
+        self.target, self.tuning, self.state, self.burn_in = target, tuning, state, burn_in
+        for name in ("history", "heights", "accepted"):
+            past = getattr(state, name)
+            setattr(state, name, np.concatenate([past, np.zeros((max(total - len(past), 0), *past.shape[1:]))]))
+        self.n, self.space = target.n_walked, target.space
+        # A periodic drift is kept in the period that is centred on the best mode.
+        self.windows = [(at, tuning.modes[0, at], period) for at, period in self.space.drifts if self.space.periodic]
+        self._condition()
+        self.whitener = np.linalg.inv(state.spread)
+
+    def _condition(self) -> None:
+        self.posterior = Conditional(self.target, self.state.hidden)
+        self.height = self.posterior(self.state.position)
+
+    def advance(self, count: int) -> None:
+        state, target = self.state, self.target
+        walks = (_WALKS_A_DRAW if len(target.hidden) else 1) * (self.n > 0)
+        # A wild proposal may overflow. It then has no density, and is refused.
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(count):
+                if len(target.hidden):
+                    self._redraw()
+                state.accepted[state.done] = sum([self._walk(walks) for _ in range(walks)]) / walks if walks else 1
+                if self.n and not len(target.hidden):
+                    self._leap()
+                if len(self.tuning.modes) > 1 and state.done % 4 == 0:
+                    self._change_mode()
+                if target.gibbs:
+                    self._draw_coefficients()
+                self._record()
+
+    def _try(self, move: Floats, log_ratio: float = 0.0) -> tuple[float, bool]:
+        """A Metropolis step: its probability, and whether it was taken."""
+        position = self.state.position.copy()
+        position[: self.n] += move
+        for at, middle, period in self.windows:
+            position[at] = middle + math.remainder(position[at] - middle, period)
+        height = self.posterior(position)
+        chance = math.exp(min(0.0, height - self.height + log_ratio)) if height > -math.inf else 0.0
+        taken = self.state.rng.random() < chance
+        if taken:
+            self.state.position, self.height = position, height
+        return chance, taken
+
+    def _walk(self, walks: int) -> bool:
+        state = self.state
+        normal = state.rng.standard_normal(self.n)
+        move = state.walk @ normal
+        chance, taken = self._try(move)
+        if state.done < self.burn_in:
+            rate = min(1.0, self.n * (state.done * walks + 100) ** (-2 / 3))
+            stretch = math.sqrt(1 + rate * (chance - _ACCEPTANCE)) - 1
+            state.walk = state.walk + move[:, None] * (stretch / (normal @ normal) * normal)
+        return taken
+
+    def _leap(self) -> None:
+        state, n = self.state, self.n
+        new = state.rng.standard_normal(n) * math.sqrt(_FREEDOM / state.rng.chisquare(_FREEDOM))
+        place, old = state.centre + state.spread @ new, self.whitener @ (state.position[:n] - state.centre)
+        if all(abs(place[at] - middle) < period / 2 for at, middle, period in self.windows):
+            log_ratio = (_FREEDOM + n) / 2 * math.log((_FREEDOM + new @ new) / (_FREEDOM + old @ old))
+            self._try(place - state.position[:n], log_ratio)
+
+    def _change_mode(self) -> None:
+        """Shift by the difference of two modes. Its reverse is as likely, so the proposal is symmetric."""
+        one, other = self.state.rng.permutation(len(self.tuning.modes))[:2]
+        self._try((self.tuning.modes[one] - self.tuning.modes[other])[: self.n])
+
+    def _redraw(self) -> None:
+        state, target = self.state, self.target
+        values, beta = self.space.values(state.position), state.position[self.space.size :]
+        afresh = len(target.gaps) and state.done % self.tuning.refresh == 0
+        chosen = target.without_gaps(values[POWER], state.hidden) if afresh else self.posterior.filter(values[POWER])
+        state.hidden = target.redraw(values, beta, chosen, state.rng)
+        self._condition()
+
+    def _draw_coefficients(self) -> None:
+        """From their normal law with the field integrated out, which mixes however much the two trade off."""
+        state, priors, values = self.state, self.target.priors, self.space.values(self.state.position)
+        gram = self.posterior.filter(values[POWER]).gram(np.array(values[:9]))
+        factor = np.linalg.cholesky(gram[:, :-1] + np.diag(priors.precisions))
+        whitened = np.linalg.solve(factor, gram[:, -1] + priors.precisions * priors.means)
+        beta = np.linalg.solve(factor.T, whitened + state.rng.standard_normal(len(gram)))
+        state.position = np.r_[state.position[: self.n], beta]
+        self.height = self.posterior(state.position)
+
+    def _record(self) -> None:
+        state, n_censored = self.state, len(self.target.censored)
+        state.history[state.done], state.heights[state.done] = state.position, self.height
+        if n_censored and state.done >= self.burn_in and (state.done - self.burn_in) % state.stride == 0:
+            state.snapshots.append(state.hidden[:n_censored].astype(np.float32))
+            # Thinning by halves needs no knowledge of the chain's final length.
+            if len(state.snapshots) > max(8, min(_MOST_SNAPSHOTS, _MOST_SNAPSHOT_VALUES // n_censored)):
+                state.snapshots, state.stride = state.snapshots[::2], 2 * state.stride
+        state.done += 1
+        due = state.done == self.burn_in or (state.done < self.burn_in and state.done % 200 == 0)
+        if due and self.n and state.done >= 100 and not len(self.target.hidden):
+            self._fit_leap(state.history[state.done // 5 : state.done, : self.n])
+
+    def _fit_leap(self, past: Floats) -> None:
+        """Match the proposal to the past. The curvature at the mode counts as some draws, which keeps it whole."""
+        state, n = self.state, self.n
+        share, offsets = len(past) / (len(past) + 10 * n), past - past.mean(axis=0)
+        first = (self.tuning.root @ self.tuning.root.T)[:n, :n]
+        state.centre = share * past.mean(axis=0) + (1 - share) * self.tuning.modes[0, :n]
+        state.spread = np.linalg.cholesky(share * offsets.T @ offsets / len(past) + (1 - share) * first)
+        self.whitener = np.linalg.inv(state.spread)

@@ -1,0 +1,109 @@
+"""Checkpoints: NumPy archives of plain arrays, with a JSON header. They hold no pickle, and not the data."""
+
+import hashlib
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spate.chain import State
+from spate.errors import InputError, listing
+from spate.target import Target
+from spate.tuning import Tuning
+
+FORMAT, VERSION = "spate checkpoint", 1
+_ARRAYS = ("position", "hidden", "walk", "spread", "centre")
+_RECORDS = ("history", "heights", "accepted")
+
+
+def _digest(*arrays: Any) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.nan_to_num(np.asarray(array, dtype=np.float64), nan=-1e300).tobytes())
+    return digest.hexdigest()
+
+
+def describe(target: Target, **settings: Any) -> dict[str, Any]:
+    """What must be the same for a run to go on. Values from a sine or a logarithm are rounded, for other machines."""
+    problem, dynamics = target.problem, target.problem.dynamics
+    return settings | {
+        "data": _digest(problem.values, problem.values.shape),
+        "times": _digest(dynamics.times),
+        "covariates": [*problem.covariates, *(_digest(column) for column in problem.given_covariates.values())],
+        "places": "grid" if problem.on_grid else [problem.mapping, _digest(problem.points, problem.domain.origin)],
+        "grid": [*problem.domain.torus, *np.round(problem.domain.sides, 9).tolist(), problem.basis.size],
+        "model": [target.tobit, target.gibbs, dynamics.smoothness, dynamics.initial],
+        "fixed": target.space.fixed,
+    }
+
+
+def _prior_marks(target: Target, tuning: Tuning) -> dict[str, list[str]]:
+    """A function can't be saved, so a prior is known by its values about the mode."""
+    space, mode = target.space, tuning.modes[0]
+    at = dict(zip(space.names, np.take(space.values(mode), space.free), strict=True))
+    at |= dict(zip(target.problem.covariates, mode[space.size :], strict=True))
+    factors = (0.01, 0.3, 0.9, 1, 1.1, 3, 100)
+    return {name: [f"{density(at[name] * f):.8g}" for f in factors] for name, density in target.priors.own.items()}
+
+
+def save(path: Path, run: dict[str, Any], target: Target, tuning: Tuning, states: list[State]) -> None:
+    chains = [{"stride": s.stride, "done": s.done, "rng": s.rng.bit_generator.state} for s in states]
+    header = {"format": FORMAT, "version": VERSION, "run": run, "priors": _prior_marks(target, tuning)}
+    arrays: dict[str, Any] = {"header": np.array(json.dumps(header | {"refresh": tuning.refresh, "chains": chains}))}
+    arrays |= {"modes": tuning.modes, "root": tuning.root, "hidden": tuning.hidden}
+    for i, state in enumerate(states):
+        arrays |= {f"{name}_{i}": getattr(state, name) for name in _ARRAYS}
+        arrays |= {f"{name}_{i}": getattr(state, name)[: state.done] for name in _RECORDS}
+        arrays[f"snapshots_{i}"] = np.array(state.snapshots)
+    # The old file stands until the new one is whole.
+    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            np.savez(file, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def load(path: Path, run: dict[str, Any], target: Target) -> tuple[dict[str, Any], Tuning, list[State]]:
+    """The saved run's own description, its tuning and its chains. A seed of None agrees with any."""
+    remedy = "Give another path, or delete the file to start afresh."
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            header = json.loads(str(archive["header"]))
+            if header["format"] != FORMAT:
+                raise ValueError
+            if header["version"] != VERSION:
+                raise InputError(
+                    f"{path} has the format version {header['version']}, and this release reads {VERSION}. Resume with "
+                    "the release that wrote it."
+                )
+            asked = json.loads(json.dumps(run | ({"seed": header["run"]["seed"]} if run["seed"] is None else {})))
+            if changed := [name for name in asked if asked[name] != header["run"][name]]:
+                raise InputError(f"{path} is from a run that differs in {listing(changed)}. {remedy}")
+            tuning = Tuning(archive["modes"], archive["root"], archive["hidden"], header["refresh"])
+            states = [_state(archive, i, chain) for i, chain in enumerate(header["chains"])]
+            if any(s.position.shape != (target.size,) or s.hidden.shape != target.hidden.shape for s in states):
+                raise ValueError
+            marks = header["priors"]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise InputError(f"{path} is not a checkpoint of spate, or is damaged. {remedy}") from None
+    if marks != _prior_marks(target, tuning):
+        raise InputError(f"{path} is from a run that differs in 'priors'. {remedy}")
+    return asked, tuning, states
+
+
+def _state(archive: Any, index: int, chain: dict[str, Any]) -> State:
+    rng = np.random.default_rng(0)
+    rng.bit_generator.state = chain["rng"]
+    arrays = {name: archive[f"{name}_{index}"] for name in _ARRAYS + _RECORDS}
+    snapshots = list(archive[f"snapshots_{index}"])
+    return State(**arrays, snapshots=snapshots, rng=rng, stride=chain["stride"], done=chain["done"])

@@ -1,0 +1,142 @@
+"""The result of MCMC."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spate import plot_chains
+from spate.chain import State
+from spate.diagnostics import bulk_ess, r_hat, tail_ess
+from spate.errors import Floats, listing, require_choice
+from spate.parameters import NAMES
+from spate.prediction import Case, Predictor
+from spate.space import POWER
+from spate.target import Target
+from spate.units import in_data_units
+
+_WORST_R_HAT, _LEAST_ESS = 1.05, 100
+
+
+class MCMCFit(Predictor):
+    """The result of ``mcmc``.
+
+    Attributes
+    ----------
+    posterior : xarray.Dataset
+        The draws after the burn-in of all that was estimated, over (chain, draw).
+    fixed : dict
+        The parameters that were held.
+    acceptance : array
+        Of each chain's random walk, after the burn-in.
+    warnings : list of str
+    """
+
+    def __init__(self, target: Target, states: list[State], burn_in: int, total: int) -> None:
+        space, problem = target.space, target.problem
+        self._target, self._problem, self._tobit, self._burn_in = target, problem, target.tobit, burn_in
+        history = np.array([state.history[:total] for state in states])
+        self._values = np.array([[space.values(position) for position in chain] for chain in history])
+        self._beta = history[..., space.size :]
+        self._traces = {name: self._values[..., i] for name, i in zip(space.names, space.free, strict=True)}
+        self._traces |= {name: self._beta[..., i] for i, name in enumerate(problem.covariates)}
+        self._heights = np.array([state.heights[:total] for state in states])
+        self._snapshots = [
+            (chain, iteration, snapshot)
+            for chain, state in enumerate(states)
+            for iteration, snapshot in zip(range(burn_in, total, state.stride), state.snapshots, strict=False)
+        ]
+        self.posterior = self._dataset(self._traces, slice(burn_in, None))
+        self.fixed = {name: value for name, value in space.fixed.items() if name in NAMES or target.tobit}
+        self.acceptance = np.array([state.accepted[burn_in:total].mean() for state in states])
+        self.warnings = self._doubts()
+
+    def _dataset(self, traces: dict[str, Floats], part: slice) -> xr.Dataset:
+        chains, draws = self._heights[:, part].shape
+        variables = {name: (("chain", "draw"), trace[:, part].copy()) for name, trace in traces.items()}
+        return xr.Dataset(variables, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
+
+    def __repr__(self) -> str:
+        title = "<MCMCFit: {chain} chains of {draw:,} draws>".format(
+            **{str(k): n for k, n in self.posterior.sizes.items()}
+        )
+        return "\n".join([title, self._table.to_string(float_format="{:.4g}".format), *self.warnings])
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return _summarise({name: trace[:, self._burn_in :] for name, trace in self._traces.items()})
+
+    def summary(self, *, units: str = "model") -> pd.DataFrame:
+        """The posterior of each estimated parameter, with R-hat and the effective sample sizes of bulk and tails.
+
+        ``units="data"`` gives range, drift and diffusion in the units of the coordinates and times.
+        """
+        require_choice("units", units, ("model", "data"))
+        if units == "model":
+            return self._table.copy()
+        converted = in_data_units(self._problem, self._values[:, self._burn_in :])
+        varying = {name: pair for name, pair in converted.items() if np.ptp(pair[0]) > 0}
+        return _summarise({name: pair[0] for name, pair in varying.items()}).assign(
+            unit=[u for _, u in varying.values()]
+        )
+
+    def _doubts(self) -> list[str]:
+        table, doubts = self._table, []
+        poor = table[~((table.r_hat <= _WORST_R_HAT) & (table.ess >= _LEAST_ESS))]
+        if len(poor):
+            doubts.append(
+                f"The chains have not mixed for {listing(poor.index, most=12)}: R-hat is up to {poor.r_hat.max():.2f} "
+                f"(limit {_WORST_R_HAT}) and the effective sample size down to {poor.ess.min():.0f} (limit {_LEAST_ESS})."
+                " Raise draws and burn_in. If a trace wanders off, the data need a proper prior for that parameter."
+            )
+        space = self._target.space
+        for at, period in space.drifts:
+            drift = self.posterior[space.names[at]].to_numpy()
+            turns = np.exp(2j * np.pi * drift / period)
+            if space.periodic and drift.std() > 1.5 * np.angle(turns / turns.mean()).std() * period / (2 * np.pi):
+                doubts.append(
+                    f"{space.names[at]} lies at both ends of its range, which are the same drift on the torus. Its mean "
+                    "and quantiles mislead, though predictions don't. Use more padding, or more frequent times."
+                )
+        return doubts
+
+    def to_arviz(self) -> Any:
+        """ArviZ's inference data, with the burn-in as the warm-up. It needs ``pip install arviz``."""
+        try:
+            import arviz
+        except ImportError:
+            raise ImportError("to_arviz needs ArviZ: pip install arviz. The draws are also in .posterior.") from None
+        groups = {"posterior": self.posterior.copy(deep=True)}
+        groups["sample_stats"] = self._dataset({"lp": self._heights}, slice(self._burn_in, None))
+        if self._burn_in:
+            groups["warmup_posterior"] = self._dataset(self._traces, slice(self._burn_in))
+        # From its release 1.0, ArviZ works on xarray's own trees.
+        return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
+
+    def plot_traces(self, names: Any = None, *, truth: Any = None) -> Any:
+        """A figure of each chain's path, with the burn-in shaded. ``truth``, a dict or ``Parameters``, adds lines."""
+        return plot_chains.traces(self._traces, self._burn_in, names, truth)
+
+    def plot_pairs(self, names: Any = None, *, truth: Any = None) -> Any:
+        """A figure of histograms, and of the draws of each pair of parameters."""
+        return plot_chains.pairs(self._traces, self._burn_in, names, truth)
+
+    def _cases(self, count: int, rng: np.random.Generator) -> Iterator[Case]:
+        chains, total = self._heights.shape
+        pool = self._snapshots or [(c, i, np.empty(0)) for c in range(chains) for i in range(self._burn_in, total)]
+        for index in (2 * np.arange(count) + 1) * len(pool) // (2 * count):
+            chain, iteration, censored = pool[index]
+            values = self._values[chain, iteration]
+            yield values, self._beta[chain, iteration], self._target.gaussian(values[POWER], censored)
+
+
+def _summarise(traces: dict[str, Floats]) -> pd.DataFrame:
+    def row(draws: Floats) -> list[float]:
+        quantiles = np.quantile(draws, [0.025, 0.5, 0.975])
+        return [draws.mean(), draws.std(ddof=1), *quantiles, r_hat(draws), bulk_ess(draws), tail_ess(draws)]
+
+    columns = ["mean", "sd", "q0.025", "q0.5", "q0.975", "r_hat", "ess", "ess_tail"]
+    return pd.DataFrame([row(draws) for draws in traces.values()], index=list(traces), columns=columns, dtype=float)

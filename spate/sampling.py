@@ -1,0 +1,158 @@
+"""Bayesian inference by MCMC."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from spate import checkpoints
+from spate.chain import Chain, first_state
+from spate.compiling import in_threads
+from spate.errors import InputError, Seed, announce, as_count, as_generator, as_number, refuse_size, require_choice
+from spate.parameters import NAMES
+from spate.posterior import MCMCFit
+from spate.priors import Priors
+from spate.problem import Options, Problem
+from spate.space import ALL_NAMES, Space, as_values
+from spate.starts import least_squares
+from spate.suspicions import data_warnings, refuse_unfit
+from spate.target import Target, refuse_as_rain
+from spate.tuning import tune
+
+# With fewer values than this, an iteration is mostly Python, and threads would only wait for each other.
+_WORTH_THREADS = 100_000
+
+
+def mcmc(
+    data: Any,
+    *,
+    draws: int = 2000,
+    burn_in: int = 1000,
+    chains: int = 4,
+    seed: Seed = None,
+    family: str = "gaussian",
+    covariates: Any = None,
+    intercept: bool = False,
+    covariate_step: str = "metropolis",
+    priors: Any = None,
+    fixed: Any = None,
+    drift: bool = True,
+    diffusion: bool = True,
+    start: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_seconds: float = 60,
+    progress: bool | None = None,
+    **options: Unpack[Options],
+) -> MCMCFit:
+    """Sample the posterior by adaptive Metropolis steps, with the field integrated out.
+
+    Parameters
+    ----------
+    data, **options
+        As for ``prepare``.
+    draws, burn_in, chains : int
+        Each chain makes ``burn_in`` iterations, in which it tunes itself, and then ``draws`` that are kept.
+    family : {"gaussian", "tobit"}
+        The skewed Tobit model observes ``max(0, w) ** power`` for the Gaussian ``w``, and estimates ``power`` too.
+    covariates, intercept, fixed, drift, diffusion, start
+        As for ``fit_mle``. The chains start about the modes that its search finds.
+    covariate_step : {"metropolis", "gibbs"}
+        Move the coefficients with the parameters, or draw them from their normal law. Gibbs is better for many.
+    priors : dict, optional
+        For a parameter or covariate, a SciPy distribution or a function that gives the log density on its own scale.
+        The others have R's defaults.
+    checkpoint : path, optional
+        Save the run here every ``checkpoint_seconds`` and at its end. If the file is there, go on from it, with the
+        result of an unbroken run. Only ``draws`` may differ.
+    progress : bool, optional
+        Show a bar. By default it appears in a terminal or notebook, after two seconds.
+
+    Examples
+    --------
+    >>> import spate
+    >>> truth = spate.Parameters(0.1, 0.2, 0.5, 0.1, 2, 0.8, 0.2, -0.2, 0.01)
+    >>> data = spate.simulate(truth, shape=(20, 20, 20), seed=1)
+    >>> fit = spate.mcmc(data, draws=600, burn_in=400, chains=2, seed=1)
+    >>> fit.summary().loc["tau2", "mean"].round(3).item(), fit.predict(ahead=3, draws=10).shape
+    (0.01, (10, 3, 20, 20))
+    """
+    burn_in, chains = as_count("burn_in", burn_in, 0), as_count("chains", chains)
+    total, path = burn_in + as_count("draws", draws, 4), _writable(checkpoint)
+    require_choice("family", family, ("gaussian", "tobit"))
+    require_choice("covariate_step", covariate_step, ("metropolis", "gibbs"))
+    refuse_size("The chains", 40 * total * chains, "Ask for fewer draws.")
+    tobit, gibbs, every = (
+        family == "tobit",
+        covariate_step == "gibbs",
+        as_number("checkpoint_seconds", checkpoint_seconds),
+    )
+    given = as_values("start", start, ALL_NAMES if tobit else NAMES)
+    problem = Problem(data, options, covariates, intercept)
+    if tobit:
+        refuse_as_rain(problem)
+    space = Space(problem, fixed, drift=drift, diffusion=diffusion, tobit=tobit)
+    residuals = least_squares(problem, problem.values)[1]
+    refuse_unfit(problem, space, residuals)
+    work = problem.values.size * (1 if problem.loadings is None else problem.basis.size)
+    workers = min(chains, problem.dynamics.threads) if work > _WORTH_THREADS else 1
+    problem.dynamics = problem.dynamics.changed(threads=problem.dynamics.threads // workers)
+    target = Target(problem, space, Priors(priors, space, problem.covariates, gibbs), tobit=tobit, gibbs=gibbs)
+    entropy = int(as_generator(seed).integers(2**63))
+    with threadpool_limits(1):
+        run = {}
+        if path:
+            run = checkpoints.describe(target, seed=None if seed is None else entropy, burn_in=burn_in, chains=chains)
+        if path and path.exists():
+            run, tuning, states = checkpoints.load(path, run, target)
+        else:
+            first, *others = np.random.default_rng(entropy).spawn(1 + chains)
+            tuning = tune(target, given, first)
+            states = [first_state(target, tuning, i, rng) for i, rng in enumerate(others)]
+
+        def save() -> None:
+            if path:
+                checkpoints.save(path, run, target, tuning, states)
+
+        _run([Chain(target, tuning, state, burn_in, total) for state in states], total, workers, progress, save, every)
+    fit = MCMCFit(target, states, burn_in, total)
+    fit.warnings += data_warnings(residuals)
+    announce(fit.warnings)
+    return fit
+
+
+def _writable(checkpoint: Any) -> Path | None:
+    if checkpoint is None:
+        return None
+    if not isinstance(checkpoint, str | os.PathLike):
+        raise InputError(f"checkpoint must be the path of a file, such as 'run.npz', not {checkpoint!r}.")
+    path = Path(checkpoint).expanduser()
+    if path.is_dir() or not path.parent.is_dir() or not (path.exists() or os.access(path.parent, os.W_OK)):
+        raise InputError(f"The checkpoint {path} can't be written. Name a file in a folder that you can write to.")
+    return path
+
+
+def _run(
+    chains: list[Chain], total: int, workers: int, progress: bool | None, save: Callable[[], None], every: float
+) -> None:
+    """Advance all chains in short rounds, between which the bar moves and a checkpoint may be written."""
+    first, saved, stride = chains[0], time.monotonic(), 1
+    shown = progress or (progress is None and (sys.stderr.isatty() or "ipykernel" in sys.modules))
+    with tqdm(total=total, initial=min(first.state.done, total), disable=not shown, delay=0 if progress else 2) as bar:
+        while (count := min(stride, total - first.state.done)) > 0:
+            began = time.monotonic()
+            in_threads(lambda chain, count=count: chain.advance(count), chains, workers)  # type: ignore[misc]
+            done, now = first.state.done, time.monotonic()
+            stride = 2 * stride if now - began < 0.25 else max(1, stride // 2) if now - began > 1 else stride
+            accepted = np.mean([chain.state.accepted[max(0, done - 200) : done] for chain in chains])
+            bar.set_description("burn-in" if done <= first.burn_in else "sampling", refresh=False)
+            bar.set_postfix(accepted=f"{accepted:.0%}", refresh=False)
+            bar.update(count)
+            if done == total or now - saved >= every:
+                save()
+                saved = time.monotonic()
