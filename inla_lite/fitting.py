@@ -3,22 +3,25 @@
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
-from inla_lite.effects import Effect
+from inla_lite.effects import Component, Effect
 from inla_lite.errors import FitWarning, InputError, require_choice
 from inla_lite.families import Family
 from inla_lite.inference.explorer import exploring
 from inla_lite.inference.integration import INTEGRATIONS, integrate
+from inla_lite.inference.quadrature import Quadrature
 from inla_lite.inference.strategies import as_strategy
 from inla_lite.linalg import available_threads, single_blas_thread
-from inla_lite.model.build import build_problem
+from inla_lite.model.build import Problem, build_problem
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.results.fit import Fit
 from inla_lite.results.mixture import LatentMixture
+from inla_lite.results.review import median_hyperparameters
 
 
 def fit(
@@ -103,7 +106,8 @@ def fit(
         raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
     threads = threads or available_threads()
     with single_blas_thread():
-        problem = build_problem(
+        build = partial(
+            build_problem,
             formula,
             data,
             family=family,
@@ -116,12 +120,25 @@ def fit(
             defaults=defaults,
             solver=solver,
         )
-        with exploring(
-            problem.model, strategy=strategy, threads=threads, executor=executor, progress=progress
-        ) as explorer:
-            quadrature, trouble = integrate(explorer, problem.model.hyper, integration)
+        refined: dict[str, Effect] = {}
+        while True:
+            problem = build(refined=refined)
+            with exploring(
+                problem.model, strategy=strategy, threads=threads, executor=executor, progress=progress
+            ) as explorer:
+                quadrature, trouble = integrate(explorer, problem.model.hyper, integration)
+            if not (finer := _refinements(problem, quadrature)):
+                break
+            refined |= finer
         mixture = LatentMixture(problem, quadrature, threads=threads, progress=progress, strategy=strategy)
         result = Fit(mixture, quadrature, trouble)
     for message in result.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
     return result
+
+
+def _refinements(problem: Problem, quadrature: Quadrature) -> dict[str, Effect]:
+    """The effects to fit again with more nodes, by the names of their terms."""
+    terms = [term for term in problem.predictor.terms if type(term.component).refined is not Component.refined]
+    medians = median_hyperparameters(problem, quadrature.cloud) if terms else {}
+    return {term.name: finer for term in terms if (finer := term.component.refined(medians[term.name]))}

@@ -120,6 +120,13 @@ class Component:
         """
         return None
 
+    def refined(self, theta: Vector) -> "Effect | None":
+        """An effect to fit in its place, if the posterior medians show that its nodes are too few.
+
+        The fit is repeated until no component offers one, so the offers must end.
+        """
+        return None
+
     def review(self, theta: Vector) -> list[str]:
         """What to warn of, given the posterior medians of the hyperparameters."""
         return []

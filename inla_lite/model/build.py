@@ -69,7 +69,9 @@ def build_problem(
     fixed_prior: FixedPrior = None,
     defaults: str = "scaled",
     solver: str = "auto",
+    refined: Mapping[str, Effect] | None = None,
 ) -> Problem:
+    """``refined`` holds the effects that take the place of some terms' own, by the terms' names."""
     require_choice("defaults", defaults, DEFAULTS)
     effects = _checked_effects(effects)
     require_text(formula)
@@ -82,7 +84,7 @@ def build_problem(
     from_nodes = centring(fixed_matrix[observed], fixed.names)
     seen = fixed_matrix[observed] @ from_nodes
     context = Context(typical_variation(likelihood), observed, INTERCEPT in fixed.names, solver, defaults)
-    terms, designs, flat = _bind_effects(parsed.calls, effects, table, context, seen)
+    terms, designs, flat = _bind_effects(parsed.calls, effects, refined or {}, table, context, seen)
     free = [f"the level or trend that {name} leaves free" for name in flat for _ in range(flat[name].shape[1])]
     refuse_collinear(sparse.hstack([seen, *flat.values()], format="csr"), [*fixed.names, *free], from_nodes)
 
@@ -130,7 +132,12 @@ def _checked_effects(effects: Any) -> Mapping[str, Effect]:
 
 
 def _bind_effects(
-    calls: tuple[Call, ...], effects: Mapping[str, Effect], table: pd.DataFrame, context: Context, fixed: Sparse
+    calls: tuple[Call, ...],
+    effects: Mapping[str, Effect],
+    refined: Mapping[str, Effect],
+    table: pd.DataFrame,
+    context: Context,
+    fixed: Sparse,
 ) -> tuple[tuple[Term, ...], list[Sparse], dict[str, Sparse]]:
     """The terms, their designs, and their flat directions at the observed rows."""
     terms: list[Term] = []
@@ -138,6 +145,7 @@ def _bind_effects(
     for call in calls:
         with blaming(call.name):
             effect = effects[call.effect] if call.effect in effects else BY_NAME[call.effect]()
+            effect = refined.get(call.name, effect)
             inputs = complete(table, call.columns)
             component = effect.bind(inputs, _own_context(call, table, context, [fixed, *flat.values()]))
         start = terms[-1].nodes.stop if terms else 0
