@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
+from inla_lite.families.links import Link
 from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
 from inla_lite.linalg import Factor
 from mesh.arrays import Indices, Vector
 
-VAGUE_SD = 3.0
-"""A predictor this uncertain under a link spans a factor of 100,000, and its posterior is far from normal. The
-correction would overshoot there, so it takes no larger sd than this."""
+VAGUE_SD = Link.vague_sd
+"""A predictor this uncertain under a log or logit link spans a factor of 100,000. Use the link's own ``vague_sd``."""
 
 _TOLERANCE = 1e-5
 _RANK_PER_EFFECT = 30
@@ -28,7 +28,9 @@ def corrected_mean(
     model = objective.model
     if strategy == "gaussian" or model.likelihood.family.is_gaussian:
         return mode
-    expand = partial(model.likelihood.expand_average, variance=np.minimum(variance, VAGUE_SD**2), theta=theta)
+    # A vaguer predictor is far from normal, and the correction would overshoot.
+    variance = np.minimum(variance, model.likelihood.family.link.vague_sd**2)
+    expand = partial(model.likelihood.expand_average, variance=variance, theta=theta)
     averaged = Objective(model, objective.prior, expand)
     if strategy == "low_rank":
         return _move_in_subspace(averaged, mode, factor)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from inla_lite.errors import InputError
-from inla_lite.families.links import Identity, Link
+from inla_lite.families.links import LARGEST, Identity, Link
 from inla_lite.linalg import NormalMixture
 from inla_lite.results.shapes import NORMAL, Shape
 from mesh.arrays import Indices, Matrix, Vector
@@ -118,7 +118,8 @@ class Distributions:
                 continue
             nodes, weights = shape.rule()
             for k in members:
-                values = link.inverse(np.where(weights > 0, self.means[k] + self.sds[k] * nodes, self.means[k]))
+                with np.errstate(over="ignore"):
+                    values = np.minimum(link.inverse(self.means[k] + self.sds[k] * nodes), LARGEST)
                 means[k] = (weights * values).sum(axis=0)
                 variances[k] = (weights * (values - means[k]) ** 2).sum(axis=0)
         return np.vstack([means, variances])

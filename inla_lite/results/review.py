@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import FitWarning, listing
-from inla_lite.inference.correction import VAGUE_SD
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.model.build import Problem
 from inla_lite.model.predictor import Term
@@ -50,12 +49,13 @@ def review(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
         for message in term.component.review(medians[term.name])
     ]
     if not model.likelihood.family.is_gaussian:
-        vague = mixture.weights @ mixture.observed_variances() > VAGUE_SD**2
+        vague = mixture.weights @ mixture.observed_variances() > model.likelihood.family.link.vague_sd**2
         if vague.any():
             warnings.append(
                 f"The data barely bound the predictor in rows {listing(model.likelihood.data.index[vague].tolist())}, "
                 "so its normal approximation is poor there. This happens when a group has only zeros or only "
-                "successes. Merge such groups, or give firmer priors."
+                "successes. Merge such groups, or give firmer priors. strategy='laplace' mends the tables, but not "
+                "joint draws."
             )
     return warnings + _few_trials(mixture, medians)
 
