@@ -21,7 +21,8 @@ from measure import best_time, peak_megabytes, reference_folder, yardstick
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from reference_cases import Case
 
-RUNS = {"tokyo": 7, "parana": 7, "meuse": 7, "poisson_spde_100": 3, "poisson_spde_224": 1}
+RUNS = {"tokyo": 7, "parana": 7, "meuse": 7, "boston_besag": 7, "germany_bym2": 7, "spacetime": 7}
+RUNS |= {"poisson_spde_100": 3, "poisson_spde_224": 1}
 
 
 def poisson_case(side: int) -> dict:

@@ -10,7 +10,7 @@ from pandas import DataFrame
 from scipy import sparse
 
 from inla_lite.effects.combination import Combination, complex_step, share
-from inla_lite.effects.divergence import MixingDistance, TaperedPC
+from inla_lite.effects.divergence import MixingDistance, TruncatedPC
 from inla_lite.effects.effect import Component, Context, Effect, Part, combine_constraints
 from inla_lite.effects.regions import Areal, RegionMapper, describe, intrinsic
 from inla_lite.effects.structure import Structure
@@ -52,7 +52,7 @@ class BYM2(Effect):
         scale = Interval("phi", measure=MixingDistance.of_covariances(structure, variances))
         phi = Hyperparameter.of(self._phi, scale, default=PC(below=0.5, p=0.5), guess=0.5)
         if isinstance(phi.prior, PC):
-            phi = replace(phi, prior=TaperedPC(phi.prior))
+            phi = replace(phi, prior=TruncatedPC(phi.prior))
             phi.log_prior(phi.start)
         sigma = self._spread.hyperparameter(context.typical, r_inla=PC(below=1, p=0.01))
         description = f"BYM2 effect on {describe(self._graph)}"

@@ -17,7 +17,7 @@ from inla_lite.priors.scales import Distance
 from mesh.arrays import Sparse, Vector
 
 _LOGITS = np.arange(-7.0, 17.5)
-_LAST_LOGIT = 12.0
+_LAST_SHARE = 1 / (1 + math.exp(-12))
 
 
 class MixingDistance:
@@ -48,13 +48,19 @@ class MixingDistance:
         squares = np.array([self._squares(analysis, special.expit(at), special.expit(-at)) for at in _LOGITS])
         if not (squares[0] > 0 and np.all(np.diff(squares) > 0)):
             raise InputError("With no neighbours, the mixing parameter changes nothing. Use IID, or check the graph.")
-        return make_interp_spline(_LOGITS, np.log(squares) / 2, k=5)
+        return make_interp_spline(_LOGITS, np.log(squares) / 2 - special.log_expit(_LOGITS), k=5)
 
     def __call__(self, share: float) -> Distance:
         logit, stretch = math.log(share / (1 - share)), 1 / (share * (1 - share))
         inside = min(max(logit, _LOGITS[0]), _LOGITS[-1])
         height, slope, bend = (float(self._curve(inside, order)) for order in range(3))
-        distance, bend = math.exp(height + slope * (logit - inside)), bend * (logit == inside)
+        if logit < inside:
+            # The distance over the share is linear in a small share.
+            height, slope = height + slope * math.expm1(logit - inside), slope * math.exp(logit - inside)
+            bend = slope
+        elif logit > inside:
+            height, bend = height + slope * (logit - inside), 0.0
+        distance, slope, bend = share * math.exp(height), slope + 1 - share, bend - 1 / stretch
         first = distance * slope * stretch
         return distance, first, (distance * (bend + slope**2) * stretch + first * (2 * share - 1)) * stretch
 
@@ -75,7 +81,7 @@ def _between_covariances(structure: Structure, excess: float, analysis: Analysis
 
 
 @dataclass(frozen=True, repr=False)
-class TaperedPC:
+class TruncatedPC:
     """The PC prior of BYM2's phi, less its mass within 6e-6 of 1, as in R-INLA.
 
     The distance grows only as the root of logit phi, so the exact prior keeps some mass at values that no arithmetic
@@ -87,10 +93,11 @@ class TaperedPC:
     def __repr__(self) -> str:
         return repr(self.statement)
 
+    def support(self, scale: Scale) -> tuple[float, float]:
+        return 0.0, _LAST_SHARE
+
     def log_density(self, value: float, scale: Scale) -> tuple[float, float]:
         density, slope = self.statement.log_density(value, scale)
         rate = -math.log(self.statement.p_above) / scale.distance(self.statement.limit)[0]
-        kept = -math.expm1(-rate * scale.distance(special.expit(_LAST_LOGIT))[0])
-        beyond = 2 * (math.log(value / (1 - value)) - _LAST_LOGIT)
-        taper = -2 * special.expit(beyond) / (value * (1 - value))
-        return density + special.log_expit(-beyond) - math.log(kept), slope + taper
+        kept = -math.expm1(-rate * scale.distance(_LAST_SHARE)[0])
+        return density - math.log(kept), slope

@@ -1,17 +1,21 @@
 """Linear constraints, and Gaussian distributions conditioned on them."""
 
+import math
 from collections.abc import Sequence
 from copy import copy
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, sparse
+from scipy.linalg import lapack
 
 from inla_lite.errors import InputError
 from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
 from inla_lite.linalg.solvers import factorise
 from mesh.arrays import Indices, Matrix, Sparse, Vector
+from mesh.compiling import kernel
 
 _NO_NODES = np.zeros(0, dtype=np.int64)
 
@@ -65,10 +69,15 @@ class Constraints:
     def log_gram_determinant(self) -> float:
         return self._gram.logdet
 
+    @cached_property
+    def dense(self) -> Matrix:
+        return self.matrix.toarray()
+
     def placed(self, nodes: Indices, size: int) -> "Constraints":
         """The same constraints on these nodes of a longer vector."""
         own, moved = self.matrix, copy(self)
         moved.matrix = sparse.csr_array((own.data, nodes[own.indices], own.indptr), (len(self), size))
+        vars(moved).pop("dense", None)
         return moved
 
     def project(self, point: Vector) -> Vector:
@@ -113,25 +122,25 @@ class ConstrainedFactor:
 
     def __init__(self, analysis: Analysis, values: Vector, constraints: Constraints | None, pins: Indices) -> None:
         self.pattern = pattern = analysis.pattern
-        self._matrix = matrix = sparse.csr_array((0, pattern.size)) if constraints is None else constraints.matrix
-        count, log_gram = matrix.shape[0], 0.0 if constraints is None else constraints.log_gram_determinant
-        pinned = values.copy()
-        pinned[pattern.diagonal[pins]] *= 2
+        rows = np.zeros((0, pattern.size)) if constraints is None else constraints.dense
+        count, log_gram = len(rows), 0.0 if constraints is None else constraints.log_gram_determinant
+        pinned, places = values.copy(), pattern.diagonal[pins]
+        pinned[places] *= 2
         self._factor = analysis.factor(pinned)
 
-        right = np.zeros((pattern.size, count + len(pins)))
-        right[:, :count] = matrix.toarray().T
-        right[pins, count + np.arange(len(pins))] = np.sqrt(values[pattern.diagonal[pins]])
-        along_constraints, along_pins = np.hsplit(self._factor.solve(right), [count])
-        self._whiten, logdet = _inverse_root(matrix @ along_constraints)
-        self._removed = along_constraints @ self._whiten.T
-        along_pins = along_pins - self._removed @ (self._whiten @ (matrix @ along_pins))
-        unpin, unpin_logdet = _inverse_root(np.eye(len(pins)) - right[:, count:].T @ along_pins)
+        right, heights = np.zeros((pattern.size, count + len(pins))), np.sqrt(values[places])
+        right[:, :count] = rows.T
+        right[pins, count + np.arange(len(pins))] = heights
+        solved = self._factor.solve(right)
+        whiten, logdet = _inverse_root(rows @ solved[:, :count])
+        self._removed, self._whitened = solved[:, :count] @ whiten.T, whiten @ rows
+        along_pins = self._condition(solved[:, count:])
+        unpin, unpin_logdet = _inverse_root(np.eye(len(pins)) - heights[:, None] * along_pins[pins])
         self._restored = along_pins @ unpin.T
         self.logdet = self._factor.logdet + logdet - log_gram + unpin_logdet
 
     def _condition(self, free: Vector | Matrix) -> Vector | Matrix:
-        return free - self._removed @ (self._whiten @ (self._matrix @ free))
+        return free - self._removed @ (self._whitened @ free)
 
     def solve(self, right: Vector | Matrix) -> Vector | Matrix:
         return self._condition(self._factor.solve(right)) + self._restored @ (self._restored.T @ right)
@@ -141,17 +150,29 @@ class ConstrainedFactor:
         return draws + self._restored @ rng.standard_normal((self._restored.shape[1], n))
 
     def selected_inverse(self) -> Vector:
-        inverse, rows, columns = self._factor.selected_inverse(), self.pattern.rows, self.pattern.columns
-        for sign, directions in ((-1, self._removed), (1, self._restored)):
-            for direction in directions.T:
-                inverse += sign * direction[rows] * direction[columns]
+        inverse = self._factor.selected_inverse()
+        _update(self.pattern.starts, self.pattern.rows, self._removed, self._restored, inverse)
         return inverse
+
+
+@kernel
+def _update(starts: Indices, rows: Indices, removed: Matrix, restored: Matrix, inverse: Vector) -> None:
+    for column in range(len(starts) - 1):
+        for entry in range(starts[column], starts[column + 1]):
+            row, total = rows[entry], inverse[entry]
+            for k in range(removed.shape[1]):
+                total -= removed[row, k] * removed[column, k]
+            for k in range(restored.shape[1]):
+                total += restored[row, k] * restored[column, k]
+            inverse[entry] = total
 
 
 def _inverse_root(matrix: Matrix) -> tuple[Matrix, float]:
     """The inverse of a small matrix's Cholesky factor, and the matrix's log determinant."""
-    try:
-        root = np.linalg.cholesky(matrix)
-    except np.linalg.LinAlgError:
-        raise NotPositiveDefiniteError("The precision is not positive definite under its constraints.") from None
-    return np.linalg.inv(root), 2 * float(np.log(np.diag(root)).sum())
+    if not matrix.size:
+        return matrix, 0.0
+    # NumPy's checks would take longer than the rest of a small model's factorisation.
+    root, failed = lapack.dpotrf(matrix, lower=True)
+    if failed or not root[-1, -1] > 0:
+        raise NotPositiveDefiniteError("The precision is not positive definite under its constraints.")
+    return lapack.dtrtri(root, lower=True)[0], 2 * sum(map(math.log, root.diagonal()))
