@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from xarray import Dataset
 
 from excursions import Region
-from inla_lite import Fit
+from inla_lite import Fit, Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,15 @@ class Map:
 
 
 @dataclass(frozen=True, eq=False)
+class RegionMap:
+    """Values on regions with polygons. The table's first column holds the regions' labels."""
+
+    graph: Graph
+    table: pd.DataFrame
+    crs: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Analysis:
     title: str
     finding: str
@@ -40,8 +49,10 @@ class Analysis:
     results: dict[str, Any] = field(default_factory=dict)
     """Numbers for ``summary.json``."""
     map: Map | None = None
-    joint_warnings: tuple[str, ...] = ()
+    regions: RegionMap | None = None
+    other_warnings: tuple[str, ...] = ()
+    """Of joint statements, and of fits other than the main one."""
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.fit.warnings, *self.joint_warnings]
+        return [*self.fit.warnings, *self.other_warnings]

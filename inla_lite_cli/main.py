@@ -14,6 +14,14 @@ _EXAMPLES = {
     "meuse": "where a flood plain has over 500 mg/kg of zinc (needs no network)",
     "tokyo": "the chance of rain through the year, with a simultaneous band",
     "parana": "where a state had over 7 mm of rain a day, and how many contours its map can bear",
+    "boston": "house values with an intrinsic autoregression on census tracts (needs no network)",
+    "pines": "a point pattern in cells, smoothed by BYM and by a random walk (needs no network)",
+    "rongelap": "radiation on a lattice, smoothed by a Matern field and by a random walk",
+    "germany": "disease mapping with BYM2, and the districts whose risk is raised",
+    "scotland": "lip cancer and outdoor work, on a graph with islands",
+    "seeds": "logistic regression with overdispersion",
+    "epil": "repeated counts in a randomised trial",
+    "leuk": "survival times with a spatial field",
 }
 
 
@@ -28,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
         "example",
         help="analyse an example data set, and write its report",
         formatter_class=argparse.RawDescriptionHelpFormatter,
-        epilog="examples:\n" + "\n".join(f"  {name:8}{about}" for name, about in _EXAMPLES.items()),
+        epilog="examples:\n" + "\n".join(f"  {name:10}{about}" for name, about in _EXAMPLES.items()),
     )
     example.add_argument("name", choices=_EXAMPLES, help="the example")
     example.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
@@ -57,6 +65,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-    parts = [analysis.fit.summary(), *(f"Warning: {message}" for message in analysis.joint_warnings), analysis.finding]
+    parts = [analysis.fit.summary(), *(f"Warning: {message}" for message in analysis.other_warnings), analysis.finding]
     print(*parts, "\n".join(f"Wrote {path}" for path in written), sep="\n\n")
     return 0

@@ -5,13 +5,15 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from excursions.geojson import write_geojson
 from inla_lite import InputError, __version__
 from inla_lite_cli.analysis import Analysis
 from inla_lite_cli.page import render
 
 FORMAT_VERSION = 1
 _FORMAT = "inla-lite summary"
-_SUMMARY, _REPORT, _REGION, _LAYERS = _NAMES = ("summary.json", "report.html", "excursion.geojson", "map.nc")
+_NAMES = ("summary.json", "report.html", "excursion.geojson", "map.nc", "regions.geojson")
+_SUMMARY, _REPORT, _REGION, _LAYERS, _REGIONS = _NAMES
 
 
 def check_folder(folder: Path) -> None:
@@ -32,7 +34,12 @@ def _written_before(folder: Path) -> list[str]:
 
 def write_outputs(analysis: Analysis, folder: Path) -> list[Path]:
     """Write every file aside, and only then move them in, so that a failure leaves earlier results whole."""
-    names = [_SUMMARY, _REPORT, *([_REGION, _LAYERS] if analysis.map else [])]
+    names = [
+        _SUMMARY,
+        _REPORT,
+        *([_REGION, _LAYERS] if analysis.map else []),
+        *([_REGIONS] if analysis.regions else []),
+    ]
     stale = set(_written_before(folder)) - set(names)
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=folder, prefix=".inla-lite-") as temporary:
@@ -44,6 +51,10 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[Path]:
             analysis.map.region.to_geojson(aside / _REGION, crs=analysis.map.crs)
             about = {"title": analysis.title, "crs": analysis.map.crs or "unknown", "format_version": FORMAT_VERSION}
             analysis.map.layers.assign_attrs(about).to_netcdf(aside / _LAYERS, engine="scipy")
+        if regions := analysis.regions:
+            assert regions.graph.polygons is not None
+            polygons = regions.graph.polygons[regions.graph.locate(regions.table.iloc[:, 0])]
+            write_geojson(aside / _REGIONS, zip(polygons, regions.table.to_dict("records"), strict=True), regions.crs)
         for name in names:
             os.replace(aside / name, folder / name)
     for name in stale:

@@ -8,7 +8,7 @@ from importlib.resources import files
 import pandas as pd
 from matplotlib.figure import Figure
 
-from inla_lite import __version__
+from inla_lite import Fit, __version__
 from inla_lite_cli.analysis import Analysis, Section
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -24,7 +24,7 @@ def render(analysis: Analysis, format_version: int) -> str:
     parts = Section(
         "The parts of the model",
         "Each term on the scale of the predictor, and each hyperparameter's posterior beside its prior.",
-        fit.plot(Figure(figsize=(11, 3.6 if len(fit.hyper) < 2 else 7), layout="constrained")),
+        _parts(fit),
     )
     model = fit.specification | {"Log marginal likelihood": f"{fit.log_marginal_likelihood:.2f}"}
     lines = [
@@ -43,6 +43,13 @@ def render(analysis: Analysis, format_version: int) -> str:
         "</body>\n</html>\n",
     ]
     return "\n".join(lines)
+
+
+def _parts(fit: Fit) -> Figure:
+    figure = fit.plot(Figure(layout="constrained"))
+    grid = figure.axes[0].get_gridspec()
+    figure.set_size_inches(11, 3.6 * (grid.nrows if grid else 1))
+    return figure
 
 
 def _section(section: Section) -> str:

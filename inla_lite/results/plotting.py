@@ -46,26 +46,38 @@ def _density(name: str, parameter: Any, theta: Vector, weights: Vector, ax: Any)
     heights, edges = np.histogram(theta, 100, (1.15 * low - 0.15 * high, 1.15 * high - 0.15 * low), weights=weights)
     centres = (edges[1:] + edges[:-1]) / 2
     scale = parameter.scales[0]
-    ax.plot(
-        scale.value(centres),
-        ndimage.gaussian_filter1d(heights, 3) / np.diff(edges),
-        color=BLUE,
-        label="posterior",
-    )
+    # The densities are those of the internal value, so the axis must be even in it for an area to be a probability.
+    is_positive = scale.bounds == (0, math.inf)
+    places = scale.value(centres) if is_positive else centres
+    ax.plot(places, ndimage.gaussian_filter1d(heights, 3) / np.diff(edges), color=BLUE, label="posterior")
     prior = np.exp([parameter.log_prior(centre)[0] for centre in centres])
-    ax.plot(scale.value(centres), prior, color="0.5", linestyle="--", label="prior")
-    if scale.bounds == (0, math.inf):
+    ax.plot(places, prior, color="0.5", linestyle="--", label="prior")
+    if is_positive:
         ax.set_xscale("log")
         narrow = np.ptp(centres) < math.log(4)
         ax.xaxis.set_major_locator(
             ticker.MaxNLocator(5)
             if narrow
             else ticker.LogLocator(
-                subs=(1, 2, 3, 5, 7) if np.ptp(centres) < 2.5 else (1, 2, 5) if np.ptp(centres) < 6 else (1,)
+                subs=(1, 2, 3, 5, 7) if np.ptp(centres) < 2.5 else (1, 2, 5) if np.ptp(centres) < 4.5 else (1,)
             )
         )
         ax.xaxis.set(major_formatter=ticker.StrMethodFormatter("{x:g}"), minor_locator=ticker.NullLocator())
+    else:
+        ax.set_xticks(*_round_ticks(centres, scale.value(centres)))
     ax.set(ylim=0, yticks=[])
     ax.set_ylim(top=1.25 * ax.get_ylim()[1])
     ax.legend(frameon=False, ncols=2, loc="upper center")
     label(ax, name, "", "density")
+
+
+def _round_ticks(theta: Vector, values: Vector) -> tuple[list[float], list[str]]:
+    """In each of five stretches of the axis, the value with the fewest digits."""
+    order, places, labels = np.argsort(values), [], []
+    for start in range(5, len(theta), len(theta) // 5):
+        low, middle, high = np.sort(values[[start, start + 5, start + 10]])
+        digits = next((count for count in range(-9, 15) if low <= round(middle, count) <= high), 15)
+        value = round(middle, digits) + 0.0
+        places.append(float(np.interp(value, values[order], theta[order])))
+        labels.append(f"{value:.{max(digits, 0)}f}")
+    return places, labels

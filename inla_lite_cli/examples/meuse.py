@@ -59,5 +59,5 @@ def analyse() -> Analysis:
             "pointwise_pixels": singly,
         },
         map=Map(layers, region, meuse.crs),
-        joint_warnings=polluted.warnings,
+        other_warnings=polluted.warnings,
     )

@@ -73,5 +73,5 @@ def analyse() -> Analysis:
             "p2": [each.p2 for each in maps],
         },
         map=Map(layers, wet.continuous(), parana.crs),
-        joint_warnings=sum((each.warnings for each in maps), wet.warnings),
+        other_warnings=sum((each.warnings for each in maps), wet.warnings),
     )

@@ -33,5 +33,5 @@ def analyse() -> Analysis:
         fit=fit,
         sections=[Section("Pointwise and simultaneous bands", text, figure)],
         results={"probability": 0.95, "mean_width": float(width), "mean_pointwise_width": float(pointwise)},
-        joint_warnings=band.warnings,
+        other_warnings=band.warnings,
     )

@@ -108,7 +108,7 @@ def test_parana(example_data, tmp_path, monkeypatch):
 def hostile():
     name = "<script>$a_$</script>"
     fit = il.fit(f"level ~ `{name}`", survey().rename(columns={"z": name}))
-    return Analysis(name, name, name, fit, [Section(name, name, table=fit.fixed)], joint_warnings=(name,))
+    return Analysis(name, name, name, fit, [Section(name, name, table=fit.fixed)], other_warnings=(name,))
 
 
 def test_a_users_text_stays_text(hostile):

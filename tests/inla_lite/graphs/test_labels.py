@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
+import inla_lite as il
 from inla_lite.errors import InputError
 from inla_lite.graphs import Graph
 
@@ -77,3 +78,13 @@ def test_relabelling_and_polygons_leave_the_original(from_one):
         from_one.with_polygons(list(squares.values())[:4])
     with pytest.raises(InputError, match="no region 'e'"):
         named.neighbours("e")
+
+
+def test_a_fit_keeps_the_doubt_and_predicts_any_rows_without_one():
+    def fit(regions):
+        data = {"id": regions, "n": [9, 14, 30]}
+        return il.fit("n ~ area(id)", data, family="poisson", effects={"area": il.Besag(PATH, sigma=0.5)})
+
+    with pytest.warns(il.FitWarning, match="'id' never names region 0"):
+        assert "wrong region" in fit([1, 2, 3]).warnings[0]
+    assert fit([0, 1, 2]).predict({"id": [2, 3]})["sd"].is_monotonic_increasing

@@ -72,11 +72,21 @@ def test_space_by_time_is_a_series_of_maps_on_one_scale(columns):
 
 
 def test_a_field_in_nested_products():
-    field = il.Matern(il.mesh_lattice(np.arange(-3, 8), np.arange(3)), range=2, sigma=1)
+    field = il.Matern(il.mesh_lattice(np.arange(-3, 8), np.arange(3)), range=8, sigma=1)
     table, panels = drawn("x, y, g, day", il.Kronecker(il.Kronecker(field, il.IID()), il.AR1(rho=0.5)))
     assert panels[-1].get_title() == "f: mean at g, day = _b, 2020-01-10"
     assert_allclose(painted(panels[-1]), table["mean"].xs(("_b", pd.Timestamp("2020-01-10")), level=("g", "day")))
     assert panels[0].get_xlim() == pytest.approx((-0.15, 3.15))
+
+
+def test_the_area_under_a_share_is_its_probability():
+    area = il.BYM2(GRAPH, sigma=0.5)
+    fit = il.fit("level ~ f(cell)", DATA, effects={"f": area}, family=il.families.Gaussian(sigma=0.3))
+    (ax,) = (ax for ax in fit.plot(Figure()).axes if ax.get_title() == "f.phi")
+    places, heights = ax.lines[0].get_data()
+    shares = [float(label.get_text()) for label in ax.get_xticklabels()]
+    areas = np.interp(ax.get_xticks(), places, (np.cumsum(heights) - heights / 2) / heights.sum())
+    assert_allclose(areas, fit.marginal("f.phi").cdf(shares), atol=0.04)
 
 
 def test_few_groups_are_curves_and_many_an_image():

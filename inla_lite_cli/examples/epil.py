@@ -1,0 +1,36 @@
+"""Seizure counts in a randomised trial, with random effects for patients and for visits."""
+
+import inla_lite as il
+from inla_lite_cli.analysis import Analysis, Section
+from inla_lite_cli.maps import side_by_side
+from inla_lite_cli.tables import ratios, with_interval
+
+
+def analyse() -> Analysis:
+    epil = il.datasets.epil()
+    visits, effects = epil.data, {"patients": il.IID(), "visits": il.IID()}
+    formula = "y ~ base + trt + base_trt + age + v4 + patients(patient) + visits(visit)"
+    fit = il.fit(formula, visits, family="poisson", effects=effects, defaults="r-inla")
+
+    table = ratios(fit, {"treatment, at the typical baseline": ("trt", 1), "fourth period": ("v4", 1)})
+    patients = visits.assign(fitted=fit.fitted["mean"]).groupby("patient").mean()
+    figure, ax = side_by_side(1, 5)
+    for treated, rows in patients.groupby("treated"):
+        ax.loglog(rows["baseline"], rows["fitted"], "o", label="treated" if treated else "control")
+    ax.set(xlabel="seizures in the 8 weeks before the trial", ylabel="fitted seizures a period")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:g}")
+    ax.legend(frameon=False)
+    text = (
+        "A dot is a patient. Those with more seizures before the trial have more during it, and the treatment's "
+        "effect may depend on that baseline. The table has the rate ratios. The priors are R-INLA's defaults."
+    )
+    return Analysis(
+        title="Seizures in a trial of a treatment for epilepsy",
+        finding="For a patient with a typical baseline, the treatment multiplies the rate of seizures by "
+        f"{with_interval(table.iloc[0])}.",
+        credit=epil.credit,
+        fit=fit,
+        sections=[Section("The patients", text, figure, table)],
+        results={"rate_ratios": table.to_dict("index")},
+    )

@@ -1,0 +1,45 @@
+"""Oral cavity cancer in the districts of Germany."""
+
+import excursions as ex
+import inla_lite as il
+from inla_lite_cli.analysis import Analysis, Section
+from inla_lite_cli.maps import region_maps
+from inla_lite_cli.tables import with_interval
+
+
+def analyse() -> Analysis:
+    germany = il.datasets.germany()
+    districts, graph = germany.data, germany.graph
+    assert graph is not None
+    area = il.BYM2(graph, sigma=il.priors.PC(above=1, p=0.01), phi=il.priors.PC(below=0.5, p=0.5))
+    fit = il.fit("Y ~ 1 + spatial(region)", districts, family="poisson", exposure="E", effects={"spatial": area})
+    raised = ex.excursion_set(fit.posterior(), level=1, kind=">", alpha=0.1, scale="response")
+
+    risks = districts[["region", "Y", "E"]].join(fit.fitted[["mean", "q0.025", "q0.975"]]).set_index("region")
+    maps = {"Observed over expected": districts["Y"] / districts["E"], "Posterior mean": fit.fitted["mean"]}
+    jointly, singly = int(raised.set.sum()), int((raised.marginal >= 0.9).sum())
+    sections = [
+        Section(
+            "Raw and smoothed relative risk",
+            "A district's ratio of observed to expected cases is noisy, and BYM2 draws it toward its neighbours'. "
+            f"The share phi of the variation that is spatial is {with_interval(fit.hyper.loc['spatial.phi'])}. The "
+            "source has no polygons, so the dots are placed by the links alone, and north need not be up.",
+            region_maps(graph, districts["region"], maps, "relative risk", 4.8, cmap="magma_r"),
+        ),
+        Section(
+            "Where the risk is raised",
+            f"With 90% probability, the relative risk is above 1 in all of these {jointly} districts at once. Taken "
+            f"one at a time, {singly} districts would pass. Y and E are the observed and the expected cases.",
+            table=risks[raised.set].sort_values("mean", ascending=False),
+        ),
+    ]
+    return Analysis(
+        title="Oral cavity cancer in Germany, 1986 to 1990",
+        finding=f"With 90% probability, the risk was raised in every one of a set of {jointly} of the "
+        f"{len(districts)} districts.",
+        credit=germany.credit,
+        fit=fit,
+        sections=sections,
+        results={"probability": 0.9, "raised": risks.index[raised.set].tolist(), "pointwise_regions": singly},
+        other_warnings=raised.warnings,
+    )

@@ -1,0 +1,55 @@
+"""Japanese black pines, as in Bivand, Gómez-Rubio and Rue's paper on spatial data analysis with R-INLA."""
+
+import inla_lite as il
+from inla_lite.priors import Gamma
+from inla_lite_cli.analysis import Analysis, RegionMap, Section
+from inla_lite_cli.maps import region_maps
+from inla_lite_cli.tables import criteria
+
+
+def analyse() -> Analysis:
+    pines = il.datasets.pines()
+    cells, graph = pines.data, pines.graph
+    assert graph is not None
+    assert pines.points is not None
+    convolution = il.BYM(graph, precision_iid=Gamma(0.001, 0.001), precision_spatial=Gamma(0.1, 0.1))
+    plate = il.RW2D(precision=Gamma(0.001, 0.001))
+    bym = il.fit("trees ~ spatial(cell)", cells, family="poisson", effects={"spatial": convolution}, defaults="r-inla")
+    walk = il.fit("trees ~ spatial(x, y)", cells, family="poisson", effects={"spatial": plate}, defaults="r-inla")
+
+    smooth = {"BYM": bym.fitted["mean"], "Random walk": walk.fitted["mean"]}
+    figure = region_maps(
+        graph, cells["cell"], {"Observed": cells["trees"]} | smooth, "trees a cell", 3.7, cmap="Greens"
+    )
+    figure.axes[0].scatter(pines.points["x"], pines.points["y"], s=14, color="white", edgecolors="black")
+    table = criteria({"BYM": bym, "Random walk": walk})
+    sections = [
+        Section(
+            "Counts and smoothed counts (the paper's figure 4)",
+            "Bivand, Gómez-Rubio and Rue count the saplings, the dots, in 10 by 10 cells. The counts are Poisson, "
+            "with either a BYM effect on cells that share a side, or a second-order random walk on the lattice.",
+            figure,
+        ),
+        Section(
+            "The two models",
+            "The smoothed counts again, on a scale of their own. The BYM map is also the R-INLA half of the paper's "
+            "figure 6, whose other half comes from BayesX. The estimates below this section are those of BYM.",
+            region_maps(graph, cells["cell"], smooth, "trees a cell", 4.8, cmap="Greens"),
+            table,
+        ),
+    ]
+    fitted = bym.fitted
+    average = cells["trees"].mean()
+    unusual = int(((fitted["q0.025"] > average) | (fitted["q0.975"] < average)).sum())
+    return Analysis(
+        title="Japanese black pines",
+        finding=f"Smoothed by BYM, the counts run from {fitted['mean'].min():.2f} to {fitted['mean'].max():.2f} trees "
+        f"a cell, and {unusual or 'none'} of the {len(cells)} cells' 95% intervals leave out the average of "
+        f"{average:.2f}.",
+        credit=pines.credit,
+        fit=bym,
+        sections=sections,
+        results={"models": table.to_dict("index")},
+        regions=RegionMap(graph, cells[["cell", "trees"]].assign(bym=fitted["mean"], rw2d=walk.fitted["mean"])),
+        other_warnings=walk.warnings,
+    )

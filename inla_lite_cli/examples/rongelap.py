@@ -1,0 +1,71 @@
+"""Radiation on Rongelap, as in Bivand, Gómez-Rubio and Rue's paper on spatial data analysis with R-INLA."""
+
+import math
+
+import shapely
+from matplotlib.figure import Figure
+
+import inla_lite as il
+from inla_lite.datasets import Dataset
+from inla_lite_cli.analysis import Analysis, RegionMap, Section
+from inla_lite_cli.maps import region_maps, side_by_side
+from inla_lite_cli.tables import criteria
+
+_WEST, _SOUTH, _EAST, _NORTH = -700, -1900, -500, -1700
+_SPACING = 40
+
+
+def analyse() -> Analysis:
+    rongelap = il.datasets.rongelap()
+    island = rongelap.data.rename_axis("site").reset_index()
+    sites = island[island["x"].between(_WEST, _EAST, "neither") & island["y"].between(_SOUTH, _NORTH, "neither")]
+    effects = {
+        "Random walk": il.RW2D(precision=il.priors.Gamma(1, 1)),
+        "Matérn": il.Matern2D(range=_SPACING * math.sqrt(8) / 0.5, precision=1),
+    }
+    family = il.families.Poisson(whole=False)
+    fits = {
+        name: il.fit("rate ~ spatial(x, y)", sites, family=family, effects={"spatial": effect}, defaults="r-inla")
+        for name, effect in effects.items()
+    }
+
+    squares = shapely.buffer(shapely.points(sites[["x", "y"]]), _SPACING / 2, cap_style="square")
+    graph = il.Graph.from_polygons(squares, labels=sites["site"])
+    matern, walk = fits["Matérn"].fitted["mean"], fits["Random walk"].fitted["mean"]
+    maps, table = {"Observed": sites["rate"], "Matérn": matern, "Random walk": walk}, criteria(fits)
+    sections = [
+        Section(
+            "Observed and estimated radiation (the paper's figure 5)",
+            f"Bivand, Gómez-Rubio and Rue take {len(sites)} sites that lie {_SPACING} m apart on a lattice, and smooth "
+            "them with a Matérn field of fixed range and precision, and with a second-order random walk. They treat "
+            "counts a second as Poisson counts, as if each site had been measured for one second. That overstates "
+            "the noise of counting, and is what smooths these maps: to analyse such data, model the counts, with the "
+            "seconds as the exposure. The estimates further down are those of the random walk.",
+            region_maps(graph, sites["site"], maps, "counts a second", 3.7, cmap="Oranges"),
+            table,
+        ),
+        Section("The island", f"All {len(island)} sites. The square holds those of the analysis.", _island(rongelap)),
+    ]
+    return Analysis(
+        title="Radiation on Rongelap Island",
+        finding=f"The observed rates run from {sites['rate'].min():.1f} to {sites['rate'].max():.1f} counts a second. "
+        f"The Matérn field smooths them to between {matern.min():.1f} and {matern.max():.1f}, and the random walk to "
+        f"between {walk.min():.1f} and {walk.max():.1f}.",
+        credit=rongelap.credit,
+        fit=fits["Random walk"],
+        sections=sections,
+        results={"models": table.to_dict("index")},
+        regions=RegionMap(graph, sites[["site", "x", "y", "rate"]].assign(matern2d=matern, rw2d=walk)),
+        other_warnings=fits["Matérn"].warnings,
+    )
+
+
+def _island(rongelap: Dataset) -> Figure:
+    figure, ax = side_by_side(1, 5.8)
+    sites = rongelap.data
+    ax.fill(*shapely.get_coordinates(rongelap.boundary).T, facecolor="0.93", edgecolor="0.4", linewidth=0.6)
+    dots = ax.scatter(sites["x"], sites["y"], c=sites["rate"], s=12, cmap="Oranges", edgecolors="0.3", linewidths=0.3)
+    ax.plot(*shapely.box(_WEST, _SOUTH, _EAST, _NORTH).buffer(30, join_style="mitre").exterior.xy, color="black")
+    figure.colorbar(dots, ax=ax, label="counts a second", shrink=0.8)
+    ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    return figure

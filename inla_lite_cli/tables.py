@@ -1,0 +1,31 @@
+"""Tables and phrases that several examples share."""
+
+import numpy as np
+import pandas as pd
+
+from inla_lite import Fit
+
+
+def ratios(fit: Fit, steps: dict[str, tuple[str, float]]) -> pd.DataFrame:
+    """Under each title, the factor by which a step in a covariate multiplies the odds, the rate or the hazard."""
+    rows = {title: step * fit.fixed.loc[name, ["q0.5", "q0.025", "q0.975"]] for title, (name, step) in steps.items()}
+    return np.exp(pd.DataFrame(rows).T)
+
+
+def with_interval(row: pd.Series) -> str:
+    return f"{row['q0.5']:.2f} (95% interval {row['q0.025']:.2f} to {row['q0.975']:.2f})"
+
+
+def criteria(fits: dict[str, Fit]) -> pd.DataFrame:
+    """How each model fits. Marginal likelihoods are left out, as they don't compare between intrinsic effects."""
+    rows = {
+        name: {
+            "intercept": fit.fixed.loc["Intercept", "mean"],
+            "its sd": fit.fixed.loc["Intercept", "sd"],
+            "DIC": float(fit.dic),
+            "WAIC": float(fit.waic),
+            "effective parameters": fit.effective_parameters,
+        }
+        for name, fit in fits.items()
+    }
+    return pd.DataFrame(rows).T
