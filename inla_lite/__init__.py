@@ -37,6 +37,9 @@ if TYPE_CHECKING:
         Mesh3D,
         MeshSphere,
         MeshSurface,
+        integrate,
+        integration_points,
+        integration_product,
         mesh_1d,
         mesh_2d,
         mesh_lattice,
@@ -78,6 +81,9 @@ __all__ = [
     "effects",
     "families",
     "fit",
+    "integrate",
+    "integration_points",
+    "integration_product",
     "mesh_1d",
     "mesh_2d",
     "mesh_lattice",
@@ -96,7 +102,7 @@ _HOMES = {
     "inla_lite.grids": ("pixels",),
     "inla_lite.linalg": ("Constraints",),
     "inla_lite.results.fit": ("Fit",),
-    "mesh": tuple(name for name in __all__ if name.lower().startswith("mesh") or name == "nonconvex_hull"),
+    "mesh": tuple(name for name in __all__ if name.lower().startswith(("mesh", "integrat", "nonconvex_hull"))),
 }
 
 

@@ -4,6 +4,7 @@ from mesh.base import Mesh
 from mesh.elements import FiniteElements
 from mesh.errors import MeshError, MeshWarning, OutsideMeshError
 from mesh.hull import nonconvex_hull
+from mesh.integration import integration_points
 from mesh.lattice import mesh_lattice
 from mesh.line import Mesh1D, mesh_1d
 from mesh.mesher import mesh_2d
@@ -12,6 +13,7 @@ from mesh.solid import Mesh3D
 from mesh.sphere import MeshSphere
 from mesh.sphere_mesher import mesh_sphere
 from mesh.surface import MeshSurface
+from mesh.tables import integrate, integration_product
 
 __all__ = [
     "FiniteElements",
@@ -24,6 +26,9 @@ __all__ = [
     "MeshSurface",
     "MeshWarning",
     "OutsideMeshError",
+    "integrate",
+    "integration_points",
+    "integration_product",
     "mesh_1d",
     "mesh_2d",
     "mesh_lattice",

@@ -11,3 +11,9 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any
 """A SciPy sparse array."""
+
+
+def counting(counts: Indices) -> tuple[Indices, Indices]:
+    """Each position as often as its count, and the numbers from 0 up within each such run."""
+    positions = np.repeat(np.arange(len(counts)), counts)
+    return positions, np.arange(len(positions)) - (np.cumsum(counts) - counts)[positions]

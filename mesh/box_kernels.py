@@ -102,3 +102,51 @@ def _off_triangle(corners: np.ndarray, c: int, x: float, y: float, z: float, wei
             least = square
             weights[i], weights[j], weights[3 - i - j] = 1 - along, along, 0.0
     return np.sqrt(least)
+
+
+@kernel
+def list_overlaps(
+    shapes: Matrix,
+    sides: np.ndarray,
+    nodes: Matrix,
+    starts: Indices,
+    boxes: Matrix,
+    stack: Indices,
+    pairs: Indices,
+) -> int:
+    """Count the pairs of a shape and a cell whose box it may meet, and write as many as ``pairs`` holds.
+
+    A shape lies in its box ``shapes[n]``, and where ``a x + b y + c z >= d`` for each row of ``sides[n]``.
+    """
+    first_leaf, count = len(starts) - 1, 0
+    for n in range(len(shapes)):
+        stack[0], depth = 1, 1
+        while depth > 0:
+            depth -= 1
+            node = stack[depth]
+            if not _meets(nodes, node, shapes, sides, n):
+                continue
+            if node < first_leaf:
+                stack[depth], stack[depth + 1] = 2 * node + 1, 2 * node
+                depth += 2
+                continue
+            for c in range(starts[node - first_leaf], starts[node - first_leaf + 1]):
+                if _meets(boxes, c, shapes, sides, n):
+                    if count < len(pairs):
+                        pairs[count, 0], pairs[count, 1] = n, c
+                    count += 1
+    return count
+
+
+@kernel
+def _meets(boxes: Matrix, k: int, shapes: Matrix, sides: np.ndarray, n: int) -> bool:
+    for axis in range(3):
+        if boxes[k, axis] > shapes[n, axis + 3] or boxes[k, axis + 3] < shapes[n, axis]:
+            return False
+    for i in range(sides.shape[1]):
+        furthest = 0.0
+        for axis in range(3):
+            furthest += max(sides[n, i, axis] * boxes[k, axis], sides[n, i, axis] * boxes[k, axis + 3])
+        if furthest < sides[n, i, 3]:
+            return False
+    return True

@@ -4,11 +4,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from mesh.arrays import Indices, Matrix, Vector
-from mesh.box_kernels import search
+from mesh.box_kernels import list_overlaps, search
+from mesh.errors import MeshError
 from mesh.geodesy import normalised
 from mesh.simplices import edge_lengths, normals
 
 _LEAF = 4
+_MOST_PAIRS = 20_000_000
 _SPHERE_ROUNDING = 1e-12
 
 
@@ -31,12 +33,12 @@ class BoxTree:
         while len(levels[0]) > 1:
             levels.insert(0, _merged(levels[0], np.arange(0, len(levels[0]), 2)))
         nodes = np.vstack([levels[0], *levels])
-        self._width = corners.shape[1]
+        self._width, self._rank = corners.shape[1], np.argsort(order)
         self._arrays = nodes, starts, boxes, order, corners[order], np.ascontiguousarray(planes[order]), reach[order]
 
     @classmethod
     def of_solid(cls, corners: np.ndarray, gradients: np.ndarray, tolerance: float) -> "BoxTree":
-        """The tree of tetrahedra."""
+        """The tree of tetrahedra, or of triangles that lie in one plane."""
         return cls(corners, gradients, np.full(len(corners), tolerance))
 
     @classmethod
@@ -62,6 +64,25 @@ class BoxTree:
         holders, weights = np.full(len(points), -1, dtype=np.int32), np.zeros((len(points), self._width))
         search(points[order], order, *self._arrays, np.empty(64, dtype=np.int64), np.empty(4), holders, weights)
         return holders, weights
+
+    def overlaps(self, boxes: Matrix, sides: np.ndarray) -> Indices:
+        """The pairs of a shape and a cell that it may meet. `list_overlaps` describes the shapes."""
+        nodes, starts, cell_boxes, cells = self._arrays[:4]
+        pairs, count = np.empty((0, 2), dtype=np.int64), 8 * len(boxes) + 4 * len(cells)
+        while count > len(pairs):
+            pairs = np.empty((count, 2), dtype=np.int64)
+            count = list_overlaps(boxes, sides, nodes, starts, cell_boxes, np.empty(64, dtype=np.int64), pairs)
+            if count > _MOST_PAIRS:
+                raise MeshError(
+                    f"The mesh would cut the domain into about {count:,} pieces, and the limit is {_MOST_PAIRS:,}. "
+                    "Use a coarser mesh, a simpler outline, or fewer regions at a time."
+                )
+        return np.column_stack([pairs[:count, 0], cells[pairs[:count, 1]]])
+
+    def weights(self, cells: Indices, points: np.ndarray) -> np.ndarray:
+        """Multiples of the barycentric weights of several points for each cell, also outside it."""
+        corners, planes = (array[self._rank[cells]] for array in self._arrays[4:6])
+        return np.einsum("cpik,cik->cpi", points[:, :, None] - np.roll(corners, -1, axis=1)[:, None], planes)
 
 
 def _merged(boxes: Matrix, starts: Indices) -> Matrix:

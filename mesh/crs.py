@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from mesh.arrays import Matrix
-from mesh.errors import MeshError, refuse_rows
+from mesh.errors import MeshError, refuse_rows, warn
 from mesh.inputs import as_points
 
 LONGITUDE_LATITUDE = "OGC:CRS84"
+_WIDE_DEGREES = 10
 
 
 class Wkt(str):
@@ -99,3 +100,17 @@ def _point_coordinates(points: Any, width: int, name: str) -> Any:
         is_points &= shapely.get_num_coordinates(shapes) == 1
     refuse_rows(~is_points, f"`{name}` has a geometry that is not one point", "Drop those rows, or take centroids.")
     return shapely.get_coordinates(shapes, include_z=width == 3)
+
+
+def warn_if_flat_degrees(points: Matrix, crs: str | None) -> None:
+    """Warn of longitudes and latitudes over an area so wide that treating them as flat distorts distances."""
+    if len(points) == 0 or crs is None or not as_crs(crs).is_geographic:
+        return
+    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
+    if max(east - west, north - south) > _WIDE_DEGREES:
+        scales = np.cos(np.radians([max(abs(south), abs(north)), np.clip(0, south, north)]))
+        warn(
+            f"The coordinates are degrees, which span {east - west:.3g} of longitude and {north - south:.3g} of "
+            f"latitude, but are treated as flat. There a degree east is {scales[0]:.2f} to {scales[1]:.2f} of a degree "
+            "north. Use mesh_sphere, or a projected `crs`."
+        )

@@ -1,5 +1,8 @@
 """The errors and warnings of ``mesh``."""
 
+import sys
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,6 +29,14 @@ class OutsideMeshError(MeshError):
 
 class MeshWarning(UserWarning):
     """The mesh is usable, but differs from what was asked for."""
+
+
+def warn(message: str) -> None:
+    """Give a `MeshWarning` at the line that called this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MeshWarning, stacklevel=level)
 
 
 def name_rows(bad: Mask | np.bool_, most: int = 8) -> str:

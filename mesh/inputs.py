@@ -41,6 +41,11 @@ def as_points(points: ArrayLike, dimension: int, name: str = "points") -> Matrix
     return np.ascontiguousarray(array)
 
 
+def without_height(points: np.ndarray) -> np.ndarray:
+    """Coordinates without their Z column, if they have one."""
+    return points[:, :2] if points.ndim == 2 and points.shape[1] == 3 else points
+
+
 def as_axis(values: ArrayLike, name: str) -> Vector:
     """At least two positions on a line, in strictly increasing order."""
     axis = as_points(values, 1, name)[:, 0]

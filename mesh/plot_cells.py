@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.tri import Triangulation
 
-from mesh.arrays import Vector
+from mesh.arrays import Indices, Vector
 from mesh.base import Mesh
 from mesh.geodesy import to_degrees
 from mesh.plotting import values_and_axes
@@ -66,7 +66,8 @@ def _on_map(mesh: Any, values: Vector | None, ax: Axes, style: dict[str, Any]) -
 
 
 def _in_space(mesh: Any, values: Vector | None, ax: Any, style: dict[str, Any]) -> Any:
-    faces, owners = mesh.cells, np.arange(len(mesh.cells))
+    faces = mesh.cells
+    owners: Indices = np.arange(len(faces))
     if mesh.dimension == 3:
         outside = border(mesh.cells)
         faces, owners = facets(mesh.cells)[outside], outside // 4
