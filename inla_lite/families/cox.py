@@ -8,37 +8,40 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from inla_lite.errors import InputError
-from inla_lite.families.distances import Ratio
+from inla_lite.families.distances import Ratio, blunted
 from inla_lite.families.family import Observations
 from inla_lite.families.links import LOG, Link, choose_link, normal_moments
 from inla_lite.families.survival import Survival, limits
 from inla_lite.priors import LogNormal
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from mesh.arrays import Matrix, Vector
+from mesh.arrays import Indices, Matrix, Vector
 
-_EVENTS_A_PIECE, _USUAL_PIECES, _MOST_PIECES = 15, 8, 15
+_STEPS, _EVENTS_A_KNOT, _USUAL_KNOTS, _MOST_KNOTS = 50, 4, 7, 15
+_RATIO = LogNormal(0, 1.5)
 
 
 class Cox(Survival):
     """Times whose hazard is ``exp(predictor)`` times a step function. The response is a time, or a ``Surv(...)``.
 
-    The hyperparameter ``ratio2`` is the hazard of the second piece over that of the first, and so on. The steps
-    have a geometric mean of 1 over the events, so the intercept carries the level. The last piece goes on for ever.
+    A few wide steps would bias the coefficients. So there are up to 50, at quantiles of the events, and between
+    a few knots their heights follow a power of time. The hyperparameter ``ratio2`` is the hazard at the second
+    knot over that at the first, and so on. The steps have a geometric mean of 1 over the events, so the intercept
+    carries the level. The last step goes on for ever.
 
     Parameters
     ----------
-    pieces : int, optional
-        Up to 15, with equal numbers of events. By default there is one for every 15 events, from 2 to 8.
+    knots : int, optional
+        From 2 to 15. By default there is one for every 4 events, from 2 to 7.
     breaks : array, optional
-        The times between the pieces, in the place of ``pieces``. A piece includes its end.
+        In the place of ``knots``: up to 14 times between steps that each have a free height. A step includes its end.
     ratio : prior or float, optional
-        Of each ratio. The default, ``LogNormal(0, 1)``, makes the log hazard a random walk over the pieces.
+        Of each ratio. The default, ``LogNormal(0, 1.5)``, makes the log hazard a random walk over the knots.
     link : {"log"}
 
     Examples
     --------
     >>> [parameter.describe() for parameter in Cox(breaks=[1, 5]).hyperparameters(1.0)]
-    ['ratio2 ~ LogNormal(mu=0, sigma=1)', 'ratio3 ~ LogNormal(mu=0, sigma=1)']
+    ['ratio2 ~ LogNormal(mu=0, sigma=1.5)', 'ratio3 ~ LogNormal(mu=0, sigma=1.5)']
     """
 
     name = "cox"
@@ -46,82 +49,103 @@ class Cox(Survival):
     def __init__(
         self,
         *,
-        pieces: int | None = None,
+        knots: int | None = None,
         breaks: ArrayLike | None = None,
         ratio: Setting = None,
         link: str | Link = "log",
     ) -> None:
         check_setting(ratio, Ratio("ratio", 1.0))
-        if pieces is not None and breaks is not None:
-            raise InputError("Give pieces or breaks, not both.")
-        if not (pieces is None or (isinstance(pieces, Integral) and 0 < pieces <= _MOST_PIECES)):
-            raise InputError(f"pieces must be a whole number from 1 to {_MOST_PIECES}, not {pieces!r}.")
-        self._pieces, self._ratio, self.link = pieces, ratio, choose_link(link, self.name, [LOG])
+        if knots is not None and breaks is not None:
+            raise InputError("Give knots or breaks, not both.")
+        if not (knots is None or (isinstance(knots, Integral) and 2 <= int(knots) <= _MOST_KNOTS)):
+            raise InputError(
+                f"knots must be a whole number from 2 to {_MOST_KNOTS}, not {knots!r}. For times of your own, "
+                "give breaks."
+            )
+        self._knots, self._ratio, self.link = knots, ratio, choose_link(link, self.name, [LOG])
         self._stated = breaks is not None
         self._place(_checked([] if breaks is None else breaks), np.zeros(0))
 
-    def _place(self, breaks: Vector, events: Vector) -> None:
-        self.breaks, self._starts = breaks, np.append(0.0, breaks)
-        counts = np.bincount(np.searchsorted(breaks, events), minlength=len(breaks) + 1) + 0.5
+    def _place(self, breaks: Vector, events: Vector, knots: int | None = None) -> None:
+        """Set the steps, and the linear map from theta to their log heights."""
+        self._starts, self._knot_times = np.append(0.0, breaks), None
         sums = np.tri(len(breaks) + 1, len(breaks), -1)
+        if knots is not None and knots <= len(breaks):
+            middles = np.log((self._starts + np.append(breaks, events.max())) / 2)
+            at = middles[np.linspace(0, len(breaks), knots).round().astype(int)]
+            sums, self._knot_times = np.clip((middles[:, None] - at[:-1]) / np.diff(at), 0, 1), np.exp(at)
+        counts = np.bincount(self._step_at(events), minlength=len(sums)) + 1 / len(sums)
         self._to_logs = sums - counts @ sums / counts.sum()
+
+    def _step_at(self, time: Vector) -> Indices:
+        return np.searchsorted(self._starts[1:], time)
 
     def for_data(self, data: Observations) -> "Cox":
         _, upper, seen, between = limits(data)
-        events, breaks = ((data.y + upper) / 2)[seen | between], self.breaks
-        if not self._stated and len(events):
-            pieces = self._pieces or int(np.clip(len(events) // _EVENTS_A_PIECE, 2, _USUAL_PIECES))
-            breaks = np.unique(np.quantile(events, np.arange(1, pieces) / pieces))
-            breaks = breaks[breaks < events.max()]
-        placed = copy.copy(self)
-        placed._place(breaks, events)
+        events, placed = upper[seen | between], copy.copy(self)
+        if self._stated or not len(events):
+            placed._place(self._starts[1:], events)
+            return placed
+        # The first and the last events lie far apart on a scale of log time, so the steps there hold fewer.
+        steps = min(_STEPS, len(events))
+        shares = (1 - np.cos(np.pi * np.arange(1, steps) / steps)) / 2
+        breaks = np.unique(np.quantile(events, shares, method="inverted_cdf"))
+        knots = self._knots or int(np.clip(len(events) // _EVENTS_A_KNOT, 2, _USUAL_KNOTS))
+        placed._place(breaks[breaks < events.max()], events, knots)
         return placed
 
     def describe(self) -> str:
-        steps = f" and steps at {', '.join(f'{time:.4g}' for time in self.breaks)}" if len(self.breaks) else ""
-        return super().describe() + steps
+        kind, times = ("steps", self._starts[1:]) if self._knot_times is None else ("knots", self._knot_times)
+        return super().describe() + f" and {kind} at {', '.join(f'{time:.4g}' for time in times)}" * bool(len(times))
 
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
-        scales = [Ratio(f"ratio{piece + 2}", 1.0) for piece in range(len(self.breaks))]
-        return tuple(Hyperparameter.of(self._ratio, scale, default=LogNormal(0, 1), guess=1) for scale in scales)
+        scales = [Ratio(f"ratio{knot + 2}", 1.0) for knot in range(self._to_logs.shape[1])]
+        return tuple(blunted(Hyperparameter.of(self._ratio, scale, default=_RATIO, guess=1)) for scale in scales)
 
     def _at_starts(self, theta: Vector) -> tuple[Vector, Vector]:
-        """The hazard in each piece, and its integral up to the piece."""
+        """The hazard in each step, and its integral up to the step."""
         hazards = np.exp(self._to_logs @ theta)
         return hazards, np.append(0.0, np.cumsum(hazards[:-1] * np.diff(self._starts)))
 
     def log_hazard(self, time: Vector, theta: Vector) -> Vector:
-        return (self._to_logs @ theta)[np.searchsorted(self.breaks, time)]
+        return (self._to_logs @ theta)[self._step_at(time)]
 
     def cumulative_hazard(self, time: Vector, theta: Vector) -> Vector:
-        (hazards, before), piece = self._at_starts(theta), np.searchsorted(self.breaks, time)
-        return before[piece] + hazards[piece] * (time - self._starts[piece])
+        (hazards, before), step = self._at_starts(theta), self._step_at(time)
+        return before[step] + hazards[step] * (time - self._starts[step])
 
     def time_at(self, cumulative: Matrix, theta: Vector) -> Matrix:
         hazards, before = self._at_starts(theta)
-        piece = np.searchsorted(before[1:], cumulative)
-        return self._starts[piece] + (cumulative - before[piece]) / hazards[piece]
+        step = np.searchsorted(before[1:], cumulative)
+        return self._starts[step] + (cumulative - before[step]) / hazards[step]
 
     def baseline_slopes(self, time: Vector, theta: Vector) -> tuple[Matrix, Matrix]:
-        spent = np.clip(time - self._starts[:, None], 0, np.diff(self._starts, append=np.inf)[:, None])
-        return self._to_logs[np.searchsorted(self.breaks, time)].T, self._to_logs.T * self._at_starts(theta)[0] @ spent
+        slopes, step = self._to_logs.T * self._at_starts(theta)[0], self._step_at(time)
+        before = np.zeros(slopes.shape)
+        before[:, 1:] = np.cumsum(slopes[:, :-1] * np.diff(self._starts), axis=1)
+        return self._to_logs[step].T, before[:, step] + slopes[:, step] * (time - self._starts[step])
 
     def predictive_moments(self, mean: Vector, sd: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
-        hazards, before, starts, widths = (
-            values.reshape(-1, *[1] * mean.ndim)
-            for values in (*self._at_starts(theta), self._starts, np.diff(self._starts, append=np.inf))
-        )
+        from scipy.interpolate import CubicSpline
+
+        (hazards, before), widths = self._at_starts(theta), np.diff(self._starts, append=np.inf)
+
+        def log_moments(predictor: Vector) -> Matrix:
+            """From the integrals of the survival function, and of twice the time times it, step by step."""
+            factor = np.exp(predictor)[:, None]
+            rates, lasting = factor * hazards, np.exp(-factor * before) / (factor * hazards)
+            spent = lasting * -np.expm1(-rates * widths)
+            second = self._starts * spent + lasting / rates * special.gammainc(2, rates * widths)
+            return np.log([spent.sum(axis=1), 2 * second.sum(axis=1)])
+
+        # Both are smooth functions of the predictor alone, so one table serves every row.
+        reach = 15 * float(sd.max()) + 1
+        grid = np.linspace(max(mean.min() - reach, -300), min(mean.max() + reach, 300), 400)
+        table = CubicSpline(grid, log_moments(grid), axis=1)
 
         def given(predictor: Vector) -> tuple[Vector, Vector]:
-            """The integrals of the survival function, and of twice the time times it, piece by piece."""
-            rates = np.exp(predictor) * hazards
-            reach, lasting = rates * widths, np.exp(-np.exp(predictor) * before) / rates
-            spent = lasting * -np.expm1(-reach)
-            first, second = (
-                spent.sum(axis=0),
-                (starts * spent + lasting / rates * special.gammainc(2, reach)).sum(axis=0),
-            )
-            return first, 2 * second - first**2
+            first, second = np.exp(table(predictor))
+            return first, second - first**2
 
         return normal_moments(given, mean, sd, growth=1.0)
 
@@ -133,6 +157,8 @@ def _checked(breaks: ArrayLike) -> Vector:
         times = np.array(np.nan)
     if not (times.ndim == 1 and np.isfinite(times).all() and np.all(np.diff(times, prepend=0) > 0)):
         raise InputError(f"breaks must be a list of rising, finite times above zero, not {breaks!r}.")
-    if len(times) >= _MOST_PIECES:
-        raise InputError(f"The baseline takes up to {_MOST_PIECES} pieces, so give at most {_MOST_PIECES - 1} breaks.")
+    if len(times) >= _MOST_KNOTS:
+        raise InputError(
+            f"The baseline takes up to {_MOST_KNOTS} free steps, so give at most {_MOST_KNOTS - 1} breaks."
+        )
     return times

@@ -18,7 +18,7 @@ class Expansion(NamedTuple):
 
 def combine(*parts: tuple[Any, Expansion]) -> Expansion:
     """A sum of expansions, each with a weight that is free of the predictor."""
-    return Expansion(*(sum(weight * terms[order] for weight, terms in parts) for order in range(4)))
+    return Expansion._make(sum(weight * terms[order] for weight, terms in parts) for order in range(4))
 
 
 def choose(where: Any, chosen: Any, other: Any) -> Expansion:

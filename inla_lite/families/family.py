@@ -1,6 +1,7 @@
 """The protocol of a likelihood."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -47,6 +48,13 @@ class Observations:
             "Give the counts themselves, with trials= for a proportion or exposure= for a rate. If they are "
             "estimates of counts, allow that with whole=False, as in family=families.Poisson(whole=False).",
         )
+
+
+def normal_average(expand: Callable[[Matrix], Expansion], mean: Vector, variance: Vector) -> Expansion:
+    at_nodes = expand(mean + _NODES.reshape(-1, *[1] * mean.ndim) * np.sqrt(variance))
+    return Expansion._make(
+        [*((_WEIGHTS @ term.reshape(len(_NODES), -1)).reshape(mean.shape) for term in at_nodes[:3]), 0.0]
+    )
 
 
 class Family(ABC):
@@ -104,8 +112,7 @@ class Family(ABC):
 
     def expand_average(self, data: Observations, mean: Vector, variance: Vector, theta: Vector) -> Expansion:
         """``expand``, averaged over a normal predictor, up to the second derivative."""
-        at_nodes = self.expand(data, mean + _NODES.reshape(-1, *[1] * mean.ndim) * np.sqrt(variance), theta)
-        return Expansion(*(np.tensordot(_WEIGHTS, term, 1) for term in at_nodes[:3]))
+        return normal_average(lambda predictor: self.expand(data, predictor, theta), mean, variance)
 
     @abstractmethod
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:

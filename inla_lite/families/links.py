@@ -13,6 +13,9 @@ from mesh.arrays import Matrix, Vector
 
 SomeLink = TypeVar("SomeLink", bound="Link")
 
+LARGEST = 1e150
+"""Where a mean or an sd stops growing. Only a predictor that the data don't bound gets there, and a fit warns of it."""
+
 
 def normal_quadrature(points: int) -> tuple[Vector, Vector]:
     """Gauss-Hermite nodes and weights for an expectation under the standard normal."""
@@ -28,9 +31,9 @@ def normal_moments(
     The quantity's size may change as fast as ``exp(growth * predictor)``, which moves its mass into the tails.
     """
     # Gauss-Hermite nodes would step over the bend of a link when the sd is large.
-    widest = min(float(sd.max(initial=0.0)), 20.0)
-    step = 0.5 / max(1.0, widest)
-    count = math.ceil(min(6.5 + 2 * growth * widest, 30.0) / step)
+    widest = min(float(sd.max(initial=0.0)), 4.0 if growth else 20.0)
+    step = 0.7 / max(1.0, widest)
+    count = math.ceil((6 + 2 * growth * widest) / step)
     nodes = step * np.arange(-count, count + 1)
     weights = np.exp(-(nodes**2) / 2)
     centre = given(mean)[0]
@@ -50,6 +53,8 @@ class Link(ABC):
     bounds: tuple[float, float]
     takes_exposure = False
     """Whether the predictor is the logarithm of something that an exposure would multiply."""
+    vague_sd = 3.0
+    """A predictor this uncertain has a posterior that is far from normal."""
 
     @abstractmethod
     def forward(self, response: Any) -> Any: ...
@@ -70,7 +75,7 @@ class Link(ABC):
 
 
 class Identity(Link):
-    name, bounds = "identity", (-math.inf, math.inf)
+    name, bounds, vague_sd = "identity", (-math.inf, math.inf), math.inf
 
     def forward(self, response: Any) -> Any:
         return response
@@ -92,8 +97,9 @@ class Log(Link):
         return np.exp(predictor)
 
     def moments(self, mean: Matrix, sd: Matrix) -> tuple[Matrix, Matrix]:
-        expected = np.exp(mean + sd**2 / 2)
-        return expected, expected**2 * np.expm1(sd**2)
+        most, variance = math.log(LARGEST), sd**2
+        second = np.exp(2 * np.minimum(mean + variance, most))
+        return np.exp(np.minimum(mean + variance / 2, most)), second * -np.expm1(-variance)
 
     def expand(self, predictor: Vector) -> Expansion:
         mean = np.exp(predictor)

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from inla_lite.families.expansion import Expansion, combine, slope
-from inla_lite.families.family import Family, Observations
+from inla_lite.families.family import Family, Observations, normal_average
 from inla_lite.families.links import LOG
 from inla_lite.families.probabilities import CLOGLOG
 from mesh.arrays import Mask, Matrix, Vector
@@ -74,10 +74,14 @@ class Survival(Family):
 
     def expand_average(self, data: Observations, mean: Vector, variance: Vector, theta: Vector) -> Expansion:
         _, _, seen, between = limits(data)
-        if between.any():
-            return super().expand_average(data, mean, variance, theta)
         lasting = -np.exp(mean + variance / 2) * self._at_risk(data, theta)
-        return Expansion(seen * mean + lasting, seen + lasting, lasting)
+        terms = [seen * mean + lasting, seen + lasting, lasting]
+        if between.any():
+            centre = mean[..., between] + np.log(self._window(data, between, theta))
+            event = normal_average(CLOGLOG.log_success, centre, np.broadcast_to(variance, mean.shape)[..., between])
+            for term, more in zip(terms, event, strict=False):
+                term[..., between] += more
+        return Expansion(*terms)
 
     def log_constant(self, data: Observations, theta: Vector) -> Vector:
         seen = limits(data)[2]

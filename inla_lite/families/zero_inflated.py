@@ -35,7 +35,7 @@ class ZeroInflated(WithZeros):
     def _parts(self, data: Observations, predictor: Vector, theta: Vector) -> tuple[Expansion, Expansion]:
         """The log-likelihood as a count, and the softplus there."""
         inner = self._counts.derivatives(data, predictor, theta[:-1])
-        return inner, Expansion(*(-term for term in LOGIT.log_failure(inner.value - theta[-1])))
+        return inner, Expansion._make(-term for term in LOGIT.log_failure(inner.value - theta[-1]))
 
     def expand(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
         inner, outer = self._parts(data, predictor, theta)

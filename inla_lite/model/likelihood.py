@@ -10,10 +10,8 @@ from inla_lite.columns import by_row, numbers
 from inla_lite.errors import InputError, refuse_rows
 from inla_lite.families import Expansion, Family, Observations
 from inla_lite.families.names import as_family as as_family
+from inla_lite.families.separation import FAR
 from mesh.arrays import Vector
-
-_FAR = 20.0
-"""Beyond every row's crude predictor: a level that no data would choose."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +56,7 @@ class Likelihood:
             with np.errstate(all="ignore"):
                 return float(np.nan_to_num(self.expand(np.full(len(crude), level), theta).value.sum(), nan=-np.inf))
 
-        low, *between, high = np.linspace(crude.min() - _FAR, crude.max() + _FAR, 41)
+        low, *between, high = np.linspace(crude.min() - FAR, crude.max() + FAR, 61)
         at_ends = max(height(low), height(high))
         rounding = 1e-9 * (abs(at_ends) + len(crude))
         return not any(height(level) > at_ends + rounding for level in (np.median(crude), *between))

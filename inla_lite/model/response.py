@@ -13,6 +13,8 @@ from inla_lite.model.predictor import read_offset
 from inla_lite.model.terms import evaluate_response, evaluate_times
 from mesh.arrays import Mask
 
+_FIRM = 0.25
+
 
 def read_likelihood(
     response: Any, table: pd.DataFrame, family: Family, trials: Any, exposure: Any, offset: Any, weights: Any
@@ -40,16 +42,21 @@ def read_likelihood(
 
 
 def typical_variation(likelihood: Likelihood) -> float:
+    """How much the predictor may vary, which scales the default priors."""
+    family, data = likelihood.family, likelihood.data
     crude, weights = likelihood.crude_predictor(), likelihood.weights
+    if likelihood.has_no_best_level():
+        # The priors are then all there is, and wide ones would leave absurd means. They still must reach the data.
+        return max(_FIRM, _FIRM * abs(float(np.median(crude))) / 2.5)
     spread = float(np.sqrt(np.average((crude - np.average(crude, weights=weights)) ** 2, weights=weights)))
-    if likelihood.family.link.name != "identity":
+    varies = spread > 1e-12 * np.abs(crude).max()
+    is_exact = not family.is_discrete and (data.upper is None or np.array_equal(data.upper, data.y))
+    if is_exact and not varies and any(each.prior is not None for each in family.hyperparameters(1.0)):
+        raise InputError(
+            f"The response {data.name!r} is the same in every row, so the noise can't be estimated. Check the data, "
+            "or fix the family's hyperparameters with numbers, as in families.Gaussian(sigma=...)."
+        )
+    if family.link.name != "identity":
         # A log or logit has no units, and a crude estimate from small counts understates how far it may range.
         return max(spread, 1.0)
-    if spread > 1e-12 * np.abs(crude).max():
-        return spread
-    if any(parameter.prior is not None for parameter in likelihood.family.hyperparameters(1.0)):
-        raise InputError(
-            f"The response {likelihood.data.name!r} is the same in every row, so the noise can't be estimated. "
-            "Check the data, or fix the noise with families.Gaussian(sigma=...)."
-        )
-    return float(np.abs(crude).max()) or 1.0
+    return spread if varies else float(np.abs(crude).max()) or 1.0

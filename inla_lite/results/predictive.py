@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.families import Family
+from inla_lite.families.links import LARGEST
 from inla_lite.linalg import NormalMixture
 from inla_lite.results.tables import PROBABILITIES, mixture_table, pooled_moments, table
 from mesh.arrays import Vector
@@ -12,6 +13,7 @@ _DRAWS = 20_000
 _ROWS_AT_ONCE = 100
 
 
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def observation_table(
     family: Family,
     theta: list[Vector],
@@ -28,6 +30,7 @@ def observation_table(
     if family.is_gaussian:
         return mixture_table(NormalMixture(predictor.weights, means, np.sqrt(variances)), index)
 
+    means, variances = np.fmin(means, LARGEST), np.fmin(variances, LARGEST**2)
     rng = np.random.default_rng(seed)
     counts = np.diff(np.round(_DRAWS * np.cumsum(predictor.weights)), prepend=0).astype(int)
     quantiles = np.empty((len(PROBABILITIES), len(index)))

@@ -64,7 +64,7 @@ class Piecewise(Law):
         self.rate, self.steps = rate, steps / stats.gmean(steps)
 
     def cdf(self, y):
-        spent = np.diff([0 * y, *(np.minimum(y, end) for end in BREAKS), y], axis=0)
+        spent = np.diff([np.zeros_like(y), *(np.minimum(y, end) for end in BREAKS), y], axis=0)
         return 1 - np.exp(-self.rate * np.tensordot(self.steps, spent, 1))
 
     def pdf(self, y):

@@ -1,8 +1,9 @@
 """Agreement with R-INLA on the cases that turn on a family, within the tolerances of the reference results."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import special
+from scipy import linalg, special
 
 import inla_lite as il
 from inla_lite.inference.laplace import evaluate
@@ -69,8 +70,9 @@ def assert_agrees(ours, mean, sd, tolerance, sd_tolerance):
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("integration", ["auto", pytest.param("grid", marks=pytest.mark.validate)])
 def test_posterior(reference, name, integration):
-    # On Epil, R-INLA's means of the effects are off by more than the tolerance, as the test against MCMC shows.
-    case, strategy = Case(reference, name), "low_rank" if name == "epil" else "variational"
+    # Here R-INLA's own means are off by more than the tolerance, as the test against MCMC shows.
+    is_off = name == "epil" or (name, integration) == ("leuk", "grid")
+    case, strategy = Case(reference, name), "low_rank" if is_off else "variational"
     fit, results = il.fit(**arguments(case), integration=integration, strategy=strategy), case.results
     means, sds, medians, evidence = (0.1, 0.1, 0.25, 0.5) if integration == "auto" else (0.05, 0.05, 0.1, 0.1)
     traded = 0.3 if (name, integration) == ("leuk", "auto") else sds
@@ -90,27 +92,33 @@ def test_posterior(reference, name, integration):
 
 
 @pytest.mark.validate
-def test_where_epil_differs_from_r_mcmc_sides_with_our_default(reference):
-    case = Case(reference, "epil")
-    data, precisions = case.table("data"), np.exp(list(case.results["theta_mode"].values()))
-    y, covariates = data["y"].to_numpy(), data[["base", "trt", "base_trt", "age", "v4"]]
-    design = np.column_stack([np.eye(59)[data["patient"]], np.eye(236)[data["visit"]], np.ones(236), covariates])
-    diagonal = np.repeat([*precisions, 0, 0.001], [59, 236, 1, 5])
-    _, mode, covariance = dense.laplace(*dense.poisson(y, 1), design, np.diag(diagonal), nullity=1)
+@pytest.mark.parametrize(("name", "off"), [("epil", 0.1), ("leuk", 0.05)])
+def test_where_we_differ_from_r_mcmc_sides_with_our_default(reference, name, off):
+    case = Case(reference, name)
+    data, mode = case.table("data"), np.array(list(case.results["theta_mode"].values()))
+    if name == "epil":
+        effects = {key: il.IID(precision=np.exp(at)) for key, at in zip(case.results["effects"], mode, strict=True)}
+        nodes = np.column_stack([np.eye(59)[data["patient"]], np.eye(236)[data["visit"]]])
+        fixed, prior, y, exposure = {"effects": effects}, np.diag(np.repeat(np.exp(mode), [59, 236])), data["y"], 1
+    else:
+        (alpha, distance, sigma), mesh = np.exp(mode / [10, 1, 1]), case.mesh()
+        field = il.Matern(mesh, range=distance, sigma=sigma)
+        fixed = {"family": il.families.Weibull(alpha=alpha), "effects": {"field": field}}
+        nodes, prior = mesh.basis(data[["x", "y"]]).toarray(), dense.matern_precision(mesh, distance, sigma)
+        y, exposure = data["event"], data["years"].to_numpy() ** alpha
+    covariates, y = data[list(case.results["fixed"])[1:]], y.to_numpy()
+    design = np.column_stack([nodes, np.ones(len(y)), covariates])
+    precision = linalg.block_diag(prior, 0, 0.001 * np.eye(covariates.shape[1]))
+    _, centre, covariance = dense.laplace(*dense.poisson(y, exposure), design, precision, nullity=1)
 
     def log_density(x):
         predictor = x @ design.T
-        return predictor @ y - np.exp(predictor).sum(axis=1) - x**2 @ diagonal / 2
+        return predictor @ y - (exposure * np.exp(predictor)).sum(axis=1) - (x @ precision * x).sum(axis=1) / 2
 
-    chains = dense.markov_chains(log_density, mode, covariance, steps=1500, seed=1)
-    truth = sum(x.mean(axis=0)[:59] for x in chains) / 1500
-    effects = {
-        name: il.IID(precision=value) for name, value in zip(MODELS["epil"](case)["effects"], precisions, strict=True)
-    }
-    ours, like_r = (
-        il.fit(**arguments(case) | {"effects": effects}, strategy=name).effects["patient_effect"]
-        for name in ("variational", "low_rank")
-    )
-    errors = [np.abs((table["mean"] - truth) / table["sd"]).max() for table in (ours, like_r)]
-    print(errors)
-    assert errors[0] < 0.03 < 0.1 < errors[1]
+    truth = sum(x.mean(axis=0) for x in dense.markov_chains(log_density, centre, covariance, steps=1500, seed=1)) / 1500
+    errors = []
+    for strategy in ("variational", "low_rank"):
+        fit = il.fit(**arguments(case) | fixed, strategy=strategy)
+        ours = pd.concat([*(fit.effects[key] for key in fixed["effects"]), fit.fixed, fit.predict(scale="link")])
+        errors.append(np.abs((ours["mean"] - np.append(truth, design @ truth)) / ours["sd"]).max())
+    assert errors[0] < 0.04 < off < errors[1]
