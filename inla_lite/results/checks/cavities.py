@@ -4,6 +4,8 @@ A group with covariance S, curvatures C and slopes g leaves the covariance ``V =
 its predictors by ``-V g``. That is exact for a Gaussian family, and one Newton step for any other.
 """
 
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +13,18 @@ import numpy as np
 from inla_lite.results.checks.forecasts import Forecast
 from inla_lite.results.checks.groups import Groups
 from inla_lite.results.checks.integrals import log_sum
+from inla_lite.results.checks.pairs import Pairs
+from inla_lite.results.checks.parts import row_weights
 from inla_lite.results.checks.sites import Sites
 from inla_lite.results.mixture import LatentMixture
 from mesh.arrays import Indices, Mask, Matrix, Vector
 
 LARGEST_GROUP = 400
 """A larger group is refitted, which is then quicker than dense algebra on it, and more accurate."""
-_NEAR_ONE = 1e-3
-"""A variance from the selected inverse has too few digits to tell a leverage nearer to one. A solve has enough."""
 _LARGEST_GROWTH = 1e12
 """If a group's variance grows by more when it is left out, the other rows say nothing that rounding doesn't hide."""
 _NEGLIGIBLE = 1e-3
-_BATCH_VALUES = 2**20
+_PASS_VALUES = 2**22
 
 
 class _Batch(NamedTuple):
@@ -35,22 +37,20 @@ class _Batch(NamedTuple):
     places: tuple[Indices, Indices]
     """Where those rows stand in ``members``."""
     pairs: Indices
-    """For each pair of a group's members, its place among all the pairs whose covariance is needed."""
+    """For each pair of a group's members, a number that stands for it."""
 
 
 def take_out(mixture: LatentMixture, groups: Groups) -> tuple[Forecast, Mask]:
     """The forecast of each row from outside its group, and where that failed or was not tried."""
-    count, shape = len(mixture.problem.model.likelihood.shift), (len(mixture.weights), len(groups.rows))
-    batches, (firsts, seconds) = _plan(groups, count)
-    means, variances, log_joint = np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape, np.nan)
+    likelihood = mixture.problem.model.likelihood
+    means, variances, log_joint = (np.full((len(mixture.weights), len(groups.rows)), np.nan) for _ in range(3))
 
-    def fill(k: int) -> None:
+    def fill(batches: list[_Batch], needed: Pairs, k: int) -> None:
         sites = Sites(mixture, k)
-        covariances, (mean, slopes) = _covariances(sites, firsts, seconds), sites.balance()
-        heights = sites.model.likelihood.family.log_constant(sites.model.likelihood.data, sites.theta)
-        if sites.model.likelihood.weights is not None:
-            heights = heights * sites.model.likelihood.weights
-        heights = heights + sites.terms.value
+        covariances, (mean, slopes) = needed.covariances(sites, k), sites.balance()
+        heights = sites.terms.value + row_weights(likelihood) * likelihood.family.log_constant(
+            likelihood.data, sites.theta
+        )
         for members, targets, places, pairs in batches:
             covariance, curvature, pull = covariances[pairs], sites.curvature[members], sites.terms.first[members]
             left, logdet = without(covariance, curvature)
@@ -64,8 +64,11 @@ def take_out(mixture: LatentMixture, groups: Groups) -> tuple[Forecast, Mask]:
             means[k, targets] = centre[places]
             variances[k, targets] = np.einsum("gii->gi", left)[places]
 
-    if batches:
-        mixture._for_each(fill, "Cross-validating")
+    for batches in _passes(mixture, groups):
+        codes = np.unique(np.concatenate([batch.pairs.ravel() for batch in batches]))
+        numbered = [batch._replace(pairs=np.searchsorted(codes, batch.pairs)) for batch in batches]
+        needed = Pairs(mixture, *np.divmod(codes, len(likelihood.shift)))
+        mixture._for_each(partial(fill, numbered, needed), "Cross-validating")
     lost = ~np.isfinite(log_joint + means)
     failed = mixture.weights @ lost > _NEGLIGIBLE
     means[lost], variances[lost] = 0.0, 0.0
@@ -92,13 +95,18 @@ def _times(matrices: Matrix, vectors: Matrix) -> Matrix:
     return np.einsum("gij,gj->gi", matrices, vectors)
 
 
-def _plan(groups: Groups, count: int) -> tuple[list[_Batch], tuple[Indices, Indices]]:
-    """The batches, and both ends of each pair of rows that share a group, sorted by the first."""
-    sizes, batches = groups.sizes, []
+def _passes(mixture: LatentMixture, groups: Groups) -> Iterator[list[_Batch]]:
+    """The groups in batches, and those in passes with so few pairs of rows that their covariances fit in memory."""
+    design, sizes = mixture.problem.model.design.matrix, groups.sizes
+    count, load = design.shape[0], 0
+    batches: list[_Batch] = []
+    room = _PASS_VALUES // max(design.nnz // count, 4)
     for size in np.unique(sizes[sizes <= LARGEST_GROUP]):
-        alike, most = np.flatnonzero(sizes == size), max(_BATCH_VALUES // size**2, 1)
-        for start in range(0, len(alike), most):
-            chosen = alike[start : start + most]
+        alike, most = np.flatnonzero(sizes == size), max(room // size**2, 1)
+        for chosen in np.split(alike, range(most, len(alike), most)):
+            if batches and load + len(chosen) * size**2 > room:
+                yield batches
+                batches, load = [], 0
             members = groups.members[groups.starts[chosen, None] + np.arange(size)]
             targets = np.flatnonzero(np.isin(groups.of_row, chosen))
             group = np.searchsorted(chosen, groups.of_row[targets])
@@ -106,17 +114,6 @@ def _plan(groups: Groups, count: int) -> tuple[list[_Batch], tuple[Indices, Indi
             first, second = members[:, :, None], members[:, None, :]
             codes = np.minimum(first, second) * count + np.maximum(first, second)
             batches.append(_Batch(members, targets, (group, place), codes))
-    needed = np.unique(np.concatenate([np.arange(0), *(np.unique(batch.pairs) for batch in batches)]))
-    return [batch._replace(pairs=np.searchsorted(needed, batch.pairs)) for batch in batches], np.divmod(needed, count)
-
-
-def _covariances(sites: Sites, firsts: Indices, seconds: Indices) -> Vector:
-    covariances = sites.variance[firsts]
-    solved = np.unique(firsts[(firsts != seconds) | (sites.leverage[firsts] > 1 - _NEAR_ONE)])
-    for block in sites.blocks(solved):
-        span = np.arange(np.searchsorted(firsts, block[0]), np.searchsorted(firsts, block[-1], side="right"))
-        span = span[np.isin(firsts[span], block)]
-        partners, place = np.unique(seconds[span], return_inverse=True)
-        columns = sites.model.design.matrix[partners] @ sites.with_nodes(block)
-        covariances[span] = columns[place, np.searchsorted(block, firsts[span])]
-    return covariances
+            load += codes.size
+    if batches:
+        yield batches

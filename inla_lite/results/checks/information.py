@@ -13,8 +13,9 @@ _NODES, _WEIGHTS = normal_quadrature(15)
 _LARGEST_NORMAL_SD = 1.0
 """Under a link, a wider normal marginal reaches values that its own row rules out, and these swamp the criteria."""
 _UNSTEADY, _FEW_PARAMETERS = 0.1, 10.0
-"""The variance that the hyperparameters may give to a row's log-likelihood, on average and in all. It is that of the
-log of a Gaussian noise. If the noise may be nil, the mean likelihood is infinite and the grid's reach sets WAIC."""
+"""The variance that the hyperparameters may give to the rows' mean log-likelihood, and to WAIC through it. It is
+that of the log of a Gaussian noise. If the noise may be nil, the mean likelihood is infinite, and the grid's reach
+sets WAIC."""
 
 
 class Criterion(float):
@@ -47,8 +48,9 @@ class Criterion(float):
 
 def information_criteria(parts: list[WeightedFit]) -> tuple[Criterion, Criterion]:
     """DIC and WAIC."""
-    total, fitted, centres = 0.0, -np.inf, []
-    mean, within, between = np.zeros((3, len(parts[0].likelihood.shift)))
+    weights, total, fitted = row_weights(parts[0].likelihood), 0.0, -np.inf
+    mean, squares = np.zeros((2, len(weights)))
+    centres, levels, warnings = [], [], []
     for part in parts:
         centre = np.zeros(len(part.likelihood.shift))
         for k, share in enumerate(part.mixture.weights):
@@ -57,13 +59,13 @@ def information_criteria(parts: list[WeightedFit]) -> tuple[Criterion, Criterion
             total += weight
             fitted = np.logaddexp(fitted, np.log(weight) + own_fitted)
             mean = mean + weight / total * gap
-            within += weight * own_variance
-            between += weight * gap * (own_mean - mean)
+            squares += weight * (own_variance + gap * (own_mean - mean))
+            levels.append((weight, np.average(own_mean, weights=weights)))
             centre += share * own_centre
         centres.append(centre)
-    variance, excess = (within + between) / total, 2 * (_at_centre(parts, np.array(centres)) - mean)
-    weights, warnings = row_weights(parts[0].likelihood), []
-    if weights @ between > max(_UNSTEADY * weights.sum(), _FEW_PARAMETERS):
+    variance, excess = squares / total, 2 * (_at_centre(parts, np.array(centres)) - mean)
+    shares, offsets = np.transpose(levels)
+    if shares @ (offsets - shares @ offsets) ** 2 > max(_UNSTEADY, _FEW_PARAMETERS / weights.sum()):
         warnings.append(
             "DIC and WAIC mean little for this fit: the likelihood changes too much over the posterior of the "
             "hyperparameters, as when the noise can't be told from an effect and may be nil. Use cross_validate()."

@@ -13,7 +13,7 @@ from inla_lite.results.checks.forecasts import Forecast
 from inla_lite.results.checks.groups import Groups
 from inla_lite.results.checks.integrals import log_sum
 from inla_lite.results.checks.parts import WeightedFit
-from inla_lite.results.checks.refits import is_improper_without, refit
+from inla_lite.results.checks.refits import is_improper_without, may_be_improper, refit
 from mesh.arrays import Indices, Matrix
 
 STATUSES = ("reliable", "refitted", "doubtful", "improper")
@@ -27,6 +27,9 @@ class PartForecasts:
         self.part, self._groups = part, groups
         with single_blas_thread():
             forecast, failed = take_out(part.mixture, groups)
+            # Rounding can leave a finite variance where there should be none.
+            for group in np.flatnonzero(may_be_improper(part, groups)).tolist():
+                failed[groups.of_row == group] |= is_improper_without(part, groups[group])
             forecast, errors = doubts.second_step(forecast, groups, failed)
         self.log_density, self.log_joint = np.full((2, len(failed)), np.nan)
         self._pieces: list[tuple[Indices, Forecast]] = []

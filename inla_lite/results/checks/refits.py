@@ -11,10 +11,12 @@ from inla_lite.inference.integration import integrate
 from inla_lite.linalg import single_blas_thread
 from inla_lite.results.checks.comparability import flat_design
 from inla_lite.results.checks.forecasts import Forecast
+from inla_lite.results.checks.groups import Groups
 from inla_lite.results.checks.parts import WeightedFit, row_weights, take
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices
+from mesh.arrays import Indices, Mask
 
+_BLOCK_VALUES = 2**21
 _UNBOUNDED = 1e4
 """Under a link, such an sd means that Newton's method stopped on its way to infinity."""
 
@@ -47,6 +49,17 @@ def refit(part: WeightedFit, left_out: Indices, rows: Indices) -> tuple[Forecast
     # The forecast needs no more of the refit than its hyperparameters, and many refits may be kept.
     mixture.problem, mixture._modes, mixture._marginals = problem, [], []
     return Forecast(mixture, rows, log_weights, means, sds, log_joint), not trouble
+
+
+def may_be_improper(part: WeightedFit, groups: Groups) -> Mask:
+    """For each group: whether its leverages under the flat priors alone add up to one, as they must for that."""
+    flat = flat_design(part.mixture.problem)[1]
+    inverse, leverage = np.linalg.inv((flat.T @ flat).toarray()), np.zeros(flat.shape[0])
+    height = _BLOCK_VALUES // max(flat.shape[1], 1)
+    for start in range(0, flat.shape[0] if flat.shape[1] else 0, height):
+        rows = flat[start : start + height]
+        leverage[start : start + height] = rows.multiply(rows @ inverse).sum(axis=1)
+    return np.add.reduceat(leverage[groups.members], groups.starts[:-1]) > 1 - 1e-6
 
 
 def is_improper_without(part: WeightedFit, left_out: Indices) -> bool:

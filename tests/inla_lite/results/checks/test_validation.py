@@ -55,6 +55,15 @@ def test_automatic_groups_against_dense_algebra(linear, correlation, level_sets)
     assert found.group(1005).equals(linear.data.index[linear.observed][groups[4]])
 
 
+@pytest.mark.parametrize("keywords", [{"groups": "g"}, {"level_sets": 4}])
+def test_a_widened_pattern_and_small_passes_give_what_solves_give(linear, monkeypatch, keywords):
+    by_solves = linear.fit.cross_validate(**keywords).table
+    monkeypatch.setattr("inla_lite.results.checks.pairs._FEW_SOLVES", 0)
+    monkeypatch.setattr("inla_lite.results.checks.pairs._is_worth_widening", lambda *_: True)
+    monkeypatch.setattr("inla_lite.results.checks.cavities._PASS_VALUES", 800)
+    pd.testing.assert_frame_equal(linear.fit.cross_validate(**keywords).table, by_solves, rtol=1e-9)
+
+
 def test_some_rows_get_the_values_that_they_have_among_all(linear):
     wanted = linear.data["t"] < 3
     for keywords in ({}, {"groups": "g"}, {"level_sets": 3}):
@@ -72,7 +81,7 @@ def refitted(model, data, left_out, row):
     twin = {
         "level": lambda: stats.norm(eta, own),
         "count": lambda: stats.poisson(at["area"] * np.exp(eta)),
-        "hits": lambda: stats.binom(at["n"], special.expit(eta)),
+        "hits": lambda: stats.binom(at["more"], special.expit(eta)),
         "amount": lambda: stats.gamma(own, scale=np.exp(eta) / own),
     }[response]()
     weights = np.outer(normals.weights, special.softmax(-(z**2) / 2))
@@ -89,14 +98,14 @@ MODELS = {
     "gaussian": stated("level ~ z + u(g)", family=il.families.Gaussian(sigma=SIGMA), offset="shift", weights="w"),
     "poisson": stated("count ~ z + u(g)", family="poisson", exposure="area", weights="w"),
     "poisson, an effect a row": stated("count ~ z + u(row)", family="poisson", exposure="area"),
-    "binomial, an effect a row": stated("hits ~ z + u(row)", family="binomial", trials="n", offset="shift"),
+    "binomial, an effect a row": stated("hits ~ z + u(row)", family="binomial", trials="more", offset="shift"),
     "gamma": stated("amount ~ z + u(g)", family=il.families.Gamma(shape=il.priors.Gamma(1, 0.1))),
 }
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_against_real_refits(name):
-    data = survey(48).assign(row=np.arange(48))
+    data = survey(48).assign(row=np.arange(48)).eval("more = n + 3")
     fit = il.fit(data=data, **MODELS[name])
     for found, tolerance in [(fit.cross_validate(), 0.03), (fit.cross_validate(data["row"] // 3), 0.05)]:
         table = found.table[found.status == "reliable"].sort_values("log_density")
@@ -182,6 +191,13 @@ def test_a_row_that_alone_informs_a_coefficient(response, family):
     jacobian = 1 if family == "gaussian" else 1 / data.loc[1004, "amount"]
     assert wide.cpo[1004] == pytest.approx(jacobian * stats.norm.pdf(0, 0, 100), rel=0.01)
     np.testing.assert_allclose(wide.cpo.drop(1004), found.density.drop(1004), rtol=0.01)
+
+
+def test_a_group_that_alone_informs_a_flat_coefficient():
+    data = survey(60).eval("year = 2000 + t")
+    fit = il.fit("level ~ year + I(g == 'a') + iid(t)", data, fixed_prior=Normal(0, np.inf))
+    with pytest.warns(il.FitWarning, match="can't be predicted"):
+        assert (fit.cross_validate(data["g"]).status == "improper").equals(data["g"] == "a")
 
 
 def test_the_only_count_above_zero():
