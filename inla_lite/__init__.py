@@ -4,7 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from inla_lite import datasets, effects, families, priors
+    from inla_lite import datasets, econometrics, effects, families, priors
+    from inla_lite.bma.averaging import average
+    from inla_lite.bma.result import Average
     from inla_lite.effects import (
         AR,
         AR1,
@@ -29,7 +31,9 @@ if TYPE_CHECKING:
     from inla_lite.graphs import Graph
     from inla_lite.grids import pixels
     from inla_lite.linalg import Constraints
+    from inla_lite.results.checks.comparison import compare
     from inla_lite.results.fit import Fit
+    from inla_lite.results.marginal import Marginal
     from mesh import (
         Mesh,
         Mesh1D,
@@ -57,6 +61,7 @@ __all__ = [
     "RW1",
     "RW2",
     "RW2D",
+    "Average",
     "Besag",
     "BesagProper",
     "Constraints",
@@ -67,6 +72,7 @@ __all__ = [
     "InputError",
     "Kronecker",
     "Leroux",
+    "Marginal",
     "Matern",
     "Matern2D",
     "Mesh",
@@ -77,7 +83,10 @@ __all__ = [
     "MeshSurface",
     "Seasonal",
     "Slopes",
+    "average",
+    "compare",
     "datasets",
+    "econometrics",
     "effects",
     "families",
     "fit",
@@ -96,6 +105,10 @@ __all__ = [
 # A name is imported when it is first used. Numba, SciPy and formulaic take a second to load, and neither
 # `inla-lite --help` nor a user of the linear algebra alone should wait for all of them.
 _HOMES = {
+    "inla_lite.bma.averaging": ("average",),
+    "inla_lite.bma.result": ("Average",),
+    "inla_lite.results.checks.comparison": ("compare",),
+    "inla_lite.results.marginal": ("Marginal",),
     "inla_lite.graphs": ("Graph",),
     "inla_lite.errors": ("FitWarning", "InputError"),
     "inla_lite.fitting": ("fit",),

@@ -12,6 +12,10 @@ class InputError(ValueError):
     """The data or the model can't be used as given. The message names the cause and the remedy."""
 
 
+class RangeError(InputError):
+    """A parameter is fixed at a value that it can't take."""
+
+
 class FitWarning(UserWarning):
     """Trouble that leaves a usable answer. It is also kept in ``Fit.warnings``."""
 

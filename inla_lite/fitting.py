@@ -7,11 +7,14 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from inla_lite.effects import Component, Effect
 from inla_lite.errors import FitWarning, InputError, require_choice
 from inla_lite.families import Family
+from inla_lite.inference import checkpoint
+from inla_lite.inference.conditioning import CONDITIONING
 from inla_lite.inference.explorer import exploring
 from inla_lite.inference.integration import INTEGRATIONS, integrate
 from inla_lite.inference.quadrature import Quadrature
@@ -19,6 +22,7 @@ from inla_lite.inference.strategies import as_strategy
 from inla_lite.linalg import available_threads, single_blas_thread
 from inla_lite.model.build import Problem, build_problem
 from inla_lite.model.coefficients import FixedPrior
+from inla_lite.model.model import Model
 from inla_lite.results.fit import Fit
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.review import median_hyperparameters
@@ -123,17 +127,32 @@ def fit(
         refined: dict[str, Effect] = {}
         while True:
             problem = build(refined=refined)
-            with exploring(
-                problem.model, strategy=strategy, threads=threads, executor=executor, progress=progress
-            ) as explorer:
-                quadrature, trouble = integrate(explorer, problem.model.hyper, integration)
+            quadrature, trouble = _integrate(problem.model, strategy, integration, threads, executor, progress)
             if not (finer := _refinements(problem, quadrature)):
                 break
             refined |= finer
         mixture = LatentMixture(problem, quadrature, threads=threads, progress=progress, strategy=strategy)
         result = Fit(mixture, quadrature, trouble)
-    for message in result.warnings:
+    # An average sums up the warnings of its fits.
+    for message in () if CONDITIONING.get() else result.warnings:
         warnings.warn(message, FitWarning, stacklevel=2)
+    return result
+
+
+def _integrate(
+    model: Model, strategy: str, integration: str, threads: int, executor: Executor | None, progress: bool | None
+) -> tuple[Quadrature, list[str]]:
+    path, start = None, None
+    if conditioning := CONDITIONING.get():
+        path = conditioning.folder and checkpoint.file_of(conditioning.folder, model, strategy, integration)
+        if saved := path and checkpoint.read(path):
+            return saved
+        usual = zip(model.hyper.names, model.hyper.start, strict=True)
+        start, threads, progress = np.array([conditioning.start.get(*pair) for pair in usual]), 1, False
+    with exploring(model, strategy=strategy, threads=threads, executor=executor, progress=progress) as explorer:
+        result = integrate(explorer, model.hyper, integration, start)
+    if path:
+        checkpoint.write(path, *result)
     return result
 
 

@@ -10,19 +10,23 @@ from inla_lite.inference.quadrature import Cloud, Quadrature, even_normals
 from inla_lite.inference.scouting import find_peaks
 from inla_lite.inference.search import HIGHER_GROUND, Peak, find_peak
 from inla_lite.model.hyperparameters import Hyperparameters
+from mesh.arrays import Vector
 
 INTEGRATIONS = ("auto", "grid", "ccd", "eb")
 _LARGEST_DEFAULT_GRID, _LARGEST_FALLBACK_GRID, _LARGEST_GRID = 2, 4, 6
 
 
-def integrate(explorer: Explorer, hyper: Hyperparameters, integration: str) -> tuple[Quadrature, list[str]]:
-    """The posterior of the hyperparameters, and what to warn of."""
+def integrate(
+    explorer: Explorer, hyper: Hyperparameters, integration: str, start: Vector | None = None
+) -> tuple[Quadrature, list[str]]:
+    """The posterior of the hyperparameters, and what to warn of. ``start`` is tried before their own."""
     dimension = len(hyper.start)
     if integration == "grid" and dimension > _LARGEST_GRID:
         raise InputError(
             f"A grid takes up to {_LARGEST_GRID} hyperparameters, not {dimension}. Use integration='auto'."
         )
-    (point,) = explorer.visit([hyper.start], [None], marginals=dimension == 0)
+    point = None if start is None else explorer.visit([start], [None], marginals=dimension == 0)[0]
+    point = point or explorer.visit([hyper.start], [None], marginals=dimension == 0)[0]
     if point is None:
         raise InputError(
             "The model can't be computed at its starting values, because the posterior is improper or the numbers "

@@ -1,5 +1,12 @@
 """The choice of back end."""
 
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+from weakref import WeakValueDictionary
+
 from inla_lite.errors import require_choice
 from inla_lite.linalg.cholmod import CholmodAnalysis
 from inla_lite.linalg.factor import Analysis, Factor
@@ -8,6 +15,19 @@ from inla_lite.linalg.ordering import fill_reducing_order
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.supernodes import Supernodes
 from mesh.arrays import Sparse
+
+_IS_SHARING = ContextVar("is_sharing", default=False)
+_shared: WeakValueDictionary[Any, NativeAnalysis] = WeakValueDictionary()
+
+
+@contextmanager
+def sharing_analyses() -> Iterator[None]:
+    """Within this, a pattern is not analysed again while an analysis of an equal one is in use."""
+    token = _IS_SHARING.set(True)
+    try:
+        yield
+    finally:
+        _IS_SHARING.reset(token)
 
 
 def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysis:
@@ -30,7 +50,10 @@ def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysi
     array([1., 1.])
     """
     require_choice("solver", solver, ("auto", "native", "cholmod"))
-    native = NativeAnalysis(Supernodes.of(pattern, fill_reducing_order(pattern, last=last)))
+    key = _IS_SHARING.get() and (hashlib.sha256(pattern.starts.tobytes() + pattern.rows.tobytes()).digest(), last)
+    native = _shared.get(key) or NativeAnalysis(Supernodes.of(pattern, fill_reducing_order(pattern, last=last)))
+    if key:
+        _shared[key] = native
     return CholmodAnalysis(native) if solver == "cholmod" else native
 
 

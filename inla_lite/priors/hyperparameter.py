@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from inla_lite.errors import InputError
+from inla_lite.errors import InputError, RangeError
 from inla_lite.priors.custom import as_prior
 from inla_lite.priors.distributions import Gamma, Prior
 from inla_lite.priors.penalised import PC
@@ -119,7 +119,7 @@ def check_setting(setting: object, scale: Scale, *, reaches_low: bool = False) -
     if isinstance(setting, PC):
         setting.check(scale)
     if not (setting is None or as_prior(setting) or (isinstance(setting, Real) and low < float(setting) < high)):
-        raise InputError(
+        raise (RangeError if isinstance(setting, Real) else InputError)(
             f"{scale.name} must be a prior from inla_lite.priors or scipy.stats, a function that gives a log density, "
             f"or a number in ({low:g}, {high:g}) that fixes it, not {setting!r}."
         )

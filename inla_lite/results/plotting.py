@@ -21,15 +21,25 @@ from mesh.arrays import Vector
 def plot_fit(
     problem: Problem, effects: Mapping[str, pd.DataFrame], fixed: pd.DataFrame, cloud: Cloud, figure: Any
 ) -> Any:
-    used, panels = np.bincount(problem.rows.design.indices, minlength=problem.rows.design.shape[1]) > 0, []
-    for term in problem.predictor.terms:
-        table = effects[term.name]
-        panels += effect_panels(term, table, used[term.nodes][: len(table)])
+    panels = panels_of_effects(problem, effects)
     if len(fixed):
         panels.append(partial(intervals, fixed, "coefficients"))
     hyper = problem.model.hyper
     for name, (_, parameter), theta in zip(hyper.names, hyper.free, cloud.theta.T, strict=True):
         panels.append(partial(_density, name, parameter, theta, cloud.weights))
+    return arrange(panels, figure)
+
+
+def panels_of_effects(problem: Problem, effects: Mapping[str, pd.DataFrame]) -> list[Any]:
+    used, panels = np.bincount(problem.rows.design.indices, minlength=problem.rows.design.shape[1]) > 0, []
+    for term in problem.predictor.terms:
+        if (table := effects.get(term.name)) is not None:
+            panels += effect_panels(term, table, used[term.nodes][: len(table)])
+    return panels
+
+
+def arrange(panels: list[Any], figure: Any) -> Any:
+    """Give each panel, a function of its axes, a place in the figure."""
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     if figure is None:
