@@ -99,3 +99,10 @@ def test_posterior_of_groups_agrees_with_quadrature(simulate):
     ours, sd = np.vstack([fit.effects["u"][["mean", "sd"]], fit.hyper[["mean", "sd"]]]), np.sqrt(square - mean**2)
     np.testing.assert_allclose((ours[:, 0] - mean) / sd, 0, atol=0.03)
     np.testing.assert_allclose(ours[:, 1], sd, rtol=0.07)
+
+
+def test_a_student_t_fit_is_the_same_in_any_units():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=40), rng.standard_t(3, 40)
+    small, large = (il.fit("y ~ x", {"y": unit * y, "x": x}, family="t").fixed / unit for unit in (1, 1e4))
+    np.testing.assert_allclose(small, large, atol=1e-5)
