@@ -1,7 +1,7 @@
 """One Markov chain. Its proposals adapt during the burn-in, and stand still after it.
 
-An iteration has a random walk, whose shape adapts by Vihola's robust rule. With nothing hidden it also has an
-independent Student proposal, fitted to the chain's past, which crosses the posterior in one move.
+An iteration has a random walk, whose shape adapts by Vihola's robust rule. With nothing hidden it also has
+independent Student proposals, fitted to the chain's past, which cross the posterior in one move.
 """
 
 import math
@@ -14,9 +14,7 @@ from spate.space import POWER
 from spate.target import Conditional, Target
 from spate.tuning import Tuning
 
-_FREEDOM, _ACCEPTANCE = 5, 0.25
-# A step of the walk is cheap beside a draw of the hidden values.
-_WALKS_A_DRAW = 6
+_FREEDOM, _LEAPS, _ACCEPTANCE = 7, 3, 0.25
 _MOST_SNAPSHOTS, _MOST_SNAPSHOT_VALUES = 500, 20_000_000
 
 
@@ -68,14 +66,14 @@ class Chain:
 
     def advance(self, count: int) -> None:
         state, target = self.state, self.target
-        walks = (_WALKS_A_DRAW if len(target.hidden) else 1) * (self.n > 0)
+        walks = self.tuning.walks if self.n else 0
         # A wild proposal may overflow. It then has no density, and is refused.
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(count):
                 if len(target.hidden):
                     self._redraw()
                 state.accepted[state.done] = sum([self._walk(walks) for _ in range(walks)]) / walks if walks else 1
-                if self.n and not len(target.hidden):
+                for _ in range(_LEAPS if self.n and not len(target.hidden) else 0):
                     self._leap()
                 if len(self.tuning.modes) > 1 and state.done % 4 == 0:
                     self._change_mode()

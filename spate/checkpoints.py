@@ -52,8 +52,9 @@ def _prior_marks(target: Target, tuning: Tuning) -> dict[str, list[str]]:
 
 def save(path: Path, run: dict[str, Any], target: Target, tuning: Tuning, states: list[State]) -> None:
     chains = [{"stride": s.stride, "done": s.done, "rng": s.rng.bit_generator.state} for s in states]
+    schedule = tuning.refresh, tuning.walks
     header = {"format": FORMAT, "version": VERSION, "run": run, "priors": _prior_marks(target, tuning)}
-    arrays: dict[str, Any] = {"header": np.array(json.dumps(header | {"refresh": tuning.refresh, "chains": chains}))}
+    arrays: dict[str, Any] = {"header": np.array(json.dumps(header | {"schedule": schedule, "chains": chains}))}
     arrays |= {"modes": tuning.modes, "root": tuning.root, "hidden": tuning.hidden}
     for i, state in enumerate(states):
         arrays |= {f"{name}_{i}": getattr(state, name) for name in _ARRAYS}
@@ -87,7 +88,7 @@ def load(path: Path, run: dict[str, Any], target: Target) -> tuple[dict[str, Any
             asked = json.loads(json.dumps(run | ({"seed": header["run"]["seed"]} if run["seed"] is None else {})))
             if changed := [name for name in asked if asked[name] != header["run"][name]]:
                 raise InputError(f"{path} is from a run that differs in {listing(changed)}. {remedy}")
-            tuning = Tuning(archive["modes"], archive["root"], archive["hidden"], header["refresh"])
+            tuning = Tuning(archive["modes"], archive["root"], archive["hidden"], *header["schedule"])
             states = [_state(archive, i, chain) for i, chain in enumerate(header["chains"])]
             if any(s.position.shape != (target.size,) or s.hidden.shape != target.hidden.shape for s in states):
                 raise ValueError

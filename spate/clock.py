@@ -23,8 +23,8 @@ def as_times(times: Any) -> pd.Index:
                 raise ValueError
         except (TypeError, ValueError):
             raise InputError(
-                f"The times {listing(index, most=3)} are not numbers, dates or text such as '2024-03-01 06:00'. Convert "
-                "them, with pandas.to_numeric or pandas.to_datetime(..., format=...)."
+                f"The times {listing(index, most=3)} are not numbers, dates or text such as '2024-03-01 06:00'. "
+                "Convert them, with pandas.to_numeric or pandas.to_datetime(..., format=...)."
             ) from None
     bad = ~np.isfinite(index.to_numpy(float, na_value=np.nan)) if index.dtype.kind in "iuf" else index.isna()
     if bad.any() or not len(index):

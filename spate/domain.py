@@ -99,11 +99,11 @@ class Domain:
             spans = [f"{name} from {a.min():g} to {a.max():g}" for name, a in zip(self.names, self.axes, strict=True)]
             raise InputError(
                 f"The {what} {listing((f'({x:g}, {y:g})' for x, y in points[outside]), most=3)} are outside the grid, "
-                f"which has {spans[1]} and {spans[0]}. Check the order (x, y), or fit with a wider grid or more padding."
+                f"which has {spans[1]} and {spans[0]}. Check the order (x, y), or fit with a wider grid or padding."
             )
         return cells
 
-    def on_torus(self, cells: Floats) -> Floats:
+    def on_torus(self, cells: Any) -> Floats:
         """Fractional (row, column) as the points (x, y) of ``Basis.matrix``."""
         return (cells / self.torus * self.sides)[:, ::-1]
 

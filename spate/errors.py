@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+Mask = Any  # Of booleans. NumPy's stubs can't tell that a reduction along an axis leaves an array.
 Seed = int | np.random.Generator | None
 
 MOST_VALUES = 500_000_000

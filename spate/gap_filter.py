@@ -29,7 +29,7 @@ class GapFilter:
         self.gaps = missing & self.seen[:, None]
         self.values = np.where(missing, 0, values).astype(np.float64, copy=False)
         self.full = GridFilter(dynamics, self.values, self.seen, design, design_waves)
-        self.count, self.tolerance, self.iterations = int(self.gaps.sum()), 1e-11, 0
+        self.count, self.for_sampler = int(self.gaps.sum()), False
         # Scattered gaps are tied down by their neighbours, and need no preconditioner. Inside a large hole the
         # prior's covariance is close to the inverse.
         cube = self.gaps.reshape(-1, *self.basis.shape)
@@ -107,10 +107,11 @@ class GapFilter:
         residual, solution = -self._precision_times(theta, field)[self.gaps], np.zeros(self.count)
         direction = precondition(residual)
         size = residual @ direction
-        enough = self.tolerance**2 * size
-        for iteration in range(_MOST_ITERATIONS):
+        # Preconditioned, the size bounds the squared error of all gaps together, in posterior sds.
+        enough = 1e-22 * size if not self.for_sampler else 1e-3 if self.has_holes else 1e-12 * size
+        for _ in range(_MOST_ITERATIONS):
             if size <= enough:
-                field[self.gaps], self.iterations = solution, iteration
+                field[self.gaps] = solution
                 return field
             image = self._precision_times(theta, self._spread(direction))[self.gaps]
             length = size / (direction @ image)

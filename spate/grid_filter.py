@@ -88,7 +88,7 @@ class GridFilter:
         return gram
 
     def backward(self, theta: Floats, coefficients: Floats, rng: np.random.Generator | None) -> tuple[Floats, Floats]:
-        """The states given these coefficients as data, and the smoothed variance at each time, which all cells share."""
+        """The states given these coefficients as data, and each time's smoothed variance, which all cells share."""
         dynamics = self.dynamics
         states = np.zeros(dynamics.shape) if rng is None else dynamics.normals(rng)
         totals = np.empty((dynamics.blocks, len(states)))

@@ -20,7 +20,7 @@ Model = tuple[Floats, int, Floats, Indices, bool]
 
 BLOCK = 120  # Not a power of two, which would send the parts of a record to the same lines of the cache.
 DAMPING, FORCING, TURNING = range(3)
-# Tables and records are flat, with their parts at fixed offsets. The compiler can then see that the parts don't overlap.
+# Tables and records are flat, with their parts at fixed offsets. The compiler then sees that they don't overlap.
 # A step's table: the decay times the cosine and the sine of the turn, the decay squared, the innovation variance and
 # its derivative in the damping. The last table holds the variance before the first step.
 COS, SIN, DECAY2, NOISE, NOISE_SLOPE = range(0, 5 * BLOCK, BLOCK)

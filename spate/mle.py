@@ -40,9 +40,8 @@ class MLEFit(Predictor):
         self.coefficients = dict(zip(problem.covariates, self._beta.tolist(), strict=True))
         self.loglike = float(profile.height(position))
         self.aic = 2 * (len(position) + len(self._beta) - self.loglike)
-        self._covariance, self._beta_covariance = jacobian @ covariance @ jacobian.T, np.empty((0, 0))
-        if problem.covariates:
-            self._beta_covariance = np.linalg.inv(profile.filter.gram(theta)[:, :-1])
+        self._covariance = jacobian @ covariance @ jacobian.T
+        self._beta_covariance = np.linalg.inv(profile.filter.gram(theta)[:, :-1] if problem.covariates else np.eye(0))
         self.warnings: list[str] = []
 
     def __repr__(self) -> str:
@@ -157,8 +156,8 @@ def _doubts(profile: Profile, modes: list[tuple[float, Floats]], gradient: Float
     vague = at_wall | (np.sqrt(covariance.diagonal()) > 2 * space.widths)
     if vague.any():
         doubts.append(
-            f"The data hardly determine {listing(np.array(space.names)[vague], most=9)}: the maximum is at a limit or on "
-            "a ridge, where Wald intervals don't hold. Fix such parameters with fixed=, or give mcmc priors for them."
+            f"The data hardly determine {listing(np.array(space.names)[vague], most=9)}: the maximum is at a limit "
+            "or on a ridge, where Wald intervals don't hold. Hold such parameters with fixed=, or use mcmc with priors."
         )
     elif gradient @ covariance @ gradient > 0.02:
         doubts.append("The search stopped short of a maximum. Fit again with start=fit.parameters, or fix a parameter.")

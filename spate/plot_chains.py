@@ -43,7 +43,7 @@ def pairs(draws: dict[str, Floats], burn_in: int, names: Any, truth: Any) -> Any
     grid = figure.add_gridspec(
         n, n, hspace=0.08, wspace=0.08, top=0.98, right=0.98, left=1 / (n + 1.5), bottom=0.8 / (n + 1.5)
     )
-    for row, column in zip(*np.tril_indices(n), strict=True):
+    for row, column in np.transpose(np.tril_indices(n)).tolist():
         axes = figure.add_subplot(grid[row, column])
         if row == column:
             axes.hist(kept[row], bins=30)

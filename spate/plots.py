@@ -21,8 +21,8 @@ def _frames(fields: Any, dims: Any) -> tuple[xr.DataArray, list[str]]:
         fields, dims = xr.DataArray(values, dims=names), None
     if fields.ndim not in (2, 3) or "draw" in fields.dims or not np.isfinite(fields).any():
         raise InputError(
-            f"Give fields (time, y, x) or (y, x) with some values, not {dict(fields.sizes)}. Reduce draws first, as with "
-            ".mean('draw')."
+            f"Give fields (time, y, x) or (y, x) with some values, not {dict(fields.sizes)}. Reduce draws first, "
+            "as with .mean('draw')."
         )
     single = fields.ndim == 2
     fields = fields.expand_dims(dims[0] if dims else "time") if single else fields

@@ -19,6 +19,11 @@ from spate.target import Target
 from spate.units import in_data_units
 
 _WORST_R_HAT, _LEAST_ESS = 1.05, 100
+_RUNAWAYS = {
+    "rho0": (5, "the range is far beyond the grid"),
+    "zeta": (30, "nothing lasts from one time to the next"),
+    "rho1": (5, "diffusion spans the grid in a step"),
+}
 
 
 class MCMCFit(Predictor):
@@ -89,17 +94,25 @@ class MCMCFit(Predictor):
         if len(poor):
             doubts.append(
                 f"The chains have not mixed for {listing(poor.index, most=12)}: R-hat is up to {poor.r_hat.max():.2f} "
-                f"(limit {_WORST_R_HAT}) and the effective sample size down to {poor.ess.min():.0f} (limit {_LEAST_ESS})."
-                " Raise draws and burn_in. If a trace wanders off, the data need a proper prior for that parameter."
+                f"(limit {_WORST_R_HAT}) and the effective sample size down to {poor.ess.min():.0f} "
+                f"(limit {_LEAST_ESS}). Raise draws and burn_in, and look at plot_traces()."
             )
         space = self._target.space
+        for name, (limit, meaning) in _RUNAWAYS.items():
+            unaided = name in space.names and name not in self._target.priors.own
+            if unaided and (self.posterior[name] > limit).mean() > 0.02:
+                doubts.append(
+                    f"{name} runs off to {float(self.posterior[name].max()):.3g}, where {meaning}. The "
+                    "likelihood is flat there, so the default priors drive the result. Fix it, or give it and sigma2 "
+                    "proper priors."
+                )
         for at, period in space.drifts:
             drift = self.posterior[space.names[at]].to_numpy()
             turns = np.exp(2j * np.pi * drift / period)
             if space.periodic and drift.std() > 1.5 * np.angle(turns / turns.mean()).std() * period / (2 * np.pi):
                 doubts.append(
-                    f"{space.names[at]} lies at both ends of its range, which are the same drift on the torus. Its mean "
-                    "and quantiles mislead, though predictions don't. Use more padding, or more frequent times."
+                    f"{space.names[at]} lies at both ends of its range, which are the same drift on the torus. Its "
+                    "mean and quantiles mislead, though predictions don't. Use more padding, or more frequent times."
                 )
         return doubts
 
@@ -109,7 +122,7 @@ class MCMCFit(Predictor):
             import arviz
         except ImportError:
             raise ImportError("to_arviz needs ArviZ: pip install arviz. The draws are also in .posterior.") from None
-        groups = {"posterior": self.posterior.copy(deep=True)}
+        groups: dict[str, Any] = {"posterior": self.posterior.copy(deep=True)}
         groups["sample_stats"] = self._dataset({"lp": self._heights}, slice(self._burn_in, None))
         if self._burn_in:
             groups["warmup_posterior"] = self._dataset(self._traces, slice(self._burn_in))

@@ -106,8 +106,8 @@ def _when(problem: Problem, times: Any, ahead: int | None) -> tuple[pd.Index, Fl
     steps = clock.in_steps(labels)
     if (steps < 0).any():
         raise InputError(
-            f"The times {listing(labels[steps < 0])} are before the data begin, at {clock.labels[0]}. To look back, fit "
-            "with missing values at those times."
+            f"The times {listing(labels[steps < 0])} are before the data begin, at {clock.labels[0]}. To look back, "
+            "fit with missing values at those times."
         )
     if labels.has_duplicates:
         raise InputError(f"The times {listing(labels[labels.duplicated()])} are repeated. Ask for each once.")

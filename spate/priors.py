@@ -38,7 +38,7 @@ def _log_density(name: str, prior: Any) -> LogDensity:
     density = getattr(prior, "logpdf", prior)
     if not callable(density):
         raise InputError(
-            f"The prior of {name} must be a SciPy distribution, or a function that gives the log density, not {prior!r}. "
+            f"The prior of {name} must be a SciPy distribution, or a log density function, not {prior!r}. "
             "To hold a parameter at a value, use fixed=."
         )
 
@@ -58,7 +58,7 @@ class Priors:
             raise InputError("priors must be a dict such as {'zeta': scipy.stats.expon()}.")
         if unknown := [name for name in given if name not in space.names + covariates]:
             raise InputError(
-                f"priors names {listing(unknown)}, but what is estimated is {listing(space.names + covariates, most=20)}."
+                f"priors names {listing(unknown)}, but the fit estimates {listing(space.names + covariates, most=20)}."
             )
         self.own = {name: _log_density(name, prior) for name, prior in given.items()}
         self.of_values = [(i, self.own.get(ALL_NAMES[i], DEFAULTS[ALL_NAMES[i]])) for i in space.free]

@@ -111,8 +111,8 @@ class Problem:
         if self.mapping != "cells":
             if site_seconds(len(self.clock.steps), len(cells), self.basis.size) > 60:
                 raise InputError(
-                    f"{self.basis.size:,} functions are too many for {len(cells):,} stations at {len(self.clock.steps):,}"
-                    " times. Lower n_basis, or use mapping='cells'. A table of a whole grid is best passed as a cube."
+                    f"{self.basis.size:,} functions are too many for {len(cells):,} stations at these times. Lower "
+                    "n_basis, or use mapping='cells'. A table of a whole grid is best passed as a cube."
                 )
             self.loadings = self.basis_at(cells)
             return
@@ -143,7 +143,7 @@ class Problem:
         columns = self.design[:, ~np.isnan(self.values)].T
         sizes = np.linalg.norm(columns, axis=0)
         novelty = np.zeros(len(sizes))
-        novelty[: min(columns.shape)] = np.abs(np.linalg.qr(columns, mode="r").diagonal())
+        novelty[: min(columns.shape)] = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
         if (redundant := novelty <= 1e-6 * sizes).any():
             raise InputError(
                 f"The covariate {self.covariates[int(np.argmax(redundant))]!r} is zero, or as good as a combination of "

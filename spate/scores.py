@@ -70,8 +70,8 @@ def _at_labels(observed: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
         wanted, held = like.indexes[dim], observed.indexes[dim]
         if held.has_duplicates or not wanted.isin(held).all():
             raise InputError(
-                f"Along {dim!r}, observed repeats labels or lacks some of the draws', {listing(wanted, most=3)}. Give it "
-                "each once, with NaN where nothing was observed."
+                f"Along {dim!r}, observed repeats labels or lacks some of the draws', {listing(wanted, most=3)}. "
+                "Give it each once, with NaN where nothing was observed."
             )
         observed = observed.isel({dim: held.get_indexer(wanted)})
     observed = observed.transpose(*like.dims)

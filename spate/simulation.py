@@ -55,7 +55,7 @@ def simulate(
         raise InputError("Give either shape=(times, ny, nx) or like=a cube.")
     if like is not None and not (isinstance(like, xr.DataArray) and like.ndim == 3):
         raise InputError("like must be an xarray.DataArray over time, y and x. For a plain array give shape.")
-    sizes: Any = like.shape if shape is None else shape
+    sizes: Any = shape if like is None else like.shape
     if np.shape(sizes) != (3,):
         raise InputError(f"shape must be (times, ny, nx), not {shape!r}.")
     refuse_size(

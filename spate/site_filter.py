@@ -22,7 +22,7 @@ Moves = tuple[Floats, Floats, Indices, Indices]
 # The gains, the reciprocal sds of the errors, and each time's row among them.
 Gains = tuple[Floats, Floats, Indices]
 
-_SETTLED = 1e-13
+_SETTLED = 1e-12
 
 
 def site_seconds(times: int, sites: int, functions: int) -> float:

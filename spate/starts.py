@@ -96,9 +96,24 @@ def find_modes(problem: Problem, space: Space, residuals: Floats, given: dict[st
     found = sorted((profile.maximum(start, 0.03) for start in starts), key=lambda mode: -mode[0])
     modes: list[Floats] = []
     for height, position in found:
+        if problem.on_grid and problem.domain.torus != problem.domain.shape:
+            position = _unaliased(problem, space, residuals, position)
         if height >= found[0][0] - RIVALRY and all(space.drift_gap(position, mode) > 0.02 for mode in modes):
             modes.append(position)
     return modes
+
+
+def _unaliased(problem: Problem, space: Space, residuals: Floats, position: Floats) -> Floats:
+    """To the stand-in for a padded grid, drifts that differ by the data's own side are one. Find which it is."""
+    domain, seen = problem.domain, ~np.isnan(residuals).all(axis=1)
+    padded = GridFilter(problem.dynamics, np.nan_to_num(residuals), seen, problem.design[:0], problem.design_waves[:0])
+    aliases = [position]
+    for at, period in space.drifts if space.periodic else []:
+        axis = int(space.free[at] == MU_X)
+        side, unit = period * domain.shape[axis] / domain.torus[axis], np.eye(space.size)[at]
+        drifts = math.remainder(position[at], side) + side * np.array([0, -1, 1])
+        aliases = [alias + unit * (drift - alias[at]) for alias in aliases for drift in drifts]
+    return max(aliases, key=Profile(padded, space, False, 1.0).height)
 
 
 def _position(space: Space, dynamics: Dynamics, variance: float, candidate: dict[int, float]) -> Floats:
@@ -147,7 +162,10 @@ def _drifts(dynamics: Dynamics, coefficients: Floats, space: Space) -> list[tupl
     (across, up), gaps = basis._orders[singles + low].T, np.diff(dynamics.times).round(2)
     reach = int(max(across.max(), np.abs(up).max()))
     orders, shares = np.arange(-reach, reach + 1), np.fft.fftshift(np.fft.fftfreq(8 * reach + 8))
-    shifts = [shares * space.periods[i] if i in space.free else np.array([space.base[i]]) for i in (MU_Y, MU_X)]
+    shifts = [
+        shares * side if i in space.free else np.array([space.base[i]])
+        for i, side in zip((MU_Y, MU_X), basis.sides, strict=True)
+    ]
     # Short waves that diffusion wipes out in a step add only noise, so they count less.
     weights, surface = 1 / (1 + np.hypot(across, up)), np.zeros([len(shift) for shift in shifts])
     lengths, counts = np.unique(gaps, return_counts=True)

@@ -61,7 +61,7 @@ class Target:
         field = problem.at_sites(chosen.states(np.array(values[:9]), beta, rng))
         if len(beta):
             field += np.tensordot(beta, problem.design, 1)
-        hidden = field.take(self.hidden)
+        hidden = field.ravel()[self.hidden]
         # The inverse of the CDF, on a log scale that holds far into the tail.
         below = special.ndtri_exp(special.log_ndtr(-hidden[:n] / sd) - rng.standard_exponential(n))
         hidden += sd * np.r_[below, rng.standard_normal(len(self.gaps))]
@@ -72,7 +72,7 @@ class Target:
         """A filter that ignores the values held for the gaps, so that a draw from it forgets them at once."""
         chosen = self.problem.filter(self.gaussian(power, hidden[: len(self.censored)]))
         if isinstance(chosen, GapFilter):
-            chosen.tolerance = 1e-6
+            chosen.for_sampler = True
         return chosen
 
 

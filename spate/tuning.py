@@ -7,6 +7,8 @@ import numpy as np
 from scipy import special
 
 from spate.errors import Floats, InputError
+from spate.gap_filter import GapFilter
+from spate.grid_filter import Filter
 from spate.parameters import RHO0, RHO1, SIGMA2, TAU2, ZETA
 from spate.search import climb
 from spate.space import ALL_NAMES, POWER
@@ -22,6 +24,7 @@ class Tuning:
     root: Floats  # Of the covariance at the best, given the hidden values.
     hidden: Floats
     refresh: int  # Every so many iterations, the gaps are drawn afresh from their exact conditional law.
+    walks: int  # The steps of the random walk in an iteration.
 
 
 def first_guess(target: Target) -> tuple[float, Floats]:
@@ -54,15 +57,13 @@ def tune(target: Target, start: dict[str, float], rng: np.random.Generator) -> T
         values, beta = target.priors.within_support(values, beta, space)
         modes.append(np.r_[space.position(values), beta])
     sizes = np.sqrt((problem.design**2).mean(axis=(1, 2)))
-    widths, refresh = np.r_[space.widths, 10 * math.sqrt(variance) / sizes], 1
+    widths, chosen = np.r_[space.widths, 10 * math.sqrt(variance) / sizes], None
     position, root = modes[0], np.empty((0, 0))
     for _ in range(4 if len(target.hidden) else 1):
         values, beta = space.values(position), position[space.size :]
         for _ in range(10 if len(target.censored) else min(len(target.gaps), 1)):
             chosen = target.without_gaps(values[POWER], hidden)
             hidden = target.redraw(values, beta, chosen, rng)
-            # An exact draw costs about a plain one for each iteration of its solver. It gets half of the time.
-            refresh = max(1, getattr(chosen, "iterations", 10) // 2)
         height = Conditional(target, hidden)
         if height(position) == -math.inf:
             raise InputError(
@@ -72,4 +73,16 @@ def tune(target: Target, start: dict[str, float], rng: np.random.Generator) -> T
             position, root = climb(height, position, widths, 3 if len(target.hidden) else 20)
     rivals = [mode if len(target.hidden) else climb(height, mode, widths, 20)[0] for mode in modes[1:]]
     rivals = [mode for mode in rivals if space.drift_gap(mode, position) > 0.02 and height(mode) > -math.inf]
-    return Tuning(np.array([position, *rivals]), root, hidden, refresh)
+    return Tuning(np.array([position, *rivals]), root, hidden, *_schedule(target, chosen))
+
+
+def _schedule(target: Target, exact: Filter | None) -> tuple[int, int]:
+    """How often gaps are drawn afresh, and the steps of an iteration. No one part should take all the time."""
+    if not len(target.hidden):
+        return 1, 1
+    # A step costs a pass of the spectral filter, or far more if it has stations or a new power.
+    dear = target.problem.loadings is not None or POWER in target.space.free
+    if isinstance(exact, GapFilter) and exact.has_holes:
+        # Redrawn given the field, and the field given them, the values inside a hole would hardly move.
+        return 1, 15 if dear else 40
+    return 20, 6 if dear else 15
