@@ -14,7 +14,7 @@ def plot_marginal(
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=(5, 3.2), layout="constrained").add_subplot()
-    far_low, low, high, far_high = quantile([0.0005, 0.025, 0.975, 0.9995])
+    far_low, low, high, far_high = quantile([0.001, 0.025, 0.975, 0.999])
     # A long tail would squeeze the rest into a spike.
     ends = max(far_low, low - (high - low) / 2), min(far_high, high + (high - low) / 2)
     if low == high:

@@ -16,7 +16,9 @@ from inla_lite.results.tabulation import Tabulation
 from inla_lite.results.weighted import WeightedValues
 from mesh.arrays import Matrix, Vector
 
-_SPACING, _LAST_KNOT = 0.65, 3.3
+_SPACINGS, _LAST_KNOT = (0.65, 0.35, 0.2), 3.3
+_CLOSE = 0.002
+"""A CDF this near to that of the values needs no more knots."""
 _POINTS_AN_INTERVAL = 40
 _STIFFNESS = 1e-6
 """It tells only in the far tails, where the values are few."""
@@ -25,13 +27,27 @@ _STIFFNESS = 1e-6
 def smooth(weighted: WeightedValues) -> Tabulation:
     """It has the quantiles of the table of hyperparameters."""
     free, restore = _unbounded(weighted.values, *weighted.bounds)
-    knots = _knots(free, weighted.weights)
+    probabilities = np.linspace(0.005, 0.995, 199)
+    quantiles = weighted_quantiles(free, weighted.weights, probabilities)
+    best, least = None, np.inf
+    for spacing in _SPACINGS:
+        table = _tabulate(free, weighted.weights, _knots(free, weighted.weights, spacing))
+        misfit = np.abs(special.ndtr(table.score_at()(quantiles)) - probabilities).max()
+        # More knots that gain less than this only follow the noise of the values.
+        if best is None or misfit < least / 3:
+            best, least = table, misfit
+        if least < _CLOSE:
+            break
+    assert best is not None
+    return _through(best, weighted_quantiles(free, weighted.weights, PROBABILITIES)).mapped(restore)
+
+
+def _tabulate(free: Vector, weights: Vector, knots: Vector) -> Tabulation:
     grid = np.interp(np.linspace(0, 1, _POINTS_AN_INTERVAL * len(knots)), np.linspace(0, 1, len(knots)), knots)
-    log_density = _fit(np.clip(free, knots[0], knots[-1]), weighted.weights, knots, grid)
+    log_density = _fit(np.clip(free, knots[0], knots[-1]), weights, knots, grid)
     area = interpolate.PchipInterpolator(grid, np.exp(log_density(grid))).antiderivative()
     total = area(grid[-1])
-    table = Tabulation.of(lambda at: area(at) / total, lambda at: np.exp(log_density(at)) / total, grid)
-    return _through(table, weighted_quantiles(free, weighted.weights, PROBABILITIES)).mapped(restore)
+    return Tabulation.of(lambda at: area(at) / total, lambda at: np.exp(log_density(at)) / total, grid)
 
 
 def _unbounded(values: Vector, low: float, high: float) -> tuple[Vector, Callable[[Vector], Vector]]:
@@ -46,13 +62,13 @@ def _unbounded(values: Vector, low: float, high: float) -> tuple[Vector, Callabl
     return values, lambda free: free
 
 
-def _knots(values: Vector, weights: Vector) -> Vector:
+def _knots(values: Vector, weights: Vector, spacing: float) -> Vector:
     """Evenly spread along the normal quantile plot, so that both a narrow peak and a wide trough get some."""
     scores = np.linspace(-_LAST_KNOT, _LAST_KNOT, 67)
     low, *quantiles, high = weighted_quantiles(values, weights, [1e-9, *special.ndtr(scores), 1 - 1e-9])
     sd = np.sqrt(weights @ (values - weights @ values) ** 2)
     path = np.append(0, np.cumsum(np.hypot(np.diff(scores), np.diff(quantiles) / sd))) / np.sqrt(2)
-    inner = np.interp(np.linspace(0, path[-1], round(path[-1] / _SPACING) + 1), path, quantiles)
+    inner = np.interp(np.linspace(0, path[-1], round(path[-1] / spacing) + 1), path, quantiles)
     # At a hard edge the outer quantiles crowd together.
     inner = inner[(inner > low + 0.1 * sd) & (inner < high - 0.1 * sd)]
     return np.unique([low, *inner, high])

@@ -125,14 +125,13 @@ def test_bad_input(fit, call, message):
         call(fit)
 
 
-@settings(max_examples=50, deadline=None, derandomize=True)
 @given(st.dictionaries(st.sampled_from([*NAMES, ("r", "St. Mary (north-east)")]), st.floats(-1e6, 1e6), min_size=1))
 def test_written_weights_are_read_back(weights):
     text = "+".join(f"{w!r}*{key if isinstance(key, str) else f'r[{key[1]}]'}" for key, w in weights.items())
     assert read_expression(text, NAMES, ["r"]) == weights
 
 
-@settings(max_examples=200, deadline=None, derandomize=True)
+@settings(max_examples=200)
 @given(st.text("xr2e.[]()+-*/ :", max_size=12))
 def test_any_text_is_read_or_refused(text):
     try:
