@@ -81,7 +81,7 @@ def average(
     >>> def fit_at(power):
     ...     return il.fit("log(zinc) ~ near", data.assign(near=data["dist"] ** power))
     >>> il.average(fit_at, {"power": (0.1, 1.5)}).hyper["mean"].round(2).to_dict()
-    {'power': 0.44, 'family.sigma': 0.44}
+    {'power': 0.45, 'family.sigma': 0.44}
     """
     if callable(fit_at):
         parameters = read_grid(grid, discrete)

@@ -13,7 +13,6 @@ from inla_lite.model.latent import Latent
 import dense
 from reference_cases import CASES, Case
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:Effect 'field'. The mesh is too coarse for a range of 0.5")
 
 
