@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -13,7 +14,8 @@ from inla_lite.effects.effect import Component, Context, Effect, combine_constra
 from inla_lite.effects.knots import Limits, check_knots, distinct, lost_resolution, thin
 from inla_lite.effects.mappers import MeshMapper
 from inla_lite.effects.structure import Structure
-from inla_lite.effects.walk_review import BoundWalk, missed_between
+from inla_lite.effects.walk_forecast import OpenWalk
+from inla_lite.effects.walk_review import missed_between
 from inla_lite.errors import InputError
 from inla_lite.linalg import Constraints
 from inla_lite.priors.hyperparameter import Setting, Spread
@@ -23,7 +25,8 @@ from mesh.arrays import Mask, Vector
 
 class _RandomWalk(Effect):
     """
-    The walk has a node at each knot, and is linear between knots. Uneven gaps count at their length.
+    The walk has a node at each knot, and is linear between knots. Uneven gaps count at their length. In
+    predicting, it carries on beyond its first and last knots.
 
     Parameters
     ----------
@@ -89,14 +92,17 @@ class _RandomWalk(Effect):
         # A walk that follows the data from knot to knot may be a mode of its own.
         rough = context.typical * math.sqrt(np.median(structure.structure[structure.pattern.diagonal][spanning])) / 3
         sum_to_zero = context.has_level if self._sum_to_zero is None else self._sum_to_zero
-        remedy = "Give the walk knots= that reach them, or add them to the data with a missing response."
+        remedy = "Give the walk knots= that reach them."
         lost, missed = self._losses(line, values[context.observed])
-        return BoundWalk(
+        return OpenWalk(
             description,
             (replace(sigma, other_starts=(math.log(rough),)),),
-            structure,
-            MeshMapper(line, _labels(knots, column), remedy, (axis,)),
-            combine_constraints(spanning.astype(float), sum_to_zero, self._constraints),
+            constraints=combine_constraints(spanning.astype(float), sum_to_zero, self._constraints),
+            precision=structure,
+            mapper=MeshMapper(line, _labels(knots, column), remedy, (axis,)),
+            order=self._order,
+            structure_on=partial(self._structure, solver=context.solver),
+            unit=unit,
             floor=structure.floor,
             lost=lost,
             missed=missed / unit / context.typical,

@@ -146,5 +146,5 @@ def test_dates_and_numbers_do_not_mix(effect, fitted, new):
 
 
 def test_a_range_error_shows_dates():
-    with pytest.raises(il.InputError, match=r"within \[2020-01-01, 2020-01-30\]"):
-        fit_walk(il.RW1(), SERIES.assign(t=DAYS)).predict({"t": DAYS + pd.Timedelta(days=5)})
+    with pytest.raises(il.InputError, match=r"span \[2020-01-01, 2020-01-30\]"):
+        fit_walk(il.RW1(), SERIES.assign(t=DAYS)).predict({"t": DAYS + pd.Timedelta(days=500)})

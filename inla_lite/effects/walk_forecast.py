@@ -1,0 +1,81 @@
+"""Carrying a random walk on beyond its first and last knots.
+
+Further knots add increments that are independent of the old ones, so the old nodes keep their prior exactly.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.effects.axes import coordinates
+from inla_lite.effects.effect import Component
+from inla_lite.effects.mappers import MeshMapper
+from inla_lite.effects.structure import Structure
+from inla_lite.effects.walk_review import BoundWalk
+from inla_lite.errors import refuse_rows
+from mesh import Mesh1D, mesh_1d
+from mesh.arrays import Indices, Vector
+from mesh.inputs import rounding_tolerance
+
+_FARTHEST = 10
+"""In spans of the knots. A value that lies farther is more likely in other units than meant."""
+_EVEN_STEPS, _GROWTH = 200, 1.03
+"""After so many steps they lengthen, so that the number of knots and their rounding stay bounded."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OpenWalk(BoundWalk):
+    precision: Structure
+    mapper: MeshMapper
+    order: int
+    structure_on: Callable[[Mesh1D], Structure]
+    """Unscaled."""
+    unit: float
+    """The sd by which the walk is scaled."""
+
+    def extended(self, inputs: pd.DataFrame) -> tuple[Component, Indices] | None:
+        line, (axis,), column = self.mapper.mesh, self.mapper.axes, inputs.iloc[:, 0]
+        assert isinstance(line, Mesh1D)
+        if line.boundary == "cyclic":
+            return None
+        axis.require(column)
+        values, knots = coordinates(inputs)[:, 0], line.knots
+        beyond = np.maximum(knots[0] - values, values - knots[-1])
+        if beyond.max() <= rounding_tolerance(knots):
+            return None
+        refuse_rows(
+            beyond > _FARTHEST * np.ptp(knots),
+            inputs.index,
+            f"Column {column.name!r} lies outside the walk's knots, which span {axis.interval(*knots[[0, -1]])}, by "
+            f"over {_FARTHEST} times that span",
+            "Check its units, or give the walk knots= that reach so far.",
+        )
+        before = knots[0] - self._offsets(knots[0] - values, knots)[::-1]
+        wider = np.concatenate([before, knots, knots[-1] + self._offsets(values - knots[-1], knots)])
+        line, kept = mesh_1d(wider, boundary="free"), len(before) + np.arange(len(knots))
+        structure = replace(self.structure_on(line), reference_sd=self.unit).standardised()
+        return replace(
+            self,
+            precision=replace(structure, floor=self.precision.floor),
+            mapper=replace(self.mapper, mesh=line, nodes=axis.labels(wider).rename(self.mapper.nodes.name)),
+            constraints=self.constraints and self.constraints.placed(kept, len(wider)),
+        ), kept
+
+    def _offsets(self, distances: Vector, knots: Vector) -> Vector:
+        """Of the new knots from one end, given how far the rows lie beyond it."""
+        distances, step = distances[distances > rounding_tolerance(knots)], float(np.median(np.diff(knots)))
+        if not len(distances):
+            return distances
+        if self.order == 1:
+            # A walk of the first order is exact on any knots. Rounding joins only those too close to tell apart.
+            grain = 2.0 ** math.floor(math.log2(np.ptp(knots) * 1e-7))
+            return np.unique(np.ceil(distances / grain)) * grain
+        # One of the second order depends on its knots, so these must not depend on the rows.
+        steps, reach = [step], step
+        while reach < distances.max():
+            steps.append(steps[-1] * (_GROWTH if len(steps) >= _EVEN_STEPS else 1))
+            reach += steps[-1]
+        return np.cumsum(steps)
