@@ -1,7 +1,9 @@
 """The errors and warnings of ``inla_lite``, and the wording that they share."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
@@ -18,6 +20,22 @@ class RangeError(InputError):
 
 class FitWarning(UserWarning):
     """Trouble that leaves a usable answer. It is also kept in ``Fit.warnings``."""
+
+
+class Notice(str):
+    """A warning that was given when its cause arose. A fit keeps it, and does not give it again."""
+
+
+class Cleaning(Notice):
+    """A notice of input that was put right, which casts no doubt on a fit."""
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the user's own line, however many of our calls and cached properties lie between."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("inla_lite", "functools"):
+        frame, level = frame.f_back, level + 1
+    warn(message, FitWarning, stacklevel=level)
 
 
 def listing(items: Iterable[Any], *, most: int = 8) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.effects import Component, Effect
-from inla_lite.errors import FitWarning, InputError, require_choice
+from inla_lite.errors import FitWarning, InputError, Notice, require_choice
 from inla_lite.families import Family
 from inla_lite.inference import checkpoint
 from inla_lite.inference.conditioning import CONDITIONING
@@ -135,7 +135,8 @@ def fit(
         result = Fit(mixture, quadrature, trouble)
     # An average sums up the warnings of its fits.
     for message in () if CONDITIONING.get() else result.warnings:
-        warnings.warn(message, FitWarning, stacklevel=2)
+        if not isinstance(message, Notice):
+            warnings.warn(message, FitWarning, stacklevel=2)
     return result
 
 

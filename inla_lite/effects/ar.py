@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -59,7 +58,7 @@ class AR(Effect):
         sum_to_zero: bool = False,
         constraints: Constraints | None = None,
     ) -> None:
-        if not (isinstance(p, Integral) and 1 <= p <= _HIGHEST_ORDER):
+        if not (isinstance(p, int | np.integer) and 1 <= p <= _HIGHEST_ORDER):
             raise InputError(f"The order p must be a whole number from 1 to {_HIGHEST_ORDER}, not {p!r}.")
         self._spread, self._pacf, self._step = Spread(sigma, precision), one_each(pacf, p, "pacf"), check_step(step)
         for setting in self._pacf:

@@ -70,7 +70,7 @@ def check_lattice(x: Any, y: Any, shape: Any) -> None:
         return
     if x is not None or y is not None:
         raise InputError("Give shape, or x and y, not both.")
-    if not (np.shape(shape) == (2,) and all(isinstance(count, Integral) and count > 1 for count in shape)):
+    if not (np.shape(shape) == (2,) and all(isinstance(count, Integral) and int(count) > 1 for count in shape)):
         raise InputError(f"shape must be two whole numbers of 2 or more, not {shape!r}.")
     _require_room(int(shape[0]) * int(shape[1]))
 

@@ -168,7 +168,7 @@ class TimeMapper:
         ticks = np.unique(clock.ticks(column))
         if clock.categories is not None:
             ticks = np.arange(len(clock.categories), dtype=float)
-        return cls._at(clock, ticks, column.name, whole or (clock.is_regular and np.ptp(ticks) < 4 * len(ticks)))
+        return cls._at(clock, ticks, column.name, whole or bool(clock.is_regular and np.ptp(ticks) < 4 * len(ticks)))
 
     @classmethod
     def _at(cls, clock: Clock, ticks: Vector, name: Any, whole: bool) -> "TimeMapper":

@@ -80,7 +80,7 @@ class Restriction:
         mean = feasible - factor.solve(pattern.multiply(values, feasible))
         square = pattern.multiplicity * mean[pattern.rows] * mean[pattern.columns]
         gradient = self._precision.derivatives(theta) @ (pattern.multiplicity * factor.selected_inverse() + square)
-        return factor.logdet + values @ square, gradient
+        return float(factor.logdet + values @ square), gradient
 
 
 def _unit_rows(matrix: Sparse) -> Sparse:

@@ -1,7 +1,6 @@
 """A seasonal pattern that may change slowly."""
 
 from functools import partial
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -53,7 +52,7 @@ class Seasonal(Effect):
         scale: bool | None = None,
         step: object = None,
     ) -> None:
-        if not (isinstance(period, Integral) and period > 1):
+        if not (isinstance(period, int | np.integer) and period > 1):
             raise InputError(f"period must be a whole number of steps, 2 or more, not {period!r}.")
         self._period, self._spread, self._scale = int(period), Spread(sigma, precision), scale
         self._step = check_step(step)

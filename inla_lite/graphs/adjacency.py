@@ -5,9 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from inla_lite.errors import InputError
+from inla_lite.errors import Cleaning, InputError, Notice
 from inla_lite.graphs.links import Links, note_repeats, without_loops, without_repeats
 from mesh.arrays import Sparse
+
+_APART = (
+    "Most of the polygons touch no other. If slivers lie between them, bridge those with "
+    "il.Graph.from_polygons(..., tolerance=distance)."
+)
 
 
 def symmetric_adjacency(links: Links, *, weights: bool | None, symmetrize: bool) -> tuple[Sparse, tuple[str, ...]]:
@@ -31,12 +36,9 @@ def symmetric_adjacency(links: Links, *, weights: bool | None, symmetrize: bool)
     links = links.both_ways()
     if weights:
         _require_equal_weights(links)
-    matrix = links.matrix()
+    matrix, notes = links.matrix(), [Cleaning(note) for note in notes]
     if links.shapes is not None and np.mean(np.diff(matrix.indptr) == 0) > 0.5 and len(links.labels) > 2:
-        notes.append(
-            "Most of the polygons touch no other. If slivers lie between them, bridge those with "
-            "il.Graph.from_polygons(..., tolerance=distance)."
-        )
+        notes.append(Notice(_APART))
     return sparse.csr_array((matrix + matrix.T) / 2), tuple(notes)
 
 

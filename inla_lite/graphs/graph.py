@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
-from warnings import warn
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
 
-from inla_lite.errors import FitWarning, InputError, listing
+from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.graphs import kinds, readers
 from inla_lite.graphs.adjacency import symmetric_adjacency
 from inla_lite.graphs.contiguity import of_polygons
@@ -50,7 +49,7 @@ class Graph:
     labels : pandas.Index
     polygons : array of shapely geometries, or None
     warnings : tuple of str
-        What was cleaned: self-loops, repeated edges and weights.
+        What was cleaned: self-loops, repeated edges and weights. A fit keeps these, and does not warn again.
 
     Examples
     --------
@@ -80,7 +79,7 @@ class Graph:
         links = source if isinstance(source, Links) else kinds.read_links(source, labels)
         adjacency, notes = symmetric_adjacency(links, weights=weights, symmetrize=symmetrize)
         for note in notes:
-            warn(note, FitWarning, stacklevel=3 if source is links else 2)
+            warn_caller(note)
         shapes = links.shapes
         vars(self).update(
             adjacency=adjacency,

@@ -12,6 +12,7 @@ from inla_lite.columns import as_table, by_row, complete
 from inla_lite.effects import BY_NAME, Context, Effect
 from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.families import Family
+from inla_lite.families.separation import separation_warnings
 from inla_lite.linalg.design import Design
 from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
 from inla_lite.model.collinearity import own_spread, refuse_collinear, spans
@@ -98,8 +99,10 @@ def build_problem(
             f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its "
             "level. Check the data, and state that prior with fixed_prior."
         )
-    elif INTERCEPT in fixed.names:
-        default_sd[fixed.names.index(INTERCEPT)] = np.inf
+    else:
+        warnings += separation_warnings(likelihood.family, likelihood.data, fixed_matrix[observed], fixed.names)
+        if INTERCEPT in fixed.names:
+            default_sd[fixed.names.index(INTERCEPT)] = np.inf
     coefficients = Coefficients(choose_priors(fixed.names, fixed_prior, default_sd), from_nodes)
 
     predictor = Predictor(terms, fixed, coefficients)

@@ -16,6 +16,11 @@ from inla_lite.errors import InputError, listing
 
 _QUOTED = re.compile(r"`([^`]+)`")
 _EXAMPLE = "'rain ~ 1 + height + matern(x, y)'"
+_FROM_R = {
+    "f": "Here an effect is called by its name: iid(group), or area(region) with effects={'area': il.BYM2(graph)}.",
+    "factor": "Here a factor is written C(column).",
+    "offset": "Here give offset='column' to fit, or for offset(log(E)) give exposure='E'.",
+}
 
 
 @dataclass(frozen=True)
@@ -135,6 +140,8 @@ def _effect_call(factor: Any, effects: Collection[str]) -> Call | None:
         return None
     tree, quoted = syntax_tree(factor.expr)
     for node in ast.walk(tree):
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor) and isinstance(node.right, ast.Constant):
+            raise InputError(f"In {factor.expr}, ^ is not a power. Write ** for that, as in I(x ** 2).")
         if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
             continue
         name = node.func.id
@@ -151,6 +158,8 @@ def _effect_call(factor: Any, effects: Collection[str]) -> Call | None:
             if len(set(columns)) < len(columns):
                 raise InputError(f"{factor.expr} repeats a column. Give each once.")
             return Call(factor.expr, name, tuple(columns), *by)
+        if name in _FROM_R:
+            raise InputError(f"The formula calls {name}, as in R. {_FROM_R[name]}")
         if name not in TRANSFORMS and name not in ("abs", "float", "int", "list", "range"):
             raise InputError(
                 f"The formula calls {name}, which is neither a function nor an effect. Define it with "

@@ -150,6 +150,5 @@ class Spread:
         """``typical`` is the sigma that would account for all the variation in the data."""
         setting, scales = (self.sigma, self._scales[:1]) if self.precision is None else (self.precision, self._scales)
         default = PC(above=2 * typical, p=0.05)
-        return Hyperparameter.of(
-            setting, *scales, default=default, guess=typical / 2, r_inla=r_inla and (r_inla, self._scales[1])
-        )
+        theirs = None if r_inla is None else (r_inla, self._scales[1])
+        return Hyperparameter.of(setting, *scales, default=default, guess=typical / 2, r_inla=theirs)

@@ -27,7 +27,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.columns import as_table
-from inla_lite.errors import InputError, require_choice
+from inla_lite.errors import InputError, require_choice, warn_caller
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.linalg import NormalMixture
 from inla_lite.model.hyperparameters import FAMILY
@@ -41,7 +41,7 @@ from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
 from inla_lite.results.predictive import observation_table
 from inla_lite.results.quantities import Quantities
-from inla_lite.results.review import median_hyperparameters, review, review_rows, warn_caller
+from inla_lite.results.review import median_hyperparameters, review, review_rows
 from inla_lite.results.skewing import marginals_of
 from inla_lite.results.summary import specification, summarise
 from inla_lite.results.survival import SurvivalCurves

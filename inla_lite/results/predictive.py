@@ -10,7 +10,6 @@ from inla_lite.results.tables import PROBABILITIES, mixture_table, pooled_moment
 from mesh.arrays import Vector
 
 _DRAWS = 20_000
-_ROWS_AT_ONCE = 100
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -31,13 +30,17 @@ def observation_table(
         return mixture_table(NormalMixture(predictor.weights, means, np.sqrt(variances)), index)
 
     means, variances = np.fmin(means, LARGEST), np.fmin(variances, LARGEST**2)
-    rng = np.random.default_rng(seed)
-    counts = np.diff(np.round(_DRAWS * np.cumsum(predictor.weights)), prepend=0).astype(int)
-    quantiles = np.empty((len(PROBABILITIES), len(index)))
-    for start in range(0, len(index), _ROWS_AT_ONCE):
-        rows, draws = slice(start, start + _ROWS_AT_ONCE), []
-        for k in np.flatnonzero(counts):
-            mean, sd = predictor.means[k, rows, None], predictor.sds[k, rows, None]
-            draws.append(family.sample(mean + sd * rng.standard_normal(counts[k]), trials[rows, None], theta[k], rng))
-        quantiles[:, rows] = np.quantile(np.hstack(draws), PROBABILITIES, axis=1, method="inverted_cdf")
+    rng, quantiles = np.random.default_rng(seed), np.empty((len(PROBABILITIES), len(index)))
+    owner = np.searchsorted(np.cumsum(predictor.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
+    kinds, kind = np.unique(np.array(theta), axis=0, return_inverse=True)
+    owners = [(kinds[k], owner[kind[owner] == k]) for k in np.unique(kind[owner])]
+    noises, start = [rng.standard_normal((1, len(used))) for _, used in owners], rng.bit_generator.state
+    for row, (mean, sd) in enumerate(zip(predictor.means.T, predictor.sds.T, strict=True)):
+        # Every row gets the same random numbers, so that its quantiles don't depend on the other rows.
+        rng.bit_generator.state = start
+        draws = [
+            family.sample(mean[used] + sd[used] * noise, trials[row, None, None], own, rng)
+            for (own, used), noise in zip(owners, noises, strict=True)
+        ]
+        quantiles[:, row] = np.quantile(np.hstack(draws), PROBABILITIES, method="inverted_cdf")
     return table([*pooled_moments(predictor.weights, means, variances), *quantiles], index)

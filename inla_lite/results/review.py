@@ -1,13 +1,12 @@
 """What a finished fit should warn of."""
 
-import sys
 from collections.abc import Iterable
-from warnings import warn
 
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import FitWarning, listing
+from inla_lite.errors import listing
+from inla_lite.errors import warn_caller as warn_caller
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.model.build import Problem
 from inla_lite.model.predictor import Term
@@ -16,14 +15,6 @@ from inla_lite.results.tables import weighted_quantiles
 from mesh.arrays import Vector
 
 _FEW_TRIALS, _LARGE_SIGMA = 4, 0.5
-
-
-def warn_caller(message: str) -> None:
-    """Warn at the user's own line, however many of our calls and cached properties lie between."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("inla_lite", "functools"):
-        frame, level = frame.f_back, level + 1
-    warn(message, FitWarning, stacklevel=level)
 
 
 def median_hyperparameters(problem: Problem, cloud: Cloud) -> dict[str, Vector]:
@@ -44,7 +35,7 @@ def review_rows(terms: Iterable[Term], medians: dict[str, Vector], table: pd.Dat
 def review(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
     model = mixture.problem.model
     warnings = [
-        f"Effect {term.name!r}: {message}"
+        type(message)(f"Effect {term.name!r}: {message}")
         for term in mixture.problem.predictor.terms
         for message in term.component.review(medians[term.name])
     ]

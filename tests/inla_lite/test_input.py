@@ -70,6 +70,9 @@ def test_bad_values(formula, column, value, options, message):
         ("level ~ 0", {}, "no terms"),
         ("g ~ z", {}, "'g' must hold numbers"),
         ("level ~ field(x, y)", {}, "calls field.*effects="),
+        ("level ~ f(g, model='iid')", {}, r"as in R.*iid\(group\)"),
+        ("level ~ offset(log(area))", {}, "as in R.*exposure="),
+        ("level ~ I(z^2)", {}, "not a power"),
         ("level ~ z", FIELD, "never calls 'f'"),
         ("level ~ z:iid(g)", {}, "term of its own"),
         ("level ~ rw1(np.log(z))", {}, "only names of columns"),
@@ -139,7 +142,6 @@ def test_bad_arguments(make, message):
         ("z", np.nan, "'z' is missing"),
         ("x", -3.0, "outside the mesh"),
         ("g", "new", "'g' has levels.*'new'"),
-        ("t", 99, "'t' has levels.*99"),
     ],
 )
 def test_bad_rows_to_predict(column, value, message):

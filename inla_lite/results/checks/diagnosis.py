@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from inla_lite.errors import Cleaning
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.linalg import single_blas_thread
 from inla_lite.results.checks.approximation import approximation_findings
@@ -23,7 +24,7 @@ def diagnose(parts: list[WeightedFit], cloud: Cloud, warnings: Sequence[str]) ->
     """
     mixture = heaviest(parts).mixture
     problem, checked = mixture.problem, ["convergence", "the influence of the priors"]
-    findings = [Finding("warning", True, message) for message in warnings]
+    findings = [Finding("warning", not isinstance(message, Cleaning), message) for message in warnings]
     findings += prior_findings(mixture, cloud)
     if fields := fields_of(problem, median_hyperparameters(problem, cloud)):
         checked.append("the mesh and its boundary")

@@ -79,7 +79,9 @@ def test_pc_prior_of_a_mixing_parameter_is_exponential_in_the_dense_divergence(e
         change = (parameter.log_prior(logit + 1e-5)[0] - parameter.log_prior(logit - 1e-5)[0]) / 2e-5
         assert slope == pytest.approx(change, rel=1e-4)
     assert np.ptp(offsets) < 5e-3
-    total = integrate.quad(lambda logit: np.exp(parameter.log_prior(logit)[0]), -20, 12 if effect is il.BYM2 else 25, limit=200)[0]
+    total = integrate.quad(
+        lambda logit: np.exp(parameter.log_prior(logit)[0]), -20, 12 if effect is il.BYM2 else 25, limit=200
+    )[0]
     assert total == pytest.approx(1, abs=2e-3)
 
 

@@ -98,3 +98,14 @@ def test_a_varying_coefficient_carries_its_own_level_unless_a_fixed_term_does_in
 def test_bad_multipliers(formula, message):
     with pytest.raises(il.InputError, match=message):
         il.fit(formula, DATA)
+
+
+@pytest.mark.parametrize("kind", [il.Besag, il.BYM, il.BYM2, il.Leroux, il.BesagProper])
+def test_a_graph_that_needs_cleaning_warns_once_and_the_fit_keeps_it(kind):
+    data = {"name": list("abcabc"), "n": [30, 12, 20, 26, 15, 22]}
+    with pytest.warns(il.FitWarning, match="self-loops") as caught:
+        effect = kind([("a", "b"), ("b", "c"), ("c", "c")])
+    assert [warning.filename for warning in caught] == [__file__]
+    fit = il.fit("n ~ area(name)", data, family="poisson", effects={"area": effect}, integration="eb")
+    assert fit.warnings == (f"Effect 'area': {caught[0].message}",)
+    assert [(each.topic, each.is_serious) for each in fit.diagnose().findings[:1]] == [("warning", False)]

@@ -33,6 +33,7 @@ def test_the_three_scales_with_an_offset_and_an_exposure(case):
     link, response, observation = (fit.predict(new, scale=scale) for scale in ("link", "response", "observation"))
     np.testing.assert_allclose(link["mean"], fit.fixed["mean"] @ np.array([[1, 1], new["x"]]) + new["o"])
     np.testing.assert_allclose(response, fit.fitted.loc[new.index])
+    np.testing.assert_allclose(fit.predict(new[1:], scale="observation"), observation[1:])
     np.testing.assert_allclose(response["q0.975"], family.link.inverse(link["q0.975"]))
     np.testing.assert_allclose(fit.posterior(new).marginals.mean, link["mean"])
 
@@ -75,6 +76,13 @@ def test_complete_separation(link, defaults):
     data, family = {"y": X > 0.2, "x": X}, families.Binomial(link=link)
     fit = assert_finite_with_a_warning("y ~ x", data, "barely bound", family=family, defaults=defaults)
     np.testing.assert_array_equal(fit.fitted["q0.5"] > 0.5, data["y"])
+    assert "'x': these terms separate" in fit.warnings[0]
+
+
+def test_a_level_with_no_cases_warns_even_if_its_prior_keeps_it_near():
+    data = pd.DataFrame({"g": list("aaaabb"), "y": [3, 5, 2, 4, 0, 0]}, index=range(10, 16))
+    with pytest.warns(il.FitWarning, match=r"'g\[T.b\]': these terms separate .* rows 14, 15,"):
+        il.fit("y ~ g", data, family="poisson", fixed_prior=il.priors.Normal(0, 2))
 
 
 def test_zero_counts_leave_small_rates():
