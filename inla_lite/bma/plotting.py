@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 
 def plot_average(average: "Average", figure: Any) -> Any:
+    return arrange(panels_of_average(average), figure)
+
+
+def panels_of_average(average: "Average") -> list[Any]:
     hyper = [name for name in average.hyper.index if not name.rpartition(".")[2].startswith("precision")]
     conditioning = [name for name in average.grid.index.names if name in hyper or name in average._report.discrete]
     panels = [
@@ -22,7 +26,7 @@ def plot_average(average: "Average", figure: Any) -> Any:
         shared = [term.name for term in average._problem.predictor.terms if _has_one_set_of_nodes(average, term.name)]
         panels += panels_of_effects(average._problem, {name: average.effects[name] for name in shared})
         panels += [partial(intervals, average.fixed, "coefficients")] if len(average.fixed) else []
-    return arrange(panels + [partial(_density, average, name) for name in hyper if name not in conditioning], figure)
+    return panels + [partial(_density, average, name) for name in hyper if name not in conditioning]
 
 
 def _has_one_set_of_nodes(average: "Average", name: str) -> bool:
