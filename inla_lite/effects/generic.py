@@ -20,7 +20,7 @@ from inla_lite.linalg import Constraints, NotPositiveDefiniteError
 from inla_lite.linalg.null_space import find_null_space
 from inla_lite.priors import Beta, Hyperparameter, Interval, LogitNormal
 from inla_lite.priors.hyperparameter import Setting, Spread, check_setting
-from mesh.arrays import Sparse
+from mesh.arrays import Sparse, Vector
 
 
 class Generic(Effect):
@@ -83,6 +83,7 @@ class Generic(Effect):
         if not (rank_deficiency is None or (isinstance(rank_deficiency, Integral) and 0 <= rank_deficiency < size)):
             raise InputError(f"rank_deficiency must be a whole number from 0 to {size - 1}, not {rank_deficiency!r}.")
         self._labels = pd.RangeIndex(size) if labels is None else checked_labels(labels, size)
+        self._is_numbered = labels is None
         self._spread, self._beta, self._nullity, self._scale = Spread(sigma, precision), beta, rank_deficiency, scale
         self._sum_to_zero, self._constraints = sum_to_zero, constraints
 
@@ -92,12 +93,13 @@ class Generic(Effect):
         size, sum_to_zero, null_space = len(self._labels), self._sum_to_zero, precision.null_space
         if sum_to_zero is None:
             sum_to_zero = context.has_level and np.sum(null_space.sum(axis=0) ** 2) > (1 - 1e-6) * size
-        return Component(
+        return _Bound(
             f"{self._form} effect of {size:,} nodes, of rank {size - null_space.shape[1]:,}",
             hyperparameters,
             precision,
             _LabelMapper(self._labels.rename(inputs.columns[0])),
             combine_constraints(np.ones(size), bool(sum_to_zero), self._constraints),
+            may_count_from_one=self._is_numbered and not inputs.iloc[:, 0].isin([0]).any(),
         )
 
     def _first(self, context: Context) -> tuple[tuple[Hyperparameter, ...], Any]:
@@ -124,6 +126,19 @@ class Generic(Effect):
         r_inla = LogitNormal(0, 0.1**-0.5), scale
         beta = Hyperparameter.of(self._beta, scale, default=Beta(1, 1), guess=0.5, r_inla=r_inla, reaches_low=True)
         return (self._spread.hyperparameter(context.typical), beta), mixed_precision(structure, context.solver)
+
+
+@dataclass(frozen=True, eq=False)
+class _Bound(Component):
+    may_count_from_one: bool = False
+
+    def review(self, theta: Vector) -> list[str]:
+        size = len(self.mapper.nodes)
+        doubt = (
+            "The matrix's rows count from 0, and the data never name row 0. If they count from 1, as in R, each is "
+            f"matched to the wrong row. Say how they count, with labels=range({size}) or labels=range(1, {size + 1})."
+        )
+        return [doubt] * self.may_count_from_one
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,7 +67,7 @@ class Leroux(Effect):
         )
         return Areal(
             f"Leroux's autoregression on {describe(self._graph)}",
-            (self._spread.hyperparameter(context.typical * _roughness(structure)), rho),
+            (self._spread.hyperparameter(context.typical * _roughness(structure), r_inla=Gamma(1, 5e-4)), rho),
             mixed_precision(structure, context.solver),
             mapper,
             combine_constraints(np.ones(self._graph.size), self._sum_to_zero, self._constraints),

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from inla_lite.errors import InputError
-from inla_lite.families.distances import Ratio, blunted
+from inla_lite.families.distances import Ratio
 from inla_lite.families.family import Observations
 from inla_lite.families.links import LOG, Link, choose_link, normal_moments
 from inla_lite.families.survival import Survival, limits
@@ -100,7 +100,7 @@ class Cox(Survival):
 
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
         scales = [Ratio(f"ratio{knot + 2}", 1.0) for knot in range(self._to_logs.shape[1])]
-        return tuple(blunted(Hyperparameter.of(self._ratio, scale, default=_RATIO, guess=1)) for scale in scales)
+        return tuple(Hyperparameter.of(self._ratio, scale, default=_RATIO, guess=1) for scale in scales)
 
     def _at_starts(self, theta: Vector) -> tuple[Vector, Vector]:
         """The hazard in each step, and its integral up to the step."""

@@ -4,15 +4,15 @@ Each distance is the root of twice the Kullback-Leibler divergence from the simp
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from inla_lite.families.gamma_functions import stirling_error
-from inla_lite.priors import PC, Hyperparameter, Positive
-from inla_lite.priors.scales import Distance, Scale
+from inla_lite.priors import Positive
+from inla_lite.priors.scales import Distance
 
 
 def _root(divergence: float, first: float, second: float, sign: float = 1.0) -> Distance:
@@ -60,29 +60,6 @@ class Ratio(Positive):
 
     def distance(self, value: float) -> Distance:
         return math.log(value), 1 / value, -1 / value**2
-
-
-_TIP = 0.02
-
-
-class _Blunt(PC):
-    """A PC prior with values on both sides of its simplest model has a sharp tip there, on which a mode can't be
-    found by its gradient. This one has a parabola within a distance of 0.02, which costs 0.2% of the mass at rate 5.
-    """
-
-    def log_density(self, value: float, scale: Scale) -> tuple[float, float]:
-        (density, slope), (distance, first, _) = super().log_density(value, scale), scale.distance(value)
-        rate = -math.log(2 * min(self.p, 1 - self.p)) / abs(scale.distance(self.limit)[0])
-        inside = max(_TIP - abs(distance), 0.0)
-        return density - rate * inside**2 / (2 * _TIP), slope + math.copysign(rate, distance) * inside / _TIP * first
-
-
-def blunted(parameter: Hyperparameter) -> Hyperparameter:
-    def blunt(prior: Any) -> Any:
-        return _Blunt(above=prior.above, below=prior.below, p=prior.p) if isinstance(prior, PC) else prior
-
-    r_inla = parameter.r_inla and (blunt(parameter.r_inla[0]), parameter.r_inla[1])
-    return replace(parameter, prior=blunt(parameter.prior), r_inla=r_inla)
 
 
 _LARGE_DOF = np.polynomial.Polynomial([0, 0, 3 / 16, 3 / 16, 17 / 128, 29 / 320, 61 / 768])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from inla_lite.families.distances import WeibullShape, blunted
+from inla_lite.families.distances import WeibullShape
 from inla_lite.families.links import LOG, Link, choose_link
 from inla_lite.families.survival import Survival
 from inla_lite.priors import PC, LogNormal
@@ -39,7 +39,7 @@ class Weibull(Survival):
 
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
         default, at_rate_5 = LogNormal(0, 1), PC(below=0.5, p=math.exp(5 * _ALPHA.distance(0.5)[0]) / 2)
-        return (blunted(Hyperparameter.of(self._alpha, _ALPHA, default=default, guess=1, r_inla=(at_rate_5, _ALPHA))),)
+        return (Hyperparameter.of(self._alpha, _ALPHA, default=default, guess=1, r_inla=(at_rate_5, _ALPHA)),)
 
     def log_hazard(self, time: Vector, theta: Vector) -> Vector:
         return theta[0] + math.expm1(theta[0]) * np.log(time)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+_TALLEST = 10
+
 
 def plot_marginal(
     name: str, quantile: Callable[[Any], Any], density: Callable[[Any], Any], p: float | None, ax: Any, style: Any
@@ -23,7 +25,8 @@ def plot_marginal(
         shaded = quantile([(1 - p) / 2, (1 + p) / 2]) if p else []
         by_mass = np.clip(quantile(special.ndtr(np.linspace(-3.3, 3.3, 300))), *ends)
         x = np.unique([*np.linspace(*ends, 300), *by_mass, *shaded])
-        y = density(x)
+        # So would a density with no bound, as a mixing share has at 1. Its spike is cut off.
+        y = np.minimum(density(x), _TALLEST * np.median(density(quantile(np.linspace(0.05, 0.95, 19)))))
         (line,) = ax.plot(x, y, **style)
         if p:
             inside = (shaded[0] <= x) & (x <= shaded[1])

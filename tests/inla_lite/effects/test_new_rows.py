@@ -109,3 +109,18 @@ def test_a_graph_that_needs_cleaning_warns_once_and_the_fit_keeps_it(kind):
     fit = il.fit("n ~ area(name)", data, family="poisson", effects={"area": effect}, integration="eb")
     assert fit.warnings == (f"Effect 'area': {caught[0].message}",)
     assert [(each.topic, each.is_serious) for each in fit.diagnose().findings[:1]] == [("warning", False)]
+
+
+def test_rows_of_a_bare_matrix_that_may_count_from_one():
+    data = {"row": [1, 2], "n": [30, 12]}
+    with pytest.warns(il.FitWarning, match=r"never name row 0.*range\(1, 4\)"):
+        il.fit("n ~ u(row)", data, family="poisson", effects={"u": il.Generic(np.eye(3), sigma=1)})
+    stated = il.Generic(np.eye(3), sigma=1, labels=range(3))
+    assert not il.fit("n ~ u(row)", data, family="poisson", effects={"u": stated}).warnings
+
+
+@pytest.mark.parametrize(("kind", "rate"), [(il.Besag, "5e-05"), (il.Leroux, "0.0005"), (il.BesagProper, "0.0005")])
+def test_r_inla_has_another_default_for_proper_autoregressions(kind, rate):
+    data, effects = {"name": list("abc"), "n": [30, 12, 20]}, {"u": kind([("a", "b"), ("b", "c")])}
+    fit = il.fit("n ~ u(name)", data, family="poisson", effects=effects, defaults="r-inla", integration="eb")
+    assert f"precision ~ Gamma(shape=1, rate={rate})" in fit.specification["Priors of u"]

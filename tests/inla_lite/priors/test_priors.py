@@ -47,8 +47,7 @@ def mass(prior, scale, below=None):
     theta = np.linspace(-29, 29, 2901)
     heights, slopes = np.transpose([parameter.log_prior(value) for value in theta])
     middle = slice(1300, 1600)
-    smooth = np.abs(np.gradient(slopes, theta)[middle]) < 8  # A PC prior on a correlation has a kink at zero.
-    np.testing.assert_allclose(np.gradient(heights, theta)[middle][smooth], slopes[middle][smooth], 0.01, 0.01)
+    np.testing.assert_allclose(np.gradient(heights, theta)[middle], slopes[middle], 0.01, 0.01)
     cumulative = integrate.cumulative_trapezoid(np.exp(heights), theta, initial=0)
     values = parameter.scales[0].value(theta)
     if values[0] > values[-1]:
@@ -110,3 +109,23 @@ def test_a_posterior_that_piles_up_at_the_edge_of_its_prior():
     fit = il.fit("y ~ 1", {"y": y}, family=il.families.Gaussian(sigma=stats.uniform(0.5, 1)))
     assert fit.log_marginal_likelihood == pytest.approx(np.log(integrate.trapezoid(likelihood, sigma)), abs=1e-3)
     assert fit.hyper["mean"].item() == pytest.approx(np.average(sigma, weights=likelihood), abs=1e-3)
+
+
+def test_a_mode_on_the_tip_of_a_pc_prior_has_the_width_of_the_exact_posterior():
+    y, prior = np.random.default_rng(2).normal(size=40), PC(above=0.5, p=0.05, base=0)
+    rho, lags = np.linspace(-0.8, 0.8, 160), np.abs(np.subtract.outer(np.arange(40), np.arange(40)))
+    heights = np.exp(
+        [
+            stats.multivariate_normal.logpdf(y, cov=0.64 * value**lags + 0.36 * np.eye(40))
+            + prior.log_density(value, correlation("rho"))[0]
+            for value in rho
+        ]
+    )
+    assert abs(rho[heights.argmax()]) < 0.01
+    mean, evidence = np.average(rho, weights=heights), np.log(heights.sum() * (rho[1] - rho[0]))
+    sd = np.sqrt(np.average((rho - mean) ** 2, weights=heights))
+    model = {"family": il.families.Gaussian(sigma=0.6), "effects": {"u": il.AR1(sigma=0.8, rho=prior)}}
+    for integration, tolerance in [("auto", 0.03), ("eb", 0.2)]:
+        fit = il.fit("y ~ 0 + u(t)", {"y": y, "t": range(40)}, integration=integration, **model)
+        np.testing.assert_allclose(fit.hyper.loc["u.rho", ["mean", "sd"]], [mean, sd], atol=tolerance * sd)
+        assert fit.log_marginal_likelihood == pytest.approx(evidence, abs=tolerance)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy import special, stats
@@ -63,6 +63,7 @@ def test_a_normal_and_its_rising_and_falling_transforms():
 
 
 @given(st.lists(st.tuples(st.floats(0.01, 1), st.floats(-30, 30), st.floats(-3, 1)), min_size=1, max_size=4))
+@example([(1.0, 0.0, 0.0), (1.0, 21.0, 0.9375)])
 def test_any_mixture_of_normals(components):
     weights, means, sds = np.transpose(components)
     weights, sds = weights / weights.sum(), 10**sds
@@ -193,3 +194,9 @@ def test_plots_share_axes(fit):
     assert (len(ax.lines), len(ax.collections), ax.get_xlabel()) == (2, 1, "$z")
     assert ax.get_ylim()[0] == 0
     assert ax.get_ylim()[1] > narrow.density(narrow.mode)
+
+
+def test_a_density_with_no_bound_leaves_the_rest_visible():
+    share = mixture_of([1], [1], [4]).transform(special.expit)
+    assert share.density(share.quantile(0.99)) > 100 * share.density(0.5)
+    assert share.plot(Figure().add_subplot()).get_ylim()[1] < 100 * share.density(0.5)
