@@ -16,6 +16,8 @@ if TYPE_CHECKING:
         RW1,
         RW2,
         RW2D,
+        Anisotropy,
+        Barrier,
         Besag,
         BesagProper,
         Generic,
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
         Matern2D,
         Seasonal,
         Slopes,
+        SpaceTime,
     )
     from inla_lite.errors import FitWarning, InputError
     from inla_lite.fitting import fit
@@ -61,7 +64,9 @@ __all__ = [
     "RW1",
     "RW2",
     "RW2D",
+    "Anisotropy",
     "Average",
+    "Barrier",
     "Besag",
     "BesagProper",
     "Constraints",
@@ -83,6 +88,7 @@ __all__ = [
     "MeshSurface",
     "Seasonal",
     "Slopes",
+    "SpaceTime",
     "average",
     "compare",
     "datasets",

@@ -1,20 +1,27 @@
 """The product of two effects."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from inla_lite.effects.effect import Component, Context, Effect, Mapper
+from inla_lite.effects.field_prior import FieldPrior
+from inla_lite.effects.field_review import BoundField, Refiner
 from inla_lite.effects.kronecker_precision import ProductPrecision, ProductRestriction, product_constraints
+from inla_lite.effects.matern import Matern
 from inla_lite.effects.restriction import Restriction
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg.bases import row_products
 from inla_lite.priors import Hyperparameter
 from mesh.arrays import Indices, Matrix, Sparse, Vector
+
+_REFINED_NODES = 40_000
+"""The budget of a refined automatic mesh, over all the nodes of the other factor together."""
 
 
 class Kronecker(Effect):
@@ -41,7 +48,22 @@ class Kronecker(Effect):
             raise InputError("Neither factor says how many columns it takes. Give a Matern field its mesh.")
         self.column_count = first.column_count and second.column_count and first.column_count + second.column_count
 
+    def prior(self, times: Any, **values: float) -> FieldPrior:
+        """For a field and an effect of one column: the product at these times or groups, with no data.
+
+        Give a value for each hyperparameter that isn't fixed.
+        """
+        if not (isinstance(self._first, Matern) and self._second.column_count in (1, None)):
+            raise InputError("prior needs a field and then an effect of one column: Kronecker(Matern(mesh), AR1()).")
+        return FieldPrior(self, self._first._mesh, times, values)
+
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
+        return replace(self._bind(inputs, context), refiner=Refiner(self._with))
+
+    def _with(self, first: Effect | None, second: Effect | None) -> "Kronecker":
+        return Kronecker(first or self._first, second or self._second)
+
+    def _bind(self, inputs: pd.DataFrame, context: Context) -> "_Product":
         count = inputs.shape[1]
         split = self._first.column_count or count - (self._second.column_count or 0)
         if count != (self.column_count or count) or not 0 < split < count:
@@ -73,7 +95,9 @@ def _sigma(component: Component) -> Hyperparameter | None:
 
 
 def _has_free_scale(component: Component) -> bool:
-    return any(each.prior and each.scales[0].name.startswith("sigma") for each in component.hyperparameters)
+    """The slope of a sigma that varies in space is no scale."""
+    free = [each.scales[0] for each in component.hyperparameters if each.prior]
+    return any(scale.name.startswith("sigma") and scale.bounds[0] == 0 for scale in free)
 
 
 def _beside(sigma: Hyperparameter, context: Context) -> Context:
@@ -81,7 +105,7 @@ def _beside(sigma: Hyperparameter, context: Context) -> Context:
     return replace(context, typical=context.typical * 2 * math.exp(sigma.start))
 
 
-def _product(first: Component, second: Component, at_one: Hyperparameter | None, split: int, solver: str) -> Component:
+def _product(first: Component, second: Component, at_one: Hyperparameter | None, split: int, solver: str) -> "_Product":
     is_kept = np.array([each is not at_one for each in (*first.hyperparameters, *second.hyperparameters)], dtype=bool)
     own, others = ([each for each in factor.hyperparameters if each is not at_one] for factor in (first, second))
     taken = {each.scales[0].name for each in own}
@@ -126,6 +150,8 @@ class _Product(Component):
     mapper: ProductMapper
     factors: tuple[Component, Component]
     solver: str
+    refiner: Refiner = field(default_factory=Refiner)
+    """It makes the product anew, given an effect in the place of either factor."""
 
     @classmethod
     def of(
@@ -170,6 +196,15 @@ class _Product(Component):
         kept = np.empty(self.precision.pattern.size, dtype=np.int64)
         kept[self.precision.node] = wider.precision.node[np.ix_(slow, fast)]
         return wider, kept
+
+    def refined(self, theta: Vector) -> Effect | None:
+        finer = [
+            factor.refined(own, _REFINED_NODES // other.precision.pattern.size)
+            if isinstance(factor, BoundField)
+            else None
+            for factor, other, own in zip(self.factors, self.factors[::-1], self.precision.split(theta), strict=True)
+        ]
+        return self.refiner.offer(*finer) if self.refiner.offer and any(finer) else None
 
     def review(self, theta: Vector) -> list[str]:
         own = self.precision.split(theta)

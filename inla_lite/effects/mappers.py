@@ -8,7 +8,7 @@ from scipy import sparse
 
 from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.errors import InputError, listing, refuse_rows
-from mesh import Mesh1D, Mesh2D, OutsideMeshError
+from mesh import Mesh, Mesh1D, MeshError, OutsideMeshError
 from mesh.arrays import Indices, Matrix, Sparse
 
 
@@ -70,7 +70,7 @@ def _spelling(level: object) -> object:
 class MeshMapper:
     """The basis functions of a mesh. ``remedy`` says what to do about a point outside it."""
 
-    mesh: Mesh1D | Mesh2D
+    mesh: Mesh | Mesh1D
     nodes: pd.Index
     remedy: str
     axes: tuple[Axis, ...]
@@ -81,11 +81,13 @@ class MeshMapper:
         try:
             return self.mesh.basis(coordinates(inputs))
         except OutsideMeshError as error:
-            ends = self.mesh.knots[:, None] if isinstance(self.mesh, Mesh1D) else self.mesh.vertices
+            ends = self.mesh.knots[:, None] if isinstance(self.mesh, Mesh1D) else self.mesh.node_coordinates
             span = " x ".join(axis.interval(at.min(), at.max()) for axis, at in zip(self.axes, ends.T, strict=True))
             problem = f"The values of {listing(inputs.columns)} lie outside the mesh, which is within {span},"
             refuse_rows(np.isin(np.arange(len(inputs)), error.rows), inputs.index, problem, self.remedy)
             raise
+        except MeshError as error:
+            raise InputError(f"The columns {listing(inputs.columns)} don't suit the mesh. {error}") from None
 
     def positions(self, inputs: pd.DataFrame) -> Matrix:
         return coordinates(inputs)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from inla_lite.linalg import Pattern, analyse
-from mesh import Mesh1D, Mesh2D
+from mesh import Mesh, Mesh1D
 from mesh.arrays import Matrix, Sparse, Vector
 
 
@@ -26,7 +26,7 @@ class _Polynomial:
 class MaternPrecision:
     """The precision of u in ``(kappa^2 - Laplacian)^(alpha / 2) (tau u) = W``, with theta = log [range, sigma]."""
 
-    def __init__(self, mesh: Mesh1D | Mesh2D, alpha: int, solver: str) -> None:
+    def __init__(self, mesh: Mesh | Mesh1D, alpha: int, solver: str) -> None:
         fem, dimension = mesh.fem(), mesh.dimension
         self.smoothness = smoothness = alpha - dimension / 2
         if smoothness:

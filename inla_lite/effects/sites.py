@@ -48,7 +48,7 @@ def stretches(sites: Matrix, margin: float) -> Matrix:
 def covered_diameter(points: Matrix) -> float:
     """The diameter, but for clusters no more than twice what it would be if they lay side by side."""
     sites, extent = _sample(np.unique(points, axis=0)), diameter(points)
-    if len(sites) <= _NEIGHBOUR:
+    if len(sites) <= _NEIGHBOUR or sites.shape[1] > 2:
         return extent
     margin = spacing(sites) / 2
     packed = (

@@ -115,7 +115,7 @@ def test_bad_models(formula, options, message):
         (lambda: il.IID(sigma=1, precision=1), "not both"),
         (lambda: il.RW1(sigma=(1, 0.01)), "sigma must be a prior"),
         (lambda: il.Matern(range=0), "range must be a prior"),
-        (lambda: il.Matern(alpha=1.5), "1 or 2"),
+        (lambda: il.Matern(alpha=-1), "alpha must be a number above zero"),
         (lambda: il.Matern(DATA), "takes a mesh"),
         (lambda: il.families.Gamma(shape=-1), "shape must be"),
         (lambda: il.fit("level ~ z", DATA.to_numpy()), "DataFrame"),

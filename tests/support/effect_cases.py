@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import sparse
 
 import inla_lite as il
@@ -17,6 +18,11 @@ PATH = il.Graph([*pairwise(NAMES), ("a", "d"), ("c", "h")])
 PIECES = il.Graph([("a", "b"), ("b", "c"), ("a", "c"), ("c", "d"), ("f", "g"), ("h", "i")], labels=NAMES)
 PAIRS = il.Graph([(node, node + 1) for node in range(0, 80, 2)] + [(1, 2), (3, 4)], labels=range(82))
 WALK = np.diff(np.eye(9), 2, axis=0).T @ np.diff(np.eye(9), 2, axis=0)
+AXIS = np.linspace(-0.25, 1.25, 5)
+PLANE, SOLID, LINE = il.mesh_lattice(AXIS, AXIS), il.mesh_lattice(*[AXIS[::2]] * 3), il.mesh_1d(AXIS)
+GLOBE = il.mesh_sphere(max_edge=0.7)
+ROOF = il.MeshSurface(np.column_stack([PLANE.vertices, np.abs(PLANE.vertices[:, 0] - 0.5)]), PLANE.triangles)
+EAST, NORTH = {"east": lambda x, y: x}, {"north": PLANE.vertices[:, 1]}
 
 
 def table(seed=0):
@@ -32,6 +38,9 @@ def table(seed=0):
         pair=rng.permutation(np.arange(size) % 82),
         z=rng.normal(size=size),
         n=rng.poisson(np.exp(1 + np.sin(rows["t"]) / 2 + rng.normal(0, 0.3, size))),
+        lon=lambda rows: 360 * rows["x"] - 180,
+        lat=lambda rows: 180 * rows["y"] - 90,
+        roof=lambda rows: np.abs(rows["x"] - 0.5),
     )
 
 
@@ -74,6 +83,26 @@ EFFECTS = {
         il.Kronecker(il.RW2(constraints=Constraints(np.arange(7.0) ** 2)), il.IID()),
         "t, many",
     ),
+    "matern with alpha 3": (il.Matern(PLANE, alpha=3), "x, y"),
+    "matern on the sphere": (il.Matern(GLOBE), "lon, lat"),
+    "matern on a surface": (il.Matern(ROOF, alpha=3), "x, y, roof"),
+    "matern in a solid": (il.Matern(SOLID, anisotropy=True), "x, y, roof"),
+    "rough matern": (il.Matern(LINE, nu=0.3, order=3), "x"),
+    "fractional matern": (il.Matern(PLANE, nu=0.6, sum_to_zero=True), "x, y"),
+    "nearly whole matern": (il.Matern(PLANE, nu=0.999), "x, y"),
+    "matern of unknown smoothness": (il.Matern(PLANE, nu="estimate"), "x, y"),
+    "anisotropic matern": (il.Matern(GLOBE, anisotropy=True), "lon, lat"),
+    "matern along a flow": (il.Matern(PLANE, anisotropy=il.Anisotropy(angle=lambda x, y: 90 * x)), "x, y"),
+    "varying matern": (il.Matern(PLANE, range_by=EAST, sigma_by=NORTH, anisotropy_by=EAST), "x, y"),
+    "varying fractional matern": (il.Matern(LINE, nu="estimate", range_by={"east": AXIS}), "x"),
+    "barrier": (il.Barrier(PLANE, land=shapely.box(0.125, -1, 0.5, 0.5)), "x, y"),
+    "fractional matern in time": (il.Kronecker(il.Matern(LINE, nu=0.8, sigma_by={"east": AXIS}), il.AR1()), "x, g"),
+    "matern by matern": (il.Kronecker(il.Matern(PLANE), il.Matern(LINE)), "x, y, roof"),
+    "heat 102": (il.SpaceTime(PLANE, alpha=(1, 0, 2), sum_to_zero=True), "x, y, g"),
+    "heat 121": (il.SpaceTime(PLANE, step=4), "x, y, irregular"),
+    "heat 121 summing to zero": (il.SpaceTime(LINE, sum_to_zero=True), "x, g"),
+    "heat 202": (il.SpaceTime(LINE, alpha=(2, 0, 2)), "x, t"),
+    "heat 220": (il.SpaceTime(LINE, alpha=(2, 2, 0)), "x, t"),
 }
 
 

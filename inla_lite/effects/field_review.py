@@ -1,0 +1,128 @@
+"""A Matérn field that is bound to its data: what it warns of, and when it asks for a finer mesh."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.effects.axes import coordinates
+from inla_lite.effects.effect import Component, Effect
+from inla_lite.effects.mappers import MeshMapper
+from inla_lite.effects.spde.whittle import WhittlePrecision
+from inla_lite.errors import listing
+from mesh.arrays import Indices, Matrix, Vector
+
+_EDGES_IN_A_RANGE = 3
+"""With fewer, the discrete field's variance and correlation are visibly not those of a Matérn field."""
+_WORST_CONDITION = math.log(1e15)
+"""About where a fit finds that rounding has spoiled the precision, and stops following the posterior."""
+_WIDE_DEGREES = 10
+
+
+@dataclass(frozen=True)
+class Refiner:
+    """A component's way back to its effect, which it asks for a finer version of itself."""
+
+    offer: Callable[..., Effect | None] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Worker processes never refine, and the effect may hold a user's functions, which don't pickle.
+        return Refiner, ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BoundField(Component):
+    mapper: MeshMapper
+    edge: float
+    """The median at the rows that have a response."""
+    used: Indices
+    """The nodes of those rows."""
+    notes: tuple[str, ...] = ()
+    strays: list[object] = field(default_factory=list)
+    """The outlying rows that keep an automatic mesh from resolving the others."""
+    edges: pd.Series | None = None
+    """At each row, if the mesh is automatic."""
+    refiner: Refiner = Refiner()
+    """It takes the range, the shortest range, and the most nodes unless the user has stated those."""
+
+    def shortest_range(self, theta: Vector) -> float:
+        """In any direction, leaving out the quarter of the data where it is shorter still."""
+        if not isinstance(self.precision, WhittlePrecision):
+            return math.exp(theta[0])
+        return math.exp(np.quantile(self.precision.log_ranges(theta)[self.used], 0.25))
+
+    def refined(self, theta: Vector, most: float = math.inf) -> Effect | None:
+        if self.refiner.offer is None or self.strays:
+            return None
+        return self.refiner.offer(math.exp(theta[0]), self.shortest_range(theta), most)
+
+    def review(self, theta: Vector) -> list[str]:
+        return [*self.notes, *self._resolution(self.shortest_range(theta)), *self._rounding(theta)]
+
+    def _resolution(self, distance: float) -> list[str]:
+        if self.strays:
+            return [
+                f"The sites in rows {listing(self.strays)} lie so far from the rest that the mesh is too coarse: its "
+                f"edges at the data are about {self.edge:.3g}. Don't trust this fit. Correct or drop these rows."
+            ]
+        if distance < _EDGES_IN_A_RANGE * self.edge:
+            return [
+                f"The mesh is too coarse for a range of {distance:.3g}: its edges at the data are about "
+                f"{self.edge:.3g}. {'Give' if self.edges is None else 'Raise max_nodes, or give'} the field a mesh "
+                f"with edges of {distance / 5:.2g} or less."
+            ]
+        return [] if self.edges is None else _coarse_rows(self.edges, distance)
+
+    def _rounding(self, theta: Vector) -> list[str]:
+        if not isinstance(self.precision, WhittlePrecision) or self.hyperparameters[0].prior is None:
+            return []
+        return rounding_warning(self.precision.condition(np.append(theta[0] + math.log(2), theta[1:])))
+
+    def review_rows(self, theta: Vector, inputs: pd.DataFrame) -> list[str]:
+        if self.edges is None:
+            return []
+        edges = pd.Series(self.mapper.mesh.element_size(coordinates(inputs)), inputs.index)
+        return _coarse_rows(edges, self.shortest_range(theta))
+
+
+def rounding_warning(log_condition: float) -> list[str]:
+    """Given the logarithm of the precision's condition number at twice the fitted range."""
+    if log_condition < _WORST_CONDITION:
+        return []
+    return [
+        "The range is so many edges long that rounding may keep so smooth a field from having a longer one. The upper "
+        "limits of its range and sigma may be too low. Use a coarser mesh, or a lower smoothness."
+    ]
+
+
+def _coarse_rows(edges: pd.Series, distance: float) -> list[str]:
+    if not (rows := edges.index[edges > distance].tolist()):
+        return []
+    return [
+        f"The mesh is too coarse for a range of {distance:.3g} in rows {listing(rows)}, whose sds are too small. "
+        f"Name these places in the field's cover=, or give it a mesh with edges of {distance / 5:.2g} or less there."
+    ]
+
+
+def flat_degrees(names: pd.Index, points: Matrix) -> tuple[str, ...]:
+    """A warning if two columns are named and valued like longitude and latitude, and span a wide area."""
+    words = [set(re.findall("[A-Z]?[a-z]+|[A-Z]+", str(name))) for name in names]
+    east, north = (
+        [axis for axis, own in enumerate(words) if {word.lower() for word in own} & spellings]
+        for spellings in ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
+    )
+    if len(east) != 1 or north != [1 - east[0]]:
+        return ()
+    longitude, latitude = points[:, east[0]], points[:, north[0]]
+    if np.abs(longitude).max() > 360 or np.abs(latitude).max() > 90 or np.ptp(points, axis=0).max() <= _WIDE_DEGREES:
+        return ()
+    least, greatest = np.cos(np.radians([np.abs(latitude).max(), np.clip(0, latitude.min(), latitude.max())]))
+    return (
+        f"Columns {listing(names)} look like degrees, which span {np.ptp(longitude):.3g} of longitude and "
+        f"{np.ptp(latitude):.3g} of latitude, but are treated as flat. There a degree east is {least:.2f} to "
+        f"{greatest:.2f} of a degree north. Give the field a mesh from mesh_sphere, or project the coordinates.",
+    )
