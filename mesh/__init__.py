@@ -3,6 +3,7 @@
 from mesh.base import Mesh
 from mesh.elements import FiniteElements
 from mesh.errors import MeshError, MeshWarning, OutsideMeshError
+from mesh.files import load_mesh
 from mesh.hull import nonconvex_hull
 from mesh.integration import integration_points
 from mesh.lattice import mesh_lattice
@@ -29,6 +30,7 @@ __all__ = [
     "integrate",
     "integration_points",
     "integration_product",
+    "load_mesh",
     "mesh_1d",
     "mesh_2d",
     "mesh_lattice",

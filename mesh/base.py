@@ -1,8 +1,9 @@
 """What all meshes of triangles and tetrahedra share."""
 
+import os
 from abc import ABC, abstractmethod
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,16 @@ from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
 from mesh.crs import as_crs, as_wkt, read_points
 from mesh.elements import FiniteElements, basis_matrix
 from mesh.errors import MeshError, refuse_outside
-from mesh.inputs import frozen
+from mesh.inputs import as_count, frozen
+from mesh.quality import quality_table
+from mesh.selection import chosen_cells
 from mesh.simplices import edge_lengths, hat_gradients, linear_elements, measures
+from mesh.sizes import require_refinable
+from mesh.subdivision import split_tetrahedra, split_triangles
+from mesh.topology import compacted
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -151,6 +158,73 @@ class Mesh(ABC):
         """The finite element matrices, computed once."""
         return self._elements
 
+    def submesh(self, where: Any) -> Self:
+        """The mesh of some cells, with the vertices that they use in their old order.
+
+        ``where`` is a mask of the cells, their numbers, or polygons, which choose every cell that they overlap.
+        ``mesh.basis(part.node_coordinates)`` carries a field over to the part.
+
+        Examples
+        --------
+        >>> from mesh import mesh_lattice
+        >>> grid = mesh_lattice([0, 1, 2], [0, 1])
+        >>> grid.submesh(grid.cell_centres[:, 0] < 1)
+        Mesh2D(4 vertices, 2 triangles)
+        """
+        chosen = chosen_cells(self, where)
+        if not chosen.any():
+            raise MeshError("`where` chooses no cell. Check its units and the order of its coordinates.")
+        return self._rebuilt(*compacted(self._vertices, self._cells[chosen]))
+
+    def refine(self, times: int = 1, *, where: Any = None) -> Self:
+        """Halve the edges, ``times`` over. The old vertices keep their numbers.
+
+        ``where`` limits this to some triangles, chosen as for `submesh`, and to as many around them as it takes to
+        fit them together. ``mesh.basis(finer.node_coordinates)`` carries a field over to the finer mesh.
+
+        Examples
+        --------
+        >>> from mesh import mesh_lattice
+        >>> mesh_lattice([0, 1], [0, 1]).refine(2)
+        Mesh2D(25 vertices, 32 triangles)
+        """
+        count = as_count(times, "times")
+        if where is not None and self.dimension == 3:
+            raise MeshError("Tetrahedra are refined all at once. Leave `where` out, or use uneven grid lines.")
+        mesh, chosen = self, np.ones(len(self._cells), dtype=bool) if where is None else chosen_cells(self, where)
+        require_refinable(self.size * chosen.mean(), self.dimension, count)
+        inside = chosen
+        for step in range(count if chosen.any() else 0):
+            if where is not None and step > 0:
+                inside = chosen[self._find(mesh.cell_centres)[0]]
+            elif step > 0:
+                inside = np.ones(len(mesh.cells), dtype=bool)
+            if self.dimension == 3:
+                mesh = mesh._rebuilt(*split_tetrahedra(mesh.vertices, mesh.cells))
+            else:
+                mesh = mesh._rebuilt(*split_triangles(mesh.vertices, mesh.cells, inside))
+        return mesh
+
+    def quality(self) -> "pd.DataFrame":
+        """A table of each cell's area or volume, shortest and longest edge, extreme angles and aspect ratio.
+
+        Angles are in degrees, and those of a tetrahedron are between its faces. The aspect ratio is the longest
+        edge over the least height, scaled to be 1 for a regular cell. ``.describe()`` sums the table up.
+
+        Examples
+        --------
+        >>> from mesh import mesh_lattice
+        >>> mesh_lattice([0, 1], [0, 1]).quality().min_angle.round(9).tolist()
+        [45.0, 45.0]
+        """
+        return quality_table(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the mesh to a file, which `load_mesh` reads."""
+        from mesh.files import save_mesh
+
+        save_mesh(self, path)
+
     def plot(self, values: "ArrayLike | Axes | None" = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the edges, or else ``values`` at the vertices or on the cells, and return the axes.
 
@@ -165,6 +239,10 @@ class Mesh(ABC):
     @abstractmethod
     def _find(self, places: Matrix) -> tuple[Indices, Matrix]:
         """Each point's cell, or -1 outside the mesh, and its weights on that cell's corners."""
+
+    def _rebuilt(self, vertices: Matrix, cells: Indices) -> Self:
+        """A mesh of the same kind and coordinate system."""
+        return type(self)(vertices, cells, crs=self._wkt)
 
     def _to_cartesian(self, places: Matrix) -> Matrix:
         return places

@@ -7,7 +7,7 @@ import numpy as np
 
 from mesh.arrays import Matrix
 from mesh.errors import MeshError, refuse_rows, warn
-from mesh.inputs import as_points
+from mesh.inputs import as_floats, as_points, without_height
 
 LONGITUDE_LATITUDE = "OGC:CRS84"
 _WIDE_DEGREES = 10
@@ -22,7 +22,7 @@ def as_crs(crs: Any) -> Any:
     try:
         import pyproj
     except ImportError:
-        raise MeshError("Coordinate systems need pyproj. Run: pip install pyproj") from None
+        raise MeshError("Coordinate systems need pyproj. Run: pip install 'inla-lite[geo]'") from None
     try:
         return pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError as error:
@@ -84,6 +84,12 @@ def read_points(points: Any, width: int, crs: Any, target: str | None, name: str
     return transform(as_points(_point_coordinates(points, width, name), width, name), source, target, name)
 
 
+def read_sites(points: Any, source: str | None, target: str | None) -> Matrix:
+    """The points to build a mesh around, in the target system. A Z column is ignored."""
+    places = without_height(as_floats(_point_coordinates(points, 2, "points"), "points"))
+    return transform(as_points(places, 2), source, target)
+
+
 def _point_coordinates(points: Any, width: int, name: str) -> Any:
     first = points
     if isinstance(points, list | tuple) or getattr(points, "dtype", None) == np.dtype(object):
@@ -102,15 +108,29 @@ def _point_coordinates(points: Any, width: int, name: str) -> Any:
     return shapely.get_coordinates(shapes, include_z=width == 3)
 
 
-def warn_if_flat_degrees(points: Matrix, crs: str | None) -> None:
-    """Warn of longitudes and latitudes over an area so wide that treating them as flat distorts distances."""
-    if len(points) == 0 or crs is None or not as_crs(crs).is_geographic:
+def is_named_degrees(table: Any) -> bool:
+    """Whether a table's first two columns are called longitude and latitude, in either order."""
+    names = {str(name).lower().removeprefix("decimal") for name in list(getattr(table, "columns", ()))[:2]}
+    return bool(names & {"lon", "long", "lng", "longitude"} and names & {"lat", "latitude"})
+
+
+def warn_if_flat_degrees(points: Matrix, crs: str | None, *, is_named: bool = False) -> None:
+    """Warn of longitudes and latitudes over an area so wide that treating them as flat distorts distances.
+
+    With no coordinate system, they are known by the names of their columns, or by spanning most of a world map.
+    """
+    if len(points) == 0:
         return
     (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
-    if max(east - west, north - south) > _WIDE_DEGREES:
+    if crs is None:
+        could_be = west >= -180 and east <= (180 if west < 0 else 360) and south >= -90 and north <= 90
+        are_degrees = could_be and (is_named or (east - west > 250 and north - south > 90))
+    else:
+        are_degrees = as_crs(crs).is_geographic
+    if are_degrees and max(east - west, north - south) > _WIDE_DEGREES:
         scales = np.cos(np.radians([max(abs(south), abs(north)), np.clip(0, south, north)]))
         warn(
-            f"The coordinates are degrees, which span {east - west:.3g} of longitude and {north - south:.3g} of "
-            f"latitude, but are treated as flat. There a degree east is {scales[0]:.2f} to {scales[1]:.2f} of a degree "
-            "north. Use mesh_sphere, or a projected `crs`."
+            f"The coordinates {'are' if crs else 'seem to be'} degrees, which span {east - west:.3g} of longitude and "
+            f"{north - south:.3g} of latitude, but are treated as flat. There a degree east is {scales[0]:.2f} to "
+            f"{scales[1]:.2f} of a degree north. Use mesh_sphere, or project the coordinates."
         )

@@ -5,22 +5,53 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mesh.arrays import Vector
+from mesh.arrays import Mask, Vector
 from mesh.base import Mesh
+from mesh.crs import source_crs, warn_if_flat_degrees
 from mesh.errors import MeshError, OutsideMeshError, name_rows, refuse_rows
 from mesh.geodesy import arcs, to_unit_vectors
 from mesh.lattice import mesh_lattice
 from mesh.overlay import Overlay, Pieces
 from mesh.rules import Rule, gauss_rule, node_rule
-from mesh.shapes import repaired, segments_of, simple_parts
+from mesh.shapes import read_shapes, repaired, segments_of, simple_parts
 from mesh.simplices import edge_lengths, signed_measures
 from mesh.sphere import MeshSphere
-from mesh.spherical_shapes import STEP, arcs_of, on_the_map
+from mesh.spherical_shapes import STEP, arcs_of, on_the_map, read_degrees
 from mesh.trapezoids import areas_on_sphere, divided, halves, trapezoids
 
 _RULES = {"nodes": node_rule, "gauss": gauss_rule}
 _SHAPES_AT_ONCE = 5000
 _MOST_SQUARES = 1_000_000
+
+
+def read_domain(domain: Any, mesh: Mesh | None, crs: Any, name: str = "domain") -> Any:
+    """An array of geometries in the mesh's coordinates."""
+    source = source_crs(domain, crs)
+    if isinstance(mesh, MeshSphere):
+        return read_degrees(domain, name, source, ring=True)
+    if mesh is None:
+        shapes = read_shapes(domain, name, ring=True)
+        warn_if_flat_degrees(shapely.get_coordinates(shapes), source)
+        return shapes
+    if mesh.coordinate_count == 3:
+        raise MeshError("A surface or a solid is integrated as a whole. Pass it, or a submesh of it, as the domain.")
+    if crs is not None and mesh._wkt is None:
+        raise MeshError(f"`{name}` can't be transformed, because the mesh has no CRS. Make the mesh with `crs`.")
+    return read_shapes(domain, name, source, mesh._wkt, ring=True)
+
+
+def cells_under(shapes: Any, mesh: Mesh) -> Mask:
+    """Which cells some polygons overlap by more than rounding."""
+    if (shapely.get_dimensions(simple_parts(shapes)[0]) < 2).any():
+        raise MeshError("`where` has points or lines. Give polygons, such as a buffer around them.")
+    overlay, on_sphere = Overlay(mesh), isinstance(mesh, MeshSphere)
+    if on_sphere:
+        local = on_the_map(shapes, "where")
+    else:
+        local = shapely.transform(repaired(shapes, "where"), lambda points: points - overlay.origin)
+    pieces = _cut_polygons(local, overlay, on_sphere)[0]
+    areas = np.bincount(pieces.cells, pieces.measures, len(mesh.cells))
+    return areas > 1e-10 * np.minimum(mesh.cell_measures, areas.sum())
 
 
 def over_mesh(mesh: Mesh, rule: str) -> Rule:
@@ -90,7 +121,7 @@ def _are_polygons(shapes: Any) -> bool:
     return bool(has[2].any())
 
 
-def _cut_polygons(polygons: Any, overlay: Overlay, on_sphere: bool) -> tuple[Pieces, Vector]:
+def _cut_polygons(polygons: Any, overlay: Overlay, on_sphere: bool) -> tuple[Pieces, np.ndarray]:
     """The pieces, and the exact area of each polygon."""
     parts, rows = simple_parts(polygons)
     # Moving to the origin can round a valid polygon into one that touches itself.
@@ -109,7 +140,7 @@ def _cut_polygons(polygons: Any, overlay: Overlay, on_sphere: bool) -> tuple[Pie
     return overlay.cut_triangles(triangles[kept], np.repeat(owners, 2)[kept]), exact
 
 
-def _cut_lines(lines: Any, overlay: Overlay, on_sphere: bool, geodesic: bool) -> tuple[Pieces, Vector]:
+def _cut_lines(lines: Any, overlay: Overlay, on_sphere: bool, geodesic: bool) -> tuple[Pieces, np.ndarray]:
     """The pieces, and the exact length of each line."""
     if on_sphere:
         segments, owners = arcs_of(lines, "domain", geodesic=geodesic)

@@ -8,46 +8,58 @@ import shapely
 from mesh.arrays import Matrix
 from mesh.errors import MeshError
 from mesh.frame import RESOLUTION, Frame
+from mesh.grading import Grading
 from mesh.plane import Mesh2D
+from mesh.reading import Geography
 from mesh.refinement import refine
-from mesh.regions import convex_hull, read_boundary, require_area
+from mesh.regions import convex_hull, probes_in, require_area, sides_of
 from mesh.seeds import thin
 from mesh.sizes import choose_sizes, require_affordable
-from mesh.snapping import snap_to_outline, snap_to_points
-from mesh.zones import lay_out
+from mesh.snapping import snap_to_lines, snap_to_points, snap_to_sides
+from mesh.zones import lay_out, warn_of_loose_lines
 
 
-def generate(points: Matrix, boundary: Any, max_edge: Any, offset: Any, cutoff: Any, min_angle: float) -> Mesh2D:
-    """A mesh that covers the points and the boundary."""
-    if boundary is None and len(points) < 3:
-        raise MeshError(f"A mesh needs a `boundary` or at least 3 `points`, but there are {len(points)}.")
-    region = convex_hull(points) if boundary is None else read_boundary(boundary)
-    given = np.vstack([points, shapely.get_coordinates(region)])
-    frame = Frame.around(given)
+def generate(given: Geography, max_edge: Any, offset: Any, cutoff: Any, min_angle: float) -> Mesh2D:
+    """A mesh that covers the points and the boundary, and follows the lines."""
+    points, has_boundary = given.points, given.region is not None
+    spread = np.vstack([points, shapely.get_coordinates(given.lines)])
+    if not has_boundary and len(spread) < 3:
+        raise MeshError(f"A mesh needs a `boundary` or at least 3 `points`, but there are {len(spread)}.")
+    region = convex_hull(spread) if given.region is None else given.region
+    covered = np.vstack([points, shapely.get_coordinates(region)])
+    frame = Frame.around(covered)
     frame.require_extent("Give a `boundary` that encloses an area.")
-    sites = frame.distinct(points)
-    if boundary is None:
-        require_area(sites)
+    if not has_boundary:
+        require_area(frame.distinct(spread))
 
-    sizes = choose_sizes(frame, max_edge, offset, cutoff, has_boundary=boundary is not None)
-    outline_matters = boundary is not None or sizes.margin == sizes.outer_width == 0
+    sizes = choose_sizes(frame, max_edge, offset, cutoff, lambda: probes_in(region), has_boundary=has_boundary)
+    outline_matters = has_boundary or sizes.margin == sizes.outer_width == 0
     if not outline_matters:
         # Which points are corners of the hull can hang on their last digits, but not once they are rounded.
-        region = shapely.transform(convex_hull(sites), frame.original)
+        region = shapely.transform(convex_hull(frame.distinct(spread)), frame.original)
     area, perimeter = region.area / frame.extent**2, region.convex_hull.length / frame.extent
-    require_affordable(frame, sizes, area, perimeter)
+    require_affordable(sizes, area, perimeter)
     zones = lay_out(frame, region, points, sizes)
-    sites = thin(sites, sizes.cutoff)
-    require_affordable(frame, sizes, area, zones.inner.length, len(sites))
+    sites, lines = thin(frame.distinct(points), sizes.cutoff), None
+    if given.lines is not None:
+        lines = shapely.transform(given.lines, lambda places: (places - frame.origin) / frame.extent)
+        warn_of_loose_lines(lines, zones, sizes, frame.original)
+    require_affordable(sizes, area, zones.inner.length, len(sites))
 
-    vertices, triangles = refine(zones, sites, sizes, min_angle)
-    vertices, reach = frame.original(vertices), RESOLUTION * frame.extent
+    grading = Grading(zones, sizes, frame.original) if any(sizes.functions) else None
+    vertices, triangles = refine(zones, lines, sites, sizes, min_angle, grading)
+    vertices, reach = frame.original(vertices), 0.75 * RESOLUTION * frame.extent
     if len(points):
-        vertices = snap_to_points(vertices, points, 0.75 * reach)
+        vertices = snap_to_points(vertices, points, reach)
     if zones.is_verbatim and outline_matters:
-        vertices = snap_to_outline(vertices, region, 0.75 * reach)
-    mesh = Mesh2D(vertices, triangles)
-    # A failure of the geometry above must show here, and not as a hole in somebody's map.
-    if not mesh.contains(given).all():
+        if given.lines is not None:
+            vertices = snap_to_lines(vertices, given.lines, region, reach)
+        vertices = snap_to_sides(vertices, sides_of(region), reach)
+    return verified(Mesh2D(vertices, triangles, crs=given.crs), covered)
+
+
+def verified(mesh: Any, places: Matrix) -> Any:
+    """A failure of the geometry must show here, and not as a hole in somebody's map."""
+    if not mesh.contains(places).all():
         raise MeshError("The mesh fails to cover its input. Set an `offset` or a `cutoff`, and report this bug.")
     return mesh

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from mesh.crs import crs_of, is_named_degrees, read_sites, warn_if_flat_degrees
 from mesh.errors import MeshError
 from mesh.frame import RESOLUTION, Frame
-from mesh.inputs import as_length, as_points
+from mesh.inputs import as_length
 
 if TYPE_CHECKING:
     from shapely import MultiPolygon, Polygon
@@ -21,7 +22,7 @@ def nonconvex_hull(
 
     Parameters
     ----------
-    points : array_like, shape (n, 2)
+    points : array_like of shape (n, 2), or point geometries
     convex : float, optional
         The margin around the points, in their units. By default 15% of the longer side of their bounding box.
     concave : float, optional
@@ -43,7 +44,8 @@ def nonconvex_hull(
 
     from mesh.closing import close, one_in_each_cell
 
-    places = as_points(points, 2)
+    places = read_sites(points, None, None)
+    warn_if_flat_degrees(places, crs_of(points), is_named=is_named_degrees(points))
     if len(places) == 0:
         raise MeshError("`points` is empty. Give at least one point.")
     frame = Frame.around(places)

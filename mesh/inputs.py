@@ -1,6 +1,6 @@
 """Turn what users pass into checked arrays and numbers."""
 
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,13 @@ def as_length(value: Any, name: str, *, zero: bool = False) -> float:
         kind = "zero or a positive number" if zero else "a positive number"
         raise MeshError(f"`{name}` must be {kind}, in the units of the coordinates, but is {value!r}.")
     return number
+
+
+def as_count(value: Any, name: str) -> int:
+    """A whole number that is not negative."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < 0:
+        raise MeshError(f"`{name}` must be a whole number from 0 up, but is {value!r}.")
+    return int(value)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

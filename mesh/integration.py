@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mesh.base import Mesh
-from mesh.crs import is_geopandas, source_crs, warn_if_flat_degrees
+from mesh.crs import is_geopandas
 from mesh.errors import MeshError
 from mesh.inputs import as_length
 from mesh.intervals import over_intervals, read_intervals
@@ -106,9 +106,9 @@ def integration_points(
     else:
         import shapely
 
-        from mesh.domains import lattice_over, over_shapes
+        from mesh.domains import lattice_over, over_shapes, read_domain
 
-        shapes = _read_domain(given, mesh, crs)
+        shapes = read_domain(given, mesh, crs)
         count, dimension = len(shapes), int(shapely.get_dimensions(shapes).max())
         found = over_shapes(shapes, mesh or lattice_over(shapes, step), rule, geodesic=geodesic, clip=clip)
 
@@ -146,23 +146,3 @@ def _is_interval(domain: Any) -> bool:
             "Give a pandas.IntervalIndex, or a shapely Polygon or LineString."
         )
     return False
-
-
-def _read_domain(domain: Any, mesh: Mesh | None, crs: Any) -> Any:
-    import shapely
-
-    from mesh.shapes import read_shapes
-    from mesh.spherical_shapes import read_degrees
-
-    source = source_crs(domain, crs)
-    if isinstance(mesh, MeshSphere):
-        return read_degrees(domain, "domain", source, ring=True)
-    if mesh is None:
-        shapes = read_shapes(domain, "domain", ring=True)
-        warn_if_flat_degrees(shapely.get_coordinates(shapes), source)
-        return shapes
-    if mesh.coordinate_count == 3:
-        raise MeshError("A surface or a solid is integrated as a whole. Pass it, or a submesh of it, as the domain.")
-    if crs is not None and mesh._wkt is None:
-        raise MeshError("`domain` can't be transformed, because the mesh has no CRS. Make the mesh with `crs`.")
-    return read_shapes(domain, "domain", source, mesh._wkt, ring=True)

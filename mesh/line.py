@@ -1,5 +1,6 @@
 """Meshes of an interval or a circle."""
 
+import os
 from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -7,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
 from mesh.elements import FiniteElements, basis_matrix
 from mesh.errors import MeshError, refuse_outside
-from mesh.inputs import as_axis, as_points, frozen, rounding_tolerance
+from mesh.inputs import as_axis, as_count, as_points, frozen, rounding_tolerance
 from mesh.plotting import plot_line
+from mesh.sizes import require_refinable
 from mesh.splines import line_elements, spline_pieces
 
 if TYPE_CHECKING:
@@ -104,6 +106,31 @@ class Mesh1D:
         weights = np.polynomial.polynomial.polyval(t[:, None], np.moveaxis(terms, 2, 0), tensor=False)
         return basis_matrix(weights, np.maximum(self._pieces.columns[intervals], 0), self.size)
 
+    def gradient(self, points: ArrayLike) -> tuple[Sparse]:
+        """The derivatives of the basis functions, as the one matrix of a tuple. At a knot they are from the right."""
+        intervals, t = self._locate(points)
+        terms = np.polynomial.polynomial.polyder(np.moveaxis(self._pieces.coefficients[intervals], 2, 0))
+        slopes = np.polynomial.polynomial.polyval(t[:, None], terms, tensor=False)
+        slopes = slopes / np.diff(self._knots)[intervals, None]
+        return (basis_matrix(slopes, np.maximum(self._pieces.columns[intervals], 0), self.size),)
+
+    def contains(self, points: ArrayLike) -> Mask:
+        """Whether each point is between the first and last knots, within rounding. A circle contains all."""
+        x, slack = as_points(points, 1)[:, 0], rounding_tolerance(self._knots)
+        return ((x >= self._knots[0] - slack) & (x <= self._knots[-1] + slack)) | (self.boundary == "cyclic")
+
+    def refine(self, times: int = 1) -> "Mesh1D":
+        """Halve the intervals, ``times`` over."""
+        require_refinable(len(self._knots), 1, as_count(times, "times"))
+        knots = np.linspace(self._knots[:-1], self._knots[1:], 2**times, endpoint=False)
+        return Mesh1D(np.append(knots.T, self._knots[-1]), degree=self._degree, boundary=self._ends)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the mesh to a file, which `load_mesh` reads."""
+        from mesh.files import save_mesh
+
+        save_mesh(self, path)
+
     def element_size(self, points: ArrayLike) -> Vector:
         """The length of the interval that holds each point."""
         return np.diff(self._knots)[self._locate(points)[0]]
@@ -133,9 +160,8 @@ class Mesh1D:
         if self.boundary == "cyclic":
             x = np.where((x < start) | (x >= end), start + (x - start) % (end - start), x)
         else:
-            slack = rounding_tolerance(knots)
             remedy = "Extend the knots to cover them, or check their units."
-            refuse_outside((x < start - slack) | (x > end + slack), x, start, end, remedy)
+            refuse_outside(~self.contains(x), x, start, end, remedy)
         intervals = np.searchsorted(knots[1:-1], x, side="right")
         return intervals, np.clip((x - knots[intervals]) / np.diff(knots)[intervals], 0, 1)
 

@@ -1,26 +1,22 @@
 """The mesher of the plane, as users call it."""
 
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from mesh.errors import MeshError
-from mesh.inputs import as_points
 from mesh.plane import Mesh2D
-
-_LARGEST_MIN_ANGLE = 30
+from mesh.sizes import EdgeBound, as_min_angle
 
 
 def mesh_2d(
-    points: ArrayLike | None = None,
+    points: Any = None,
     *,
     boundary: Any = None,
-    max_edge: float | Sequence[float] | None = None,
+    lines: Any = None,
+    max_edge: EdgeBound | Sequence[EdgeBound] | None = None,
     cutoff: float | None = None,
     offset: float | Sequence[float] | None = None,
     min_angle: float = 21,
+    crs: Any = None,
 ) -> Mesh2D:
     """Make a triangle mesh that covers some points, a polygon, or both.
 
@@ -32,13 +28,16 @@ def mesh_2d(
 
     Parameters
     ----------
-    points : array_like, shape (n, 2), optional
-        All are covered. They become vertices, as far as ``cutoff`` allows.
-    boundary : shapely.Polygon, shapely.MultiPolygon or array_like of shape (n, 2), optional
-        The region of interest, or the vertices of a ring around it. All of it is covered.
-    max_edge : float or (float, float), optional
+    points : array_like of shape (n, 2), or point geometries, optional
+        All are covered. They become vertices, as far as ``cutoff`` allows. A Z column is ignored.
+    boundary : polygons, optional
+        The region of interest, all of which is covered: shapely polygons, a GeoDataFrame, GeoJSON, or the
+        vertices of a ring. Several polygons are united.
+    lines : lines or polygons, optional
+        Edges of the mesh follow them, as a river, a fault or the coast of a barrier needs. They may cross.
+    max_edge : float, function or a pair of them, optional
         The bound on the length of an edge, or one for each zone (inner, outer). By default 1/30 and 4/30 of
-        the extent.
+        the extent. A function takes arrays ``x`` and ``y``, and returns the bound at each point.
     cutoff : float, optional
         Points closer than this share a vertex, and finer details of the boundary are smoothed outward. By
         default a third of the inner ``max_edge``; but a boundary that is the edge of the mesh is then kept as
@@ -49,7 +48,11 @@ def mesh_2d(
         The default margin is none around a boundary; around points it is 3% of the extent, or 10% if there
         is no outer zone.
     min_angle : float
-        The smallest angle in degrees, at most 30. Smaller ones remain only by sharp corners of the boundary.
+        The smallest angle in degrees, at most 30. Smaller ones remain only by sharp corners of the boundary
+        or between lines.
+    crs : optional
+        The mesh's coordinate reference system. By default that of ``boundary``, ``points`` or ``lines``. Input
+        that carries another is transformed, and plain coordinates are taken to be in it.
 
     Returns
     -------
@@ -59,12 +62,13 @@ def mesh_2d(
     Raises
     ------
     MeshError
-        For missing coordinates, points on one line, an invalid polygon, or over 2,000,000 vertices.
+        For missing coordinates, points on one line, or over 2,000,000 vertices.
 
     Warns
     -----
     MeshWarning
-        If a mesh of one zone had to be widened to reach points outside its boundary.
+        If a boundary that crosses itself was repaired, a mesh of one zone was widened to reach points outside its
+        boundary, lines leave the mesh, or degrees are treated as flat over a wide area.
 
     Examples
     --------
@@ -76,9 +80,6 @@ def mesh_2d(
     [True, False]
     """
     from mesh.generation import generate
+    from mesh.reading import read_geography
 
-    # Refinement is proven to end only up to 20.7 degrees. In practice it does until a little above 30.
-    if not (isinstance(min_angle, Real) and 0 <= float(min_angle) <= _LARGEST_MIN_ANGLE):
-        raise MeshError(f"`min_angle` must be from 0 to {_LARGEST_MIN_ANGLE} degrees, but is {min_angle!r}.")
-    places = as_points([] if points is None else points, 2)
-    return generate(places, boundary, max_edge, offset, cutoff, float(min_angle))
+    return generate(read_geography(points, boundary, lines, crs), max_edge, offset, cutoff, as_min_angle(min_angle))

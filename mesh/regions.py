@@ -1,6 +1,4 @@
-"""Polygons on their way to the mesher: read, checked, and rid of details that are too fine."""
-
-from typing import Any
+"""Polygons on their way to the mesher: checked, and rid of details that are too fine."""
 
 import numpy as np
 import shapely
@@ -8,43 +6,9 @@ from shapely import MultiPolygon, Polygon
 
 from mesh.arrays import Matrix
 from mesh.errors import MeshError
-from mesh.frame import RESOLUTION, Frame
-from mesh.inputs import as_points, rounding_tolerance
-
-
-def read_boundary(boundary: Any) -> Polygon | MultiPolygon:
-    """A valid polygon from a shapely polygon or the coordinates of a ring."""
-    if isinstance(boundary, shapely.Geometry) and not isinstance(boundary, shapely.LinearRing):
-        if not isinstance(boundary, Polygon | MultiPolygon) or boundary.is_empty:
-            kind = f"{'an empty' if boundary.is_empty else 'a'} {boundary.geom_type}"
-            raise MeshError(f"`boundary` must be a Polygon, a MultiPolygon or a ring's coordinates, not {kind}.")
-        as_points(shapely.get_coordinates(boundary), 2, "boundary")
-    else:
-        is_ring = isinstance(boundary, shapely.LinearRing)
-        ring = as_points(shapely.get_coordinates(boundary) if is_ring else boundary, 2, "boundary")
-        if len(np.unique(ring, axis=0)) < 3:
-            raise MeshError("`boundary` needs at least 3 distinct vertices.")
-        boundary = Polygon(ring)
-    # Parts are checked one by one, so that neighbours may share a border.
-    parts = [_valid(part) for part in shapely.get_parts(shapely.force_2d(boundary)) if not part.is_empty]
-    return shapely.union_all(parts)
-
-
-def _valid(polygon: Polygon) -> Polygon | MultiPolygon:
-    if polygon.is_valid:
-        return polygon
-    corners = shapely.get_coordinates(polygon)
-    frame = Frame.around(corners)
-    frame.require_extent("Give a `boundary` that encloses an area.")
-    # A vertex that repeats another within rounding can tie a knot that nobody meant.
-    if shapely.transform(polygon, frame.standard).is_valid:
-        parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(polygon)))
-        knot = rounding_tolerance(corners)
-        return MultiPolygon([part for part in parts if isinstance(part, Polygon) and part.length > knot])
-    raise MeshError(
-        f"`boundary` is not a valid polygon: {shapely.is_valid_reason(polygon)}. "
-        "List its vertices in order around an area, or repair it with shapely.make_valid."
-    )
+from mesh.frame import RESOLUTION
+from mesh.inputs import rounding_tolerance
+from mesh.shapes import segments_of
 
 
 def convex_hull(points: Matrix) -> shapely.Geometry:
@@ -84,9 +48,18 @@ def quarter_segments(radius: float, error: float) -> int:
     return int(np.ceil(np.pi / 4 / np.arccos(1 - error / radius)))
 
 
-def outline(region: Polygon | MultiPolygon) -> list[Matrix]:
-    """The closed rings of a polygon."""
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(region))]
+def sides_of(region: Polygon | MultiPolygon) -> np.ndarray:
+    """The ends of a polygon's sides, with shape ``(n, 2, 2)``."""
+    return segments_of(shapely.get_rings(shapely.get_parts(region)))[0]
+
+
+def probes_in(region: shapely.Geometry) -> Matrix:
+    """Points spread over a region, at least one in each part."""
+    low, high = np.reshape(region.bounds, (2, 2))
+    grid = low + (high - low) * (np.mgrid[:100, :100].reshape(2, -1).T + 0.5) / 100
+    shapely.prepare(region)
+    inside = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(region)))
+    return np.vstack([grid[shapely.contains_xy(region, grid)], inside])
 
 
 def hole_points(region: Polygon | MultiPolygon) -> Matrix:

@@ -4,7 +4,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from mesh.arrays import Indices, Matrix
+from mesh.arrays import Indices, Matrix, Vector
+
+LATTICE_SPACING = 0.7
+"""As a fraction of the longest edge."""
 
 
 def thin(points: Matrix, gap: float) -> Matrix:
@@ -19,33 +22,30 @@ def thin(points: Matrix, gap: float) -> Matrix:
     return points[kept]
 
 
-def away_from(points: Matrix, lines: shapely.Geometry, gap: float) -> Matrix:
+def away_from(points: Matrix, lines: shapely.Geometry, gap: float | Vector) -> Matrix:
     """The points that are further than ``gap`` from the lines."""
     shapely.prepare(lines)
     return points[~shapely.dwithin(lines, shapely.points(points), gap)]
 
 
-def divide_rings(rings: list[tuple[Matrix, float]]) -> tuple[Matrix, Indices]:
-    """Cut the sides of closed rings evenly, to each ring's longest edge. Returns vertices and segments."""
-    vertices, segments, count = [], [], 0
-    for ring, edge in rings:
-        divided = shapely.get_coordinates(shapely.segmentize(shapely.linestrings(ring), edge))[:-1]
-        numbers = count + np.arange(len(divided))
-        vertices.append(divided)
-        segments.append(np.column_stack([numbers, np.roll(numbers, -1)]))
-        count += len(divided)
-    return np.vstack(vertices), np.vstack(segments)
+def divide(sides: np.ndarray, longest: Vector) -> tuple[Matrix, Indices]:
+    """Cut each side evenly, down to its own length. Returns vertices, in the order met, and segments."""
+    lines = shapely.segmentize(shapely.linestrings(sides), np.minimum(longest, 1e30))
+    points, owners = shapely.get_coordinates(lines, return_index=True)
+    _, first, numbers = np.unique(points[:, 0] + 1j * points[:, 1], return_index=True, return_inverse=True)
+    numbers = np.argsort(np.argsort(first))[numbers]
+    return points[np.sort(first)], np.column_stack([numbers[:-1], numbers[1:]])[np.diff(owners) == 0]
 
 
-def fill(region: shapely.Geometry, edge: float, taken: Matrix) -> Matrix:
-    """An equilateral lattice in the region, clear of its outline and of the vertices already taken.
+def fill(region: shapely.Geometry, edge: float, taken: Matrix, lines: shapely.Geometry | None) -> Matrix:
+    """An equilateral lattice in the region, clear of its outline, of the lines and of the vertices already taken.
 
     A vertex inserted later makes edges as long as the circles around the lattice's triangles are wide. That
     width must stay below ``edge``, or one insertion would call for the next, right across the lattice. The
     spacing is finer still: about as dense as Delaunay refinement, which is what users know ``max_edge`` to give.
     """
-    spacing = 0.7 * edge
-    room = region.buffer(-0.55 * spacing, quad_segs=3)
+    spacing = LATTICE_SPACING * edge
+    room = region.buffer(-0.55 * spacing, quad_segs=3) if np.isfinite(edge) else shapely.Polygon()
     if room.is_empty:
         return np.empty((0, 2))
     left, bottom, right, top = room.bounds
@@ -61,4 +61,6 @@ def fill(region: shapely.Geometry, edge: float, taken: Matrix) -> Matrix:
             x = shift + spacing * np.arange(np.ceil((start - shift) / spacing), (end - shift) / spacing)
             runs.append(np.column_stack([x, np.full(len(x), y)]))
     lattice = np.vstack(runs)
+    if lines is not None:
+        lattice = away_from(lattice, lines, 0.55 * spacing)
     return lattice[np.isinf(KDTree(taken).query(lattice, distance_upper_bound=0.6 * spacing)[0])]

@@ -3,10 +3,9 @@
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
-from shapely import MultiPolygon, Polygon
 
 from mesh.arrays import Matrix
-from mesh.regions import outline
+from mesh.shapes import segments_of, simple_parts
 
 
 def snap_to_points(vertices: Matrix, points: Matrix, reach: float) -> Matrix:
@@ -20,12 +19,18 @@ def snap_to_points(vertices: Matrix, points: Matrix, reach: float) -> Matrix:
     return snapped
 
 
-def snap_to_outline(vertices: Matrix, region: Polygon | MultiPolygon, reach: float) -> Matrix:
-    """Move each vertex within reach of the region's outline onto it, and onto a corner if one is in reach."""
-    sides = np.vstack([np.stack([ring[:-1], ring[1:]], axis=1) for ring in outline(region)])
+def snap_to_sides(vertices: Matrix, sides: np.ndarray, reach: float) -> Matrix:
+    """Move each vertex within reach of a side onto it, and onto its end if that is in reach."""
     lines, places = shapely.linestrings(sides), shapely.points(vertices)
     near, side = shapely.STRtree(lines).query_nearest(places, max_distance=reach, all_matches=False)
     snapped = vertices.copy()
     snapped[near] = shapely.get_coordinates(shapely.shortest_line(lines[side], places[near]))[::2]
-    snapped[near] = snap_to_points(snapped[near], sides[:, 0], reach)
+    snapped[near] = snap_to_points(snapped[near], sides.reshape(-1, 2), reach)
     return snapped
+
+
+def snap_to_lines(vertices: Matrix, lines: shapely.Geometry, region: shapely.Geometry, reach: float) -> Matrix:
+    """Lines are never rounded, but their ends slide along them with the outline that they meet."""
+    parts = simple_parts(lines.intersection(region))[0]
+    sides = segments_of(parts[shapely.get_dimensions(parts) == 1])[0]
+    return snap_to_sides(vertices, sides, 3 * reach) if len(sides) else vertices

@@ -1,7 +1,7 @@
 """Triangle meshes of the unit sphere."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +73,10 @@ class MeshSphere(Mesh):
         """
         corners = self._vertices[self._cells]
         return frozen(hat_gradients(corners) * np.sqrt(measures(corners) / self.cell_measures)[:, None, None])
+
+    def _rebuilt(self, vertices: Matrix, cells: Indices) -> Self:
+        is_inside = np.linalg.norm(vertices, axis=1, keepdims=True) < 1 - 5e-15  # As the middles of chords are.
+        return type(self)(np.where(is_inside, normalised(vertices), vertices), cells)
 
     def _to_cartesian(self, places: Matrix) -> Matrix:
         return to_unit_vectors(places)

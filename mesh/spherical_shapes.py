@@ -63,7 +63,7 @@ def arcs_of(lines: Any, name: str, *, geodesic: bool = True) -> tuple[np.ndarray
 
 def _enclosed(ring: Any, name: str, geodesic: bool) -> Polygon | MultiPolygon:
     places = shapely.get_coordinates(ring)
-    path = _unwrapped(_meridians_at_poles(_along_great_circles(places, name) if geodesic else places), name)
+    path = _unwrapped(_meridians_at_poles(along_great_circles(places, name) if geodesic else places), name)
     if abs(path[-1, 0] - path[0, 0]) > 180:  # The ring goes round a pole, and encloses the smaller side.
         height = np.diff(path[:, 0]) @ np.sin(np.radians(path[1:, 1] + path[:-1, 1]) / 2) / (path[-1, 0] - path[0, 0])
         pole = 90 if height >= 0 else -90
@@ -118,14 +118,15 @@ def _meridians_at_poles(ring: Matrix) -> Matrix:
     return np.vstack([points, points[:1]])
 
 
-def _along_great_circles(places: Matrix, name: str) -> Matrix:
-    """Halve the sides until they are straight on the map."""
+def along_great_circles(places: Matrix, name: str, *, short: bool = False) -> Matrix:
+    """Halve the sides until they are straight on the map, or else ``short`` on the sphere."""
     points = to_unit_vectors(places, name)
     _refuse_antipodes(points[:-1], points[1:], name)
     for _ in range(40):
         off_pole = np.abs(places[:, 1]) < 90
         turn = np.abs((np.diff(places[:, 0]) + 180) % 360 - 180)
-        bent = np.flatnonzero((turn > STEP / 8) & off_pole[1:] & off_pole[:-1])
+        is_long = np.linalg.norm(np.diff(points, axis=0), axis=1) > np.radians(STEP)
+        bent = np.flatnonzero(is_long if short else (turn > STEP / 8) & off_pole[1:] & off_pole[:-1])
         if len(bent) == 0:
             break
         middles = normalised(points[bent] + points[bent + 1])

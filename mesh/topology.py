@@ -52,9 +52,12 @@ def refuse_folds(cells: Indices, name: str) -> None:
 def repeated(rows: np.ndarray) -> Mask:
     """Which rows equal another."""
     if rows.shape[1] == 2:  # One sort of values is many times faster than an indirect sort by columns.
-        keys = rows[:, 0] + 1j * rows[:, 1] if rows.dtype.kind == "f" else _pair_keys(rows)
+        keys = rows[:, 0] + 1j * rows[:, 1] if rows.dtype.kind == "f" else pair_keys(rows)
         ordered = np.sort(keys)
-        return np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]])
+        twice = ordered[1:][ordered[1:] == ordered[:-1]]
+        return (
+            twice.take(np.searchsorted(twice, keys), mode="clip") == keys if len(twice) else np.zeros(len(keys), bool)
+        )
     order = np.lexsort(rows.T)
     same = ~np.diff(rows[order], axis=0).any(axis=1)
     found = np.zeros(len(rows), dtype=bool)
@@ -75,9 +78,16 @@ def border(cells: Indices) -> Indices:
 def edges(cells: Indices) -> tuple[Indices, Indices]:
     """The distinct edges, and which of them each cell has, in the order of `corner_pairs`."""
     pairs = np.sort(cells[:, corner_pairs(cells.shape[1])].reshape(-1, 2), axis=1)
-    keys, numbers = np.unique(_pair_keys(pairs), return_inverse=True)
+    keys, numbers = np.unique(pair_keys(pairs), return_inverse=True)
     return np.column_stack([keys >> 32, keys & 0xFFFFFFFF]), numbers.reshape(len(cells), -1)
 
 
-def _pair_keys(pairs: Indices) -> Indices:
+def compacted(vertices: Matrix, cells: Indices) -> tuple[Matrix, Indices]:
+    """Drop the vertices that no cell uses, and keep the others in order."""
+    used = np.bincount(cells.ravel(), minlength=len(vertices)) > 0
+    return (vertices, cells) if used.all() else (vertices[used], (np.cumsum(used) - 1)[cells])
+
+
+def pair_keys(pairs: Indices) -> Indices:
+    """One whole number for each pair of vertices."""
     return pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1]

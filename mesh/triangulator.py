@@ -1,4 +1,4 @@
-"""The one call to Shewchuk's Triangle, through meshpy."""
+"""The calls to Shewchuk's Triangle, through meshpy. Triangle relies on its input being clean."""
 
 import threading
 from collections.abc import Callable
@@ -9,10 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from meshpy import triangle
 
-from mesh.arrays import Indices, Matrix
+from mesh.arrays import Indices, Matrix, Vector
+from mesh.errors import MeshError
+from mesh.sizes import VERTEX_LIMIT
 
 Corner: TypeAlias = tuple[float, float]
 
+_MOST_ROUNDS = 100
 _one_at_a_time = threading.Lock()  # Triangle and meshpy keep their state in globals.
 
 
@@ -23,29 +26,78 @@ def triangulate(
     min_angle: float,
     needs_splitting: Callable[[Corner, Corner, Corner], bool],
 ) -> tuple[Matrix, Indices]:
-    """Delaunay refinement of what the segments enclose. Triangle relies on their being clean."""
-    plan = triangle.MeshInfo()
-    plan.set_points(vertices.tolist())
-    plan.set_facets(segments.tolist())
-    plan.set_holes(holes.tolist())
+    """Delaunay refinement of what the segments enclose. The given vertices keep their numbers."""
+    plan = _plan(vertices, segments, holes)
     failures: list[BaseException] = []
 
     # meshpy aborts the interpreter if its callback raises. So the callback keeps its errors for later, and
     # runs in another thread, where Ctrl-C can't land.
     def callback(corners: Any, area: float) -> bool:
         try:
-            return not failures and needs_splitting(*((corner.x, corner.y) for corner in corners))
+            a, b, c = corners
+            return not failures and needs_splitting((a.x, a.y), (b.x, b.y), (c.x, c.y))
         except Exception as error:
             failures.append(error)
             return False
 
-    with _one_at_a_time, ThreadPoolExecutor(1) as pool:
+    with ThreadPoolExecutor(1) as pool:
         try:
-            result = pool.submit(triangle.build, plan, refinement_func=callback, min_angle=min_angle).result()
+            result = pool.submit(_run, "u", plan, min_angle, callback).result()
         except BaseException as error:
             failures.append(error)
     if failures:
         raise failures[0]
+    return _arrays(result)
+
+
+def triangulate_in_rounds(
+    vertices: Matrix,
+    segments: Indices,
+    holes: Matrix,
+    min_angle: float,
+    largest_areas: Callable[[np.ndarray], Vector],
+) -> tuple[Matrix, Indices]:
+    """Refine until ``largest_areas``, given the corners of all triangles, is -1 for each.
+
+    Unlike a callback for each triangle, this suits a test that is costly unless it is vectorised.
+    """
+    result = _run("", _plan(vertices, segments, holes), min_angle)
+    for _ in range(_MOST_ROUNDS):
+        vertices, triangles = _arrays(result)
+        areas = largest_areas(vertices[triangles])
+        if (areas < 0).all():
+            return vertices, triangles
+        result.element_volumes.setup()
+        volumes = result.element_volumes
+        for row, area in enumerate(areas.tolist()):
+            volumes[row] = area
+        result = _run("ra", result, min_angle)
+    raise MeshError("Refinement does not end. Check that `max_edge` always gives the same length at the same place.")
+
+
+def _plan(vertices: Matrix, segments: Indices, holes: Matrix) -> Any:
+    plan = triangle.MeshInfo()
+    plan.set_points(vertices.tolist())
+    plan.set_facets(segments.tolist())
+    plan.set_holes(holes.tolist())
+    return plan
+
+
+def _run(switches: str, plan: Any, min_angle: float, callback: Any = None) -> Any:
+    # meshpy's own wrappers can't pass S, the cap on new vertices, which makes sure that Triangle ends.
+    room, result = max(VERTEX_LIMIT - len(plan.points), 1), triangle.MeshInfo()
+    with _one_at_a_time:
+        switches = f"pzQq{min_angle:f}S{room + len(plan.facets)}{switches}"
+        triangle.internals.triangulate(switches, plan, result, triangle.MeshInfo(), callback)
+    if len(result.points) >= len(plan.points) + room:
+        raise MeshError(
+            f"This mesh would need more than {VERTEX_LIMIT:,} vertices, which is the limit. "
+            "Raise `cutoff` to smooth away fine details, or lower `min_angle`."
+        )
+    return result
+
+
+def _arrays(result: Any) -> tuple[Matrix, Indices]:
     return _read(result.points, 2, np.float64), _read(result.elements, 3, np.int32)
 
 

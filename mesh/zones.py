@@ -1,14 +1,14 @@
 """Lay out the fine inner zone of a mesh and the coarse zone around it, in standard coordinates."""
 
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from shapely import MultiPolygon, Polygon
 
-from mesh.arrays import Matrix
-from mesh.errors import MeshWarning, name_rows
+from mesh.arrays import Mask, Matrix
+from mesh.errors import name_rows, warn
 from mesh.frame import Frame
 from mesh.inputs import rounding_tolerance
 from mesh.regions import convex_hull, cover, is_clear
@@ -39,7 +39,7 @@ def lay_out(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes:
     else:
         inner = cover(inner.normalize(), sizes.margin, sizes.detail)
     if len(strays):
-        inner = _reach(inner, frame.distinct(strays), sizes)
+        inner = reaching(inner, frame.distinct(strays), sizes)
     if sizes.outer_width == 0:
         return Zones(inner, None, is_verbatim)
 
@@ -60,17 +60,31 @@ def _strays(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes:
     outside = ~shapely.intersects_xy(region, points)
     reach = max(sizes.margin * frame.extent, rounding_tolerance(shapely.get_coordinates(region)) / 2)
     outside[outside] = ~shapely.dwithin(region, shapely.points(points[outside]), reach)
-    if outside.any():
-        warnings.warn(
-            f"`points` lie outside `boundary` in {name_rows(outside)}, so the mesh is widened to cover them. "
-            "Check their coordinates, or give the mesh an `offset`.",
-            MeshWarning,
-            stacklevel=5,
-        )
+    warn_of_strays(outside)
     return points[outside]
 
 
-def _reach(region: Polygon | MultiPolygon, strays: Matrix, sizes: Sizes) -> Polygon | MultiPolygon:
+def warn_of_strays(outside: Mask) -> None:
+    """Say that the mesh is widened for these points."""
+    if outside.any():
+        warn(
+            f"`points` lie outside `boundary` in {name_rows(outside)}, so the mesh is widened to cover them. "
+            "Check their coordinates, or give the mesh an `offset`."
+        )
+
+
+def warn_of_loose_lines(lines: shapely.Geometry, zones: Zones, sizes: Sizes, places: Callable[..., Matrix]) -> None:
+    """Say where lines leave the mesh."""
+    loose = lines.difference((zones.outer or zones.inner).buffer(sizes.line_gap))
+    if loose.length > 0:
+        x, y = places(shapely.get_coordinates(loose.point_on_surface()))[0]
+        warn(
+            f"`lines` reach outside the mesh, as at ({x:.10g}, {y:.10g}), and are followed only inside it. "
+            "Check their coordinates, or clip them to the boundary."
+        )
+
+
+def reaching(region: Polygon | MultiPolygon, strays: Matrix, sizes: Sizes) -> Polygon | MultiPolygon:
     """Join points to the region by corridors. On islands of their own they would be independent of it."""
     radius = min(sizes.inner_edge, 0.1)
     ends = shapely.points(thin(strays, radius / 2))

@@ -1,0 +1,70 @@
+"""What users give the mesher of the sphere."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mesh.arrays import Matrix
+from mesh.chart import outlines_of
+from mesh.crs import LONGITUDE_LATITUDE, as_wkt, crs_of, read_sites
+from mesh.geodesy import to_unit_vectors
+from mesh.reading import as_areas, as_lines, united
+from mesh.shapes import polygons_in, segments_of, simple_parts
+from mesh.spherical_shapes import along_great_circles, on_the_map, read_degrees
+
+
+@dataclass(frozen=True)
+class SphereGeography:
+    """Checked geometry. All but the region is unit vectors."""
+
+    points: Matrix
+    region: shapely.Geometry | None
+    """Valid polygons between longitudes -180 and 180."""
+    outline: Matrix
+    """Points close together along the region's rings."""
+    paths: list[Matrix] | None
+    """The interior lines, with vertices close together."""
+
+    @property
+    def marks(self) -> Matrix:
+        """The points, and the vertices of the lines."""
+        return np.vstack([self.points, *(self.paths or [])])
+
+    @property
+    def vertices(self) -> Matrix:
+        """The marks and the outline."""
+        return np.vstack([self.marks, self.outline])
+
+
+def read_sphere_geography(points: Any, boundary: Any, lines: Any, crs: Any) -> SphereGeography:
+    """Input that carries no coordinate system is in ``crs``, or else in longitude and latitude."""
+    plain, region, outline, paths = as_wkt(crs), None, np.empty((0, 2)), None
+    sites = read_sites([] if points is None else points, crs_of(points) or plain, LONGITUDE_LATITUDE)
+    if boundary is not None:
+        region = _mapped(as_areas(read_degrees(boundary, "boundary", crs_of(boundary) or plain, ring=True)), "boundary")
+        outline = shapely.get_coordinates(outlines_of(region))
+    if lines is not None:
+        parts = simple_parts(read_degrees(lines, "lines", crs_of(lines) or plain, ring=False))[0]
+        areas, others = polygons_in(parts), parts[shapely.get_dimensions(parts) < 2]
+        found = [_coast(_mapped(areas[[row]], "lines")) for row in range(len(areas))]
+        if len(others) or not len(areas):
+            found += [
+                [along_great_circles(shapely.get_coordinates(line), "lines", short=True) for line in as_lines(others)]
+            ]
+        paths = [to_unit_vectors(path) for some in found for path in some] or None
+    return SphereGeography(to_unit_vectors(sites), region, to_unit_vectors(outline), paths)
+
+
+def _mapped(polygons: Any, name: str) -> shapely.Geometry:
+    return united(on_the_map(polygons, name))
+
+
+def _coast(region: shapely.Geometry) -> list[Matrix]:
+    """A region's outline, without the cuts along the date line and the poles that only the map needs."""
+    sides = segments_of(outlines_of(region))[0]
+    middles = sides.mean(axis=1)
+    is_seam = (np.abs(middles[:, 0]) == 180) & shapely.intersects_xy(region, -middles[:, 0], middles[:, 1])
+    coast = shapely.line_merge(shapely.multilinestrings(sides[~is_seam & (np.abs(middles[:, 1]) < 90)]))
+    return [shapely.get_coordinates(line) for line in shapely.get_parts(coast)]
