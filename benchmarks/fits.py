@@ -7,6 +7,8 @@ includes the design matrix.
 import json
 import subprocess
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +21,10 @@ from inla_lite.linalg import analyse
 from measure import best_time, peak_megabytes, reference_folder, yardstick
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
-from reference_cases import Case
+from reference_cases import Case, boston_average
 
 RUNS = {"tokyo": 7, "parana": 7, "meuse": 7, "boston_besag": 7, "germany_bym2": 7, "spacetime": 7}
-RUNS |= {"poisson_spde_100": 3, "poisson_spde_224": 1}
+RUNS |= {"boston_sem": 5, "poisson_spde_100": 3, "poisson_spde_224": 1}
 
 
 def poisson_case(side: int) -> dict:
@@ -39,15 +41,24 @@ def poisson_case(side: int) -> dict:
 
 def fit_with_tables(arguments: dict) -> tuple:
     fit = il.fit(**arguments, threads=2, progress=False)
-    return fit.fixed, fit.hyper, fit.effects, fit.fitted
+    return fit.fixed, fit.hyper, dict(fit.effects), fit.fitted
+
+
+def average_with_tables() -> tuple:
+    """R's time for the error model includes its DIC and CPO."""
+    fit = boston_average(reference_folder(), "sem")
+    return fit.fixed, fit.hyper, dict(fit.effects), fit.fitted, fit.dic, fit.cpo
 
 
 def time_case(name: str) -> None:
-    simulated = name.startswith("poisson")
-    arguments = poisson_case(int(name.split("_")[-1])) if simulated else Case(reference_folder(), name).arguments()
+    job: Callable[[], object] = average_with_tables
+    if name.startswith("poisson"):
+        job = partial(fit_with_tables, poisson_case(int(name.split("_")[-1])))
+    elif name != "boston_sem":
+        job = partial(fit_with_tables, Case(reference_folder(), name).arguments())
     fit_with_tables(poisson_case(40))
     before = yardstick()
-    seconds = best_time(lambda: fit_with_tables(arguments), RUNS[name])
+    seconds = best_time(job, RUNS[name])
     ours = seconds / np.mean([before, yardstick()])
     peer = json.loads((reference_folder() / "inla" / "timings.json").read_text())["jobs"][name]["threads_2"]
     theirs = peer["yardsticks"]

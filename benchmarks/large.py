@@ -49,7 +49,19 @@ def interaction() -> il.Fit:
     return il.fit("y ~ area(region) + rw1(year) + both(region, year)", data, family="poisson", effects=effects)
 
 
-CASES = {case.__name__: case for case in (bym2, replicates, interaction)}
+def lag() -> il.Fit:
+    """A spatial lag model on 50,000 regions, with 10 covariates and their impacts."""
+    rng, links = np.random.default_rng(0), lattice(200, 250)
+    data = pd.DataFrame(rng.normal(size=(50_000, 10))).add_prefix("x")
+    formula, y = f"y ~ {' + '.join(data.columns)}", (own := data.sum(axis=1) / 3 + rng.normal(size=50_000))
+    for _ in range(60):
+        y = own + 0.6 * (links @ y) / links.sum(axis=1)
+    fit = il.econometrics.lag(formula, data.assign(y=y), graph=links, standardize=True)
+    assert abs(fit.impacts["total"]["mean"].mean() - 1 / 3 / 0.4) < 0.02
+    return fit
+
+
+CASES = {case.__name__: case for case in (bym2, replicates, interaction, lag)}
 
 if __name__ == "__main__" and len(sys.argv) == 1:
     for name in CASES:
@@ -57,6 +69,6 @@ if __name__ == "__main__" and len(sys.argv) == 1:
 elif __name__ == "__main__":
     case, began = CASES[sys.argv[1]], time.perf_counter()
     fit = case()
-    tables = fit.hyper, fit.effects, fit.fitted
+    tables = fit.hyper, dict(fit.effects), fit.fitted
     seconds, peak = time.perf_counter() - began, peak_megabytes()
     print(f"{case.__doc__} {seconds / yardstick():.0f} yardsticks, {peak:,.0f} MB", flush=True)

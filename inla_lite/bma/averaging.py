@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -110,7 +109,7 @@ def run(
     seed: Any = 0,
 ) -> Report:
     for keyword, count in {"max_fits": max_fits, "threads": 1 if threads is None else threads}.items():
-        if not (isinstance(count, Integral) and count > 0):
+        if not (isinstance(count, int | np.integer) and count > 0):
             raise InputError(f"{keyword} must be a whole number above zero, not {count!r}.")
     log_prior, folder = GridPrior(prior, parameters), None if checkpoint is None else prepare_folder(checkpoint)
     always, workers = executor is not None or threads is not None, threads or available_threads()

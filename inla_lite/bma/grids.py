@@ -14,8 +14,10 @@ from inla_lite.bma.weighing import Weighing, weigh
 from mesh.arrays import Vector
 
 _FIRST_STEP, _FINEST, _FARTHEST = 2.0, 2.0**-20, 20.0
-_DEPTH = 6.0
+_DEPTH = 7.5
 """How far below the top a place must be to need no neighbours."""
+_WHOLE_DEPTH = 12.0
+"""How far down the density is interpolated, where no part of it is missing."""
 _SHARPEST = 1.5
 """The second difference of the log density that is resolved: a step of 1.2 sd."""
 
@@ -40,7 +42,8 @@ def on_grid(runner: Runner, most: int) -> Weighing:
         if is_done := bends.max() <= _SHARPEST or steps[bounded].min() <= _FINEST:
             break
         steps /= np.where(bends > 16 * _SHARPEST, 4, np.where(bends > _SHARPEST, 2, 1))
-    found = weigh(runner, "grid", dict.fromkeys(runner.visits, float(np.log(steps[bounded]).sum())))
+    volumes = dict.fromkeys(runner.visits, float(np.log(steps[bounded]).sum()))
+    found = weigh(runner, "grid", volumes, _DEPTH if bounded and len(steps) > 1 else _WHOLE_DEPTH)
     if not is_done:
         found.warnings.append(
             f"The grid did not cover the posterior within {most:,} fits, so the weights may be wrong. Give narrower "
@@ -60,12 +63,16 @@ def _high(runner: Runner) -> dict[Place, float]:
 
 
 def _grow(runner: Runner, steps: Vector, most: int) -> bool:
+    # The next listed value needs its share of the lattice too, since the density is interpolated through it.
+    moves = steps + [bool(each.values) and each.is_continuous for each in runner.parameters]
+    ranges = [(0, len(each.values) - 1) if each.values else (-_FARTHEST, _FARTHEST) for each in runner.parameters]
     while True:
         wanted = dict.fromkeys(
             beside
             for place in _high(runner)
-            for beside in _around(place, steps)
-            if beside not in runner.visits and np.abs(np.array(beside)[steps > 0]).max() <= _FARTHEST
+            for beside in _around(place, moves)
+            if beside not in runner.visits
+            and all(low <= at <= high for at, (low, high) in zip(beside, ranges, strict=True))
         )
         if not wanted or len(runner.visits) + len(wanted) > most:
             return not wanted

@@ -15,7 +15,7 @@ from mesh.arrays import Matrix, Vector
 
 ENOUGH = 200
 """The effective sample size at which it stops."""
-_FREEDOM, _FARTHEST = 8.0, 20.0
+_FREEDOM, _FARTHEST, _DEPTH = 8.0, 20.0, 12.0
 
 
 def by_importance(runner: Runner, most: int, rng: np.random.Generator) -> tuple[Weighing, float]:
@@ -48,7 +48,7 @@ def by_importance(runner: Runner, most: int, rng: np.random.Generator) -> tuple[
         centre, covariance = _next_proposal(points, heights, log_volumes, wave)
 
     volumes = {place: volume for point, volume in zip(points, log_volumes, strict=True) for place in places(point)}
-    weighing = weigh(runner, "importance", volumes)
+    weighing = weigh(runner, "importance", volumes, _DEPTH)
     weighing.coarseness = max(weighing.coarseness, 0.4)
     if size < ENOUGH / 2:
         weighing.warnings.append(

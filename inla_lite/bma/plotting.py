@@ -22,7 +22,7 @@ def panels_of_average(average: "Average") -> list[Any]:
     panels = [
         partial(_weights if name in average._report.discrete else _density, average, name) for name in conditioning
     ]
-    if len({fit._problem.model.likelihood.family.link.name for fit in average.fits}) == 1:
+    if len(average._links) == 1:
         shared = [term.name for term in average._problem.predictor.terms if _has_one_set_of_nodes(average, term.name)]
         panels += panels_of_effects(average._problem, {name: average.effects[name] for name in shared})
         panels += [partial(intervals, average.fixed, "coefficients")] if len(average.fixed) else []

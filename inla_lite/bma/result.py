@@ -18,6 +18,7 @@ from inla_lite.results.distributions import Distributions, pool
 from inla_lite.results.fit import Fit
 from inla_lite.results.marginal import Marginal, of_distribution
 from inla_lite.results.posterior import Posterior
+from inla_lite.results.summary import summarise
 from inla_lite.results.tables import PROBABILITIES, marginal_table, table
 from inla_lite.results.weighted import WeightedValues, pool_values
 from mesh.arrays import Vector
@@ -77,6 +78,12 @@ class Average(Fit):
         every = dict.fromkeys(name for own in names for name in own)
         return pd.Series({name: self._weights @ [name in own for own in names] for name in every}, name="inclusion")
 
+    def summary(self) -> str:
+        """The models, their weights, the main tables and any warnings, as text."""
+        tables = {"Coefficients": self.fixed} if len(self._links) == 1 else {}
+        tables |= {"Hyperparameters": self.hyper}
+        return summarise(self.specification, tables, self.log_marginal_likelihood, self.warnings)
+
     def marginal(self, name: Any, label: Any = None, *, new: Any = None, reference: Any = None) -> Marginal:
         if isinstance(name, str) and name in self._report.discrete:
             raise InputError(f"{name} is discrete, and has no density. Use .weights.groupby({name!r}).sum().")
@@ -87,9 +94,17 @@ class Average(Fit):
     marginal.__doc__ = Fit.marginal.__doc__
 
     def predict(
-        self, new: pd.DataFrame | None = None, *, scale: str = "response", seed: int | None = 0
+        self,
+        new: pd.DataFrame | None = None,
+        expression: Any = None,
+        *,
+        scale: str = "response",
+        n_samples: int = 2000,
+        seed: int | None = 0,
     ) -> pd.DataFrame:
         """As ``Fit.predict``. Where the families differ, an observation's whole row comes from 20,000 draws."""
+        if expression is not None:
+            return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed)
         families = [fit._problem.model.likelihood.family for fit in self.fits]
         given = None if new is None else as_table(new)
         if scale == "response" and len({family.link.name for family in families}) > 1:
@@ -135,8 +150,12 @@ class Average(Fit):
         every = self._distributions(targets.coefficients)
         return of_distribution(name, every.take(np.array([every.index.get_loc(name)])))
 
+    @property
+    def _links(self) -> list[str]:
+        return list(dict.fromkeys(fit._problem.model.likelihood.family.link.name for fit in self.fits))
+
     def _require_one_link(self) -> None:
-        if len(links := dict.fromkeys(fit._problem.model.likelihood.family.link.name for fit in self.fits)) > 1:
+        if len(links := self._links) > 1:
             raise InputError(
                 f"The fits have the links {listing(links)}, so their coefficients and predictors can't be mixed. "
                 "Use .fitted, .predict() on the response scale, or one of .fits."

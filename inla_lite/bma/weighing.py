@@ -12,7 +12,7 @@ from inla_lite.results.tables import weighted_quantiles
 from inla_lite.results.weighted import WeightedValues
 from mesh.arrays import Vector
 
-_FINE, _DEPTH = 2000, 12.0
+_FINE = 2000
 _AT_EDGE, _NEARLY_ALL = 0.05, 0.75
 
 
@@ -28,8 +28,11 @@ class Weighing:
     warnings: list[str] = field(default_factory=list)
 
 
-def weigh(runner: Runner, method: str, log_volumes: dict[Place, float]) -> Weighing:
-    """``log_volumes`` is what each place stands for along the bounded parameters."""
+def weigh(runner: Runner, method: str, log_volumes: dict[Place, float], depth: float) -> Weighing:
+    """``log_volumes`` is what each place stands for along the bounded parameters.
+
+    A density is interpolated until it is ``depth`` below its top, in logarithms.
+    """
     places = [place for place in log_volumes if runner.visits[place].height > -math.inf]
     table = np.array(places)
     logs = np.array([runner.visits[place].height + log_volumes[place] for place in places])
@@ -42,18 +45,18 @@ def weigh(runner: Runner, method: str, log_volumes: dict[Place, float]) -> Weigh
     found = Weighing(method, dict(zip(places, weights.tolist(), strict=True)), log_evidence)
     for parameter, column in zip(runner.parameters, table.T, strict=True):
         if parameter.is_continuous and (parameter.values or method == "grid"):
-            _interpolate(found, parameter, column, logs - log_evidence)
+            _interpolate(found, parameter, column, logs - log_evidence, depth)
         elif parameter.is_continuous:
             found.marginals[parameter.name] = WeightedValues(parameter.between(column), weights, parameter.bounds)
         elif parameter.is_numeric and len(parameter.values) > 1:
             # Copies keep a quantile from falling between two values.
             values, shares = np.array(parameter.values, float), np.bincount(column.astype(int), weights)
-            copies = np.repeat(values[: len(shares)], 3), np.outer(shares, [1e-9, 1 - 2e-9, 1e-9]).ravel()
-            found.marginals[parameter.name] = WeightedValues(*copies)
+            copies = np.outer(shares.astype(float), [1e-9, 1 - 2e-9, 1e-9]).ravel()
+            found.marginals[parameter.name] = WeightedValues(np.repeat(values[: len(shares)], 3), copies)
     return found
 
 
-def _interpolate(found: Weighing, parameter: Parameter, column: Vector, logs: Vector) -> None:
+def _interpolate(found: Weighing, parameter: Parameter, column: Vector, logs: Vector, depth: float) -> None:
     """By a spline through the log density, over the listed values or over the logits."""
     from scipy.interpolate import CubicSpline
 
@@ -67,15 +70,17 @@ def _interpolate(found: Weighing, parameter: Parameter, column: Vector, logs: Ve
     knots = np.array(parameter.values, float)[places.astype(int)] if parameter.values else places
     widths = parameter.widths(places)[places.astype(int)] if parameter.values else np.diff(places).min()
     heights = masses - np.log(widths)
-    first, last = np.flatnonzero(heights > heights.max() - _DEPTH)[[0, -1]]
+    first, last = np.flatnonzero(heights > heights.max() - depth)[[0, -1]]
     near = slice(max(first - 1, 0), last + 2)
-    edges = np.linspace(*knots[near][[0, -1]], _FINE + 1)
+    edges = np.linspace(knots[near][0], knots[near][-1], _FINE + 1)
     fine = (edges[1:] + edges[:-1]) / 2
     curve, right = CubicSpline(knots[near], heights[near])(fine), np.searchsorted(knots, fine)
     # A spline through a cliff would ring.
     weights, log_total = normalise(np.minimum(curve, np.maximum(heights[right - 1], heights[right]) + 2))
     values = fine if parameter.values else parameter.between(fine)
-    found.marginals[parameter.name] = WeightedValues(values, weights, parameter.bounds)
+    # The ends of a list cut the density off, and are no bounds that it must bend towards.
+    bounds = (-math.inf, math.inf) if parameter.values else parameter.bounds
+    found.marginals[parameter.name] = WeightedValues(values, weights, bounds)
     spread = math.sqrt(weights @ (fine - weights @ fine) ** 2)
     found.coarseness = max(found.coarseness, float(np.sum(np.exp(masses) * widths)) / spread)
     if parameter.values:
@@ -98,6 +103,8 @@ def _review(
             is_piled if bound in (-1, 0, 1) else height > _AT_EDGE
         ):
             wider = sorted([inner[(1 - outward) // 2], bound + outward * max(span / 2, np.ptp(inner))])
+            # Nor should the advice cross such an end, unless the grid is at it already.
+            wider = np.clip(wider, *((-1, 1) if low > -1 and high < 1 else (-math.inf, math.inf))).tolist()
             return [
                 f"The posterior of {name} has mass at the edge of its grid, {end:.6g}, and is cut off there. Unless "
                 f"that ends its range, give a wider grid, such as the bounds ({wider[0]:.3g}, {wider[1]:.3g}), or as "

@@ -65,33 +65,35 @@ def _log_density(parts: list[Any], mean: Matrix, sd: Vector) -> Matrix:
 
 def information_criteria(parts: list[Any]) -> tuple[Criterion, Criterion]:
     """DIC and WAIC. The rows' shares of DIC are their conditional deviances, moved so that they add up to it."""
-    fitted, mean, square = -np.inf, 0.0, 0.0
+    count = len(parts[0].likelihood.data.y)
+    fitted, (mean, square) = np.full(count, -np.inf), np.zeros((2, count))
     for given in _components(parts):
         heights = _log_density(parts, given.mean + np.sqrt(given.variance) * _NODES[:, None], given.sd)
         mean, square = mean + given.weight * _WEIGHTS @ heights, square + given.weight * _WEIGHTS @ heights**2
         own = _log_density(parts, given.mean, np.sqrt(given.variance + given.sd**2))
         fitted = np.logaddexp(fitted, math.log(given.weight) + own)
-    variance, count = np.asarray(square - mean**2), np.size(mean)
+    variance = square - mean**2
     average, at_average = _deviances(parts)
     shares = -2 * (mean - np.mean(mean)) + (2 * average - at_average) / count
     return (
-        Criterion.of(parts[0], "dic", np.asarray(shares), np.full(count, (average - at_average) / count), []),
+        Criterion.of(parts[0], "dic", shares, np.full(count, (average - at_average) / count), []),
         Criterion.of(parts[0], "waic", 2 * (variance - fitted), variance, []),
     )
 
 
 def _deviances(parts: list[Any]) -> tuple[float, float]:
-    """The mean deviance, and that at the means of the coefficients, of rho and of log sigma."""
+    """The mean deviance, and that at the means of the coefficients and of rho, and the mode of log sigma."""
 
     def deviance(mixture: SpatialMixture, nodes: Vector, log_sigma: float) -> float:
         evidence = mixture.regression.evidence
-        return evidence.square(nodes) * math.exp(-2 * log_sigma) + 2 * (evidence.count * log_sigma - evidence.constant)
+        return evidence.square(nodes) * math.exp(-2 * log_sigma) + 2 * (evidence.known * log_sigma - evidence.constant)
 
     average, centre = effective_parameters(parts), np.zeros(1)
     for weight, mixture, _ in parts:
+        (mode,) = log_sigmas(mixture.problem.model.hyper, mixture.cloud.theta[[mixture.cloud.weights.argmax()]])
         for share, log_sigma, (nodes, _) in zip(mixture.weights, mixture.log_sigmas, mixture.posteriors, strict=True):
             average += weight * share * deviance(mixture, nodes, log_sigma)
-            centre = centre + weight * share * np.array([mixture.rho, mixture.rho_error, log_sigma, *nodes])
+            centre = centre + weight * share * np.array([mixture.rho, mixture.rho_error, mode, *nodes])
     return average, deviance(SpatialMixture(parts[0].mixture.setting, *centre[:2]), centre[3:], centre[2])
 
 

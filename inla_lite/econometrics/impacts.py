@@ -38,7 +38,7 @@ class Impacts(LazyTables):
     >>> boston = il.datasets.boston()
     >>> fit = il.econometrics.lag("log(CMEDV) ~ CRIM + log(LSTAT)", boston.data, graph=boston.graph, standardize=True)
     >>> fit.impacts["total"]["mean"].round(2).to_dict()
-    {'CRIM': -0.02, 'log(LSTAT)': -0.6}
+    {'CRIM': -0.01, 'log(LSTAT)': -0.66}
     >>> round(fit.impacts.marginal("indirect", "log(LSTAT)").cdf(0), 3)
     1.0
     """

@@ -87,7 +87,7 @@ def lag(formula: str, data: pd.DataFrame, *, graph: Any, **options: Unpack[Optio
     >>> boston = il.datasets.boston()
     >>> fit = il.econometrics.lag("log(CMEDV) ~ CRIM + log(LSTAT)", boston.data, graph=boston.graph, standardize=True)
     >>> fit.hyper["mean"].round(2).to_dict()
-    {'rho': 0.51, 'spatial.sigma': 0.16}
+    {'rho': 0.54, 'spatial.sigma': 0.16}
     """
     return _fit("lag", formula, data, graph, options)
 

@@ -27,11 +27,11 @@ class Sites(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """The log-likelihood is ``constant - count log(sigma) - d' gram d / (2 sigma^2)``, with d = b - (centre, 0)."""
+    """The log-likelihood is ``constant - known log(sigma) - d' gram d / (2 sigma^2)``, with d = b - (centre, 0)."""
 
     gram: Matrix
     centre: Vector
-    count: int
+    known: int
     constant: float
 
     def square(self, nodes: Vector) -> float:

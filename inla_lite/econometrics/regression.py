@@ -22,7 +22,7 @@ class Regression:
 
     def __init__(self, evidence: Evidence, coefficients: Coefficients, precision: Matrix) -> None:
         self.evidence, gram = evidence, evidence.gram
-        variance = max(gram[-1, -1] / evidence.count, 1e-200) if evidence.count else 1.0
+        variance = max(gram[-1, -1] / evidence.known, 1e-200) if evidence.known else 1.0
         total = gram[:-1, :-1] / variance + precision
         scales = np.diag(total) ** -0.5
         scaling = np.outer(scales, scales)
@@ -38,7 +38,7 @@ class Regression:
     def log_likelihood(self, log_sigma: Vector) -> Vector:
         """With the coefficients integrated out."""
         precision, pull = self._terms(log_sigma[:, None])
-        noise = self.evidence.count * log_sigma + self.evidence.gram[-1, -1] * np.exp(-2 * log_sigma) / 2
+        noise = self.evidence.known * log_sigma + self.evidence.gram[-1, -1] * np.exp(-2 * log_sigma) / 2
         return self._constant - noise + np.sum(pull**2 / precision - np.log(precision), axis=1) / 2
 
     def posterior(self, log_sigma: float) -> tuple[Vector, Matrix]:
@@ -68,7 +68,7 @@ def integrate_sigma(regression: Regression, hyper: Hyperparameters) -> tuple[Clo
 
     ends = hyper.start + np.array([[-_REACH], [_REACH]])
     while True:
-        theta = np.linspace(*ends, _SCAN)
+        theta = np.linspace(ends[0], ends[1], _SCAN)
         scan = heights(theta)
         first, last = np.flatnonzero(scan >= scan.max() - _DEPTH)[[0, -1]]
         if np.argmax(scan) in (0, _SCAN - 1):
@@ -76,7 +76,7 @@ def integrate_sigma(regression: Regression, hyper: Hyperparameters) -> tuple[Clo
         ends = theta[[max(first - 1, 0), min(last + 1, _SCAN - 1)]]
         if last - first > _SCAN // 6:
             break
-    theta = np.linspace(*ends, _FINE)
+    theta = np.linspace(ends[0], ends[1], _FINE)
     weights, log_sum = normalise(heights(theta))
     return Cloud(theta, weights), log_sum + math.log(theta[1, 0] - theta[0, 0])
 

@@ -31,15 +31,23 @@ if TYPE_CHECKING:
 class _Dependent(Fit):
     """What differs from an ordinary fit, since the responses are not independent given the predictor."""
 
-    def predict(self, new: pd.DataFrame | None = None, *others: Any, scale: str = "response", **options: Any) -> Any:
+    def predict(
+        self,
+        new: pd.DataFrame | None = None,
+        expression: Any = None,
+        *,
+        scale: str = "response",
+        n_samples: int = 2000,
+        seed: int | None = 0,
+    ) -> pd.DataFrame:
         """As ``Fit.predict``. The response and link scales are of the trend, with all its spillovers.
 
         The scale "observation" gives each region of the data given the responses of all the others, which predicts
         a missing one. For a new table, it gives a new response.
         """
-        if scale == "observation" and not others and options.get("expression") is None:
+        if scale == "observation" and expression is None:
             return observations.observation_table(self._parts, None if new is None else as_table(new))
-        return super().predict(new, *others, scale=scale, **options)
+        return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed)
 
     def sample_observations(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "DataArray":
         """Joint posterior predictive draws of whole new data sets."""

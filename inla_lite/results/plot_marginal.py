@@ -34,6 +34,8 @@ def plot_marginal(
         # This keeps the axis at zero, and leaves its top free to grow for a second marginal.
         ax.update_datalim([(low, 0.0)])
         line.sticky_edges.y.append(0.0)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel(name, parse_math=False)
     ax.set_ylabel("posterior density")
     return ax

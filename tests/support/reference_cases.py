@@ -112,3 +112,18 @@ class Case:
 
     def _rongelap_matern2d(self, _):
         return self._on_cells("rate", 5, il.Matern2D(range=np.sqrt(8) / 0.5, precision=1))
+
+
+def boston_average(reference, name):
+    """The error ("sem"), lag ("slm") or Durbin ("sdm") model, on the paper's 20 values of rho."""
+    data, edges = (pd.read_csv(reference / "inla" / "boston" / f"{table}.csv") for table in ("data", "edges"))
+    model, ends = {"sem": ("error", (0.5, 0.9)), "slm": ("lag", (0.3, 0.6)), "sdm": ("durbin", (0.4, 0.7))}[name]
+    return getattr(il.econometrics, model)(
+        f"log_CMEDV ~ {' + '.join(data.columns[1:-1])}",
+        data,
+        graph=il.Graph.from_edges(edges.to_numpy(), labels=data["tract"]),
+        standardize=True,
+        rho=np.linspace(*ends, 20),
+        defaults="r-inla",
+        fixed_prior=None if name == "sem" else Normal(0, 1000**0.5),
+    )
