@@ -37,10 +37,10 @@ class Tabulation(NamedTuple):
         for _ in range(50):
             values, scores, densities = table
             rises = np.diff(np.log(densities + 1e-9 * densities.max() + 1e-300))
-            # The two ends of a trough may be level, so the slopes beside an interval count too, and their bend.
+            # The two ends of a trough or a peak may be level, so the slopes on both sides count too, and their bend.
             slopes = np.pad(rises / np.diff(values), 1, "edge")
             before, own, after = slopes[:-2], slopes[1:-1], slopes[2:]
-            change = np.diff(values) * np.max([np.abs(before), np.abs(own), np.abs(after), 5 * (after - before)], 0)
+            change = np.diff(values) * np.abs([before, own, after, 8 * (after - before)]).max(axis=0)
             middles = (values[1:] + values[:-1]) / 2
             split = (np.diff(scores) > _SCORE_STEP) | ((change > _LOG_DENSITY_STEP) & (np.diff(scores) > 0))
             if not (split := split & (values[:-1] < middles) & (middles < values[1:])).any():

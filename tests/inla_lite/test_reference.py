@@ -11,6 +11,7 @@ from inla_lite.model.build import build_problem
 from inla_lite.model.latent import Latent
 
 import dense
+from criteria import assert_criteria_agree
 from reference_cases import CASES, Case
 
 pytestmark = pytest.mark.filterwarnings("ignore:Effect 'field'. The mesh is too coarse for a range of 0.5")
@@ -159,6 +160,8 @@ def test_posterior(reference, name, integration, strategy):
     fitted = case.table("fitted")
     assert_agrees(fit.predict(scale="link"), fitted["eta_mean"], fitted["eta_sd"], means, sds)
     assert_agrees(fit.fitted, fitted["mean"], fitted["sd"], means, sds)
+    if integration == "auto":
+        assert_criteria_agree(fit, case)
 
 
 def test_tokyo_with_the_prior_of_the_example_covers_the_flat_top(reference):

@@ -1,6 +1,7 @@
-"""Posteriors that only repeat their priors, and priors that the data contradict."""
+"""Posteriors that only repeat their priors or rest on them, and priors that the data contradict."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 from scipy import integrate
@@ -17,6 +18,7 @@ _SAME_DISTRIBUTION = 0.15
 """The largest gap between two CDFs that count as alike. A shift of 0.4 sd gives it, or an sd that is halved."""
 _SAME_SD = 0.85
 _STRONG_PULL, _FAR_TAIL, _FAR_SDS = 1.0, 0.005, 3.0
+_OPPOSED = -0.85
 _LEVELS = np.linspace(0.005, 0.995, 100)
 
 
@@ -35,6 +37,13 @@ def prior_findings(mixture: LatentMixture, cloud: Cloud) -> Iterator[Finding]:
             True,
             f"The data contradict the prior of {listing(conflicts)}: the posterior lies in its far tail, and it holds "
             "the estimate back by more than a standard deviation. Check the prior's units, and widen it.",
+        )
+    for first, second in _trading_off(mixture.problem.model.hyper.names, cloud):
+        yield Finding(
+            "prior",
+            False,
+            f"The data can hardly tell {first!r} from {second!r}: as one rises the other falls, so the priors decide "
+            "how they share the variation. Don't report either alone. Drop or fix one, or add repeated measurements.",
         )
     priors, posterior = mixture.problem.predictor.coefficients.priors, mixture.of_coefficients()
     names = np.array(list(priors), dtype=object)
@@ -69,6 +78,17 @@ def _hyperparameters(mixture: LatentMixture, cloud: Cloud) -> tuple[list[str], l
         if pull > _STRONG_PULL and not _FAR_TAIL < np.median(below) < 1 - _FAR_TAIL:
             conflicts.append(name)
     return repeats, conflicts
+
+
+def _trading_off(names: list[str], cloud: Cloud) -> list[tuple[str, str]]:
+    """Pairs of standard deviations whose ranks move against each other, as they do along a curved ridge."""
+    sigmas, ranks = [axis for axis, name in enumerate(names) if name.rpartition(".")[2].startswith("sigma")], {}
+    for axis in sigmas:
+        _, place = np.unique(cloud.theta[:, axis], return_inverse=True)
+        masses = np.bincount(place, cloud.weights)
+        ranks[axis] = (np.cumsum(masses) - masses / 2 - 0.5)[place] * np.sqrt(12)
+    pairs = combinations(sigmas, 2)
+    return [(names[i], names[j]) for i, j in pairs if cloud.weights @ (ranks[i] * ranks[j]) < _OPPOSED]
 
 
 def _prior_cdf(parameter: Hyperparameter, values: Vector) -> Vector:

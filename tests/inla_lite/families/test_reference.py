@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg, special
+from scipy import linalg, special, stats
 
 import inla_lite as il
 from inla_lite.inference.laplace import evaluate
@@ -11,6 +11,7 @@ from inla_lite.model.build import build_problem
 from inla_lite.priors import PC, Gamma, LogNormal, Normal
 
 import dense
+from criteria import assert_criteria_agree
 from reference_cases import Case
 
 SIGMA = PC(above=1, p=0.01)
@@ -89,6 +90,8 @@ def test_posterior(reference, name, integration):
     fitted = case.table("fitted")
     assert_agrees(fit.predict(scale="link"), fitted["eta_mean"], fitted["eta_sd"], means, sds)
     assert_agrees(fit.fitted, fitted["mean"], fitted["sd"], means, sds)
+    if integration == "auto":
+        assert_criteria_agree(fit, case)
 
 
 @pytest.mark.validate
@@ -115,10 +118,32 @@ def test_where_we_differ_from_r_mcmc_sides_with_our_default(reference, name, off
         predictor = x @ design.T
         return predictor @ y - (exposure * np.exp(predictor)).sum(axis=1) - (x @ precision * x).sum(axis=1) / 2
 
-    truth = sum(x.mean(axis=0) for x in dense.markov_chains(log_density, centre, covariance, steps=1500, seed=1)) / 1500
-    errors = []
+    chains = dense.markov_chains(log_density, centre, covariance, steps=1500, seed=1)
+    draws = np.vstack([x for step, x in enumerate(chains) if step % 5 == 0])
+    truth, errors, criteria = draws.mean(axis=0), [], []
     for strategy in ("variational", "low_rank"):
         fit = il.fit(**arguments(case) | fixed, strategy=strategy)
         ours = pd.concat([*(fit.effects[key] for key in fixed["effects"]), fit.fixed, fit.predict(scale="link")])
         errors.append(np.abs((ours["mean"] - np.append(truth, design @ truth)) / ours["sd"]).max())
+        criteria.append([fit.dic, fit.waic])
+    print(f"{name}: the means differ from MCMC by {errors[0]:.3f} sd, and with R's correction by {errors[1]:.3f}")
     assert errors[0] < 0.04 < off < errors[1]
+    if name == "epil":
+        heights, at_mean = (stats.poisson.logpmf(y, np.exp(x @ design.T)) for x in (draws, truth))
+        dic = np.sum(2 * at_mean - 4 * heights.mean(axis=0))
+        waic = 2 * np.sum(heights.var(axis=0) - np.log(np.exp(heights).mean(axis=0)))
+        print(f"DIC and WAIC by MCMC, by default and with R's correction: {np.round([[dic, waic], *criteria], 1)}")
+        gaps = np.abs(np.subtract(criteria, [dic, waic]))
+        assert gaps[0].max() < 2 < 4 < gaps[1].min()
+
+
+@pytest.mark.validate
+def test_where_the_pit_of_epil_differs_from_r_refits_side_with_ours(reference):
+    case = Case(reference, "epil")
+    model, theirs = arguments(case), case.table("fitted")["pit"]
+    ours, data = il.fit(**model).pit, model.pop("data")
+    for row in (ours - theirs).nlargest(3).index:
+        refit = il.fit(data=data.assign(y=data["y"].mask(data.index == row)), **model)
+        exact = float((refit.sample_observations(100_000, data.loc[[row]], seed=1) <= data.loc[row, "y"]).mean())
+        print(f"row {row}: {exact:.3f} by a refit, {ours[row]:.3f} ours, {theirs[row]:.3f} by R")
+        assert abs(ours[row] - exact) < 0.01 < 0.4 < abs(theirs[row] - exact)

@@ -64,6 +64,7 @@ def test_a_normal_and_its_rising_and_falling_transforms():
 
 @given(st.lists(st.tuples(st.floats(0.01, 1), st.floats(-30, 30), st.floats(-3, 1)), min_size=1, max_size=4))
 @example([(1.0, 0.0, 0.0), (1.0, 21.0, 0.9375)])
+@example([(0.42, 8.23, -3), (0.108, -7.78, -2.4), (0.041, 0.17, -1.1), (0.431, -24.19, -2.7)])
 def test_any_mixture_of_normals(components):
     weights, means, sds = np.transpose(components)
     weights, sds = weights / weights.sum(), 10**sds

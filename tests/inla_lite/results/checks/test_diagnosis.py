@@ -167,3 +167,10 @@ def test_a_table_of_frequencies_is_not_taken_for_a_sample():
     diagnosis = diagnose("y ~ 1", {"y": y, "times": times}, family="poisson", weights="times")
     assert diagnosis.findings == ()
     assert "the calibration of predictions" not in diagnosis.checked
+
+
+def test_noise_beside_an_effect_for_each_row():
+    rng = np.random.default_rng(0)
+    data = {"y": rng.normal(size=200) + np.repeat(rng.normal(size=50), 4), "row": range(200)}
+    assert "can hardly tell 'family.sigma' from 'iid.sigma'" in il.fit("y ~ iid(row)", data).diagnose()
+    assert not il.fit("y ~ iid(group)", data | {"group": np.arange(200) // 4}).diagnose().findings
