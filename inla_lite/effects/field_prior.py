@@ -53,8 +53,11 @@ class FieldPrior:
             if not (pd.api.types.is_list_like(times) and np.ndim(times) == 1 and len(times)):
                 raise InputError(f"times must be a list of times, such as range(10), not {times!r}.")
             self.points = pd.DataFrame({"time": times}).merge(self.points, how="cross")[[*names, "time"]]
-        self._component = effect.bind(self.points, Context(1.0, np.ones(len(self.points), bool), True, "auto"))
-        self._values = self._component.precision.values(_theta(self._component, values))
+        context = Context(1.0, np.ones(len(self.points), bool), True, "auto")
+        component = effect.bind(self.points, context)
+        theta = _theta(component, values)
+        self._component = finer.bind(self.points, context) if (finer := component.refined(theta)) else component
+        self._values = self._component.precision.values(theta)
 
     @property
     def precision(self) -> Sparse:

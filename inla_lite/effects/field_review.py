@@ -12,13 +12,15 @@ import pandas as pd
 from inla_lite.effects.axes import coordinates
 from inla_lite.effects.effect import Component, Effect
 from inla_lite.effects.mappers import MeshMapper
+from inla_lite.effects.spde.rational import HIGHEST_ORDER
+from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.effects.spde.whittle import WhittlePrecision
 from inla_lite.errors import listing
 from mesh.arrays import Indices, Matrix, Vector
 
 _EDGES_IN_A_RANGE = 3
 """With fewer, the discrete field's variance and correlation are visibly not those of a Matérn field."""
-_WORST_CONDITION = math.log(1e15)
+_WORST_CONDITION = math.log(1e14)
 """About where a fit finds that rounding has spoiled the precision, and stops following the posterior."""
 _WIDE_DEGREES = 10
 
@@ -37,6 +39,7 @@ class Refiner:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BoundField(Component):
     mapper: MeshMapper
+    smoothness: Smoothness
     edge: float
     """The median at the rows that have a response."""
     used: Indices
@@ -47,7 +50,7 @@ class BoundField(Component):
     edges: pd.Series | None = None
     """At each row, if the mesh is automatic."""
     refiner: Refiner = Refiner()
-    """It takes the range, the shortest range, and the most nodes unless the user has stated those."""
+    """It takes this, theta, and the most nodes unless the user has stated those."""
 
     def shortest_range(self, theta: Vector) -> float:
         """In any direction, leaving out the quarter of the data where it is shorter still."""
@@ -56,12 +59,19 @@ class BoundField(Component):
         return math.exp(np.quantile(self.precision.log_ranges(theta)[self.used], 0.25))
 
     def refined(self, theta: Vector, most: float = math.inf) -> Effect | None:
-        if self.refiner.offer is None or self.strays:
-            return None
-        return self.refiner.offer(math.exp(theta[0]), self.shortest_range(theta), most)
+        return self.refiner.offer(self, theta, most) if self.refiner.offer and not self.strays else None
 
     def review(self, theta: Vector) -> list[str]:
-        return [*self.notes, *self._resolution(self.shortest_range(theta)), *self._rounding(theta)]
+        return [*self.notes, *self._resolution(self.shortest_range(theta)), *self._rounding(theta), *self._order(theta)]
+
+    def _order(self, theta: Vector) -> list[str]:
+        if (needed := self.smoothness.order_for(theta, self.edge)) <= self.smoothness.order:
+            return []
+        return [
+            f"The rational approximation of order {self.smoothness.order} misses the finest patterns of this mesh, "
+            "which biases the smoothness, the range and the noise. "
+            + (f"Give order={needed}, or leave it out." if needed <= HIGHEST_ORDER else "Use a coarser mesh.")
+        ]
 
     def _resolution(self, distance: float) -> list[str]:
         if self.strays:

@@ -23,6 +23,7 @@ from inla_lite.effects.mesh_plan import MeshPlan
 from inla_lite.effects.sites import covered_diameter, diameter, outlying
 from inla_lite.effects.spde.covariates import AtNodes
 from inla_lite.effects.spde.operator import AnyMesh, Operator
+from inla_lite.effects.spde.rational import HIGHEST_ORDER
 from inla_lite.effects.spde.smoothness import Smoothness, StatedSmoothness
 from inla_lite.effects.spde.whittle import WhittlePrecision
 from inla_lite.errors import InputError, listing
@@ -31,7 +32,7 @@ from inla_lite.priors import PC, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
 from inla_lite.priors.scales import SIGMA
 from mesh import Mesh, Mesh1D, Mesh2D, MeshSphere
-from mesh.arrays import Matrix
+from mesh.arrays import Mask, Matrix, Vector
 
 _EDGES_ACROSS = 15
 """With fewer across the bulk of the sites, the mesh rather than the data sets the range."""
@@ -56,8 +57,9 @@ class Matern(Effect):
         The smoothness, in the place of alpha.
     nu_max : float, optional
         The bound of a smoothness that is estimated. By default that of alpha 3, which is 2 in the plane.
-    order : int
-        From 1 to 6: of the rational approximation, unless alpha is a whole number.
+    order : int, optional
+        From 1 to 6: of the rational approximation that any but a whole alpha needs. By default the least from 2 up
+        that is accurate on the mesh at the fitted range.
     anisotropy : bool or Anisotropy
         Let the range depend on the direction.
     range_by, sigma_by, anisotropy_by : dict, optional
@@ -91,7 +93,7 @@ class Matern(Effect):
         alpha: float | None = None,
         nu: Setting | Literal["estimate"] = None,
         nu_max: float | None = None,
-        order: int = 2,
+        order: int | None = None,
         anisotropy: bool | Anisotropy = False,
         range_by: Mapping[str, AtNodes] | None = None,
         sigma_by: Mapping[str, AtNodes] | None = None,
@@ -112,6 +114,7 @@ class Matern(Effect):
         self._mesh, self._range, self._sigma = mesh, range, sigma
         self._smoothness, self._plan = StatedSmoothness(alpha, nu, nu_max, order), MeshPlan(cover, max_nodes)
         self._deformation = Deformation(anisotropy, range_by, sigma_by, anisotropy_by, slopes)
+        self._least_order = 2
         self._sum_to_zero, self._constraints = sum_to_zero, constraints
         self.column_count = None if mesh is None else mesh.coordinate_count
         if mesh is not None and not (cover is None and max_nodes is None):
@@ -142,27 +145,32 @@ class Matern(Effect):
         )
         # This names any rows outside the mesh, which element_size would give by position.
         design = mapper.design(inputs)
-        precision, further, words = self._precision(mesh, smoothness, context.solver)
         edges = pd.Series(mesh.element_size(points), inputs.index)
         edge, far = float(np.median(edges[observed])), outlying(points)
         is_stretched = is_automatic and far.any() and _EDGES_ACROSS * edge > diameter(points[~far])
         sites = (design @ mesh.vertices if isinstance(mesh, MeshSphere) else points)[observed]
         extent = diameter(sites) or diameter(points if is_automatic else mesh.vertices)
+        distance, sigma = self._hyperparameters(sites, extent, edge, smoothness, context.typical)
+        if smoothness.order and self._smoothness.order is None:
+            needed = smoothness.order_for([distance.start, 0, smoothness.nu.start if smoothness.nu else 0], edge)
+            smoothness = replace(smoothness, order=min(max(needed, self._least_order), HIGHEST_ORDER))
+        precision, further, words = self._precision(mesh, smoothness, context.solver)
         constraints = combine_constraints(mesh.fem().lumped_mass.diagonal(), self._sum_to_zero, self._constraints)
         is_flat = isinstance(mesh, Mesh2D) and mesh.crs is None
         return BoundField(
             f"Matérn field with {smoothness}{words}, on a mesh of {mesh.size:,} nodes"
             + ", refined for the fitted range" * bool(self._plan.rounds),
-            (*self._hyperparameters(sites, extent, edge, smoothness, context.typical), *further),
+            (distance, sigma, *further),
             precision,
             constraints=constraints and constraints.placed(np.arange(mesh.size), precision.pattern.size),
             mapper=mapper,
+            smoothness=smoothness,
             edge=edge,
             used=np.unique(design[observed].indices),
             notes=flat_degrees(inputs.columns, points) if is_flat else (),
             strays=inputs.index[far & is_stretched].tolist(),
             edges=edges if is_automatic else None,
-            refiner=Refiner(partial(self._finer, mesh, points, observed, cover) if is_automatic else None),
+            refiner=Refiner(partial(self._finer, points, observed, cover)),
         )
 
     def _operator(self, mesh: AnyMesh) -> tuple[Operator, str] | None:
@@ -194,12 +202,16 @@ class Matern(Effect):
         # The roughest field that the mesh can hold may be a mode of its own.
         return replace(distance, other_starts=(math.log(2 * edge),)), sigma
 
-    def _finer(self, *evidence: Any) -> "Matern | None":
-        if (plan := self._plan.finer(*evidence)) is None:
-            return None
-        finer = copy(self)
-        finer._plan = plan
-        return finer
+    def _finer(
+        self, points: Matrix, observed: Mask, cover: Matrix, field: BoundField, theta: Vector, most: float
+    ) -> "Matern | None":
+        """With a finer automatic mesh or a higher automatic order, if the fitted theta calls for either."""
+        finer, ranges = copy(self), (math.exp(theta[0]), field.shortest_range(theta))
+        if self._mesh is None and (plan := self._plan.finer(field.mapper.mesh, points, observed, cover, *ranges, most)):
+            finer._plan = plan
+            return finer
+        finer._least_order = min(field.smoothness.order_for(theta, field.edge), HIGHEST_ORDER)
+        return finer if self._smoothness.order is None and finer._least_order > field.smoothness.order else None
 
 
 def _range_scale(dimension: int) -> Positive:

@@ -6,6 +6,7 @@ positive, so each term is the spectrum of a Markov field (Bolin, Simas and Xiong
 those of the best approximation, w and t are analytic in f, which gives a fit its exact gradient.
 """
 
+import math
 from functools import cache
 from typing import Any
 
@@ -17,12 +18,28 @@ from mesh.arrays import Matrix, Vector
 
 HIGHEST_ORDER = 6
 _DEGREE = 23
+_NOISE = 1e-3
+"""A share of the field's variance that any noise hides."""
 
 
 def partial_fractions(fraction: Any, order: int) -> tuple[Any, Any]:
     """The weights w, with the constant first, and the rising shifts t. The fraction may be complex."""
     both = np.exp(chebyshev.chebval(2 * fraction - 1, _series(order))) * _vanishing(fraction, order)
     return both[: order + 1], both[order + 1 :]
+
+
+def error_on_mesh(alpha: float, order: int, dimension: int, edges_in_a_range: float) -> float:
+    """The greatest relative error in the variance of the patterns finer than any given scale, as the mesh holds them.
+
+    A likelihood sees these, though they may be a small part of the whole variance.
+    """
+    finest = math.sqrt((4 if dimension == 1 else 7 * dimension) / (8 * alpha - 4 * dimension)) * edges_in_a_range
+    waves = np.geomspace(max(finest, 1), 0.01, 200)
+    x, (weights, shifts) = 1 + waves**2, partial_fractions(alpha % 1, order)
+    ratios = (weights[0] + (1 + shifts) / (x[:, None] + shifts) @ weights[1:]) * x ** (alpha % 1)
+    variances = waves**dimension * x**-alpha
+    tails = np.cumsum(variances) + _NOISE * variances.sum()
+    return float(np.max(np.abs(np.cumsum((ratios - 1) * variances)) / tails))
 
 
 def _vanishing(fraction: Any, order: int) -> Any:

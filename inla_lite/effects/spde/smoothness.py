@@ -8,13 +8,15 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from inla_lite.effects.spde.rational import HIGHEST_ORDER
+from inla_lite.effects.spde.rational import HIGHEST_ORDER, error_on_mesh
 from inla_lite.errors import InputError
 from inla_lite.priors import Beta, Hyperparameter, Interval
 from inla_lite.priors.hyperparameter import Setting, check_setting
 
 HIGHEST_ALPHA = 8
 """Rounding leaves nothing of a smoother field, on any mesh that resolves its range."""
+_TOLERANCE = 0.05
+"""Of ``error_on_mesh``. The log-likelihood of some hundred sites is then right to about one."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,26 @@ class Smoothness:
         gammas = special.loggamma(nu) - special.loggamma(alpha)
         return np.log(8 * nu) / 2, gammas - self.dimension / 2 * math.log(4 * math.pi)
 
+    def order_for(self, theta: Any, edge: float) -> int:
+        """The least that is accurate on such edges, for a smoothness anywhere near that of theta."""
+        if not self.order:
+            return 0
+        alphas, edges = (
+            self.alpha_at(theta) + np.array([0] if self.nu is None else [-0.2, 0, 0.2]),
+            math.exp(theta[0]) / edge,
+        )
+        alphas = np.clip(alphas, self.dimension / 2 + 0.01, self.alpha)
+        orders = range(1, HIGHEST_ORDER + 1)
+        errors = (max(error_on_mesh(alpha, order, self.dimension, edges) for alpha in alphas) for order in orders)
+        return next((order for order, error in zip(orders, errors, strict=True) if error < _TOLERANCE), orders.stop)
+
     def finest_edge(self, distance: float) -> float:
         """The shortest on which rounding spares a field of this range. Up to alpha 2 that is next to nothing."""
         if self.alpha <= 2:
             return 0.0
+        root = 1 / math.ceil(self.alpha)
         # The operator's greatest eigenvalue is about the first number over (kappa * edge) ** 2.
-        greatest = (4 if self.dimension == 1 else 60) / 1e13 ** (1 / math.ceil(self.alpha))
+        greatest = 4 / 1e12**root if self.dimension == 1 else 60 / 1e13**root
         return distance * math.sqrt(greatest / (8 * self.alpha - 4 * self.dimension))
 
     def __str__(self) -> str:
@@ -63,7 +79,7 @@ class StatedSmoothness:
     alpha: float | None
     nu: Setting | Literal["estimate"]
     nu_max: float | None
-    order: int
+    order: int | None
 
     def __post_init__(self) -> None:
         if self.alpha is not None and self.nu is not None:
@@ -78,7 +94,7 @@ class StatedSmoothness:
             raise InputError(f"nu must be a number, a prior or 'estimate', not {self.nu!r}.")
         if self._is_estimated:
             check_setting(self._prior, Interval("nu", (0.0, self.nu_max or HIGHEST_ALPHA)))
-        if not (isinstance(self.order, Integral) and 1 <= self.order <= HIGHEST_ORDER):
+        if not (self.order is None or (isinstance(self.order, Integral) and 1 <= self.order <= HIGHEST_ORDER)):
             raise InputError(f"order must be a whole number from 1 to {HIGHEST_ORDER}, not {self.order!r}.")
 
     @property
@@ -93,10 +109,10 @@ class StatedSmoothness:
         if self._is_estimated:
             most = self.nu_max or 3 - dimension / 2
             nu = Hyperparameter.of(self._prior, Interval("nu", (0.0, most)), default=Beta(2, 2), guess=0.42 * most)
-            return Smoothness(dimension, most + dimension / 2, self.order, nu)
+            return Smoothness(dimension, most + dimension / 2, self.order or 2, nu)
         alpha = float(self.nu) + dimension / 2 if isinstance(self.nu, Real) else self.alpha or 2
         is_whole = abs(alpha - round(alpha)) < 1e-6
         alpha = round(alpha) if is_whole else alpha
         if alpha <= dimension / 2 and (alpha, dimension) != (1, 2):
             raise InputError(f"alpha must be above {dimension / 2:g} on this mesh, or the variance is infinite.")
-        return Smoothness(dimension, alpha, 0 if is_whole else self.order)
+        return Smoothness(dimension, alpha, 0 if is_whole else self.order or 2)
