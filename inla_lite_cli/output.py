@@ -1,79 +1,117 @@
-"""Writing the files of an analysis."""
+"""Writing the files of a command. Each function writes all of its files or none, and overwrites only our own."""
 
-import json
-import os
+import math
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import Any
 
-from excursions.geojson import write_geojson
-from inla_lite import InputError, __version__
-from inla_lite_cli.analysis import Analysis
+import numpy as np
+import pandas as pd
+from xarray import Dataset
+
+from inla_lite import __version__
+from inla_lite_cli.analysis import Analysis, Map
+from inla_lite_cli.outputs import folder as folders
+from inla_lite_cli.outputs.folder import SUMMARY, Writer
+from inla_lite_cli.outputs.spreadsheets import write_csv
 from inla_lite_cli.page import render
 
-FORMAT_VERSION = 1
-_FORMAT = "inla-lite summary"
-_NAMES = ("summary.json", "report.html", "excursion.geojson", "map.nc", "regions.geojson")
-_SUMMARY, _REPORT, _REGION, _LAYERS, _REGIONS = _NAMES
+FORMAT_VERSION = 2
+SAVED_FIT = "fit.inla"
+_OF_MAPS = ("predictions.csv", "map.nc", "map.tif", "excursion.geojson", "regions.geojson", "points.geojson")
+_OF_FITS = ("report.html", SAVED_FIT, "fixed.csv", "hyper.csv", "fitted.csv", "effects.csv")
 
 
-def check_folder(folder: Path) -> None:
-    """Refuse, before any work is done, a folder in which we would overwrite somebody else's file."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Give --out a folder.")
-    if taken := [name for name in _NAMES if (folder / name).exists() and name not in _written_before(folder)]:
-        raise InputError(f"{folder / taken[0]} was not written by inla-lite. Move it, or give --out another folder.")
+def check_folder(folder: Path, names: Collection[str] | None = None, *, command: str = "fit") -> None:
+    """Refuse, before any work is done, a folder in which we would overwrite somebody else's file.
 
+    Parameters
+    ----------
+    folder : Path
+        It need not exist, and is not made.
+    names : collection of str, optional
+        The files that will be written. By default, all that an analysis or a map can have.
+    command : str
+        A folder with the results of another command is refused, so that ``predict`` can't replace a fit's.
 
-def _written_before(folder: Path) -> list[str]:
-    try:
-        summary = json.loads((folder / _SUMMARY).read_text(encoding="utf-8"))
-        return [name for name in _NAMES if summary["format"] == _FORMAT and name in summary["files"]]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
+    Raises
+    ------
+    InputError
+    """
+    folders.check(folder, (*_OF_FITS, *_OF_MAPS) if names is None else names, command)
 
 
 def write_outputs(analysis: Analysis, folder: Path) -> list[Path]:
-    """Write every file aside, and only then move them in, so that a failure leaves earlier results whole."""
-    names = [
-        _SUMMARY,
-        _REPORT,
-        *([_REGION, _LAYERS] if analysis.map else []),
-        *([_REGIONS] if analysis.regions else []),
-    ]
-    stale = set(_written_before(folder)) - set(names)
-    folder.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=folder, prefix=".inla-lite-") as temporary:
-        aside = Path(temporary)
-        summary = json.dumps(_summary(analysis, names), indent=2, allow_nan=False)
-        (aside / _SUMMARY).write_text(summary + "\n", encoding="utf-8")
-        (aside / _REPORT).write_text(render(analysis, FORMAT_VERSION), encoding="utf-8")
-        if analysis.map:
-            analysis.map.region.to_geojson(aside / _REGION, crs=analysis.map.crs)
-            about = {"title": analysis.title, "crs": analysis.map.crs or "unknown", "format_version": FORMAT_VERSION}
-            analysis.map.layers.assign_attrs(about).to_netcdf(aside / _LAYERS, engine="scipy")
-        if regions := analysis.regions:
-            assert regions.graph.polygons is not None
-            polygons = regions.graph.polygons[regions.graph.locate(regions.table.iloc[:, 0])]
-            write_geojson(aside / _REGIONS, zip(polygons, regions.table.to_dict("records"), strict=True), regions.crs)
-        for name in names:
-            os.replace(aside / name, folder / name)
-    for name in stale:
-        (folder / name).unlink(missing_ok=True)
-    return [folder / name for name in names]
-
-
-def _summary(analysis: Analysis, files: list[str]) -> dict[str, object]:
+    """Write the report, the summary, the tables, the map's files and the saved fit, and return their paths."""
     fit = analysis.fit
-    return {
-        "format": _FORMAT,
-        "format_version": FORMAT_VERSION,
-        "inla_lite_version": __version__,
-        "files": files,
+    files: dict[str, Any] = {
+        "report.html": lambda path: path.write_text(render(analysis, FORMAT_VERSION), encoding="utf-8"),
+        "fixed.csv": fit.fixed.rename_axis("name"),
+        "hyper.csv": fit.hyper.rename_axis("name"),
+    }
+    summary = {
         "finding": analysis.finding,
         "model": fit.specification,
         "fixed": fit.fixed.to_dict("index"),
         "hyper": fit.hyper.to_dict("index"),
         "log_marginal_likelihood": fit.log_marginal_likelihood,
         "results": analysis.results,
+        "notes": analysis.notes,
         "warnings": analysis.warnings,
     }
+    return write_results(folder, files, summary, command="fit", map=analysis.map, crs=analysis.crs)
+
+
+def write_results(
+    folder: Path,
+    files: Mapping[str, pd.DataFrame | Dataset | Callable[[Path], object]],
+    summary: Mapping[str, Any],
+    *,
+    command: str,
+    map: Map | None = None,
+    crs: str | None = None,
+) -> list[Path]:
+    """Write plain tables and cubes with a ``summary.json``, and return their paths.
+
+    Parameters
+    ----------
+    folder : Path
+    files : mapping
+        By file name. A DataFrame becomes CSV, with its index only if that has a name. A Dataset becomes CF NetCDF,
+        in which the last two dimensions of a variable are taken for north and east if there is a ``crs``. A function
+        is called with the path to write.
+    summary : mapping
+        For ``summary.json``. NumPy's numbers are fine, and NaN becomes null.
+    command : str
+        Such as "predict" or "spate".
+    map : Map, optional
+        It adds ``predictions.csv``, unless ``files`` has that, and the map's files for a GIS.
+    crs : str, optional
+    """
+    contents = dict(files)
+    if map:
+        contents.setdefault("predictions.csv", map.places.join(map.values.set_axis(map.places.index)))
+    writers = {name: _writer(content) for name, content in contents.items()}
+    about = {"format_version": FORMAT_VERSION, "inla_lite_version": __version__, **summary, "crs": crs}
+    folders.replace(folder, writers, lambda: _plain(about), command)
+    return [folder / name for name in (SUMMARY, *writers)]
+
+
+def _writer(content: Any) -> Writer:
+    if isinstance(content, pd.DataFrame):
+        return partial(write_csv, content)
+    return partial(content.to_netcdf, engine="scipy") if isinstance(content, Dataset) else content
+
+
+def _plain(value: Any) -> Any:
+    """In the types of JSON."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.sparse import csgraph
 
 import inla_lite as il
-from inla_lite_cli.analysis import Analysis, RegionMap, Section
+from inla_lite_cli.analysis import Analysis, Map, Section
 from inla_lite_cli.maps import region_maps
 
 # The posterior means and sds that the paper prints.
@@ -85,7 +85,8 @@ def analyse() -> Analysis:
         fit=fit,
         sections=sections,
         results={"coefficients": coefficients.to_dict("index"), "log_marginal_likelihood_as_in_r_inla": evidence},
-        regions=RegionMap(graph, table, boston.crs),
+        map=Map(table[["tract"]], table.drop(columns="tract"), graph=graph, quantity="log(CMEDV)"),
+        crs=boston.crs,
     )
 
 

@@ -58,6 +58,7 @@ def analyse() -> Analysis:
             "pixels": jointly,
             "pointwise_pixels": singly,
         },
-        map=Map(layers, region, meuse.crs),
+        map=Map(meuse.grid[["x", "y"]], fit.predict(meuse.grid), polluted),
+        crs=meuse.crs,
         other_warnings=polluted.warnings,
     )

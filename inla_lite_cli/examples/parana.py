@@ -72,6 +72,7 @@ def analyse() -> Analysis:
             "pointwise_pixels": singly,
             "p2": [each.p2 for each in maps],
         },
-        map=Map(layers, wet.continuous(), parana.crs),
+        map=Map(pixels, fit.predict(pixels), wet),
+        crs=parana.crs,
         other_warnings=sum((each.warnings for each in maps), wet.warnings),
     )

@@ -2,7 +2,7 @@
 
 import inla_lite as il
 from inla_lite.priors import Gamma
-from inla_lite_cli.analysis import Analysis, RegionMap, Section
+from inla_lite_cli.analysis import Analysis, Map, Section
 from inla_lite_cli.maps import region_maps
 from inla_lite_cli.tables import criteria
 
@@ -50,6 +50,6 @@ def analyse() -> Analysis:
         fit=bym,
         sections=sections,
         results={"models": table.to_dict("index")},
-        regions=RegionMap(graph, cells[["cell", "trees"]].assign(bym=fitted["mean"], rw2d=walk.fitted["mean"])),
+        map=Map(cells[["cell"]], fitted.assign(rw2d=walk.fitted["mean"]), graph=graph),
         other_warnings=walk.warnings,
     )

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import inla_lite as il
 from inla_lite.datasets import Dataset
-from inla_lite_cli.analysis import Analysis, RegionMap, Section
+from inla_lite_cli.analysis import Analysis, Map, Section
 from inla_lite_cli.maps import region_maps, side_by_side
 from inla_lite_cli.tables import criteria
 
@@ -55,7 +55,7 @@ def analyse() -> Analysis:
         fit=fits["Random walk"],
         sections=sections,
         results={"models": table.to_dict("index")},
-        regions=RegionMap(graph, sites[["site", "x", "y", "rate"]].assign(matern2d=matern, rw2d=walk)),
+        map=Map(sites[["site"]], fits["Random walk"].fitted.assign(matern2d=matern), graph=graph),
         other_warnings=fits["Matérn"].warnings,
     )
 

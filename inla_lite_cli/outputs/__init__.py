@@ -1,0 +1,1 @@
+"""The files of an analysis, other than its report."""
