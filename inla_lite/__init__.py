@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from inla_lite import datasets, econometrics, effects, families, priors
+    from inla_lite import datasets, econometrics, effects, families, mappers, priors
     from inla_lite.bma.averaging import average
     from inla_lite.bma.result import Average
     from inla_lite.effects import (
@@ -33,7 +33,15 @@ if TYPE_CHECKING:
     from inla_lite.fitting import fit
     from inla_lite.graphs import Graph
     from inla_lite.grids import pixels
+    from inla_lite.joint.observing import observe
+    from inla_lite.joint.result import JointFit
+    from inla_lite.joint.scalar import Scalar
     from inla_lite.linalg import Constraints
+    from inla_lite.mappers import Mapped
+    from inla_lite.model.copies import Copy
+    from inla_lite.points.detection import half_normal, hazard_rate
+    from inla_lite.points.hawkes import hawkes
+    from inla_lite.points.process import point_process
     from inla_lite.results.checks.comparison import compare
     from inla_lite.results.fit import Fit
     from inla_lite.results.marginal import Marginal
@@ -73,13 +81,16 @@ __all__ = [
     "Besag",
     "BesagProper",
     "Constraints",
+    "Copy",
     "Fit",
     "FitWarning",
     "Generic",
     "Graph",
     "InputError",
+    "JointFit",
     "Kronecker",
     "Leroux",
+    "Mapped",
     "Marginal",
     "Matern",
     "Matern2D",
@@ -91,6 +102,7 @@ __all__ = [
     "MeshSphere",
     "MeshSurface",
     "MeshWarning",
+    "Scalar",
     "Seasonal",
     "Slopes",
     "SpaceTime",
@@ -101,16 +113,22 @@ __all__ = [
     "effects",
     "families",
     "fit",
+    "half_normal",
+    "hawkes",
+    "hazard_rate",
     "integrate",
     "integration_points",
     "integration_product",
     "load_mesh",
+    "mappers",
     "mesh_1d",
     "mesh_2d",
     "mesh_lattice",
     "mesh_sphere",
     "nonconvex_hull",
+    "observe",
     "pixels",
+    "point_process",
     "priors",
 ]
 
@@ -127,6 +145,14 @@ _HOMES = {
     "inla_lite.grids": ("pixels",),
     "inla_lite.linalg": ("Constraints",),
     "inla_lite.results.fit": ("Fit",),
+    "inla_lite.joint.observing": ("observe",),
+    "inla_lite.joint.result": ("JointFit",),
+    "inla_lite.joint.scalar": ("Scalar",),
+    "inla_lite.mappers": ("Mapped",),
+    "inla_lite.model.copies": ("Copy",),
+    "inla_lite.points.detection": ("half_normal", "hazard_rate"),
+    "inla_lite.points.hawkes": ("hawkes",),
+    "inla_lite.points.process": ("point_process",),
     "mesh": tuple(name for name in __all__ if name.lower().startswith(("mesh", "integrat", "load_mesh", "nonconvex"))),
 }
 

@@ -1,7 +1,7 @@
 """The function that takes a formula and a table through every stage."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from numbers import Integral
@@ -19,21 +19,31 @@ from inla_lite.inference.explorer import exploring
 from inla_lite.inference.integration import INTEGRATIONS, integrate
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.inference.strategies import as_strategy
+from inla_lite.joint.build import Joint, build_joint
+from inla_lite.joint.observing import observe
+from inla_lite.joint.protocol import ObservationModel
+from inla_lite.joint.result import JointFit
+from inla_lite.joint.scalar import Scalar, with_scalars
+from inla_lite.joint.solving import Solution, solve
+from inla_lite.joint.views import whole_problem
 from inla_lite.linalg import available_threads, single_blas_thread
 from inla_lite.model.build import Problem, build_problem
 from inla_lite.model.coefficients import FixedPrior
+from inla_lite.model.copies import Copy
 from inla_lite.model.model import Model
 from inla_lite.results.fit import Fit
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.review import median_hyperparameters
+from mesh.arrays import Vector
 
 
 def fit(
-    formula: str,
-    data: pd.DataFrame,
+    formula: str | ObservationModel | Sequence[ObservationModel],
+    data: pd.DataFrame | None = None,
     *,
     family: str | Family = "gaussian",
-    effects: Mapping[str, Effect] | None = None,
+    effects: Mapping[str, Any] | None = None,
+    covariates: Mapping[str, Any] | None = None,
     trials: Any = None,
     exposure: Any = None,
     offset: Any = None,
@@ -46,20 +56,27 @@ def fit(
     executor: Executor | None = None,
     threads: int | None = None,
     progress: bool | None = None,
+    start: Mapping[str, Any] | None = None,
+    max_iterations: int = 50,
 ) -> Fit:
     """Fit a latent Gaussian model by integrated nested Laplace approximations.
 
     Parameters
     ----------
-    formula : str
+    formula : str, or a list of likelihoods
         Such as ``"rain ~ 1 + height + matern(x, y)"``. Fixed terms are formulaic's. A call of a key of
         ``effects``, or of ``iid``, ``rw1``, ``rw2``, ``ar1`` or ``matern``, is that effect at those columns.
-        With ``by=column`` in the call, it is multiplied by that column.
+        With ``by=column`` in the call, it is multiplied by that column. Likelihoods come from ``observe``,
+        ``point_process`` and ``hawkes``, and bring their own data and family. They give a ``JointFit``.
     data : pandas.DataFrame
         A row whose response is missing is predicted.
     family : str or Family
         Such as "gaussian", "binomial" or "poisson", or an object from ``families``.
     effects : dict of Effect, optional
+        All the likelihoods that call one share it.
+    covariates : dict, optional
+        Rasters (xarray), polygons or functions of the coordinates, by the names of the columns that they stand for.
+        They are evaluated at the rows of any table that lacks such a column, and at integration points.
     trials, exposure, offset, weights : str, float or array, optional
         A column's name, or the values. The offset is added to the predictor, the exposure multiplies the mean
         under a log link, and a weight multiplies its row's log-likelihood.
@@ -84,6 +101,10 @@ def fit(
         By default one a core, up to eight. The result doesn't depend on it.
     progress : bool, optional
         By default a bar appears after a second, in a terminal or a notebook.
+    start : dict, optional
+        Where a non-linear predictor is first linearised, by the names of scalars, coefficients and effects.
+    max_iterations : int
+        The most linearisations.
 
     Raises
     ------
@@ -109,30 +130,17 @@ def fit(
     if not (threads is None or (isinstance(threads, Integral) and threads > 0)):
         raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
     threads = threads or available_threads()
+    own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
+    shared = {"effects": effects, "fixed_prior": fixed_prior, "defaults": defaults, "solver": solver}
+    models = _likelihoods(formula, data, own, needs_list=covariates is not None or start is not None, effects=effects)
+    run = partial(_integrate, strategy, integration, threads, executor, progress)
+    options: dict[str, Any] = {"threads": threads, "progress": progress, "strategy": strategy}
     with single_blas_thread():
-        build = partial(
-            build_problem,
-            formula,
-            data,
-            family=family,
-            effects=effects,
-            trials=trials,
-            exposure=exposure,
-            offset=offset,
-            weights=weights,
-            fixed_prior=fixed_prior,
-            defaults=defaults,
-            solver=solver,
-        )
-        refined: dict[str, Effect] = {}
-        while True:
-            problem = build(refined=refined)
-            quadrature, trouble = _integrate(problem.model, strategy, integration, threads, executor, progress)
-            if not (finer := _refinements(problem, quadrature)):
-                break
-            refined |= finer
-        mixture = LatentMixture(problem, quadrature, threads=threads, progress=progress, strategy=strategy)
-        result = Fit(mixture, quadrature, trouble)
+        if models is None:
+            result = _fit_formula(partial(build_problem, formula, data, **own, **shared), run, options)
+        else:
+            search = partial(solve, start=start, most=max_iterations, integrate=run, progress=progress)
+            result = _fit_joint(partial(build_joint, models, covariates=covariates, **shared), search, options)
     # An average sums up the warnings of its fits.
     for message in () if CONDITIONING.get() else result.warnings:
         if not isinstance(message, Notice):
@@ -140,15 +148,57 @@ def fit(
     return result
 
 
+def _likelihoods(
+    formula: Any, data: Any, own: dict[str, Any], *, needs_list: bool, effects: Any
+) -> Sequence[ObservationModel] | None:
+    """None for a plain formula. ``own`` holds the keywords that belong to one likelihood."""
+    models = [formula] if isinstance(formula, ObservationModel) else formula
+    if not isinstance(models, list | tuple):
+        given = with_scalars(effects).values() if isinstance(effects, Mapping) else ()
+        is_joint = needs_list or any(isinstance(effect, Scalar | Copy) for effect in given)
+        return [observe(formula, data, **own)] if is_joint else None
+    if not (models and all(isinstance(model, ObservationModel) for model in models)):
+        raise InputError("A list must hold likelihoods, as in fit([observe('y ~ x', one), observe('z ~ x', other)]).")
+    stated = {"data": data, **own, "family": None if own["family"] == "gaussian" else own["family"]}
+    if misplaced := [keyword for keyword, value in stated.items() if value is not None]:
+        raise InputError(f"Each likelihood has its own {misplaced[0]}. Give it to observe, and not to fit.")
+    return models
+
+
+def _fit_formula(build: Callable[..., Problem], run: Callable[..., Any], options: dict[str, Any]) -> Fit:
+    refined: dict[str, Effect] = {}
+    while True:
+        problem = build(refined=refined)
+        quadrature, trouble = run(problem.model, None)
+        if not (finer := _refinements(problem, quadrature)):
+            return Fit(LatentMixture(problem, quadrature, **options), quadrature, trouble)
+        refined |= finer
+
+
+def _fit_joint(build: Callable[..., Joint], search: Callable[..., Solution], options: dict[str, Any]) -> Fit:
+    refined: dict[str, Effect] = {}
+    while True:
+        solution = search(joint := build(refined=refined))
+        if not (finer := _refinements(whole_problem(joint, solution.at), solution.quadrature)):
+            return JointFit(joint, solution, **options)
+        refined |= finer
+
+
 def _integrate(
-    model: Model, strategy: str, integration: str, threads: int, executor: Executor | None, progress: bool | None
+    strategy: str,
+    integration: str,
+    threads: int,
+    executor: Executor | None,
+    progress: bool | None,
+    model: Model,
+    start: Vector | None,
 ) -> tuple[Quadrature, list[str]]:
-    path, start = None, None
+    path = None
     if conditioning := CONDITIONING.get():
         path = conditioning.folder and checkpoint.file_of(conditioning.folder, model, strategy, integration)
         if saved := path and checkpoint.read(path):
             return saved
-        usual = zip(model.hyper.names, model.hyper.start, strict=True)
+        usual = zip(model.hyper.names, model.hyper.start if start is None else start, strict=True)
         start, threads, progress = np.array([conditioning.start.get(*pair) for pair in usual]), 1, False
     with exploring(model, strategy=strategy, threads=threads, executor=executor, progress=progress) as explorer:
         result = integrate(explorer, model.hyper, integration, start)

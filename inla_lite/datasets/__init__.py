@@ -5,11 +5,13 @@ from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import DataUnavailableError
 from inla_lite.datasets.loaders import meuse, parana, rongelap, tokyo
 from inla_lite.datasets.studies import epil, leuk, seeds
+from inla_lite.datasets.surveys import dolphins
 
 __all__ = [
     "DataUnavailableError",
     "Dataset",
     "boston",
+    "dolphins",
     "epil",
     "germany",
     "leuk",

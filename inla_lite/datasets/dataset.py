@@ -1,11 +1,15 @@
 """What a loader returns."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import shapely
 
 from inla_lite.graphs import Graph
+
+if TYPE_CHECKING:
+    from mesh import Mesh2D
 
 
 # Tables have no single truth value, so data sets compare by identity.
@@ -29,6 +33,10 @@ class Dataset:
         The regions that the rows belong to, with their polygons where the source has them.
     points : DataFrame or None
         The events, where ``data`` counts them in cells.
+    transects : DataFrame or None
+        The lines along which events were sought, in the column ``geometry``.
+    mesh : Mesh2D or None
+        That of the published analyses.
     crs : str or None
         The reference system of the coordinates.
 
@@ -46,6 +54,8 @@ class Dataset:
     grid: pd.DataFrame | None = None
     graph: Graph | None = None
     points: pd.DataFrame | None = None
+    transects: pd.DataFrame | None = None
+    mesh: "Mesh2D | None" = None
     crs: str | None = None
 
     def __repr__(self) -> str:
@@ -58,6 +68,8 @@ class Dataset:
             parts.append(f"graph of {self.graph.size:,} regions")
         if self.points is not None:
             parts.append(f"{len(self.points):,} points")
+        if self.transects is not None:
+            parts.append(f"{len(self.transects):,} transects")
         if self.crs is not None:
             parts.append(self.crs)
         return f"<Dataset {self.name}: {', '.join(parts)}>"

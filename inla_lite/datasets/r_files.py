@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-# The classes of the packages sp, sf and geoR. rdata warns of each class that it has no constructor for.
+# The classes of the packages sp, sf, geoR and fmesher. rdata warns of each class that it has no constructor for.
 _SPATIAL = "CRS Polygon Polygons SpatialPolygonsDataFrame crs bbox XY sfc_GEOMETRY sf geodata"
+_SPATIAL += " sfc_POINT sfc_LINESTRING sfc_POLYGON fm_segm fm_mesh_2d dgCMatrix"
 
 
 def r_objects(content: bytes) -> dict[str, Any]:

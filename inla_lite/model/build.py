@@ -19,17 +19,18 @@ from inla_lite.model.collinearity import own_spread, refuse_collinear, spans
 from inla_lite.model.formula import Call, parse_formula, require_text
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
-from inla_lite.model.likelihood import as_family
+from inla_lite.model.likelihood import Likelihood, as_family
 from inla_lite.model.model import Model
 from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_multiplier
 from inla_lite.model.response import read_likelihood, typical_variation
+from inla_lite.model.scope import Vocabulary
 from inla_lite.model.terms import FixedTerms
 from mesh.arrays import Mask, Sparse
 
 _RESERVED = (FAMILY, "fixed", "hyper", "predictor", "draw", "row", "coefficient", "hyperparameter")
 DEFAULTS = ("scaled", "r-inla")
-_R_INLA_SD = 1000**0.5
-_PRIOR_WIDTH = 10.0
+R_INLA_SD = 1000**0.5
+PRIOR_WIDTH = 10.0
 """A coefficient's default sd, in multiples of the largest value that least squares could give it."""
 
 
@@ -47,6 +48,11 @@ class Problem:
     row_values: pd.DataFrame
     """Those columns of the data."""
     warnings: tuple[str, ...]
+    table: pd.DataFrame | None = None
+    """The data, at which an expression is evaluated by default."""
+
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary.of(self.predictor, self.model.latent.size, self.sources.get("offset"))
 
     def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
         source = self.sources.get(keyword)
@@ -74,7 +80,7 @@ def build_problem(
 ) -> Problem:
     """``refined`` holds the effects that take the place of some terms' own, by the terms' names."""
     require_choice("defaults", defaults, DEFAULTS)
-    effects = _checked_effects(effects)
+    effects = checked_effects(effects)
     require_text(formula)
     table, parsed = as_table(data), parse_formula(formula, [*effects, *BY_NAME])
     if unused := [name for name in effects if all(call.effect != name for call in parsed.calls)]:
@@ -91,14 +97,11 @@ def build_problem(
 
     crude, warnings = likelihood.crude_predictor(), []
     reach = max(context.typical, 0.0 if INTERCEPT in fixed.names else float(np.sqrt(np.mean(crude**2))))
-    default_sd = _PRIOR_WIDTH * reach / own_spread(seen)
+    default_sd = PRIOR_WIDTH * reach / own_spread(seen)
     if defaults == "r-inla":
-        default_sd[:] = _R_INLA_SD
+        default_sd[:] = R_INLA_SD
     if likelihood.has_no_best_level():
-        warnings.append(
-            f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its "
-            "level. Check the data, and state that prior with fixed_prior."
-        )
+        warnings.append(unbounded_level(likelihood))
     else:
         warnings += separation_warnings(likelihood.family, likelihood.data, fixed_matrix[observed], fixed.names)
         if INTERCEPT in fixed.names:
@@ -112,11 +115,20 @@ def build_problem(
     owners |= {term.name: term.component.hyperparameters for term in terms}
     hyper = Hyperparameters({name: tuple(each.with_defaults(defaults) for each in own) for name, own in owners.items()})
     model = Model(hyper, Latent(predictor, design, solver), design, likelihood)
-    sources, row_values = _remember(table, trials=trials, exposure=exposure, offset=offset)
-    return Problem(formula, model, predictor, rows, observed, sources, row_values, tuple(warnings))
+    sources, row_values = remember(table, trials=trials, exposure=exposure, offset=offset)
+    return Problem(
+        formula, model, predictor, rows, observed, sources, row_values, tuple(warnings), table.copy(deep=False)
+    )
 
 
-def _remember(table: pd.DataFrame, **settings: Any) -> tuple[dict[str, Any], pd.DataFrame]:
+def unbounded_level(likelihood: Likelihood) -> str:
+    return (
+        f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its level. "
+        "Check the data, and state that prior with fixed_prior."
+    )
+
+
+def remember(table: pd.DataFrame, **settings: Any) -> tuple[dict[str, Any], pd.DataFrame]:
     sources = {key: key if np.ndim(setting) else setting for key, setting in settings.items() if setting is not None}
     named = {
         source: by_row(settings[key], table, key).array for key, source in sources.items() if isinstance(source, str)
@@ -124,7 +136,7 @@ def _remember(table: pd.DataFrame, **settings: Any) -> tuple[dict[str, Any], pd.
     return sources, pd.DataFrame(named, index=table.index, copy=True)
 
 
-def _checked_effects(effects: Any) -> Mapping[str, Effect]:
+def checked_effects(effects: Any) -> Mapping[str, Effect]:
     if effects is None:
         return {}
     if not (isinstance(effects, Mapping) and all(isinstance(effect, Effect) for effect in effects.values())):
@@ -150,7 +162,7 @@ def _bind_effects(
             effect = effects[call.effect] if call.effect in effects else BY_NAME[call.effect]()
             effect = refined.get(call.name, effect)
             inputs = complete(table, call.columns)
-            component = effect.bind(inputs, _own_context(call, table, context, [fixed, *flat.values()]))
+            component = effect.bind(inputs, own_context(call, table, context, [fixed, *flat.values()]))
         start = terms[-1].nodes.stop if terms else 0
         nodes = slice(start, start + component.precision.pattern.size)
         terms.append(Term(call.name, call.columns, component, nodes, component.mapper.positions(inputs), call.by))
@@ -159,7 +171,7 @@ def _bind_effects(
     return tuple(terms), designs, flat
 
 
-def _own_context(call: Call, table: pd.DataFrame, context: Context, unpenalised: list[Sparse]) -> Context:
+def own_context(call: Call, table: pd.DataFrame, context: Context, unpenalised: list[Sparse]) -> Context:
     """For an effect that a column multiplies, the level is that column's coefficient."""
     if call.by is None and context.has_level:
         return context

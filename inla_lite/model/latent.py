@@ -10,6 +10,7 @@ from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Factor
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
+from inla_lite.model.copies import Copied, Coupling
 from inla_lite.model.predictor import Predictor, Term
 from mesh.arrays import Indices, Vector
 
@@ -31,12 +32,17 @@ class Latent:
         dense = np.arange(first, size) if len(coefficients) <= _DENSE_COEFFICIENTS else np.arange(0)
         # The sd of a coefficient needs the covariance of all the nodes that it combines.
         combined = Design(coefficients.from_nodes).pairs()
+        copies = [term for term in self._terms if isinstance(term.component, Copied)]
+        self._couplings = {term.name: Coupling(term, self._terms) for term in copies}
         extra = [
             design.pairs(),
+            *(coupling.entries for coupling in self._couplings.values()),
             (combined[0] + first, combined[1] + first),
             (np.repeat(dense, size), np.tile(np.arange(size), len(dense))),
         ]
         self.pattern = Pattern.from_entries(size, *map(np.concatenate, zip(*blocks, *extra, strict=True)))
+        for coupling in self._couplings.values():
+            coupling.place(self.pattern)
         self._restrictions = [term.component.restriction(solver) for term in self._terms]
         subspace = Subspace.stack([*(each.subspace for each in self._restrictions), Subspace(len(coefficients))])
         self.analysis = SubspaceAnalysis(self.pattern, subspace, last=len(dense), solver=solver)
@@ -62,6 +68,8 @@ class Latent:
         values = self._fixed_values.copy()
         for term, places in zip(self._terms, self._places, strict=True):
             values[places] = term.component.precision.values(theta[term.name])
+        for name, coupling in self._couplings.items():
+            coupling.add_to(values, theta[name])
         return values
 
     def log_normaliser(self, theta: Mapping[str, Vector]) -> tuple[float, list[float]]:
@@ -76,6 +84,9 @@ class Latent:
     ) -> Iterator[tuple[Vector, float]]:
         """``dQ @ point`` and ``trace(dQ @ covariance)``, for each of the effects' hyperparameters."""
         for term, places in zip(self._terms, self._places, strict=True):
+            if term.name in self._couplings:
+                yield self._couplings[term.name].derivative(theta[term.name], point, covariance)
+                continue
             precision = term.component.precision
             weights = precision.pattern.multiplicity * covariance[places]
             for derivative in precision.derivatives(theta[term.name]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -92,6 +92,10 @@ class Predictor:
 
     def rows(self, table: pd.DataFrame, offset: Any) -> Rows:
         return self.assemble(table, [term.design(table) for term in self.terms], self.fixed.matrix(table), offset)
+
+    def widened(self, terms: tuple[Term, ...], embedding: Sparse) -> "Predictor":
+        """With terms that have further nodes. The embedding puts the old nodes among the new."""
+        return replace(self, terms=terms)
 
     def assemble(self, table: pd.DataFrame, effects: list[Sparse], fixed: Sparse, offset: Any) -> Rows:
         blocks = [sparse.csr_array(block) for block in (*effects, fixed @ self.coefficients.from_nodes)]

@@ -99,6 +99,15 @@ class FixedTerms:
     def names(self) -> list[str]:
         return list(self.spec.column_names)
 
+    def subset(self, terms: Sequence[Any]) -> "FixedTerms":
+        """Some of the terms, coded as they are among all. They need only their own columns."""
+        if len(terms) == len(self.spec.terms):
+            return self
+        columns = tuple(columns_in(terms, self.columns))
+        levels = {name: own for name, own in self.levels.items() if name in columns}
+        bound = tuple(name for name in self.table_bound if name in map(str, terms))
+        return FixedTerms(self.spec.subset(list(terms)), columns, levels, self.labels, bound)
+
     def matrix(self, table: pd.DataFrame) -> Sparse:
         if self.table_bound:
             raise InputError(

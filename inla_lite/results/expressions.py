@@ -22,7 +22,7 @@ def read_expression(text: str, coefficients: Collection[str], effects: Collectio
     def refuse() -> NoReturn:
         raise InputError(
             f"{text!r} is not a linear combination. Add and subtract names, and multiply or divide them by numbers, "
-            "as in 'a - 2 * b'. For any other function use the draws of fit.sample."
+            "as in 'a - 2 * b'. For any other function use fit.predict(None, expression)."
         )
 
     def total(depth: int) -> Weights:

@@ -29,13 +29,15 @@ import pandas as pd
 from inla_lite.columns import as_table
 from inla_lite.errors import InputError, require_choice, warn_caller
 from inla_lite.inference.quadrature import Quadrature
-from inla_lite.linalg import NormalMixture
+from inla_lite.linalg import NormalMixture, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import read_log_exposure, read_trials
 from inla_lite.model.predictor import Rows
 from inla_lite.results import targets
 from inla_lite.results.checks.criteria import Checks
+from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.distributions import Distributions
+from inla_lite.results.drawing import ExpressionDraws
 from inla_lite.results.draws import draw
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
@@ -51,7 +53,7 @@ from mesh.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from xarray import Dataset
+    from xarray import DataArray, Dataset
 
 
 class Fit(Checks, Quantities, SurvivalCurves):
@@ -113,9 +115,15 @@ class Fit(Checks, Quantities, SurvivalCurves):
         return summarise(self.specification, tables, self.log_marginal_likelihood, self.warnings)
 
     def predict(
-        self, new: pd.DataFrame | None = None, *, scale: str = "response", seed: int | None = 0
+        self,
+        new: pd.DataFrame | None = None,
+        expression: Any = None,
+        *,
+        scale: str = "response",
+        n_samples: int = 2000,
+        seed: int | None = 0,
     ) -> pd.DataFrame:
-        """The posterior at each row of a table, by default the data.
+        """The posterior at each row of a table, by default the data, or that of any expression of the effects.
 
         Parameters
         ----------
@@ -123,10 +131,16 @@ class Fit(Checks, Quantities, SurvivalCurves):
             It needs the columns of the formula's right side and of any offset, and for the scale "observation"
             also those of any trials or exposure. One that the fit got as an array is read from a column named
             ``offset``, ``trials`` or ``exposure``.
+        expression : str or callable, optional
+            Text such as ``"sum(weight * exp(Intercept + field))"``, or a function whose arguments name terms and
+            columns. It may give a number, an array, a dict or a table. Its summary comes from joint draws, and has
+            the further columns ``mc_error_mean`` and ``mc_error_sd``. ``new`` then needs only what it reads.
         scale : {"response", "link", "observation"}
             The mean response per trial or per unit of exposure, its link, or a new observation with its noise.
+        n_samples : int
+            The number of draws of an expression.
         seed : int
-            For the quantiles of an observation that is not Gaussian, which come from 20,000 draws.
+            For those, and for the quantiles of an observation that is not Gaussian, which come from 20,000 draws.
 
         Examples
         --------
@@ -134,7 +148,14 @@ class Fit(Checks, Quantities, SurvivalCurves):
         >>> fit = il.fit("zinc ~ dist", il.datasets.meuse().data, family="gamma")
         >>> fit.predict({"dist": [0.0, 0.5]})["q0.5"].round(-1).tolist()
         [770.0, 200.0]
+        >>> fit.predict({"dist": [0.0, 0.5]}, "mean(exp(Intercept + dist))")["mean"].round(-2).tolist()
+        [500.0]
         """
+        if expression is not None:
+            if scale != "response":
+                raise InputError("An expression sets its own scale. Leave scale out, and apply any link within it.")
+            with single_blas_thread():
+                return self._expression_draws(new, expression, n_samples, seed).summary()
         require_choice("scale", scale, ("response", "link", "observation"))
         table, family = None if new is None else as_table(new), self._problem.model.likelihood.family
         marginals = self._distributions(partial(targets.predictor, table))
@@ -189,6 +210,34 @@ class Fit(Checks, Quantities, SurvivalCurves):
         if not (isinstance(n, Integral) and n > 0):
             raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
         return draw(*self._at(new), n, np.random.default_rng(seed))
+
+    def sample_expression(
+        self, n: int, expression: Any, new: pd.DataFrame | None = None, *, seed: int | None = None
+    ) -> "DataArray":
+        """Independent draws of an expression, as ``predict`` takes it, with the dimensions ``draw`` and ``row``.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> fit = il.fit("log(zinc) ~ dist", il.datasets.meuse().data)
+        >>> fit.sample_expression(100, "Intercept / dist_latent", seed=1).shape
+        (100, 1)
+        """
+        with single_blas_thread():
+            return self._expression_draws(new, expression, n, seed).array()
+
+    def _expression_draws(self, new: Any, expression: Any, n: int, seed: int | None) -> ExpressionDraws:
+        draws = ExpressionDraws(self._drawn_parts(), None if new is None else as_table(new), expression, n, seed)
+        if new is not None:
+            scope = draws.scopes[0]
+            terms = [term for name, term in scope.vocabulary.terms.items() if name in scope.used]
+            known = [term for term in terms if term.name in self._medians and {*term.columns} <= {*scope.table}]
+            for message in review_rows(known, self._medians, scope.table):
+                warn_caller(message)
+        return draws
+
+    def _drawn_parts(self) -> list[WeightedFit]:
+        return self._parts
 
     def plot(self, figure: Any = None) -> "Figure":
         """Draw each effect, the coefficients and the hyperparameters, in the given figure or a new one."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import listing
-from inla_lite.errors import warn_caller as warn_caller
+from inla_lite.families.ties import tie_warnings
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.model.build import Problem
 from inla_lite.model.predictor import Term
@@ -32,13 +32,16 @@ def review_rows(terms: Iterable[Term], medians: dict[str, Vector], table: pd.Dat
     ]
 
 
-def review(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
-    model = mixture.problem.model
-    warnings = [
+def review_effects(terms: Iterable[Term], medians: dict[str, Vector]) -> list[str]:
+    return [
         type(message)(f"Effect {term.name!r}: {message}")
-        for term in mixture.problem.predictor.terms
+        for term in terms
         for message in term.component.review(medians[term.name])
     ]
+
+
+def review(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
+    model, warnings = mixture.problem.model, review_effects(mixture.problem.predictor.terms, medians)
     if not model.likelihood.family.is_gaussian:
         vague = mixture.weights @ mixture.observed_variances() > model.likelihood.family.link.vague_sd**2
         if vague.any():
@@ -48,7 +51,7 @@ def review(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
                 "successes. Merge such groups, or give firmer priors. strategy='laplace' mends the tables, but not "
                 "joint draws."
             )
-    return warnings + _few_trials(mixture, medians)
+    return warnings + _few_trials(mixture, medians) + tie_warnings(model.likelihood.family, model.likelihood.data)
 
 
 def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:

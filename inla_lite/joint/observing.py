@@ -1,0 +1,143 @@
+"""A likelihood of responses, at points or over regions."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.columns import as_table
+from inla_lite.errors import InputError
+from inla_lite.families import Family
+from inla_lite.joint.protocol import ObservationModel, Reading, Request
+from inla_lite.joint.regions import Areas
+from inla_lite.mappers.aggregation import Aggregation, LinkedMean, LogMeanExp, LogSumExp, Mean, as_aggregation
+from inla_lite.model.build import remember
+from inla_lite.model.expression import Expression
+from inla_lite.model.formula import ParsedFormula, columns_in
+from inla_lite.model.likelihood import as_family
+from inla_lite.model.predictor import read_offset
+from inla_lite.model.response import read_likelihood, typical_variation
+from inla_lite.nonlinear.rows import Form
+
+
+def observe(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    family: str | Family = "gaussian",
+    predictor: Any = None,
+    name: str | None = None,
+    trials: Any = None,
+    exposure: Any = None,
+    offset: Any = None,
+    weights: Any = None,
+    covariates: Any = None,
+    over: Any = None,
+    aggregate: Any = None,
+    outer: Any = None,
+    mesh: Any = None,
+    coordinates: Any = None,
+) -> ObservationModel:
+    """One likelihood of a model. ``fit`` takes a list of them, and they share the effects that they call.
+
+    Parameters
+    ----------
+    formula, data, family, trials, exposure, offset, weights
+        As in ``fit``. The fixed terms are this likelihood's own.
+    predictor : str or callable, optional
+        A function of the formula's terms, of any ``Scalar`` and of the columns, to take the place of the terms' sum:
+        ``"a * exp(field) / (b + dose)"``, or a callable whose arguments have such names.
+    name : str, optional
+        By default the response's column. In a model of several, it prefixes the coefficients and picks the results.
+    covariates : dict, optional
+        As in ``fit``, for this likelihood alone.
+    over : optional
+        The region that each row is a total or an average over: polygons, lines or intervals, one a row, or the name
+        of a column of them. Or a table from ``integration_points``, whose regions are the labels of the rows.
+    aggregate : {"log_sum_exp", "log_mean_exp", "mean", "sum"} or mappers.Aggregation, optional
+        How the predictor at a region's points becomes the region's. By default the mean response is averaged. But
+        counts under a log link, with no exposure or offset, are of the integral of ``exp(predictor)``.
+    outer : str or callable, optional
+        A last step, which reads that value as ``aggregated``, as in ``"aggregated ** (1 / power)"``.
+    mesh : optional
+        Along which the regions are cut into integration points. By default that of a field in the formula.
+    coordinates : list of str, optional
+        The names of those points' coordinates. By default the first columns of such a field, or x and y.
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> data = il.datasets.meuse().data
+    >>> models = [il.observe(f"log({metal}) ~ dist + iid(soil)", data) for metal in ("zinc", "lead")]
+    >>> list(il.fit(models, integration="eb").fixed.index)
+    ['zinc.Intercept', 'zinc.dist', 'lead.Intercept', 'lead.dist']
+    """
+    given = {"aggregate": aggregate, "outer": outer, "mesh": mesh, "coordinates": coordinates}
+    if over is None and (needless := [key for key, value in given.items() if value is not None]):
+        raise InputError(f"{needless[0]} is for data over regions. Give those too, with over=.")
+    table, own = as_table(data), as_family(family)
+    settings = {"trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
+    form = Form(None if predictor is None else Expression(predictor, "predictor"))
+    if over is not None:
+        is_total = own.is_discrete and exposure is None and offset is None
+        chosen = _usual(own, is_total) if aggregate is None else as_aggregation(aggregate)
+        form = replace(form, aggregation=chosen, outer=None if outer is None else Expression(outer, "outer function"))
+    areas = None if over is None else Areas(over, table, mesh, coordinates)
+    return _Responses(formula, name, covariates, table, own, settings, form, areas)
+
+
+def _usual(family: Family, is_total: bool) -> Aggregation:
+    if family.link.name == "log":
+        return LogSumExp() if is_total else LogMeanExp()
+    return Mean() if family.link.name == "identity" else LinkedMean(family.link)
+
+
+class _Responses(ObservationModel):
+    def __init__(
+        self,
+        formula: str,
+        name: str | None,
+        covariates: Any,
+        data: pd.DataFrame,
+        family: Family,
+        settings: dict[str, Any],
+        form: Form,
+        areas: Areas | None,
+    ) -> None:
+        super().__init__(formula, name, covariates)
+        self._data, self._family, self._settings, self.form, self._areas = data, family, settings, form, areas
+        self.columns = [*data.columns, *(areas.columns if areas else ())]
+
+    def default_name(self, parsed: ParsedFormula) -> str:
+        return next(iter(columns_in([parsed.response], self._data.columns)), "response")
+
+    def planes(self, parsed: ParsedFormula) -> list[tuple[str, ...]]:
+        return [] if self._areas is None else self._areas.planes(parsed)
+
+    def read(self, request: Request) -> Reading:
+        parsed, settings, data = request.parsed, self._settings, self._data
+        in_plane = next((call.columns[:2] for call in parsed.calls if len(call.columns) >= 2), ("x", "y"))
+        covariates = replace(request.covariates, plane=self._areas.coordinates(parsed) if self._areas else in_plane)
+        wanted = list(covariates.sources) if request.reads_all else request.columns
+        if self._areas is None:
+            named = [setting for setting in settings.values() if isinstance(setting, str)]
+            data = covariates.add_to(data, [*named, *(() if request.meshes is None else wanted)])
+        likelihood, observed = read_likelihood(parsed.response, data, self._family, *settings.values())
+        sources, row_values = remember(data, **{key: settings[key] for key in ("trials", "exposure", "offset")})
+        typical, family = typical_variation(likelihood), likelihood.family
+        missing = "" if observed.all() else f", {(~observed).sum():,} to predict"
+        lines = {"Family": family.describe(), "Rows": f"{observed.sum():,} observed{missing}"}
+        offset = read_offset(settings["offset"], data)
+        reading = Reading(data.copy(deep=False), likelihood, observed, offset, self.form, covariates, typical, typical)
+        reading = replace(reading, sources=sources, row_values=row_values, lines=lines)
+        if self._areas is None:
+            return reading
+        aggregation = self.form.aggregation
+        assert aggregation is not None
+        is_linear = aggregation.is_linear and not self.form.predictor
+        points, regions = self._areas.read(request, covariates.used_by(wanted), is_linear=is_linear)
+        lines["Regions"] = f"{aggregation.describe()}, by {len(points):,} integration points"
+        # The integral over a large region varies more than what is integrated.
+        slopes = aggregation.jacobian(np.zeros(len(points)), regions.weights).sum(axis=1) if is_linear else np.ones(1)
+        return replace(reading, table=points, regions=regions, scale=typical / float(np.sqrt(np.mean(slopes**2))))

@@ -1,0 +1,105 @@
+"""What a joint or non-linear fit says of itself, and what it should warn of."""
+
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import listing
+from inla_lite.inference.correction import VAGUE_SD
+from inla_lite.joint.build import Joint, Member
+from inla_lite.joint.predictor import JointPredictor
+from inla_lite.joint.scalar import describe_distribution
+from inla_lite.joint.solving import Solution
+from inla_lite.joint.views import Viewed
+from inla_lite.results.mixture import LatentMixture
+from inla_lite.results.review import review, review_effects
+from inla_lite.results.summary import specification
+from mesh.arrays import Vector
+
+DRAWS = 40
+NOTABLE, SEVERE = 0.25, 1.0
+"""The mean squared error of the linearised predictor, as a share of its posterior variance."""
+_INFORMATIVE = 0.25
+
+
+def joint_specification(joint: Joint, whole: LatentMixture, solution: Solution) -> dict[str, str]:
+    lines: dict[str, str] = {}
+    for name, (statement, reading, *_) in joint.members.items():
+        own = {"Formula": statement.model.formula, **reading.lines}
+        steps = {"Predictor": reading.form.predictor, "Detection": reading.form.thinning, "Outer": reading.form.outer}
+        own |= {key: str(step) for key, step in steps.items() if step}
+        lines |= {key if statement.is_alone else f"{key} of {name}": text for key, text in own.items()}
+    usual = specification(whole.problem, solution.quadrature.method, len(solution.quadrature.points), whole.strategy)
+    lines |= {key: text for key, text in usual.items() if key not in ("Formula", "Family", "Rows")}
+    for latent, (name, distribution) in joint.transforms.items():
+        stated = f"{name} ~ {describe_distribution(distribution)}"
+        lines["Priors of coefficients"] = lines["Priors of coefficients"].replace(f"{latent} ~ Normal(0, 1)", stated)
+    return lines | ({"Linearisation": solution.convergence.describe()} if solution.convergence else {})
+
+
+def review_joint(
+    joint: Joint, whole: LatentMixture, own: dict[str, LatentMixture], medians: dict[str, Vector]
+) -> list[str]:
+    """``own`` holds each likelihood's rows."""
+    found = review_effects(whole.problem.predictor.terms, medians)
+    for name, member in joint.members.items():
+        is_pattern = member.reading.events is not None
+        for message in _vague_intensity(own[name], member) if is_pattern else review(own[name], medians):
+            if message not in found:
+                found.append(message if member.statement.is_alone else f"Likelihood {name!r}: {message}")
+    priors, posterior = joint.predictor.coefficients.priors, whole.of_coefficients()
+    for name in joint.unscaled:
+        place, sd = list(priors).index(name), priors[name].sd
+        # The prior moves the mean by about mean * (sd / prior sd) ** 2, which is this many posterior sds.
+        share = posterior.sd[place] / sd
+        if max(share, abs(posterior.mean[place]) / sd * share) > _INFORMATIVE:
+            found.append(
+                f"The default prior of {name!r}, Normal(0, {sd:.3g}), shapes its posterior: the data say little about "
+                "it, or it is large in these units. Give it a prior of your own, with Scalar(prior)."
+            )
+    return found
+
+
+def _vague_intensity(mixture: LatentMixture, member: Member) -> list[str]:
+    """Where the intensity is surely nil, it does not matter that its logarithm is vague."""
+    model, marginals = mixture.problem.model, mixture._marginals[mixture.mode]
+    variance, data = marginals.predictor_variance, model.likelihood.data
+    upper = model.design.multiply(marginals.mean) + model.likelihood.shift + 2 * np.sqrt(variance)
+    counts = np.where(variance > VAGUE_SD**2, data.trials * np.exp(np.minimum(upper, 100)), 0.0)
+    if counts.sum() < 0.1 * max(member.reading.events or 0, 10):
+        return []
+    return [
+        f"The pattern barely bounds the intensity, as at {listing(data.index[np.argsort(-counts)[:2]])}, so its normal "
+        "approximation is poor there. This happens when a level or a region has no points. Merge such levels, or "
+        "give firmer priors."
+    ]
+
+
+def linearisation_message(share: float) -> str:
+    size = f"about {share**0.5:.2g} of its posterior sds" if np.isfinite(share) else "undefined values"
+    return (
+        f"The predictor is far from linear over the posterior: its linearisation errs by {size}. Intervals and joint "
+        "draws may be wrong. See fit.linearisation_error(). Give firmer priors, write the predictor so that it is "
+        "more nearly linear in its unknowns, as by taking logarithms, or use Copy for a scaled effect."
+    )
+
+
+def review_new_rows(mixture: Viewed, table: pd.DataFrame) -> list[str]:
+    """Far from the data, a linearisation that serves for the fit may not serve for a prediction."""
+    if mixture.problem.predictor.at_points(table).is_linear:
+        return []
+    table, wider = table.iloc[:: len(table) // 5000 + 1], mixture.covering(table)
+    predictor = cast(JointPredictor, wider.problem.predictor)
+    rows, point = predictor.at_points(table), cast(Vector, predictor.point)
+    value, jacobian, *_ = rows.tangent(point)
+    draws = wider.gaussian(wider.mode).sample(DRAWS, np.random.default_rng(0))
+    linear = value + (jacobian @ (draws - point[:, None])).T
+    with np.errstate(all="ignore"):
+        error = np.mean((np.array([rows.value(draw) for draw in draws.T]) - linear) ** 2, axis=0)
+    if not (poor := ~(error <= SEVERE * linear.var(axis=0) + 1e-16 * np.mean(value**2))).any():
+        return []
+    return [
+        f"In rows {listing(table.index[poor].tolist())} the predictor is far from linear over the posterior, so its "
+        "linearised summary is poor there. Use predict(new, 'predictor'), which evaluates it at joint draws."
+    ]

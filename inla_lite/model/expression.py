@@ -1,0 +1,145 @@
+"""A user's function of named effects and columns, given as text or as a callable."""
+
+import ast
+import builtins
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from inla_lite.errors import InputError
+from inla_lite.model.formula import syntax_tree
+from inla_lite.model.scope import Names, Scope, State
+
+_MODULES = {"np": "numpy", "pd": "pandas", "stats": "scipy.stats", "special": "scipy.special"}
+_CONSTANTS = {"pi": np.pi, "inf": np.inf}
+_PLAIN = ("dict", "len", "list", "range", "float", "int", "zip")
+
+
+class Expression:
+    """``role`` names it in errors. With ``prefers_columns``, a name of a fixed term stands for the column.
+
+    Attributes
+    ----------
+    names : tuple of str
+        What it may read. A callable whose only argument is no known name gets them all, through that argument.
+    """
+
+    def __init__(self, source: str | Callable[..., Any], role: str, *, prefers_columns: bool = False) -> None:
+        self.source, self.role, self._prefers_columns = source, role, prefers_columns
+        self.names: tuple[str, ...]
+        if isinstance(source, str):
+            self._read_text(source)
+        elif callable(source):
+            self._read_signature(source)
+        else:
+            raise InputError(
+                f"The {role} must be text, such as 'exp(Intercept + field)', or a function whose arguments name "
+                f"effects and columns, not a {type(source).__name__}."
+            )
+
+    def _read_text(self, text: str) -> None:
+        try:
+            tree, quoted = syntax_tree(text)
+        except InputError as error:
+            raise InputError(f"The {self.role} is not valid Python. {error}") from None
+        nodes = list(ast.walk(tree))
+        if any(isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor) for node in nodes):
+            raise InputError(f"In the {self.role} {text!r}, ^ is not a power. Write ** for that.")
+        called = [node.func for node in nodes if isinstance(node, ast.Call) and isinstance(node.func, ast.Name)]
+        words = [node for node in nodes if isinstance(node, ast.Name)]
+        own = {node.id for node in words if isinstance(node.ctx, ast.Store)}
+        own |= {node.arg for node in nodes if isinstance(node, ast.arg)}
+        self._functions = {f"_call_{node.id}": self._function(node.id) for node in called}
+        for node in called:
+            node.id = f"_call_{node.id}"
+        self._words = {node.id: quoted.get(node.id, node.id) for node in words if node not in called}
+        self._words = {word: name for word, name in self._words.items() if word not in own}
+        self._code, self.names = compile(ast.Expression(tree), f"<{self.role}>", "eval"), tuple(self._words.values())
+
+    def _function(self, name: str) -> Any:
+        if (function := _function(name)) is None:
+            raise InputError(
+                f"The {self.role} calls {name}, which is no function of NumPy. An effect stands there by its bare "
+                "name, with no columns. For a function of your own, give a callable in the place of the text."
+            )
+        return function
+
+    def _read_signature(self, function: Callable[..., Any]) -> None:
+        try:
+            parameters = list(inspect.signature(function).parameters.values())
+        except (TypeError, ValueError):
+            parameters = []
+        open_ended = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+        needed = [each for each in parameters if each.default is each.empty and each.kind not in open_ended]
+        if not needed:
+            raise InputError(
+                f"The {self.role} must name the effects and columns that it needs as its arguments, as in "
+                "lambda Intercept, field: np.exp(Intercept + field)."
+            )
+        self.names = tuple(each.name for each in needed)
+        self._keywords = [each.name for each in needed if each.kind == each.KEYWORD_ONLY]
+
+    def may_read_all(self, known: Any) -> bool:
+        """Whether ``names`` may fall short of what it reads, given the names of effects and columns."""
+        return "data" in self.names or self.takes_namespace(known)
+
+    def takes_namespace(self, known: Any) -> bool:
+        return callable(self.source) and len(self.names) == 1 and self.names[0] not in known
+
+    def __call__(self, scope: Scope, state: State) -> Any:
+        names = Names(scope, state, self._prefers_columns)
+        try:
+            with np.errstate(all="ignore"):
+                if isinstance(self.source, str):
+                    return eval(self._code, self._globals(names))
+                if self.takes_namespace(names):
+                    return self._call_with_namespace(self.source, names)
+                given = {name: names[name] for name in self.names}
+                keywords = {name: given.pop(name) for name in self._keywords}
+                return self.source(*given.values(), **keywords)
+        except InputError as error:
+            raise InputError(f"In the {self.role}: {error}") from None
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise InputError(
+                f"The {self.role}, {self}, fails with {type(error).__name__}: {error}. Effects and columns come as "
+                f"arrays with a value for each of {len(scope.table):,} rows, and scalars as numbers."
+            ) from error
+
+    def _call_with_namespace(self, function: Callable[..., Any], names: Names) -> Any:
+        try:
+            result = function(names)
+        except Exception:
+            if names._count:
+                raise
+        # An argument that was never asked for a name is more likely a misspelt one.
+        return result if names._count else names[self.names[0]]
+
+    def _globals(self, names: Names) -> Mapping[str, Any] | Any:
+        found: dict[str, Any] = {"__builtins__": {}, **self._functions}
+        for word, name in self._words.items():
+            if name in names or name not in (*_MODULES, *_CONSTANTS):
+                found[word] = names[name]
+            else:
+                found[word] = _CONSTANTS.get(name) or import_module(_MODULES[name])
+        return found
+
+    def __str__(self) -> str:
+        if isinstance(self.source, str):
+            return repr(self.source)
+        name = getattr(self.source, "__name__", "<lambda>")
+        return f"{'a function' if name == '<lambda>' else name} of {', '.join(self.names)}"
+
+
+@cache
+def _function(name: str) -> Any:
+    if name in _PLAIN:
+        return getattr(builtins, name)
+    homes = {"integrate": "mesh", "quantile_transform": "inla_lite.mappers"}
+    for home in [homes[name]] if name in homes else ["numpy", "scipy.special"]:
+        if not name.startswith("_") and callable(function := getattr(import_module(home), name, None)):
+            return function
+    return None

@@ -1,0 +1,263 @@
+"""What the names in an expression stand for, at the rows of one table."""
+
+import difflib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.columns import complete, numbers
+from inla_lite.errors import InputError, listing
+from inla_lite.mappers.covariates import Covariates
+from inla_lite.mappers.quantiles import quantile_transform
+from inla_lite.model.coefficients import INTERCEPT
+from inla_lite.model.predictor import Predictor, Term, read_multiplier
+from inla_lite.model.terms import FixedTerms
+from mesh.arrays import Sparse, Vector
+
+LATENT = "_latent"
+SPECIAL = ("linear", "fixed", "predictor", "data")
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """A linear function of the latent vector that an expression reads: one value a row, or else some nodes."""
+
+    name: str
+    design: Sparse
+    is_by_row: bool
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A latent vector, and what has been read from it. ``extras`` give the values of further names."""
+
+    latent: Vector
+    extras: Mapping[str, Callable[["State"], Any]] = field(default_factory=dict)
+    read: dict[Reader, Vector] = field(default_factory=dict)
+
+    def __getitem__(self, reader: Reader) -> Vector:
+        if reader not in self.read:
+            self.read[reader] = reader.design @ self.latent
+        return self.read[reader].copy()
+
+    def shifted(self, reader: Reader, step: Vector) -> "State":
+        return State(self.latent, self.extras, self.read | {reader: self.read[reader] + step})
+
+
+Getter: TypeAlias = Callable[[State], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    """The names of a model, or of one of its likelihoods.
+
+    Attributes
+    ----------
+    terms : dict of Term
+        Every effect, with the columns at which it is read.
+    summed : tuple of str
+        Those that are part of ``linear``.
+    coefficients : sparse matrix
+        From the latent vector to the coefficients of ``fixed``.
+    scalars : dict
+        The node of each, and the distribution to which it is transformed, if any.
+    products : tuple
+        The scalars that are part of ``linear``, each with the columns that multiply it.
+    predictor : callable, optional
+        Of a scope and a state, where it is not ``linear``. The offset is added to it.
+    likelihoods : dict of Vocabulary
+    """
+
+    terms: dict[str, Term]
+    summed: tuple[str, ...]
+    fixed: FixedTerms | None
+    coefficients: Sparse
+    offset: Any = None
+    scalars: dict[str, tuple[int, Any]] = field(default_factory=dict)
+    products: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    covariates: Covariates = field(default_factory=Covariates)
+    predictor: Callable[["Scope", State], Vector] | None = None
+    likelihoods: dict[str, "Vocabulary"] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, predictor: Predictor, size: int, offset: Any) -> "Vocabulary":
+        terms, count = {term.name: term for term in predictor.terms}, len(predictor.coefficients)
+        coefficients = predictor.coefficients.from_nodes @ sparse.eye_array(count, size, k=size - count)
+        return cls(terms, tuple(terms), predictor.fixed, sparse.csr_array(coefficients), offset)
+
+    @cached_property
+    def fixed_terms(self) -> dict[str, Any]:
+        terms = [] if self.fixed is None else self.fixed.spec.terms
+        return {INTERCEPT if str(term) == "1" else str(term): term for term in terms}
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [*self.terms, *self.scalars, *self.fixed_terms]
+
+    def needs_no_row(self, name: str) -> bool:
+        return name in self.scalars or name == INTERCEPT or name.removesuffix(LATENT) in set(self.names) - {name}
+
+
+class Scope:
+    """Designs and columns are made when they are first read, so a table needs only what its expression uses."""
+
+    def __init__(self, vocabulary: Vocabulary, table: pd.DataFrame) -> None:
+        self.vocabulary, self.table, self._size = vocabulary, table, vocabulary.coefficients.shape[1]
+        self._getters: dict[tuple[str, bool], Getter] = {}
+        self.used: set[str] = set()
+        """The effects, scalars and fixed terms that have been read."""
+
+    @cached_property
+    def _known(self) -> dict[str, None]:
+        own = self.vocabulary
+        special = SPECIAL if own.fixed is not None else ("data",)
+        columns = [name for name in self.table.columns if isinstance(name, str)]
+        latent = [name + LATENT for name in own.names]
+        return dict.fromkeys([*own.names, *own.likelihoods, *columns, *own.covariates.sources, *special, *latent])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._known
+
+    def getter(self, name: str, prefers_columns: bool = False) -> Getter:
+        if (key := (name, prefers_columns)) not in self._getters:
+            self._getters[key] = self._resolve(name, prefers_columns)
+        return self._getters[key]
+
+    def _resolve(self, name: str, prefers_columns: bool) -> Getter:
+        own = self.vocabulary
+        is_column = name in self.table.columns or name in own.covariates.sources
+        if name not in self:
+            raise InputError(self._unknown(name))
+        if name in own.terms:
+            return _reading(Reader(name, self._effect_design(name), True))
+        if name in own.scalars:
+            return partial(_scalar, self._nodes(name), own.scalars[name][1])
+        if name in own.fixed_terms and not (prefers_columns and is_column):
+            return _reading(Reader(name, self._fixed_design([name]), True))
+        if name in own.likelihoods:
+            return partial(Names, Scope(own.likelihoods[name], self.table))
+        if is_column:
+            column = complete(self._with([name]), [name])[name]
+            values = numbers(column) if column.dtype.kind == "f" else column.to_numpy()
+            return lambda state: values.copy()
+        if name == "data":
+            table = self._with(own.covariates.sources)
+            return lambda state: table.copy(deep=False)
+        if name == "fixed":
+            return _reading(Reader(name, self._fixed_design(list(own.fixed_terms)), True))
+        if name in SPECIAL:
+            return self.linear if name == "linear" else self._predictor()
+        reader = self._nodes(name.removesuffix(LATENT))
+        return partial(_scalar, reader, None) if reader.design.shape[0] == 1 else _reading(reader)
+
+    @cached_property
+    def linear(self) -> Getter:
+        """The sum of the formula's terms."""
+        own = self.vocabulary
+        design = sum((self._effect_design(name) for name in own.summed), self._fixed_design(list(own.fixed_terms)))
+        bent = []
+        for name, columns in own.products:
+            table = self._with(columns)
+            factor = np.prod([np.ones(len(table)), *(read_multiplier(column, table) for column in columns)], axis=0)
+            if own.scalars[name][1] is None:
+                design = design + sparse.csr_array(factor[:, None]) @ self._nodes(name).design
+            else:
+                bent.append((self.getter(name), factor))
+        reader = Reader("linear", sparse.csr_array(design), True)
+        return lambda state: sum((factor * scalar(state) for scalar, factor in bent), state[reader])
+
+    def _predictor(self) -> Getter:
+        own = self.vocabulary
+        offset = own.offset or 0.0
+        if isinstance(offset, str):
+            offset = numbers(complete(self._with([offset]), [offset])[offset])
+        return lambda state: offset + (own.predictor(self, state) if own.predictor else self.linear(state))
+
+    def _with(self, columns: Any) -> pd.DataFrame:
+        self.table = self.vocabulary.covariates.add_to(self.table, columns)
+        return self.table
+
+    def _effect_design(self, name: str) -> Sparse:
+        term = self.vocabulary.terms[name]
+        self.used.add(name)
+        own = term.design(self._with([*term.columns, term.by]))
+        return sparse.csr_array(
+            (own.data, own.indices.astype(np.int64) + term.nodes.start, own.indptr), (len(self.table), self._size)
+        )
+
+    def _fixed_design(self, names: list[str]) -> Sparse:
+        own, rows = self.vocabulary, len(self.table)
+        self.used.update(names)
+        if own.fixed is None or not names:
+            return sparse.csr_array((rows, self._size))
+        if names == [INTERCEPT]:
+            return sparse.csr_array(np.ones((rows, 1))) @ own.coefficients[self._places(names)]
+        part = own.fixed.subset([own.fixed_terms[name] for name in names])
+        places = [own.fixed.names.index(name) for name in part.names]
+        return sparse.csr_array(part.matrix(self._with(part.columns)) @ own.coefficients[places])
+
+    def _places(self, names: list[str]) -> list[int]:
+        own = self.vocabulary
+        assert own.fixed is not None
+        return [place for name in names for place in own.fixed.spec.term_indices[own.fixed_terms[name]]]
+
+    def _nodes(self, name: str) -> Reader:
+        own = self.vocabulary
+        self.used.add(name)
+        if name in own.terms:
+            first, count = own.terms[name].nodes.start, len(own.terms[name].component.mapper.nodes)
+        elif name in own.scalars:
+            first, count = own.scalars[name][0], 1
+        else:
+            return Reader(name, sparse.csr_array(own.coefficients[self._places([name])]), False)
+        return Reader(name, sparse.eye_array(count, self._size, k=first, format="csr"), False)
+
+    def _unknown(self, name: str) -> str:
+        own = self.vocabulary
+        if owners := [key for key, other in own.likelihoods.items() if name in other.names or name in SPECIAL]:
+            return f"Each likelihood has its own {name!r}. Write {owners[0]}.{name}, or use fit[{owners[0]!r}]."
+        known = {each.lower(): each for each in self._known}
+        close = difflib.get_close_matches(name.lower(), known, n=1)
+        return (
+            f"There is no effect or column {name!r}. "
+            + (f"Did you mean {known[close[0]]!r}? " if close else "")
+            + f"The model has {listing(own.names, most=20) or 'no terms'}, and the table "
+            + f"{listing(self.table.columns, most=20) or 'no columns'}. Declare an unknown in effects, as Scalar()."
+        )
+
+
+def _reading(reader: Reader) -> Getter:
+    return lambda state: state[reader]
+
+
+def _scalar(reader: Reader, distribution: Any, state: State) -> Any:
+    value = state[reader][0]
+    return value if distribution is None else quantile_transform(value, distribution)
+
+
+class Names:
+    """Every name of a scope, as an attribute or as a key."""
+
+    def __init__(self, scope: Scope, state: State, prefers_columns: bool = False) -> None:
+        self._scope, self._state, self._prefers_columns, self._count = scope, state, prefers_columns, 0
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._scope or name in self._state.extras
+
+    def __getitem__(self, name: str) -> Any:
+        if not isinstance(name, str):
+            raise TypeError(f"{name!r} is no name")
+        self._count += 1
+        if name in self._state.extras and name not in self._scope:
+            return self._state.extras[name](self._state)
+        return self._scope.getter(name, self._prefers_columns)(self._state)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]

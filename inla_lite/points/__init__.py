@@ -1,0 +1,1 @@
+"""Likelihoods of point patterns: log-Gaussian Cox processes, thinned ones, and Hawkes processes."""

@@ -1,0 +1,140 @@
+"""A window of polygons or of lines, in the plane or on the sphere."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from inla_lite.columns import complete
+from inla_lite.effects.axes import coordinates
+from inla_lite.errors import InputError
+from inla_lite.joint.placing import place_on_shapes
+from inla_lite.mappers.covariates import Covariates
+from inla_lite.points.extents import Extent, read_factors
+from mesh import Mesh2D, MeshSphere
+from mesh.arrays import Mask, Matrix, Vector
+from mesh.shapes import read_shapes, repaired, segments_of, simple_parts
+from mesh.spherical_shapes import arcs_of, on_the_map
+
+_NEAR_A_LINE = 1e-3
+"""As a share of the window's extent. Positions along a transect are rarely recorded exactly on it."""
+
+
+class Shapes(Extent):
+    """A table of geometries also gives its columns, such as the weather on each transect."""
+
+    def __init__(
+        self, names: tuple[str, ...], window: Any, mesh: Any, weights: Any, rule: str | None, radius: float | None
+    ) -> None:
+        if not (mesh is None or isinstance(mesh, Mesh2D | MeshSphere)):
+            raise InputError(f"Polygons and lines take a mesh of the plane or the sphere, not a {type(mesh).__name__}.")
+        self.names, self.mesh, self._rule, self._radius, self.takes_mesh = names, mesh, rule, radius, mesh is None
+        self._table = pd.DataFrame()
+        if isinstance(window, pd.DataFrame) and (hasattr(window, "to_crs") or "geometry" in window):
+            self._table, window = pd.DataFrame(window), list(window.geometry)
+            weights = complete(self._table, [weights])[weights] if isinstance(weights, str) else weights
+        self.carried = tuple(name for name in self._table.columns if name not in (*names, "geometry", "weight"))
+        given = list(window.values()) if isinstance(window, dict) and "type" not in window else window
+        self.shapes = read_shapes(given, "window", ring=True)
+        self._weights = read_factors(1.0 if weights is None else weights, len(self.shapes))
+        self.is_area = bool(shapely.get_dimensions(self.shapes).max() == 2)
+        if not (self._weights @ shapely.length(self.shapes)):
+            raise InputError("The window has no area or length. Give polygons or lines.")
+
+    @property
+    def _is_spherical(self) -> bool:
+        return isinstance(self.mesh, MeshSphere)
+
+    @cached_property
+    def polygons(self) -> Any:
+        """Valid ones, which on the sphere lie between longitudes -180 and 180."""
+        return on_the_map(self.shapes, "window") if self._is_spherical else repaired(self.shapes, "window")
+
+    def points(self, mesh: Any, covariates: Covariates, columns: list[str], *, is_sketch: bool) -> pd.DataFrame:
+        carried = [name for name in self.carried if name in columns and name not in covariates.sources]
+        options = {"rule": self._rule, "names": self.names, "weights": self._weights, "radius": self._radius}
+        groups = np.zeros(len(self.shapes), dtype=int)
+        if carried:
+            groups = complete(self._table, carried).groupby(carried, observed=True, sort=False).ngroup().to_numpy()
+        shapes = self.polygons if self.is_area and not self._is_spherical else self.shapes
+        points = place_on_shapes(shapes, self.mesh, covariates, is_sketch=is_sketch, by=groups, **options)
+        rows = np.unique(groups, return_index=True)[1][points.pop("region").to_numpy(dtype=int)]
+        return (
+            pd.concat([points, self._table[carried].iloc[rows].reset_index(drop=True)], axis=1) if carried else points
+        )
+
+    def outside(self, events: pd.DataFrame, reach: float) -> Mask:
+        places, used = coordinates(events[list(self.names)]), self._weights > 0
+        corners = shapely.get_coordinates(self.shapes)
+        slack = 1e-9 * np.ptp(corners, axis=0).max() + 1e-12 * np.abs(corners).max()
+        if self._is_spherical:
+            places = np.column_stack([(places[:, 0] + 180) % 360 - 180, places[:, 1]])
+            reach = np.degrees(reach / (self._radius or 1.0)) / max(
+                np.cos(np.radians(np.abs(places[:, 1]).max())), 0.01
+            )
+        if self.is_area:
+            shapes, bad = self.polygons[used], ~shapely.intersects_xy(shapely.union_all(self.polygons[used]), *places.T)
+        else:
+            ends, owners = self._segments
+            flat = _to_degrees(ends.reshape(-1, 3)).reshape(-1, 2, 2) if self._is_spherical else ends
+            # An arc across the date line is short, so one of its ends can stand for it.
+            across = self._is_spherical & (np.abs(flat[:, 0, 0] - flat[:, 1, 0]) > 180)
+            shapes = shapely.linestrings(np.where(across[:, None, None], flat[:, :1], flat))[used[owners]]
+            bad, slack = (
+                np.ones(len(places), dtype=bool),
+                max(1.001 * reach, _NEAR_A_LINE * np.ptp(corners, axis=0).max()),
+            )
+        rows = np.flatnonzero(bad)
+        bad[rows[shapely.STRtree(shapes).query_nearest(shapely.points(places[rows]), slack)[0]]] = False
+        return bad
+
+    @cached_property
+    def _segments(self) -> tuple[np.ndarray, Any]:
+        if self._is_spherical:
+            return arcs_of(self.shapes, "window")
+        parts, owners = simple_parts(self.shapes)
+        ends, index = segments_of(parts)
+        return ends, owners[index]
+
+    @cached_property
+    def _pieces(self) -> tuple[np.ndarray, Any, Vector]:
+        """Boxes around the polygons, or the segments of the lines: their corners, their owners and their sizes."""
+        if not self.is_area:
+            (ends, owners), scale = self._segments, self._radius or 1.0
+            return ends, owners, scale * self._weights[owners] * np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+        boxes = np.nan_to_num(shapely.bounds(self.polygons)).reshape(-1, 2, 2)
+        if self._is_spherical:
+            boxes = np.stack([np.radians(boxes[..., 0]), np.sin(np.radians(boxes[..., 1]))], axis=-1)
+        sizes = (self._radius or 1.0) ** 2 * self._weights * np.prod(boxes[:, 1] - boxes[:, 0], axis=1)
+        return boxes, np.arange(len(boxes)), sizes
+
+    @property
+    def capacity(self) -> float:
+        return float(self._pieces[2].sum())
+
+    def propose(self, count: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Mask]:
+        corners, owners, sizes = self._pieces
+        chosen = rng.choice(len(sizes), count, p=sizes / sizes.sum())
+        low, high, owners = corners[chosen, 0], corners[chosen, 1], owners[chosen]
+        places, inside = low + (high - low) * rng.random((count, 2 if self.is_area else 1)), np.ones(count, dtype=bool)
+        if self._is_spherical and self.is_area:
+            places = np.degrees(np.column_stack([places[:, 0], np.arcsin(places[:, 1])]))
+        elif self._is_spherical:
+            places = _to_degrees(places)
+        if self.is_area:
+            shapely.prepare(self.polygons)
+            inside = shapely.contains_xy(self.polygons[owners], *places.T)
+        table = pd.DataFrame(places, columns=self.names)
+        return table.assign(
+            **{name: self._table[name].array.take(owners) for name in self.carried if isinstance(name, str)}
+        ), inside
+
+    def describe(self) -> str:
+        return "the window" if self.is_area else "the reach of the window's lines"
+
+
+def _to_degrees(vectors: Matrix) -> Matrix:
+    x, y, z = vectors.T
+    return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))

@@ -1,0 +1,191 @@
+"""An expression of the effects, evaluated at joint draws from a posterior, a block of its values at a time."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import InputError, listing
+from inla_lite.model.expression import Expression
+from inla_lite.model.scope import Scope, State
+from inla_lite.results.checks.parts import WeightedFit
+from inla_lite.results.layout import Layout
+from inla_lite.results.mixture import LatentMixture
+from inla_lite.results.tables import PROBABILITIES, reported_values, table
+from mesh.arrays import Matrix, Vector
+
+BLOCK_VALUES = 2**23
+"""How many draws of values are held at once: 64 MB, and about twice as much while they are summarised."""
+_KEPT_VALUES, _BATCH_VALUES, _MOST_VALUES, _MOST_DRAWS = 2**25, 2**21, 250_000_000, 10**7
+
+
+class LatentDraws:
+    """The same draws in every pass, in the order of their components. Few enough of them are kept between passes."""
+
+    def __init__(self, mixtures: Sequence[LatentMixture], weights: Sequence[float], n: int, seed: int | None) -> None:
+        if not (isinstance(n, Integral) and 0 < n <= _MOST_DRAWS):
+            raise InputError(f"The number of draws must be a whole number from 1 to {_MOST_DRAWS:,}, not {n!r}.")
+        rng = np.random.default_rng(seed)
+        shares = np.concatenate([weight * each.weights for weight, each in zip(weights, mixtures, strict=True)])
+        owners = [(part, k) for part, each in enumerate(mixtures) for k in range(len(each.weights))]
+        counts = rng.multinomial(n, shares / shares.sum())
+        self._plan = [(*owner, count) for owner, count in zip(owners, counts.tolist(), strict=True) if count]
+        self._mixtures, self.n, self._seed = mixtures, int(n), int(rng.integers(2**63))
+        self.order = rng.permutation(self.n)
+        """A place for each draw, which makes them independent."""
+        self._kept: list[tuple[int, int, Matrix]] | None = None
+
+    def states(self, *, keep: bool = False) -> Iterator[tuple[int, State]]:
+        """Each draw, with the number of its mixture."""
+        if keep and self._kept is None and self.n * self._mixtures[0].problem.model.latent.size <= _KEPT_VALUES:
+            self._kept = list(self._batches())
+        number = 0
+        for part, k, batch in self._kept or self._batches():
+            mixture = self._mixtures[part]
+            hyper = dict(reported_values(mixture.problem.model.hyper, mixture.theta[k]))
+            for latent in batch:
+                number += 1
+                yield part, State(latent, _extras(mixture.theta[k], hyper, [self._seed, number]))
+
+    def _batches(self) -> Iterator[tuple[int, int, Matrix]]:
+        rng = np.random.default_rng(self._seed)
+        for part, k, count in self._plan:
+            gaussian = self._mixtures[part].gaussian(k)
+            width = max(_BATCH_VALUES // len(gaussian.mean), 1)
+            for start in range(0, count, width):
+                yield part, k, np.ascontiguousarray(gaussian.sample(min(width, count - start), rng).T)
+
+
+def _extras(theta: Vector, hyper: dict[str, Any], seed: list[int]) -> dict[str, Any]:
+    return {
+        "_theta": lambda state: theta,
+        "hyper": lambda state: hyper,
+        "rng": lambda state: np.random.default_rng(seed),
+    }
+
+
+class ExpressionDraws:
+    """``new`` is by default the data, or no table at all if the expression needs none."""
+
+    def __init__(self, parts: Sequence[WeightedFit], new: pd.DataFrame | None, source: Any, n: int, seed: Any) -> None:
+        self.expression = expression = Expression(source, "expression")
+        mixtures = [part.mixture for part in parts]
+        if new is None:
+            self.table = _default_table(mixtures[0], expression)
+        else:
+            self.table, mixtures = new, [_covering(mixture, new, expression) for mixture in mixtures]
+        self._vocabularies = [mixture.problem.vocabulary() for mixture in mixtures]
+        self.scopes = self._scopes(slice(None))
+        self._draws = LatentDraws(mixtures, [part.weight for part in parts], n, seed)
+        self._probes = [draw for draw, _ in zip(self._draws.states(), range(3), strict=False)]
+        results = [expression(self.scopes[part], state) for part, state in self._probes]
+        self._layout = Layout.of(results, self.table.index)
+        self._probed = [self._layout.flatten(result) for result in results]
+
+    def summary(self) -> pd.DataFrame:
+        """The usual columns, and the Monte Carlo errors of the mean and of the sd."""
+        index, n = self._layout.index, self._draws.n
+        if n < 2:
+            raise InputError("A summary needs two draws or more. Raise n_samples.")
+        columns, width = np.empty((7, len(index))), max(BLOCK_VALUES // n, 1)
+        for start in range(0, len(index), width):
+            block = slice(start, min(start + width, len(index)))
+            columns[:, block] = _summarise(self._block(block))
+        return table(columns[:5], index).assign(mc_error_mean=columns[5], mc_error_sd=columns[6])
+
+    def array(self) -> Any:
+        import xarray as xr
+
+        index, n = self._layout.index, self._draws.n
+        if n * len(index) > _MOST_VALUES:
+            raise InputError(
+                f"{n:,} draws of {len(index):,} values would take over 2 GB. Draw {_MOST_VALUES // len(index):,} at "
+                "most, or use predict, which summarises any number."
+            )
+        draws = self._block(slice(0, len(index)), self._draws.order)
+        labels = list(map(str, index)) if index.nlevels > 1 else index
+        return xr.DataArray(draws, dims=("draw", "row"), coords={"row": np.asarray(labels)})
+
+    def _scopes(self, rows: slice) -> list[Scope]:
+        return [Scope(vocabulary, self.table.iloc[rows]) for vocabulary in self._vocabularies]
+
+    def _block(self, block: slice, order: Any = None) -> Matrix:
+        """The draws of some of the values, one a row."""
+        is_part = block.stop - block.start < len(self._layout.index)
+        own = self._by_rows(block) if is_part and self._may_split else None
+        draws = np.empty((self._draws.n, block.stop - block.start))
+        for number, (part, state) in enumerate(self._draws.states(keep=is_part)):
+            result = self.expression((own or self.scopes)[part], state)
+            draws[number if order is None else order[number]] = result if own else self._layout.flatten(result)[block]
+        if (bad := ~np.isfinite(draws)).any():
+            raise InputError(
+                f"The expression, {self.expression}, is infinite or undefined in {bad.any(axis=1).mean():.2%} of the "
+                f"draws, at {listing(self._layout.index[block][bad.any(axis=0)].tolist())}. Look there for a "
+                "logarithm, a root or a division whose argument can be zero or negative."
+            )
+        return draws
+
+    @cached_property
+    def _may_split(self) -> bool:
+        """Whether each value seems to depend on its own row of the table alone."""
+        if not self._layout.is_by_row or np.ptp(self._probed) == 0:
+            return False
+        # A row alone is its own maximum, mean and total.
+        rows = {int(pick(values)) for values in self._probed for pick in (np.argmin, np.argmax)}
+        return all(self._by_rows(slice(row, row + 1)) for row in rows)
+
+    def _by_rows(self, block: slice) -> list[Scope] | None:
+        """Scopes of these rows alone, if they give what the whole table gave."""
+        scopes = self._scopes(block)
+        for (part, state), whole in zip(self._probes, self._probed, strict=True):
+            try:
+                found = np.asarray(self.expression(scopes[part], State(state.latent, state.extras)), dtype=float)
+            except (TypeError, ValueError):
+                return None
+            if found.shape != whole[block].shape or not np.allclose(found, whole[block], rtol=1e-10, atol=0):
+                return None
+        return scopes
+
+
+def _default_table(mixture: LatentMixture, expression: Expression) -> pd.DataFrame:
+    data, vocabulary = mixture.problem.table, mixture.problem.vocabulary()
+    scope = Scope(vocabulary, pd.DataFrame(index=[0]) if data is None else data)
+    reads_rows = any(name in scope and not vocabulary.needs_no_row(name) for name in expression.names)
+    is_opaque = expression.may_read_all(scope) and expression.names != ("hyper",)
+    return scope.table if reads_rows or is_opaque else pd.DataFrame(index=[0])
+
+
+def _covering(mixture: LatentMixture, new: pd.DataFrame, expression: Expression) -> LatentMixture:
+    """With nodes for the new levels and times of the effects that the expression may read."""
+    vocabulary = mixture.problem.vocabulary()
+    scope = Scope(vocabulary, new)
+    is_wide = expression.may_read_all(scope) or {"linear", "predictor", *vocabulary.likelihoods} & {*expression.names}
+    wanted = [
+        name
+        for name, term in vocabulary.terms.items()
+        if (is_wide or name in expression.names) and all(_is_column(each, scope) for each in term.columns)
+    ]
+    return mixture.covering(new, wanted)
+
+
+def _is_column(name: str, scope: Scope) -> bool:
+    return name in scope.table.columns or name in scope.vocabulary.covariates.sources
+
+
+def _summarise(draws: Matrix) -> list[Vector]:
+    n, mean, ordered = len(draws), draws.mean(axis=0), np.ascontiguousarray(draws.T)
+    ordered.sort()
+    below, share = np.divmod(np.array(PROBABILITIES) * (n - 1), 1)
+    quantiles = ordered[:, below.astype(int)] * (1 - share) + ordered[:, below.astype(int) + 1] * share
+    draws -= mean
+    # In this unit no fourth power overflows.
+    unit = ordered[:, -1] - ordered[:, 0]
+    draws /= np.where(unit > 0, unit, 1.0)
+    squares = np.square(draws, out=draws)
+    second, fourth = squares.mean(axis=0), np.einsum("ij,ij->j", squares, squares) / n
+    sd = unit * np.sqrt(second * n / (n - 1))
+    error = unit * np.sqrt(np.maximum(fourth - second**2, 0) / np.maximum(4 * n * second, np.finfo(float).tiny))
+    return [mean, sd, *quantiles.T, sd / np.sqrt(n), error]
