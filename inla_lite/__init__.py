@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from inla_lite.results.checks.comparison import compare
     from inla_lite.results.fit import Fit
     from inla_lite.results.marginal import Marginal
+    from inla_lite.storage.files import load
     from mesh import (
         Mesh,
         Mesh1D,
@@ -119,6 +120,7 @@ __all__ = [
     "integrate",
     "integration_points",
     "integration_product",
+    "load",
     "load_mesh",
     "mappers",
     "mesh_1d",
@@ -145,6 +147,7 @@ _HOMES = {
     "inla_lite.grids": ("pixels",),
     "inla_lite.linalg": ("Constraints",),
     "inla_lite.results.fit": ("Fit",),
+    "inla_lite.storage.files": ("load",),
     "inla_lite.joint.observing": ("observe",),
     "inla_lite.joint.result": ("JointFit",),
     "inla_lite.joint.scalar": ("Scalar",),

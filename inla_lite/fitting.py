@@ -1,8 +1,8 @@
 """The function that takes a formula and a table through every stage."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.effects import Component, Effect
-from inla_lite.errors import FitWarning, InputError, Notice, require_choice
+from inla_lite.errors import InputError, Notice, require_choice, warn_caller
 from inla_lite.families import Family
 from inla_lite.inference import checkpoint
 from inla_lite.inference.conditioning import CONDITIONING
@@ -31,12 +31,14 @@ from inla_lite.model.build import Problem, build_problem
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.model.copies import Copy
 from inla_lite.model.model import Model
+from inla_lite.recording import is_loading, recorded, step, steps_so_far
 from inla_lite.results.fit import Fit
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.review import median_hyperparameters
 from mesh.arrays import Vector
 
 
+@recorded
 def fit(
     formula: str | ObservationModel | Sequence[ObservationModel],
     data: pd.DataFrame | None = None,
@@ -133,7 +135,7 @@ def fit(
     own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
     shared = {"effects": effects, "fixed_prior": fixed_prior, "defaults": defaults, "solver": solver}
     models = _likelihoods(formula, data, own, needs_list=covariates is not None or start is not None, effects=effects)
-    run = partial(_integrate, strategy, integration, threads, executor, progress)
+    run = partial(_remembered, partial(_integrate, strategy, integration, threads, executor, progress))
     options: dict[str, Any] = {"threads": threads, "progress": progress, "strategy": strategy}
     with single_blas_thread():
         if models is None:
@@ -144,7 +146,7 @@ def fit(
     # An average sums up the warnings of its fits.
     for message in () if CONDITIONING.get() else result.warnings:
         if not isinstance(message, Notice):
-            warnings.warn(message, FitWarning, stacklevel=2)
+            warn_caller(message)
     return result
 
 
@@ -182,6 +184,16 @@ def _fit_joint(build: Callable[..., Joint], search: Callable[..., Solution], opt
         if not (finer := _refinements(whole_problem(joint, solution.at), solution.quadrature)):
             return JointFit(joint, solution, **options)
         refined |= finer
+
+
+def _remembered(run: Callable[..., Any], model: Model, start: Vector | None) -> tuple[Quadrature, list[str]]:
+    """The integration, as a step that a saved fit keeps. Of an earlier one, only what led to this one is needed."""
+    if earlier := steps_so_far("integration"):
+        earlier[-1] = replace(earlier[-1][0], points=[earlier[-1][0].best], weights=np.ones(1)), []
+    quadrature, trouble = step("integration", lambda: checkpoint.lightened(*run(model, start)))
+    if is_loading():
+        checkpoint.require_belonging(quadrature, model)
+    return quadrature, trouble
 
 
 def _integrate(

@@ -1,12 +1,10 @@
 """Mesh files: NumPy's ``.npz``, with a format version and nothing that is unpickled."""
 
-import math
 import os
-import secrets
 import zipfile
-import zlib
+from collections.abc import Callable
 from pathlib import Path
-from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 
@@ -17,32 +15,35 @@ from mesh.line import Mesh1D
 from mesh.plane import Mesh2D
 from mesh.solid import Mesh3D
 from mesh.sphere import MeshSphere
+from mesh.storage.archive import DAMAGE, read_array, replacing
 from mesh.surface import MeshSurface
 
 _FORMAT = "inla-lite mesh"
 _VERSION = 1
 _MOST_BYTES = 2**30
 _KINDS = {"plane": Mesh2D, "sphere": MeshSphere, "surface": MeshSurface, "solid": Mesh3D}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, TokenError, TypeError, ValueError, OSError)
+
+
+def to_arrays(mesh: Mesh | Mesh1D) -> dict[str, Any]:
+    if isinstance(mesh, Mesh1D):
+        return {"kind": "line", "knots": mesh.knots, "degree": mesh.degree, "boundary": mesh._ends}
+    kind = next(name for name, kind in _KINDS.items() if isinstance(mesh, kind))
+    return {"kind": kind, "vertices": mesh.vertices, "cells": mesh.cells, "crs": str(mesh._wkt or "")}
+
+
+def from_arrays(array: Callable[[str], Any]) -> Mesh | Mesh1D:
+    """The mesh is checked like any other."""
+    if (kind := str(array("kind"))) == "line":
+        return Mesh1D(array("knots"), degree=int(array("degree")), boundary=np.asarray(array("boundary")).tolist())
+    if kind == "sphere":
+        return MeshSphere(array("vertices"), array("cells"))
+    return _KINDS[kind](array("vertices"), array("cells"), crs=Wkt(array("crs")) or None)
 
 
 def save_mesh(mesh: Mesh | Mesh1D, path: str | os.PathLike[str]) -> None:
     """Write a file under exactly this name. One that is there already is replaced only by a complete one."""
-    if isinstance(mesh, Mesh1D):
-        arrays: dict = {"kind": "line", "knots": mesh.knots, "degree": mesh.degree, "boundary": mesh._ends}
-    else:
-        kind = next(name for name, kind in _KINDS.items() if isinstance(mesh, kind))
-        arrays = {"kind": kind, "vertices": mesh.vertices, "cells": mesh.cells, "crs": str(mesh._wkt or "")}
-    target = Path(path).expanduser()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist. Make it first.")
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
-    try:
-        with draft.open("xb") as file:
-            np.savez_compressed(file, format=_FORMAT, version=_VERSION, **arrays)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft, draft.open("xb") as file:
+        np.savez_compressed(file, format=_FORMAT, version=_VERSION, **to_arrays(mesh))
 
 
 def load_mesh(path: str | os.PathLike[str]) -> Mesh | Mesh1D:
@@ -68,7 +69,7 @@ def load_mesh(path: str | os.PathLike[str]) -> Mesh | Mesh1D:
                 return _read(archive)
         except MeshError as error:
             raise MeshError(f"{path} can't be loaded. {error}") from None
-        except _DAMAGE as error:
+        except DAMAGE as error:
             raise MeshError(
                 f"{path} is damaged, or is not a file from mesh.save ({error}). "
                 "For other formats, read the arrays and pass them to Mesh2D or MeshSurface."
@@ -80,21 +81,10 @@ def _read(archive: zipfile.ZipFile) -> Mesh | Mesh1D:
         raise MeshError(f"It holds {size:,} bytes, and the limit is {_MOST_BYTES:,}. Use a coarser mesh.")
 
     def array(name: str) -> np.ndarray:
-        with archive.open(f"{name}.npy") as member:
-            # NumPy would allocate whatever the header claims.
-            np.lib.format.read_magic(member)
-            shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-            if math.prod(shape) * max(dtype.itemsize, 1) > size:
-                raise ValueError(f"its array {name} is cut short")
-            member.seek(0)
-            return np.lib.format.read_array(member, allow_pickle=False)
+        return read_array(archive, f"{name}.npy")
 
     if array("format").item() != _FORMAT:
         raise ValueError(f"it holds {array('format').item()!r}")
     if (version := array("version").item()) != _VERSION:
         raise MeshError(f"It has format version {version}, and this release reads {_VERSION}. Upgrade inla-lite.")
-    if (kind := array("kind").item()) == "line":
-        return Mesh1D(array("knots"), degree=array("degree").item(), boundary=array("boundary").tolist())
-    if kind == "sphere":
-        return MeshSphere(array("vertices"), array("cells"))
-    return _KINDS[kind](array("vertices"), array("cells"), crs=Wkt(array("crs").item()) or None)
+    return from_arrays(array)

@@ -1,6 +1,5 @@
 """The functions that fit the spatial econometric models."""
 
-import warnings
 from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -14,11 +13,12 @@ from inla_lite.bma.space import Parameter, read_grid
 from inla_lite.econometrics.result import ConditionalFit, SpatialFit
 from inla_lite.econometrics.setting import Setting, read_setting
 from inla_lite.econometrics.weights import Weights
-from inla_lite.errors import FitWarning, InputError, listing
+from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.linalg import single_blas_thread
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.priors import hyperparameter
 from inla_lite.priors.custom import as_prior
+from inla_lite.recording import recorded
 
 _EQUATIONS = {
     "error": "y = X b + u, with u = rho W u + e",
@@ -46,6 +46,7 @@ class Options(TypedDict, total=False):
     progress: bool | None
 
 
+@recorded
 def lag(formula: str, data: pd.DataFrame, *, graph: Any, **options: Unpack[Options]) -> SpatialFit:
     """Fit the spatial lag model, ``y = rho W y + X b + e``, with e independent and normal.
 
@@ -92,6 +93,7 @@ def lag(formula: str, data: pd.DataFrame, *, graph: Any, **options: Unpack[Optio
     return _fit("lag", formula, data, graph, options)
 
 
+@recorded
 def error(formula: str, data: pd.DataFrame, *, graph: Any, **options: Unpack[Options]) -> SpatialFit:
     """Fit the spatial error model, ``y = X b + u`` with ``u = rho W u + e``. The keywords are those of ``lag``.
 
@@ -106,6 +108,7 @@ def error(formula: str, data: pd.DataFrame, *, graph: Any, **options: Unpack[Opt
     return _fit("error", formula, data, graph, options)
 
 
+@recorded
 def durbin(
     formula: str, data: pd.DataFrame, *, graph: Any, lagged: Collection[str] | None = None, **options: Unpack[Options]
 ) -> SpatialFit:
@@ -127,6 +130,7 @@ def durbin(
     return _fit("Durbin", formula, data, graph, options, lagged=lagged)
 
 
+@recorded
 def combined(
     formula: str,
     data: pd.DataFrame,
@@ -201,7 +205,7 @@ def _fit(
     report = run(partial(_fit_at, setting, lines), parameters, prior, **workers)  # type: ignore[arg-type]
     result = SpatialFit(replace(report, warnings=(*setting.problem.warnings, *report.warnings)))
     for message in result.warnings:
-        warnings.warn(message, FitWarning, stacklevel=3)
+        warn_caller(message)
     return result
 
 

@@ -10,6 +10,7 @@ from inla_lite.effects.spde.operator import AnyMesh
 from inla_lite.errors import InputError
 from inla_lite.priors import PC, Hyperparameter, LogNormal, Normal, Positive
 from inla_lite.priors.hyperparameter import Setting, check_setting, one_each
+from inla_lite.recording import Recorded
 from mesh import MeshSurface
 
 _RATIO = Positive("ratio", complexity=1.0)
@@ -20,7 +21,7 @@ _VERTICAL_SD = 2.0
 """Depth and height often have ranges, and units, quite unlike those across."""
 
 
-class Anisotropy:
+class Anisotropy(Recorded):
     """The ``anisotropy`` of a `Matern` field, whose ``range`` is then the geometric mean over the axes.
 
     With no arguments, it is the same as ``anisotropy=True``. In the plane and on the sphere, the direction and the

@@ -17,6 +17,7 @@ from inla_lite.effects.restriction import Restriction
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.priors import Hyperparameter
+from inla_lite.recording import Recorded
 from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 
@@ -136,7 +137,7 @@ class Component:
         return []
 
 
-class Effect(ABC):
+class Effect(Recorded, ABC):
     """A latent Gaussian term of the predictor. One object may serve any number of fits."""
 
     column_count: int | None = 1

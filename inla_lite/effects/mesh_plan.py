@@ -13,6 +13,7 @@ from inla_lite.effects.automatic_mesh import MOST_NODES, automatic_mesh
 from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.effects.sites import diameter
 from inla_lite.errors import InputError, listing
+from inla_lite.recording import step
 from mesh import Mesh1D, Mesh2D
 from mesh.arrays import Mask, Matrix
 
@@ -42,7 +43,7 @@ class MeshPlan:
 
     def first(self, points: Matrix, observed: Mask, cover: Matrix, finest: float, most: int | None) -> Mesh1D | Mesh2D:
         """``most`` is a budget for the case that the user has stated none."""
-        return self.mesh or automatic_mesh(points, observed, cover, most=self.most or most or MOST_NODES, finest=finest)
+        return self.mesh or _kept_mesh(points, observed, cover, most=self.most or most or MOST_NODES, finest=finest)
 
     def finer(
         self, mesh: Any, points: Matrix, observed: Mask, cover: Matrix, distance: float, shortest: float, most: float
@@ -57,7 +58,7 @@ class MeshPlan:
         before, most = needs(mesh), self.most or int(min(most, MOST_NODES))
         if self.rounds == _ROUNDS or shortest >= before.max() or most <= mesh.size:
             return None
-        finer = automatic_mesh(points, observed, cover, most=most, edge=min(shortest / _TARGET, before[0] / _AT_DATA))
+        finer = _kept_mesh(points, observed, cover, most=most, edge=min(shortest / _TARGET, before[0] / _AT_DATA))
         after = needs(finer)
         if not np.any((before > shortest) & (after < _GAIN * before)) or after[0] > max(before[0], shortest):
             return None
@@ -97,3 +98,8 @@ def _points_of(shape: shapely.Geometry) -> Matrix:
     inside = np.any([shapely.intersects_xy(part, x, y) for part in shapely.get_parts(shape)], axis=0)
     outline = shapely.get_coordinates(shapely.simplify(shape, diameter(corners) / 200))
     return np.vstack([outline, np.column_stack([x[inside], y[inside]])])
+
+
+def _kept_mesh(*arguments: Any, **options: Any) -> Mesh1D | Mesh2D:
+    """A saved fit keeps it, since another version of the mesher might place the vertices otherwise."""
+    return step("mesh", lambda: automatic_mesh(*arguments, **options))

@@ -11,6 +11,7 @@ from inla_lite.errors import refuse_rows
 from inla_lite.families.expansion import Expansion, combine
 from inla_lite.families.links import Link, normal_quadrature
 from inla_lite.priors import Hyperparameter
+from inla_lite.recording import Recorded
 from mesh.arrays import Mask, Matrix, Vector
 
 _NODES, _WEIGHTS = normal_quadrature(15)
@@ -57,7 +58,7 @@ def normal_average(expand: Callable[[Matrix], Expansion], mean: Vector, variance
     )
 
 
-class Family(ABC):
+class Family(Recorded, ABC):
     """The distribution of a response, given its predictor and the family's own hyperparameters.
 
     ``theta`` holds the internal values of all of ``hyperparameters``, fixed ones too. Methods work element by
@@ -79,7 +80,7 @@ class Family(ABC):
     def describe(self) -> str:
         return f"{self.name}, with the {self.link.name} link"
 
-    def check(self, data: Observations) -> None:  # noqa: B027
+    def check(self, data: Observations) -> None:
         """Refuse responses that the family can't produce."""
 
     def for_data(self, data: Observations) -> "Family":

@@ -23,6 +23,8 @@ from inla_lite.graphs.shapes import geometry_column, read_shapes
 
 def read_links(source: Any, labels: Any = None) -> Links:
     """The links of any source, as they were given."""
+    if isinstance(source, Links):
+        return renamed(source, labels)
     if type(source).__module__.startswith("networkx.") and type(source).__name__.endswith("EdgeView"):
         source = list(source())  # Its edges would pass for the keys of a dict of islands.
     if _holds_polygons(source):

@@ -4,9 +4,9 @@ A file is NumPy's ``.npz``, of plain arrays. Whatever changes the model changes 
 """
 
 import hashlib
-import os
-import uuid
 import zipfile
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,17 @@ import numpy as np
 
 from inla_lite import __version__
 from inla_lite.errors import InputError
-from inla_lite.inference.laplace import Marginals, Point
+from inla_lite.inference.laplace import Marginals, Point, evaluate
 from inla_lite.inference.quadrature import Cloud, Quadrature
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.model import Model
+from mesh.storage.archive import replacing
 
 FORMAT_VERSION = 1
 _OF_POINTS = ("theta", "log_density", "gradient", "mode", "typical_variance")
+_NOT_KEPT = np.zeros((0, 0))
+_SAME = 0.01
+"""In the log density, and in sds of the mode. Another machine's rounding moves them by far less."""
 
 
 class NewerFileError(InputError, OSError):
@@ -53,18 +57,50 @@ def file_of(folder: Path, model: Model, *settings: str) -> Path:
     return folder / f"fit-{digest.hexdigest()[:32]}.npz"
 
 
-def write(path: Path, quadrature: Quadrature, warnings: list[str]) -> None:
+def as_arrays(quadrature: Quadrature) -> dict[str, Any]:
     arrays: dict[str, Any] = {name: [getattr(point, name) for point in quadrature.points] for name in _OF_POINTS}
     arrays |= {name: [getattr(point.marginals, name) for point in quadrature.points] for name in Marginals._fields}
     arrays |= {name: getattr(quadrature, name) for name in ("method", "weights", "log_integral", "doubt")}
-    arrays |= {"cloud": quadrature.cloud.theta, "cloud_weights": quadrature.cloud.weights}
-    partial = path.with_suffix(f".{uuid.uuid4().hex}.part")
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, format_version=FORMAT_VERSION, warnings=np.array(warnings, dtype=str), **arrays)
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
+    return arrays | {"cloud": quadrature.cloud.theta, "cloud_weights": quadrature.cloud.weights}
+
+
+def from_arrays(saved: Mapping[str, Any]) -> Quadrature:
+    points = [
+        Point(
+            **{name: saved[name][k] for name in _OF_POINTS},
+            sensitivity=_NOT_KEPT,
+            marginals=Marginals(*(saved[name][k] for name in Marginals._fields)),
+        )
+        for k in range(len(saved["weights"]))
+    ]
+    cloud = Cloud(saved["cloud"], saved["cloud_weights"])
+    return Quadrature(
+        str(saved["method"]), points, saved["weights"], float(saved["log_integral"]), cloud, str(saved["doubt"])
+    )
+
+
+def lightened(quadrature: Quadrature, warnings: list[str]) -> tuple[Quadrature, list[str]]:
+    """Without what only the search needed."""
+    return replace(quadrature, points=[replace(each, sensitivity=_NOT_KEPT) for each in quadrature.points]), warnings
+
+
+def require_belonging(quadrature: Quadrature, model: Model) -> None:
+    """A saved integration is of this model if the model gives its best point the same density and the same mode."""
+    best, fits = quadrature.best, False
+    if best.theta.shape == model.hyper.start.shape and best.mode.shape == (model.latent.size,):
+        point = evaluate(model, best.theta, best.mode, "gaussian")
+        if point and point.marginals and abs(point.log_density - best.log_density) < _SAME:
+            fits = np.allclose(point.mode, best.mode, atol=_SAME * np.sqrt(point.marginals.variance) + 1e-9, rtol=1e-6)
+    if not fits:
+        raise InputError(
+            "Its model is no longer the one that was fitted. Any function or object of your own must be the same as "
+            "it was then, and so must whatever it reads."
+        )
+
+
+def write(path: Path, quadrature: Quadrature, warnings: list[str]) -> None:
+    with replacing(path) as draft, draft.open("xb") as file:
+        np.savez(file, format_version=FORMAT_VERSION, warnings=np.array(warnings, dtype=str), **as_arrays(quadrature))
 
 
 def read(path: Path) -> tuple[Quadrature, list[str]] | None:
@@ -77,16 +113,4 @@ def read(path: Path) -> tuple[Quadrature, list[str]] | None:
         return None
     if version > FORMAT_VERSION:
         raise NewerFileError(f"The checkpoint {path} is from a newer inla-lite. Upgrade, or use another folder.")
-    points = [
-        Point(
-            **{name: saved[name][k] for name in _OF_POINTS},
-            sensitivity=np.zeros((0, 0)),
-            marginals=Marginals(*(saved[name][k] for name in Marginals._fields)),
-        )
-        for k in range(len(saved["weights"]))
-    ]
-    cloud = Cloud(saved["cloud"], saved["cloud_weights"])
-    found = Quadrature(
-        str(saved["method"]), points, saved["weights"], float(saved["log_integral"]), cloud, str(saved["doubt"])
-    )
-    return found, saved["warnings"].tolist()
+    return from_arrays(saved), saved["warnings"].tolist()

@@ -19,8 +19,10 @@ from inla_lite.model.likelihood import as_family
 from inla_lite.model.predictor import read_offset
 from inla_lite.model.response import read_likelihood, typical_variation
 from inla_lite.nonlinear.rows import Form
+from inla_lite.recording import recorded
 
 
+@recorded
 def observe(
     formula: str,
     data: pd.DataFrame,

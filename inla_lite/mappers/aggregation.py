@@ -10,10 +10,11 @@ from scipy import sparse
 from inla_lite.columns import complete, numbers
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families.links import Link
+from inla_lite.recording import Recorded
 from mesh.arrays import Sparse, Vector
 
 
-class Aggregation(ABC):
+class Aggregation(Recorded, ABC):
     """A function of the predictor at the points of each region. A new one defines ``value`` and ``jacobian``.
 
     ``weights`` is a sparse matrix with a row for each region and a column for each point. No row is empty.

@@ -13,11 +13,12 @@ from inla_lite.columns import numbers
 from inla_lite.effects.axes import coordinates
 from inla_lite.effects.mappers import indicators
 from inla_lite.errors import InputError, listing, refuse_rows, require_choice
+from inla_lite.recording import Recorded
 from mesh import Mesh, Mesh1D, OutsideMeshError
 from mesh.arrays import Sparse
 
 
-class Mapper(ABC):
+class Mapper(Recorded, ABC):
     """A linear map from some nodes to the rows of a table. A new one defines ``nodes`` and ``design``.
 
     Examples

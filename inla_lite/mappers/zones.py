@@ -10,9 +10,10 @@ import shapely
 from inla_lite.columns import complete, select
 from inla_lite.effects.axes import coordinates
 from inla_lite.errors import InputError, refuse_rows
+from inla_lite.recording import Recorded
 
 
-class Zones:
+class Zones(Recorded):
     """A covariate with one value in each polygon.
 
     Among ``covariates``, a bare GeoDataFrame stands for its column of the covariate's name, and a dict or Series

@@ -13,6 +13,7 @@ import numpy as np
 from inla_lite.errors import InputError
 from inla_lite.model.formula import syntax_tree
 from inla_lite.model.scope import Names, Scope, State
+from inla_lite.model.screening import screen
 
 _MODULES = {"np": "numpy", "pd": "pandas", "stats": "scipy.stats", "special": "scipy.special"}
 _CONSTANTS = {"pi": np.pi, "inf": np.inf}
@@ -46,6 +47,7 @@ class Expression:
             tree, quoted = syntax_tree(text)
         except InputError as error:
             raise InputError(f"The {self.role} is not valid Python. {error}") from None
+        screen(tree, text)
         nodes = list(ast.walk(tree))
         if any(isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor) for node in nodes):
             raise InputError(f"In the {self.role} {text!r}, ^ is not a power. Write ** for that.")

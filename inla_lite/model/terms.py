@@ -18,6 +18,7 @@ from inla_lite.columns import complete, numbers, select
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families.surv import name_arguments, read_limits
 from inla_lite.model.formula import columns_in, syntax_tree
+from inla_lite.model.screening import screen_terms
 from inla_lite.model.statistics import depending_on_other_rows
 from inla_lite.model.widening import label_columns, widened
 from mesh.arrays import Sparse, Vector
@@ -185,6 +186,7 @@ def _as_factor(column: pd.Series) -> pd.Series:
 
 
 def _evaluate(spec: Any, inputs: pd.DataFrame) -> Any:
+    screen_terms(spec.formula)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)

@@ -13,6 +13,7 @@ from inla_lite.joint.scalar import Scalar
 from inla_lite.model.expression import Expression
 from inla_lite.model.scope import Names, Scope, State
 from inla_lite.priors import Normal
+from inla_lite.recording import recorded
 from mesh.arrays import Vector
 
 _ROLE = "detection function"
@@ -79,6 +80,7 @@ class Detection(Expression):
         return f"<Detection {self}>"
 
 
+@recorded
 def half_normal(distance: str = "distance", log_scale: str = "log_sigma") -> Detection:
     """The detection function ``exp(-(distance / sigma) ** 2 / 2)``, for ``point_process``.
 
@@ -98,6 +100,7 @@ def half_normal(distance: str = "distance", log_scale: str = "log_sigma") -> Det
     return Detection(distance, log_scale, None)
 
 
+@recorded
 def hazard_rate(distance: str = "distance", log_scale: str = "log_sigma", *, shape: float | str = 1.0) -> Detection:
     """The detection function ``1 - exp(-(sigma / distance) ** shape)``, for ``point_process``.
 

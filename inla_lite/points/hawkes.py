@@ -25,6 +25,7 @@ from inla_lite.points.simulation import Thinning
 from inla_lite.points.triggering import Triggering
 from inla_lite.priors import PC, Hyperparameter, LogNormal, Normal, Positive
 from inla_lite.priors.hyperparameter import Setting
+from inla_lite.recording import recorded
 from mesh import MeshSphere
 from mesh.arrays import Vector
 
@@ -32,6 +33,7 @@ MOST_EVENTS = {"exponential": 50_000, "omori": 20_000}
 _MOST_SIMULATED = 5_000_000
 
 
+@recorded
 def hawkes(
     formula: str,
     events: pd.DataFrame,

@@ -29,12 +29,14 @@ from inla_lite.points.family import PoissonProcess
 from inla_lite.points.shapes import Shapes
 from inla_lite.points.simulation import Thinning
 from inla_lite.priors import Normal
+from inla_lite.recording import recorded
 from mesh import integration_product
 
 _EMPTY_SD = 2.0
 MOST_POINTS = 5_000_000
 
 
+@recorded
 def point_process(
     formula: str,
     points: pd.DataFrame,

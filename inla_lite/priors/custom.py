@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from inla_lite.errors import InputError
 from inla_lite.priors.distributions import Prior
 from inla_lite.priors.scales import Scale
+from inla_lite.recording import Recorded
 
 _SEARCHED = np.arange(-35.0, 35.01, 0.05)
 """The internal values among which a function's mass is looked for."""
@@ -116,7 +117,7 @@ class _FromSciPy(_Numerical):
         return float(low), float(high), math.log(mass)
 
 
-class Table(_Numerical):
+class Table(Recorded, _Numerical):
     """A prior that is interpolated in a table, and is zero beyond it. It need not be normalised.
 
     Parameters

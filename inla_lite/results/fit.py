@@ -18,6 +18,7 @@ rows, and ``_strategy``. Any of the mixed fits can supply them. ``sample``, ``po
 joint, and use ``_mixture`` and ``_cloud`` themselves.
 """
 
+import os
 from collections.abc import Mapping
 from functools import cached_property, partial
 from numbers import Integral
@@ -238,6 +239,12 @@ class Fit(Checks, Quantities, SurvivalCurves):
 
     def _drawn_parts(self) -> list[WeightedFit]:
         return self._parts
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its data, to one file for ``load``. One that is there is replaced only by a whole one."""
+        from inla_lite.storage.files import save
+
+        save(self, path)
 
     def plot(self, figure: Any = None) -> "Figure":
         """Draw each effect, the coefficients and the hyperparameters, in the given figure or a new one."""
