@@ -14,6 +14,7 @@ from excursions.plot_fields import plot_marginals
 from excursions.posterior import Posterior
 from excursions.regions import Region
 from excursions.samples import Samples
+from excursions.saving import load
 from excursions.sets import ExcursionSet, excursion_set
 from excursions.submeshes import submesh
 from excursions.subsets import subset
@@ -38,6 +39,7 @@ __all__ = [
     "filled_contours",
     "gaussian_integral",
     "level_colours",
+    "load",
     "maximum",
     "most_contours",
     "plot_marginals",

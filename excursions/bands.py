@@ -13,6 +13,7 @@ from excursions.joint import refuse_count
 from excursions.methods import MethodName, approximate, method_of
 from excursions.samples import Samples
 from excursions.sampling import Sampling
+from excursions.saving import Saveable
 from excursions.scales import Scale, ScaleName
 from excursions.sources import as_source
 from excursions.widths import limits_by_drawing, limits_by_rank
@@ -27,7 +28,7 @@ _DRAWS = 150_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Band:
+class Band(Saveable):
     """The result of `simultaneous_band`. Its arrays have one value for each location, on ``scale``.
 
     Attributes

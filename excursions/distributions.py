@@ -17,6 +17,7 @@ from excursions.levels import checked_level
 from excursions.methods import Approximation, Field, MethodName, approximate
 from excursions.samples import Samples
 from excursions.sampling import Sampling
+from excursions.saving import Saveable
 from excursions.scales import Scale, ScaleName, scale_doubt
 from excursions.skewed import SkewedMixture
 from excursions.sources import as_source
@@ -30,7 +31,7 @@ _DRAWS, _FEWEST = 20_000, 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Distribution:
+class Distribution(Saveable):
     """The posterior of one number, as the result of `excursion_area` or `maximum`.
 
     Attributes

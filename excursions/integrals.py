@@ -15,6 +15,7 @@ from excursions.levels import checked_level
 from excursions.methods import Approximation, Field, MethodName, approximate, method_of
 from excursions.rare import LogEstimate, deciding_locations, estimate_rare, is_within_reach
 from excursions.sampling import Sampling
+from excursions.saving import Saveable
 from excursions.scales import Scale, ScaleName, scale_doubt
 from excursions.sequential import MOST_LOCATIONS
 from excursions.sources import as_source
@@ -28,7 +29,7 @@ _UNRELIABLE = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
-class Integral:
+class Integral(Saveable):
     """The result of `gaussian_integral`.
 
     Attributes

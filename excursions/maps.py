@@ -9,6 +9,7 @@ from excursions.domain import Domain
 from excursions.exporting import as_dataset
 from excursions.interpolation import Method, interpolated_set
 from excursions.regions import Feature, Region
+from excursions.saving import Saveable
 from excursions.scales import ScaleName
 from excursions.wording import percent, probability
 from mesh.arrays import Indices, Mask, Vector
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ContourMap:
+class ContourMap(Saveable):
     """The result of `contour_map`.
 
     Attributes

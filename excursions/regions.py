@@ -10,6 +10,7 @@ from shapely.geometry.polygon import orient
 
 from excursions.domain import Domain
 from excursions.geojson import write_geojson
+from excursions.saving import Saveable
 from mesh.arrays import Vector
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ class Feature(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Region:
+class Region(Saveable):
     """A set as polygons, made by ``continuous()`` of an `ExcursionSet` or a `ContourMap`, or by `filled_contours`.
 
     Attributes

@@ -19,6 +19,7 @@ from excursions.levels import checked_level
 from excursions.methods import Field, MethodName, approximate, method_of
 from excursions.regions import Feature, Region
 from excursions.sampling import Sampling
+from excursions.saving import Saveable
 from excursions.scales import Scale, ScaleName, scale_doubt
 from excursions.sources import Source, as_source, geometry_of
 from excursions.wording import percent, probability
@@ -32,7 +33,7 @@ Kind: TypeAlias = Literal[">", "<", "!=", "="]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ExcursionSet:
+class ExcursionSet(Saveable):
     """The result of `excursion_set`. Its arrays have one value for each location.
 
     Attributes
