@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from mesh.base import Mesh
-from mesh.crs import Wkt
 from mesh.files import from_arrays, to_arrays
 from mesh.line import Mesh1D
 
@@ -40,7 +39,7 @@ def _rasters(stored: Any) -> Any:
 
 MAKERS: dict[str, Callable[[Any], Any]] = {
     "mesh": lambda stored: from_arrays(stored.__getitem__),
-    "crs": Wkt,
+    "crs": str,
     "raster": _raster,
     "rasters": _rasters,
 }

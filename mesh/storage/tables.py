@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -53,14 +54,15 @@ def _column(array: Any) -> tuple[str, Any]:
         ends = np.cumsum([0, *map(len, shapes)])
         return "geometries", [np.frombuffer(b"".join(shapes), np.uint8), ends, as_wkt(array.crs)]
     # Arrow's types and any others come back as the nearest of the above.
-    plain = pd.Series(array.tolist())
-    return "column", _values(plain.convert_dtypes(convert_integer=dtype.kind in "iu"))
+    nearest = {"i": "Int64", "u": "UInt64", "f": "Float64", "b": "boolean", "U": "string"}.get(dtype.kind)
+    return "column", _values(pd.Series(array.tolist(), dtype=nearest))
 
 
 def _table(stored: Any) -> pd.DataFrame:
     index, names, columns, geometry, attributes = stored
-    table = pd.DataFrame({place: _series([values, index, None]).array for place, values in enumerate(columns)}, index)
-    table.columns, table.attrs = names, attributes
+    rows = pd.RangeIndex(len(index))
+    table = pd.DataFrame({place: _series([values, rows, None]) for place, values in enumerate(columns)}, rows)
+    table.index, table.columns, table.attrs = index, names, attributes
     return table if geometry is None else _geopandas().GeoDataFrame(table, geometry=geometry)
 
 
@@ -95,7 +97,7 @@ def _zoned(stored: Any) -> Any:
 
 def _geometries(stored: Any) -> Any:
     content, ends, crs = stored
-    shapes = [content[start:end].tobytes() or None for start, end in zip(ends, ends[1:], strict=False)]  # noqa: RUF007
+    shapes = [content[start:end].tobytes() or None for start, end in pairwise(ends)]
     return _geopandas().GeoSeries.from_wkb(shapes, crs=crs).array
 
 

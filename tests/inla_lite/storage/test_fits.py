@@ -1,0 +1,224 @@
+import json
+import subprocess
+import sys
+import zipfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import inla_lite as il
+from inla_lite.storage import catalogue, files
+from inla_lite.storage.decoding import makers
+from inla_lite.storage.encoding import FitEncoder
+from mesh.storage.archive import Writer, reading
+from mesh.storage.codec import Decoder
+
+from effect_cases import EFFECTS, bind, matrix_of
+from saved_cases import CASES, DATA, KNOWN, flattened
+
+pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
+KEPT = Path(__file__).parents[2] / "saved"
+
+
+@cache
+def made(name):
+    return CASES[name]()
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.inla"
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_loaded_fit_is_exactly_the_same(name, path):
+    (fit := made(name)).save(path)
+    il.load(path).save(path)
+    loaded = il.load(path)
+    assert type(loaded) is type(fit)
+    assert np.array_equal(flattened(loaded), flattened(fit))
+    assert loaded.sample(5, seed=1).identical(fit.sample(5, seed=1))
+    assert loaded.summary() == fit.summary()
+
+
+def test_the_case_of_a_refined_mesh_is_one():
+    assert len(made("refined")._recipe.steps["integration"]) > 1
+
+
+def test_another_process_gets_the_same(path):
+    (fit := made("terms")).save(path)
+    script = "import sys, inla_lite; print(inla_lite.load(sys.argv[1]).sample(2, seed=1)['predictor'].values.tolist())"
+    printed = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True, check=True).stdout
+    assert json.loads(printed) == fit.sample(2, seed=1)["predictor"].values.tolist()
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("version", range(1, files.FORMAT_VERSION + 1))
+def test_files_of_every_format_version_open(name, version):
+    expected = np.load(KEPT / f"fit-{version}-{name}.npy")
+    assert flattened(il.load(KEPT / f"fit-{version}-{name}.inla")) == pytest.approx(expected, rel=1e-3, abs=1e-4)
+
+
+def test_every_effect_is_made_again_from_its_arguments(path):
+    with zipfile.ZipFile(path, "x") as archive:
+        encode = FitEncoder(writer := Writer(archive))
+        writer.finish("test", 1, {"effects": encode([each for each, _ in EFFECTS.values()]), "shared": encode.shared})
+    with reading(path, "test", 1) as reader:
+        twins = Decoder(reader, makers(encode.functions))(reader.contents["effects"])
+    assert all(callable(each) for each in encode.functions.values())
+    for twin, (effect, columns) in zip(twins, EFFECTS.values(), strict=True):
+        one, other = bind(effect, columns), bind(twin, columns)
+        theta = [each.start for each in one.hyperparameters]
+        assert np.array_equal(matrix_of(one, theta), matrix_of(other, theta))
+        assert [each.describe() for each in one.hyperparameters] == [each.describe() for each in other.hyperparameters]
+
+
+def test_every_public_part_of_a_model_can_be_stored():
+    known = set(catalogue.classes().values())
+    assert {
+        il.Copy,
+        il.Scalar,
+        il.Anisotropy,
+        il.mappers.Raster,
+        il.priors.PC,
+        il.priors.Table,
+        il.families.Cox,
+    } <= known
+    assert {"fit", "observe", "point_process", "hawkes", "half_normal", "hazard_rate", "lag"} <= set(
+        catalogue.functions()
+    )
+
+
+def test_later_changes_to_the_inputs_do_not_reach_the_file(path, tmp_path):
+    data, offset, graph = DATA.assign(junk=[object()] * 60), np.ones(60), tmp_path / "ring.graph"
+    graph.write_text("3\n0 1 1\n1 2 0 2\n2 1 1\n")
+    effects = {"area": il.Besag(graph, sigma=1)}
+    fit = il.fit("z ~ x + area(third)", data := data.assign(third=np.arange(60) % 3), offset=offset, effects=effects)
+    data.loc[:, "z"], offset[:] = 0.0, 5
+    effects.clear()
+    graph.unlink()
+    fit.save(path)
+    assert il.load(path).fitted.equals(fit.fitted)
+
+
+def test_own_functions_are_passed_again(path):
+    def gentle(sigma):
+        return -sigma
+
+    model = il.observe(
+        "z ~ 1", DATA, family=il.families.Gaussian(sigma=gentle), predictor=lambda Intercept, x: Intercept * x
+    )
+    (fit := il.fit([model])).save(path)
+    with pytest.raises(il.InputError, match=r"your own 'gentle', 'predictor'.*functions="):
+        il.load(path)
+    functions = {"gentle": gentle, "predictor": lambda Intercept, x: Intercept * x}
+    assert il.load(path, functions=functions).fitted.equals(fit.fitted)
+    for name, other in {"gentle": lambda sigma: -5 * sigma, "predictor": lambda Intercept, x: Intercept + x}.items():
+        with pytest.raises(il.InputError, match="no longer the one that was fitted"):
+            il.load(path, functions=functions | {name: other})
+
+
+def test_a_failed_save_leaves_the_old_file(path):
+    made("terms").save(path)
+    before, scale = path.read_bytes(), [1.0]
+    fit = il.fit([il.observe("z ~ 1", DATA, family=KNOWN, predictor=lambda Intercept, x: Intercept + scale[0] * x)])
+    scale[0] = 3.0
+    with pytest.raises(il.InputError, match=r"can't be saved.*no longer"):
+        fit.save(path)
+    with pytest.raises(il.InputError, match="Save the whole"):
+        made("lag").fits[0].save(path)
+    assert [path.read_bytes()] == [each.read_bytes() for each in path.parent.iterdir()] == [before]
+
+
+def rewrite(path, old, new, compression=zipfile.ZIP_STORED):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    assert old.encode() in members["contents.json"]
+    members["contents.json"] = members["contents.json"].replace(old.encode(), new.encode())
+    with zipfile.ZipFile(path, "w", compression) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
+CODE = [
+    "I(x + np.save('MARK', 1))",
+    "I(x + len(open('MARK', 'w').name))",
+    "I(x.to_csv('MARK'))",
+    "I(x.__class__)",
+    "I((lambda: x)())",
+    "I([x for x in x])",
+    "center(x, 'a\" + 1 + \"')",
+    "I(x + len('`' + open('MARK', 'w').name + '`'))",
+    "I(x + 9 ** 9 ** 9)",
+]
+
+
+@pytest.mark.parametrize("where", ["z ~ {}", "{} ~ x", "Surv({}, n) ~ x", "predictor"])
+@pytest.mark.parametrize("code", CODE)
+def test_a_stored_formula_runs_no_code(code, where, path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    il.fit([il.observe("z ~ 1", DATA, family=KNOWN, predictor="2 * Intercept")]).save(path)
+    old, new = ("2 * Intercept", code[1:]) if where == "predictor" else ("z ~ 1", where.format(code))
+    rewrite(path, json.dumps(old), json.dumps(new))
+    with pytest.raises(il.InputError, match="can't be loaded"):
+        il.load(path)
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_other_code_loads_once_it_is_allowed(path):
+    (fit := il.fit("z ~ I(np.polyval([1, 2], x))", DATA, family=KNOWN)).save(path)
+    with pytest.raises(il.InputError, match=r"allowed functions.*allow=\['I\(np.polyval\(\[1, 2\], x\)\)'\]"):
+        il.load(path)
+    assert il.load(path, allow=["I(np.polyval([1, 2], x))"]).fixed.equals(fit.fixed)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"format_version": 1', '"format_version": 2', "format version 2.*Upgrade"),
+        ('"inla-lite fit"', '"inla-lite joint statement"', "joint statement, and not"),
+        ('{"fit": ["fit"', '{"fit": ["load"', "damaged"),
+        ('"halfnorm"', '"test"', "damaged"),
+        ('"poisson"', '"nbinomial"', "no longer"),
+        ('{"graph":', '{"pickle":', "doesn't know"),
+    ],
+)
+def test_a_changed_file_is_refused(old, new, message, path):
+    made("terms").save(path)
+    rewrite(path, old, new)
+    with pytest.raises(il.InputError, match=message):
+        il.load(path)
+
+
+def test_a_damaged_file_is_refused(path):
+    made("terms").save(path)
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    for content in (b"", b"x,y\n1,2\n", whole[:middle], whole[:-9], whole[:middle] + b"\1\2\3" + whole[middle + 3 :]):
+        path.write_bytes(content)
+        with pytest.raises(il.InputError, match="cut short or damaged"):
+            il.load(path)
+
+
+def test_a_file_that_unpacks_too_far_is_refused(path, monkeypatch):
+    made("terms").save(path)
+    monkeypatch.setattr("mesh.storage.archive.MOST_UNPACKED", 10**5)
+    rewrite(path, '"shared": [', " " * 10**6 + '"shared": [', zipfile.ZIP_DEFLATED)
+    with pytest.raises(il.InputError, match="would unpack"):
+        il.load(path)
+
+
+def test_rivals_with_objects_for_values_and_sparse_weights(path):
+    families = [il.families.Gaussian(sigma=0.6), il.families.Gaussian(sigma=0.7)]
+    ring = sparse.eye_array(60, k=1) + sparse.eye_array(60, k=-1)
+    spatial = il.econometrics.error("z ~ x", DATA.reset_index(), graph=ring, rho=0.1)
+    for fit in (
+        il.average(lambda family: il.fit("z ~ x", DATA, family=family), {"family": families}),
+        il.average([spatial]),
+    ):
+        fit.save(path)
+        pd.testing.assert_frame_equal(il.load(path).fixed, fit.fixed, check_exact=True)
