@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from inla_lite.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from inla_lite import datasets, econometrics, effects, families, mappers, priors
     from inla_lite.bma.averaging import average
@@ -66,7 +68,6 @@ if TYPE_CHECKING:
         nonconvex_hull,
     )
 
-__version__ = "0.1.0"
 __all__ = [
     "AR",
     "AR1",

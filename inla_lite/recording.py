@@ -14,7 +14,8 @@ from typing import Any, ParamSpec, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _OF_THE_RUN = ("executor", "threads", "progress")
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 

@@ -9,13 +9,14 @@ import pandas as pd
 
 from inla_lite.bma.pooling import PooledPosterior, bridged, join_draws, response_table, with_zeros
 from inla_lite.bma.report import Report
-from inla_lite.columns import as_table
-from inla_lite.errors import InputError, listing, require_choice
+from inla_lite.errors import InputError, listing, require_choice, warn_caller
+from inla_lite.model.places import Places
 from inla_lite.results import targets
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.checks.replicates import Source
 from inla_lite.results.distributions import Distributions, pool
 from inla_lite.results.fit import Fit
+from inla_lite.results.geography import with_coordinates, with_geometry
 from inla_lite.results.marginal import Marginal, of_distribution
 from inla_lite.results.posterior import Posterior
 from inla_lite.results.summary import summarise
@@ -93,6 +94,7 @@ class Average(Fit):
 
     marginal.__doc__ = Fit.marginal.__doc__
 
+    @with_geometry
     def predict(
         self,
         new: pd.DataFrame | None = None,
@@ -106,7 +108,7 @@ class Average(Fit):
         if expression is not None:
             return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed)
         families = [fit._problem.model.likelihood.family for fit in self.fits]
-        given = None if new is None else as_table(new)
+        given = None if new is None else self._read(new)
         if scale == "response" and len({family.link.name for family in families}) > 1:
             parts = [fit._distributions(partial(targets.predictor, given)) for fit in self.fits]
             self._review(given)
@@ -117,11 +119,13 @@ class Average(Fit):
             return table(summaries, (self._problem.rows if given is None else given).index)
         return super().predict(given, scale=scale, seed=seed)
 
+    @with_coordinates
     def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Posterior:
         """As ``Fit.posterior``, with the configurations of all the fits."""
         self._require_one_link()
         if effect is not None and self.inclusion.get(effect, 1) < 1 - 1e-9:
             raise InputError(f"Only some of the fits have the effect {effect!r}. Use one of .fits, or the predictor.")
+        self._warn_of_changing(new)
         return PooledPosterior([fit.posterior(new, effect=effect) for fit in self.fits], self._weights)
 
     def sample(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "Dataset":
@@ -129,6 +133,7 @@ class Average(Fit):
         if not (isinstance(n, int | np.integer) and n > 0):
             raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
         self._require_one_link()
+        self._warn_of_changing(new)
         rng = np.random.default_rng(seed)
         chosen = {k: int(count) for k, count in enumerate(rng.multinomial(n, self._weights)) if count}
         # A name must not go missing because its fits happen not to be drawn.
@@ -146,9 +151,38 @@ class Average(Fit):
 
         return plot_average(self, figure)
 
+    def _review(self, *tables: pd.DataFrame | None) -> None:
+        super()._review(*tables)
+        self._warn_of_changing(*tables)
+
+    def _warn_of_changing(self, *tables: pd.DataFrame | None) -> None:
+        if any(table is not None for table in tables) and self._changing_columns:
+            warn_caller(
+                f"The fits differ in {listing(self._changing_columns)}, but all read the same values in a new table, "
+                "so this leaves out how those depend on the parameter. Add the rows to the data instead, with a "
+                "missing response."
+            )
+
+    @cached_property
+    def _changing_columns(self) -> list[str]:
+        """Those columns and offsets that two of the fits read, with other values."""
+        known: dict[str, Any] = {}
+        changing = []
+        for problem in (fit._problem for fit in self.fits):
+            terms, table = problem.predictor.terms, problem.table
+            names = [*problem.predictor.fixed.columns, *(name for term in terms for name in (*term.columns, term.by))]
+            own = {} if table is None else {name: table[name] for name in names if name in table}
+            own |= {"offset": pd.Series(problem.rows.offset)} if "offset" in problem.sources else {}
+            changing += [name for name, values in own.items() if not values.equals(known.setdefault(name, values))]
+        return list(dict.fromkeys(changing))
+
     def _of_coefficient(self, name: str) -> Marginal:
         every = self._distributions(targets.coefficients)
         return of_distribution(name, every.take(np.array([every.index.get_loc(name)])))
+
+    @property
+    def _places(self) -> list[Places]:
+        return list({own.planes: own for fit in self.fits for own in fit._places}.values())
 
     @property
     def _links(self) -> list[str]:

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from inla_lite import __version__
 from inla_lite.errors import InputError
 from inla_lite.inference.laplace import Marginals, Point, evaluate
 from inla_lite.inference.quadrature import Cloud, Quadrature
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.model import Model
+from inla_lite.version import __version__
 from mesh.storage.archive import replacing
 
 FORMAT_VERSION = 1

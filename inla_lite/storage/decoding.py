@@ -65,7 +65,8 @@ def _average(parts: dict[str, Any]) -> Average:
     weighing = Weighing(
         method, {}, evidence, {name: WeightedValues(*own) for name, own in marginals.items()}, coarseness
     )
-    return Average(Report(**parts | {"weighing": weighing}))
+    parts["weighing"] = weighing
+    return Average(Report(**parts))
 
 
 def _graph(

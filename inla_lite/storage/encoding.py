@@ -129,11 +129,10 @@ def _ours(value: Any) -> tuple[str, Any] | None:
 
 
 def _foreign(value: Any) -> tuple[str, Any] | None:
-    if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
-        return "numpy", value.__name__
-    if isinstance(kind := getattr(value, "dist", None), _DISTRIBUTIONS) and type(
-        getattr(stats, kind.name, None)
-    ) is type(kind):
+    kind: Any = getattr(value, "dist", None)
+    if isinstance(value, np.ufunc) and vars(np).get(name := value.__name__) is value:
+        return "numpy", name
+    if isinstance(kind, _DISTRIBUTIONS) and type(vars(stats).get(kind.name)) is type(kind):
         return "scipy", [kind.name, value.args, value.kwds]
     if type(value).__module__.partition(".")[0] in ("polars", "pyarrow"):
         return "column", as_table(value) if hasattr(value, "schema") else np.asarray(value)

@@ -6,13 +6,13 @@ import zipfile
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from inla_lite import __version__
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg.solvers import sharing_analyses
 from inla_lite.model.screening import screening
 from inla_lite.results.fit import Fit
 from inla_lite.storage.decoding import makers
 from inla_lite.storage.encoding import FitEncoder
+from inla_lite.version import __version__
 from mesh.storage.archive import StorageError, Writer, reading, replacing
 from mesh.storage.codec import Decoder
 

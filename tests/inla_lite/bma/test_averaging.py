@@ -255,3 +255,10 @@ def test_the_example_gives_the_papers_table(tmp_path, monkeypatch):
     paper = names["table"].to_numpy()
     ours = pd.concat([names["average"].fixed, names["average"].hyper]).loc[names["table"].index, ["mean", "sd"]]
     assert np.all(np.abs(ours.to_numpy() - paper) < 0.00005 + 0.1 * paper[:, 1:])
+
+
+def test_predicting_warns_if_the_parameter_made_a_column():
+    fit = il.average(lambda a: il.fit("y ~ w", DATA.assign(w=DATA["x"] + a * DATA["a"]), **KNOWN), {"a": (-1, 5)})
+    for use in (fit.predict, fit.posterior, lambda new: fit.sample(2, new)):
+        with pytest.warns(il.FitWarning, match="differ in 'w'.*missing response"):
+            use({"w": [0.0]})
