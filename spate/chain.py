@@ -1,7 +1,7 @@
 """One Markov chain. Its proposals adapt during the burn-in, and stand still after it.
 
 An iteration has a random walk, whose shape adapts by Vihola's robust rule. With nothing hidden it also has
-independent Student proposals, fitted to the chain's past, which cross the posterior in one move.
+independent proposals, from a mixture fitted to the chain's past, which cross the posterior in one move.
 """
 
 import math
@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from spate.errors import Floats
+from spate.mixture import Mixture, fit_mixture
+from spate.parameters import RHO1
 from spate.space import POWER
 from spate.target import Conditional, Target
 from spate.tuning import Tuning
 
-_FREEDOM, _LEAPS, _ACCEPTANCE = 7, 3, 0.25
+_LEAPS, _ACCEPTANCE = 3, 0.25
 _MOST_SNAPSHOTS, _MOST_SNAPSHOT_VALUES = 500, 20_000_000
 
 
@@ -24,9 +26,8 @@ class State:
 
     position: Floats
     hidden: Floats
-    walk: Floats  # Square roots of the covariances of the two proposals.
-    spread: Floats
-    centre: Floats
+    walk: Floats  # A square root of the covariance of a step.
+    leap: Mixture
     history: Floats  # The position after each iteration. Rows from ``done`` on are blank.
     heights: Floats
     accepted: Floats  # The share of each iteration's steps of the walk.
@@ -44,8 +45,8 @@ def first_state(target: Target, tuning: Tuning, index: int, rng: np.random.Gener
     position = next((place for place in tried if height(place) > height(mode) - 30 * target.size), mode)
     spread = np.linalg.cholesky((tuning.root @ tuning.root.T)[:n, :n])
     walk, blank = 2.38 / math.sqrt(max(n, 1)) * spread, np.empty(0)
-    history = np.empty((0, target.size))
-    return State(position, tuning.hidden, walk, spread, tuning.modes[0, :n], history, blank, blank, [], rng)
+    history, leap = np.empty((0, target.size)), Mixture.around(tuning.modes[0, :n], 1.2 * spread)
+    return State(position, tuning.hidden, walk, leap, history, blank, blank, [], rng)
 
 
 class Chain:
@@ -58,7 +59,6 @@ class Chain:
         # A periodic drift is kept in the period that is centred on the best mode.
         self.windows = [(at, tuning.modes[0, at], period) for at, period in self.space.drifts if self.space.periodic]
         self._condition()
-        self.whitener = np.linalg.inv(state.spread)
 
     def _condition(self) -> None:
         self.posterior = Conditional(self.target, self.state.hidden)
@@ -73,8 +73,10 @@ class Chain:
                 if len(target.hidden):
                     self._redraw()
                 state.accepted[state.done] = sum([self._walk(walks) for _ in range(walks)]) / walks if walks else 1
-                for _ in range(_LEAPS if self.n and not len(target.hidden) else 0):
-                    self._leap()
+                if self.n and not len(target.hidden):
+                    self._leaps()
+                if self.space.polar:
+                    self._reshape()
                 if len(self.tuning.modes) > 1 and state.done % 4 == 0:
                     self._change_mode()
                 if target.gibbs:
@@ -105,13 +107,24 @@ class Chain:
             state.walk = state.walk + move[:, None] * (stretch / (normal @ normal) * normal)
         return taken
 
-    def _leap(self) -> None:
+    def _leaps(self) -> None:
         state, n = self.state, self.n
-        new = state.rng.standard_normal(n) * math.sqrt(_FREEDOM / state.rng.chisquare(_FREEDOM))
-        place, old = state.centre + state.spread @ new, self.whitener @ (state.position[:n] - state.centre)
-        if all(abs(place[at] - middle) < period / 2 for at, middle, period in self.windows):
-            log_ratio = (_FREEDOM + n) / 2 * math.log((_FREEDOM + new @ new) / (_FREEDOM + old @ old))
-            self._try(place - state.position[:n], log_ratio)
+        places = state.leap.draw(_LEAPS, state.rng)
+        *densities, here = state.leap.log_density(np.vstack([places, state.position[:n]])).tolist()
+        for place, density in zip(places, densities, strict=True):
+            inside = all(abs(place[at] - middle) < period / 2 for at, middle, period in self.windows)
+            if inside and self._try(place - state.position[:n], here - density)[1]:
+                here = density
+
+    def _reshape(self) -> None:
+        """Change the short axis of diffusion alone. The data often only bound it, which leaves a long thin ridge."""
+        state, at = self.state, self.space.free.index(RHO1)
+        radius = math.hypot(*state.position[at + 1 : at + 3].tolist())
+        new = radius + state.rng.standard_normal() * (0.4 if state.rng.random() < 0.3 else 2)
+        if new > 0 and radius > 0:
+            move = np.zeros(self.n)
+            move[at], move[at + 1 : at + 3] = (radius - new) / 2, (new / radius - 1) * state.position[at + 1 : at + 3]
+            self._try(move, math.log(new / radius))
 
     def _change_mode(self) -> None:
         """Shift by the difference of two modes. Its reverse is as likely, so the proposal is symmetric."""
@@ -147,13 +160,5 @@ class Chain:
         state.done += 1
         due = state.done == self.burn_in or (state.done < self.burn_in and state.done % 200 == 0)
         if due and self.n and state.done >= 100 and not len(self.target.hidden):
-            self._fit_leap(state.history[state.done // 5 : state.done, : self.n])
-
-    def _fit_leap(self, past: Floats) -> None:
-        """Match the proposal to the past. The curvature at the mode counts as some draws, which keeps it whole."""
-        state, n = self.state, self.n
-        share, offsets = len(past) / (len(past) + 10 * n), past - past.mean(axis=0)
-        first = (self.tuning.root @ self.tuning.root.T)[:n, :n]
-        state.centre = share * past.mean(axis=0) + (1 - share) * self.tuning.modes[0, :n]
-        state.spread = np.linalg.cholesky(share * offsets.T @ offsets / len(past) + (1 - share) * first)
-        self.whitener = np.linalg.inv(state.spread)
+            guess = (self.tuning.root @ self.tuning.root.T)[: self.n, : self.n]
+            state.leap = fit_mixture(state.history[state.done // 5 : state.done, : self.n], guess)

@@ -12,11 +12,13 @@ import numpy as np
 
 from spate.chain import State
 from spate.errors import InputError, listing
+from spate.mixture import Mixture
 from spate.target import Target
 from spate.tuning import Tuning
 
 FORMAT, VERSION = "spate checkpoint", 1
-_ARRAYS = ("position", "hidden", "walk", "spread", "centre")
+_ARRAYS = ("position", "hidden", "walk")
+_LEAP = ("shares", "centres", "roots", "middle", "bends")
 _RECORDS = ("history", "heights", "accepted")
 
 
@@ -59,6 +61,7 @@ def save(path: Path, run: dict[str, Any], target: Target, tuning: Tuning, states
     for i, state in enumerate(states):
         arrays |= {f"{name}_{i}": getattr(state, name) for name in _ARRAYS}
         arrays |= {f"{name}_{i}": getattr(state, name)[: state.done] for name in _RECORDS}
+        arrays |= {f"{name}_{i}": getattr(state.leap, name) for name in _LEAP}
         arrays[f"snapshots_{i}"] = np.array(state.snapshots)
     # The old file stands until the new one is whole.
     partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
@@ -107,4 +110,5 @@ def _state(archive: Any, index: int, chain: dict[str, Any]) -> State:
     rng.bit_generator.state = chain["rng"]
     arrays = {name: archive[f"{name}_{index}"] for name in _ARRAYS + _RECORDS}
     snapshots = list(archive[f"snapshots_{index}"])
-    return State(**arrays, snapshots=snapshots, rng=rng, stride=chain["stride"], done=chain["done"])
+    leap = Mixture(*(archive[f"{name}_{index}"] for name in _LEAP))
+    return State(**arrays, leap=leap, snapshots=snapshots, rng=rng, stride=chain["stride"], done=chain["done"])

@@ -10,6 +10,11 @@ import xarray as xr
 from spate.errors import Floats, InputError, as_count, as_finite, as_number, listing
 
 _KM_A_DEGREE = 111.195
+_SPELLINGS = {
+    prefix + ending: short
+    for prefix, short in (("", "m"), ("kilo", "km"))
+    for ending in ("metre", "metres", "meter", "meters")
+}
 _ALIASES = {
     "time": ("time", "t", "date", "datetime", "valid_time", "timestamp", "day", "hour"),
     "y": ("y", "lat", "latitude", "north", "northing", "rlat", "row", "south_north"),
@@ -35,6 +40,18 @@ def find_names(available: Sequence[Any], dims: Sequence[str] | None, dated: Sequ
             "dims=(time, y, x)."
         )
     return [names[0] for names in found.values()]
+
+
+def length_unit(sources: Sequence[Any], names: Sequence[Any], lonlat: Any) -> str:
+    """The unit that the coordinates state. The model measures along both in one."""
+    held = [source for source in sources if isinstance(source, xr.DataArray | xr.Dataset)]
+    stated = {str(source[n].attrs.get("units", "")) for source in held for n in names if n in source.coords} - {""}
+    units = {"degrees" if unit.lower().startswith("deg") else _SPELLINGS.get(unit.lower(), unit) for unit in stated}
+    if len(units) > 1:
+        raise InputError(f"The coordinates are in different units, {listing(sorted(stated))}. Convert them to one.")
+    if lonlat and units & {"m", "km"}:
+        raise InputError(f"lonlat=True is for degrees, but the coordinates are in {listing(stated)}. Leave it out.")
+    return "km" if lonlat else units.pop() if units else "length"
 
 
 def _spacing(name: str, axis: Floats) -> float:

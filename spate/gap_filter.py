@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from spate.dynamics import Dynamics
-from spate.errors import Floats, InputError
+from spate.errors import Floats, InputError, Mask
 from spate.grid_filter import LOG_2PI, GridFilter
 from spate.parameters import TAU2
 
@@ -20,21 +20,26 @@ MOST_GAPS = 6000
 _MOST_ITERATIONS = 5000
 
 
+def has_holes(gaps: Mask) -> bool:
+    """Whether a fair share of the gaps (time, y, x) lie more than two cells from any value."""
+    inside = np.all([np.roll(gaps, shift, axis) for shift in (-2, -1, 0, 1, 2) for axis in (1, 2)], axis=0)
+    return bool(inside.sum() > gaps.sum() / 20)
+
+
 class GapFilter:
     """``values`` (time, cell) with NaN, and a ``design`` (covariate, time, cell)."""
 
     def __init__(self, dynamics: Dynamics, values: Floats, design: Floats, design_waves: Floats) -> None:
         missing = np.isnan(values)
-        self.dynamics, self.basis, self.design, self.seen = dynamics, dynamics.basis, design, ~missing.all(axis=1)
-        self.gaps = missing & self.seen[:, None]
+        self.dynamics, self.basis, self.design = dynamics, dynamics.basis, design
+        self.seen: Mask = ~missing.all(axis=1)
+        self.gaps: Mask = missing & self.seen[:, None]
         self.values = np.where(missing, 0, values).astype(np.float64, copy=False)
         self.full = GridFilter(dynamics, self.values, self.seen, design, design_waves)
         self.count, self.for_sampler = int(self.gaps.sum()), False
         # Scattered gaps are tied down by their neighbours, and need no preconditioner. Inside a large hole the
         # prior's covariance is close to the inverse.
-        cube = self.gaps.reshape(-1, *self.basis.shape)
-        inside = np.all([np.roll(cube, shift, axis) for shift in (-2, -1, 0, 1, 2) for axis in (1, 2)], axis=0)
-        self.has_holes = inside.sum() > self.count / 20
+        self.has_holes = has_holes(self.gaps.reshape(-1, *self.basis.shape))
 
     @property
     def seconds(self) -> float:
@@ -125,7 +130,8 @@ class GapFilter:
         )
 
     def states(self, theta: Floats, beta: Floats, rng: np.random.Generator | None) -> Floats:
-        field, prior = self._residual(beta), np.zeros(self.dynamics.shape)
+        field = self._residual(beta)
+        prior: Floats = np.zeros(self.dynamics.shape)
         if rng is not None:
             # A draw from the prior, plus the smoothed difference between the data and its own, is a posterior draw.
             prior = self.dynamics.draw(theta, rng)

@@ -25,9 +25,12 @@ class Filter(Protocol):
     def states(self, theta: Floats, beta: Floats, rng: np.random.Generator | None) -> Floats:
         """A draw of the coefficients given the data, or with no generator their mean."""
 
+    def variance(self, theta: Floats) -> Floats:
+        """That of the field given the data, at each time and cell of the torus."""
+
 
 class GridFilter:
-    """The Fourier coefficients of ``values`` (time, cell) and of a ``design`` (covariate, time, cell)."""
+    """The coefficients of ``values`` (time, cell) or (time, y, x), and a ``design`` (covariate, time, cell)."""
 
     def __init__(self, dynamics: Dynamics, values: Floats, seen: Mask, design: Floats, design_waves: Floats) -> None:
         self.dynamics, self.seen, self.design_waves = dynamics, seen, design_waves
@@ -38,10 +41,10 @@ class GridFilter:
         # What a reduced basis leaves out is pure nugget, and its sums of products are all that matters of it.
         self.n_rest, self.rest = n_seen * (dynamics.cells - dynamics.basis.size), np.zeros(2 * [len(design) + 1])
         for rows in dynamics.basis._chunks(len(values)) if self.n_rest else []:
-            whole = np.concatenate([design[:, rows], values[None, rows]], dtype=np.float64)
+            whole = np.concatenate([design[:, rows], values[rows].reshape(1, -1, dynamics.cells)], dtype=np.float64)
             kept = np.concatenate([design_waves[:, rows], self.coefficients[None, rows]])
-            whole, kept = (part[:, seen[rows]].reshape(len(part), -1) for part in (whole, kept))
-            self.rest += whole @ whole.T - kept @ kept.T
+            cells, waves = (part[:, seen[rows]].reshape(len(part), -1) for part in (whole, kept))
+            self.rest += cells @ cells.T - waves @ waves.T
 
     def _residual(self, beta: Floats) -> Floats:
         if not len(beta):

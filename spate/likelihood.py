@@ -8,7 +8,6 @@ import numpy as np
 
 from spate.basis import Basis
 from spate.errors import Floats, InputError, Seed, as_count, as_generator, refuse_size
-from spate.gap_filter import GapFilter
 from spate.grid_filter import Filter, GridFilter
 from spate.parameters import NAMES, Parameters, as_theta
 from spate.problem import Options, Problem
@@ -20,7 +19,12 @@ class Prepared:
     """Data that have been checked and Fourier transformed once, by ``prepare``."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._filter = problem, problem.filter(problem.values)
+        # A whole grid goes straight to its coefficients, with no copy in between.
+        whole = problem.on_grid and problem.domain.torus == problem.domain.shape and not problem.has_gaps
+        self._problem = problem if whole else problem.simplified()
+        self._filter = (
+            problem.grid_filter(problem.given_values) if whole else self._problem.filter(self._problem.values)
+        )
 
     @property
     def basis(self) -> Basis:
@@ -32,7 +36,7 @@ class Prepared:
         return self._problem.for_likelihood(self._filter, 30)
 
     def __repr__(self) -> str:
-        return f"<Prepared: {len(self._problem.values):,} times, {repr(self.basis)[8:]}"
+        return f"<Prepared: {len(self._problem.clock.steps):,} times, {repr(self.basis)[8:]}"
 
 
 class Smoothed(NamedTuple):
@@ -155,7 +159,7 @@ def _as_given(problem: Problem, fields: Floats) -> Any:
 def smooth(parameters: Parameters, data: Any, *, sd: bool = True, **options: Unpack[Options]) -> Smoothed:
     """The exact mean and sd of the latent field on the grid, given all the data. Labels that go in come out.
 
-    With ``sd=False`` the sd is None. The mean alone is to be had for stations, and for any number of missing cells.
+    With ``sd=False`` the sd is None. The mean alone is to be had for any number of missing cells.
 
     Examples
     --------
@@ -170,8 +174,6 @@ def smooth(parameters: Parameters, data: Any, *, sd: bool = True, **options: Unp
     theta, prepared = _ready(parameters, data, options)
     problem, chosen, spread = prepared._problem, prepared._filter, None
     if sd:
-        if not isinstance(chosen, GridFilter | GapFilter):
-            raise InputError("For stations pass sd=False, and estimate the sd from draws of sample_latent.")
         spread = _as_given(problem, np.sqrt(chosen.variance(theta)))
     mean = problem.basis._synthesise(chosen.states(theta, _NO_COEFFICIENTS, None))
     return Smoothed(_as_given(problem, mean), spread)
@@ -213,7 +215,7 @@ def sample_latent(
     if draws is None:
         result = draw()
     else:
-        shape = (len(problem.values), problem.basis.size if coefficients else problem.dynamics.cells)
+        shape = (len(problem.clock.steps), problem.basis.size if coefficients else problem.dynamics.cells)
         refuse_size("The draws", as_count("draws", draws) * math.prod(shape), "Ask for fewer.")
         result = np.empty((draws, *shape))
         for row in result:

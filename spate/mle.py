@@ -129,7 +129,7 @@ def fit_mle(
     if not math.isfinite(height):
         raise InputError("The likelihood is beyond floating point. Check the fixed values, or rescale the data.")
     gradient, covariance = _curvature(profile, position)
-    fit = MLEFit(problem, profile, position, covariance)
+    fit = MLEFit(problem.simplified(), profile, position, covariance)
     fit.warnings = data_warnings(residuals) + _doubts(profile, modes, gradient, covariance)
     announce(fit.warnings)
     return fit
@@ -144,8 +144,8 @@ def _curvature(profile: Profile, position: Floats) -> tuple[Floats, Floats]:
         rows = [profile.slope(position - move)[1] - profile.slope(position + move)[1] for move in np.diag(steps)]
         gradient, information = profile.slope(position)[1], np.array(rows) / (2 * steps[:, None])
     else:
-        gradient, information = differences(profile.height, position, steps)
-        gradient, information = gradient / steps, information / np.outer(steps, steps)
+        rises, bends = differences(profile.height, position, steps)
+        gradient, information = rises / steps, np.divide(bends, np.outer(steps, steps), dtype=np.float64)
     values, vectors = np.linalg.eigh(np.nan_to_num(information + information.T) / 2)
     return gradient, vectors / np.maximum(values, 1e-4) @ vectors.T
 

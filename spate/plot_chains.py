@@ -56,7 +56,7 @@ def pairs(draws: dict[str, Floats], burn_in: int, names: Any, truth: Any) -> Any
         span = np.r_[kept[column], truth.get(names[column], kept[column][0])]
         if np.ptp(span) > 0:
             axes.set_xlim(span.min() - np.ptp(span) / 20, span.max() + np.ptp(span) / 20)
-        axes.locator_params(nbins=3)
+        axes.locator_params(nbins=3, prune="both")
         axes.tick_params(labelsize=7, left=row != column, labelleft=column == 0 < row, labelbottom=row == n - 1)
         axes.set_xlabel(names[column] if row == n - 1 else "", parse_math=False)
         axes.set_ylabel(names[row] if column == 0 < row else "", parse_math=False)

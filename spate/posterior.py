@@ -65,9 +65,7 @@ class MCMCFit(Predictor):
         return xr.Dataset(variables, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
 
     def __repr__(self) -> str:
-        title = "<MCMCFit: {chain} chains of {draw:,} draws>".format(
-            **{str(k): n for k, n in self.posterior.sizes.items()}
-        )
+        title = f"<MCMCFit: {self.posterior.sizes['chain']} chains of {self.posterior.sizes['draw']:,} draws>"
         return "\n".join([title, self._table.to_string(float_format="{:.4g}".format), *self.warnings])
 
     @cached_property

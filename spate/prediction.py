@@ -79,7 +79,7 @@ class Predictor:
                 if data is not last:
                     padded, last = np.full((len(timeline), data.shape[1]), np.nan), data
                     padded[known] = data
-                    chosen = extended.filter(padded)
+                    chosen = extended.sampling_filter(padded)
                 states = chosen.states(values[:9], beta, rng)[wanted]
                 on_grid = loadings is None
                 row[:] = problem.domain.window(problem.basis._synthesise(states)) if on_grid else states @ loadings.T

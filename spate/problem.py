@@ -1,5 +1,6 @@
 """Data and the choices of a model, laid out as the filters want them."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,14 +12,18 @@ import xarray as xr
 from spate.basis import Basis
 from spate.clock import Clock
 from spate.compiling import thread_count
-from spate.domain import Domain
+from spate.domain import Domain, length_unit
 from spate.dynamics import Dynamics
-from spate.errors import Floats, InputError, as_floats, first_places, listing, refuse_size, require_choice
-from spate.gap_filter import GapFilter
+from spate.errors import Floats, Indices, InputError, as_floats, first_places, listing, refuse_size, require_choice
+from spate.gap_filter import GapFilter, has_holes
 from spate.grid_filter import Filter, GridFilter
 from spate.parameters import NAMES
+from spate.projected_filter import ProjectedFilter
 from spate.reading import Reading, read
 from spate.site_filter import SiteFilter, site_seconds
+
+# A draw of a grid with holes takes about this long for each cell and time.
+_SECONDS_A_CELL = 4e-6
 
 
 class Options(TypedDict, total=False):
@@ -50,16 +55,19 @@ class Problem:
         reading = read(data, covariates, options)
         self.names, self.labelled, self.name = reading.names, reading.labelled, reading.array.name
         self.units, self.on_grid = reading.array.attrs.get("units"), reading.axes is not None
-        self.length_unit = "km" if options.get("lonlat") else reading.array[self.names[2]].attrs.get("units", "length")
+        self.length_unit = length_unit([reading.array, options.get("grid")], self.names[1:], options.get("lonlat"))
         self.clock = Clock(reading.times, options.get("time_step"))
         values = as_floats("The data", reading.array.to_numpy(), keep_single=True)
         if np.isinf(values).any():
             raise InputError(
                 f"The data are infinite at {first_places(np.isinf(values))}. Mark missing values with NaN."
             )
-        if np.isnan(values).all():
+        self.has_gaps = bool(np.isnan(values).any())
+        if self.has_gaps and np.isnan(values).all():
             raise InputError("The data have no values that are not missing.")
         self.loadings: Floats | None = None
+        # Where cells stand in for stations: the problem on the whole torus, and which cells they are.
+        self.whole: tuple[Problem, Indices] | None = None
         self._place(reading, options)
         self.dynamics = Dynamics(
             self.basis,
@@ -73,15 +81,22 @@ class Problem:
         if taken := [name for name in reading.covariates if name in reserved]:
             raise InputError(f"The name {listing(taken)} belongs to a parameter. Rename the covariate.")
         self.covariates, self.intercept = list(columns), bool(intercept)
-        self.values, self.given_values, self.given_covariates = self._at_sites(values), values, reading.covariates
-        refuse_size("The covariates", len(columns) * self.values.size, "Use fewer, or a coarser grid.")
-        self.design = np.empty((len(columns), *self.values.shape))
+        sites = self.dynamics.cells if self.loadings is None else len(self.loadings)
+        refuse_size("The covariates", len(columns) * len(values) * sites, "Use fewer, or a coarser grid.")
+        self.given_values, self.design = values, np.empty((len(columns), len(values), sites))
+        self.given_covariates = {name: column.copy() for name, column in reading.covariates.items()}
         for row, column in zip(self.design, columns.values(), strict=True):
             row[:] = self._at_sites(column)
             # Where there is no observation any value is right. A typical one keeps the sampler's filled gaps smooth.
             row[:] = np.where(np.isnan(row), np.nanmean(row, axis=1, keepdims=True), row)
         if columns:
             self._refuse_collinear()
+
+    @cached_property
+    def values(self) -> Floats:
+        """A copy, so that a fit doesn't change when the user's array does."""
+        values = self._at_sites(self.given_values)
+        return values.copy() if np.may_share_memory(values, self.given_values) else values
 
     def _place(self, reading: Reading, options: Options) -> None:
         names, n_basis, lonlat = self.names[1:], options.get("n_basis"), bool(options.get("lonlat"))
@@ -100,6 +115,11 @@ class Problem:
         if not np.isfinite(self.points).all():
             bad = listing(np.flatnonzero(~np.isfinite(self.points).all(axis=1)))
             raise InputError(f"The stations at positions {bad} lack a coordinate. Fill it in, or drop them.")
+        if lonlat and np.ptp(self.points[:, 0]) > 180:
+            raise InputError(
+                "The stations span over 180 degrees of longitude, which no plane can hold. If they lie about the date "
+                "line or the prime meridian, shift some by 360 so that they are together."
+            )
         padding = options.get("padding", True)
         self.domain = domain = Domain.around(
             self.points, options.get("grid", 50), names, padding=padding, lonlat=lonlat
@@ -156,19 +176,71 @@ class Problem:
 
     def filter(self, values: Floats) -> Filter:
         """The filter for these values, which are the data or stand in for them."""
+        if self.loadings is None:
+            if _ragged(values):
+                return GapFilter(self.dynamics, values, self.design, self.design_waves)
+            return self.grid_filter(values)
+        if self.projects and not _ragged(values):
+            return ProjectedFilter(self.dynamics, values, self.design, self._factors)
+        return SiteFilter(self.dynamics, values, self.design, self.loadings)
+
+    def sampling_filter(self, values: Floats) -> Filter:
+        """The same, but its solver stops when its error is far below that of Monte Carlo."""
+        chosen = self.filter(values)
+        if isinstance(chosen, GapFilter):
+            chosen.for_sampler = True
+        return chosen
+
+    def grid_filter(self, values: Floats) -> GridFilter:
+        seen = ~np.isnan(values[:, 0] if values.ndim == 2 else values[:, 0, 0])
+        return GridFilter(self.dynamics, values, seen, self.design, self.design_waves)
+
+    @property
+    def projects(self) -> bool:
+        """Whether the sites so outnumber the functions that it pays to project the data on those."""
+        return self.loadings is not None and len(self.loadings) > 1.5 * self.basis.size
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Floats]:
+        assert self.loadings is not None
+        span, triangle = np.linalg.qr(self.loadings)
+        return span, np.ascontiguousarray(triangle)
+
+    def _seconds_as_sites(self, gap_share: float = 1.0) -> float:
+        """The cost of a likelihood if the observed cells are stations, and this share of calls meets their gaps."""
+        values, size = self.values[:, ~np.isnan(self.values).all(axis=0)], self.basis.size
+        if values.shape[1] * size > 5e7:
+            return math.inf
+        projected = site_seconds(len(values), min(values.shape[1], size), size)
+        return (
+            max(projected, gap_share * site_seconds(len(values), values.shape[1], size))
+            if _ragged(values)
+            else projected
+        )
+
+    def _as_sites(self) -> "Problem":
+        used, other = np.flatnonzero(~np.isnan(self.values).all(axis=0)), copy.copy(self)
+        other.whole, other.values = (self, used), np.ascontiguousarray(self.values[:, used])
+        other.design = np.ascontiguousarray(self.design[..., used])
+        other.loadings = self.basis_at(np.column_stack(np.unravel_index(used, self.domain.torus)))
+        return other
+
+    def simplified(self) -> "Problem":
+        """With a small basis, a grid with padding or lasting holes is far quicker as a set of stations."""
         if self.loadings is not None:
-            return SiteFilter(self.dynamics, values, self.design, self.loadings)
-        gaps = np.isnan(values).sum(axis=1)
-        if ((gaps > 0) & (gaps < values.shape[1])).any():
-            return GapFilter(self.dynamics, values, self.design, self.design_waves)
-        return GridFilter(self.dynamics, values, gaps == 0, self.design, self.design_waves)
+            return self
+        missing = np.isnan(self.values)
+        if not has_holes(missing.all(axis=0).reshape(1, *self.domain.torus)):
+            return self
+        # The sampler fills a few gaps, and meets them only now and then.
+        few = missing[:, ~missing.all(axis=0)].mean() < 0.25
+        return self._as_sites() if self._seconds_as_sites(0.2 if few else 1) < _SECONDS_A_CELL * missing.size else self
 
     def for_likelihood(self, chosen: Filter, most_seconds: float) -> Filter:
         """The cheaper of the two ways to a likelihood with missing cells."""
         if not isinstance(chosen, GapFilter):
             return chosen
-        used = np.flatnonzero(~np.isnan(self.values).all(axis=0))
-        dense = site_seconds(len(self.values), len(used), self.basis.size)
+        dense = self._seconds_as_sites()
         if min(dense, chosen.seconds) > most_seconds:
             raise InputError(
                 f"With {chosen.count:,} cells missing or in the padding, the exact likelihood is too costly here. Use "
@@ -176,8 +248,8 @@ class Problem:
             )
         if chosen.seconds < dense:
             return chosen
-        loadings = self.basis_at(np.column_stack(np.unravel_index(used, self.domain.torus)))
-        return SiteFilter(self.dynamics, self.values[:, used], np.ascontiguousarray(self.design[..., used]), loadings)
+        sites = self._as_sites()
+        return sites.filter(sites.values)
 
     def at_sites(self, states: Floats) -> Floats:
         return self.basis._synthesise(states) if self.loadings is None else states @ self.loadings.T
@@ -189,3 +261,9 @@ class Problem:
         return xr.DataArray(
             fields, dims=["draw", *self.names][-fields.ndim :], coords=coords, name=self.name, attrs=attrs
         )
+
+
+def _ragged(values: Floats) -> bool:
+    """Whether some time has both values and gaps."""
+    gaps = np.isnan(values).sum(axis=1)
+    return bool(((gaps > 0) & (gaps < values.shape[1])).any())

@@ -59,10 +59,16 @@ def read(data: Any, covariates: Any, options: Mapping[str, Any]) -> Reading:
     # A plain covariate has the layout of the data as they came.
     columns = {name: spread(name, column, array) for name, column in named(covariates, array.coords).items()}
     axes = [array[y].to_numpy(), array[x].to_numpy()] if array.ndim == 3 else None
-    sorting = {n: np.argsort(a) for n, a in zip((y, x), axes or [], strict=False) if (a[1:] < a[:-1]).any()}
+    sorting = {name: _sorter(axis) for name, axis in zip((y, x), axes or [], strict=False)}
     columns = {name: column.isel(sorting).transpose(*order) for name, column in columns.items()}
     array = array.isel(sorting).transpose(*order)
     return Reading(array, names, array.get_index(time), {n: c.to_numpy() for n, c in columns.items()}, axes, labelled)
+
+
+def _sorter(axis: Any) -> Any:
+    """A slice where one will do, because it makes no copy."""
+    falls = axis[1:] < axis[:-1]
+    return slice(None) if not falls.any() else slice(None, None, -1) if falls.all() else np.argsort(axis)
 
 
 def _label(data: Any, times: Any, coordinates: Any) -> xr.DataArray:

@@ -87,13 +87,10 @@ def mcmc(
     require_choice("family", family, ("gaussian", "tobit"))
     require_choice("covariate_step", covariate_step, ("metropolis", "gibbs"))
     refuse_size("The chains", 40 * total * chains, "Ask for fewer draws.")
-    tobit, gibbs, every = (
-        family == "tobit",
-        covariate_step == "gibbs",
-        as_number("checkpoint_seconds", checkpoint_seconds),
-    )
+    tobit, gibbs = family == "tobit", covariate_step == "gibbs"
+    every = as_number("checkpoint_seconds", checkpoint_seconds)
     given = as_values("start", start, ALL_NAMES if tobit else NAMES)
-    problem = Problem(data, options, covariates, intercept)
+    problem = Problem(data, options, covariates, intercept).simplified()
     if tobit:
         refuse_as_rain(problem)
     space = Space(problem, fixed, drift=drift, diffusion=diffusion, tobit=tobit)

@@ -12,7 +12,7 @@ from scipy import special
 from spate import kernels
 from spate.compiling import kernel
 from spate.dynamics import Dynamics
-from spate.errors import Floats, Indices, Mask
+from spate.errors import Floats, Indices, Mask, refuse_size
 from spate.grid_filter import LOG_2PI
 from spate.parameters import TAU2
 
@@ -41,7 +41,8 @@ class SiteFilter:
         self.signs = np.where(basis._is_sine, 1, -1) * (np.arange(basis.size) >= basis.n_cosine_only)
         self.partners, self.constant = np.arange(basis.size) - self.signs, -self.seen.sum() * LOG_2PI / 2
 
-    def _gains(self, theta: Floats) -> tuple[Moves, Gains, float]:
+    def _law(self, theta: Floats) -> tuple[Moves, Floats, Floats]:
+        """The propagators, the innovation variances of each distinct step, and the variances at the start."""
         dynamics = self.dynamics
         rates, _, lengths, step_of, stationary = dynamics.model(theta)
         (damping, forcing, turning), lengths = rates[:, dynamics.basis._wave_of], lengths[:, None]
@@ -49,8 +50,11 @@ class SiteFilter:
         noise = forcing * lengths * special.exprel(-2 * damping * lengths)
         start = forcing / (2 * damping) if stationary else noise[step_of[0]]
         own, other = decay * np.cos(turning * lengths), self.signs * decay * np.sin(turning * lengths)
-        moves = own, other, self.partners, step_of
-        gains = np.empty((*self.seen.shape, len(start))), np.empty(self.seen.shape), np.empty(len(step_of), np.intp)
+        return (own, other, self.partners, step_of), noise, start
+
+    def _gains(self, theta: Floats) -> tuple[Moves, Gains, float]:
+        (moves, noise, start), shape = self._law(theta), self.seen.shape
+        gains = np.empty((*shape, len(start))), np.empty(shape), np.empty(shape[0], np.intp)
         logs = _covariances(moves, noise, np.diag(start), self.loadings, theta[TAU2], self.seen, self.repeats, gains)
         return moves, gains, logs
 
@@ -75,7 +79,8 @@ class SiteFilter:
         return errors[:-1] @ errors.T
 
     def states(self, theta: Floats, beta: Floats, rng: np.random.Generator | None) -> Floats:
-        dynamics, values, prior = self.dynamics, self._residual(beta), np.zeros(self.dynamics.shape)
+        dynamics, values = self.dynamics, self._residual(beta)
+        prior: Floats = np.zeros(dynamics.shape)
         if rng is not None:
             # A draw from the prior, plus the smoothed difference between the data and its own, is a posterior draw.
             prior = dynamics.draw(theta, rng)
@@ -84,6 +89,26 @@ class SiteFilter:
         _pull_back(moves, gains, self.loadings, self.seen, self._errors(moves, gains, values), pulls)
         dynamics.run(kernels.evolve, theta, dynamics.blocks, pulls, False, False)
         return prior + pulls
+
+    def variance(self, theta: Floats) -> Floats:
+        """By a backward pass of information, which inverts no covariance."""
+        ((own, other, partners, step_of), noise, start), basis = self._law(theta), self.dynamics.basis
+        count = len(step_of) * (basis.size**2 + self.dynamics.cells)
+        refuse_size("The smoother", 3 * count, "Pass sd=False, and estimate the sd from draws of sample_latent.")
+        identity, covariance, passed = np.eye(basis.size), np.diag(start), []
+        for seen, step in zip(self.seen, step_of, strict=True):
+            move = own[step, :, None] * identity + other[step, :, None] * identity[partners]
+            ahead = move @ covariance @ move.T + np.diag(noise[step])
+            information = self.loadings[seen].T @ self.loadings[seen] / theta[TAU2]
+            kept = np.linalg.inv(identity + ahead @ information)
+            covariance = kept @ ahead
+            passed.append((kept @ move, covariance, move.T @ information @ kept @ move))
+        later, variance = np.zeros_like(identity), np.empty((len(passed), self.dynamics.cells))
+        functions = basis.matrix()
+        for row, (carried, filtered, gained) in zip(variance[::-1], passed[::-1], strict=True):
+            row[:] = (functions @ (filtered - filtered @ later @ filtered) * functions).sum(axis=1)
+            later = gained + carried.T @ later @ carried
+        return np.maximum(variance, 0)
 
 
 @kernel

@@ -12,6 +12,7 @@ from spate.errors import Floats
 from spate.grid_filter import Filter, GridFilter
 from spate.parameters import ALPHA, GAMMA, MU_X, MU_Y, RHO0, RHO1, SIGMA2, TAU2, ZETA
 from spate.problem import Problem
+from spate.projected_filter import ProjectedFilter
 from spate.search import maximise, numerical_slope, strides
 from spate.site_filter import SiteFilter
 from spate.space import ALL_NAMES, Space
@@ -71,6 +72,10 @@ def least_squares(problem: Problem, values: Floats) -> tuple[Floats, Floats]:
 
 def find_modes(problem: Problem, space: Space, residuals: Floats, given: dict[str, float]) -> list[Floats]:
     """Positions near the best mode and its rivals, best first, from a quick stand-in for the likelihood."""
+    if problem.whole is not None:
+        (problem, used), at_sites = problem.whole, residuals
+        residuals = np.full(problem.values.shape, np.nan)
+        residuals[:, used] = at_sites
     rough, dynamics, waves = _stand_in(problem, residuals)
     variance = float(np.nanmean(np.square(residuals, dtype=np.float64)))
     profile = Profile(rough, space, False, variance)
@@ -147,7 +152,17 @@ def _stand_in(problem: Problem, residuals: Floats) -> tuple[Filter, Dynamics, Fl
         grid = GridFilter(dynamics, filled, ~np.isnan(residuals).all(axis=1), no_design, np.empty((0, *dynamics.shape)))
         return grid, dynamics, grid.coefficients
     gram = loadings.T @ loadings
-    waves = np.linalg.solve(gram + 0.1 * gram.trace() / len(gram) * np.eye(len(gram)), loadings.T @ filled.T).T
+    ridge = np.linalg.solve(gram + 0.1 * gram.trace() / len(gram) * np.eye(len(gram)), loadings.T).T
+    gaps = np.isnan(residuals) & ~np.isnan(residuals).all(axis=1, keepdims=True)
+    for _ in range(3):
+        filled[gaps] = (filled @ ridge @ loadings.T)[gaps]
+    waves = filled @ ridge
+    if gaps.mean() < 0.1:
+        # Without gaps the gains settle, and many sites reduce to as many as there are functions.
+        residuals = np.where(gaps, filled, residuals)
+        if len(loadings) > 1.5 * basis.size:
+            span, triangle = np.linalg.qr(loadings)
+            return ProjectedFilter(dynamics, residuals, no_design, (span, triangle.copy())), dynamics, waves
     return SiteFilter(dynamics, residuals, no_design, loadings), dynamics, waves
 
 

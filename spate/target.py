@@ -10,7 +10,6 @@ import numpy as np
 from scipy import special
 
 from spate.errors import Floats, InputError, first_places
-from spate.gap_filter import GapFilter
 from spate.grid_filter import Filter
 from spate.parameters import TAU2
 from spate.priors import Priors
@@ -28,9 +27,11 @@ class Target:
         self.values = problem.values.astype(np.float64, copy=False)
         missing = np.isnan(self.values)
         gaps = missing & ~missing.all(axis=1, keepdims=True)
-        # The filter for stations is exact with gaps. Filling a few pays only because its gains can then settle.
+        # The filter for stations is exact with gaps. Filling a few pays only if its gains can then settle, or the
+        # data be projected.
         changes = (gaps[1:] != gaps[:-1]).any(axis=1).sum()
-        if problem.loadings is not None and (gaps.mean() > 0.25 or len(gaps) < 100 or changes < len(gaps) / 50):
+        pays = problem.projects or (len(gaps) >= 100 and changes >= len(gaps) / 50)
+        if problem.loadings is not None and (gaps.mean() > 0.25 or not pays):
             gaps[:] = False
         self.censored = np.flatnonzero(self.values == 0) if tobit else np.empty(0, np.intp)
         self.gaps = np.flatnonzero(gaps)
@@ -70,10 +71,7 @@ class Target:
 
     def without_gaps(self, power: float, hidden: Floats) -> Filter:
         """A filter that ignores the values held for the gaps, so that a draw from it forgets them at once."""
-        chosen = self.problem.filter(self.gaussian(power, hidden[: len(self.censored)]))
-        if isinstance(chosen, GapFilter):
-            chosen.for_sampler = True
-        return chosen
+        return self.problem.sampling_filter(self.gaussian(power, hidden[: len(self.censored)]))
 
 
 class Conditional:

@@ -58,7 +58,8 @@ def tune(target: Target, start: dict[str, float], rng: np.random.Generator) -> T
         modes.append(np.r_[space.position(values), beta])
     sizes = np.sqrt((problem.design**2).mean(axis=(1, 2)))
     widths, chosen = np.r_[space.widths, 10 * math.sqrt(variance) / sizes], None
-    position, root = modes[0], np.empty((0, 0))
+    position = modes[0]
+    root: Floats = np.empty((0, 0))
     for _ in range(4 if len(target.hidden) else 1):
         values, beta = space.values(position), position[space.size :]
         for _ in range(10 if len(target.censored) else min(len(target.gaps), 1)):

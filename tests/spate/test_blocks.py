@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from spate_dense import OTHER, TRUTH, assert_drawn_from, latent_covariance, state_space
 
 import spate
+
+from spate_dense import OTHER, TRUTH, assert_drawn_from, latent_covariance, state_space
 
 
 def test_importing_is_lazy():

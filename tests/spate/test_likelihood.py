@@ -3,15 +3,18 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from spate_dense import OTHER, TRUTH, assert_drawn_from, conditioned, kalman_loglike, latent_covariance
 
 import spate
 from spate.gap_filter import GapFilter
 from spate.parameters import as_theta
 from spate.problem import Problem
+from spate.projected_filter import ProjectedFilter
 from spate.site_filter import SiteFilter
+
+from spate_dense import OTHER, TRUTH, assert_drawn_from, conditioned, kalman_loglike, latent_covariance
 
 TIMES = [0, 1, 2, 2.5, 5]
 CASES = {
@@ -110,20 +113,27 @@ def test_every_filter_gives_generalised_least_squares(n_basis):
         weighted = np.linalg.solve((covariance + OTHER.tau2 * np.eye(100))[np.ix_(seen, seen)], design.T[seen]).T
         value, mean, _ = conditioned(covariance, OTHER.tau2, data.ravel() - beta @ design)
         sites = SiteFilter(problem.dynamics, problem.values, problem.design, problem.basis.matrix())
-        for chosen in (problem.filter(problem.values), sites):
+        projected = ProjectedFilter(problem.dynamics, problem.values, problem.design, np.linalg.qr(sites.loadings))
+        for chosen in [problem.filter(problem.values), sites] + [projected] * (gaps == "times"):
             np.testing.assert_allclose(chosen.gram(theta), weighted @ np.c_[design.T, data.ravel()][seen], rtol=1e-8)
             assert chosen.loglike(theta, beta) == pytest.approx(value, rel=1e-10)
             np.testing.assert_allclose(problem.at_sites(chosen.states(theta, beta, None)).ravel(), mean, atol=1e-9)
 
 
-def test_padding_is_missing_cells_and_its_solver_is_preconditioned():
-    data = spate.simulate(TRUTH, shape=(3, 4, 5), seed=0)
-    value, mean, _ = dense(OTHER, np.pad(data, [(0, 0), (0, 4), (0, 5)], constant_values=np.nan))
-    prepared = spate.prepare(data, padding=True)
-    assert isinstance(prepared._filter, GapFilter)
-    assert prepared._filter.has_holes
+@pytest.mark.parametrize(("n_basis", "kind"), [(None, GapFilter), (None, SiteFilter), (9, ProjectedFilter)])
+def test_padding_is_missing_cells_by_every_route(n_basis, kind, monkeypatch):
+    monkeypatch.setattr("spate.problem._SECONDS_A_CELL", 0 if kind is GapFilter else 1)
+    data = spate.simulate(TRUTH, shape=(4, 4, 5), seed=0)
+    data[2] = np.nan
+    padded = np.pad(data, [(0, 0), (0, 4), (0, 5)], constant_values=np.nan)
+    value, mean, covariance = dense(OTHER, padded, n_basis=n_basis)
+    prepared = spate.prepare(data, padding=True, n_basis=n_basis)
+    smoothed = spate.smooth(OTHER, prepared)
+    assert isinstance(prepared._filter, kind)
+    assert kind is not GapFilter or prepared._filter.has_holes
     assert spate.loglike(OTHER, prepared) == pytest.approx(value, rel=1e-10)
-    np.testing.assert_allclose(spate.smooth(OTHER, prepared, sd=False).mean, mean[:, :4, :5], atol=1e-9)
+    np.testing.assert_allclose(smoothed.mean, mean[:, :4, :5], atol=1e-9)
+    np.testing.assert_allclose(smoothed.sd**2, covariance.diagonal().reshape(4, 8, 10)[:, :4, :5], rtol=1e-7)
 
 
 @pytest.mark.parametrize("mapping", ["fourier", "incidence", "cells"])
@@ -138,11 +148,15 @@ def test_stations_match_a_kalman_filter_while_gains_settle_and_unsettle(mapping)
     assert spate.loglike(OTHER, data, coordinates=points, mapping=mapping, **options) == pytest.approx(expected, 1e-10)
 
 
-def test_draws_at_stations_have_the_dense_law():
+def test_draws_and_the_smoother_at_stations_have_the_dense_law():
     data = punched(spate.simulate(TRUTH, shape=(5, 3, 4), seed=0), "cells")
     options = {"coordinates": np.indices((3, 4)).reshape(2, -1).T[:, ::-1], "grid": 4, "padding": False, "n_basis": 12}
     draws = spate.sample_latent(OTHER, data.reshape(5, 12), draws=1500, seed=0, **options)
-    assert_drawn_from(draws, *dense(OTHER, data)[1:])
+    _, mean, covariance = dense(OTHER, data)
+    assert_drawn_from(draws, mean, covariance)
+    smoothed = spate.smooth(OTHER, data.reshape(5, 12), **options)
+    np.testing.assert_allclose(smoothed.mean, mean, atol=1e-9)
+    np.testing.assert_allclose(smoothed.sd.ravel() ** 2, covariance.diagonal(), rtol=1e-8)
 
 
 def test_with_no_nugget_the_latent_field_is_the_data():
@@ -152,10 +166,14 @@ def test_with_no_nugget_the_latent_field_is_the_data():
     np.testing.assert_allclose(spate.sample_latent(exact, data), data, atol=1e-12)
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_the_likelihood_adds_at_most_two_copies_of_the_data(dtype):
-    data = np.ones((200, 128, 128), dtype)
-    spate.loglike(TRUTH, data[:2])
+@pytest.mark.parametrize("form", ["double", "single", "flipped"])
+def test_the_likelihood_adds_only_the_coefficients_to_memory(form):
+    data = np.ones((200, 128, 128), np.float32 if form == "single" else float)
+    if form == "flipped":
+        data = xr.DataArray(
+            data.reshape(128, 128, 200), {"lon": range(128), "lat": range(0, -128, -1), "t": range(200)}
+        )
+    spate.loglike(TRUTH, np.ones((2, 4, 4)))
     tracemalloc.start()
     spate.loglike(TRUTH, data)
     peak = tracemalloc.get_traced_memory()[1]
