@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,7 +15,9 @@ from inla_lite.econometrics.regression import Regression, gauss_rule, integrate_
 from inla_lite.econometrics.setting import Setting, trend_rows, with_lags
 from inla_lite.errors import InputError
 from inla_lite.linalg import NormalMixture, single_blas_thread
+from inla_lite.model.build import Problem
 from inla_lite.model.predictor import Predictor, Rows
+from inla_lite.model.scope import Vocabulary
 from inla_lite.results.mixture import LatentMixture
 from mesh.arrays import Matrix, Sparse, Vector
 
@@ -51,6 +54,15 @@ class TrendPredictor(Predictor):
         return trend_rows(columns, len(setting.response), table.index)
 
 
+class TrendProblem(Problem):
+    """In an expression, ``predictor`` is the trend, and a fixed term is its own column times its coefficient."""
+
+    def vocabulary(self) -> Vocabulary:
+        usual, design = super().vocabulary(), cache(lambda scope: self.predictor.rows(scope.table, None).design)
+        own = usual.coefficients[: len(self.predictor.fixed.names)]
+        return replace(usual, coefficients=own, predictor=lambda scope, state: design(scope) @ state.latent)
+
+
 class SpatialMixture(LatentMixture):
     """A component for each of a few values of sigma. It keeps small matrices only, and a probit's sites."""
 
@@ -76,7 +88,7 @@ class SpatialMixture(LatentMixture):
         rows = base.rows
         if setting.lag or setting.is_probit:
             rows = trend_rows(self.trend()[setting.of_row], len(setting.response), rows.index)
-        self.problem = replace(base, predictor=predictor, rows=rows)
+        self.problem = TrendProblem(**vars(base) | {"predictor": predictor, "rows": rows})
 
     def trend(self) -> Matrix:
         """The design of the predictor, by region."""

@@ -175,3 +175,12 @@ def test_plot_has_every_panel(gapped):
         "indirect impacts",
         "total impacts",
     ]
+
+
+def test_an_expression_reads_the_terms(gapped):
+    data, fit = gapped
+    slope = fit.predict(data, "x_latent", n_samples=4000).iloc[0]
+    assert slope["mean"] == pytest.approx(fit.fixed.loc["x", "mean"], abs=4 * slope["mc_error_mean"])
+    trend = fit.predict(data, "predictor", n_samples=4000)
+    assert agrees(fit.fitted, trend[MOMENTS].to_numpy(), 0.1)
+    assert agrees(fit.effects["spatial"], fit.predict(None, "spatial", n_samples=4000)[MOMENTS].to_numpy(), 0.1)
