@@ -108,13 +108,13 @@ def _in_the_plane(
 def _corners(hull: Polygon, even: float, outer: float) -> Matrix:
     """Vertices for the parts of the bounding box outside the hull, where a rectangular grid of predictions reaches."""
     box = hull.envelope
-    gap = 2.5 * even * max(1, math.sqrt((box.area - hull.area) / hull.area))
+    gap = 2 * even * max(1, math.sqrt((box.area - hull.area) / hull.area))
     if _GAIN * gap > outer:
         return np.zeros((0, 2))
     low, high = np.reshape(box.bounds, (2, 2))
     x, y = (np.linspace(*ends, 2 + int(np.ptp(ends) / gap)) for ends in zip(low, high, strict=True))
     grid = np.column_stack([each.ravel() for each in np.meshgrid(x, y)])
-    return grid[~shapely.dwithin(hull, shapely.points(grid), gap)]
+    return grid[~shapely.dwithin(hull, shapely.points(grid), gap / 2)]
 
 
 def _fine_zone(

@@ -53,7 +53,7 @@ class BoundField(Component):
     """It takes this, theta, and the most nodes unless the user has stated those."""
 
     def shortest_range(self, theta: Vector) -> float:
-        """In any direction, leaving out the quarter of the data where it is shorter still."""
+        """Along the edges, leaving out the quarter of the data where it is shorter still."""
         if not isinstance(self.precision, WhittlePrecision):
             return math.exp(theta[0])
         return math.exp(np.quantile(self.precision.log_ranges(theta)[self.used], 0.25))

@@ -43,7 +43,7 @@ class Operator:
         return np.zeros(self.pattern.size)
 
     def log_ranges(self, own: Vector) -> Vector:
-        """The same for the range in the direction in which it is shortest."""
+        """The same for the range of an isotropic field that the mesh would resolve as well."""
         return np.zeros(self.pattern.size)
 
     def plus(self, values: Any, diagonal: Any) -> Any:
@@ -74,7 +74,7 @@ class Deformed(Operator):
 
     def __init__(self, mesh: AnyMesh, hyperparameters: tuple[Hyperparameter, ...], loadings: np.ndarray) -> None:
         super().__init__(mesh)
-        self.hyperparameters, self._loadings = hyperparameters, loadings
+        self.hyperparameters, self._loadings, self._mesh = hyperparameters, loadings, mesh
         measures, self._average, slopes = _cells(mesh)
         squares = [self._weighing(slope, slope, measures) for slope in slopes]
         self._parts = [sum(squares[1:], squares[0])]
@@ -112,7 +112,18 @@ class Deformed(Operator):
 
     def log_ranges(self, own: Vector) -> Vector:
         log_ranges, _, a, b = self._loadings @ own
-        return log_ranges + (np.minimum(2 * a, -a) / 3 if self.dimension == 3 else -np.hypot(a, b) / 2)
+        if len(self._parts) == 1:
+            return log_ranges
+        assert isinstance(mesh := self._mesh, Mesh)
+        starts, ends = np.triu_indices(self.dimension + 1, 1)
+        edges = mesh.vertices[mesh.cells[:, ends]] - mesh.vertices[mesh.cells[:, starts]]
+        x, y, *z = (edges @ _east_and_north(mesh) if isinstance(mesh, MeshSphere) else edges).T
+        forms = [x * x + y * y + z[0] ** 2, z[0] ** 2] if z else [x * x + y * y, x * x - y * y, 2 * x * y]
+        # The metric is inv(H), which is H of the opposite stretch.
+        weights = self._tensor(-self._average @ a, -self._average @ b)
+        squares = np.sum([form * weight for form, weight in zip(forms, weights, strict=True)], axis=0)
+        shares = np.log(forms[0].max(axis=0) / squares.max(axis=0)) / 2
+        return log_ranges + (shares @ self._average) / self._average.sum(axis=0)
 
 
 class Obstructed(Operator):

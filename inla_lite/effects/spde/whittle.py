@@ -108,7 +108,7 @@ class WhittlePrecision:
         return float(value), complex_step(tangent, theta)
 
     def log_ranges(self, theta: Vector) -> Vector:
-        """At each node, in the direction in which the range is shortest."""
+        """At each node, that of an isotropic field that the mesh would resolve as well."""
         return theta[0] + self._operator.log_ranges(theta[2 + (self._smoothness.nu is not None) :])
 
     def condition(self, theta: Vector) -> float:

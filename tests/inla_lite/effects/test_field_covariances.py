@@ -213,7 +213,7 @@ def test_the_reference_is_the_transform_of_the_talks_spectrum(alpha):
 
 
 @pytest.mark.parametrize("alpha", [(1, 0, 2), (1, 2, 1), (2, 0, 2), (2, 2, 0)], ids=str)
-@pytest.mark.parametrize("domain", ["line", "plane", "sphere"])
+@pytest.mark.parametrize("domain", ["line", pytest.param("plane", marks=pytest.mark.validate), "sphere"])
 def test_space_time_to_its_spectrum(alpha, domain):
     power, lags = alpha[2] + alpha[1] * (alpha[0] - 0.5), np.repeat([0, 0.125, 0.5], 3)
     distances = np.tile([0, 0.25, 0.75], 3)
