@@ -203,3 +203,13 @@ def test_censoring_needs_a_family_for_it():
 def test_bad_baselines(options):
     with pytest.raises(il.InputError, match=r"breaks|knots"):
         Cox(**options)
+
+
+def test_coarsely_rounded_times_warn_and_intervals_mend_them():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=1000)
+    data = {"x": x, "years": np.ceil(3 * rng.exponential(size=1000) / np.exp(x))}
+    with pytest.warns(il.FitWarning, match="'years' look rounded.*lower="):
+        rounded = il.fit("years ~ x", data, family="exponential").fixed.loc["x"]
+    mended = il.fit("Surv(lower=years - 1, upper=years) ~ x", data, family="exponential").fixed.loc["x"]
+    assert rounded["q0.975"] < mended["q0.025"] < 1 < mended["q0.975"]
