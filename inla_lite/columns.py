@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite.frames import as_pandas, library_of, plain_column, with_plain_columns
 from mesh.arrays import Vector
 
 _NAME_THEM = (
@@ -17,19 +18,25 @@ _NAME_THEM = (
 
 
 def as_table(data: Any) -> pd.DataFrame:
+    """Any kind of table as one of pandas, with plain types of columns. A GeoDataFrame stays one."""
+    data = as_pandas(data)
     if isinstance(data, Mapping):
         data = _from_columns(data)
     if not isinstance(data, pd.DataFrame):
-        raise InputError(f"The data must be a pandas DataFrame or a dict of columns, not a {type(data).__name__}.")
+        raise InputError(
+            "The data must be a DataFrame of pandas, GeoPandas or Polars, an Arrow table, an xarray Dataset or a dict "
+            f"of columns, not a {type(data).__name__}."
+        )
     if data.empty:
         raise InputError("The table is empty. Check any filter that made it.")
     if not any(isinstance(name, str) for name in data.columns):
         raise InputError(f"The table's columns are named {listing(data.columns)}. {_NAME_THEM}")
-    return data
+    return with_plain_columns(data)
 
 
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     """Single values alone make one row."""
+    columns = {name: _unlabelled(column) for name, column in columns.items()}
     is_one_row = not any(pd.api.types.is_list_like(column) for column in columns.values())
     try:
         return pd.DataFrame([dict(columns)] if is_one_row else dict(columns))
@@ -39,12 +46,20 @@ def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
         ) from None
 
 
+def _unlabelled(column: Any) -> Any:
+    """A column of Polars or Arrow has no index to be matched by."""
+    is_foreign = library_of(column) in ("polars", "pyarrow") and isinstance(column := as_pandas(column), pd.Series)
+    return plain_column(column).array if is_foreign else column
+
+
 def select(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """These columns, each of which must stand in the table once."""
     for name in names:
         if name not in table.columns:
             if name in map(str, table.columns):
                 raise InputError(f"The name of the table's column {name} is not text. {_NAME_THEM}")
+            if name in ("geometry.x", "geometry.y"):
+                raise InputError(f"The table has no geometry. Give a GeoDataFrame of points, or the column {name!r}.")
             known = {str(column).strip().lower(): column for column in table.columns}
             close = difflib.get_close_matches(name.lower(), known, n=1)
             hint = f"Did you mean {known[close[0]]!r}? " if close else "Add it, or use another. "
@@ -84,11 +99,12 @@ def by_row(setting: Any, table: pd.DataFrame, keyword: str) -> pd.Series:
     """The column that a keyword such as ``trials`` stands for: a name, a number, or one value a row."""
     if isinstance(setting, str):
         return select(table, [setting])[setting]
+    setting = _unlabelled(setting)
     if isinstance(setting, pd.Series) and not setting.index.equals(table.index):
         raise InputError(f"{keyword} is a Series with another index than the table's. Give a column's name instead.")
     if np.ndim(setting) and np.shape(setting) != (len(table),):
         raise InputError(f"{keyword} has the shape {np.shape(setting)}. Give one value for each of {len(table)} rows.")
-    return pd.Series(setting, index=table.index, name=keyword)
+    return plain_column(pd.Series(setting, index=table.index, name=keyword))
 
 
 def _refuse_missing(column: pd.Series) -> None:

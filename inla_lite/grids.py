@@ -9,31 +9,39 @@ import pandas as pd
 import shapely
 
 from inla_lite.errors import InputError, refuse_rows
+from inla_lite.frames import as_pandas
+from mesh.crs import as_wkt, is_geopandas
+from mesh.georeference import geodataframe, geometry_of, moved, text_of
 
 MOST_PIXELS = 25_000_000
 """The largest grid, counted before clipping. Its table takes 400 MB."""
 
 
-def pixels(boundary: Any, *, shape: Sequence[int] = (100, 100), names: Sequence[str] = ("x", "y")) -> pd.DataFrame:
+def pixels(
+    boundary: Any, *, shape: Sequence[int] = (100, 100), names: Sequence[str] = ("x", "y"), crs: Any = None
+) -> pd.DataFrame:
     """The points of a regular grid that lie inside a boundary or on it.
 
     The grid spans the boundary's bounding box, with points on all four of its sides.
 
     Parameters
     ----------
-    boundary : shapely Polygon or MultiPolygon, array or DataFrame
+    boundary : shapely Polygon or MultiPolygon, GeoDataFrame, GeoSeries, array or DataFrame
         The region, or the corners of its outline in order, one a row. A DataFrame has the columns
-        ``names``, or exactly two columns.
+        ``names``, or exactly two columns. The polygons of a GeoDataFrame are joined.
     shape : (int, int)
         The number of points along the first and the second coordinate: each at least 2, and at most
         25,000,000 in all.
     names : (str, str)
         The names of the two coordinates.
+    crs : optional
+        The coordinate system of the grid. A boundary that has another is transformed.
 
     Returns
     -------
-    DataFrame
-        The columns ``names``, with the first coordinate varying fastest.
+    DataFrame or GeoDataFrame
+        The columns ``names``, with the first coordinate varying fastest. With ``crs``, or a boundary from GeoPandas,
+        it has the points as its geometry too.
 
     Raises
     ------
@@ -53,14 +61,31 @@ def pixels(boundary: Any, *, shape: Sequence[int] = (100, 100), names: Sequence[
     """
     n_first, n_second = _counts(shape)
     first, second = _names(names)
-    region = _region(boundary, [first, second])
+    system = text_of(boundary) if crs is None else str(as_wkt(crs))
+    region = _region(_joined(boundary, system) if is_geopandas(boundary) else as_pandas(boundary), [first, second])
     west, south, east, north = region.bounds
     x, y = np.linspace(west, east, n_first), np.linspace(south, north, n_second)
     shapely.prepare(region)
     rows, columns = np.nonzero(shapely.intersects_xy(region, x[None, :], y[:, None]))
     if rows.size == 0:
         raise InputError(f"No point of the {n_first} by {n_second} grid lies inside the boundary. Give a larger shape.")
-    return pd.DataFrame({first: x[columns], second: y[rows]})
+    table = pd.DataFrame({first: x[columns], second: y[rows]})
+    return geodataframe(table, table.to_numpy(), system) if system or is_geopandas(boundary) else table
+
+
+def _joined(boundary: Any, crs: str | None) -> Any:
+    if (geometry := geometry_of(boundary)) is None:
+        raise InputError("The boundary has no active geometry. Give a GeoSeries, or choose one with set_geometry.")
+    shapes = np.asarray(geometry, dtype=object)
+    remedy = "Give polygons. For the ground around some points, use nonconvex_hull(points) and give their crs."
+    refuse_rows(np.isin(shapely.get_dimensions(shapes), (0, 1)), geometry.index, "The boundary has no area", remedy)
+    problem, is_bad = "The boundary is not a valid polygon", shapely.is_geometry(shapes) & ~shapely.is_valid(shapes)
+    refuse_rows(is_bad, geometry.index, problem, "Repair it with .make_valid().")
+    region = shapely.union_all(shapes)
+    if region.is_empty or text_of(boundary) in (None, crs):
+        return shapely.Polygon() if region.is_empty else region
+    # A long straight side is a curve in another system.
+    return moved(shapely.segmentize(region, region.envelope.length / 400), text_of(boundary), crs)
 
 
 def _pair(value: Any, kind: type) -> tuple[Any, ...] | None:

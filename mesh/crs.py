@@ -24,7 +24,7 @@ def as_crs(crs: Any) -> Any:
     except ImportError:
         raise MeshError("Coordinate systems need pyproj. Run: pip install 'inla-lite[geo]'") from None
     try:
-        return pyproj.CRS.from_user_input(crs)
+        return pyproj.CRS.from_user_input(str(crs) if isinstance(crs, Wkt) else crs)
     except pyproj.exceptions.CRSError as error:
         raise MeshError(f"`crs` names no coordinate system ({error}). Give one such as 'EPSG:32632'.") from None
 
@@ -70,7 +70,7 @@ def _transformer(source: str, target: str) -> Any:
     import pyproj
 
     try:
-        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+        return pyproj.Transformer.from_crs(str(source), str(target), always_xy=True)
     except pyproj.exceptions.ProjError:
         names = f"{as_crs(source).name} to {as_crs(target).name}"
         raise MeshError(f"No transformation leads from {names}. Check both coordinate systems.") from None

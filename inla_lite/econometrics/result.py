@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.bma.result import Average
-from inla_lite.columns import as_table
 from inla_lite.econometrics import criteria, observations
 from inla_lite.econometrics.impacts import Impacts
 from inla_lite.econometrics.mixture import SpatialMixture, refuse_generic
@@ -20,6 +19,7 @@ from inla_lite.results.checks.information import Criterion
 from inla_lite.results.checks.misfit import misfit_findings
 from inla_lite.results.checks.validation import CrossValidation
 from inla_lite.results.fit import Fit
+from inla_lite.results.geography import with_geometry
 from inla_lite.results.review import median_hyperparameters
 from inla_lite.results.summary import specification, summarise
 
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 class _Dependent(Fit):
     """What differs from an ordinary fit, since the responses are not independent given the predictor."""
 
+    @with_geometry
     def predict(
         self,
         new: pd.DataFrame | None = None,
@@ -46,14 +47,14 @@ class _Dependent(Fit):
         a missing one. For a new table, it gives a new response.
         """
         if scale == "observation" and expression is None:
-            return observations.observation_table(self._parts, None if new is None else as_table(new))
+            return observations.observation_table(self._parts, new)
         return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed)
 
     def sample_observations(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "DataArray":
         """Joint posterior predictive draws of whole new data sets."""
         if not (isinstance(n, int | np.integer) and n > 0):
             raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
-        table = None if new is None else as_table(new)
+        table = None if new is None else self._read(new)
         return observations.draw_responses(self._parts, n, table, np.random.default_rng(seed))
 
     def diagnose(self) -> Diagnosis:

@@ -27,6 +27,7 @@ from inla_lite.model.formula import parse_formula, require_text
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.model import Model
+from inla_lite.model.places import place
 from inla_lite.model.predictor import Predictor, Rows, Term
 from inla_lite.model.response import read_likelihood, typical_variation
 from inla_lite.model.terms import FixedTerms
@@ -123,6 +124,7 @@ def read_setting(
             f"These models take fixed terms only, and the formula calls {parsed.calls[0].name}. Make it a factor, or "
             "use il.fit with an effect such as Leroux."
         )
+    table, parsed, located = place(table, parsed, {})
     if region is None and weights.labels.name in table.columns:
         region = weights.labels.name
     if not (region is None or isinstance(region, str)):
@@ -137,7 +139,7 @@ def read_setting(
 
     fixed, own = FixedTerms.learn(parsed.fixed, table)
     places = _lagged_places(fixed.names, lagged)
-    names = [*fixed.names, *(LAG_PREFIX + fixed.names[place] for place in places)]
+    names = [*fixed.names, *(LAG_PREFIX + fixed.names[column] for column in places)]
     if len(table) * len(names) > MOST_VALUES:
         raise InputError(
             f"{len(table):,} regions times {len(names):,} coefficients is over the limit of {MOST_VALUES:,}. Use "
@@ -163,7 +165,18 @@ def read_setting(
     model = Model(
         Hyperparameters({FAMILY: (), SPATIAL: (sigma,)}), Latent(predictor, design, solver), design, likelihood
     )
-    problem = Problem(formula, model, predictor, rows, observed, {}, table.iloc[:, :0], (*notes, *warnings))
+    problem = Problem(
+        formula,
+        model,
+        predictor,
+        rows,
+        observed,
+        {},
+        table.iloc[:, :0],
+        (*notes, *warnings),
+        table.copy(deep=False),
+        located,
+    )
     response = np.full(size, np.nan)
     response[of_row[observed]] = likelihood.data.y
     return Setting(problem, regions, of_row, lag, error, places, columns[np.argsort(of_row)], response, solver)
@@ -199,4 +212,4 @@ def _lagged_places(names: list[str], lagged: Collection[str] | None) -> list[int
         raise InputError(f"lagged names {listing(unknown)}. The covariates are {listing(covariates, most=30)}.")
     if taken := [LAG_PREFIX + name for name in wanted if LAG_PREFIX + name in names]:
         raise InputError(f"The name {listing(taken)} is needed for a spatial lag. Rename that column.")
-    return [place for place, name in enumerate(names) if name in wanted]
+    return [column for column, name in enumerate(names) if name in wanted]

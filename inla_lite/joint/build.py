@@ -11,6 +11,7 @@ from inla_lite.effects import Effect
 from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.joint.binding import Binder
 from inla_lite.joint.coefficients import OwnTerms, join_coefficients, latent_name
+from inla_lite.joint.geography import in_one_system
 from inla_lite.joint.naming import Statement, state
 from inla_lite.joint.predictor import JointPredictor, Wording
 from inla_lite.joint.protocol import ObservationModel, Reading
@@ -83,7 +84,7 @@ def build_joint(
     require_choice("defaults", defaults, DEFAULTS)
     effects = _with_own_scalars(checked_effects(with_scalars(effects)), models, fixed_prior)
     scalars = {name: effect for name, effect in effects.items() if isinstance(effect, Scalar)}
-    statements, shared = state(models, effects), Covariates.of(covariates)
+    statements, shared = in_one_system(state(models, effects), effects), Covariates.of(covariates)
     called = {call.effect for each in statements for call in each.parsed.calls}
     if unused := [name for name in effects if name not in called and name not in scalars]:
         raise InputError(f"No formula calls {listing(unused)}. Add a term such as {unused[0]}(column).")
@@ -127,7 +128,9 @@ def build_joint(
     )
     likelihood = stack({name: member.reading.likelihood for name, member in members.items()})
     model = NonlinearModel(hyper, predictor, likelihood, [_block(predictor, own) for own in members.values()], solver)
-    return Joint(members, predictor, hyper, model, scalars, unscaled, [x for own in own_terms for x in own.warnings])
+    warnings = [x for own in own_terms for x in own.warnings]
+    warnings += dict.fromkeys(x for each in statements for x in each.model.places.warnings)
+    return Joint(members, predictor, hyper, model, scalars, unscaled, warnings)
 
 
 def _with_own_scalars(

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from inla_lite.columns import as_table
 from inla_lite.errors import Cleaning, InputError
 from inla_lite.joint.build import Joint, Member
 from inla_lite.joint.criteria import OwnValidation, pattern_criteria, total
@@ -148,7 +147,9 @@ class JointChecks(Checks):
         self._refuse_patterns()
         mixture, rows = self._at(new)
         return [
-            Source(1.0, OwnRows.of(mixture, member), rows, mixture.problem.row_values if new is None else as_table(new))
+            Source(
+                1.0, OwnRows.of(mixture, member), rows, mixture.problem.row_values if new is None else self._read(new)
+            )
         ]
 
     @cached_property

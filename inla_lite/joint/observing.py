@@ -1,5 +1,7 @@
 """A likelihood of responses, at points or over regions."""
 
+from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +18,7 @@ from inla_lite.model.build import remember
 from inla_lite.model.expression import Expression
 from inla_lite.model.formula import ParsedFormula, columns_in
 from inla_lite.model.likelihood import as_family
+from inla_lite.model.places import Places, place
 from inla_lite.model.predictor import read_offset
 from inla_lite.model.response import read_likelihood, typical_variation
 from inla_lite.nonlinear.rows import Form
@@ -109,7 +112,19 @@ class _Responses(ObservationModel):
     ) -> None:
         super().__init__(formula, name, covariates)
         self._data, self._family, self._settings, self.form, self._areas = data, family, settings, form, areas
+        self.places = Places.of(data)
         self.columns = [*data.columns, *(areas.columns if areas else ())]
+
+    def placed(
+        self, parsed: ParsedFormula, effects: Mapping[str, Any], crs: str | None
+    ) -> tuple[ObservationModel, ParsedFormula]:
+        twin = copy(self)
+        if self._areas is not None:
+            twin.places = Places.of(self._data, self._areas.coordinates(parsed))
+            return twin, parsed
+        twin._data, parsed, twin.places = place(self._data, parsed, effects, crs)
+        twin.columns = list(twin._data.columns)
+        return twin, parsed
 
     def default_name(self, parsed: ParsedFormula) -> str:
         return next(iter(columns_in([parsed.response], self._data.columns)), "response")

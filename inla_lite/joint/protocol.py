@@ -15,6 +15,7 @@ from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.formula import ParsedFormula, parse_formula, require_text
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import Likelihood
+from inla_lite.model.places import Places
 from inla_lite.nonlinear.rows import Form, Regions
 from inla_lite.priors import Normal
 from mesh.arrays import Mask, Vector
@@ -93,6 +94,7 @@ class ObservationModel(ABC):
     form: Form
     columns: list[Any]
     """Of its tables."""
+    places = Places()
 
     def __init__(self, formula: str, name: str | None, covariates: Any) -> None:
         require_text(formula)
@@ -109,6 +111,12 @@ class ObservationModel(ABC):
     def planes(self, parsed: ParsedFormula) -> list[tuple[str, ...]]:
         """The coordinates over which it integrates, and for which it was given no mesh."""
         return []
+
+    def placed(
+        self, parsed: ParsedFormula, effects: Mapping[str, Any], crs: str | None
+    ) -> tuple["ObservationModel", ParsedFormula]:
+        """With coordinates for any geometry at which an effect is called, by default in this system."""
+        return self, parsed
 
     def own_scalars(self) -> dict[str, Scalar]:
         """Those that it brings along, unless ``effects`` has others of the same names."""

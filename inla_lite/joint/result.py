@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import as_table
 from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.joint.build import Joint, Member
 from inla_lite.joint.checks import JointChecks
@@ -28,6 +27,7 @@ from inla_lite.joint.stacking import stacked_index
 from inla_lite.joint.views import Viewed, own_model, own_problem, whole_problem
 from inla_lite.linalg import single_blas_thread
 from inla_lite.mappers.quantiles import quantile_transform
+from inla_lite.model.places import Places, without_geometry
 from inla_lite.model.predictor import Rows
 from inla_lite.nonlinear.error import Errors
 from inla_lite.results import targets
@@ -35,6 +35,7 @@ from inla_lite.results.checks.findings import Finding
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.drawing import LatentDraws
 from inla_lite.results.fit import Fit
+from inla_lite.results.geography import with_coordinates
 from inla_lite.results.marginal import Marginal
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
@@ -144,7 +145,7 @@ class JointFit(JointChecks, Fit):
         if likelihood is not None:
             return self[likelihood].predict(new, expression, **options)
         if self._member is None and new is None and expression is None:
-            tables = {name: view.predict(**options) for name, view in self.likelihoods.items()}
+            tables = {name: without_geometry(view.predict(**options)) for name, view in self.likelihoods.items()}
             index = stacked_index({name: table.index for name, table in tables.items()})
             return pd.concat(tables.values(), ignore_index=True).set_axis(index)
         if expression is None:
@@ -153,6 +154,7 @@ class JointFit(JointChecks, Fit):
                 self._refuse_patterns()
         return super().predict(new, expression, **options)
 
+    @with_coordinates
     def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Posterior:
         """As ``Fit.posterior``. A non-linear predictor is as it was linearised."""
         predictor = self._mixture.problem.predictor
@@ -160,7 +162,7 @@ class JointFit(JointChecks, Fit):
             self._require_member()
         elif new is not None:
             columns = [name for term in predictor.terms if term.name == effect for name in term.columns]
-            new = predictor.covariates.add_to(as_table(new), columns)
+            new = predictor.covariates.add_to(new, columns)
         return super().posterior(new, effect=effect)
 
     def marginal(self, name: Any, label: Any = None, *, new: Any = None, reference: Any = None) -> Marginal:
@@ -237,6 +239,10 @@ class JointFit(JointChecks, Fit):
         from inla_lite.results.plotting import plot_fit
 
         return plot_fit(self._whole.problem, self.effects, self.fixed, self._cloud, figure)
+
+    @property
+    def _places(self) -> list[Places]:
+        return [view._problem.places for view in ([self] if self._member else self.likelihoods.values())]
 
     def _drawn_errors(self, n: int, seed: int | None) -> Errors:
         if seed is None or (n, seed) not in self._errors:

@@ -53,8 +53,8 @@ def own_problem(whole: JointProblem, at: Linearisation, member: Member) -> Joint
     if reading.form.thinning and len(table):
         rows = predictor.rows(table, reading.sources.get("offset"))
     row_values = pd.DataFrame(index=index) if reading.row_values is None else reading.row_values
-    formula = member.statement.model.formula
-    return JointProblem(formula, whole.model, predictor, rows, observed, reading.sources, row_values, (), table)
+    formula, places = member.statement.model.formula, member.statement.model.places
+    return JointProblem(formula, whole.model, predictor, rows, observed, reading.sources, row_values, (), table, places)
 
 
 def own_model(model: Model, member: Member) -> Model:

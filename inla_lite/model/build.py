@@ -1,7 +1,7 @@
 """From a formula and a table to a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.likelihood import Likelihood, as_family
 from inla_lite.model.model import Model
+from inla_lite.model.places import Places, place
 from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_multiplier
 from inla_lite.model.response import read_likelihood, typical_variation
 from inla_lite.model.scope import Vocabulary
@@ -50,6 +51,7 @@ class Problem:
     warnings: tuple[str, ...]
     table: pd.DataFrame | None = None
     """The data, at which an expression is evaluated by default."""
+    places: Places = field(default_factory=Places)
 
     def vocabulary(self) -> Vocabulary:
         return Vocabulary.of(self.predictor, self.model.latent.size, self.sources.get("offset"))
@@ -82,7 +84,7 @@ def build_problem(
     require_choice("defaults", defaults, DEFAULTS)
     effects = checked_effects(effects)
     require_text(formula)
-    table, parsed = as_table(data), parse_formula(formula, [*effects, *BY_NAME])
+    table, parsed, places = place(as_table(data), parse_formula(formula, [*effects, *BY_NAME]), effects)
     if unused := [name for name in effects if all(call.effect != name for call in parsed.calls)]:
         raise InputError(f"The formula never calls {listing(unused)}. Add a term such as {unused[0]}(column).")
     likelihood, observed = read_likelihood(parsed.response, table, as_family(family), trials, exposure, offset, weights)
@@ -95,7 +97,7 @@ def build_problem(
     free = [f"the level or trend that {name} leaves free" for name in flat for _ in range(flat[name].shape[1])]
     refuse_collinear(sparse.hstack([seen, *flat.values()], format="csr"), [*fixed.names, *free], from_nodes)
 
-    crude, warnings = likelihood.crude_predictor(), []
+    crude, warnings = likelihood.crude_predictor(), list(places.warnings)
     reach = max(context.typical, 0.0 if INTERCEPT in fixed.names else float(np.sqrt(np.mean(crude**2))))
     default_sd = PRIOR_WIDTH * reach / own_spread(seen)
     if defaults == "r-inla":
@@ -117,7 +119,7 @@ def build_problem(
     model = Model(hyper, Latent(predictor, design, solver), design, likelihood)
     sources, row_values = remember(table, trials=trials, exposure=exposure, offset=offset)
     return Problem(
-        formula, model, predictor, rows, observed, sources, row_values, tuple(warnings), table.copy(deep=False)
+        formula, model, predictor, rows, observed, sources, row_values, tuple(warnings), table.copy(deep=False), places
     )
 
 

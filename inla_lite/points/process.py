@@ -20,6 +20,7 @@ from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.expression import Expression
 from inla_lite.model.formula import ParsedFormula
 from inla_lite.model.likelihood import Likelihood
+from inla_lite.model.places import Places
 from inla_lite.model.predictor import read_offset
 from inla_lite.nonlinear.rows import Form
 from inla_lite.points.detection import Detection, LogProbability
@@ -111,7 +112,7 @@ class PointProcess(ObservationModel):
         if options["rule"] is not None:
             require_choice("rule", options["rule"], ("nodes", "gauss"))
         self.form, self._offset, self.names = form, offset, coordinates_of(formula)
-        self.events = _read_events(points, self.names)
+        self.events, self.places = _read_events(points, self.names), Places.of(points, self.names)
         window = options["window"]
         if getattr(window, "crs", None) and getattr(points, "crs", None) and hasattr(window, "to_crs"):
             options = options | {"window": window.to_crs(points.crs)}

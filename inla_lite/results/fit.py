@@ -27,7 +27,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.columns import as_table
 from inla_lite.errors import InputError, require_choice, warn_caller
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.linalg import NormalMixture, single_blas_thread
@@ -40,6 +39,7 @@ from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.drawing import ExpressionDraws
 from inla_lite.results.draws import draw
+from inla_lite.results.geography import with_coordinates, with_geometry
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
 from inla_lite.results.predictive import observation_table
@@ -115,6 +115,7 @@ class Fit(Checks, Quantities, SurvivalCurves):
         tables = {"Coefficients": self.fixed, "Hyperparameters": self.hyper}
         return summarise(self.specification, tables, self.log_marginal_likelihood, self.warnings)
 
+    @with_geometry
     def predict(
         self,
         new: pd.DataFrame | None = None,
@@ -158,7 +159,7 @@ class Fit(Checks, Quantities, SurvivalCurves):
             with single_blas_thread():
                 return self._expression_draws(new, expression, n_samples, seed).summary()
         require_choice("scale", scale, ("response", "link", "observation"))
-        table, family = None if new is None else as_table(new), self._problem.model.likelihood.family
+        table, family = new, self._problem.model.likelihood.family
         marginals = self._distributions(partial(targets.predictor, table))
         self._review(table)
         if scale != "observation":
@@ -170,6 +171,7 @@ class Fit(Checks, Quantities, SurvivalCurves):
         predictor = NormalMixture(rate.weights, rate.means + log_exposure, rate.sds)
         return observation_table(family, [theta[k] for k in owners], predictor, trials, marginals.index, seed)
 
+    @with_coordinates
     def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Posterior:
         """The joint posterior of the predictor at the rows of a table, for the functions of ``excursions``.
 
@@ -187,9 +189,8 @@ class Fit(Checks, Quantities, SurvivalCurves):
             return Posterior(*self._at(new), likelihood.data.name, likelihood.family.link)
         names = [term.name for term in self._problem.predictor.terms]
         require_choice("effect", effect, names)
-        table = None if new is None else as_table(new)
-        mixture = self._mixture if table is None else self._mixture.covering(table, [effect])
-        return Posterior.of_effect(mixture, mixture.problem.predictor.terms[names.index(effect)], table)
+        mixture = self._mixture if new is None else self._mixture.covering(new, [effect])
+        return Posterior.of_effect(mixture, mixture.problem.predictor.terms[names.index(effect)], new)
 
     def sample(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "Dataset":
         """Independent joint draws.
@@ -228,7 +229,7 @@ class Fit(Checks, Quantities, SurvivalCurves):
             return self._expression_draws(new, expression, n, seed).array()
 
     def _expression_draws(self, new: Any, expression: Any, n: int, seed: int | None) -> ExpressionDraws:
-        draws = ExpressionDraws(self._drawn_parts(), None if new is None else as_table(new), expression, n, seed)
+        draws = ExpressionDraws(self._drawn_parts(), None if new is None else self._read(new), expression, n, seed)
         if new is not None:
             scope = draws.scopes[0]
             terms = [term for name, term in scope.vocabulary.terms.items() if name in scope.used]
@@ -254,7 +255,7 @@ class Fit(Checks, Quantities, SurvivalCurves):
 
     def _at(self, new: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
         """The rows of a table, and a mixture that has every node that they need."""
-        table = None if new is None else as_table(new)
+        table = None if new is None else self._read(new)
         found = targets.rows_at(table, self._mixture)
         self._review(table)
         return found

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.columns import as_table
 from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.families.links import LOG
 from inla_lite.inference.strategies import as_strategy
@@ -17,13 +16,14 @@ from inla_lite.results import targets
 from inla_lite.results.combinations import combinations
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.divergence import symmetric_divergence
+from inla_lite.results.geography import Located, with_geometry
 from inla_lite.results.labels import position
 from inla_lite.results.marginal import Marginal, of_distribution, of_values
 from inla_lite.results.tables import marginal_table
 from inla_lite.results.weighted import WeightedValues
 
 
-class Quantities(ABC):
+class Quantities(Located, ABC):
     """The part of ``Fit`` that finds marginals by name."""
 
     _problem: Problem
@@ -103,6 +103,7 @@ class Quantities(ABC):
         """
         return marginal_table(self._distributions(partial(combinations, weights, effect)))
 
+    @with_geometry
     def contrast(self, new: pd.DataFrame, reference: pd.DataFrame, *, scale: str = "link") -> pd.DataFrame:
         """A table of the predictor at each row of ``new``, less that at ``reference``. Offsets count.
 
@@ -121,7 +122,7 @@ class Quantities(ABC):
         [0.77, 0.27]
         """
         require_choice("scale", scale, ("link", "ratio"))
-        link, tables = self._problem.model.likelihood.family.link.name, (as_table(new), as_table(reference))
+        link, tables = self._problem.model.likelihood.family.link.name, (self._read(new), self._read(reference))
         if scale == "ratio" and link not in ("log", "logit", "cloglog"):
             raise InputError(
                 f"Under the {link} link a difference is not the logarithm of a ratio. Use scale='link', or for a "
@@ -172,7 +173,7 @@ class Quantities(ABC):
     def _of_row(self, name: str, label: Any, new: Any, reference: Any) -> Marginal:
         if reference is not None and (new is None or name == "fitted"):
             raise InputError("A contrast is on the link scale: use marginal('predictor', new=table, reference=table).")
-        table, other = (None if given is None else as_table(given) for given in (new, reference))
+        table, other = (None if given is None else self._read(given) for given in (new, reference))
         index = self._problem.rows.index if table is None else table.index
         if label is None and len(index) > 1:
             raise InputError(f"Say which of the {len(index):,} rows, as in marginal({name!r}, {index.tolist()[0]!r}).")

@@ -25,6 +25,7 @@ def specification(problem: Problem, method: str, points: int, strategy: str) -> 
         "Family": f"{family.name}, with the {family.link.name} link",
         "Rows": f"{observed.sum():,} observed" + ("" if observed.all() else f", {(~observed).sum():,} to predict"),
     }
+    lines |= problem.places.describe()
     lines |= {f"Effect {term.name}": term.component.description for term in problem.predictor.terms}
     for owner, parameters in problem.model.hyper.by_owner.items():
         if parameters:

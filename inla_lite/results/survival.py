@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from inla_lite.columns import as_table
 from inla_lite.errors import InputError
 from inla_lite.families.links import LOG, Link
 from inla_lite.families.probabilities import CLOGLOG
@@ -20,6 +19,7 @@ from inla_lite.model.coefficients import INTERCEPT
 from inla_lite.model.likelihood import read_log_exposure
 from inla_lite.results import targets
 from inla_lite.results.distributions import Distributions
+from inla_lite.results.geography import Located
 from inla_lite.results.tables import COLUMNS, marginal_table
 from mesh.arrays import Matrix, Vector
 
@@ -29,7 +29,7 @@ _KEPT_SPREAD = 0.9
 _LOG_ZERO = -1000.0
 
 
-class SurvivalCurves:
+class SurvivalCurves(Located):
     """The methods of a fit whose family is ``"exponential"``, ``"weibull"`` or ``"cox"``."""
 
     _problem: Problem
@@ -85,7 +85,7 @@ class SurvivalCurves:
         """Draw the survival curves of up to ten rows, named by their labels. Returns the axes."""
         from inla_lite.results.survival_plots import plot_curves
 
-        if len(table := as_table(new)) > _MOST_CURVES:
+        if len(table := self._read(new)) > _MOST_CURVES:
             raise InputError(f"A plot takes up to {_MOST_CURVES} rows, not {len(table):,}. Choose some typical ones.")
         return plot_curves(self.survival(table, times=times), table.index, ax)
 
@@ -98,7 +98,7 @@ class SurvivalCurves:
         return family
 
     def _at_rows(self, new: pd.DataFrame | None) -> Distributions:
-        family, table = self._survival_family(), None if new is None else as_table(new)
+        family, table = self._survival_family(), None if new is None else self._read(new)
         marginals = self._distributions(partial(targets.predictor, table))
         self._review(table)
         table = self._problem.row_values if table is None else table

@@ -8,7 +8,6 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
-from inla_lite.columns import as_table
 from inla_lite.errors import FitWarning, InputError
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.model.predictor import Rows
@@ -18,6 +17,7 @@ from inla_lite.results.checks.information import Criterion, effective_parameters
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.checks.replicates import Source, draw_responses
 from inla_lite.results.checks.validation import REFITS, CrossValidation, choose_groups
+from inla_lite.results.geography import Located
 from inla_lite.results.mixture import LatentMixture
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _Result = TypeVar("_Result", Criterion, CrossValidation)
 
 
-class Checks:
+class Checks(Located):
     """The part of ``Fit`` that judges it against its data. Nothing here is computed until it is asked for.
 
     A model average overrides ``_parts`` and ``_sources``.
@@ -160,7 +160,7 @@ class Checks:
         return [WeightedFit(1.0, self._mixture, self.log_marginal_likelihood)]
 
     def _sources(self, new: pd.DataFrame | None) -> list[Source]:
-        return [Source(1.0, *self._at(new), self._mixture.problem.row_values if new is None else as_table(new))]
+        return [Source(1.0, *self._at(new), self._mixture.problem.row_values if new is None else self._read(new))]
 
     def _at(self, new: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
         raise NotImplementedError
