@@ -1,4 +1,4 @@
-"""Matérn fields whose mesh ends too near the data."""
+"""Matérn fields on a line or a plane whose mesh ends too near the data."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,6 +12,7 @@ from inla_lite.effects.kronecker import ProductMapper
 from inla_lite.effects.mappers import MeshMapper
 from inla_lite.effects.matern_precision import MaternPrecision
 from inla_lite.effects.sites import diameter
+from inla_lite.effects.spde.whittle import WhittlePrecision
 from inla_lite.model.build import Problem
 from inla_lite.results.checks.findings import Finding
 from mesh import Mesh1D, Mesh2D
@@ -45,7 +46,12 @@ def _within(name: str, component: Any, theta: Vector, design: Sparse) -> Iterato
         for factor, own, nodes in zip(component.factors, component.precision.split(theta), (fast, slow), strict=True):
             shape = design.shape[0], len(factor.mapper.nodes)
             yield from _within(name, factor, own, sparse.csr_array((entries.data, (entries.row, nodes)), shape))
-    elif isinstance(component.precision, MaternPrecision) and isinstance(mapper, MeshMapper):
+    elif (
+        isinstance(component.precision, MaternPrecision | WhittlePrecision)
+        and isinstance(mapper, MeshMapper)
+        and isinstance(mapper.mesh, Mesh1D | Mesh2D)
+    ):
+        design = design[:, : mapper.mesh.size]
         sums = design.sum(axis=1)
         sites = (design @ mapper.mesh.vertices)[sums != 0] / sums[sums != 0, None]
         yield Field(name, mapper.mesh, sites, math.exp(theta[0]))
@@ -56,14 +62,15 @@ def boundary_findings(fields: list[Field]) -> Iterator[Finding]:
         # Of a field that is longer than the data are wide, they see only differences, which a mirror hardly changes.
         reach = min(distance, diameter(sites))
         if (share := np.mean(_gaps(mesh, sites) < _NEAR * reach)) > _FEW:
-            remedy = f"offset=(0, {reach:.2g}) in mesh_2d" if isinstance(mesh, Mesh2D) else "further knots"
+            near, reach = (float(f"{length:.2g}") for length in (_NEAR * reach, reach))
+            remedy = f"offset=(0, {reach:g}) in mesh_2d" if isinstance(mesh, Mesh2D) else "further knots"
             yield Finding(
                 "mesh",
                 True,
                 f"Effect {name!r}: the mesh's boundary is too near. {share:.0%} of the rows lie within "
-                f"{_NEAR * reach:.2g} of it, and the range is {distance:.3g}. That distorts the field's variance "
+                f"{near:g} of it, and the range is {distance:.3g}. That distorts the field's variance "
                 f"there, by up to a factor of two, and biases the range. Unless the boundary is a real barrier, "
-                f"extend the mesh by {reach:.2g} beyond the data, with {remedy}.",
+                f"extend the mesh by {reach:g} beyond the data, with {remedy}.",
             )
 
 

@@ -80,6 +80,13 @@ def test_the_ends_of_a_line(ends, boundary, faulted):
     assert ("too near" in diagnose("wave ~ field(x)", data, effects={"field": field})) == faulted
 
 
+def test_the_boundary_of_a_fractional_field_is_checked_and_a_sphere_has_none():
+    field = il.Matern(il.mesh_lattice(*[np.linspace(0, 1, 12)] * 2), alpha=1.5, range=0.5, sigma=1)
+    assert "too near" in diagnose("surface ~ field(x, y)", effects={"field": field})
+    field = il.Matern(il.mesh_sphere(max_edge=0.5), range=2, sigma=1)
+    assert "the mesh and its boundary" not in diagnose("surface ~ field(x, y)", effects={"field": field}).checked
+
+
 def test_a_search_that_does_not_converge(monkeypatch):
     monkeypatch.setattr("inla_lite.inference.search._MOST_STEPS", 0)
     diagnosis = diagnose("level ~ z + iid(g)", integration="eb")
