@@ -14,7 +14,7 @@ from inla_lite.effects.clock import TimeMapper
 from inla_lite.effects.mappers import MeshMapper
 from inla_lite.graphs import Graph
 from inla_lite.results.plot_parts import label, spread, text
-from mesh import Mesh1D, Mesh2D
+from mesh import Mesh1D, Mesh2D, MeshSphere
 from mesh.arrays import Mask, Matrix, Sparse, Vector
 
 _POINTS = 600
@@ -67,6 +67,10 @@ def support(mapper: Any, names: tuple[Any, ...], sites: Matrix | None, used: Mas
         return None
     if isinstance(mapper.mesh, Mesh1D):
         return _line(mapper.mesh, mapper, names[0], sites, used if used.any() else everywhere)
+    if isinstance(mapper.mesh, MeshSphere):
+        return Surface(partial(_globe, mapper.mesh, names), everywhere)
+    if not isinstance(mapper.mesh, Mesh2D):
+        return None
     vertices = mapper.mesh.vertices
     covered = vertices[used if used.any() else everywhere] if sites is None else sites
     margin = 0.05 * (np.ptp(covered, axis=0).max() or np.ptp(vertices))
@@ -106,6 +110,11 @@ def _field(
     x_limits, y_limits = np.transpose(view)
     ax.set(xlim=x_limits, ylim=y_limits, aspect="equal")
     _frame(ax, image, title, names)
+
+
+def _globe(mesh: MeshSphere, names: Any, ax: Any, values: Vector, title: str, colours: dict[str, Any]) -> None:
+    mesh.plot(values, ax, **colours)
+    label(ax, title, *names)
 
 
 def _frame(ax: Any, image: Any, title: str, names: Any) -> None:

@@ -97,3 +97,9 @@ def test_few_groups_are_curves_and_many_an_image():
     assert_allclose(painted(ax), table["mean"].unstack("t").loc[[name.get_text() for name in ax.get_yticklabels()]])
     table, (_, ax) = drawn("g, cell", il.Kronecker(il.IID(), il.IID(sigma=1)))
     assert_allclose(painted(ax), table["sd"].unstack("cell"))
+
+
+def test_a_field_on_the_sphere_is_a_map_of_the_world():
+    table, (means, _) = drawn("x, y", il.Matern(il.mesh_sphere(max_edge=0.5), range=2, sigma=1))
+    assert np.ptp(means.get_xlim()) == pytest.approx(360, rel=0.11)
+    assert means.images[0].get_array().max() == pytest.approx(table["mean"].max(), rel=0.05)
