@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 from mesh.arrays import Matrix, Vector
 from mesh.geodesy import arcs, normalised, to_degrees, to_unit_vectors
 from mesh.globe import geodesic_grid
-from mesh.shapes import polygons_in
+from mesh.shapes import polygons_in, segments_of
 from mesh.spherical_shapes import STEP
+from mesh.winding import rings_as_lines
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,14 @@ class Chart:
         shapely.prepare(region)
         # The two sides of a seam leave slivers between them.
         is_sliver = shapely.area(faces) < 1e-6 * shapely.length(faces)
-        return shapely.union_all(faces[shapely.intersects(region, inside) | is_sliver])
+        area = shapely.union_all(faces[shapely.intersects(region, inside) | is_sliver])
+        # A spike can be so thin that it has become a line.
+        sides = segments_of(rings)[0]
+        shapely.prepare(area)
+        spikes = shapely.linestrings(sides[~shapely.dwithin(area, shapely.points(sides.mean(axis=1)), 1e-9)])
+        return shapely.union_all([area, *shapely.buffer(spikes, 1e-6, quad_segs=1)]) if len(spikes) else area
 
 
 def outlines_of(region: shapely.Geometry) -> np.ndarray:
     """The rings of a region of the map, as lines with sides so short that any projection keeps their course."""
-    rings = shapely.get_rings(polygons_in(region))
-    points, owners = shapely.get_coordinates(rings, return_index=True)
-    return shapely.segmentize(shapely.linestrings(points, indices=owners), min(STEP, region.length / 2000))
+    return shapely.segmentize(rings_as_lines(region), min(STEP, region.length / 2000))

@@ -18,6 +18,7 @@ from mesh.simplices import edge_lengths, signed_measures
 from mesh.sphere import MeshSphere
 from mesh.spherical_shapes import STEP, arcs_of, on_the_map, read_degrees
 from mesh.trapezoids import areas_on_sphere, divided, halves, trapezoids
+from mesh.winding import enclosed
 
 _RULES = {"nodes": node_rule, "gauss": gauss_rule}
 _SHAPES_AT_ONCE = 5000
@@ -126,7 +127,7 @@ def _cut_polygons(polygons: Any, overlay: Overlay, on_sphere: bool) -> tuple[Pie
     parts, rows = simple_parts(polygons)
     # Moving to the origin can round a valid polygon into one that touches itself.
     broken = ~shapely.is_valid(parts)
-    parts[broken] = shapely.make_valid(parts[broken])
+    parts[broken] = [enclosed(part) for part in parts[broken]]
     corners, index = trapezoids(parts)
     owners = rows[index]
     if on_sphere:

@@ -14,6 +14,7 @@ from mesh.reading import Geography
 from mesh.refinement import refine
 from mesh.regions import convex_hull, probes_in, require_area, sides_of
 from mesh.seeds import thin
+from mesh.simplices import signed_measures
 from mesh.sizes import choose_sizes, require_affordable
 from mesh.snapping import snap_to_lines, snap_to_points, snap_to_sides
 from mesh.zones import lay_out, warn_of_loose_lines
@@ -39,23 +40,30 @@ def generate(given: Geography, max_edge: Any, offset: Any, cutoff: Any, min_angl
         region = shapely.transform(convex_hull(frame.distinct(spread)), frame.original)
     area, perimeter = region.area / frame.extent**2, region.convex_hull.length / frame.extent
     require_affordable(sizes, area, perimeter)
-    zones = lay_out(frame, region, points, sizes)
     sites, lines = thin(frame.distinct(points), sizes.cutoff), None
     if given.lines is not None:
         lines = shapely.transform(given.lines, lambda places: (places - frame.origin) / frame.extent)
-        warn_of_loose_lines(lines, zones, sizes, frame.original)
-    require_affordable(sizes, area, zones.inner.length, len(sites))
 
-    grading = Grading(zones, sizes, frame.original) if any(sizes.functions) else None
-    vertices, triangles = refine(zones, lines, sites, sizes, min_angle, grading)
-    vertices, reach = frame.original(vertices), 0.75 * RESOLUTION * frame.extent
-    if len(points):
-        vertices = snap_to_points(vertices, points, reach)
-    if zones.is_verbatim and outline_matters:
+    for may_be_verbatim in (True, False):
+        zones = lay_out(frame, region, points, sizes, may_be_verbatim=may_be_verbatim)
+        require_affordable(sizes, area, zones.inner.length, len(sites))
+        if lines is not None and may_be_verbatim:
+            warn_of_loose_lines(lines, zones, sizes, frame.original)
+        grading = Grading(zones, sizes, frame.original) if any(sizes.functions) else None
+        standard, triangles = refine(zones, lines, sites, sizes, min_angle, grading)
+        vertices, reach = frame.original(standard), 0.75 * RESOLUTION * frame.extent
+        if len(points):
+            vertices = snap_to_points(vertices, points, reach)
+        if not (zones.is_verbatim and outline_matters):
+            break
         if given.lines is not None:
-            vertices = snap_to_lines(vertices, given.lines, region, reach)
+            vertices, reach = snap_to_lines(vertices, given.lines, region, 3 * reach), 4 * reach
         vertices = snap_to_sides(vertices, sides_of(region), reach)
-    return verified(Mesh2D(vertices, triangles, crs=given.crs), covered)
+        # The tip of a wedge can be thinner than the grid, and then doesn't survive the snapping.
+        if (signed_measures(vertices[triangles]) > signed_measures(standard[triangles]) * frame.extent**2 / 2).all():
+            break
+    inside = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(region)))
+    return verified(Mesh2D(vertices, triangles, crs=given.crs), np.vstack([covered, inside]))
 
 
 def verified(mesh: Any, places: Matrix) -> Any:

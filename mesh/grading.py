@@ -20,7 +20,7 @@ _PROBE_SPACING = 1 / 128
 _NEAR_CORNERS = np.vstack([np.full(3, 1 / 3), 0.05 + 0.85 * np.eye(3)])
 
 
-@dataclass(frozen=True)
+@dataclass
 class Grading:
     """Says which triangles are too large."""
 
@@ -30,6 +30,10 @@ class Grading:
     """From standard coordinates to those that the user's function takes."""
     scale: Field | None = None
     """On a stereographic map, the ratio of planar lengths to true ones."""
+    most_scale_change: float = np.inf
+    """The bound on the ratio of the scales along a triangle's edges."""
+    least: float = np.inf
+    """The shortest bound met so far."""
 
     def largest_areas(self, corners: np.ndarray) -> Vector:
         """The area to which to cut each triangle, or -1 if its edges are short enough."""
@@ -51,7 +55,10 @@ class Grading:
         areas = measures(corners)
         self._require_affordable(3.4 * (areas * (longest / planar) ** 2) @ densities, bounds, corners)
         # Undoing the rounding of coordinates must not stretch an edge beyond its bound.
-        excess = longest / (bounds * (1 - RESOLUTION) - 4 * RESOLUTION)
+        bounds = bounds * (1 - RESOLUTION) - 4 * RESOLUTION
+        excess, self.least = longest / bounds, min(self.least, bounds.min())
+        if self.scale is not None:  # Where the scale changes fast, a good triangle of the chart is a thin one.
+            excess = np.maximum(excess, scales.max(axis=1) / scales.min(axis=1) / self.most_scale_change)
         # A triangle's parts inherit its limit. Small steps keep a fine spot from making all of a large one fine.
         return np.where(excess > 1, areas * (1.5 / np.maximum(excess, 1) ** 2).clip(0.2, 0.9), -1)
 

@@ -54,9 +54,8 @@ def _snapped(outline: np.ndarray, free: np.ndarray, gap: float) -> tuple[np.ndar
     feet = _feet(wanted[near], outline[side])[0]
     corners = np.unique(outline.reshape(-1, 2), axis=0)
     is_new = np.isinf(KDTree(corners).query(feet, distance_upper_bound=gap)[0])
-    candidates, first = np.unique(feet[is_new], axis=0, return_index=True)
-    junctions = thin(candidates, gap)
-    hosts = side[is_new][first][KDTree(candidates).query(junctions)[1]]
+    junctions = thin(feet[is_new], gap)
+    hosts = side[is_new][KDTree(feet[is_new]).query(junctions)[1]]
     outline = _led_through(outline, hosts, junctions)
 
     nodes = np.vstack([corners, junctions, thin(np.delete(wanted, near, axis=0), gap)])

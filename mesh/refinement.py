@@ -59,7 +59,7 @@ def refine(
         vertices = np.vstack([vertices, filler(zones.outer.difference(zones.inner), outer_edge, vertices, crossed)])
     holes = hole_points(zones.inner) if zones.outer is None else np.empty((0, 2))
     if grading is not None:
-        return compacted(*triangulate_in_rounds(vertices, segments, holes, min_angle, grading.largest_areas))
+        return compacted(*triangulate_in_rounds(vertices, segments, holes, min_angle, grading))
 
     def is_too_long(a: Corner, b: Corner, c: Corner) -> bool:
         longest = max(dist(a, b), dist(b, c), dist(c, a))

@@ -9,6 +9,7 @@ from mesh.errors import MeshError
 from mesh.frame import RESOLUTION
 from mesh.inputs import rounding_tolerance
 from mesh.shapes import segments_of
+from mesh.winding import enclosed, rings_as_lines
 
 
 def convex_hull(points: Matrix) -> shapely.Geometry:
@@ -36,8 +37,12 @@ def cover(region: shapely.Geometry, margin: float, detail: float) -> Polygon | M
 
     The outline moves outward by as much as simplifying may then take back, and narrow gaps are closed.
     """
+    detail = max(detail, margin / 30)  # A wide margin smooths finer ones away, at great cost.
     slack = detail / 4
-    rough = shapely.make_valid(region).simplify(0.15 * slack)
+    if not region.is_valid:  # Rounding has merged sides, and left some slivers as mere lines.
+        area = enclosed(region)
+        region = shapely.GeometryCollection([area, shapely.union_all(rings_as_lines(region)).difference(area)])
+    rough = region.simplify(0.15 * slack)
     segments = quarter_segments(margin + detail, 0.02 * slack)
     grown = rough.buffer(margin + slack + detail / 2, quad_segs=segments).buffer(-detail / 2)
     return grown.normalize().simplify(0.75 * slack)

@@ -10,6 +10,7 @@ from shapely import MultiPolygon, Polygon
 from mesh.crs import is_geopandas, transform
 from mesh.errors import MeshError, refuse_rows, warn
 from mesh.inputs import as_floats, as_points, rounding_tolerance, without_height
+from mesh.winding import enclosed
 
 
 def read_shapes(value: Any, name: str, source: str | None = None, target: str | None = None, *, ring: bool) -> Any:
@@ -94,7 +95,7 @@ def repaired(shapes: Any, name: str) -> Any:
 
 
 def _mended(polygon: Polygon, faults: list[str]) -> Polygon | MultiPolygon:
-    shell, *holes = (_enclosed(ring) for ring in shapely.get_rings(polygon))
+    shell, *holes = (enclosed(Polygon(ring), twice=True) for ring in shapely.get_rings(polygon))
     parts = polygons_in(shell.difference(shapely.union_all(holes)) if holes else shell)
     # A vertex that repeats another within rounding can tie a knot that nobody meant.
     knot = rounding_tolerance(shapely.get_coordinates(polygon))
@@ -103,16 +104,6 @@ def _mended(polygon: Polygon, faults: list[str]) -> Polygon | MultiPolygon:
         reason = re.fullmatch(r"(.*)\[(\S+) (\S+).*\]", shapely.is_valid_reason(polygon))
         faults.append(f"{reason[1].lower()} at ({float(reason[2]):.10g}, {float(reason[3]):.10g})" if reason else "")
     return mended
-
-
-def _enclosed(ring: Any) -> Polygon | MultiPolygon:
-    """`make_valid` keeps both lobes of a bow tie, and a zero buffer what a loop encloses twice."""
-    polygon = Polygon(ring)
-    if polygon.is_valid:
-        return polygon
-    return shapely.union_all(
-        [Polygon(), *polygons_in([shapely.make_valid(polygon), shapely.make_valid(polygon.buffer(0))])]
-    )
 
 
 def _without_knots(polygon: Polygon, knot: float) -> Polygon:

@@ -60,6 +60,8 @@ class Sizes:
     """The smallest feature of the outline that is kept."""
     line_gap: float
     """The same for interior lines."""
+    may_coarsen: bool
+    """Whether `detail` is a default, and not the user's cutoff."""
     unit: float
     """The user's length that is 1 here."""
     functions: tuple[EdgeFunction | None, EdgeFunction | None]
@@ -115,10 +117,10 @@ def choose_sizes(
                 "Give it in the units of the coordinates."
             )
     outer_width = max(outer_width, finest) if outer_width else 0.0
-    line_gap = finest if cutoff is None else max(gap / 2, finest)
+    line_gap = max(edge / 50, finest, 0 if cutoff is None else gap / 2)
     gap, detail = max(gap, 16 * RESOLUTION), max(detail, finest)
     varying = functions[0], functions[-1]
-    return Sizes(edges[0], edges[-1], margin, outer_width, gap, detail, line_gap, frame.extent, varying)
+    return Sizes(edges[0], edges[-1], margin, outer_width, gap, detail, line_gap, cutoff is None, frame.extent, varying)
 
 
 def as_min_angle(angle: Any) -> float:
@@ -137,7 +139,7 @@ def _one_or_two(value: Any, name: str) -> list[Any]:
     return values
 
 
-def require_affordable(sizes: Sizes, area: float, perimeter: float, points: int = 0) -> None:
+def require_affordable(sizes: Sizes, area: float, perimeter: float, points: int = 0, *, widest: float = 1000) -> None:
     """Refuse a mesh with too many vertices, given the area and perimeter of what it must cover.
 
     A zone whose edge length varies is judged as it is refined.
@@ -158,7 +160,7 @@ def require_affordable(sizes: Sizes, area: float, perimeter: float, points: int 
             f"{sizes.inner_edge * sizes.unit:.4g}. Check that `max_edge` and `offset` are in the units of "
             "the coordinates, or raise `max_edge` or `cutoff`."
         )
-    if edge < SHORTEST_EDGE or sizes.margin + sizes.outer_width > 1000:
+    if edge < SHORTEST_EDGE or sizes.margin + sizes.outer_width > widest:
         raise MeshError(
             f"The data span {sizes.unit:g}. `max_edge` must be at least 1/16,000 of that, and `offset` at "
             "most 1,000 times it. Give both in the units of the coordinates."

@@ -33,4 +33,4 @@ def snap_to_lines(vertices: Matrix, lines: shapely.Geometry, region: shapely.Geo
     """Lines are never rounded, but their ends slide along them with the outline that they meet."""
     parts = simple_parts(lines.intersection(region))[0]
     sides = segments_of(parts[shapely.get_dimensions(parts) == 1])[0]
-    return snap_to_sides(vertices, sides, 3 * reach) if len(sides) else vertices
+    return snap_to_sides(vertices, sides, reach) if len(sides) else vertices

@@ -9,7 +9,7 @@ import shapely
 
 from mesh.arrays import Indices, Matrix
 from mesh.chart import Chart
-from mesh.errors import MeshError
+from mesh.errors import MeshError, warn
 from mesh.frame import RESOLUTION, Frame
 from mesh.generation import verified
 from mesh.geodesy import normalised, to_degrees
@@ -26,7 +26,7 @@ from mesh.topology import border, facets
 from mesh.zones import Zones, reaching, warn_of_loose_lines, warn_of_strays
 
 _WIDEST_HULL = np.radians(80)
-_SMALLEST_EXTENT = 1e-7
+_SMALLEST_EXTENT = 1e-6
 
 
 def generate(given: SphereGeography, max_edge: Any, offset: Any, cutoff: Any, min_angle: float) -> MeshSphere:
@@ -42,6 +42,11 @@ def generate(given: SphereGeography, max_edge: Any, offset: Any, cutoff: Any, mi
 
     frame, has_boundary = Frame(np.zeros(2), chart.unit), given.region is not None
     sizes = choose_sizes(frame, max_edge, offset, cutoff, probes, has_boundary=has_boundary, details_an_edge=50)
+    if sizes.inner_edge > 2.5:
+        warn(
+            f"`max_edge` is {sizes.inner_edge * chart.unit:.4g}, but the region spans only {chart.unit:.4g} radians. "
+            "If it is in degrees, convert it with numpy.radians."
+        )
     longest = LONGEST_ARC / chart.unit
     sizes = replace(sizes, inner_edge=min(sizes.inner_edge, longest), outer_edge=min(sizes.outer_edge, longest))
     sizes = replace(sizes, detail=min(sizes.detail, longest / 3))
@@ -63,7 +68,7 @@ def generate(given: SphereGeography, max_edge: Any, offset: Any, cutoff: Any, mi
         sites,
         sizes,
         min_angle,
-        Grading(zones, sizes, chart.places, chart.scale),
+        Grading(zones, sizes, chart.places, chart.scale, np.inf if is_closed else 3),
         filler=partial(fill_sphere, chart),
         longest_sides=partial(longest_sides, chart, sizes.detail, convex),
     )
@@ -80,7 +85,9 @@ def _region(chart: Chart, clearance: float, given: SphereGeography) -> shapely.G
     if given.region is None and len(given.marks) < 3:
         raise MeshError(f"A regional mesh needs a `boundary` or at least 3 `points`, but there are {len(given.marks)}.")
     if chart.unit < _SMALLEST_EXTENT:
-        raise MeshError("All the coordinates are at one place, within a metre on the Earth. Give a wider `boundary`.")
+        raise MeshError(
+            "All the coordinates are at one place, within a few metres on the Earth. Give a wider `boundary`."
+        )
     if given.region is not None:
         return chart.project_region(given.region) if clearance > 1e-3 else None
     # Seen from the centre of the sphere, great circles are straight, so this is the hull on the sphere.
@@ -100,7 +107,8 @@ def _require_affordable(chart: Chart, region: shapely.Geometry | None, sizes: Si
     area = region.area * np.mean(chart.scale(probes_in(region)) ** -2.0)
     # No zone is wider than a disc with the area of the sphere.
     margin, width = (min(length, np.sqrt(sphere / np.pi)) for length in (sizes.margin, sizes.outer_width))
-    require_affordable(replace(sizes, margin=margin, outer_width=width), area, min(region.convex_hull.length, 4))
+    perimeter = min(region.convex_hull.length, 4)
+    require_affordable(replace(sizes, margin=margin, outer_width=width), area, perimeter, widest=np.inf)
 
 
 def _lay_out(

@@ -76,13 +76,18 @@ def mesh_sphere(
     for name, lengths, most in [("max_edge", max_edge, np.pi), ("cutoff", cutoff, np.pi), ("offset", offset, 4)]:
         if any(isinstance(item, Real) and most < float(item) < np.inf for item in np.ravel(np.array(lengths, object))):
             raise MeshError(f"`{name}` is {lengths!r}, which is more than half way round the sphere. {_RADIANS}")
-    if points is None and boundary is None and lines is None and isinstance(max_edge, Real | None):
-        return _even_globe(np.pi / 30 if max_edge is None else as_length(max_edge, "max_edge"))
+    try:
+        if points is None and boundary is None and lines is None and isinstance(max_edge, Real | None):
+            return _even_globe(np.pi / 30 if max_edge is None else as_length(max_edge, "max_edge"))
 
-    from mesh.sphere_generation import generate
-    from mesh.sphere_reading import read_sphere_geography
+        from mesh.sphere_generation import generate
+        from mesh.sphere_reading import read_sphere_geography
 
-    return generate(read_sphere_geography(points, boundary, lines, crs), max_edge, offset, cutoff, angle)
+        return generate(read_sphere_geography(points, boundary, lines, crs), max_edge, offset, cutoff, angle)
+    except MeshError as error:
+        # The checks are those of the plane, but here lengths don't share the coordinates' unit.
+        error.args = (str(error).replace("the units of the coordinates", "radians"),)
+        raise
 
 
 def _even_globe(edge: float) -> MeshSphere:

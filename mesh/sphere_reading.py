@@ -12,7 +12,8 @@ from mesh.crs import LONGITUDE_LATITUDE, as_wkt, crs_of, read_sites
 from mesh.geodesy import to_unit_vectors
 from mesh.reading import as_areas, as_lines, united
 from mesh.shapes import polygons_in, segments_of, simple_parts
-from mesh.spherical_shapes import along_great_circles, on_the_map, read_degrees
+from mesh.spherical_shapes import STEP, along_great_circles, on_the_map, read_degrees
+from mesh.winding import rings_as_lines
 
 
 @dataclass(frozen=True)
@@ -43,27 +44,27 @@ def read_sphere_geography(points: Any, boundary: Any, lines: Any, crs: Any) -> S
     plain, region, outline, paths = as_wkt(crs), None, np.empty((0, 2)), None
     sites = read_sites([] if points is None else points, crs_of(points) or plain, LONGITUDE_LATITUDE)
     if boundary is not None:
-        region = _mapped(as_areas(read_degrees(boundary, "boundary", crs_of(boundary) or plain, ring=True)), "boundary")
+        shapes = as_areas(read_degrees(boundary, "boundary", crs_of(boundary) or plain, ring=True))
+        region = united(on_the_map(shapes, "boundary"))
         outline = shapely.get_coordinates(outlines_of(region))
     if lines is not None:
         parts = simple_parts(read_degrees(lines, "lines", crs_of(lines) or plain, ring=False))[0]
         areas, others = polygons_in(parts), parts[shapely.get_dimensions(parts) < 2]
-        found = [_coast(_mapped(areas[[row]], "lines")) for row in range(len(areas))]
+        found = _coasts(on_the_map(areas, "lines")) if len(areas) else []
         if len(others) or not len(areas):
             found += [
-                [along_great_circles(shapely.get_coordinates(line), "lines", short=True) for line in as_lines(others)]
+                along_great_circles(shapely.get_coordinates(line), "lines", short=True) for line in as_lines(others)
             ]
-        paths = [to_unit_vectors(path) for some in found for path in some] or None
+        paths = [to_unit_vectors(path) for path in found] or None
     return SphereGeography(to_unit_vectors(sites), region, to_unit_vectors(outline), paths)
 
 
-def _mapped(polygons: Any, name: str) -> shapely.Geometry:
-    return united(on_the_map(polygons, name))
-
-
-def _coast(region: shapely.Geometry) -> list[Matrix]:
-    """A region's outline, without the cuts along the date line and the poles that only the map needs."""
-    sides = segments_of(outlines_of(region))[0]
+def _coasts(polygons: Any) -> list[Matrix]:
+    """Their outlines, without the cuts along the date line and the poles that only the map needs."""
+    region, rings = shapely.union_all(polygons), shapely.union_all(rings_as_lines(polygons))
+    if region.is_empty:
+        return []
+    sides = segments_of(shapely.get_parts(rings.segmentize(min(STEP, rings.length / 2000))))[0]
     middles = sides.mean(axis=1)
     is_seam = (np.abs(middles[:, 0]) == 180) & shapely.intersects_xy(region, -middles[:, 0], middles[:, 1])
     coast = shapely.line_merge(shapely.multilinestrings(sides[~is_seam & (np.abs(middles[:, 1]) < 90)]))

@@ -11,6 +11,7 @@ from mesh.crs import LONGITUDE_LATITUDE, as_crs, transform
 from mesh.errors import MeshError
 from mesh.geodesy import normalised, to_degrees, to_unit_vectors
 from mesh.shapes import polygons_in, read_shapes, repaired, segments_of, simple_parts
+from mesh.winding import enclosed
 
 STEP = 0.25
 """Over this many degrees, a straight line of the map and a great circle part by under 3e-6 radians."""
@@ -76,7 +77,7 @@ def _enclosed(ring: Any, name: str, geodesic: bool) -> Polygon | MultiPolygon:
     region = repaired(np.array([Polygon(path)]), name)[0]
     turns = range(int((path[:, 0].min() + 180) // 360), int((path[:, 0].max() + 180) // 360) + 1)
     sheets = [shapely.transform(region, lambda points, turn=turn: points - [360 * turn, 0]) for turn in turns]
-    parts = polygons_in(shapely.intersection(shapely.make_valid(sheets), shapely.box(-180, -90, 180, 90)))
+    parts = polygons_in(shapely.intersection([enclosed(sheet) for sheet in sheets], shapely.box(-180, -90, 180, 90)))
     return shapely.union_all([Polygon(), *parts])
 
 

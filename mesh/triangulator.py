@@ -4,18 +4,21 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
+from math import dist
 from typing import Any, TypeAlias
 
 import numpy as np
 from meshpy import triangle
 
-from mesh.arrays import Indices, Matrix, Vector
+from mesh.arrays import Indices, Matrix
 from mesh.errors import MeshError
+from mesh.grading import Grading
 from mesh.sizes import VERTEX_LIMIT
 
 Corner: TypeAlias = tuple[float, float]
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 40
+_FEW = 1e-4
 _one_at_a_time = threading.Lock()  # Triangle and meshpy keep their state in globals.
 
 
@@ -27,7 +30,50 @@ def triangulate(
     needs_splitting: Callable[[Corner, Corner, Corner], bool],
 ) -> tuple[Matrix, Indices]:
     """Delaunay refinement of what the segments enclose. The given vertices keep their numbers."""
-    plan = _plan(vertices, segments, holes)
+    return _run_with_test("", _plan(vertices, segments, holes), min_angle, needs_splitting)
+
+
+def triangulate_in_rounds(
+    vertices: Matrix,
+    segments: Indices,
+    holes: Matrix,
+    min_angle: float,
+    grading: Grading,
+) -> tuple[Matrix, Indices]:
+    """Refine until no triangle is too large. That test is costly unless vectorised, so few take it one by one."""
+    largest_areas = grading.largest_areas
+    # The rounds ignore angles. Each that did not would cut a sharp corner finer than the last, without end.
+    result = _run("D", _plan(vertices, segments, holes), 0)
+    for _ in range(_MOST_ROUNDS):
+        vertices, triangles = _arrays(result)
+        areas = largest_areas(vertices[triangles])
+        if (areas > 0).mean() < _FEW:
+            break
+        result.element_volumes.setup()
+        volumes = result.element_volumes
+        for row, area in enumerate(areas.tolist()):
+            volumes[row] = area
+        result = _run("raD", result, 0)
+    result = _run("r", result, min_angle)
+    vertices, triangles = _arrays(result)
+    is_fine = largest_areas(vertices[triangles]) < 0
+    if is_fine.all():
+        return vertices, triangles
+    names = (vertices[:, 0] + np.pi * vertices[:, 1])[triangles[is_fine]]
+    passed = set(map(tuple, np.sort(names, axis=1).tolist()))
+
+    def needs_splitting(*corners: Corner) -> bool:
+        if max(dist(corners[k - 1], corners[k]) for k in range(3)) < 0.99 * grading.least:
+            return False
+        name = tuple(sorted(x + np.pi * y for x, y in corners))
+        return name not in passed and bool(largest_areas(np.array([corners]))[0] > 0)
+
+    return _run_with_test("r", result, min_angle, needs_splitting)
+
+
+def _run_with_test(
+    switches: str, plan: Any, min_angle: float, needs_splitting: Callable[[Corner, Corner, Corner], bool]
+) -> tuple[Matrix, Indices]:
     failures: list[BaseException] = []
 
     # meshpy aborts the interpreter if its callback raises. So the callback keeps its errors for later, and
@@ -42,37 +88,12 @@ def triangulate(
 
     with ThreadPoolExecutor(1) as pool:
         try:
-            result = pool.submit(_run, "u", plan, min_angle, callback).result()
+            result = pool.submit(_run, f"{switches}u", plan, min_angle, callback).result()
         except BaseException as error:
             failures.append(error)
     if failures:
         raise failures[0]
     return _arrays(result)
-
-
-def triangulate_in_rounds(
-    vertices: Matrix,
-    segments: Indices,
-    holes: Matrix,
-    min_angle: float,
-    largest_areas: Callable[[np.ndarray], Vector],
-) -> tuple[Matrix, Indices]:
-    """Refine until ``largest_areas``, given the corners of all triangles, is -1 for each.
-
-    Unlike a callback for each triangle, this suits a test that is costly unless it is vectorised.
-    """
-    result = _run("", _plan(vertices, segments, holes), min_angle)
-    for _ in range(_MOST_ROUNDS):
-        vertices, triangles = _arrays(result)
-        areas = largest_areas(vertices[triangles])
-        if (areas < 0).all():
-            return vertices, triangles
-        result.element_volumes.setup()
-        volumes = result.element_volumes
-        for row, area in enumerate(areas.tolist()):
-            volumes[row] = area
-        result = _run("ra", result, min_angle)
-    raise MeshError("Refinement does not end. Check that `max_edge` always gives the same length at the same place.")
 
 
 def _plan(vertices: Matrix, segments: Indices, holes: Matrix) -> Any:

@@ -27,17 +27,18 @@ class Zones:
     """Whether the inner zone is the given region, changed by nothing but rounding."""
 
 
-def lay_out(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes: Sizes) -> Zones:
+def lay_out(
+    frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes: Sizes, *, may_be_verbatim: bool
+) -> Zones:
     """The zones that cover a region and some points, both given in the data's coordinates."""
     inner = shapely.transform(region, frame.standard)
     strays = _strays(frame, region, points, sizes) if sizes.outer_width == 0 else points[:0]
-    is_verbatim = (
-        sizes.margin == 0 and len(strays) == 0 and is_clear(inner, sizes.detail) and not _loses_a_corner(frame, region)
-    )
+    is_verbatim = may_be_verbatim and sizes.margin == 0 and len(strays) == 0
+    is_verbatim = is_verbatim and is_clear(inner, sizes.detail) and not _loses_a_corner(frame, region)
     if is_verbatim:
         inner = shapely.remove_repeated_points(inner).normalize()
     else:
-        inner = cover(inner.normalize(), sizes.margin, sizes.detail)
+        inner = cover(inner.normalize(), sizes.margin, affordable_detail(inner, sizes))
     if len(strays):
         inner = reaching(inner, frame.distinct(strays), sizes)
     if sizes.outer_width == 0:
@@ -45,6 +46,13 @@ def lay_out(frame: Frame, region: Polygon | MultiPolygon, points: Matrix, sizes:
 
     hull = convex_hull(np.vstack([shapely.get_coordinates(inner), frame.distinct(points)]))
     return Zones(inner, cover(hull, sizes.outer_width, min(sizes.outer_width, sizes.outer_edge) / 2), is_verbatim)
+
+
+def affordable_detail(region: shapely.Geometry, sizes: Sizes) -> float:
+    """The finest detail to keep. Less is kept of a coast that would need more vertices than all the rest."""
+    corners = shapely.get_num_coordinates(region.simplify(sizes.detail / 4, preserve_topology=False))
+    is_ragged = corners > max(1000, region.area / sizes.inner_edge**2)
+    return max(sizes.detail, sizes.line_gap) if is_ragged and sizes.may_coarsen else sizes.detail
 
 
 def _loses_a_corner(frame: Frame, region: Polygon | MultiPolygon) -> bool:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.io import mmread
 
-from mesh import Mesh2D, mesh_1d, mesh_2d, nonconvex_hull
+from mesh import Mesh2D, MeshSphere, mesh_1d, mesh_2d, nonconvex_hull
 
 KNOTS = [0, 1, 2.5, 3, 5, 7]
 MATRICES = {"c0": "lumped_mass", "c1": "mass", "g1": "stiffness", "g2": "second_order"}
@@ -62,6 +62,12 @@ def test_plane(reference, name):
     plane = Mesh2D(vertices, triangles)
     matrix = plane.basis(points) if name == "basis" else getattr(plane.fem(), MATRICES[name])
     assert_matches(matrix, reference / f"fem/plane_{name}.mtx")
+
+
+@pytest.mark.parametrize("name", MATRICES)
+def test_sphere(reference, name):
+    sphere = MeshSphere(*(pd.read_csv(reference / f"fem/sphere_{part}.csv") for part in ("vertices", "triangles")))
+    assert_matches(getattr(sphere.fem(), MATRICES[name]), reference / f"fem/sphere_{name}.mtx")
 
 
 def test_parana_mesh_is_of_the_reference_size_and_covers_the_map(reference):
