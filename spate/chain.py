@@ -11,7 +11,7 @@ import numpy as np
 
 from spate.errors import Floats
 from spate.mixture import Mixture, fit_mixture
-from spate.parameters import RHO1
+from spate.parameters import RHO1, TAU2
 from spate.space import POWER
 from spate.target import Conditional, Target
 from spate.tuning import Tuning
@@ -136,8 +136,26 @@ class Chain:
         values, beta = self.space.values(state.position), state.position[self.space.size :]
         afresh = len(target.gaps) and state.done % self.tuning.refresh == 0
         chosen = target.without_gaps(values[POWER], state.hidden) if afresh else self.posterior.filter(values[POWER])
-        state.hidden = target.redraw(values, beta, chosen, state.rng)
+        field = target.draw_field(values, beta, chosen, state.rng)
+        if len(target.gaps) and TAU2 in self.space.free:
+            errors = target.gaussian(values[POWER], state.hidden[: len(target.censored)]) - field
+            self._move_nugget(errors[~np.isnan(errors)], values, beta)
+        state.hidden = target.draw_hidden(field, self.space.values(state.position)[TAU2], state.rng)
         self._condition()
+
+    def _move_nugget(self, errors: Floats, values: list[float], beta: Floats) -> None:
+        """Given the field, and without the gaps, whose made-up noise would hold the nugget where it is."""
+        state, at, squares = self.state, self.space.free.index(TAU2), float(errors @ errors)
+
+        def height(log: float) -> float:
+            prior = self.target.priors([*values[:TAU2], math.exp(log), *values[TAU2 + 1 :]], beta)
+            return prior + (1 - len(errors) / 2) * log - squares * math.exp(-log) / 2
+
+        state.position, here = state.position.copy(), height(state.position[at])
+        for step in 3 / math.sqrt(len(errors)) * state.rng.standard_normal(4):
+            there = height(state.position[at] + step)
+            if there - here > -state.rng.standard_exponential():
+                state.position[at], here = state.position[at] + step, there
 
     def _draw_coefficients(self) -> None:
         """From their normal law with the field integrated out, which mixes however much the two trade off."""

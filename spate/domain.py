@@ -44,8 +44,7 @@ def find_names(available: Sequence[Any], dims: Sequence[str] | None, dated: Sequ
 
 def length_unit(sources: Sequence[Any], names: Sequence[Any], lonlat: Any) -> str:
     """The unit that the coordinates state. The model measures along both in one."""
-    held = [source for source in sources if isinstance(source, xr.DataArray | xr.Dataset)]
-    stated = {str(source[n].attrs.get("units", "")) for source in held for n in names if n in source.coords} - {""}
+    stated = {str(source[n].attrs.get("units", "")) for source in sources for n in names if n in source.coords} - {""}
     units = {"degrees" if unit.lower().startswith("deg") else _SPELLINGS.get(unit.lower(), unit) for unit in stated}
     if len(units) > 1:
         raise InputError(f"The coordinates are in different units, {listing(sorted(stated))}. Convert them to one.")

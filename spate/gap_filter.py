@@ -32,7 +32,7 @@ class GapFilter:
     def __init__(self, dynamics: Dynamics, values: Floats, design: Floats, design_waves: Floats) -> None:
         missing = np.isnan(values)
         self.dynamics, self.basis, self.design = dynamics, dynamics.basis, design
-        self.seen: Mask = ~missing.all(axis=1)
+        self.seen = np.asarray(~missing.all(axis=1))
         self.gaps: Mask = missing & self.seen[:, None]
         self.values = np.where(missing, 0, values).astype(np.float64, copy=False)
         self.full = GridFilter(dynamics, self.values, self.seen, design, design_waves)

@@ -38,7 +38,7 @@ class Predictor:
         places: Any = None,
         covariates: Any = None,
         kind: str = "observation",
-        draws: int = 500,
+        draws: int = 1000,
         seed: Seed = None,
     ) -> xr.DataArray:
         """Joint draws at any times from the first of the data on, and at any places.
@@ -125,7 +125,7 @@ def _where(problem: Problem, places: Any, labels: pd.Index) -> tuple[xr.DataArra
         points, dim, coords = problem.points, problem.stations.dims[0], dict(problem.stations.coords)
     else:
         points, dim = as_points("places", places, (y, x)), "station"
-        coords = {x: (dim, points[:, 0]), y: (dim, points[:, 1])}
+        coords = {name: (dim, axis, problem.place_attrs[name]) for name, axis in zip((x, y), points.T, strict=True)}
         if isinstance(places, pd.DataFrame) and not isinstance(places.index, pd.RangeIndex | pd.MultiIndex):
             coords[dim] = (dim, places.index.to_numpy())
     blank, attrs = np.broadcast_to(0.0, (len(labels), len(points))), {"units": problem.units} if problem.units else {}

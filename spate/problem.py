@@ -55,7 +55,12 @@ class Problem:
         reading = read(data, covariates, options)
         self.names, self.labelled, self.name = reading.names, reading.labelled, reading.array.name
         self.units, self.on_grid = reading.array.attrs.get("units"), reading.axes is not None
-        self.length_unit = length_unit([reading.array, options.get("grid")], self.names[1:], options.get("lonlat"))
+        sources = [part for part in (reading.array, options.get("grid")) if isinstance(part, xr.DataArray | xr.Dataset)]
+        self.length_unit = length_unit(sources, self.names[1:], options.get("lonlat"))
+        self.place_attrs = {
+            name: {key: value for part in sources if name in part.coords for key, value in part[name].attrs.items()}
+            for name in self.names[1:]
+        }
         self.clock = Clock(reading.times, options.get("time_step"))
         values = as_floats("The data", reading.array.to_numpy(), keep_single=True)
         if np.isinf(values).any():
@@ -256,7 +261,11 @@ class Problem:
 
     def cube(self, fields: Floats, times: Any) -> xr.DataArray:
         """Fields ([draw,] time, y, x) with the user's labels."""
-        coords = dict(zip(self.names, [times.rename(self.names[0]), *self.domain.axes], strict=True))
+        time, *places = self.names
+        coords = {time: times.rename(time)}
+        coords |= {
+            name: (name, axis, self.place_attrs[name]) for name, axis in zip(places, self.domain.axes, strict=True)
+        }
         attrs = {} if self.units is None else {"units": self.units}
         return xr.DataArray(
             fields, dims=["draw", *self.names][-fields.ndim :], coords=coords, name=self.name, attrs=attrs

@@ -11,7 +11,6 @@ from scipy import special
 
 from spate.errors import Floats, InputError, first_places
 from spate.grid_filter import Filter
-from spate.parameters import TAU2
 from spate.priors import Priors
 from spate.problem import Problem
 from spate.space import POWER, Space
@@ -56,13 +55,15 @@ class Target:
     def filter(self, power: float, hidden: Floats) -> Filter:
         return self._plain or self.problem.filter(self.gaussian(power, hidden))
 
-    def redraw(self, values: list[float], beta: Floats, chosen: Filter, rng: np.random.Generator) -> Floats:
-        """Draw the field from a filter, and then the hidden values given the field."""
-        problem, sd, n = self.problem, math.sqrt(values[TAU2]), len(self.censored)
-        field = problem.at_sites(chosen.states(np.array(values[:9]), beta, rng))
+    def draw_field(self, values: list[float], beta: Floats, chosen: Filter, rng: np.random.Generator) -> Floats:
+        """The field at the sites, with the covariates' term."""
+        field = self.problem.at_sites(chosen.states(np.array(values[:9]), beta, rng))
         if len(beta):
-            field += np.tensordot(beta, problem.design, 1)
-        hidden = field.ravel()[self.hidden]
+            field += np.tensordot(beta, self.problem.design, 1)
+        return field
+
+    def draw_hidden(self, field: Floats, tau2: float, rng: np.random.Generator) -> Floats:
+        hidden, sd, n = field.ravel()[self.hidden], math.sqrt(tau2), len(self.censored)
         # The inverse of the CDF, on a log scale that holds far into the tail.
         below = special.ndtri_exp(special.log_ndtr(-hidden[:n] / sd) - rng.standard_exponential(n))
         hidden += sd * np.r_[below, rng.standard_normal(len(self.gaps))]

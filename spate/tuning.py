@@ -64,7 +64,7 @@ def tune(target: Target, start: dict[str, float], rng: np.random.Generator) -> T
         values, beta = space.values(position), position[space.size :]
         for _ in range(10 if len(target.censored) else min(len(target.gaps), 1)):
             chosen = target.without_gaps(values[POWER], hidden)
-            hidden = target.redraw(values, beta, chosen, rng)
+            hidden = target.draw_hidden(target.draw_field(values, beta, chosen, rng), values[TAU2], rng)
         height = Conditional(target, hidden)
         if height(position) == -math.inf:
             raise InputError(
