@@ -100,7 +100,7 @@ class JointChecks(Checks):
                 findings += approximation_findings(whole)
         if not self._joint.model.is_linear:
             checked.append("the linearisation")
-            findings += self._linearisation_findings()
+            findings += [each for each in self._linearisation_findings() if each.message not in self.warnings]
         for name, member in self._joint.members.items():
             if member.reading.events is None and (likelihood := member.reading.likelihood).weights is None:
                 checked.append("the calibration of predictions")

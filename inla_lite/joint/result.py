@@ -1,5 +1,6 @@
 """The result of a fit of a list of likelihoods."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -14,10 +15,8 @@ from inla_lite.joint.build import Joint, Member
 from inla_lite.joint.checks import JointChecks
 from inla_lite.joint.review import (
     DRAWS,
-    NOTABLE,
-    SEVERE,
     joint_specification,
-    linearisation_message,
+    linearisation_findings,
     review_joint,
     review_new_rows,
 )
@@ -38,6 +37,7 @@ from inla_lite.results.fit import Fit
 from inla_lite.results.geography import with_coordinates
 from inla_lite.results.marginal import Marginal
 from inla_lite.results.mixture import LatentMixture
+from inla_lite.results.observers import IndependentRows, Observer
 from inla_lite.results.posterior import Posterior
 from inla_lite.results.review import median_hyperparameters, review_rows
 from inla_lite.results.summary import summarise
@@ -92,8 +92,7 @@ class JointFit(JointChecks, Fit):
             self.likelihoods[name] = view
         rows = {name: view._own_rows for name, view in self.likelihoods.items()}
         self.warnings = (*joint.warnings, *solution.warnings, *review_joint(joint, whole, rows, self._medians))
-        if not joint.model.is_linear and not (share := self._drawn_errors(DRAWS, 0).share.mean()) < SEVERE:
-            self.warnings = (*self.warnings, linearisation_message(share))
+        self.warnings += tuple(each.message for each in self._linearisation_findings() if each.is_serious)
         for view in self.likelihoods.values():
             view.warnings = self.warnings
 
@@ -234,11 +233,22 @@ class JointFit(JointChecks, Fit):
             tables["Linearisation error"] = self.linearisation_error()
         return summarise(self.specification, tables, self.log_marginal_likelihood, self.warnings)
 
-    def plot(self, figure: Any = None) -> "Figure":
-        """Draw each effect, the coefficients and the hyperparameters, in the given figure or a new one."""
+    def plot(self, figure: Any = None, *, ax: Any = None) -> "Figure":
+        """Draw each effect, the coefficients and the hyperparameters, in the given figure or axes, or a new figure."""
         from inla_lite.results.plotting import plot_fit
 
-        return plot_fit(self._whole.problem, self.effects, self.fixed, self._cloud, figure)
+        return plot_fit(self._whole.problem, self.effects, self.fixed, self._cloud, figure, ax)
+
+    def _observers(self) -> dict[str, Observer]:
+        """A point pattern has no rows to leave out."""
+        members = self._joint.members.values() if self._member is None else [self._member]
+        names = [member.statement.name for member in members if member.reading.events is None]
+        return {name: IndependentRows(self.likelihoods[name]._own_rows) for name in names}
+
+    def _reported(self, coefficients: Mapping[str, Vector]) -> Mapping[str, Vector]:
+        bent = self._joint.transforms
+        plain = {name: draws for name, draws in coefficients.items() if name not in bent}
+        return plain | {name: quantile_transform(coefficients[latent], law) for latent, (name, law) in bent.items()}
 
     @property
     def _places(self) -> list[Places]:
@@ -251,10 +261,9 @@ class JointFit(JointChecks, Fit):
         return self._errors[n, seed]
 
     def _linearisation_findings(self) -> list[Finding]:
-        """The fit has warned already of an error that is severe."""
-        if not NOTABLE < (share := self._drawn_errors(DRAWS, 0).share.mean()) < SEVERE:
+        if self._joint.model.is_linear:
             return []
-        return [Finding("approximation", False, linearisation_message(share))]
+        return linearisation_findings(self._joint, self._at_point, self._drawn_errors(DRAWS, 0).shares)
 
     def _at(self, new: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
         if self._member is not None or new is not None:

@@ -12,6 +12,8 @@ from inla_lite.joint.predictor import JointPredictor
 from inla_lite.joint.scalar import describe_distribution
 from inla_lite.joint.solving import Solution
 from inla_lite.joint.views import Viewed
+from inla_lite.nonlinear.model import Linearisation
+from inla_lite.results.checks.findings import Finding
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.review import review, review_effects
 from inla_lite.results.summary import specification
@@ -20,7 +22,7 @@ from mesh.arrays import Vector
 DRAWS = 40
 NOTABLE, SEVERE = 0.25, 1.0
 """The mean squared error of the linearised predictor, as a share of its posterior variance."""
-_INFORMATIVE = 0.25
+_INFORMATIVE, _LARGE_EXCESS = 0.25, 0.5
 
 
 def joint_specification(joint: Joint, whole: LatentMixture, solution: Solution) -> dict[str, str]:
@@ -76,13 +78,34 @@ def _vague_intensity(mixture: LatentMixture, member: Member) -> list[str]:
     ]
 
 
-def linearisation_message(share: float) -> str:
-    size = f"about {share**0.5:.2g} of its posterior sds" if np.isfinite(share) else "undefined values"
-    return (
-        f"The predictor is far from linear over the posterior: its linearisation errs by {size}. Intervals and joint "
-        "draws may be wrong. See fit.linearisation_error(). Give firmer priors, write the predictor so that it is "
-        "more nearly linear in its unknowns, as by taking logarithms, or use Copy for a scaled effect."
-    )
+def linearisation_findings(joint: Joint, at: Linearisation, shares: Vector) -> list[Finding]:
+    """An aggregation errs by what varies unseen within regions. However closely the data fix the regions' values,
+    that harms the fit only if it is large."""
+    found = []
+    for (name, member), share, excess in zip(joint.members.items(), shares, at.excess, strict=True):
+        prefix, reading = "" if member.statement.is_alone else f"Likelihood {name!r}: ", member.reading
+        size = f"about {share**0.5:.2g} of its posterior sds" if np.isfinite(share) else "undefined values"
+        if np.median(np.abs(excess[reading.observed])) > _LARGE_EXCESS:
+            message = (
+                "The predictor varies so much within regions, unseen by the data, that its linearised average is "
+                "poor. The level and the sigmas may be biased. Use smaller regions, add data at points, or give the "
+                "field firmer priors."
+            )
+            found.append(Finding("approximation", True, prefix + message))
+        elif share > NOTABLE and reading.regions and not reading.form.expressions:
+            message = (
+                f"The regions' predictor is linearised with an error of {size}. So a region's total varies more in "
+                "the draws of an expression than it should. Take the regions' own values from .fitted."
+            )
+            found.append(Finding("approximation", False, prefix + message))
+        elif share > NOTABLE:
+            message = (
+                f"The predictor is far from linear over the posterior: its linearisation errs by {size}. Intervals "
+                "and joint draws may be wrong. See fit.linearisation_error(). Give firmer priors, write the predictor "
+                "so that it is more nearly linear in its unknowns, or use Copy for a scaled effect."
+            )
+            found.append(Finding("approximation", bool(share > SEVERE), prefix + message))
+    return found
 
 
 def review_new_rows(mixture: Viewed, table: pd.DataFrame) -> list[str]:

@@ -6,7 +6,7 @@ stiffness)``. The scale is then a hyperparameter like any other, and the design 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ class Copy(Effect):
         default, guess = Normal(0, 2 * scale.unit), 0.3 * scale.unit
         parameter = Hyperparameter.of(self._scale, scale, default=default, guess=guess, r_inla=(_R_INLA, scale))
         spring = _Spring(len(source.mapper.nodes), (_SLACK * typical) ** -2)
-        own = Hyperparameter(**{**vars(parameter), "other_starts": (-1.0,)})
+        own = replace(parameter, other_starts=(-1.0,))
         return Copied(f"a scaled copy of {self.source}", (own,), spring, source.mapper, source=self.source)
 
 
@@ -108,10 +108,10 @@ class _Spring:
         return self.pattern.size * math.log(self.stiffness), np.zeros(1)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Copied(Component):
     precision: _Spring
-    source: str
+    source: str = field(kw_only=True)
 
     def following(self, source: Component) -> "Copied":
         """The copy of a source that has gained nodes."""

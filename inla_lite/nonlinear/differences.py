@@ -38,7 +38,7 @@ def differentiate(function: Callable[[State], Vector], state: State, role: str) 
         shifted = _Shifts(function, state, reader, value)
         own = shifted.by_rows() if reader.is_by_row else None
         own = shifted.by_nodes(role) if own is None else own
-        flat += [] if own.count_nonzero() else [reader]
+        flat += [] if own.count_nonzero() or not reader.design.nnz else [reader]
         jacobian = jacobian + own
     return Derivative(value, sparse.csr_array(jacobian), flat)
 

@@ -1,11 +1,12 @@
 """How far the linearised posterior is from the true one, at the mode of the hyperparameters."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from inla_lite.linalg import Pattern
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.nonlinear.model import Linearisation, NonlinearModel
 from inla_lite.results.mixture import LatentMixture
@@ -17,43 +18,62 @@ _BATCH_VALUES = 2**21
 
 
 class Errors(NamedTuple):
-    """In each of some draws from the linearised posterior."""
+    """In each of some draws."""
 
     squared: Vector
     relative: Vector
     log_ratio: Vector
     """Of the true likelihood to the linearised."""
-    share: Vector
-    """The squared error over the variance, with each row counted by the information in it."""
+    log_weight: Vector
+    """Of the linearised posterior to its Gaussian approximation, from which the draws come."""
+    shares: Vector
+    """One a likelihood: the mean squared error over the variance, with each row counted by the information in it."""
 
     @classmethod
+    @np.errstate(all="ignore")
     def draw(
         cls, model: NonlinearModel, at: Linearisation, mixture: LatentMixture, n: int, seed: int | None
     ) -> "Errors":
-        rng, k = np.random.default_rng(seed), mixture.mode
-        gaussian, theta = mixture.gaussian(k), model.hyper.split(mixture.theta[k])[FAMILY]
-        variance, found = mixture._marginals[k].predictor_variance, []
+        rng, k, latent = np.random.default_rng(seed), mixture.mode, at.model.latent
+        gaussian, theta = mixture.gaussian(k), model.hyper.split(mixture.theta[k])
+        variance, prior = mixture._marginals[k].predictor_variance, latent.precision(theta)
         precision = np.divide(1, variance, out=np.zeros(len(variance)), where=variance > 1e-12 * np.median(variance))
-        information = np.abs(model.likelihood.expand(at.predictor(mixture._modes[k]), theta).second)
-        information /= max(information @ variance, 1.0)
-        width = max(_BATCH_VALUES // len(at.point), 1)
-        with np.errstate(all="ignore"):
-            for start in range(0, n, width):
-                for point in gaussian.sample(min(width, n - start), rng).T:
-                    true, linear = model.predictor(point), at.predictor(point)
-                    heights = [model.likelihood.expand(each, theta).value.sum() for each in (true, linear)]
-                    squares = (true - linear) ** 2
-                    found.append([squares.sum(), precision @ squares, heights[0] - heights[1], information @ squares])
-        values = np.transpose(found)
-        return cls(*np.where(np.isnan(values), np.array([[1], [1], [-1], [1]]) * np.inf, values))
+        found, by_row, width = [], np.zeros(len(variance)), max(_BATCH_VALUES // latent.size, 1)
+        for start in range(0, n, width):
+            for point in gaussian.sample(min(width, n - start), rng).T:
+                both = model.predictor(point), at.predictor(point)
+                true, linear = (model.likelihood.expand(each, theta[FAMILY]).value.sum() for each in both)
+                squares = np.nan_to_num(np.subtract(*both) ** 2, nan=np.inf, posinf=np.inf)
+                gap = _square(latent.pattern, gaussian.values, point - gaussian.mean)
+                gap -= _square(latent.pattern, prior, point - latent.mean)
+                found.append([squares.sum(), precision @ squares, true - linear, linear + gap / 2])
+                by_row += squares / n
+        information = np.abs(model.likelihood.expand(at.predictor(mixture._modes[k]), theta[FAMILY]).second)
+        starts = np.cumsum([0, *(block.observed.sum() for block in model.blocks)])[:-1]
+        error, usual = (np.add.reduceat(information * each, starts) for each in (by_row, variance))
+        squared, relative, log_ratio, log_weight = np.where(np.isnan(found), np.inf * np.array([1, 1, -1, -1]), found).T
+        shares = np.nan_to_num(error / np.maximum(usual, 1.0), nan=np.inf, posinf=np.inf)
+        return cls(squared, relative, log_ratio, log_weight, shares)
 
     @np.errstate(all="ignore")
     def table(self) -> pd.DataFrame:
-        """The true posterior is reached by importance sampling, which gives NaN where it is too far off."""
-        log_mean = special.logsumexp(self.log_ratio) - np.log(len(self.log_ratio))
-        log_ratio = self.log_ratio - log_mean
-        weights = np.exp(log_ratio) / len(log_ratio)
-        kept, is_reliable = weights > 0, 1 / (weights @ weights) >= _FEWEST_EFFECTIVE
-        linearised = [self.squared.mean(), self.relative.mean(), -log_ratio.mean()]
-        true = [weights[kept] @ each[kept] if is_reliable else np.nan for each in (*self[:2], log_ratio)]
-        return pd.DataFrame({"true": true, "linearised": linearised}, list(MEASURES)).clip(lower=0)
+        """Both posteriors are reached by importance sampling. Where that fails for the linearised one, as it does in
+        many dimensions, the Gaussian stands for it. Where it fails for the true one, the result is NaN."""
+        base = self.log_weight if _is_reliable(self.log_weight) else np.zeros(len(self.log_weight))
+        log_ratio = self.log_ratio - special.logsumexp(base + self.log_ratio) + special.logsumexp(base)
+        columns = {}
+        for name, log_weights, sign in [("true", base + log_ratio, 1), ("linearised", base, -1)]:
+            weights = special.softmax(log_weights)
+            means = [
+                weights[weights > 0] @ each[weights > 0] for each in (self.squared, self.relative, sign * log_ratio)
+            ]
+            columns[name] = means if name == "linearised" or _is_reliable(log_weights) else [np.nan] * 3
+        return pd.DataFrame(columns, list(MEASURES)).clip(lower=0)
+
+
+def _is_reliable(log_weights: Vector) -> bool:
+    return bool(1 / np.sum(special.softmax(log_weights) ** 2) >= _FEWEST_EFFECTIVE)
+
+
+def _square(pattern: Pattern, values: Any, vector: Vector) -> float:
+    return float(vector @ pattern.multiply(values, vector))

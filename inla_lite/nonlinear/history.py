@@ -49,11 +49,11 @@ class Convergence:
     moved: tuple[str, ...]
     tolerance: float
 
-    def plot(self, figure: Any = None) -> "Figure":
-        """Draw the changes, the steps, and the path of each number, in the given figure or a new one."""
+    def plot(self, figure: Any = None, *, ax: Any = None) -> "Figure":
+        """Draw the changes, the steps, and the path of each number, in the given figure or axes, or a new figure."""
         from inla_lite.nonlinear.plotting import plot_convergence
 
-        return plot_convergence(self, figure)
+        return plot_convergence(self, figure, ax)
 
     def describe(self) -> str:
         passes = f"{len(self.history)} pass{'es' * (len(self.history) > 1)}"

@@ -12,14 +12,14 @@ from inla_lite.results.plotting import arrange
 _MOST_PATHS = 10
 
 
-def plot_convergence(convergence: Any, figure: Any) -> Any:
+def plot_convergence(convergence: Any, figure: Any, ax: Any) -> Any:
     history = convergence.history
     panels = [
         partial(_changes, history["change"], convergence.tolerance),
         partial(_path, "step of the line search", history["step"]),
     ]
     paths = [*convergence.hyper.items(), *list(convergence.fixed.items())[::-1]][:_MOST_PATHS]
-    return arrange(panels + [partial(_path, name, path) for name, path in paths], figure)
+    return arrange(panels + [partial(_path, name, path) for name, path in paths], figure, ax)
 
 
 def _changes(changes: pd.Series, tolerance: float, ax: Any) -> None:

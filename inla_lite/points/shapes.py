@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import spatial
 
 from inla_lite.columns import complete
 from inla_lite.effects.axes import coordinates
@@ -14,10 +15,13 @@ from inla_lite.joint.placing import place_on_shapes
 from inla_lite.mappers.covariates import Covariates
 from inla_lite.points.extents import Extent, read_factors
 from mesh import Mesh2D, MeshSphere
-from mesh.arrays import Mask, Matrix, Vector
+from mesh.arrays import Mask, Matrix, Vector, counting
+from mesh.geodesy import to_unit_vectors
 from mesh.shapes import read_shapes, repaired, segments_of, simple_parts
 from mesh.spherical_shapes import arcs_of, on_the_map
 
+_ARC = 1e-3
+"""In radians: the longest piece of a line on the sphere."""
 _NEAR_A_LINE = 1e-3
 """As a share of the window's extent. Positions along a transect are rarely recorded exactly on it."""
 
@@ -68,32 +72,33 @@ class Shapes(Extent):
     def outside(self, events: pd.DataFrame, reach: float) -> Mask:
         places, used = coordinates(events[list(self.names)]), self._weights > 0
         corners = shapely.get_coordinates(self.shapes)
-        slack = 1e-9 * np.ptp(corners, axis=0).max() + 1e-12 * np.abs(corners).max()
+        extent = float(np.ptp(corners, axis=0).max())
+        if self._is_spherical and not self.is_area:
+            ends, owners = self._segments
+            gaps = spatial.KDTree(ends[used[owners]].mean(axis=1)).query(to_unit_vectors(places))[0]
+            return gaps > _ARC + max(reach / (self._radius or 1.0), _NEAR_A_LINE * np.radians(extent))
         if self._is_spherical:
             places = np.column_stack([(places[:, 0] + 180) % 360 - 180, places[:, 1]])
-            reach = np.degrees(reach / (self._radius or 1.0)) / max(
-                np.cos(np.radians(np.abs(places[:, 1]).max())), 0.01
-            )
         if self.is_area:
-            shapes, bad = self.polygons[used], ~shapely.intersects_xy(shapely.union_all(self.polygons[used]), *places.T)
+            shapes, slack = self.polygons[used], 1e-9 * extent + 1e-12 * np.abs(corners).max()
+            bad = ~shapely.intersects_xy(shapely.union_all(shapes), *places.T)
         else:
-            ends, owners = self._segments
-            flat = _to_degrees(ends.reshape(-1, 3)).reshape(-1, 2, 2) if self._is_spherical else ends
-            # An arc across the date line is short, so one of its ends can stand for it.
-            across = self._is_spherical & (np.abs(flat[:, 0, 0] - flat[:, 1, 0]) > 180)
-            shapes = shapely.linestrings(np.where(across[:, None, None], flat[:, :1], flat))[used[owners]]
-            bad, slack = (
-                np.ones(len(places), dtype=bool),
-                max(1.001 * reach, _NEAR_A_LINE * np.ptp(corners, axis=0).max()),
-            )
+            shapes, slack = self.shapes[used], max(1.001 * reach, _NEAR_A_LINE * extent)
+            bad = np.ones(len(places), dtype=bool)
         rows = np.flatnonzero(bad)
         bad[rows[shapely.STRtree(shapes).query_nearest(shapely.points(places[rows]), slack)[0]]] = False
         return bad
 
     @cached_property
     def _segments(self) -> tuple[np.ndarray, Any]:
+        """Their ends, and their owners. On the sphere they are unit vectors, so near that a chord is as its arc."""
         if self._is_spherical:
-            return arcs_of(self.shapes, "window")
+            ends, owners = arcs_of(self.shapes, "window")
+            counts = np.ceil(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) / _ARC).astype(np.intp)
+            arc, step = counting(counts)
+            shares = ((step[:, None] + np.arange(2)) / counts[arc, None])[..., None]
+            pieces = ends[arc, :1] * (1 - shares) + ends[arc, 1:] * shares
+            return pieces / np.linalg.norm(pieces, axis=2, keepdims=True), owners[arc]
         parts, owners = simple_parts(self.shapes)
         ends, index = segments_of(parts)
         return ends, owners[index]

@@ -129,7 +129,8 @@ def _sweep(places: Matrix, edges: np.ndarray, smallest: float, step: float, weig
             dx, dy = edge[1, 0] - edge[0, 0], edge[1, 1] - edge[0, 1]
             length = math.hypot(dx, dy)
             signed, along = (x * dy - y * dx) / length, (x * dx + y * dy) / length
-            if (height := abs(signed)) < 1e-3 * smallest:
+            height = abs(signed)
+            if height < 1e-3 * smallest:
                 continue
             first, last = math.asinh(along / height), math.asinh((along + length) / height)
             count = int((last - first) / _PIECE) + 1
@@ -138,7 +139,7 @@ def _sweep(places: Matrix, edges: np.ndarray, smallest: float, step: float, weig
                 following = math.atan(math.sinh(first + (piece + 1) * width))
                 place = math.log(height * math.cosh(first + (piece + 0.5) * width) / smallest) / step
                 place = min(max(place, 0.0), weights.shape[1] - 1.000001)
-                below, swept = int(place), math.copysign(following - angle, signed)
+                below, swept = int(place), (following - angle) * signed / height
                 weights[i, below] += swept * (below + 1 - place)
                 weights[i, below + 1] += swept * (place - below)
                 angle = following
