@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from excursions.checks import check_alpha
+from excursions.displays import AtLocations
 from excursions.errors import issue_warnings
-from excursions.exporting import as_dataset
 from excursions.joint import refuse_count
 from excursions.methods import MethodName, approximate, method_of
 from excursions.samples import Samples
@@ -22,13 +22,12 @@ from mesh.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from xarray import Dataset
 
 _DRAWS = 150_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Band(Saveable):
+class Band(AtLocations, Saveable):
     """The result of `simultaneous_band`. Its arrays have one value for each location, on ``scale``.
 
     Attributes
@@ -74,16 +73,13 @@ class Band(Saveable):
 
         return plot_band(self, ax)
 
-    def to_xarray(self) -> "Dataset":
-        """The arrays as a data set, which is a grid if the locations are on a lattice."""
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {
             name: getattr(self, name)
             for name in ("mean", "lower", "upper", "pointwise_lower", "pointwise_upper", "error")
         }
         names = ("alpha", "tail_probability", "scale", "method", "n_samples")
-        return as_dataset(
-            arrays, self.coordinates, {"quantity": self._label} | {name: getattr(self, name) for name in names}
-        )
+        return arrays, {"quantity": self._label} | {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         return f"<Band: {percent(self.alpha)} simultaneous, for {self._label} at {self.mean.size:,} locations>"

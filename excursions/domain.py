@@ -11,6 +11,7 @@ from excursions.errors import InputError
 from excursions.lattice import lattice_triangles
 from excursions.locations import as_table, is_planar
 from mesh.arrays import Indices, Matrix
+from mesh.georeference import are_same_points, text_of
 
 _REMEDY = "Pass as geometry a Mesh2D whose vertices are the locations, or their x and y on a lattice."
 
@@ -24,6 +25,7 @@ class Domain:
     """Anticlockwise."""
     axes: tuple[str, str]
     """The names of the coordinates."""
+    crs: str | None = None
 
     @classmethod
     def of(cls, geometry: Any, coordinates: pd.DataFrame | None, size: int) -> "Domain":
@@ -45,12 +47,14 @@ class Domain:
         table = as_table(geometry.vertices if is_mesh else coordinates if geometry is None else geometry, size)
         if table.shape[1] != 2:
             raise InputError(f"With one coordinate there is no area: use .set for the locations. {_REMEDY}")
-        vertices, names = table.to_numpy(), table.columns
+        vertices, names, crs = table.to_numpy(), table.columns, text_of(coordinates if geometry is None else geometry)
         if geometry is not None and coordinates is not None and is_planar(coordinates):
             refuse_shuffled(vertices, coordinates.to_numpy(dtype=np.float64))
             names = coordinates.columns if is_mesh else names
+            if crs is None and are_same_points(vertices, coordinates.to_numpy(dtype=np.float64)):
+                crs = text_of(coordinates)
         triangles = np.asarray(geometry.triangles) if is_mesh else lattice_triangles(vertices)
-        return cls(vertices, _anticlockwise(vertices, triangles), (str(names[0]), str(names[1])))
+        return cls(vertices, _anticlockwise(vertices, triangles), (str(names[0]), str(names[1])), crs)
 
     @classmethod
     def alone(cls, geometry: Any) -> "Domain":

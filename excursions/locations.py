@@ -7,10 +7,15 @@ import pandas as pd
 
 from excursions.checks import as_numbers
 from excursions.errors import InputError, refuse_rows
+from mesh.georeference import are_same_points, geometry_of, point_coordinates, tagged, text_of
 
 
 def as_table(coordinates: Any, size: int) -> pd.DataFrame:
-    """Finite coordinates in one or two columns, which keep their names and index if they have any."""
+    """Finite coordinates in one or two columns, which keep any names, index and coordinate system."""
+    crs = text_of(coordinates)
+    if (shapes := geometry_of(coordinates)) is not None:
+        coordinates = _of_points(coordinates, shapes)
+    coordinates = from_polars(coordinates)
     if isinstance(coordinates, pd.Series):
         coordinates = coordinates.to_frame("x" if coordinates.name is None else coordinates.name)
     values = as_numbers(coordinates, "The table of coordinates")
@@ -27,14 +32,29 @@ def as_table(coordinates: Any, size: int) -> pd.DataFrame:
     for name, column in zip(table.columns, values.T, strict=True):
         problem = f"The coordinate {name!r} is missing or infinite"
         refuse_rows(~np.isfinite(column), problem, "Correct those rows or leave them out.", index=table.index)
-    return table
+    return tagged(table, crs)
+
+
+def from_polars(table: Any) -> Any:
+    """A Polars frame as one of pandas, and anything else as it is."""
+    is_polars = type(table).__module__.startswith("polars") and hasattr(table, "get_columns")
+    return pd.DataFrame({column.name: column.to_numpy() for column in table.get_columns()}) if is_polars else table
+
+
+def _of_points(given: Any, shapes: Any) -> pd.DataFrame:
+    """Under the names of a table's first two columns, if those repeat its geometry."""
+    points = point_coordinates(shapes)
+    refuse_rows(np.isnan(points[:, 0]), "The geometry is not a point", "Pass points, or centroids.", index=shapes.index)
+    first = pd.DataFrame(given).iloc[:, :2]
+    is_repeated = is_planar(first) and are_same_points(points, first.to_numpy(dtype=float, na_value=np.nan))
+    return pd.DataFrame(points, shapes.index, first.columns if is_repeated else ["x", "y"])
 
 
 def located(coordinates: Any, size: int) -> tuple[pd.DataFrame | None, Any]:
     """A source's table of coordinates, and its triangle mesh if that is how they were given."""
     if coordinates is None:
         return None, None
-    table = as_table(getattr(coordinates, "vertices", coordinates), size)
+    table = tagged(as_table(getattr(coordinates, "vertices", coordinates), size), text_of(coordinates))
     return table, coordinates if hasattr(coordinates, "triangles") else None
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from excursions.displays import AtLocations
 from excursions.domain import Domain
-from excursions.exporting import as_dataset
 from excursions.interpolation import Method, interpolated_set
 from excursions.regions import Feature, Region
 from excursions.saving import Saveable
@@ -16,11 +16,10 @@ from mesh.arrays import Indices, Mask, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from xarray import Dataset
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ContourMap(Saveable):
+class ContourMap(AtLocations, Saveable):
     """The result of `contour_map`.
 
     Attributes
@@ -127,13 +126,10 @@ class ContourMap(Saveable):
 
         return plot_map(self, self._geometry if geometry is None else geometry, ax)
 
-    def to_xarray(self) -> "Dataset":
-        """The arrays as a data set, which is a grid if the locations are on a lattice."""
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {name: getattr(self, name) for name in ("classes", "function", "set", "marginal", "error")}
         names = ("levels", "p0", "p1", "p2", "alpha", "scale", "method", "n_samples")
-        return as_dataset(
-            arrays, self.coordinates, {"quantity": self._label} | {name: getattr(self, name) for name in names}
-        )
+        return arrays, {"quantity": self._label} | {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         levels = ", ".join(f"{level:.4g}" for level in self.levels)

@@ -8,10 +8,12 @@ import pandas as pd
 
 from excursions.domain import Domain
 from excursions.errors import InputError
-from excursions.locations import as_table
+from excursions.locations import as_table, from_polars
 from excursions.scales import Scale
 from excursions.sources import as_source
 from mesh.arrays import Matrix, Vector
+from mesh.crs import transform
+from mesh.georeference import geometry_of, text_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +77,12 @@ def plot_marginals(
 
 
 def _checked_sites(sites: Any, layout: Domain | pd.DataFrame | None, coordinates: pd.DataFrame | None) -> Matrix:
+    from excursions.plot_parts import crs_of
+
     table = coordinates if layout is None else layout
+    if layout is not None and geometry_of(sites) is not None:
+        return transform(as_table(sites, len(sites)).to_numpy(), text_of(sites), crs_of(layout), "sites")
+    sites = from_polars(sites)
     names = [] if table is None else list(table.axes if isinstance(table, Domain) else table.columns)
     if names and isinstance(sites, pd.DataFrame) and set(names) <= set(sites.columns):
         sites = sites[names]

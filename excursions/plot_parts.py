@@ -20,6 +20,7 @@ from excursions.errors import InputError
 from excursions.locations import as_table, is_planar
 from excursions.polygons import whole_domain
 from mesh.arrays import Indices, Vector
+from mesh.georeference import axis_labels, tagged, text_of
 
 # From Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
@@ -45,7 +46,7 @@ def pair_of_axes() -> Sequence[Axes]:
 def map_layout(geometry: Any, coordinates: pd.DataFrame | None, size: int) -> Domain | pd.DataFrame | None:
     """A domain to fill; or failing that a table of scattered points; or None if there is no map to draw."""
     if isinstance(geometry, Domain) and not len(geometry.triangles):
-        return pd.DataFrame(geometry.vertices, columns=list(geometry.axes))
+        return tagged(pd.DataFrame(geometry.vertices, columns=list(geometry.axes)), geometry.crs)
     if isinstance(geometry, Domain) or hasattr(geometry, "basis"):
         return Domain.of(geometry, coordinates, size)
     if geometry is None and not is_planar(coordinates):
@@ -59,6 +60,11 @@ def map_layout(geometry: Any, coordinates: pd.DataFrame | None, size: int) -> Do
         if not is_planar(table):
             raise
         return table
+
+
+def crs_of(layout: Domain | pd.DataFrame | None) -> str | None:
+    """The coordinate system of a map."""
+    return layout.crs if isinstance(layout, Domain) else text_of(layout)
 
 
 def triangulation(domain: Domain) -> Triangulation:
@@ -91,8 +97,8 @@ def frame_map(ax: Axes, layout: Domain | pd.DataFrame) -> None:
     """Outline the domain, and label axes of equal scale."""
     if isinstance(layout, Domain):
         add_polygons(ax, whole_domain(layout), fill=False, edgecolor=GREY, linewidth=0.6)
-    x, y = layout.axes if isinstance(layout, Domain) else layout.columns
-    ax.set(xlabel=str(x), ylabel=str(y), aspect="equal")
+    x, y = axis_labels(layout.axes if isinstance(layout, Domain) else list(layout.columns), crs_of(layout))
+    ax.set(xlabel=x, ylabel=y, aspect="equal")
     ax.use_sticky_edges = False
     ax.margins(0.03)
     # Projected coordinates have six or seven digits, and are best read whole.

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+import pandas as pd
 import shapely
 from shapely.geometry.polygon import orient
 
@@ -12,6 +14,9 @@ from excursions.domain import Domain
 from excursions.geojson import write_geojson
 from excursions.saving import Saveable
 from mesh.arrays import Vector
+from mesh.crs import LONGITUDE_LATITUDE, as_crs, as_wkt
+from mesh.georeference import geodataframe, moved
+from mesh.notebooks import page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,21 +71,35 @@ class Region(Saveable):
         return float(sum(part.geometry.area for part in self.features))
 
     @property
+    def crs(self) -> Any:
+        """The ``pyproj.CRS`` of the polygons, or None if it is unknown."""
+        return None if self._domain.crs is None else as_crs(self._domain.crs)
+
+    def to_geodataframe(self) -> Any:
+        """A row for each feature, with its properties and the CRS."""
+        shapes = np.array([part.geometry for part in self.features], dtype=object)
+        return geodataframe(pd.DataFrame([part.properties for part in self.features]), shapes, self._domain.crs)
+
+    @property
     def __geo_interface__(self) -> dict[str, Any]:
         return dict(self.geometry.__geo_interface__)
 
     def to_geojson(self, path: str | os.PathLike[str], *, crs: str | int | None = None) -> None:
-        """Write the features as a GeoJSON feature collection, with the coordinates as they are.
+        """Write the features as a GeoJSON feature collection.
 
         Parameters
         ----------
         path : path-like
             The file, which is replaced in one step if it exists.
         crs : str or int, optional
-            The system that the coordinates are in, such as ``"EPSG:28992"``. Without it, a GIS takes them for
-            longitude and latitude.
+            The system of the file, such as ``"EPSG:28992"``. Without it, a GIS takes the coordinates for longitude
+            and latitude. Polygons that know their CRS are transformed, and any others are written as they are.
         """
-        write_geojson(Path(path), self.features, crs)
+        features, own = list(self.features), self._domain.crs
+        if own is not None:
+            target = LONGITUDE_LATITUDE if crs is None else as_wkt(crs)
+            features = [part._replace(geometry=moved(part.geometry, own, target)) for part in features]
+        write_geojson(Path(path), features, crs)
 
     def plot(self, ax: "Axes | None" = None, *, mesh: bool = False) -> "Axes":
         """Draw the polygons in the domain's outline, and return the axes.
@@ -95,6 +114,13 @@ class Region(Saveable):
         from excursions.plot_regions import plot_region
 
         return plot_region(self, ax, mesh=mesh)
+
+    def _repr_html_(self) -> str:
+        parts = {part.properties["claim"]: (len(part.geometry.geoms), part.geometry.area) for part in self.features}
+        table = pd.DataFrame(list(parts.values()), list(parts), ["polygons", "area"])
+        return page(
+            f"Region: {self._title}", {} if self.crs is None else {"coordinates": self.crs.name}, {"Parts": table}
+        )
 
     def __repr__(self) -> str:
         count = sum(len(part.geometry.geoms) for part in self.features)

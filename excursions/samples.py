@@ -13,6 +13,7 @@ from excursions.errors import InputError, refuse_rows
 from excursions.links import as_link
 from excursions.locations import located
 from mesh.arrays import Matrix, Vector
+from mesh.georeference import tagged
 
 _DRAW_DIMENSIONS = {"chain", "draw", "draws", "iteration", "sample", "samples"}
 _FEWEST = 4
@@ -109,9 +110,10 @@ def _coordinates_of(draw: Any) -> pd.DataFrame | None:
         return None
     if str(names[-1]).lower().startswith(("x", "lon", "east")):
         names = names[::-1]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {name: draw[name].broadcast_like(draw).transpose(*draw.dims).to_numpy().ravel() for name in names}
     )
+    return tagged(table, next((own.attrs["crs_wkt"] for own in draw.coords.values() if "crs_wkt" in own.attrs), None))
 
 
 @dataclass(frozen=True, eq=False)

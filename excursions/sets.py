@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from excursions.boxes import Box, just_below, split_at
 from excursions.checks import check_alpha, check_choice
+from excursions.displays import AtLocations
 from excursions.domain import Domain
 from excursions.errors import InputError, issue_warnings, refuse_rows
-from excursions.exporting import as_dataset
 from excursions.interpolation import Method, interpolated_set
 from excursions.joint import EstimatorName, estimate_box
 from excursions.levels import checked_level
@@ -27,13 +27,12 @@ from mesh.arrays import Mask, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from xarray import Dataset
 
 Kind: TypeAlias = Literal[">", "<", "!=", "="]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ExcursionSet(Saveable):
+class ExcursionSet(AtLocations, Saveable):
     """The result of `excursion_set`. Its arrays have one value for each location.
 
     Attributes
@@ -124,14 +123,13 @@ class ExcursionSet(Saveable):
 
         return plot_set(self, self._geometry if geometry is None else geometry, ax)
 
-    def to_xarray(self) -> "Dataset":
-        """The arrays as a data set, which is a grid if the locations are on a lattice."""
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         names = ("kind", "alpha", "scale", "method", "n_samples")
         about = {"quantity": self._label} | {name: getattr(self, name) for name in names}
         arrays = {"function": self.function, "set": self.set, "marginal": self.marginal, "error": self.error}
         if isinstance(self.level, float):
-            return as_dataset(arrays, self.coordinates, about | {"level": self.level})
-        return as_dataset(arrays | {"level": self.level}, self.coordinates, about)
+            return arrays, about | {"level": self.level}
+        return arrays | {"level": self.level}, about
 
     def _claim(self, kind: Kind) -> str:
         return f"{self._label} {kind} {f'{self.level:g}' if isinstance(self.level, float) else 'local level'}"

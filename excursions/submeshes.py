@@ -11,6 +11,7 @@ from excursions.errors import InputError
 from excursions.locations import refuse_reordered
 from mesh import Mesh2D
 from mesh.arrays import Indices, Mask, Matrix
+from mesh.georeference import geometry_of, moved, text_of
 
 
 def submesh(geometry: Any, keep: Any) -> tuple[Mesh2D, Indices]:
@@ -40,6 +41,8 @@ def submesh(geometry: Any, keep: Any) -> tuple[Mesh2D, Indices]:
     (Mesh2D(4 vertices, 2 triangles), array([1, 2, 5, 6]))
     """
     domain = Domain.alone(geometry)
+    if (shapes := geometry_of(keep)) is not None:
+        keep = shapely.union_all(moved(np.asarray(shapes, dtype=object), text_of(shapes), domain.crs))
     kept = _as_mask(keep, domain.vertices)
     if getattr(keep, "dtype", None) in (bool, "boolean") and isinstance(geometry, pd.DataFrame):
         refuse_reordered(keep, geometry, "keep")
@@ -50,7 +53,7 @@ def submesh(geometry: Any, keep: Any) -> tuple[Mesh2D, Indices]:
             "and check that a mask has the type bool and that a polygon is in the units of the coordinates."
         )
     indices = np.unique(triangles)
-    return Mesh2D(domain.vertices[indices], np.searchsorted(indices, triangles)), indices
+    return Mesh2D(domain.vertices[indices], np.searchsorted(indices, triangles), crs=domain.crs), indices
 
 
 def _as_mask(keep: Any, vertices: Matrix) -> Mask:

@@ -1,6 +1,6 @@
 """A source at some of its locations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -44,7 +44,7 @@ def subset(source: Any, locations: ArrayLike) -> Source:
         number = np.full(len(geometry.vertices), -1)
         number[chosen] = np.arange(len(chosen))
         triangles = number[geometry.triangles]
-        geometry = Domain(geometry.vertices[chosen], triangles[(triangles >= 0).all(axis=1)], geometry.axes)
+        geometry = replace(geometry, vertices=geometry.vertices[chosen], triangles=triangles[(triangles >= 0).all(1)])
     if not isinstance(whole, Samples):
         return _Part(whole, chosen, whole.link, whole.name, coordinates, geometry, areas, modal_configuration(whole))
     part = Samples(whole.draws[:, chosen], coordinates=coordinates, name=whole.name, link=whole.link)

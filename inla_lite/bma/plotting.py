@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from inla_lite.results.plot_parts import BLUE, intervals, label
+from inla_lite.results.plot_units import coefficient_unit, hyper_unit
 from inla_lite.results.plotting import arrange, panels_of_effects
 
 if TYPE_CHECKING:
     from inla_lite.bma.result import Average
 
 
-def plot_average(average: "Average", figure: Any) -> Any:
-    return arrange(panels_of_average(average), figure)
+def plot_average(average: "Average", figure: Any, ax: Any) -> Any:
+    return arrange(panels_of_average(average), figure, ax)
 
 
 def panels_of_average(average: "Average") -> list[Any]:
@@ -25,7 +26,11 @@ def panels_of_average(average: "Average") -> list[Any]:
     if len(average._links) == 1:
         shared = [term.name for term in average._problem.predictor.terms if _has_one_set_of_nodes(average, term.name)]
         panels += panels_of_effects(average._problem, {name: average.effects[name] for name in shared})
-        panels += [partial(intervals, average.fixed, "coefficients")] if len(average.fixed) else []
+        panels += (
+            [partial(intervals, average.fixed, "coefficients", unit=coefficient_unit(average._problem))]
+            if len(average.fixed)
+            else []
+        )
     return panels + [partial(_density, average, name) for name in hyper if name not in conditioning]
 
 
@@ -37,7 +42,7 @@ def _has_one_set_of_nodes(average: "Average", name: str) -> bool:
 def _density(average: "Average", name: str, ax: Any) -> None:
     average.marginal(name).plot(ax)
     ax.set_yticks([])
-    label(ax, name, "", "density")
+    label(ax, name, hyper_unit(average._problem, name.rpartition(".")[0], name), "density")
 
 
 def _weights(average: "Average", name: str, ax: Any) -> None:

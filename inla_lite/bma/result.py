@@ -15,6 +15,7 @@ from inla_lite.results import targets
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.checks.replicates import Source
 from inla_lite.results.distributions import Distributions, pool
+from inla_lite.results.exports import Leaf
 from inla_lite.results.fit import Fit
 from inla_lite.results.geography import with_coordinates, with_geometry
 from inla_lite.results.marginal import Marginal, of_distribution
@@ -145,11 +146,11 @@ class Average(Fit):
         ]
         return join_draws(parts, values, rng.permutation(n))
 
-    def plot(self, figure: Any = None) -> "Figure":
+    def plot(self, figure: Any = None, *, ax: Any = None) -> "Figure":
         """Draw the conditioning parameters, the effects, the coefficients and the hyperparameters."""
         from inla_lite.bma.plotting import plot_average
 
-        return plot_average(self, figure)
+        return plot_average(self, figure, ax)
 
     def _review(self, *tables: pd.DataFrame | None) -> None:
         super()._review(*tables)
@@ -179,6 +180,14 @@ class Average(Fit):
     def _of_coefficient(self, name: str) -> Marginal:
         every = self._distributions(targets.coefficients)
         return of_distribution(name, every.take(np.array([every.index.get_loc(name)])))
+
+    def _leaves(self) -> list[Leaf]:
+        leaves = [
+            Leaf(weight * leaf.weight, leaf.fit, values | leaf.values)
+            for fit, weight, values in zip(self.fits, self._weights, self._report.values, strict=True)
+            for leaf in fit._leaves()
+        ]
+        return sorted(leaves, key=lambda leaf: -leaf.weight)
 
     @property
     def _places(self) -> list[Places]:

@@ -20,6 +20,7 @@ from inla_lite.results.marginal import Marginal, of_distribution, of_values
 from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
 from inla_lite.results.weighted import WeightedValues
 from mesh.arrays import Matrix, Vector
+from mesh.notebooks import page
 
 KINDS = ("direct", "indirect", "total")
 _MOST_POINTS, _FEWEST_POINTS, _WORK, _BLOCK = 40_000, 4000, 50_000_000, 2**21
@@ -55,6 +56,9 @@ class Impacts(LazyTables):
         of_lags[setting.lagged] = from_nodes[len(names) :]
         # From the nodes to each covariate's coefficient, and to that of its lag.
         self._reading = np.array([from_nodes[places], of_lags[places]])
+
+    def _repr_html_(self) -> str:
+        return page("Impacts", tables={kind.capitalize(): table for kind, table in self.items()})
 
     def __getitem__(self, kind: str) -> pd.DataFrame:
         if kind not in KINDS:

@@ -10,6 +10,7 @@ from inla_lite.bma.result import Average
 from inla_lite.econometrics import criteria, observations
 from inla_lite.econometrics.impacts import Impacts
 from inla_lite.econometrics.mixture import SpatialMixture, refuse_generic
+from inla_lite.econometrics.observers import DependentRows
 from inla_lite.econometrics.setting import SPATIAL, Setting
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg import single_blas_thread
@@ -80,6 +81,10 @@ class _Dependent(Fit):
         with single_blas_thread():
             return criteria.LeftOut(self._parts)
 
+    def _observers(self) -> dict[str, Any]:
+        assert isinstance(self._mixture, SpatialMixture)
+        return {self._problem.model.likelihood.data.name: DependentRows(self._mixture)}
+
     def _sources(self, new: pd.DataFrame | None) -> NoReturn:
         refuse_generic()
 
@@ -141,7 +146,7 @@ class SpatialFit(_Dependent, Average):
         tables |= {"Impacts": self.impacts.table} if self._differ_from_coefficients else {}
         return summarise(self.specification, tables, self.log_marginal_likelihood, self.warnings)
 
-    def plot(self, figure: Any = None) -> "Figure":
+    def plot(self, figure: Any = None, *, ax: Any = None) -> "Figure":
         """Draw rho, the spatial effect, the coefficients, sigma and the impacts."""
         from inla_lite.bma.plotting import panels_of_average
         from inla_lite.results.plot_parts import intervals
@@ -149,7 +154,7 @@ class SpatialFit(_Dependent, Average):
 
         shown = self.impacts if self._differ_from_coefficients and len(self.impacts.table) else {}
         impacts = [partial(intervals, table, f"{kind} impacts") for kind, table in shown.items()]
-        return arrange(panels_of_average(self) + impacts, figure)
+        return arrange(panels_of_average(self) + impacts, figure, ax)
 
     @property
     def _differ_from_coefficients(self) -> bool:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from inla_lite.graphs.graph import Graph
 
 _BLUE, _VERMILION, _NO_VALUE = "#0072b2", "#d55e00", "0.85"
+# These stay distinct under the common kinds of colour blindness. More classes differ by their lightness.
+_OKABE_ITO = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000"]
 _MOST_CLASSES = 20
 _BY_LABEL = "Say which region each value belongs to: graph.plot(values, regions=data['region'])."
 
@@ -109,8 +111,8 @@ def _draw_values(graph: "Graph", values: pd.Series, ax: Any, style: dict[str, An
 
 
 def _class_colours(cmap: Any, count: int, ordered: bool) -> ListedColormap:
-    if cmap is None and not ordered:
-        return ListedColormap(colormaps["tab10" if count <= 10 else "tab20"](np.arange(count)))
+    if cmap is None and not ordered and count <= len(_OKABE_ITO):
+        return ListedColormap(_OKABE_ITO[:count])
     return ListedColormap(colormaps.get_cmap(cmap or "viridis")(np.linspace(0, 1, count)))
 
 

@@ -54,7 +54,7 @@ class Places:
 
     def columns_for(self, table: pd.DataFrame) -> dict[str, tuple[Any, str | None]]:
         """The coordinates that the model needs of a new table, each with its system, unless they stand there."""
-        found = {}
+        found: dict[str, tuple[Any, str | None]] = {}
         for plane in self.planes:
             has_columns = {*plane.columns} <= {*table.columns}
             geometry = table[plane.source] if plane.source and _is_geometry(table, plane.source) else geometry_of(table)
@@ -92,7 +92,8 @@ def place(
 
     ``shared`` is the system into which the geometry of another likelihood was put.
     """
-    active, planes, calls, warnings = geometry_of(table), {}, [], []
+    active, calls, warnings = geometry_of(table), [], []
+    planes: dict[tuple[str, str], Plane] = {}
     # A mesh's system is binding, so its calls choose first.
     for call in sorted(parsed.calls, key=lambda call: not text_of(mesh_of(effects.get(call.effect)))):
         for plane, geometry in _planes_of(call, effects.get(call.effect), table, active):
@@ -184,7 +185,7 @@ def _points(geometry: pd.Series) -> Matrix:
         )
         refuse_rows(other, geometry.index, f"Column {name!r} has a {shapes[other][0].geom_type}", remedy)
     remedy = "Correct or drop these rows, and check the table's CRS."
-    refuse_rows(~np.isfinite(points).all(axis=1), geometry.index, f"Column {name!r} is not finite", remedy)
+    refuse_rows(~np.isfinite(points[:, 0] + points[:, 1]), geometry.index, f"Column {name!r} is not finite", remedy)
     return points
 
 

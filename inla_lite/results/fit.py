@@ -39,6 +39,7 @@ from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.drawing import ExpressionDraws
 from inla_lite.results.draws import draw
+from inla_lite.results.exports import Exports
 from inla_lite.results.geography import with_coordinates, with_geometry
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
@@ -57,7 +58,7 @@ if TYPE_CHECKING:
     from xarray import DataArray, Dataset
 
 
-class Fit(Checks, Quantities, SurvivalCurves):
+class Fit(Checks, Quantities, SurvivalCurves, Exports):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     Attributes
@@ -247,11 +248,11 @@ class Fit(Checks, Quantities, SurvivalCurves):
 
         save(self, path)
 
-    def plot(self, figure: Any = None) -> "Figure":
-        """Draw each effect, the coefficients and the hyperparameters, in the given figure or a new one."""
+    def plot(self, figure: Any = None, *, ax: Any = None) -> "Figure":
+        """Draw each effect, the coefficients and the hyperparameters, in the given figure or axes, or a new figure."""
         from inla_lite.results.plotting import plot_fit
 
-        return plot_fit(self._problem, self.effects, self.fixed, self._cloud, figure)
+        return plot_fit(self._problem, self.effects, self.fixed, self._cloud, figure, ax)
 
     def _at(self, new: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
         """The rows of a table, and a mixture that has every node that they need."""

@@ -11,6 +11,7 @@ from inla_lite.columns import as_table
 from inla_lite.errors import InputError
 from inla_lite.model.build import Problem
 from inla_lite.model.places import Places, without_geometry
+from inla_lite.model.predictor import Term
 from mesh import MeshError
 from mesh.crs import transform
 from mesh.georeference import are_same_points, geodataframe, geometry_of, point_coordinates, tagged, text_of
@@ -37,7 +38,8 @@ class Located:
 
     def _read(self, new: Any) -> pd.DataFrame:
         """A plain table, with every coordinate that the model reads. Reading it again changes nothing."""
-        table, columns = as_table(new), {}
+        table = as_table(new)
+        columns: dict[str, Any] = {}
         for places in self._places:
             for name, (values, crs) in places.columns_for(table).items():
                 if columns.setdefault(name, (values, crs))[1] != crs and not np.allclose(columns[name][0], values):
@@ -105,3 +107,25 @@ def with_coordinates(method: _Method) -> _Method:
         return found
 
     return cast(_Method, call)
+
+
+def map_columns(term: Term) -> tuple[str, ...]:
+    """The two columns that place an effect or one of its factors on a map, if there are such."""
+
+    def search(mapper: Any, names: tuple[str, ...]) -> tuple[str, ...]:
+        if hasattr(mapper, "factors"):
+            return search(mapper.factors[0], names[: mapper.split]) or search(mapper.factors[1], names[mapper.split :])
+        return names if len(names) == 2 and (hasattr(mapper, "mesh") or hasattr(mapper, "axes_values")) else ()
+
+    return search(term.component.mapper, term.columns)
+
+
+def crs_of(problem: Problem, term: Term) -> str | None:
+    """The coordinate system in which an effect lies."""
+    systems = [problem.places.crs_at(map_columns(term)), *map(text_of, meshes_of(term.component.mapper))]
+    return next(filter(None, systems), None)
+
+
+def meshes_of(mapper: Any) -> list[Any]:
+    own = [mapper.mesh] if hasattr(mapper, "mesh") else []
+    return own + [mesh for factor in getattr(mapper, "factors", ()) for mesh in meshes_of(factor)]

@@ -15,6 +15,7 @@ from inla_lite.results.smoothing import smooth
 from inla_lite.results.tabulation import NEGLIGIBLE, Tabulation
 from inla_lite.results.weighted import WeightedValues
 from mesh.arrays import Vector
+from mesh.notebooks import page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,6 +154,10 @@ class Marginal:
     @cached_property
     def _value_at(self) -> Callable[[Any], Vector]:
         return partial(np.full_like, fill_value=self.mean) if self._table is None else self._table.value_at()
+
+    def _repr_html_(self) -> str:
+        quantiles = {f"q{p}": float(self.quantile(p)) for p in (0.025, 0.5, 0.975)}
+        return page(f"Posterior of {self.name}", {"mean": self.mean, "sd": self.sd, **quantiles})
 
     def __repr__(self) -> str:
         low, high = self.quantile([0.025, 0.975])

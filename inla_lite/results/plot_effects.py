@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.model.predictor import Term
-from inla_lite.results.plot_parts import BLUE, Panel, colours, intervals, spread, text
+from inla_lite.results.plot_parts import Panel, colours, intervals, line_style, spread, text
 from inla_lite.results.plot_supports import Line, Surface, support
 from mesh.arrays import Mask, Matrix
 
@@ -16,8 +16,12 @@ _COLUMNS = ["mean", "sd", "q0.025", "q0.975"]
 _MOST_MAPS, _MOST_CURVES, _MOST_TICKS = 6, 8, 12
 
 
-def effect_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Panel]:
-    """``used`` marks the nodes that the data touch."""
+def effect_panels(term: Term, table: pd.DataFrame, used: Mask, unit: str = "") -> list[Panel]:
+    """``used`` marks the nodes that the data touch, and ``unit`` says what the values are."""
+    return [partial(panel, unit=unit) for panel in _panels(term, table, used)]
+
+
+def _panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
     mapper, name, values = term.component.mapper, term.name, table[_COLUMNS].to_numpy()
     if hasattr(mapper, "factors"):
         return _product_panels(term, table, used)
@@ -36,7 +40,7 @@ def effect_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Panel]:
     return [partial(intervals, table, name)]
 
 
-def _product_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Panel]:
+def _product_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
     """One factor is drawn, a surface if there is one and else a line, at levels of the others."""
     factors = _factors(term.component.mapper, term.columns)
     shape = [len(mapper.nodes) for mapper, _ in factors]
@@ -80,16 +84,19 @@ def _read(line: Line, values: np.ndarray, axis: int = 0) -> np.ndarray:
     return np.moveaxis((line.reading @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:]), 0, axis)
 
 
-def _map(surface: Surface, values: Matrix, title: str, scale: dict[str, Any], ax: Any) -> None:
+def _map(surface: Surface, values: Matrix, title: str, scale: dict[str, Any], ax: Any, unit: str) -> None:
     surface.draw(ax, values, title, scale)
+    for bar in filter(None, (each.colorbar for each in ax.collections)):
+        bar.set_label(unit, parse_math=False)
 
 
-def _curves(name: str, line: Line, values: np.ndarray, groups: pd.Index | None, ax: Any) -> None:
+def _curves(name: str, line: Line, values: np.ndarray, groups: pd.Index | None, ax: Any, unit: str) -> None:
     places, curves = line.axis(ax), []
     for number, (mean, _, lower, upper) in enumerate(_read(line, values).transpose(1, 2, 0)):
-        colour = BLUE if groups is None else f"C{number}"
-        ax.fill_between(places, lower, upper, color=colour, alpha=0.2 if groups is None else 0.12, linewidth=0)
-        curves += ax.plot(places, mean, color=colour)
+        style = line_style(number)
+        ax.fill_between(places, lower, upper, color=style["color"], alpha=0.2 if groups is None else 0.12, linewidth=0)
+        curves += ax.plot(places, mean, **style)
+    ax.set_ylabel(unit, parse_math=False)
     if groups is not None:
         legend = ax.legend(curves, list(map(text, groups)), title=groups.name, fontsize="small", frameon=False, ncols=2)
         for words in (*legend.get_texts(), legend.get_title()):
@@ -97,10 +104,10 @@ def _curves(name: str, line: Line, values: np.ndarray, groups: pd.Index | None, 
     ax.set_title(f"{name}: mean and 95% intervals", parse_math=False, fontsize="medium")
 
 
-def _image(name: str, line: Line, values: np.ndarray, groups: pd.Index, statistic: str, ax: Any) -> None:
+def _image(name: str, line: Line, values: np.ndarray, groups: pd.Index, statistic: str, ax: Any, unit: str) -> None:
     shown = _read(line, values)[:, :, _COLUMNS.index(statistic)].T
     image = ax.pcolormesh(line.axis(ax), np.arange(len(groups)), shown, rasterized=True, **colours(shown, statistic))
-    ax.figure.colorbar(image, ax=ax, shrink=0.8)
+    ax.figure.colorbar(image, ax=ax, shrink=0.8).set_label(unit, parse_math=False)
     ticks = spread(len(groups), _MOST_TICKS)
     ax.set_yticks(ticks, list(map(text, groups[ticks])), parse_math=False)
     ax.set_ylabel(groups.name, parse_math=False)

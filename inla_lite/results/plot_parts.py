@@ -1,20 +1,59 @@
 """What the panels of a fit's picture share."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from inla_lite.errors import InputError
+
 Panel = Callable[[Any], None]
 """Draws on the axes that it is given."""
 
 BLUE = "#0072b2"
+_OKABE_ITO = (BLUE, "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9")
+_DASHES = ("-", "--", "-.", ":")
 _MOST_LABELS = 25
 _MOST_INTERVALS = 2000
 
 
-def intervals(table: pd.DataFrame, title: str, ax: Any) -> None:
+def axes_for(count: int, figure: Any, ax: Any) -> tuple[Any, list[Any]]:
+    """A figure, and the axes of its panels. One given ``ax`` yields its place to several."""
+    if hasattr(figure, "get_subplotspec") or isinstance(figure, list | tuple | np.ndarray):
+        figure, ax = ax, figure
+    if figure is not None and ax is not None:
+        raise InputError("Give a figure or ax, but not both.")
+    columns = 2 if count == 4 else max(min(count, 3), 1)
+    rows = math.ceil(count / columns)
+    if ax is None:
+        if figure is None:
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(figsize=(4.2 * columns, 3.5 * rows), layout="constrained")
+        return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    given = list(np.ravel(ax))
+    if not (given and all(hasattr(each, "get_subplotspec") for each in given)):
+        raise InputError("ax must be matplotlib Axes, or a list or an array of them.")
+    figure = given[0].figure
+    if len(given) == 1 < count and (place := given[0].get_subplotspec()) is not None:
+        given[0].remove()
+        grid = place.subgridspec(rows, columns)
+        return figure, [figure.add_subplot(grid[number]) for number in range(count)]
+    if len(given) < count:
+        raise InputError(f"This plot has {count} panels. Give as many axes, or one subplot for them to share.")
+    for spare in given[count:]:
+        spare.set_axis_off()
+    return figure, given[:count]
+
+
+def line_style(number: int) -> dict[str, Any]:
+    """Curves differ in their dashes too, so that no reader has to tell them apart by colour."""
+    return {"color": _OKABE_ITO[number % len(_OKABE_ITO)], "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def intervals(table: pd.DataFrame, title: str, ax: Any, unit: str = "") -> None:
     labelled, count = len(table) <= _MOST_LABELS, len(table)
     table, place = table if labelled else table.sort_values("mean"), -np.arange(count)
     ax.axvline(0, color="0.75", linewidth=1)
@@ -23,7 +62,7 @@ def intervals(table: pd.DataFrame, title: str, ax: Any) -> None:
     ax.plot(table["mean"], place, "o", color="black", markersize=4 if labelled else 1, rasterized=style["rasterized"])
     ax.set_yticks(place if labelled else [], list(map(text, table.index)) if labelled else [], parse_math=False)
     ax.set_ylim(-count + 0.3, 0.7)
-    label(ax, f"{title}: 95% intervals", "", "" if labelled else f"{count:,} levels, by their means")
+    label(ax, f"{title}: 95% intervals", unit, "" if labelled else f"{count:,} levels, by their means")
 
 
 def text(value: Any) -> str:

@@ -13,45 +13,57 @@ from scipy import ndimage
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.model.build import Problem
 from inla_lite.results.plot_effects import effect_panels
-from inla_lite.results.plot_parts import BLUE, intervals, label
+from inla_lite.results.plot_parts import BLUE, axes_for, intervals, label
+from inla_lite.results.plot_units import coefficient_unit, effect_unit, hyper_unit, with_units
 from inla_lite.results.tables import weighted_quantiles
 from mesh.arrays import Vector
 
 
 def plot_fit(
-    problem: Problem, effects: Mapping[str, pd.DataFrame], fixed: pd.DataFrame, cloud: Cloud, figure: Any
+    problem: Problem,
+    effects: Mapping[str, pd.DataFrame],
+    fixed: pd.DataFrame,
+    cloud: Cloud,
+    figure: Any,
+    ax: Any = None,
 ) -> Any:
     panels = panels_of_effects(problem, effects)
     if len(fixed):
-        panels.append(partial(intervals, fixed, "coefficients"))
+        panels.append(partial(intervals, fixed, "coefficients", unit=coefficient_unit(problem)))
     hyper = problem.model.hyper
-    for name, (_, parameter), theta in zip(hyper.names, hyper.free, cloud.theta.T, strict=True):
-        panels.append(partial(_density, name, parameter, theta, cloud.weights))
-    return arrange(panels, figure)
+    for name, (owner, parameter), theta in zip(hyper.names, hyper.free, cloud.theta.T, strict=True):
+        panels.append(partial(_density, name, parameter, theta, cloud.weights, hyper_unit(problem, owner, name)))
+    return arrange(panels, figure, ax)
 
 
 def panels_of_effects(problem: Problem, effects: Mapping[str, pd.DataFrame]) -> list[Any]:
     used, panels = np.bincount(problem.rows.design.indices, minlength=problem.rows.design.shape[1]) > 0, []
     for term in problem.predictor.terms:
         if (table := effects.get(term.name)) is not None:
-            panels += effect_panels(term, table, used[term.nodes][: len(table)])
+            panels += effect_panels(
+                with_units(problem, term), table, used[term.nodes][: len(table)], effect_unit(problem, term)
+            )
     return panels
 
 
-def arrange(panels: list[Any], figure: Any) -> Any:
+def arrange(panels: list[Any], figure: Any, ax: Any = None) -> Any:
     """Give each panel, a function of its axes, a place in the figure."""
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows = math.ceil(len(panels) / columns)
-    if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=(4.2 * columns, 3.5 * rows), layout="constrained")
-    for number, panel in enumerate(panels, start=1):
-        panel(figure.add_subplot(rows, columns, number))
+    figure, axes = axes_for(len(panels), figure, ax)
+    for panel, own in zip(panels, axes, strict=True):
+        panel(own)
     return figure
 
 
-def _density(name: str, parameter: Any, theta: Vector, weights: Vector, ax: Any) -> None:
+def draw_first(panels: list[Any], ax: Any) -> Any:
+    """As many panels as there are axes. One panel's axes are returned alone."""
+    panels = panels if ax is None else panels[: max(np.size(ax), 1)]
+    _, axes = axes_for(len(panels), None, ax)
+    for panel, own in zip(panels, axes, strict=True):
+        panel(own)
+    return axes[0] if len(axes) == 1 else axes
+
+
+def _density(name: str, parameter: Any, theta: Vector, weights: Vector, unit: str, ax: Any) -> None:
     low, high = weighted_quantiles(theta, weights, [0.001, 0.999])
     heights, edges = np.histogram(theta, 100, (1.15 * low - 0.15 * high, 1.15 * high - 0.15 * low), weights=weights)
     centres = (edges[1:] + edges[:-1]) / 2
@@ -78,7 +90,7 @@ def _density(name: str, parameter: Any, theta: Vector, weights: Vector, ax: Any)
     ax.set(ylim=0, yticks=[])
     ax.set_ylim(top=1.25 * ax.get_ylim()[1])
     ax.legend(frameon=False, ncols=2, loc="upper center")
-    label(ax, name, "", "density")
+    label(ax, name, unit, "density")
 
 
 def _round_ticks(theta: Vector, values: Vector) -> tuple[list[float], list[str]]:

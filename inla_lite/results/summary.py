@@ -7,12 +7,18 @@ import pandas as pd
 
 from inla_lite.model.build import Problem
 from inla_lite.model.hyperparameters import FAMILY
+from mesh.notebooks import page
 
 _METHODS = {"grid": "a grid", "ccd": "a central composite design", "eb": "the mode alone"}
 
 
 class Text(str):
-    """A string that a console or a notebook shows as it is, with no quotes."""
+    """A string that a console or a notebook shows as it is, with no quotes. A notebook prefers its ``html``."""
+
+    html: str | None = None
+
+    def _repr_html_(self) -> str | None:
+        return self.html
 
     def __repr__(self) -> str:
         return str(self)
@@ -52,4 +58,6 @@ def summarise(
         f"{title}\n{table.to_string(float_format='{:.5g}'.format)}" for title, table in tables.items() if len(table)
     ]
     parts.append(f"Log marginal likelihood: {evidence:.2f}")
-    return Text("\n\n".join(parts + [f"Warning: {message}" for message in warnings]))
+    text = Text("\n\n".join(parts + [f"Warning: {message}" for message in warnings]))
+    text.html = page("Posterior summary", lines, tables, warnings, parts[-1:])
+    return text

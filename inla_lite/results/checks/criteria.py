@@ -121,9 +121,9 @@ class Checks(Located):
         """Randomised quantile residuals of each row given the others, which are standard normal under a true model."""
         return _warned(self._left_out).residuals(seed=seed)
 
-    def plot_calibration(self, figure: Any = None, *, seed: int | None = 0) -> "Figure":
-        """Draw the PIT and the residuals, in the given figure or a new one."""
-        return _warned(self._left_out).plot(figure, seed=seed)
+    def plot_calibration(self, figure: Any = None, *, ax: Any = None, seed: int | None = 0) -> "Figure":
+        """Draw the PIT and the residuals, in the given figure or axes, or a new figure."""
+        return _warned(self._left_out).plot(figure, ax=ax, seed=seed)
 
     def sample_observations(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "DataArray":
         """Joint posterior predictive draws of the response, at the rows of a table or of the data.

@@ -4,6 +4,8 @@ import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from mesh.notebooks import page
+
 _WIDTH = 100
 
 
@@ -46,6 +48,11 @@ class Diagnosis:
             textwrap.fill(text, _WIDTH, subsequent_indent="  " * text.startswith("-"), break_on_hyphens=False)
             for text in self._paragraphs()
         )
+
+    def _repr_html_(self) -> str:
+        verdict, *rest = (text.removeprefix("- ") for text in self._paragraphs())
+        problems = sum(finding.is_serious for finding in self.findings)
+        return page(verdict, warnings=rest[:problems], notes=rest[problems:])
 
     def _paragraphs(self) -> list[str]:
         problems, notes = (

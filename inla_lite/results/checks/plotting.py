@@ -6,21 +6,18 @@ import numpy as np
 from scipy import special
 
 from inla_lite.errors import InputError
+from inla_lite.results.plot_parts import axes_for
 from mesh.arrays import Matrix, Vector
 
 _BLUE, _GREY = "#0072b2", "0.88"
 _BINS = 10
 
 
-def plot_calibration(probabilities: Matrix, residuals: Vector, means: Vector, figure: Any) -> Any:
+def plot_calibration(probabilities: Matrix, residuals: Vector, means: Vector, figure: Any, ax: Any) -> Any:
     known = ~np.isnan(residuals)
     if not known.any():
         raise InputError("No row could be predicted, so there is nothing to plot. See the warnings.")
-    if figure is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=(12, 3.7), layout="constrained")
-    axes = figure.subplots(1, 3)
+    figure, axes = axes_for(3, figure, ax)
     _histogram(axes[0], *probabilities[:, ~np.isnan(probabilities[0])])
     _quantiles(axes[1], np.sort(residuals[known]))
     _against_means(axes[2], means[known], residuals[known])

@@ -14,6 +14,7 @@ from inla_lite.results.checks.groups import Groups, read_groups, read_rows
 from inla_lite.results.checks.leaving_out import DOUBTFUL, IMPROPER, STATUSES, Forecasts
 from inla_lite.results.checks.parts import WeightedFit, error_of_sum, heaviest, on_data, row_weights
 from mesh.arrays import Matrix
+from mesh.notebooks import page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,11 +99,11 @@ class CrossValidation:
         uniform = lower + np.random.default_rng(seed).uniform(size=len(lower)) * (upper - lower)
         return self._series(special.ndtri(np.clip(uniform, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)), "residual")
 
-    def plot(self, figure: Any = None, *, seed: int | None = 0) -> "Figure":
+    def plot(self, figure: Any = None, *, ax: Any = None, seed: int | None = 0) -> "Figure":
         """Draw the calibration: the PIT, and the residuals against the normal and against the predictions."""
         from inla_lite.results.checks.plotting import plot_calibration
 
-        return plot_calibration(self._range, self.residuals(seed=seed).to_numpy(), self.mean.to_numpy(), figure)
+        return plot_calibration(self._range, self.residuals(seed=seed).to_numpy(), self.mean.to_numpy(), figure, ax)
 
     @cached_property
     def _range(self) -> Matrix:
@@ -112,6 +113,11 @@ class CrossValidation:
         observed = np.full(len(self._part.likelihood.shift), np.nan)
         observed[self._groups.rows] = values
         return on_data(self._part, observed, name)
+
+    def _repr_html_(self) -> str:
+        facts: dict[str, Any] = {"log score": self.log_score, "standard error": self.standard_error}
+        facts |= {f"{status} rows": f"{count:,}" for status, count in self.status.value_counts().items()}
+        return page(f"Cross-validation of {self.log_density.count():,} rows", facts, warnings=self.warnings)
 
     def __repr__(self) -> str:
         return (
