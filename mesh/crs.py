@@ -11,6 +11,7 @@ from mesh.inputs import as_floats, as_points, without_height
 
 LONGITUDE_LATITUDE = "OGC:CRS84"
 _WIDE_DEGREES = 10
+_LONGITUDES, _LATITUDES = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 
 
 class Wkt(str):
@@ -110,8 +111,17 @@ def _point_coordinates(points: Any, width: int, name: str) -> Any:
 
 def is_named_degrees(table: Any) -> bool:
     """Whether a table's first two columns are called longitude and latitude, in either order."""
-    names = {str(name).lower().removeprefix("decimal") for name in list(getattr(table, "columns", ()))[:2]}
-    return bool(names & {"lon", "long", "lng", "longitude"} and names & {"lat", "latitude"})
+    return bool(_LONGITUDES.intersection(_names(table)) and _LATITUDES.intersection(_names(table)))
+
+
+def refuse_latitude_first(table: Any, name: str = "points") -> None:
+    """On the sphere, swapped columns would give other distances and yet no error."""
+    if is_named_degrees(table) and _names(table)[0] in _LATITUDES and not is_geopandas(table):
+        raise MeshError(f"The columns of `{name}` are {list(table.columns)}. Give longitude first and latitude second.")
+
+
+def _names(table: Any) -> list[str]:
+    return [str(name).lower().removeprefix("decimal") for name in list(getattr(table, "columns", ()))[:2]]
 
 
 def warn_if_flat_degrees(points: Matrix, crs: str | None, *, is_named: bool = False) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mesh.arrays import Indices, Matrix, Vector
 from mesh.base import Mesh
-from mesh.crs import LONGITUDE_LATITUDE, Wkt
+from mesh.crs import LONGITUDE_LATITUDE, Wkt, refuse_latitude_first
 from mesh.errors import MeshError, refuse_rows
 from mesh.geodesy import arcs, normalised, signed_spherical_areas, to_degrees, to_unit_vectors
 from mesh.inputs import as_floats, as_points, frozen
@@ -73,6 +73,11 @@ class MeshSphere(Mesh):
         """
         corners = self._vertices[self._cells]
         return frozen(hat_gradients(corners) * np.sqrt(measures(corners) / self.cell_measures)[:, None, None])
+
+    def coordinates(self, points: Any, *, crs: Any = None) -> Matrix:
+        """Points as an array of longitudes and latitudes. ``crs`` names the system of a plain array."""
+        refuse_latitude_first(points)
+        return super().coordinates(points, crs=crs)
 
     def _rebuilt(self, vertices: Matrix, cells: Indices) -> Self:
         is_inside = np.linalg.norm(vertices, axis=1, keepdims=True) < 1 - 5e-15  # As the middles of chords are.

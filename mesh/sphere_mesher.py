@@ -49,7 +49,7 @@ def mesh_sphere(
     offset : float or (float, float), optional
         The margin that widens the inner zone, and the width of the outer zone. A width of pi gives a globe.
     min_angle : float
-        The smallest angle in degrees, at most 30. The curve of the sphere can take a few degrees off it.
+        The smallest angle in degrees, at most 30. On a very wide mesh a few triangles can fall short of it.
     crs : optional
         The coordinate system of input that carries none, if that is not longitude and latitude.
 

@@ -8,7 +8,7 @@ import shapely
 
 from mesh.arrays import Matrix
 from mesh.chart import outlines_of
-from mesh.crs import LONGITUDE_LATITUDE, as_wkt, crs_of, read_sites
+from mesh.crs import LONGITUDE_LATITUDE, as_wkt, crs_of, read_sites, refuse_latitude_first
 from mesh.geodesy import to_unit_vectors
 from mesh.reading import as_areas, as_lines, united
 from mesh.shapes import polygons_in, segments_of, simple_parts
@@ -41,6 +41,8 @@ class SphereGeography:
 
 def read_sphere_geography(points: Any, boundary: Any, lines: Any, crs: Any) -> SphereGeography:
     """Input that carries no coordinate system is in ``crs``, or else in longitude and latitude."""
+    for name, value in {"points": points, "boundary": boundary, "lines": lines}.items():
+        refuse_latitude_first(value, name)
     plain, region, outline, paths = as_wkt(crs), None, np.empty((0, 2)), None
     sites = read_sites([] if points is None else points, crs_of(points) or plain, LONGITUDE_LATITUDE)
     if boundary is not None:

@@ -98,7 +98,7 @@ def _unwrapped(places: Matrix, name: str) -> Matrix:
         start, end = longitudes[np.argmax(unclear & ~along_pole) :][:2]
         raise MeshError(
             f"`{name}` has a side from longitude {start:g} to {end:g}, which could go either way round. "
-            "Add a vertex along it."
+            "Add a vertex along it, or let longitudes run on past 180."
         )
     turns = np.where(jumps & ~unclear, np.round(steps / 360), 0)
     if along_pole.any():  # A side along a pole has no length, so it goes whichever way closes the ring.

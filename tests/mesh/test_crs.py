@@ -83,7 +83,7 @@ def test_bad_input(monkeypatch):
         mesh_2d(PLACES).basis(PLACES, crs=UTM)
     with pytest.raises(MeshError, match="but the data say"):
         mesh.basis(DEGREES, crs=UTM)
-    with pytest.raises(MeshError, match="can't be transformed.*row 0"):
+    with pytest.raises(MeshError, match=r"can't be transformed.*row 0"):
         mesh.basis(PLACES[:1], crs=4326)
     with pytest.raises(MeshError, match="not one point"):
         mesh.basis(AREA)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from scipy.linalg import eigh
@@ -163,6 +164,14 @@ def test_warnings():
 def test_bad_input(arguments, message):
     with pytest.raises(MeshError, match=message):
         mesh_sphere(**arguments)
+
+
+def test_latitude_first_is_refused():
+    table = pd.DataFrame({"lat": [0, 10, 5], "lon": [0, 0, 8]})
+    for call in (mesh_sphere, GLOBE.basis):
+        with pytest.raises(MeshError, match="longitude first"):
+            call(table)
+    assert GLOBE.contains(table[["lon", "lat"]]).all()
 
 
 def test_own_triangles():
