@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -133,13 +133,13 @@ def fit(
         raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
     threads = threads or available_threads()
     own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
-    shared = {"effects": effects, "fixed_prior": fixed_prior, "defaults": defaults, "solver": solver}
+    shared: dict[str, Any] = {"effects": effects, "fixed_prior": fixed_prior, "defaults": defaults, "solver": solver}
     models = _likelihoods(formula, data, own, needs_list=covariates is not None or start is not None, effects=effects)
     run = partial(_remembered, partial(_integrate, strategy, integration, threads, executor, progress))
     options: dict[str, Any] = {"threads": threads, "progress": progress, "strategy": strategy}
     with single_blas_thread():
         if models is None:
-            result = _fit_formula(partial(build_problem, formula, data, **own, **shared), run, options)
+            result = _fit_formula(partial(build_problem, cast(str, formula), data, **own, **shared), run, options)
         else:
             search = partial(solve, start=start, most=max_iterations, integrate=run, progress=progress)
             result = _fit_joint(partial(build_joint, models, covariates=covariates, **shared), search, options)

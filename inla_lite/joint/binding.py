@@ -80,7 +80,8 @@ class Binder:
     def terms(self, readings: Sequence[Reading], fixed: Sequence[Sparse]) -> tuple[tuple[Term, ...], dict[str, Sparse]]:
         """``fixed`` holds each likelihood's fixed terms at its seen points. Also returns each effect's flat
         directions at the seen points of all the likelihoods."""
-        unpenalised, terms, flat, start = [[own] for own in fixed], {}, {}, 0
+        unpenalised, flat, start = [[own] for own in fixed], {}, 0
+        terms: dict[str, Term] = {}
         for name in [*self._effects, *self._copies]:
             (number, call), *_ = uses = self._uses[name]
             if name in self._copies:

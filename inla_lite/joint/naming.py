@@ -93,7 +93,8 @@ def _names(models: Sequence[ObservationModel], formulas: Sequence[ParsedFormula]
     if repeated := [name for name, count in given.items() if count > 1]:
         raise InputError(f"Several likelihoods have the name {listing(repeated)}. Give each its own.")
     usual = [model.name or model.default_name(parsed) for model, parsed in zip(models, formulas, strict=True)]
-    counts, names = Counter(usual), []
+    counts = Counter(usual)
+    names: list[str] = []
     for model, name in zip(models, usual, strict=True):
         numbered = (f"{name}_{number}" for number in range(1, 2 * len(models) + 1))
         is_own = model.name or counts[name] == 1

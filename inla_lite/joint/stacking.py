@@ -65,7 +65,8 @@ class _Mixed(Link):
     def forward(self, response: Any) -> Any:
         raise NotImplementedError("Each likelihood has its own link.")
 
-    inverse = forward
+    def inverse(self, predictor: Any) -> Any:
+        return self.forward(predictor)
 
 
 class _Stacked(Family):

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -81,7 +80,7 @@ class Index(Mapper):
     """
 
     def __init__(self, size: int) -> None:
-        if not (isinstance(size, Integral) and size > 0):
+        if not (isinstance(size, int | np.integer) and size > 0):
             raise InputError(f"Index takes the number of nodes, a whole number above zero, not {size!r}.")
         self._size = int(size)
 

@@ -158,7 +158,8 @@ def _bind_effects(
 ) -> tuple[tuple[Term, ...], list[Sparse], dict[str, Sparse]]:
     """The terms, their designs, and their flat directions at the observed rows."""
     terms: list[Term] = []
-    designs, flat = [], {}
+    flat: dict[str, Sparse] = {}
+    designs = []
     for call in calls:
         with blaming(call.name):
             effect = effects[call.effect] if call.effect in effects else BY_NAME[call.effect]()

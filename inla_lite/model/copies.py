@@ -62,7 +62,7 @@ class Copy(Effect):
 
     def of(self, source: Component, typical: float, of_source: float) -> "Copied":
         """The two predictors vary by about ``typical`` and ``of_source``."""
-        scale = Multiple(typical / of_source)
+        scale = Multiple(float(f"{typical / of_source:.4g}"))
         default, guess = Normal(0, 2 * scale.unit), 0.3 * scale.unit
         parameter = Hyperparameter.of(self._scale, scale, default=default, guess=guess, r_inla=(_R_INLA, scale))
         spring = _Spring(len(source.mapper.nodes), (_SLACK * typical) ** -2)

@@ -3,7 +3,7 @@
 import ast
 import builtins
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -120,7 +120,7 @@ class Expression:
         # An argument that was never asked for a name is more likely a misspelt one.
         return result if names._count else names[self.names[0]]
 
-    def _globals(self, names: Names) -> Mapping[str, Any] | Any:
+    def _globals(self, names: Names) -> dict[str, Any]:
         found: dict[str, Any] = {"__builtins__": {}, **self._functions}
         for word, name in self._words.items():
             if name in names or name not in (*_MODULES, *_CONSTANTS):

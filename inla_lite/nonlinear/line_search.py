@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -77,5 +78,5 @@ def _halve(step: float, is_good: Callable[[float], bool]) -> float:
     return next((step / 2**k for k in range(_MOST_HALVINGS) if is_good(step / 2**k)), 0.0)
 
 
-def _or(otherwise: float, value: float) -> float:
+def _or(otherwise: float, value: Any) -> float:
     return float(value) if math.isfinite(value) else otherwise

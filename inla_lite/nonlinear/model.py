@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from inla_lite.errors import InputError
 from inla_lite.linalg.design import Design
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.model.latent import Latent
@@ -17,6 +18,9 @@ from inla_lite.model.predictor import Predictor
 from inla_lite.model.scope import Reader
 from inla_lite.nonlinear.rows import RowPredictor, Tangent
 from mesh.arrays import Mask, Sparse, Vector
+
+MOST_PAIRS = 25_000_000
+"""Of nodes that share a row. Each is an entry of the posterior precision, and costs about 60 bytes to set up."""
 
 
 class Block(NamedTuple):
@@ -90,6 +94,7 @@ class NonlinearModel:
         pairs = zip(tangents, self.blocks, strict=True)
         matrix = sparse.vstack([own.jacobian[block.observed] for own, block in pairs], format="csr")
         matrix.eliminate_zeros()
+        _refuse_dense(matrix)
         design, constant = Design(matrix), self.observed(constants)
         likelihood = replace(self.likelihood, shift=self.likelihood.shift + constant)
         model = Model(self.hyper, self._latent_for(design), design, likelihood)
@@ -104,3 +109,13 @@ class NonlinearModel:
                 self._latent = None
         self._latent = self._latent or Latent(self._predictor, design, self._solver)
         return self._latent
+
+
+def _refuse_dense(matrix: Sparse) -> None:
+    sizes, used = np.diff(matrix.indptr).astype(float), len(np.unique(matrix.indices))
+    # Short rows pair the same neighbours over and over.
+    if (pairs := min(np.sum(sizes[sizes > 100] ** 2), float(used) ** 2)) > MOST_PAIRS:
+        raise InputError(
+            f"A row depends on up to {sizes.max():,.0f} nodes, which would tie {pairs:,.0f} pairs of nodes together. "
+            f"The limit is {MOST_PAIRS:,}. Use a coarser mesh, or smaller regions."
+        )

@@ -76,7 +76,7 @@ class Intervals(Extent):
             raise InputError(f"The interval of {name!r} has no length. Give (start, end).")
 
     def points(self, mesh: Any, covariates: Covariates, columns: list[str], *, is_sketch: bool) -> pd.DataFrame:
-        options = {"rule": self._rule, "names": self.names, "by": False, "weights": self._weights}
+        options: dict[str, Any] = {"rule": self._rule, "names": self.names, "by": False, "weights": self._weights}
         is_covered = bool(covariates.sources)
         found = place_on_intervals(
             self.ends, self._mesh or mesh, self._cells, is_sketch=is_sketch, is_covered=is_covered, **options

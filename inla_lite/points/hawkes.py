@@ -133,7 +133,7 @@ class _Hawkes(PointProcess):
         self._window = shapely.union_all(space[0].polygons) if space and isinstance(space[0], Shapes) else None
         self._magnitudes = None if magnitude is None else numbers(complete(self.events, [magnitude])[magnitude])
         self._sizes = None if self._magnitudes is None else self._magnitudes - self._magnitudes.min(initial=np.inf)
-        self._unit = 1.0 if self._sizes is None or not self._sizes.any() else 0.5 / float(self._sizes.std())
+        self._unit = 1.0 if self._sizes is None or not self._sizes.any() else float(f"{0.5 / self._sizes.std():.4g}")
         self._parameters = tuple(self._hyperparameter(key, setting, max(count, 1)) for key, setting in settings.items())
 
     def _hyperparameter(self, name: str, setting: Setting, count: int) -> Hyperparameter:
@@ -142,13 +142,15 @@ class _Hawkes(PointProcess):
         if name == "productivity":
             return Hyperparameter.of(setting, Multiple(self._unit, name), default=Normal(0, 2 * self._unit), guess=0.0)
         if name == "tail":
-            return Hyperparameter.of(setting, Positive(name, 1.0), default=LogNormal(math.log(0.5), 1), guess=0.5)
+            return Hyperparameter.of(setting, Positive(name, 1.0), default=LogNormal(-0.7, 1), guess=0.5)
         if name == "distance":
             usual, sd = math.sqrt(self._window.area / count), 1.5  # type: ignore[union-attr]
         else:
             # In space, events that are neighbours in time are mostly strangers.
             usual, sd = self._period.capacity / count ** (1 if self._window is None else 2 / 3), 2.0
-        return Hyperparameter.of(setting, Positive(name, 1.0), default=LogNormal(math.log(usual), sd), guess=usual)
+        return Hyperparameter.of(
+            setting, Positive(name, 1.0), default=LogNormal(round(math.log(usual), 4), sd), guess=usual
+        )
 
     def default_name(self, parsed: ParsedFormula) -> str:
         return "hawkes"
@@ -174,7 +176,8 @@ class _Hawkes(PointProcess):
     ) -> pd.DataFrame:
         """Generation by generation. Magnitudes are drawn from those that were observed."""
         branching, scale, tail, distance, productivity = family.triggering.parameters(theta * family.units)
-        parents, found = coordinates(background(latent, theta, rng)), []
+        parents = coordinates(background(latent, theta, rng))
+        found: list[np.ndarray] = []
         sizes = self._sizes if self._sizes is not None and len(self._sizes) else np.zeros(1)
         while len(parents) or not found:
             chosen = rng.integers(len(sizes), size=len(parents))

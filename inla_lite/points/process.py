@@ -158,7 +158,7 @@ class PointProcess(ObservationModel):
         weights = np.concatenate([np.zeros(count), nodes["weight"]])
         offset = np.zeros(len(table)) if is_sketch else read_offset(self._offset, table)
         measure = float(weights @ np.exp(offset - offset.max())) * math.exp(min(offset.max(), 600))
-        data = Observations((np.arange(len(table)) < count) * 1.0, weights, " + ".join(self.names), table.index)
+        data = Observations((np.arange(len(table)) < count).astype(float), weights, " + ".join(self.names), table.index)
         family, data = self._family(data, PoissonProcess(count, float(weights.sum())), extents)
         lines = {"Family": family.name, "Rows": f"{count:,} points, and {len(nodes):,} integration points"}
         return Reading(

@@ -38,7 +38,7 @@ class Triggering:
         self._places = np.zeros((len(times), 2)) if places is None else np.ascontiguousarray(places[self._order])
         self._sizes = np.zeros(len(times)) if sizes is None else sizes[self._order]
         self.active = np.flatnonzero([True, True, is_omori, places is not None, sizes is not None])
-        self._radii, self._angles = (None, None) if places is None else boundary_rule(self._places, window)
+        self._rule = None if places is None else boundary_rule(self._places, window)
 
     def parameters(self, theta: Vector) -> tuple[float, float, float, float, float]:
         """The branching ratio, the time scale, the tail, the distance and the productivity. Those absent are zero."""
@@ -58,11 +58,12 @@ class Triggering:
         log_late = -tail * np.log1p(left) if self.is_omori else -left
         in_time, late = -np.expm1(log_late), np.exp(log_late)
         by_scale = -late * (tail * left / (1 + left) if self.is_omori else left)
-        in_space, by_distance = 1.0, 0.0
-        if self._angles is not None:
-            half_square = (self._radii / distance) ** 2 / 2
-            in_space = self._angles @ -np.expm1(-half_square)
-            by_distance = self._angles @ (-2 * half_square * np.exp(-half_square))
+        in_space, by_distance = np.ones(len(left)), np.zeros(len(left))
+        if self._rule is not None:
+            radii, angles = self._rule
+            half_square = (radii / distance) ** 2 / 2
+            in_space = angles @ -np.expm1(-half_square)
+            by_distance = angles @ (-2 * half_square * np.exp(-half_square))
         whole = in_time * in_space
         changes = expected * [
             whole,

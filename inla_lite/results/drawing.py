@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ class LatentDraws:
     """The same draws in every pass, in the order of their components. Few enough of them are kept between passes."""
 
     def __init__(self, mixtures: Sequence[LatentMixture], weights: Sequence[float], n: int, seed: int | None) -> None:
-        if not (isinstance(n, Integral) and 0 < n <= _MOST_DRAWS):
+        if not (isinstance(n, int | np.integer) and 0 < n <= _MOST_DRAWS):
             raise InputError(f"The number of draws must be a whole number from 1 to {_MOST_DRAWS:,}, not {n!r}.")
         rng = np.random.default_rng(seed)
         shares = np.concatenate([weight * each.weights for weight, each in zip(weights, mixtures, strict=True)])
