@@ -1,70 +1,47 @@
-"""Read the command line, run an analysis, and say what it found."""
+"""Read the command line, run a subcommand, and turn its failure into one message."""
 
-import argparse
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 
-from inla_lite import __version__
-
-_EXAMPLES = {
-    "meuse": "where a flood plain has over 500 mg/kg of zinc (needs no network)",
-    "tokyo": "the chance of rain through the year, with a simultaneous band",
-    "parana": "where a state had over 7 mm of rain a day, and how many contours its map can bear",
-    "boston": "house values with an intrinsic autoregression on census tracts (needs no network)",
-    "pines": "a point pattern in cells, smoothed by BYM and by a random walk (needs no network)",
-    "rongelap": "radiation on a lattice, smoothed by a Matern field and by a random walk",
-    "germany": "disease mapping with BYM2, and the districts whose risk is raised",
-    "scotland": "lip cancer and outdoor work, on a graph with islands",
-    "seeds": "logistic regression with overdispersion",
-    "epil": "repeated counts in a randomised trial",
-    "leuk": "survival times with a spatial field",
-}
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="inla-lite",
-        description="Bayesian spatial statistics, from a table of observations to a map with a joint guarantee.",
-        epilog="Try: inla-lite example meuse --out meuse",
-    )
-    parser.add_argument("--version", action="version", version=f"inla-lite {__version__}")
-    example = parser.add_subparsers(dest="command", required=True).add_parser(
-        "example",
-        help="analyse an example data set, and write its report",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        epilog="examples:\n" + "\n".join(f"  {name:10}{about}" for name, about in _EXAMPLES.items()),
-    )
-    example.add_argument("name", choices=_EXAMPLES, help="the example")
-    example.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write to")
-    return parser
+from inla_lite_cli.commands.arguments import parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    options = parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every console can print Paraná.
-    # These load late, so that --help is quick.
-    from excursions import ExcursionWarning
-    from inla_lite import FitWarning, InputError
-    from inla_lite_cli.output import check_folder, write_outputs
-
     try:
-        check_folder(options.out)
+        # These load late, so that --help is quick.
+        from inla_lite_cli.commands.console import in_command_terms
+        from inla_lite_cli.reading.settings import Notes
+
+        notes = Notes()
         with warnings.catch_warnings():
-            # They are printed with the summary.
-            warnings.simplefilter("ignore", FitWarning)
-            warnings.simplefilter("ignore", ExcursionWarning)
-            analysis = import_module(f"inla_lite_cli.examples.{options.name}").analyse()
-        written = write_outputs(analysis, options.out)
-    except (InputError, OSError) as error:
-        print(f"inla-lite: error: {error}", file=sys.stderr)
-        return 1
+            # The results keep them, and they are printed with the summary.
+            warnings.simplefilter("ignore", UserWarning)
+            import_module(f"inla_lite_cli.commands.{options.command}").run(options, notes)
+            sys.stdout.flush()
+        return 0
     except KeyboardInterrupt:
         return 130
-    parts = [analysis.fit.summary(), *(f"Warning: {message}" for message in analysis.other_warnings), analysis.finding]
-    print(*parts, "\n".join(f"Wrote {path}" for path in written), sep="\n\n")
-    return 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0  # The files are written before anything is printed.
+    except MemoryError:
+        message = "The memory ran out. Use fewer rows, or a larger --pixel-size."
+    except (ValueError, OSError) as error:
+        # Each package has an error of its own for bad input. Any other ValueError is a fault, and needs its traceback.
+        if isinstance(error, ValueError) and not _is_ours(error):
+            raise
+        # A doubt about the data is often the cause.
+        message = " Also: ".join([in_command_terms(str(error)), *notes.warnings[:3]])
+    print(f"inla-lite: error: {message}", file=sys.stderr)
+    return 1
+
+
+def _is_ours(error: Exception) -> bool:
+    return type(error).__module__.partition(".")[0] in ("inla_lite", "excursions", "mesh", "spate")

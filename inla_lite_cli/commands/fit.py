@@ -1,0 +1,144 @@
+"""``inla-lite fit``: from a file to a map and a report."""
+
+import contextlib
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+import inla_lite as il
+from inla_lite.effects.sites import diameter
+from inla_lite.errors import InputError
+from inla_lite_cli.analysis import Analysis
+from inla_lite_cli.commands.boundary import MARGIN
+from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
+from inla_lite_cli.commands.formula import AREAL, Formula
+from inla_lite_cli.commands.levels import read_level
+from inla_lite_cli.commands.mapping import count_finding, observations, predict_at
+from inla_lite_cli.commands.places import Places, choose_places
+from inla_lite_cli.commands.script import Script, call
+from inla_lite_cli.commands.study import Study, read_study
+from inla_lite_cli.findings import finding
+from inla_lite_cli.output import check_folder, write_outputs, write_results
+from inla_lite_cli.reading.settings import Notes, shown
+
+_PREDICTIONS = "predictions"
+_SPHERE_EDGE = 0.05
+"""In radians, which is 320 km."""
+
+
+def run(options: Namespace, notes: Notes) -> None:
+    check_folder(options.out)
+    analysis, table = analyse(options, notes)
+    if table is not None:
+        check_folder(options.out / _PREDICTIONS, command="predict")
+    progress("Writing the report")
+    written = write_outputs(analysis, options.out)
+    if table is not None:
+        summary = {"model": analysis.fit.specification, "results": analysis.results, "warnings": analysis.warnings}
+        written += write_results(options.out / _PREDICTIONS, {"predictions.csv": table}, summary, command="predict")
+    show(analysis.fit.summary(), analysis.notes, analysis.warnings, analysis.finding, written)
+
+
+def analyse(options: Namespace, notes: Notes) -> tuple[Analysis, pd.DataFrame | None]:
+    """The analysis, and any predictions that were asked for and make no map."""
+    progress(f"Reading {options.file}")
+    script = Script()
+    study = read_study(options, script, notes)
+    with naming_rows(options.file, study.data.index.name):
+        level = read_level(options, study, notes)
+    places = choose_places(study, options, settings_of(options), script, notes, can_refit=True)
+    known = study.formula.within(places.table.columns)
+
+    progress(f"Fitting {study.formula.text} to {len(study.data):,} rows")
+    with naming_rows(options.file, study.data.index.name):
+        fit = mapped = _fit(study.formula, study, places, options, script, "fit")
+        caveat = ""
+        if known is not study.formula:
+            # To hold a covariate at its mean would map a world in which it is constant, and not this one.
+            unknown = shown([name for name in study.formula.predictors if name not in places.table], 8)
+            progress(f"Fitting {known.text} for the map")
+            mapped = _fit(known, study, places, options, script, "map_fit")
+            caveat = f" The map makes no use of {unknown}."
+            notes.assumed.append(
+                f"The map's places have no single value of {unknown}, so the map comes from a second fit, "
+                f"{known.text}. "
+                "The estimates and checks are those of the whole model. To map that, give --predict a file of places "
+                "with every column."
+            )
+            notes.warnings += [
+                f"In the fit for the map: {each}" for each in mapped.warnings if each not in fit.warnings
+            ]
+    with naming_rows(options.predict, places.table.index.name):
+        prediction = predict_at(
+            mapped, study, places, level, options.seed, script, "fit" if mapped is fit else "map_fit"
+        )
+    words = finding(fit, prediction.map, places.crs) + caveat
+    if level and prediction.map is None:
+        words = count_finding(level, prediction.excursion, str(places.table.index.name))
+        notes.warnings += prediction.excursion.warnings
+    name = Path(options.file).name
+    analysis = Analysis(
+        fit=fit,
+        title=f"{study.titles.get(study.formula.response_columns[0], study.formula.quantity)} in {name}"
+        if study.formula.response_columns
+        else name,
+        finding=words,
+        credit=f"Data: {name}.",
+        results=prediction.results | ({} if mapped is fit else {"map_formula": known.text}),
+        map=prediction.map,
+        data=observations(study, places),
+        crs=places.crs if prediction.map else None,
+        notes=tuple(notes.assumed),
+        code=str(script),
+        other_warnings=tuple(notes.warnings),
+    )
+    return analysis, prediction.table if prediction.map is None and (level or options.predict) else None
+
+
+@contextlib.contextmanager
+def naming_rows(path: str | None, unit: Any) -> Iterator[None]:
+    """Give the library's errors about rows the file's name and its own word for them."""
+    try:
+        yield
+    except InputError as error:
+        message = in_command_terms(str(error), unit)
+        raise InputError(f"{path}: {message}" if path and f"in {unit}" in message else message) from None
+
+
+def _fit(formula: Formula, study: Study, places: Places, options: Namespace, script: Script, name: str) -> il.Fit:
+    effects, code = {}, {}
+    for effect in dict.fromkeys(each.effect for each in formula.calls if each.effect in AREAL):
+        effects[effect], code[effect] = getattr(il, AREAL[effect])(study.graph), f"il.{AREAL[effect]}(graph)"
+    fields = {each.columns for each in formula.calls if each.effect == "matern"}
+    if study.frame and fields:
+        names = list(study.frame.names)
+        if study.frame.is_sphere:
+            if len(fields) > 1:
+                raise InputError(
+                    "On the sphere, matern is the field in longitude and latitude. Use rw2 for other terms."
+                )
+            effects["matern"] = il.Matern(il.mesh_sphere(max_edge=_SPHERE_EDGE))
+            code["matern"] = f"il.Matern(il.mesh_sphere(max_edge={_SPHERE_EDGE}))"
+        elif (
+            len(fields) == 1
+            and set(names) <= set(places.table)
+            and _reaches_out(places.table[names], study.data[names])
+        ):
+            effects["matern"], code["matern"] = il.Matern(cover=places.table[names]), f"il.Matern(cover=new[{names}])"
+    keywords = {"family": options.family, "trials": study.trials, "exposure": study.exposure}
+    listed = ["effects={" + ", ".join(f"{key!r}: {text}" for key, text in code.items()) + "}"] if code else []
+    script.add("", f"{name} = {call('il.fit', repr(formula.text), 'data', *listed, **keywords)}")
+    return il.fit(formula.text, study.data, effects=effects, **keywords)
+
+
+def _reaches_out(places: Any, sites: Any) -> bool:
+    """Whether the places go past the fine part of the mesh that the sites alone would get."""
+    points = sites.to_numpy(dtype=float)
+    hull, margin = shapely.multipoints(points).convex_hull, MARGIN * diameter(points)
+    beyond = [~shapely.intersects_xy(hull.buffer(each * margin), places.to_numpy(dtype=float)) for each in (1, 2)]
+    return bool(np.mean(beyond[0]) > 0.05 or beyond[1].any())

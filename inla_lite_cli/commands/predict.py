@@ -1,0 +1,119 @@
+"""``inla-lite predict``: from a saved fit to predictions at other places, or for another level."""
+
+import json
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import inla_lite as il
+from inla_lite.effects.mappers import MeshMapper
+from inla_lite.errors import InputError
+from inla_lite_cli.commands import systems
+from inla_lite_cli.commands.boundary import read_outline
+from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
+from inla_lite_cli.commands.fit import naming_rows
+from inla_lite_cli.commands.formula import Formula, Kind
+from inla_lite_cli.commands.geography import Frame, check_order
+from inla_lite_cli.commands.levels import read_level
+from inla_lite_cli.commands.mapping import count_finding, predict_at
+from inla_lite_cli.commands.places import choose_places
+from inla_lite_cli.commands.script import Script
+from inla_lite_cli.commands.study import KEY, Study
+from inla_lite_cli.findings import finding
+from inla_lite_cli.output import SAVED_FIT, check_folder, write_results
+from inla_lite_cli.reading import Settings
+from inla_lite_cli.reading.settings import Notes, shown
+
+
+def run(options: Namespace, notes: Notes) -> None:
+    if options.file and options.predict:
+        raise InputError("The places are given twice. Leave out either FILE or --predict.")
+    options.predict = options.predict or options.file
+    check_folder(options.out, command="predict")
+    path = options.fit / SAVED_FIT if options.fit.is_dir() else options.fit
+    if not path.is_file():
+        raise InputError(
+            f"{path}: There is no such file. Give the {SAVED_FIT} that inla-lite fit wrote, or its folder."
+        )
+    progress(f"Loading {path}")
+    fit = il.load(path)
+    study, script, settings = study_of(fit, options), Script(), settings_of(options)
+    for flag in ("boundary", "pixel_size", "swap_xy"):
+        if getattr(options, flag) and not study.frame:
+            raise InputError(f"--{flag.replace('_', '-')} is for a map of a surface, and this fit has no field.")
+    if study.frame and options.boundary:
+        study.outline = read_outline(options.boundary, study.frame.columns, Settings(), script, notes)
+        check_order(study.data[list(study.frame.columns)], study.frame.source, study.outline, notes)
+    level = read_level(options, study, notes)
+    places = choose_places(study, options, settings, script, notes, can_refit=False)
+    if unknown := [name for name in study.formula.predictors if name not in places.table]:
+        raise InputError(f"The fit needs {shown(unknown, 8)} at every place. Give a file of places with those columns.")
+    with naming_rows(options.predict, places.table.index.name), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", il.FitWarning)
+        prediction = predict_at(fit, study, places, level, options.seed, script)
+    doubts = [
+        in_command_terms(str(each.message), places.table.index.name)
+        for each in caught
+        if each.category is il.FitWarning
+    ]
+    doubts = list(
+        dict.fromkeys([*fit.warnings, *notes.warnings, *doubts, *getattr(prediction.excursion, "warnings", ())])
+    )
+    if prediction.map:
+        words = finding(fit, prediction.map, places.crs)
+    else:
+        words = count_finding(level, prediction.excursion, str(places.table.index.name or "row")) if level else ""
+    summary = {
+        "finding": words,
+        "model": fit.specification,
+        "fixed": fit.fixed.to_dict("index"),
+        "hyper": fit.hyper.to_dict("index"),
+        "results": prediction.results,
+        "notes": notes.assumed,
+        "warnings": doubts,
+    }
+    files = {"predictions.csv": prediction.table} if places.given is not None else {}
+    crs = places.crs if prediction.map else None
+    written = write_results(options.out, files, summary, command="predict", map=prediction.map, crs=crs)
+    show(prediction.table.to_string(max_rows=12, float_format="{:.6g}".format), notes.assumed, doubts, words, written)
+
+
+def study_of(fit: Any, options: Namespace) -> Study:
+    """For a fit from the command or from Python."""
+    problem = getattr(fit, "_problem", None)
+    if not isinstance(getattr(problem, "formula", None), str) or getattr(problem, "table", None) is None:
+        raise InputError(
+            "This fit has several likelihoods or a predictor of its own. Predict in Python, after il.load."
+        )
+    assert problem is not None
+    data, kinds, graphs = problem.table, dict[str, Kind](), {}
+    for term in problem.predictor.terms:
+        mapper, effect = term.component.mapper, term.name.partition("(")[0]
+        kinds[effect] = "field" if isinstance(mapper, MeshMapper) else "series"
+        if isinstance(graph := getattr(mapper, "graph", None), il.Graph):
+            kinds[effect], graphs[term.columns[0]] = "areal", graph
+    formula, sources = Formula.parse(problem.formula, kinds), problem.sources
+    if isinstance(sources.get("offset"), str):
+        raise InputError("This fit has an offset, which the command doesn't read. Predict in Python, after il.load.")
+    given = {
+        key: value for key in ("trials", "exposure") if not isinstance(value := sources.get(key), str) or value in data
+    }
+    study = Study(formula=formula, data=data, family=problem.model.likelihood.family, **given)
+    study.region, study.graph = next(iter(graphs.items()), (None, None))
+    try:
+        record = json.loads(data.attrs.get(KEY, "{}"))
+        study.titles = {str(name): str(title) for name, title in record.get("titles", {}).items()}
+        study.origins = {str(name): str(day) for name, day in record.get("origins", {}).items()}
+        study.graph_crs = systems.plain(record.get("graph_crs") or options.crs)
+        if frame := record.get("frame"):
+            (east, north), (first, second) = frame["columns"], frame["names"]
+            study.frame = Frame((east, north), frame["source"], (first, second), frame["crs"])
+            data[[east, north, first, second]]
+    except (ValueError, TypeError, KeyError, AttributeError):
+        raise InputError("The fit's record of its coordinates is damaged. Fit it again.") from None
+    if formula.coordinates and (study.frame is None or study.frame.crs is None):
+        names = systems.east_first(formula.coordinates)
+        own = getattr(data, "crs", None) if hasattr(data, "geometry") else None
+        crs = systems.plain(own.to_wkt() if own else options.crs)
+        study.frame = Frame(names, crs, names, crs)
+    return study
