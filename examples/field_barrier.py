@@ -18,9 +18,8 @@ data["level"] = rng.normal(field.prior(**truth).sample(1, data, seed=rng)[0], 0.
 fit = il.fit("level ~ field(x, y)", data, effects={"field": field})
 plain = il.fit("level ~ field(x, y)", data, effects={"field": il.Matern(mesh)})
 print(fit.hyper)
-print(
-    f"The barrier raises the log marginal likelihood by {fit.log_marginal_likelihood - plain.log_marginal_likelihood:.1f}"
-)
+gain = fit.log_marginal_likelihood - plain.log_marginal_likelihood
+print(f"The barrier raises the log marginal likelihood by {gain:.1f}")
 
 figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="compressed")
 il.Matern(mesh).prior(**truth).plot_correlation([4, 4], axes[0])

@@ -101,7 +101,7 @@ class FieldPrior:
         component = self._component
         pattern, restriction = component.precision.pattern, component.restriction("auto")
         if restriction.flat.shape[1]:
-            raise InputError("This field has a level or trend that only data can set. Use AR1 or RW1 in time.")
+            raise InputError("This field has a level or trend that only data can set. Use AR1 or a walk in time.")
         try:
             with single_blas_thread():
                 factor = SubspaceAnalysis(pattern, restriction.subspace).factor(self._values)

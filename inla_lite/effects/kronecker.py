@@ -15,6 +15,7 @@ from inla_lite.effects.field_review import BoundField, Refiner
 from inla_lite.effects.kronecker_precision import ProductPrecision, ProductRestriction, product_constraints
 from inla_lite.effects.matern import Matern
 from inla_lite.effects.restriction import Restriction
+from inla_lite.effects.walk_forecast import OpenWalk
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg.bases import row_products
 from inla_lite.priors import Hyperparameter
@@ -29,7 +30,8 @@ class Kronecker(Effect):
 
     ``Kronecker(Matern(mesh), AR1())`` is a field that changes in time, and ``Kronecker(RW2(), IID())`` a curve for
     each group. The product has one sigma, which may be stated on either factor. If both have a hyperparameter of
-    some other name, the second's ends in ``_2``. Each factor's constraints hold at every node of the other.
+    some other name, the second's ends in ``_2``. Each factor's constraints hold at every node of the other. Beside a
+    Matérn field, any level or trend that a random walk leaves free is such a field too.
 
     Examples
     --------
@@ -105,7 +107,15 @@ def _beside(sigma: Hyperparameter, context: Context) -> Context:
     return replace(context, typical=context.typical * 2 * math.exp(sigma.start))
 
 
+def _anchored(factor: Component, other: Component, solver: str) -> Component:
+    """No data could set a walk's level or trend at every node of a mesh, so beside a field these get a prior."""
+    if isinstance(factor, OpenWalk) and isinstance(other, BoundField) and factor.restriction(solver).flat.shape[1]:
+        return factor.anchored(solver)
+    return factor
+
+
 def _product(first: Component, second: Component, at_one: Hyperparameter | None, split: int, solver: str) -> "_Product":
+    first, second = _anchored(first, second, solver), _anchored(second, first, solver)
     is_kept = np.array([each is not at_one for each in (*first.hyperparameters, *second.hyperparameters)], dtype=bool)
     own, others = ([each for each in factor.hyperparameters if each is not at_one] for factor in (first, second))
     taken = {each.scales[0].name for each in own}
@@ -125,9 +135,10 @@ class ProductMapper:
         first, second = (factor.nodes for factor in self.factors)
         slow, fast = np.divmod(np.arange(len(first) * len(second)), len(first))
         labels = [(first, fast), (second, slow)]
-        return pd.MultiIndex.from_arrays(
-            [own.get_level_values(level)[rows] for own, rows in labels for level in range(own.nlevels)]
-        )
+        levels = [own.get_level_values(level)[rows] for own, rows in labels for level in range(own.nlevels)]
+        # Two fields both call their nodes "node".
+        names = [*first.names, *(f"{name}_2" if name and name in first.names else name for name in second.names)]
+        return pd.MultiIndex.from_arrays(levels, names=names)
 
     def columns(self, inputs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         return inputs.iloc[:, : self.split], inputs.iloc[:, self.split :]

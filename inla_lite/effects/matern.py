@@ -133,8 +133,8 @@ class Matern(Effect):
         if is_automatic and diameter(points) == 0:
             raise InputError(f"All rows have the same {listing(inputs.columns)}. A field needs several places.")
         smoothness = self._smoothness.in_dimension(self._mesh.dimension if self._mesh else points.shape[1])
-        cover = self._plan.places(inputs, points)
-        longest = float(self._range) if isinstance(self._range, Real) else diameter(points[~outlying(points)])
+        cover, far = self._plan.places(inputs, points), outlying(points)
+        longest = float(self._range) if isinstance(self._range, Real) else diameter(points[~far])
         mesh = self._mesh or self._plan.first(points, observed, cover, smoothness.finest_edge(longest), most)
         remedy = "name them in the field's cover=." if is_automatic else "give the field a mesh that covers them."
         mapper = MeshMapper(
@@ -146,7 +146,7 @@ class Matern(Effect):
         # This names any rows outside the mesh, which element_size would give by position.
         design = mapper.design(inputs)
         edges = pd.Series(mesh.element_size(points), inputs.index)
-        edge, far = float(np.median(edges[observed])), outlying(points)
+        edge = float(np.median(edges[observed]))
         is_stretched = is_automatic and far.any() and _EDGES_ACROSS * edge > diameter(points[~far])
         sites = (design @ mesh.vertices if isinstance(mesh, MeshSphere) else points)[observed]
         extent = diameter(sites) or diameter(points if is_automatic else mesh.vertices)

@@ -103,6 +103,7 @@ class _RandomWalk(Effect):
             order=self._order,
             structure_on=partial(self._structure, solver=context.solver),
             unit=unit,
+            ends=(knots[spanning][0], knots[spanning][-1]),
             floor=structure.floor,
             lost=lost,
             missed=missed / unit / context.typical,

@@ -35,6 +35,23 @@ class OpenWalk(BoundWalk):
     """Unscaled."""
     unit: float
     """The sd by which the walk is scaled."""
+    ends: tuple[float, float]
+    """The knots that span the rows with a response."""
+    pull: float = 0.0
+    """The precision at sigma 1 with which the walk is anchored, if it is."""
+
+    def anchored(self, solver: str) -> "OpenWalk":
+        """A proper walk, whose values at the ends vary as its nodes typically do. A level needs only the first end."""
+        assert isinstance(self.mapper.mesh, Mesh1D)
+        walk = replace(self, description=f"anchored {self.description}", pull=self.precision.reference_sd**-2)
+        return replace(walk, precision=walk._with_anchors(self.precision, self.mapper.mesh, solver))
+
+    def _with_anchors(self, structure: Structure, line: Mesh1D, solver: str = "auto") -> Structure:
+        if not self.pull:
+            return structure
+        anchors = line.basis(self.ends[: structure.null_space.shape[1]])
+        matrix = structure.pattern.matrix(structure.structure) + self.pull * anchors.T @ anchors
+        return replace(Structure.of(matrix, np.zeros((line.size, 0)), solver=solver), floor=structure.floor)
 
     def extended(self, inputs: pd.DataFrame) -> tuple[Component, Indices] | None:
         line, (axis,), column = self.mapper.mesh, self.mapper.axes, inputs.iloc[:, 0]
@@ -59,7 +76,7 @@ class OpenWalk(BoundWalk):
         structure = replace(self.structure_on(line), reference_sd=self.unit).standardised()
         return replace(
             self,
-            precision=replace(structure, floor=self.precision.floor),
+            precision=self._with_anchors(replace(structure, floor=self.precision.floor), line),
             mapper=replace(self.mapper, mesh=line, nodes=axis.labels(wider).rename(self.mapper.nodes.name)),
             constraints=self.constraints and self.constraints.placed(kept, len(wider)),
         ), kept

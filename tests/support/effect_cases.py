@@ -98,6 +98,7 @@ EFFECTS = {
     "barrier": (il.Barrier(PLANE, land=shapely.box(0.125, -1, 0.5, 0.5)), "x, y"),
     "fractional matern in time": (il.Kronecker(il.Matern(LINE, nu=0.8, sigma_by={"east": AXIS}), il.AR1()), "x, g"),
     "matern by matern": (il.Kronecker(il.Matern(PLANE), il.Matern(LINE)), "x, y, roof"),
+    "matern by rw2": (il.Kronecker(il.Matern(LINE), il.RW2()), "x, t"),
     "heat 102": (il.SpaceTime(PLANE, alpha=(1, 0, 2), sum_to_zero=True), "x, y, g"),
     "heat 121": (il.SpaceTime(PLANE, step=4), "x, y, irregular"),
     "heat 121 summing to zero": (il.SpaceTime(LINE, sum_to_zero=True), "x, g"),

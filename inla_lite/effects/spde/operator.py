@@ -114,7 +114,8 @@ class Deformed(Operator):
         log_ranges, _, a, b = self._loadings @ own
         if len(self._parts) == 1:
             return log_ranges
-        assert isinstance(mesh := self._mesh, Mesh)
+        mesh = self._mesh
+        assert isinstance(mesh, Mesh)
         starts, ends = np.triu_indices(self.dimension + 1, 1)
         edges = mesh.vertices[mesh.cells[:, ends]] - mesh.vertices[mesh.cells[:, starts]]
         x, y, *z = (edges @ _east_and_north(mesh) if isinstance(mesh, MeshSphere) else edges).T

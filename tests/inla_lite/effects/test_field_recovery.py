@@ -91,7 +91,6 @@ def test_intervals_cover_the_truth(name):
         formula = f"level ~ field({', '.join(data)})"
         data["level"] = rng.normal(prior.sample(1, data, seed=rng)[0], 0.15)
         gaps.append(errors(il.fit(formula, data, effects={"field": field}, integration="ccd"), truth)[0])
-    print(name, np.mean(np.abs(gaps) < 1.96).round(2), np.mean(gaps, axis=0).round(2))
     assert np.mean(np.abs(gaps) < 1.96) > 0.8
     assert np.abs(np.mean(gaps, axis=0)).max() < 1
 
@@ -118,6 +117,5 @@ def test_the_posterior_of_the_smoothness_is_that_of_the_matern_formula(nu):
     field = il.Matern(il.mesh_1d(np.linspace(-4, 14, 901)), nu="estimate", range=il.priors.LogNormal(0, 1), sigma=1)
     family = il.families.Gaussian(sigma=0.2)
     found = il.fit("y ~ 0 + f(x)", {"x": x, "y": y}, family=family, effects={"f": field}).hyper.loc["f.nu"]
-    print(found, mean, sd)
     assert found["mean"] == pytest.approx(mean, abs=0.15 * sd)
     assert found["sd"] == pytest.approx(sd, rel=0.1)

@@ -199,7 +199,10 @@ def test_other_coordinates_are_not_taken_for_wide_degrees():
         (lambda: il.Matern(PLANE, range=1, sigma=1).prior().sd([[0, 0, 0]]), "has 'x', 'y'"),
         (lambda: il.Matern(PLANE, range=1, sigma=1).prior().sample(10**9), "from 1 to 10,000,000"),
         (lambda: il.Matern(LINE, alpha=8).prior(range=1000, sigma=1).sd(), "Rounding spoils"),
-        (lambda: il.Kronecker(il.Matern(LINE), il.RW2()).prior(range(5), range=1, sigma=1).sd(), "only data can set"),
+        (
+            lambda: il.Kronecker(il.Matern(LINE), il.Seasonal(3)).prior(range(9), range=1, sigma=1).sd(),
+            "only data can set",
+        ),
         (lambda: il.Kronecker(il.IID(), il.AR1()).prior(range(5)), "needs a field"),
     ],
 )

@@ -118,6 +118,10 @@ def test_a_matern_in_time_forecasts_as_far_as_its_cover():
     np.testing.assert_allclose(one, other, atol=0.03)
 
 
+def test_the_nodes_of_two_fields_have_names_of_their_own():
+    assert bind(il.Kronecker(il.Matern(PLANE), il.Matern(LINE)), "x, y, roof").mapper.nodes.names == ["node", "node_2"]
+
+
 def test_a_step_that_is_long_for_the_time_range_warns():
     with pytest.warns(il.FitWarning, match=r"step of 1 is too long for a time range of 2.*step= of 0\.25"):
         il.fit("z ~ f(x, t)", DATA, family=NOISE, effects={"f": il.SpaceTime(LINE, **FIXED | {"time_range": 2})})

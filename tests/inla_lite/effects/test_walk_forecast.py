@@ -4,7 +4,8 @@ import pytest
 
 import inla_lite as il
 
-from effect_cases import DATA
+import dense
+from effect_cases import DATA, PLANE
 from simulated import SQUARE
 
 CASES = {
@@ -15,6 +16,11 @@ CASES = {
         il.Kronecker(il.Matern(SQUARE, range=0.9, sigma=0.5), il.RW1()),
         "x, y, g",
         {"x": [0.2, 0.7], "y": [0.5, 0.1], "g": [1, 5]},
+    ),
+    "field by rw2": (
+        il.Kronecker(il.Matern(PLANE, range=1.6, sigma=0.5), il.RW2()),
+        "x, y, t",
+        {"x": [0.2, 0.7, 0.4], "y": [0.5, 0.1, 0.9], "t": [-1, 7, 8]},
     ),
 }
 
@@ -50,6 +56,22 @@ def test_a_far_forecast_of_the_second_order_is_straight_and_leaves_the_past_alon
     slopes = np.diff(ahead["mean"][1:]) / np.diff([998, 999, 3000, 9000])
     np.testing.assert_allclose(slopes, slopes[0], rtol=1e-3)
     assert ahead["sd"][4] / ahead["sd"][3] == pytest.approx(4**1.5, rel=0.05)
+
+
+@pytest.mark.parametrize(("walk", "order"), [(il.RW1, 1), (il.RW2, 2)])
+def test_beside_a_field_the_level_and_trend_of_a_walk_are_fields_too(walk, order):
+    values = {"range": 1.5, "sigma": 2}
+    product = il.Kronecker(il.Matern(PLANE), walk(sum_to_zero=False)).prior(range(6), **values)
+    in_time = dense.walk_structure(6, order) + np.diag([1, 0, 0, 0, 0, order - 1])
+    expected = np.kron(in_time, dense.matern_precision(PLANE, 1.5, 2))
+    np.testing.assert_allclose(product.precision.toarray(), expected, atol=1e-8 * expected.max())
+
+
+def test_a_field_by_a_second_order_walk_carries_local_trends_on():
+    data = DATA.assign(z=(DATA["x"] - 0.5) * (DATA["t"] - 3) + 0.05 * DATA["z"])
+    field = il.Kronecker(il.Matern(SQUARE, range=2), il.RW2())
+    ahead = il.fit("z ~ f(x, y, t)", data, effects={"f": field}).predict({"x": [0.2, 0.8], "y": 0.5, "t": 7})
+    np.testing.assert_allclose(ahead["mean"], [-1.2, 1.2], atol=0.2)
 
 
 def test_values_in_other_units_are_refused():
