@@ -1,0 +1,87 @@
+import geopandas as gpd
+import numpy as np
+import polars as pl
+import pytest
+import shapely
+from matplotlib.figure import Figure
+
+import excursions as ex
+import inla_lite as il
+
+UTM, DEGREES = "EPSG:32632", "EPSG:4326"
+OUTLINE = gpd.GeoSeries([shapely.box(500_000, 6_000_000, 504_000, 6_003_000)], crs=UTM)
+PIXELS = il.pixels(OUTLINE, shape=(5, 4), names=("east", "north"))
+HIGH = shapely.box(502_000, 6_000_000, 504_000, 6_003_000)
+SOURCE = ex.Gaussian(np.where(PIXELS.intersects(HIGH), 9.0, -9.0), np.eye(20), coordinates=PIXELS, name="<b>zinc")
+FEW = {"n_samples": 1000}
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda source: ex.excursion_set(source, 0, **FEW),
+        lambda source: ex.contour_map(source, levels=[0], **FEW),
+        lambda source: ex.simultaneous_band(source, n_samples=2000),
+    ],
+)
+def test_results_keep_the_system_of_their_source(make, tmp_path):
+    make(SOURCE).save(tmp_path / "result.inla")
+    result = ex.load(tmp_path / "result.inla")
+    table, grid = result.to_geodataframe(), result.to_xarray()
+    assert result.crs == table.crs == UTM
+    assert table.geometry.equals(PIXELS.geometry)
+    np.testing.assert_array_equal(grid["error"].to_numpy().ravel(), table["error"])
+    assert grid["error"].dims == ("north", "east")
+    assert result.crs.equals(grid["spatial_ref"].attrs["crs_wkt"])
+    assert "&lt;b&gt;zinc" in result._repr_html_()
+    assert "<b>" not in result._repr_html_()
+
+
+def test_polygons_keep_the_system_and_are_written_where_they_belong(tmp_path):
+    for source in (SOURCE, ex.subset(SOURCE, np.arange(1, 20))):
+        region = ex.excursion_set(source, 0, **FEW).continuous(method="step")
+        table = region.to_geodataframe()
+        assert (table.crs, table["probability"].item()) == (UTM, 0.9)
+        assert table.geometry.item().equals(HIGH)
+    assert "<b>" not in region._repr_html_()
+    for crs in (None, "EPSG:3035"):
+        region.to_geojson(tmp_path / "set.geojson", crs=crs)
+        written = gpd.read_file(tmp_path / "set.geojson")
+        assert written.crs.equals(crs or DEGREES, ignore_axis_order=True)
+        assert written.to_crs(UTM).geometry.item().hausdorff_distance(HIGH) < 0.01
+
+
+def test_other_coordinates_bring_their_own_system_or_none():
+    result = ex.excursion_set(SOURCE, 0, **FEW)
+    assert result.continuous(PIXELS.get_coordinates().to_numpy()).crs == UTM
+    assert result.continuous(pl.from_pandas(PIXELS.get_coordinates() / 1000)).crs is None
+    mesh, kept = ex.submesh(PIXELS, gpd.GeoSeries([HIGH.buffer(1)], crs=UTM).to_crs(DEGREES))
+    assert (mesh.crs, list(kept)) == (UTM, list(np.flatnonzero(result.set)))
+
+
+def test_a_fit_maps_a_grid_in_the_grids_own_system():
+    data = PIXELS[["geometry"]].assign(z=SOURCE.marginals.mean)
+    field = il.Matern(il.mesh_2d(boundary=OUTLINE.buffer(900).envelope, max_edge=800), range=4000, sigma=9)
+    fit = il.fit("z ~ field(geometry)", data, family=il.families.Gaussian(sigma=0.1), effects={"field": field})
+    grid = il.pixels(OUTLINE, shape=(30, 20), crs=DEGREES)
+    region = ex.excursion_set(fit.posterior(grid), 0, **FEW).continuous().to_geodataframe()
+    assert region.crs == DEGREES
+    assert region.to_crs(UTM).geometry.item().hausdorff_distance(HIGH) < 600
+    assert ex.excursion_set(fit.posterior(effect="field"), 0, **FEW).continuous().crs == UTM
+
+    left, _ = ex.plot_marginals(fit.posterior(grid), sites=data, axes=Figure().subplots(1, 2))
+    assert left.get_xlabel() == "longitude (°)"
+    np.testing.assert_allclose(left.collections[-1].get_offsets(), data.to_crs(DEGREES).get_coordinates())
+
+
+def test_regions_take_their_polygons_from_a_table():
+    cells = gpd.GeoSeries([HIGH, HIGH.buffer(9)], index=["a", "b"], crs=UTM)
+    result = ex.excursion_set(ex.Gaussian([9.0, -9.0], np.eye(2)), 0, **FEW)
+    assert result.to_geodataframe(cells)["set"].to_dict() == {"a": True, "b": False}
+    for call, message in [
+        (result.to_geodataframe, "not on a map"),
+        (lambda: result.to_geodataframe(cells[:1]), "with 2 rows"),
+        (lambda: ex.Gaussian([0.0, 0.0], np.eye(2), coordinates=cells), "not a point"),
+    ]:
+        with pytest.raises(ex.InputError, match=message):
+            call()
