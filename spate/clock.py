@@ -93,7 +93,13 @@ class Clock:
         return np.where(np.abs(steps - steps.round()) < 1e-4, steps.round(), steps)
 
     def ahead(self, count: int) -> pd.Index:
-        """The next few times, a step apart."""
+        """The next few times, a step apart. Where the calendar makes the gaps uneven, as of months, it goes on."""
+        if isinstance(self.labels, pd.DatetimeIndex) and self.step > 80_000 and (self.steps % 1).any():
+            months, days = max(1, round(self.step / 86400 / 30.4)), max(1, round(self.step / 86400))
+            for gap in (pd.offsets.MonthEnd(months), pd.DateOffset(months=months), pd.DateOffset(days=days)):
+                dates = pd.date_range(self.labels[0], periods=len(self.labels) + count, freq=gap)
+                if (dates[:-count] == self.labels).all():
+                    return dates[-count:]
         offsets = self.step * np.arange(1, count + 1)
         if self.dated:
             return self.labels[-1] + pd.to_timedelta(offsets, unit="s")

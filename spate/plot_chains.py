@@ -41,7 +41,7 @@ def pairs(draws: dict[str, Floats], burn_in: int, names: Any, truth: Any) -> Any
     n, kept = len(names), [draws[name][:, burn_in:].ravel() for name in names]
     figure, thinned = pyplot.figure(figsize=2 * [1.2 * n + 1.5]), slice(None, None, max(1, len(kept[0]) // 2000))
     grid = figure.add_gridspec(
-        n, n, hspace=0.08, wspace=0.08, top=0.98, right=0.98, left=1 / (n + 1.5), bottom=0.8 / (n + 1.5)
+        n, n, hspace=0.08, wspace=0.08, top=0.98, right=0.98, left=1 / (n + 1.5), bottom=0.9 / (n + 1.5)
     )
     for row, column in np.transpose(np.tril_indices(n)).tolist():
         axes = figure.add_subplot(grid[row, column])
@@ -56,7 +56,8 @@ def pairs(draws: dict[str, Floats], burn_in: int, names: Any, truth: Any) -> Any
         span = np.r_[kept[column], truth.get(names[column], kept[column][0])]
         if np.ptp(span) > 0:
             axes.set_xlim(span.min() - np.ptp(span) / 20, span.max() + np.ptp(span) / 20)
-        axes.locator_params(nbins=3, prune="both")
+        axes.locator_params(nbins=3)
+        axes.tick_params(axis="x", labelrotation=40)
         axes.tick_params(labelsize=7, left=row != column, labelleft=column == 0 < row, labelbottom=row == n - 1)
         axes.set_xlabel(names[column] if row == n - 1 else "", parse_math=False)
         axes.set_ylabel(names[row] if column == 0 < row else "", parse_math=False)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from spate.clock import as_times
 from spate.errors import Floats, InputError, Seed, as_count, as_generator, listing, refuse_size, require_choice
+from spate.matching import from_table
 from spate.parameters import TAU2
 from spate.problem import Problem
 from spate.reading import as_points, named, spread
@@ -51,9 +52,9 @@ class Predictor:
             In place of ``times``: this many steps past the last.
         places : rows (x, y), a table of them, or "grid", optional
             The default is the data's cells or stations.
-        covariates : dict or Dataset, optional
-            Each is matched by labels if it has them, and else must broadcast to (time, y, x) or (time, station). They
-            may be left out at the data's own times and places.
+        covariates : long table, Dataset or dict, optional
+            They are matched by their times and coordinates. A plain array must broadcast to (time, y, x) or
+            (time, station). They may be left out at the data's own times and places.
         kind : {"observation", "latent", "field"}
             A new observation, with its nugget and any Tobit transform; the covariates' term plus the field; or the
             field alone.
@@ -134,7 +135,13 @@ def _where(problem: Problem, places: Any, labels: pd.Index) -> tuple[xr.DataArra
 
 
 def _design(problem: Problem, covariates: Any, template: xr.DataArray, own_places: bool, steps: Floats) -> Floats:
-    given, wanted = named(covariates, {}), problem.covariates[problem.intercept :]
+    wanted = problem.covariates[problem.intercept :]
+    if isinstance(covariates, pd.DataFrame):
+        given = {name: from_table(covariates, name, template, problem.names) for name in wanted}
+    else:
+        given = named(covariates, {})
+        if own_places and problem.from_table and template.ndim == 2:
+            _refuse_unlabelled({name: given[name] for name in wanted if name in given}, problem.names[1:])
     if isinstance(covariates, dict) and (unknown := [name for name in given if name not in wanted]):
         raise InputError(f"The fit has no covariate {listing(unknown)}. It has {listing(wanted) or 'none'}.")
     columns = [np.ones(template.shape)] * problem.intercept
@@ -150,6 +157,19 @@ def _design(problem: Problem, covariates: Any, template: xr.DataArray, own_place
             )
         columns.append(spread(name, given[name], template).to_numpy())
     return np.array(columns)
+
+
+def _refuse_unlabelled(covariates: dict[str, Any], names: list[Any]) -> None:
+    for name, column in covariates.items():
+        if isinstance(column, xr.DataArray):
+            unclear = "station" in column.dims and not {"station", *names} & set(column.coords)
+        else:
+            unclear = np.ndim(column) == 2 and np.shape(column)[1] > 1
+        if unclear:
+            raise InputError(
+                f"The covariate {name!r} has no labels, and the stations of a table have no order. Pass a table with a "
+                "row for each time and station, or give places= too."
+            )
 
 
 def _extended(problem: Problem, timeline: Floats) -> tuple[Problem, Any]:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spate.basis import Basis
@@ -54,6 +55,7 @@ class Problem:
             )
         reading = read(data, covariates, options)
         self.names, self.labelled, self.name = reading.names, reading.labelled, reading.array.name
+        self.from_table = isinstance(data, pd.DataFrame)
         self.units, self.on_grid = reading.array.attrs.get("units"), reading.axes is not None
         sources = [part for part in (reading.array, options.get("grid")) if isinstance(part, xr.DataArray | xr.Dataset)]
         self.length_unit = length_unit(sources, self.names[1:], options.get("lonlat"))

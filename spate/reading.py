@@ -132,6 +132,17 @@ def spread(name: str, column: Any, like: xr.DataArray) -> xr.DataArray:
                         f"The covariate {name!r} has gaps along {dim!r}: it lacks {lacking}. Fill them in."
                     )
                 column = column.sel({dim: wanted.to_numpy()})
+        for shared in set(column.coords) & set(like.coords) - set(like.dims):
+            ours, theirs = like[shared], column[shared]
+            if (
+                ours.ndim == 1
+                and ours.dtype.kind in "iuf"
+                and ours.shape == theirs.shape
+                and not np.allclose(ours, theirs, rtol=1e-6, atol=0)
+            ):
+                raise InputError(
+                    f"The covariate {name!r} has other values of {shared!r}. Give it the same stations, in order."
+                )
         column = column.variable.set_dims(like.dims).transpose(*like.dims)
     values = as_floats(f"The covariate {name!r}", column)
     try:

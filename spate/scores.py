@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from spate.errors import Floats, InputError, as_finite, as_floats, listing
+from spate.matching import from_table
 
 
 def crps(draws: Any, observed: Any, *, pointwise: bool = False) -> Any:
@@ -15,8 +17,9 @@ def crps(draws: Any, observed: Any, *, pointwise: bool = False) -> Any:
     ----------
     draws : array or xarray.DataArray
         Along the first axis, or along ``draw``.
-    observed : array or xarray.DataArray
-        Labels are matched by name, and may cover more than the draws do. Missing values are not scored.
+    observed : array, xarray.DataArray or long table
+        Labels are matched by name, and may cover more than the draws do. A table's column has the name of the draws.
+        Missing values and absent rows are not scored.
     pointwise : bool
         Return each score, with NaN where the observation is missing.
 
@@ -53,6 +56,12 @@ def _matched(draws: Any, observed: Any) -> tuple[Floats, Floats, xr.DataArray | 
         like = draws.isel({draws.dims[0]: 0}, drop=True)
         if isinstance(observed, xr.DataArray):
             observed = _at_labels(observed, like)
+        elif isinstance(observed, pd.DataFrame) and like.name in observed:
+            # Stations are known by their coordinates.
+            keys = [name for name in like.coords if name != "station" and name in [*observed, *observed.index.names]]
+            if unmatched := [dim for dim in like.dims if not any(dim in like[key].dims for key in keys)]:
+                raise InputError(f"The table has no column for {listing(unmatched)}. Give its times and coordinates.")
+            observed = from_table(observed, like.name, like, keys)
     values, truth = as_finite("draws", draws), as_floats("observed", observed)
     if values.ndim == 0 or not len(values) or values.shape[1:] != truth.shape:
         raise InputError(f"draws has shape {values.shape} and observed {truth.shape}. Each draw must be like observed.")
@@ -77,7 +86,11 @@ def _at_labels(observed: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
     observed = observed.transpose(*like.dims)
     for name in set(like.coords) & set(observed.coords) - set(like.dims):
         ours, theirs = like[name].to_numpy(), observed[name].to_numpy()
-        if ours.ndim and ours.dtype.kind == "f" and (ours.shape != theirs.shape or not np.allclose(ours, theirs)):
+        if (
+            ours.ndim
+            and ours.dtype.kind in "iuf"
+            and (ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-6, 0))
+        ):
             raise InputError(f"The draws and observed differ in {name!r}. Put their stations in the same order.")
     return observed
 

@@ -112,3 +112,35 @@ def test_a_lost_time_is_a_time_of_missing_values():
     assert spate.loglike(OTHER, masked) == pytest.approx(spate.loglike(OTHER, gappy), rel=1e-12)
     halves = spate.loglike(OTHER, CUBE, time_step="12h")
     assert halves == pytest.approx(kalman_loglike(OTHER, spate.Basis((8, 10)), np.arange(12) / 2, CUBE.values))
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Zurich"])
+def test_a_forecast_takes_its_covariates_and_its_scores_from_a_table(zone):
+    rng = np.random.default_rng(0)
+    cube = CUBE[:, :2, :3].to_dataset().assign(wind=(CUBE.dims, rng.normal(size=(12, 2, 3))))
+    table = cube.to_dataframe().reset_index().sample(frac=1, random_state=0)
+    late = table.time > TIMES[9]
+    table["time"] = table.time.dt.tz_localize(zone)
+    fit = spate.fit_mle(table[~late].assign(anomaly=table.anomaly + 100 * table.wind), covariates="wind", fixed=OTHER)
+    forecast = fit.predict(ahead=2, covariates=table, draws=20, seed=1)
+    wind = cube.wind[10:].sel(lon=forecast.lon, lat=forecast.lat).values
+    np.testing.assert_allclose(forecast.mean("draw"), 100 * wind, atol=1)
+    scores = spate.crps(forecast, table.assign(anomaly=100 * table.wind)[late][1:], pointwise=True)
+    assert scores.isnull().sum() == 1
+    np.testing.assert_allclose(
+        scores, np.where(scores.isnull(), np.nan, spate.crps(forecast, 100 * wind, pointwise=True))
+    )
+    backwards = forecast.isel(draw=0, station=slice(None, None, -1), drop=True)
+    for covariates, message in [
+        ({"wind": wind}, "no labels"),
+        (table[late][1:], "gaps"),
+        ({"wind": backwards}, "other values"),
+    ]:
+        with pytest.raises(spate.InputError, match=message):
+            fit.predict(ahead=2, covariates=covariates)
+
+
+def test_months_ahead_follow_the_calendar():
+    monthly = CUBE.assign_coords(time=pd.date_range("2023-01-01", periods=12, freq="MS"))
+    times = spate.fit_mle(monthly, fixed=OTHER).predict(ahead=3, draws=1).indexes["time"]
+    assert list(times.astype(str)) == ["2024-01-01", "2024-02-01", "2024-03-01"]
