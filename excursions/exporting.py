@@ -53,14 +53,14 @@ def as_dataset(
     shapes = {array.shape for array in arrays.values()} | (set() if coordinates is None else {(len(table),)})
     if len(shapes) > 1 or any(len(shape) != 1 for shape in shapes):
         raise InputError(f"The variables and coordinates have shapes {sorted(shapes)}. Give each one value a location.")
-    *names, location = _free_names([*map(str, table.columns), "location"], arrays)
+    *names, location = free_names([*map(str, table.columns), "location"], arrays)
     columns = [_storable(column) for _, column in table.items()]
 
     data: dict[str, Any]
     coords: dict[str, Any]
-    if (axes := _lattice(table)) is not None:
+    if (axes := lattice_of(table)) is not None:
         (x, column), (y, row) = axes
-        data = {name: (names[::-1], _spread(array, (y.size, x.size), row, column)) for name, array in arrays.items()}
+        data = {name: (names[::-1], spread(array, (y.size, x.size), row, column)) for name, array in arrays.items()}
         coords = {names[0]: x, names[1]: y}
     else:
         is_axis = len(columns) == 1 and pd.Index(columns[0]).is_unique and table.notna().all(axis=None)
@@ -71,7 +71,8 @@ def as_dataset(
     return xarray.Dataset(data, coords, kept)
 
 
-def _lattice(table: pd.DataFrame) -> list[tuple[Vector, Indices]] | None:
+def lattice_of(table: pd.DataFrame) -> list[tuple[Vector, Indices]] | None:
+    """For each of two coordinates, the lines of their lattice and each row's line; None if they are on none."""
     if not is_planar(table) or not np.isfinite(points := table.to_numpy(dtype=np.float64, na_value=np.nan)).all():
         return None
     try:
@@ -80,14 +81,16 @@ def _lattice(table: pd.DataFrame) -> list[tuple[Vector, Indices]] | None:
         return None
 
 
-def _spread(values: NDArray[Any], shape: tuple[int, int], row: Indices, column: Indices) -> NDArray[Any]:
+def spread(values: NDArray[Any], shape: tuple[int, int], row: Indices, column: Indices) -> NDArray[Any]:
+    """On a lattice, with blanks off its mask."""
     blank = {"b": False, "i": -1, "O": ""}.get(values.dtype.kind, np.nan)
     grid = np.full(shape, blank, dtype=values.dtype)
     grid[row, column] = values
     return grid
 
 
-def _free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:
+def free_names(wanted: Iterable[str], taken: Iterable[str]) -> list[str]:
+    """Names for coordinates that clash with no variable's."""
     used, names = set(taken), []
     for name in wanted:
         while name in used:

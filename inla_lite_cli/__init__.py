@@ -1,3 +1,21 @@
-"""The ``inla-lite`` command."""
+"""The ``inla-lite`` command, and its report for a fit made in Python."""
 
-__all__: list[str] = []
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from inla_lite_cli.reporting import report
+
+__all__ = ["report"]
+
+
+def __getattr__(name: str) -> Any:
+    # It loads late, so that --help is quick.
+    if name != "report":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from inla_lite_cli.reporting import report
+
+    return report
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

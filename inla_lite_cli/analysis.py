@@ -2,13 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.figure import Figure
 
-from excursions import ExcursionSet
-from inla_lite import Fit, Graph
+from excursions import ExcursionSet, Region
+from excursions.exporting import free_names, lattice_of
+from inla_lite import Fit, Graph, InputError
+from inla_lite.model.places import without_geometry
+from mesh.arrays import Indices, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +62,50 @@ class Map:
     claim: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
     boundary: Any = None
+
+    def __post_init__(self) -> None:
+        if self.places.shape[1] != (2 if self.graph is None else 1):
+            raise InputError("A map's places are two columns of coordinates, or one of regions with their graph.")
+        counts = {len(self.places), len(self.values), *([self.excursion.set.size] if self.excursion else [])}
+        if len(counts) > 1 or 0 in counts:
+            raise InputError(f"The map's places and values have {sorted(counts)} rows. Give a value for each place.")
+
+    @cached_property
+    def layers(self) -> pd.DataFrame:
+        """The values, then any ``probability`` (of each place alone), ``excursion_function`` and ``in_set``."""
+        layers = without_geometry(self.values).reset_index(drop=True).rename(columns=str).astype(float)
+        if not (found := self.excursion):
+            return layers
+        return layers.assign(probability=found.marginal, excursion_function=found.function, in_set=found.set * 1)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The places, then the layers."""
+        names = free_names(map(str, self.places.columns), self.layers.columns)
+        return self.places.reset_index(drop=True).set_axis(names, axis=1).join(self.layers)
+
+    @cached_property
+    def lattice(self) -> list[tuple[Vector, Indices]] | None:
+        """For pixels: east and north, the positions of the lattice's lines and the line of each place."""
+        return lattice_of(self.places) if self.graph is None else None
+
+    @cached_property
+    def polygons(self) -> np.ndarray | None:
+        if self.graph is None or self.graph.polygons is None:
+            return None
+        return self.graph.polygons[self.graph.locate(self.places.iloc[:, 0])]
+
+    @cached_property
+    def points(self) -> Matrix | None:
+        """The coordinates, or the middle of each region's bounding box."""
+        if self.graph is None:
+            return self.places.to_numpy(dtype=float)
+        return None if self.polygons is None else shapely.bounds(self.polygons).reshape(-1, 2, 2).mean(axis=1)
+
+    @cached_property
+    def region(self) -> Region | None:
+        """For pixels: the set as polygons."""
+        return self.excursion.continuous(self.places) if self.excursion and self.lattice else None
 
 
 @dataclass(frozen=True, eq=False)

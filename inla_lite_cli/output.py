@@ -1,25 +1,32 @@
 """Writing the files of a command. Each function writes all of its files or none, and overwrites only our own."""
 
 import math
+import shutil
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from xarray import Dataset
 
-from inla_lite import __version__
+from inla_lite import Fit, InputError, __version__
+from inla_lite.model.places import without_geometry
 from inla_lite_cli.analysis import Analysis, Map
+from inla_lite_cli.checks import Checks
 from inla_lite_cli.outputs import folder as folders
+from inla_lite_cli.outputs import layers
 from inla_lite_cli.outputs.folder import SUMMARY, Writer
+from inla_lite_cli.outputs.netcdf import write_netcdf
 from inla_lite_cli.outputs.spreadsheets import write_csv
-from inla_lite_cli.page import render
+from inla_lite_cli.outputs.systems import System, read_system
+from inla_lite_cli.pages.page import render
 
 FORMAT_VERSION = 2
 SAVED_FIT = "fit.inla"
-_OF_MAPS = ("predictions.csv", "map.nc", "map.tif", "excursion.geojson", "regions.geojson", "points.geojson")
+_OF_MAPS = ("predictions.csv", *layers.NAMES)
 _OF_FITS = ("report.html", SAVED_FIT, "fixed.csv", "hyper.csv", "fitted.csv", "effects.csv")
 
 
@@ -44,23 +51,48 @@ def check_folder(folder: Path, names: Collection[str] | None = None, *, command:
 
 def write_outputs(analysis: Analysis, folder: Path) -> list[Path]:
     """Write the report, the summary, the tables, the map's files and the saved fit, and return their paths."""
-    fit = analysis.fit
+    fit, map = analysis.fit, analysis.map
+    system, checks = read_system(analysis.crs, map.points if map else None), Checks.of(fit)
+    notes = layers.placing_notes(map, system)
     files: dict[str, Any] = {
-        "report.html": lambda path: path.write_text(render(analysis, FORMAT_VERSION), encoding="utf-8"),
+        "report.html": lambda path: path.write_text(render(analysis, checks, system, notes), encoding="utf-8"),
+        **_tables(fit),
+    }
+    with TemporaryDirectory() as aside:
+        try:
+            fit.save(saved := Path(aside, SAVED_FIT))
+            files[SAVED_FIT] = partial(shutil.move, saved)
+        except InputError as error:  # The other results are still worth having.
+            notes.append(f"There is no {SAVED_FIT}. {error}")
+        summary = {
+            "finding": analysis.finding,
+            "model": fit.specification,
+            "fixed": fit.fixed.to_dict("index"),
+            "hyper": fit.hyper.to_dict("index"),
+            "log_marginal_likelihood": fit.log_marginal_likelihood,
+            **checks.summary(),
+            "results": analysis.results,
+            "notes": [*analysis.notes, *notes],
+            "warnings": analysis.warnings,
+        }
+        return write_results(folder, files, summary, command="fit", map=map, crs=analysis.crs)
+
+
+def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
+    fitted = without_geometry(fit.fitted)
+    tables = {
         "fixed.csv": fit.fixed.rename_axis("name"),
         "hyper.csv": fit.hyper.rename_axis("name"),
+        "fitted.csv": fitted.rename_axis([name or "row" for name in fitted.index.names]),
     }
-    summary = {
-        "finding": analysis.finding,
-        "model": fit.specification,
-        "fixed": fit.fixed.to_dict("index"),
-        "hyper": fit.hyper.to_dict("index"),
-        "log_marginal_likelihood": fit.log_marginal_likelihood,
-        "results": analysis.results,
-        "notes": analysis.notes,
-        "warnings": analysis.warnings,
-    }
-    return write_results(folder, files, summary, command="fit", map=analysis.map, crs=analysis.crs)
+    effects = {name: without_geometry(table) for name, table in fit.effects.items()}
+    if levels := {name: table.set_axis(table.index.map(_label)) for name, table in effects.items()}:
+        tables["effects.csv"] = pd.concat(levels, names=["effect", "level"])
+    return tables
+
+
+def _label(level: Any) -> str:
+    return ", ".join(str(each) for each in level) if isinstance(level, tuple) else str(level)
 
 
 def write_results(
@@ -89,19 +121,21 @@ def write_results(
         It adds ``predictions.csv``, unless ``files`` has that, and the map's files for a GIS.
     crs : str, optional
     """
-    contents = dict(files)
+    system = read_system(crs, map.points if map else None)
+    writers = {name: _writer(content, system) for name, content in files.items()}
     if map:
-        contents.setdefault("predictions.csv", map.places.join(map.values.set_axis(map.places.index)))
-    writers = {name: _writer(content) for name, content in contents.items()}
-    about = {"format_version": FORMAT_VERSION, "inla_lite_version": __version__, **summary, "crs": crs}
+        writers = {"predictions.csv": partial(write_csv, map.table)} | writers | layers.map_files(map, system)
+    notes = list(dict.fromkeys([*summary.get("notes", ()), *layers.placing_notes(map, system)]))
+    about = {"format_version": FORMAT_VERSION, "inla_lite_version": __version__, **summary, "notes": notes, "crs": crs}
+    writers = dict(sorted(writers.items(), key=lambda pair: pair[0] not in files))
     folders.replace(folder, writers, lambda: _plain(about), command)
     return [folder / name for name in (SUMMARY, *writers)]
 
 
-def _writer(content: Any) -> Writer:
+def _writer(content: Any, system: System | None) -> Writer:
     if isinstance(content, pd.DataFrame):
         return partial(write_csv, content)
-    return partial(content.to_netcdf, engine="scipy") if isinstance(content, Dataset) else content
+    return partial(write_netcdf, content, system) if isinstance(content, Dataset) else content
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from scipy.sparse import csgraph
 
 import inla_lite as il
-from inla_lite_cli.analysis import Analysis, Map, Section
+from inla_lite_cli.analysis import Analysis, Map, Observations, Section
+from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.maps import region_maps
 
 # The posterior means and sds that the paper prints.
@@ -35,7 +36,10 @@ def analyse() -> Analysis:
     boston = il.datasets.boston()
     tracts, graph = boston.data, boston.graph
     assert graph is not None
-    formula = f"log(CMEDV) ~ {' + '.join(list(_PUBLISHED)[1:])} + spatial(tract)"
+    formula = (
+        "log(CMEDV) ~ CRIM + ZN + INDUS + CHAS + I(NOX ** 2) + I(RM ** 2) + AGE + log(DIS) + log(RAD)"
+        " + TAX + PTRATIO + B + log(LSTAT) + spatial(tract)"
+    )
     fit = il.fit(formula, tracts, effects={"spatial": il.Besag(graph)}, defaults="r-inla")
 
     coefficients, precisions = _beside(fit.fixed, _PUBLISHED), _beside(fit.hyper, _PUBLISHED_PRECISIONS)
@@ -76,16 +80,18 @@ def analyse() -> Analysis:
     ]
     loss = 1 - 2 ** fit.fixed.loc["log(LSTAT)"]
     spatial = fit.effects["spatial"]["mean"].loc[tracts["tract"]].to_numpy()
-    table = tracts[["tract", "log_CMEDV"]].join(fit.fitted[["mean", "sd"]]).assign(spatial=spatial)
+    values, labels = fit.fitted.assign(spatial=spatial), {"spatial": "Spatial effect"}
     return Analysis(
         title="House values in Boston",
         finding="Allowing for its neighbours, a tract with twice the share of people of lower status (LSTAT) has "
         f"houses worth {loss['q0.5']:.0%} less (95% interval {loss['q0.975']:.0%} to {loss['q0.025']:.0%}).",
         credit=boston.credit,
+        code=opening(analyse),
         fit=fit,
         sections=sections,
         results={"coefficients": coefficients.to_dict("index"), "log_marginal_likelihood_as_in_r_inla": evidence},
-        map=Map(table[["tract"]], table.drop(columns="tract"), graph=graph, quantity="log(CMEDV)"),
+        map=Map(tracts[["tract"]], values, graph=graph, quantity="log(CMEDV)", labels=labels),
+        data=Observations(tracts[["tract"]], tracts["log_CMEDV"].rename("log(CMEDV)")),
         crs=boston.crs,
     )
 

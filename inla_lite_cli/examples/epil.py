@@ -2,6 +2,7 @@
 
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Section
+from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.maps import side_by_side
 from inla_lite_cli.tables import ratios, with_interval
 
@@ -30,6 +31,7 @@ def analyse() -> Analysis:
         finding="For a patient with a typical baseline, the treatment multiplies the rate of seizures by "
         f"{with_interval(table.iloc[0])}.",
         credit=epil.credit,
+        code=opening(analyse),
         fit=fit,
         sections=[Section("The patients", text, figure, table)],
         results={"rate_ratios": table.to_dict("index")},

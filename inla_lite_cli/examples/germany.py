@@ -2,8 +2,8 @@
 
 import excursions as ex
 import inla_lite as il
-from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.maps import region_maps
+from inla_lite_cli.analysis import Analysis, Map, Observations, Section
+from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.tables import with_interval
 
 
@@ -16,15 +16,13 @@ def analyse() -> Analysis:
     raised = ex.excursion_set(fit.posterior(), level=1, kind=">", alpha=0.1, scale="response")
 
     risks = districts[["region", "Y", "E"]].join(fit.fitted[["mean", "q0.025", "q0.975"]]).set_index("region")
-    maps = {"Observed over expected": districts["Y"] / districts["E"], "Posterior mean": fit.fitted["mean"]}
     jointly, singly = int(raised.set.sum()), int((raised.marginal >= 0.9).sum())
     sections = [
         Section(
             "Raw and smoothed relative risk",
             "A district's ratio of observed to expected cases is noisy, and BYM2 draws it toward its neighbours'. "
-            f"The share phi of the variation that is spatial is {with_interval(fit.hyper.loc['spatial.phi'])}. The "
-            "source has no polygons, so the dots are placed by the links alone, and north need not be up.",
-            region_maps(graph, districts["region"], maps, "relative risk", 4.8, cmap="magma_r"),
+            f"The share phi of the variation that is spatial is {with_interval(fit.hyper.loc['spatial.phi'])}. On "
+            "the map, which has only the links to go by, north need not be up.",
         ),
         Section(
             "Where the risk is raised",
@@ -38,8 +36,10 @@ def analyse() -> Analysis:
         finding=f"With 90% probability, the risk was raised in every one of a set of {jointly} of the "
         f"{len(districts)} districts.",
         credit=germany.credit,
+        code=opening(analyse),
         fit=fit,
         sections=sections,
         results={"probability": 0.9, "raised": risks.index[raised.set].tolist(), "pointwise_regions": singly},
-        other_warnings=raised.warnings,
+        map=Map(districts[["region"]], fit.fitted, raised, graph=graph, quantity="the relative risk"),
+        data=Observations(districts[["region"]], (districts["Y"] / districts["E"]).rename("observed over expected")),
     )

@@ -4,10 +4,10 @@ import pandas as pd
 
 import excursions as ex
 import inla_lite as il
-from inla_lite_cli.analysis import Analysis, Map, Section
-from inla_lite_cli.maps import estimate_figure, layers_of, side_by_side
+from inla_lite_cli.analysis import Analysis, Map, Observations, Section
+from inla_lite_cli.examples.listing import opening
+from inla_lite_cli.maps import side_by_side
 
-_LEVEL = 7
 _PUBLISHED_P2 = (1, 0.479, 0.005)
 
 
@@ -19,10 +19,9 @@ def analyse() -> Analysis:
     fit = il.fit("rain ~ 1 + field(lon, lat)", parana.data, family="gamma", effects={"field": field})
     pixels = il.pixels(parana.boundary, shape=(50, 50), names=("lon", "lat"))
     posterior = fit.posterior(pixels)
-    wet = ex.excursion_set(posterior, level=_LEVEL, kind=">", alpha=0.1, scale="response")
+    wet = ex.excursion_set(posterior, level=7, kind=">", alpha=0.1, scale="response")
     maps = [ex.contour_map(posterior, n_levels=count, scale="response") for count in (1, 2, 3)]
 
-    layers = layers_of(pixels, fit.predict(pixels), wet)
     figure, (left, right) = side_by_side(2, 4.6)
     maps[1].plot(left)
     wet.plot(right)
@@ -38,8 +37,8 @@ def analyse() -> Analysis:
     jointly, singly = int(wet.set.sum()), int((wet.marginal >= 0.9).sum())
     sections = [
         Section(
-            f"Where it rained over {_LEVEL} mm a day",
-            f"Left: the contour map of the mean with two levels. Right: the excursion function for {_LEVEL} mm, with "
+            "The contour map, and where it rained over 7 mm a day",
+            "Left: the contour map of the mean with two levels. Right: the excursion function for 7 mm, with "
             f"the 90% set of {jointly} pixels in orange. Taken one at a time, {singly} pixels would pass. "
             "The statement is about the expected rainfall, around which single stations scatter.",
             figure,
@@ -52,27 +51,31 @@ def analyse() -> Analysis:
             "follows the paper's mesh recipe. It is coarse, and a finer one gives a lower P2 and a smaller set.",
             table=quality,
         ),
-        Section(
-            "The rainfall, and how well it is known",
-            f"The expected daily rainfall of January 2011. The dots are the {len(sites)} stations.",
-            estimate_figure(layers, sites, "mm a day", 4),
-        ),
     ]
     return Analysis(
         title="Rainfall in Paraná, January 2011",
-        finding=f"With 90% probability, the expected rainfall exceeded {_LEVEL} mm a day everywhere in a set that "
+        finding=f"With 90% probability, the expected rainfall exceeded 7 mm a day everywhere in a set that "
         f"covers {jointly / len(pixels):.0%} of the state.",
         credit=parana.credit,
+        code=opening(analyse),
         fit=fit,
         sections=sections,
         results={
-            "level": _LEVEL,
+            "level": 7,
             "probability": 0.9,
             "pixels": jointly,
             "pointwise_pixels": singly,
             "p2": [each.p2 for each in maps],
         },
-        map=Map(pixels, fit.predict(pixels), wet),
+        map=Map(
+            pixels,
+            fit.predict(pixels),
+            wet,
+            quantity="daily rainfall (mm)",
+            claim="the daily rainfall is above 7 mm",
+            boundary=parana.boundary,
+        ),
+        data=Observations(sites, parana.data["rain"]),
         crs=parana.crs,
         other_warnings=sum((each.warnings for each in maps), wet.warnings),
     )

@@ -1,8 +1,8 @@
 """Japanese black pines, as in Bivand, Gómez-Rubio and Rue's paper on spatial data analysis with R-INLA."""
 
 import inla_lite as il
-from inla_lite.priors import Gamma
-from inla_lite_cli.analysis import Analysis, Map, Section
+from inla_lite_cli.analysis import Analysis, Map, Observations, Section
+from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.maps import region_maps
 from inla_lite_cli.tables import criteria
 
@@ -12,8 +12,9 @@ def analyse() -> Analysis:
     cells, graph = pines.data, pines.graph
     assert graph is not None
     assert pines.points is not None
-    convolution = il.BYM(graph, precision_iid=Gamma(0.001, 0.001), precision_spatial=Gamma(0.1, 0.1))
-    plate = il.RW2D(precision=Gamma(0.001, 0.001))
+    vague = il.priors.Gamma(0.001, 0.001)
+    convolution = il.BYM(graph, precision_iid=vague, precision_spatial=il.priors.Gamma(0.1, 0.1))
+    plate = il.RW2D(precision=vague)
     bym = il.fit("trees ~ spatial(cell)", cells, family="poisson", effects={"spatial": convolution}, defaults="r-inla")
     walk = il.fit("trees ~ spatial(x, y)", cells, family="poisson", effects={"spatial": plate}, defaults="r-inla")
 
@@ -47,9 +48,17 @@ def analyse() -> Analysis:
         f"a cell, and {unusual or 'none'} of the {len(cells)} cells' 95% intervals leave out the average of "
         f"{average:.2f}.",
         credit=pines.credit,
+        code=opening(analyse),
         fit=bym,
         sections=sections,
         results={"models": table.to_dict("index")},
-        map=Map(cells[["cell"]], fitted.assign(rw2d=walk.fitted["mean"]), graph=graph),
+        map=Map(
+            cells[["cell"]],
+            fitted.assign(rw2d=walk.fitted["mean"]),
+            graph=graph,
+            quantity="trees a cell",
+            labels={"rw2d": "Mean of the random walk"},
+        ),
+        data=Observations(cells[["cell"]], cells["trees"]),
         other_warnings=walk.warnings,
     )

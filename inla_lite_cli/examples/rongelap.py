@@ -1,27 +1,26 @@
 """Radiation on Rongelap, as in Bivand, Gómez-Rubio and Rue's paper on spatial data analysis with R-INLA."""
 
-import math
-
+import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
 import inla_lite as il
 from inla_lite.datasets import Dataset
-from inla_lite_cli.analysis import Analysis, Map, Section
+from inla_lite_cli.analysis import Analysis, Map, Observations, Section
+from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.maps import region_maps, side_by_side
 from inla_lite_cli.tables import criteria
 
-_WEST, _SOUTH, _EAST, _NORTH = -700, -1900, -500, -1700
 _SPACING = 40
 
 
 def analyse() -> Analysis:
     rongelap = il.datasets.rongelap()
     island = rongelap.data.rename_axis("site").reset_index()
-    sites = island[island["x"].between(_WEST, _EAST, "neither") & island["y"].between(_SOUTH, _NORTH, "neither")]
+    sites = island[island["x"].between(-700, -500, "neither") & island["y"].between(-1900, -1700, "neither")]
     effects = {
         "Random walk": il.RW2D(precision=il.priors.Gamma(1, 1)),
-        "Matérn": il.Matern2D(range=_SPACING * math.sqrt(8) / 0.5, precision=1),
+        "Matérn": il.Matern2D(range=40 * np.sqrt(8) / 0.5, precision=1),
     }
     family = il.families.Poisson(whole=False)
     fits = {
@@ -52,10 +51,18 @@ def analyse() -> Analysis:
         f"The Matérn field smooths them to between {matern.min():.1f} and {matern.max():.1f}, and the random walk to "
         f"between {walk.min():.1f} and {walk.max():.1f}.",
         credit=rongelap.credit,
+        code=opening(analyse),
         fit=fits["Random walk"],
         sections=sections,
         results={"models": table.to_dict("index")},
-        map=Map(sites[["site"]], fits["Random walk"].fitted.assign(matern2d=matern), graph=graph),
+        map=Map(
+            sites[["site"]],
+            fits["Random walk"].fitted.assign(matern2d=matern),
+            graph=graph,
+            quantity="counts a second",
+            labels={"matern2d": "Mean of the Matérn field"},
+        ),
+        data=Observations(sites[["site"]], sites["rate"]),
         other_warnings=fits["Matérn"].warnings,
     )
 
@@ -65,7 +72,7 @@ def _island(rongelap: Dataset) -> Figure:
     sites = rongelap.data
     ax.fill(*shapely.get_coordinates(rongelap.boundary).T, facecolor="0.93", edgecolor="0.4", linewidth=0.6)
     dots = ax.scatter(sites["x"], sites["y"], c=sites["rate"], s=12, cmap="Oranges", edgecolors="0.3", linewidths=0.3)
-    ax.plot(*shapely.box(_WEST, _SOUTH, _EAST, _NORTH).buffer(30, join_style="mitre").exterior.xy, color="black")
+    ax.plot(*shapely.box(-700, -1900, -500, -1700).buffer(30, join_style="mitre").exterior.xy, color="black")
     figure.colorbar(dots, ax=ax, label="counts a second", shrink=0.8)
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
     return figure

@@ -2,8 +2,8 @@
 
 import inla_lite as il
 from inla_lite.errors import listing
-from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.maps import region_maps
+from inla_lite_cli.analysis import Analysis, Map, Observations, Section
+from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.tables import ratios, with_interval
 
 
@@ -15,19 +15,19 @@ def analyse() -> Analysis:
     fit = il.fit("Counts ~ aff + spatial(region)", counties, family="poisson", exposure="E", effects={"spatial": area})
 
     ratio = ratios(fit, {"outdoor work": ("aff", 1)}).iloc[0]
-    maps = {"Observed over expected": counties["Counts"] / counties["E"], "Posterior mean": fit.fitted["mean"]}
     text = (
         f"The counties {listing(graph.islands)} are islands, at the bottom left. They have no neighbours to learn "
-        "from, so each is drawn only toward what its covariate predicts. The source has no polygons, so the dots are "
-        "placed by the links alone."
+        "from, so each is drawn only toward what its covariate predicts."
     )
-    figure = region_maps(graph, counties["region"], maps, "relative risk", 3.8, cmap="magma_r")
     return Analysis(
         title="Lip cancer in Scotland",
         finding="Where 10 percentage points more of the people work in agriculture, fishing or forestry, a county's "
         f"risk of lip cancer is higher by a factor of {with_interval(ratio)}.",
         credit=scotland.credit,
+        code=opening(analyse),
         fit=fit,
-        sections=[Section("Raw and smoothed relative risk", text, figure)],
+        sections=[Section("Raw and smoothed relative risk", text)],
+        map=Map(counties[["region"]], fit.fitted, graph=graph, quantity="the relative risk"),
+        data=Observations(counties[["region"]], (counties["Counts"] / counties["E"]).rename("observed over expected")),
         results={"risk_ratio": ratio.to_dict(), "islands": graph.islands.tolist()},
     )

@@ -2,6 +2,7 @@
 
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Section
+from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.maps import side_by_side
 from inla_lite_cli.tables import ratios, with_interval
 
@@ -36,6 +37,7 @@ def analyse() -> Analysis:
         finding="For seeds of type 0, root extract 1 multiplies the odds of germination by "
         f"{with_interval(table.iloc[1])}.",
         credit=seeds.credit,
+        code=opening(analyse),
         fit=fit,
         sections=[Section("The plates", text, figure, table)],
         results={"odds_ratios": table.to_dict("index")},

@@ -5,6 +5,7 @@ import numpy as np
 import excursions as ex
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Section
+from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.maps import side_by_side
 
 
@@ -30,6 +31,7 @@ def analyse() -> Analysis:
         finding=f"The chance of rain peaks at about {band.mean[peak]:.0%} on day {tokyo.data['time'][peak]}, where the "
         f"95% band for the whole year runs from {band.lower[peak]:.0%} to {band.upper[peak]:.0%}.",
         credit=tokyo.credit,
+        code=opening(analyse),
         fit=fit,
         sections=[Section("Pointwise and simultaneous bands", text, figure)],
         results={"probability": 0.95, "mean_width": float(width), "mean_pointwise_width": float(pointwise)},

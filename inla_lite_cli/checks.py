@@ -1,0 +1,74 @@
+"""The diagnosis and the cross-validation that every report has."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inla_lite import Fit, FitWarning, InputError
+from inla_lite.results.checks.findings import Diagnosis
+from inla_lite.results.checks.validation import CrossValidation
+
+MOST_LEFT_OUT = 5000
+_NORMAL_95 = 1.959964
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """A check that the model has not, or that failed, is the reason as text."""
+
+    diagnosis: Diagnosis | str
+    validation: CrossValidation | str
+    scores: dict[str, Any]
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Checks":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # They stay on the results.
+            diagnosis, validation = _attempt("diagnose", fit), _cross_validate(fit)
+            return cls(diagnosis, validation, {} if isinstance(validation, str) else _scores(validation))
+
+    def summary(self) -> dict[str, Any]:
+        found = self.diagnosis
+        diagnosis = None
+        if not isinstance(found, str):
+            diagnosis = {
+                "is_trustworthy": found.is_trustworthy,
+                "findings": [each._asdict() for each in found.findings],
+            }
+        return {"diagnosis": diagnosis, "cross_validation": self.scores or None}
+
+
+def _attempt(method: str, fit: Fit, **options: Any) -> Any:
+    try:
+        return getattr(fit, method)(**options)
+    except (InputError, np.linalg.LinAlgError) as error:
+        return str(error)
+
+
+def _cross_validate(fit: Fit) -> CrossValidation | str:
+    """Refits would make the report many times slower than the fit, so rows that need one count as doubtful."""
+    if len(getattr(fit, "likelihoods", ())) > 1:
+        return "This model has several likelihoods. Report on each, as fit[name], to see its own."
+    count, options = len(fit.fitted), {}
+    if count > MOST_LEFT_OUT:
+        options["rows"] = np.random.default_rng(0).permutation(count) < MOST_LEFT_OUT
+    found = _attempt("cross_validate", fit, refits=0, **options)
+    return found if isinstance(found, str) or found.log_density.count() else "No row can be predicted from the others."
+
+
+def _scores(validation: CrossValidation) -> dict[str, Any]:
+    table = validation.table.assign(residual=validation.residuals().to_numpy()).dropna(subset="log_density")
+    scores: dict[str, Any] = {
+        "rows": len(table),
+        "doubtful_rows": int((validation.status == "doubtful").sum()),
+        "log_score": validation.log_score,
+        "standard_error": validation.standard_error,
+        "coverage_95": float((table["residual"].dropna().abs() <= _NORMAL_95).mean()),
+    }
+    errors = (table["observed"] - table["mean"]).to_numpy()
+    # A censored time is no value to compare with.
+    if validation._part.likelihood.data.upper is None and np.all(np.abs(errors) < 1e150):
+        scores |= {"rmse": float(np.sqrt(np.mean(errors**2))), "sd_of_data": float(table["observed"].std(ddof=0))}
+    return scores

@@ -1,0 +1,108 @@
+"""Coordinate reference systems. pyproj is optional: without it, a system is known by its EPSG code alone."""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from inla_lite import InputError
+from mesh.arrays import Matrix
+
+INSTALL = "pip install pyproj"
+_WGS84 = 4326
+# The Dutch, British, French, Swiss and European grids, and the zones of UTM.
+_IN_METRES = {28992, 27700, 2154, 2056, 3035, *range(32601, 32661), *range(32701, 32761), *range(25828, 25839)}
+_LONGITUDES, _LATITUDES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
+
+
+@dataclass(frozen=True)
+class System:
+    """Coordinates are east first, whatever order the system's own definition has."""
+
+    name: str
+    code: int | None
+    """EPSG's."""
+    is_geographic: bool
+    metres: float | None
+    """In one unit of a projected system, if that is known."""
+    definition: Any = None
+    """A ``pyproj.CRS``."""
+
+    @property
+    def reaches_wgs84(self) -> bool:
+        return self.code == _WGS84 or self.definition is not None
+
+    def transformer(self) -> Any:
+        """A function from rows of coordinates to rows of longitude and latitude in WGS 84."""
+        if self.code == _WGS84:
+            return lambda points: points
+        import pyproj
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # That a grid file would give centimetres.
+            change = pyproj.Transformer.from_crs(self.definition, _WGS84, always_xy=True)
+        return lambda points: np.column_stack(change.transform(*points.T.tolist()))
+
+    def grid_mapping(self) -> dict[str, Any]:
+        """The attributes of CF's variable for it. GDAL reads ``srid`` where there is no WKT."""
+        about: dict[str, Any] = {"grid_mapping_name": "latitude_longitude"} if self.is_geographic else {}
+        if self.definition is not None:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", UserWarning)  # That CF lacks a parameter, which the WKT has.
+                about |= self.definition.to_cf()
+        if self.code is not None:
+            about |= {"epsg_code": f"EPSG:{self.code}"}
+            about |= {"srid": f"urn:ogc:def:crs:EPSG::{self.code}"} if self.definition is None else {}
+        return {name: value for name, value in about.items() if value is not None}
+
+
+def read_system(crs: Any, points: Matrix | None) -> System | None:
+    """None if there is no system, or it has no place on the Earth. ``points`` are coordinates in it."""
+    if crs is None:
+        return None
+    text = re.sub(r"(?i)^OGC:CRS84$", "4326", str(crs).strip())
+    in_degrees = points is not None and could_be_degrees(points)
+    try:
+        import pyproj
+    except ImportError:
+        if not (match := re.fullmatch(r"(?i)(?:EPSG:)?(\d{4,5})", text)):
+            raise InputError(
+                f"The CRS {text[:60]!r} can't be read. Give a code such as EPSG:28992, or run: {INSTALL}"
+            ) from None
+        code = int(match[1])
+        is_geographic = code == _WGS84 or (in_degrees and code not in _IN_METRES)
+        system = System(f"EPSG:{code}", code, is_geographic, 1.0 if code in _IN_METRES else None)
+    else:
+        try:
+            definition = pyproj.CRS.from_user_input(text)
+        except pyproj.exceptions.CRSError:
+            raise InputError(f"The CRS {text[:60]!r} is not known. Give a code such as EPSG:28992.") from None
+        definition = definition.sub_crs_list[0] if definition.is_compound else definition
+        if not (definition.is_geographic or definition.is_projected):
+            return None
+        # A shift of datum that is stated with the system would be lost in its code.
+        found = None if definition.is_bound else definition.to_epsg(min_confidence=90)
+        name = definition.name if found is None else f"{definition.name} (EPSG:{found})"
+        metres = None if definition.is_geographic else definition.axis_info[0].unit_conversion_factor
+        system = System(name, found, definition.is_geographic, metres, definition)
+    if points is not None and len(points) and not _holds(system, points):
+        raise InputError(f"The coordinates are no places on the Earth in {system.name}. Give the CRS that they are in.")
+    return system
+
+
+def could_be_degrees(points: Matrix) -> bool:
+    return not np.any(np.abs(points) > [360, 90])
+
+
+def named_as_degrees(names: Any) -> bool:
+    east, north = (str(name).strip().lower() for name in names)
+    return east in _LONGITUDES and north in _LATITUDES
+
+
+def _holds(system: System, points: Matrix) -> bool:
+    if system.is_geographic or not system.reaches_wgs84:
+        return not system.is_geographic or could_be_degrees(points)
+    known = points[np.isfinite(points).all(axis=1)]
+    return bool(np.isfinite(system.transformer()(known[[*known.argmin(axis=0), *known.argmax(axis=0)]])).all())

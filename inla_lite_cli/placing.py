@@ -1,0 +1,114 @@
+"""Where a fit lies: the places of its map, and its data, as far as the fit itself tells."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+import inla_lite as il
+from inla_lite.results.geography import crs_of, map_columns
+from inla_lite_cli.analysis import Observations
+from mesh.arrays import Mask, Matrix
+
+_PIXELS_IN_BOX, _MARGIN, _MOST_IN_HULL = 10_000, 0.04, 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Placing:
+    places: pd.DataFrame
+    table: pd.DataFrame | None
+    """To predict at, or None for the data."""
+    rows: Mask | None
+    """Those of its rows that are on the map, unless all are."""
+    quantity: str
+    data: Observations | None
+    crs: str | None
+    graph: il.Graph | None = None
+    boundary: Any = None
+    notes: tuple[str, ...] = ()
+
+
+def place(fit: il.Fit, new: Any, boundary: Any) -> Placing | None:
+    """None for a model with neither a field nor regions, or with several likelihoods."""
+    problem = fit._problem
+    if problem.table is None or len(getattr(fit, "likelihoods", ())) > 1:
+        return None
+    terms, graph, table = problem.predictor.terms, None, None if new is None else fit._read(new)
+    if (term := next(filter(map_columns, terms), None)) is not None:
+        columns, crs = list(map_columns(term)), crs_of(problem, term)
+    elif found := [(term, *own) for term in terms for own in _graphs(term.component.mapper, term.columns)]:
+        term, graph, column = found[0]
+        columns, crs = [column], None
+    else:
+        return None
+    quantity, data = _response(problem, problem.table[columns])
+    notes = []
+    if table is None and graph is None and not (boundary is None and _is_lattice(term.component.mapper)):
+        area = _hull(problem.table[columns].to_numpy(float)) if boundary is None else boundary
+        if (table := _pixels(fit, area, columns, is_asked=boundary is not None)) is None:
+            notes.append(
+                "The map shows the data's own places, since the model needs more than coordinates elsewhere. "
+                "For a whole surface, give report a table of places with every column, as new."
+            )
+        elif boundary is None:
+            notes.append("No boundary was given, so the map covers the ground around the data.")
+    if missing := [name for name in columns if name not in (problem.table if table is None else table)]:
+        raise il.InputError(f"new needs the column {missing[0]!r}, which places it on the map.")
+    places, rows = (problem.table if table is None else table)[columns], None
+    if (repeated := places.duplicated(keep="last").to_numpy()).any():
+        places, rows = places[~repeated], ~repeated
+        notes.append("Several rows share a place, and the map is of the last one at each. To choose others, give new.")
+    return Placing(places, table, rows, quantity, data, crs, graph, boundary, tuple(notes))
+
+
+def _graphs(mapper: Any, names: tuple[str, ...]) -> list[tuple[il.Graph, str]]:
+    if hasattr(mapper, "factors"):
+        return _graphs(mapper.factors[0], names[: mapper.split]) + _graphs(mapper.factors[1], names[mapper.split :])
+    return [(mapper.graph, names[0])] if isinstance(getattr(mapper, "graph", None), il.Graph) else []
+
+
+def _is_lattice(mapper: Any) -> bool:
+    return hasattr(mapper, "axes_values")
+
+
+def _response(problem: Any, places: pd.DataFrame) -> tuple[str, Observations | None]:
+    """What the mean response measures, and the data on that scale."""
+    likelihood = problem.model.likelihood
+    data, family, sources = likelihood.data, likelihood.family.name, problem.sources
+    if family in ("exponential", "weibull", "cox") or len(data.y) != problem.observed.sum():
+        return "the hazard" if len(data.y) == problem.observed.sum() else "the intensity", None
+    quantity, values = data.name, data.y / np.where(data.trials > 0, data.trials, np.nan)
+    if re.search("(?<!negative_)binomial$", family):
+        quantity = f"the probability of {quantity}"
+    elif (exposure := sources.get("exposure")) is not None:
+        quantity = f"{quantity} per unit of {exposure if isinstance(exposure, str) else 'exposure'}"
+        amounts = (
+            problem.row_values[exposure].to_numpy(float)[problem.observed] if isinstance(exposure, str) else exposure
+        )
+        values = values / np.where(amounts > 0, amounts, np.nan)
+    quantity += ", apart from the extra zeros" if re.match("zero|hurdle", family) else ""
+    return quantity, Observations(places[problem.observed], pd.Series(values, name=quantity))
+
+
+def _hull(sites: Matrix) -> Any:
+    margin = _MARGIN * np.ptp(sites, axis=0).max()
+    cloud = shapely.multipoints(sites[:: 1 + len(sites) // _MOST_IN_HULL])
+    return shapely.concave_hull(cloud, ratio=0.3).buffer(margin)
+
+
+def _pixels(fit: il.Fit, area: Any, columns: list[str], *, is_asked: bool) -> pd.DataFrame | None:
+    """None if the model can't predict at them."""
+    try:
+        width, height = np.ptp(il.pixels(area, names=columns).to_numpy(float), axis=0)
+        side = math.sqrt(width * height / _PIXELS_IN_BOX) or 1
+        shape = [int(np.clip(length / side, 2, _PIXELS_IN_BOX / 10)) for length in (width, height)]
+        fit.posterior(pixels := il.pixels(area, shape=shape, names=columns))
+    except il.InputError as error:
+        if is_asked:
+            raise il.InputError(f"The boundary gives no places to predict at. {error} Or pass them as new.") from error
+        return None
+    return pixels
