@@ -90,7 +90,8 @@ def _own_errors(sites: Sites) -> Vector:
     """For each row, the log of the mean ratio of its likelihood to its parabola."""
     likelihood, errors = sites.model.likelihood, np.zeros(len(sites.variance))
     family, weights = likelihood.family, row_weights(likelihood)
-    uncertain = np.flatnonzero(sites.variance > 0)
+    # Beside rows that curve upward, a leverage can pass one. Without that row there is then no distribution.
+    uncertain = np.flatnonzero((sites.variance > 0) & (sites.leverage < 1 + 1e-6))
     for rows in np.array_split(uncertain, len(uncertain) // 4000 + 1):
         data, mode = likelihood.data.take(rows), sites.predictor[rows] + likelihood.shift[rows]
         remaining, slope = np.maximum(1 - sites.leverage[rows], 1e-6), sites.terms.first[rows]
