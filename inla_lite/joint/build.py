@@ -21,6 +21,7 @@ from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.build import DEFAULTS, checked_effects
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.model.collinearity import refuse_collinear
+from inla_lite.model.places import with_moved_covers
 from inla_lite.nonlinear.model import Block, NonlinearModel
 from inla_lite.nonlinear.rows import RowPredictor
 from mesh.arrays import Sparse
@@ -85,6 +86,8 @@ def build_joint(
     effects = _with_own_scalars(checked_effects(with_scalars(effects)), models, fixed_prior)
     scalars = {name: effect for name, effect in effects.items() if isinstance(effect, Scalar)}
     statements, shared = in_one_system(state(models, effects), effects), Covariates.of(covariates)
+    for each in statements:
+        effects = with_moved_covers(effects, each.parsed, each.model.places)
     called = {call.effect for each in statements for call in each.parsed.calls}
     if unused := [name for name in effects if name not in called and name not in scalars]:
         raise InputError(f"No formula calls {listing(unused)}. Add a term such as {unused[0]}(column).")

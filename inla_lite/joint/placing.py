@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from scipy import sparse
 
 from inla_lite.errors import InputError
 from inla_lite.mappers.covariates import Covariates
-from mesh import Mesh1D, Mesh2D, MeshError, MeshSphere, integration_points, mesh_1d
+from mesh import Mesh1D, MeshError, MeshSphere, integration_points, mesh_1d
 
+VERTEX = " of the vertex"
 _FEWEST, _MOST = 8_000, 60_000
 """Points for a covariate that may vary anywhere. A rule is refined up to the first, and for a raster the second."""
 _SKETCH, _COARSEST, _FINEST = 28, 40, 150
@@ -31,6 +33,7 @@ def place_on_shapes(
         return integration_points(shapes, mesh, **options)
     if not isinstance(mesh, MeshSphere):
         covariates.require_cover(shapes, names)
+    is_tied = is_covered and rule is None
     cell, rule = covariates.cell_size(names), rule or ("gauss" if is_covered or mesh is None else "nodes")
     if mesh is None:
         spacing = np.clip(cell, extent / _FINEST, extent / _COARSEST)
@@ -41,9 +44,9 @@ def place_on_shapes(
         edge = np.degrees(edge) if isinstance(mesh, MeshSphere) else edge
         if len(points) > (_MOST if edge > cell else _FEWEST) or 4 * mesh.size > 8 * _MOST:
             break
-        mesh = _halved(mesh)
+        mesh = mesh.refine()
         points = integration_points(shapes, mesh, rule=rule, **options)
-    return points
+    return tied_to_vertices(points, mesh, names) if is_tied else points
 
 
 def place_on_intervals(
@@ -59,21 +62,26 @@ def place_on_intervals(
     if is_covered and rule != "nodes":
         even = np.linspace(ends.min(), ends.max(), cells + 1)
         knots = np.union1d(mesh.knots, even)
-        knots = knots[np.diff(knots, append=np.inf) > 1e-9 * span]
-        return integration_points(intervals, mesh_1d(knots), rule="gauss", **options)
+        fine = mesh_1d(knots[np.diff(knots, append=np.inf) > 1e-9 * span])
+        points = integration_points(intervals, fine, rule="gauss", **options)
+        return points if rule or is_sketch else tied_to_vertices(points, fine, list(options["names"]))
     return integration_points(intervals, mesh, rule=rule, **options)
 
 
-def _halved(mesh: Mesh2D | MeshSphere) -> Mesh2D | MeshSphere:
-    """Each triangle as four."""
-    corners = mesh.triangles
-    edges, middle = np.unique(np.sort(corners[:, [[1, 2], [2, 0], [0, 1]]]).reshape(-1, 2), axis=0, return_inverse=True)
-    (a, b, c), (d, e, f) = corners.T, (mesh.size + middle.reshape(-1, 3)).T
-    vertices = np.vstack([mesh.vertices, mesh.vertices[edges].mean(axis=1)])
-    triangles = np.vstack([np.column_stack(each) for each in [(a, f, e), (b, d, f), (c, e, d), (d, e, f)]])
-    if isinstance(mesh, MeshSphere):
-        return MeshSphere(vertices / np.linalg.norm(vertices, axis=1, keepdims=True), triangles)
-    return Mesh2D(vertices, triangles)
+def tied_to_vertices(points: pd.DataFrame, mesh: Any, names: list[str]) -> pd.DataFrame:
+    """Gauss points that also name a vertex, in the columns ``name + VERTEX``, at which to evaluate the effects.
+
+    Gauss points alone would not do for a pattern. A field could rise without limit at a vertex with many events
+    while it stays low at the points around. With the effects at the vertices, the rule is the nodes' rule for them.
+    """
+    basis = sparse.coo_array(mesh.basis(points[names].to_numpy()))
+    # In a whole triangle each point leans on another vertex, and all have the same weight.
+    is_whole = np.bincount(basis.row, np.abs(basis.data - 1 / 6) < 1e-6, len(points))[basis.row] == 2
+    shares = np.where(is_whole, basis.data > 0.5, basis.data)
+    rows, nodes, shares = (each[shares > 1e-12] for each in (basis.row, basis.col, shares))
+    tied = points.iloc[rows].reset_index(drop=True)
+    vertices = {name + VERTEX: along[nodes] for name, along in zip(names, mesh.node_coordinates.T, strict=True)}
+    return tied.assign(weight=tied["weight"] * shares, **vertices)
 
 
 @contextmanager

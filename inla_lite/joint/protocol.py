@@ -71,7 +71,7 @@ class Reading:
     regions: Regions | None = None
     events: int | None = None
     sources: dict[str, Any] = field(default_factory=dict)
-    row_values: pd.DataFrame | None = None
+    row_values: pd.DataFrame = field(default_factory=pd.DataFrame)
     level: Normal | None = None
     lines: dict[str, str] = field(default_factory=dict)
     """For the summary."""

@@ -22,7 +22,7 @@ from mesh.arrays import Vector
 DRAWS = 40
 NOTABLE, SEVERE = 0.25, 1.0
 """The mean squared error of the linearised predictor, as a share of its posterior variance."""
-_INFORMATIVE, _LARGE_EXCESS = 0.25, 0.5
+_INFORMATIVE, _LARGE_EXCESS, _UNINTEGRATED = 0.25, 0.5, 0.1
 
 
 def joint_specification(joint: Joint, whole: LatentMixture, solution: Solution) -> dict[str, str]:
@@ -47,7 +47,7 @@ def review_joint(
     found = review_effects(whole.problem.predictor.terms, medians)
     for name, member in joint.members.items():
         is_pattern = member.reading.events is not None
-        for message in _vague_intensity(own[name], member) if is_pattern else review(own[name], medians):
+        for message in _review_pattern(own[name], member) if is_pattern else review(own[name], medians):
             if message not in found:
                 found.append(message if member.statement.is_alone else f"Likelihood {name!r}: {message}")
     priors, posterior = joint.predictor.coefficients.priors, whole.of_coefficients()
@@ -61,6 +61,21 @@ def review_joint(
                 "it, or it is large in these units. Give it a prior of your own, with Scalar(prior)."
             )
     return found
+
+
+def _review_pattern(mixture: LatentMixture, member: Member) -> list[str]:
+    """Nothing but the prior holds down a node that events read and no integration point does."""
+    events, design, found = member.reading.events, abs(mixture.problem.model.design.matrix), []
+    at_events, is_integrated = design[:events].sum(axis=0), design[events:].sum(axis=0) > 0
+    for term in mixture.problem.predictor.terms:
+        own = at_events[term.nodes]
+        if (free := own[~is_integrated[term.nodes]].sum()) > _UNINTEGRATED * own.sum():
+            found.append(
+                f"Effect {term.name!r}: {free / own.sum():.0%} of the points lie at nodes that no integration point "
+                "reaches, so the intensity there is too high. Integrate on the effect's own mesh or on a finer one, "
+                "or give the effect fewer nodes."
+            )
+    return found + _vague_intensity(mixture, member)
 
 
 def _vague_intensity(mixture: LatentMixture, member: Member) -> list[str]:

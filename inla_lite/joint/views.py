@@ -14,6 +14,7 @@ from inla_lite.joint.stacking import JointHyperparameters, stacked_index
 from inla_lite.linalg import NormalMixture, SparseGaussian
 from inla_lite.linalg.design import Design
 from inla_lite.model.model import Model
+from inla_lite.model.places import Places
 from inla_lite.model.predictor import Rows
 from inla_lite.nonlinear.model import Linearisation
 from inla_lite.results.mixture import LatentMixture
@@ -36,8 +37,18 @@ def whole_problem(joint: Joint, at: Linearisation) -> JointProblem:
         replace(joint.predictor, point=at.point),
     )
     rows = Rows(design, offset, index, None)
+    planes = tuple(plane for member in joint.members.values() for plane in member.statement.model.places.planes)
     return JointProblem(
-        formula, at.model, predictor, rows, observed, {}, pd.DataFrame(index=index), tuple(joint.warnings)
+        formula,
+        at.model,
+        predictor,
+        rows,
+        observed,
+        {},
+        pd.DataFrame(index=index),
+        tuple(joint.warnings),
+        None,
+        Places(planes),
     )
 
 
@@ -47,12 +58,13 @@ def own_problem(whole: JointProblem, at: Linearisation, member: Member) -> Joint
     table, observed = reading.table, reading.observed
     jacobian, offset = at.tangents[member.number].jacobian, at.constants[member.number] + reading.offset
     if (events := reading.events) is not None:
-        table, observed, jacobian, offset = table.iloc[:events], observed[:events], jacobian[:events], offset[:events]
+        table = table.iloc[:events].set_axis(reading.row_values.index)
+        observed, jacobian, offset = observed[:events], jacobian[:events], offset[:events]
     index = table.index if reading.regions is None else reading.index
     rows = Rows(jacobian, offset, index, None if reading.regions else predictor.coordinates(table))
     if reading.form.thinning and len(table):
         rows = predictor.rows(table, reading.sources.get("offset"))
-    row_values = pd.DataFrame(index=index) if reading.row_values is None else reading.row_values
+    row_values = reading.row_values
     formula, places = member.statement.model.formula, member.statement.model.places
     return JointProblem(formula, whole.model, predictor, rows, observed, reading.sources, row_values, (), table, places)
 

@@ -90,6 +90,15 @@ class Covariates:
         rasters = [source for source in self.sources.values() if isinstance(source, Raster)]
         return min((raster.cell_size(known, self.plane) for raster in rasters), default=np.inf)
 
+    def inputs(self, known: Sequence[str]) -> dict[str, list[str]]:
+        """The columns that each source reads, given those of a table."""
+        return {name: source.columns([*known, *self.sources], self.plane) for name, source in self.sources.items()}
+
+    def reading(self, columns: Sequence[str], known: Sequence[str]) -> "Covariates":
+        """Only the sources that read any of these columns."""
+        names = [name for name, own in self.inputs(known).items() if set(own) & set(columns)]
+        return Covariates({name: self.sources[name] for name in names}, self.plane)
+
     def used_by(self, names: Iterable[str]) -> "Covariates":
         """Only the sources that these columns need."""
         wanted, used = list(names), {}

@@ -42,6 +42,15 @@ class Expression:
                 f"effects and columns, not a {type(source).__name__}."
             )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled text can't be sent to another process, so it is read again there."""
+        return {name: value for name, value in vars(self).items() if name not in ("_code", "_functions")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_words" in state and isinstance(self.source, str):
+            self._read_text(self.source)
+
     def _read_text(self, text: str) -> None:
         try:
             tree, quoted = syntax_tree(text)

@@ -112,6 +112,10 @@ class Scope:
         self.used: set[str] = set()
         """The effects, scalars and fixed terms that have been read."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What has been resolved is kept in closures, which can't be sent to another process."""
+        return Scope, (self.vocabulary, self.table), {"used": self.used}
+
     @cached_property
     def _known(self) -> dict[str, None]:
         own = self.vocabulary

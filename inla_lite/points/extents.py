@@ -9,7 +9,7 @@ import pandas as pd
 from inla_lite.columns import complete, numbers
 from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.joint.placing import place_on_intervals
+from inla_lite.joint.placing import place_on_intervals, tied_to_vertices
 from inla_lite.mappers.covariates import Covariates
 from mesh import Mesh, Mesh1D, MeshSphere, integration_points
 from mesh.arrays import Mask
@@ -81,7 +81,8 @@ class Intervals(Extent):
         found = place_on_intervals(
             self.ends, self._mesh or mesh, self._cells, is_sketch=is_sketch, is_covered=is_covered, **options
         )
-        return self.table(found[self.names[0]].to_numpy()).assign(weight=found["weight"].to_numpy())
+        places = {name: self.axis.labels(found[name].to_numpy()) for name in found.columns.drop(["weight", "region"])}
+        return pd.DataFrame(places).assign(weight=found["weight"].to_numpy())
 
     def whole(self) -> pd.DataFrame:
         """One point, which serves for a coordinate on which nothing depends."""
@@ -172,6 +173,8 @@ class WholeMesh(Extent):
     def points(self, mesh: Any, covariates: Covariates, columns: list[str], *, is_sketch: bool) -> pd.DataFrame:
         rule = self._rule or ("gauss" if covariates.sources else "nodes")
         found = integration_points(self._mesh, names=self.names, rule=rule, radius=self._radius)
+        if covariates.sources and not (self._rule or is_sketch):
+            found = tied_to_vertices(found, self._mesh, list(self.names))
         return found.drop(columns="region")
 
     def outside(self, events: pd.DataFrame, reach: float) -> Mask:

@@ -1,6 +1,7 @@
 """Self-exciting point processes, in time or in space and time."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -169,7 +170,10 @@ class _Hawkes(PointProcess):
         return family, Numbered(data.y, data.trials, data.name, data.index, event=event)
 
     def _simulator(self, thinning: Any, family: Any) -> Any:
-        return lambda vocabulary, thinned: lambda *draw: self._cascade(thinning(vocabulary, thinned), family, *draw)
+        return partial(self._start_simulating, thinning, family)
+
+    def _start_simulating(self, thinning: Any, family: HawkesProcess, *options: Any) -> Any:
+        return partial(self._cascade, thinning(*options), family)
 
     def _cascade(
         self, background: Thinning, family: HawkesProcess, latent: Vector, theta: Vector, rng: np.random.Generator

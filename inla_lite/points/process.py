@@ -13,7 +13,7 @@ import pandas as pd
 from inla_lite.columns import as_table, complete
 from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.families import Observations
-from inla_lite.joint.placing import about
+from inla_lite.joint.placing import VERTEX, about
 from inla_lite.joint.protocol import ObservationModel, Reading, Request, chained, labelled_by_place
 from inla_lite.joint.scalar import Scalar
 from inla_lite.mappers.covariates import Covariates
@@ -82,7 +82,7 @@ def point_process(
     covariates : dict, optional
         As in ``fit``, for this likelihood alone. The formula needs its covariates all over the window.
     rule : {"nodes", "gauss"}, optional
-        As in ``integration_points``. By default "gauss", on a refined mesh, if there are covariates.
+        As in ``integration_points``. By default effects are evaluated at vertices, and covariates at Gauss points.
     radius : float, optional
         Of the sphere, for a mesh from ``mesh_sphere``. By default the intensity is per steradian.
     name : str, optional
@@ -136,10 +136,8 @@ class PointProcess(ObservationModel):
         """The largest distance from a line at which a point may have been seen."""
         others = [each for each in self.extents[1:] if isinstance(each, Intervals) and each.axis.kind == "numbers"]
         read = {name for each in self.form.expressions for name in each.names}
-        return max(
-            (float(np.abs(each.ends).max()) for each in [e for e in others if e.names[0] in read] or others),
-            default=0.0,
-        )
+        distances = [each for each in others if each.names[0] in read] or others
+        return max((float(np.abs(each.ends).max()) for each in distances), default=0.0)
 
     def read(self, request: Request) -> Reading:
         is_sketch, plane = request.meshes is None, self.extents[0].names
@@ -147,9 +145,7 @@ class PointProcess(ObservationModel):
         columns = [*request.columns, *([self._offset] if isinstance(self._offset, str) else [])]
         columns = [*columns, *self.columns, *covariates.sources] if request.reads_all else columns
         used, extents = covariates.used_by(columns), self._with_meshes(request)
-        columns += [
-            name for source in used.sources.values() for name in source.columns([*self.columns, *used.sources], plane)
-        ]
+        columns += [name for own in used.inputs(self.columns).values() for name in own]
         with about("window"):
             for extent in [] if is_sketch else extents:
                 extent.refuse_outside(self.events, self._reach())
@@ -172,6 +168,7 @@ class PointProcess(ObservationModel):
             scale=1.0,
             events=count,
             sources={} if self._offset is None else {"offset": self._offset},
+            row_values=pd.DataFrame(index=self.events.index),
             level=None if count else Normal(-math.log(measure), _EMPTY_SD),
             lines=lines,
             simulator=self._simulator(partial(Thinning, extents, table, self.form), family),
@@ -194,14 +191,7 @@ class PointProcess(ObservationModel):
     ) -> pd.DataFrame:
         tables = []
         for extent in extents:
-            own = Covariates(
-                {
-                    k: s
-                    for k, s in used.sources.items()
-                    if {*extent.names} & {*s.columns([*self.columns, *used.sources], used.plane)}
-                },
-                used.plane,
-            )
+            own = used.reading(extent.names, self.columns)
             if isinstance(extent, Intervals) and extent.names[0] not in columns:
                 tables.append(extent.whole())
             else:
@@ -216,7 +206,8 @@ class PointProcess(ObservationModel):
 
     def _table(self, nodes: pd.DataFrame, columns: list[str], request: Request, used: Covariates) -> pd.DataFrame:
         """The events and then the integration points. A covariate is read from its source at both."""
-        known = [name for name in nodes.columns if name != "weight"]
+        vertices = {name: nodes[name + VERTEX] for name in self.names if name + VERTEX in nodes}
+        known = [name for name in nodes.columns if name != "weight" and not name.endswith(VERTEX)]
         lacking = [
             name
             for name in (*request.columns, self._offset)
@@ -235,15 +226,16 @@ class PointProcess(ObservationModel):
             levels = levels.append(pd.Index(events[name].astype(object)).difference(levels)) if len(events) else levels
             events[name], nodes[name] = (pd.Categorical(own[name], levels) for own in (events, nodes))
         table = pd.concat([events, nodes] if len(events) else [nodes], ignore_index=True)
-        return used.add_to(table.set_axis(chained([events.index, nodes.index])), columns)
+        table = used.add_to(table.set_axis(chained([events.index, nodes.index])), columns)
+        moved = {name: pd.concat([table[name].iloc[: len(events)], at]).array for name, at in vertices.items()}
+        return table.assign(**moved)
 
 
 def coordinates_of(formula: str) -> tuple[str, ...]:
     left, tilde, _ = formula.partition("~")
     names = [name.strip() for name in left.split("+")]
-    if not (tilde and all(name.isidentifier() or name[:1] == name[-1:] == "`" for name in names)) or len(
-        {*names}
-    ) < len(names):
+    are_names = all(name.isidentifier() or name[:1] == name[-1:] == "`" for name in names)
+    if not (tilde and are_names and len(set(names)) == len(names)):
         raise InputError(
             f"The formula {formula!r} must name each coordinate once on its left, as in 'x + y ~ 1 + field(x, y)'."
         )

@@ -86,6 +86,7 @@ def test_a_process_in_time_agrees_with_mcmc(in_time):
     assert_allclose(found["sd"], sds, rtol=0.08)
     assert within(found, {"Intercept": np.log(0.8), "hawkes.branching": 0.5, "hawkes.time_scale": 0.2})
     assert fit.waic < il.fit([il.point_process("t ~ 1", events, window=(0, 100))]).waic - 50
+    assert fit.diagnose().is_trustworthy
 
 
 def test_dates_and_other_units_give_the_same_process(in_time):

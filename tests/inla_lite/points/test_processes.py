@@ -1,3 +1,5 @@
+import pickle
+
 import geopandas
 import numpy as np
 import pandas as pd
@@ -292,3 +294,41 @@ def test_bad_patterns_are_refused(formula, options, message):
     points = pd.DataFrame({"x": [0.1, 0.9, 0.5], "y": [0.2, 0.2, 0.5], "t": [1, 2, 3]}, index=list("abc"))
     with pytest.raises(il.InputError, match=message):
         fit_one(formula, points, **options)
+
+
+@pytest.mark.parametrize("window", [SQUARE, shapely.Point(0.5, 0.5).buffer(0.71), square_mesh(19)])
+def test_a_tight_cluster_beside_a_covariate_keeps_its_field_bounded(window):
+    """On Gauss points alone, the likelihood rises for ever with the cluster's vertex, and sigma goes to a million."""
+    rng = np.random.default_rng(11)
+    points = pd.concat([pd.DataFrame(rng.normal(0.5, 0.004, (100, 2)), columns=["x", "y"]), sites(300, rng)])
+    options = {"effects": {"f": il.Matern(square_mesh(19), range=0.8)}, "integration": "eb"}
+    fit = fit_one("x + y ~ z + f(x, y)", points, window=window, covariates={"z": wave}, fit=options)
+    assert fit.hyper["q0.5"].item() < 10
+
+
+def test_a_covariate_in_time_beside_a_field():
+    times = pattern(lambda x, y: 6 + np.sin(40 * x), 7, np.random.default_rng(12)).x
+    effects = {"f": il.Matern(il.mesh_1d(np.linspace(-1, 2, 31)), range=1, sigma=0.1)}
+    fit = fit_one(
+        "x ~ z + f(x)",
+        {"x": times},
+        window=(0, 1),
+        covariates={"z": lambda x: np.sin(40 * x)},
+        fit={"effects": effects},
+    )
+    assert within(fit.fixed, {"Intercept": 6, "z": 1})
+
+
+def test_an_integration_that_is_coarser_than_the_field_warns(clustered):
+    effects = {"f": il.Matern(square_mesh(19), range=0.8, sigma=0.1)}
+    with pytest.warns(il.FitWarning, match="at nodes that no integration point reaches"):
+        fit_one("x + y ~ f(x, y)", clustered[0], window=SQUARE, mesh=square_mesh(4), fit={"effects": effects})
+
+
+def test_a_fit_can_be_saved_or_sent_to_another_process(uniform, tmp_path):
+    fit = fit_one("x + y ~ 1", uniform, window=RING, detection="expit(a + x)", fit={"effects": {"a": stats.uniform()}})
+    fit.save(tmp_path / "pattern.fit")
+    for again in (pickle.loads(pickle.dumps(fit)), il.load(tmp_path / "pattern.fit")):
+        pd.testing.assert_frame_equal(again.simulate_points(seed=1), fit.simulate_points(seed=1))
+        pd.testing.assert_frame_equal(again.fitted, fit.fitted)
+    pd.testing.assert_index_equal(fit.fitted.index, uniform.index)
