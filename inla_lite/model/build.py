@@ -21,7 +21,7 @@ from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.likelihood import Likelihood, as_family
 from inla_lite.model.model import Model
-from inla_lite.model.places import Places, place
+from inla_lite.model.places import Places, place, with_moved_covers
 from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_multiplier
 from inla_lite.model.response import read_likelihood, typical_variation
 from inla_lite.model.scope import Vocabulary
@@ -85,6 +85,7 @@ def build_problem(
     effects = checked_effects(effects)
     require_text(formula)
     table, parsed, places = place(as_table(data), parse_formula(formula, [*effects, *BY_NAME]), effects)
+    effects = with_moved_covers(effects, parsed, places)
     if unused := [name for name in effects if all(call.effect != name for call in parsed.calls)]:
         raise InputError(f"The formula never calls {listing(unused)}. Add a term such as {unused[0]}(column).")
     likelihood, observed = read_likelihood(parsed.response, table, as_family(family), trials, exposure, offset, weights)

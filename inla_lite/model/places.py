@@ -1,6 +1,7 @@
 """The geometry of a table: which coordinates a model reads from it, and in which coordinate system."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,7 +11,9 @@ import pandas as pd
 import shapely
 
 from inla_lite.effects import Effect
+from inla_lite.effects.mesh_plan import MeshPlan
 from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite.frames import as_pandas
 from inla_lite.model.formula import Call, ParsedFormula
 from mesh import Mesh, MeshError
 from mesh.arrays import Matrix
@@ -75,7 +78,7 @@ class Places:
 
     def describe(self) -> dict[str, str]:
         """For a summary."""
-        systems = dict.fromkeys(plane.crs for plane in self.planes if plane.crs and self.crs)
+        systems = dict.fromkeys(plane.crs for plane in self.planes if plane.crs and (plane.source or self.crs))
         words = [f"{(own := as_crs(crs)).name}, with the unit {own.axis_info[0].unit_name}" for crs in systems]
         return {"Coordinates": "; ".join(words)} if words else {}
 
@@ -124,6 +127,26 @@ def place(
     takes_xy = not {*_XY} & {*table.columns} or (active is not None and _holds(table, _XY, active))
     places = replace(Places.of(table), planes=tuple(planes.values()), takes_xy=takes_xy, warnings=tuple(warnings))
     return without_geometry(table), replace(parsed, calls=tuple(calls)), places
+
+
+def with_moved_covers(effects: Mapping[str, Effect], parsed: ParsedFormula, places: Places) -> dict[str, Effect]:
+    """With the ``cover`` of each automatic mesh in the system of its coordinates."""
+    systems = {
+        call.effect: next(filter(None, map(places.crs_at, pairwise(call.columns))), None) for call in parsed.calls
+    }
+    return {name: _covering(effect, systems.get(name)) for name, effect in effects.items()}
+
+
+def _covering(part: Any, crs: str | None) -> Any:
+    if isinstance(part, MeshPlan):
+        cover = part.cover if geometry_of(part.cover) is not None else as_pandas(part.cover)
+        if crs and (shapes := geometry_of(cover)) is not None and shapes.crs and not shapes.crs.equals(crs):
+            cover = shapes.to_crs(crs)
+        return part if cover is part.cover else replace(part, cover=cover)
+    parts = vars(part) if isinstance(part, Effect) else {}
+    if changed := {name: moved for name, own in parts.items() if (moved := _covering(own, crs)) is not own}:
+        vars(part := copy(part)).update(changed)
+    return part
 
 
 def _planes_of(call: Call, effect: Any, table: pd.DataFrame, active: Any) -> Iterator[tuple[Plane, Any]]:

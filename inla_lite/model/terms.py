@@ -4,7 +4,7 @@ import ast
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy import sparse
 from inla_lite.columns import complete, numbers, select
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families.surv import name_arguments, read_limits
+from inla_lite.model.dates import dated_columns, in_days
 from inla_lite.model.formula import columns_in, syntax_tree
 from inla_lite.model.screening import screen_terms
 from inla_lite.model.statistics import depending_on_other_rows
@@ -75,11 +76,14 @@ class FixedTerms:
     """The columns that stay whole numbers."""
     table_bound: tuple[str, ...] = ()
     """The terms whose value in a row depends on the other rows."""
+    dated: dict[str, Any] = field(default_factory=dict)
+    """The columns of dates or durations that count in days."""
 
     @classmethod
     def learn(cls, terms: Sequence[Any], table: pd.DataFrame) -> tuple["FixedTerms", Sparse]:
         """The terms, and their matrix on this table."""
         inputs, levels = complete(table, columns_in(terms, table.columns)), {}
+        inputs = in_days(inputs, dated := dated_columns(terms, inputs))
         bare = {factor.expr for term in terms for factor in term.factors}
         for name in inputs.columns:
             if isinstance(inputs[name].dtype, pd.CategoricalDtype):
@@ -90,7 +94,7 @@ class FixedTerms:
                 levels[name] = inputs[name].cat.categories
         spec, labels = ModelSpec(formula=list(terms), na_action="ignore", output="sparse"), label_columns(terms)
         evaluated = _evaluate(spec, widened(inputs, labels))
-        learned = cls(evaluated.model_spec, tuple(inputs.columns), levels, labels)
+        learned = cls(evaluated.model_spec, tuple(inputs.columns), levels, labels, dated=dated)
         matrix = learned._checked(evaluated, table)
         if any(pd.api.types.is_integer_dtype(inputs[name]) for name in labels & set(inputs.columns)):
             learned._refuse_overflow(spec, inputs, matrix)
@@ -107,7 +111,7 @@ class FixedTerms:
         columns = tuple(columns_in(terms, self.columns))
         levels = {name: own for name, own in self.levels.items() if name in columns}
         bound = tuple(name for name in self.table_bound if name in map(str, terms))
-        return FixedTerms(self.spec.subset(list(terms)), columns, levels, self.labels, bound)
+        return FixedTerms(self.spec.subset(list(terms)), columns, levels, self.labels, bound, self.dated)
 
     def matrix(self, table: pd.DataFrame) -> Sparse:
         if self.table_bound:
@@ -116,7 +120,7 @@ class FixedTerms:
                 "something else in a new table. Fit again with center(x) or scale(x), which remember the data, or "
                 "with a column that you compute beforehand, by the same numbers for both tables."
             )
-        inputs = complete(table, self.columns)
+        inputs = in_days(complete(table, self.columns), self.dated)
         for name, levels in (self._wrapped_levels() | self.levels).items():
             codes = levels.get_indexer(inputs[name])
             unseen = listing(inputs[name][codes < 0].unique())

@@ -124,3 +124,18 @@ def test_the_given_table_is_not_changed(plain):
     given = plain.convert_dtypes()
     fit_to(given)
     assert_frame_equal(given, plain.convert_dtypes())
+
+
+@pytest.mark.parametrize("term", ["day", "wet:day", "bs(day, df=3)", "scale(day)"])
+def test_a_date_among_the_fixed_terms_counts_in_days(term, plain):
+    days = plain.assign(day=(plain["day"] - pd.Timestamp("1970")).dt.days)
+    found, wanted = (il.fit(f"hits ~ {term}", table, family="poisson") for table in (plain, days))
+    assert_frame_equal(found.fixed, wanted.fixed)
+    assert_frame_equal(found.predict(pl.from_pandas(with_dates(plain))[:3]), wanted.predict(days[:3]))
+    with pytest.raises(il.InputError, match="holds numbers, but the effect is fitted on dates"):
+        found.predict(days)
+
+
+def test_a_date_stays_one_where_the_formula_asks_for_that(plain):
+    assert len(il.fit("hits ~ C(day) + height", plain, family="poisson").fixed) == 7
+    assert len(il.fit("hits ~ I(day.dt.day)", plain, family="poisson").fixed) == 2

@@ -210,3 +210,9 @@ def test_pixels_of_a_geopandas_boundary_are_points_in_its_system():
     assert moved.to_crs(DUTCH).distance(MEUSE.boundary).max() < 0.01
     with pytest.raises(il.InputError, match="has no area in rows 0, 1"):
         il.pixels(SITES)
+
+
+def test_the_cover_of_an_automatic_mesh_is_transformed():
+    far = gpd.GeoDataFrame({"dist": [0.5]}, geometry=[shapely.Point(186_000, 331_000)], crs=DUTCH).to_crs(UTM)
+    field = il.Matern(range=2000, sigma=0.6, cover=far, max_nodes=600)
+    assert fit_to(SITES, effects={"field": field}).predict(far)["sd"].item() > 0.6
