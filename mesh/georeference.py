@@ -1,7 +1,6 @@
 """Coordinates into and out of GeoPandas, xarray and plots, together with their coordinate system."""
 
 from collections.abc import Sequence
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -79,7 +78,7 @@ def geodataframe(table: Any, shapes: Any, crs: str | None, name: str = "geometry
 
 def with_grid_mapping(dataset: Any, crs: str | None, axes: Sequence[Any]) -> Any:
     """An xarray Dataset whose coordinates ``axes`` say their system as CF, GDAL and rioxarray expect."""
-    if crs is None or not all(name in dataset.coords for name in axes) or not find_spec("pyproj"):
+    if crs is None or not all(name in dataset.coords for name in axes):
         return dataset
     system = as_crs(crs)
     described = {each.get("axis"): each for each in system.cs_to_cf()}
@@ -97,7 +96,7 @@ def with_grid_mapping(dataset: Any, crs: str | None, axes: Sequence[Any]) -> Any
 
 def unit_of(crs: str | None) -> str:
     """A short name for the unit of the coordinates, or nothing if it is unknown."""
-    if crs is None or not find_spec("pyproj") or not (axes := as_crs(crs).axis_info):
+    if crs is None or not (axes := as_crs(crs).axis_info):
         return ""
     return str(_UNITS.get(axes[0].unit_name, axes[0].unit_name))
 

@@ -42,10 +42,16 @@ def cover(region: shapely.Geometry, margin: float, detail: float) -> Polygon | M
     if not region.is_valid:  # Rounding has merged sides, and left some slivers as mere lines.
         area = enclosed(region)
         region = shapely.GeometryCollection([area, shapely.union_all(rings_as_lines(region)).difference(area)])
-    rough = region.simplify(0.15 * slack)
     segments = quarter_segments(margin + detail, 0.02 * slack)
-    grown = rough.buffer(margin + slack + detail / 2, quad_segs=segments).buffer(-detail / 2)
-    return grown.normalize().simplify(0.75 * slack)
+    # GEOS simplifies the start of a ring in a pass of its own, so the outline there can move twice as far.
+    for tolerance in (slack, slack / 2):
+        rough = region.simplify(0.15 * tolerance)
+        grown = rough.buffer(margin + slack + detail / 2, quad_segs=segments).buffer(-detail / 2)
+        result = grown.normalize().simplify(0.75 * tolerance)
+        shapely.prepare(result)
+        if shapely.covers(result, shapely.get_parts(region)).all():
+            break
+    return result
 
 
 def quarter_segments(radius: float, error: float) -> int:

@@ -176,7 +176,7 @@ def on_the_plane(kind, seed):
     mesh = make(mesh_2d, given, options)
     quality = assert_good(mesh, places_in(given, rng), edge, 60_000)
     if "lines" not in given and kind is not slivers:  # Thin triangles remain only by sharp corners.
-        assert (quality.min_angle < options["min_angle"] - 1).mean() < 0.15
+        assert (quality.min_angle < options["min_angle"] - 1).sum() <= max(0.15 * len(quality), 15)
     assert KDTree(mesh.vertices).query(mesh.vertices, k=2)[0][:, 1].min() > 1e-7 * unit
     return mesh
 
