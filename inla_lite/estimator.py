@@ -103,7 +103,7 @@ class Regressor(RegressorMixin, BaseEstimator):
             response += "_"
         self.formula_ = f"{response} ~ {terms}"
         options = {name: value for name, value in self.get_params(deep=False).items() if name != "formula"}
-        self._refit, self._data = partial(fit, self.formula_, **options), table.assign(**{response: values}).copy()
+        self._options, self._data = options, table.assign(**{response: values}).copy()
         self.fit_ = self._refit(self._data)
         return self
 
@@ -118,6 +118,9 @@ class Regressor(RegressorMixin, BaseEstimator):
         found = self.fit_ if _resolves(self.fit_, table) else self._refit(_joined(self._data, table))
         mean, sd = _moments(found, found._read(table))
         return (mean, sd) if return_std else mean
+
+    def _refit(self, table: pd.DataFrame) -> Fit:
+        return fit(self.formula_, table, **self._options)
 
     def _check_parameters(self) -> None:
         if not (self.formula is None or (isinstance(self.formula, str) and "~" not in self.formula.strip()[1:])):
@@ -150,7 +153,8 @@ class Regressor(RegressorMixin, BaseEstimator):
 
 def _independent(columns: Matrix) -> list[int]:
     """From left to right, those that add to an intercept and the ones before."""
-    centred, kept = columns - columns.mean(axis=0), []
+    centred = columns - columns.mean(axis=0)
+    kept: list[int] = []
     basis = np.empty((min(columns.shape), len(columns)))
     for place, column in enumerate(centred.T):
         length, rest = np.linalg.norm(column), column
@@ -185,7 +189,8 @@ def _moments(found: Fit, table: pd.DataFrame) -> tuple[Vector, Vector]:
     trials, theta = read_trials(problem.source_of("trials", table), table, family), found._family_theta()
     means = normals.means + read_log_exposure(problem.source_of("exposure", table), table, family)
     parts = [
-        family.predictive_moments(*own, trials, theta[k]) for *own, k in zip(means, normals.sds, owners, strict=True)
+        family.predictive_moments(mean, sd, trials, theta[k])
+        for mean, sd, k in zip(means, normals.sds, owners, strict=True)
     ]
     return pooled_moments(normals.weights, *np.stack(parts, axis=1))
 

@@ -12,7 +12,7 @@ from mesh.georeference import axis_labels, unit_of
 
 def _predictor(problem: Problem) -> str:
     likelihood = problem.model.likelihood
-    if not hasattr(likelihood, "family"):
+    if len(getattr(problem.predictor, "wordings", ())) > 1:
         return "the predictor"
     link, name = likelihood.family.link.name, likelihood.data.name
     return name if link == "identity" else f"the {link} scale"

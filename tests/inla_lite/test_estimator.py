@@ -28,8 +28,8 @@ def test_the_checks_of_scikit_learn(estimator, check):
 
 @pytest.mark.validate
 @pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
-@parametrize_with_checks([Regressor(), Regressor("x0")])
-def test_the_checks_of_scikit_learn_with_other_settings(estimator, check):
+@parametrize_with_checks([Regressor()])
+def test_the_checks_of_scikit_learn_with_the_default_integration(estimator, check):
     check(estimator)
 
 

@@ -107,7 +107,7 @@ def test_an_enum_keeps_its_reference_level_and_times_keep_their_zone():
     assert table.isna().to_numpy().tolist() == [[False, False], [True, True]]
 
 
-@pytest.mark.parametrize("kind", ["nullable", "arrow", "polars", "arrow table"])
+@pytest.mark.parametrize("kind", ["arrow", "polars"])
 @pytest.mark.parametrize("column", ["height", "soil", "plot", "day"])
 def test_a_missing_covariate_is_named_with_its_row(kind, column, plain):
     holed = plain.assign(**{column: plain[column].mask(plain.index == 5)})

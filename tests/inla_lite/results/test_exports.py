@@ -108,7 +108,9 @@ def test_an_average_of_rivals_has_zeros_for_absent_coefficients():
     assert_loo_agrees(data, both)
 
 
-@pytest.mark.parametrize(("model", "family"), [("lag", "gaussian"), ("error", "probit")])
+@pytest.mark.parametrize(
+    ("model", "family"), [("lag", "gaussian"), pytest.param("error", "probit", marks=pytest.mark.validate)]
+)
 def test_an_econometric_model_gives_each_region_given_the_others(model, family):
     rng = np.random.default_rng(0)
     cells = gpd.GeoDataFrame(geometry=[shapely.box(x, y, x + 1, y + 1) for x in range(6) for y in range(6)])
@@ -149,6 +151,7 @@ def test_a_joint_fit_has_a_variable_for_each_likelihood_and_its_scalars_on_their
     assert_summaries_agree(data, fit.fixed)
     assert_loo_agrees(data, fit["lead"], 0.15, var_name="lead")
     assert list(fit["zinc"].to_arviz(5).log_likelihood.data_vars) == ["zinc"]
+    assert fit.plot(Figure()).axes[0].get_xlabel() == "effect on the predictor, per unit"
     assert fit.to_xarray()["fitted"].shape == (260, 5)
 
 
@@ -296,6 +299,7 @@ def test_a_missing_library_gives_the_command_that_installs_it(library, extra, us
         use(grouped)
 
 
+@pytest.mark.validate
 def test_fitting_imports_no_optional_library():
     code = "import sys, inla_lite.fitting, excursions; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
