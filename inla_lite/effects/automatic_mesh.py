@@ -44,7 +44,7 @@ def automatic_mesh(
     focus = seen if len(sites) > 2 * len(seen) > 2 else sites
     everything = sites if cover is None or not len(cover) else np.unique(np.vstack([sites, cover]), axis=0)
     make = _on_a_line if points.shape[1] == 1 else _in_the_plane
-    count = min(max(len(sites), 100), 500) if points.shape[1] == 1 else min(max(2 * len(sites), 1800), 20_000)
+    count = min(max(len(sites), 100), 500) if points.shape[1] == 1 else min(max(2 * len(sites), 1700), 20_000)
     count = most if edge else min(count, most)
     for _ in range(_ATTEMPTS):
         mesh = make(everything, focus, step, count, edge, finest)
@@ -92,7 +92,7 @@ def _in_the_plane(
     extent = diameter(sites)
     hull = shapely.convex_hull(shapely.linestrings(sites)).buffer(0.04 * extent, quad_segs=2)
     even, offset = max(math.sqrt(2.4 * hull.area / vertices), wanted or finest), (0, extent / 2)
-    outer = max(extent / 8, min(3 * even, extent / 2), even)
+    outer = max(extent / 7, min(3 * even, extent / 2), even)
     corners = _corners(hull, even, outer)
     # The mesher resolves no less than a 16,000th of the whole.
     fine = _fine_zone(focus, step, max(wanted or max(step / 8, finest), extent / 14_000), even, vertices)
