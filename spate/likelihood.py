@@ -11,6 +11,7 @@ from spate.errors import Floats, InputError, Seed, as_count, as_generator, refus
 from spate.grid_filter import Filter, GridFilter
 from spate.parameters import NAMES, Parameters, as_theta
 from spate.problem import Options, Problem
+from spate.routes import for_likelihood, simplified
 
 _NO_COEFFICIENTS = np.empty(0)
 
@@ -21,7 +22,7 @@ class Prepared:
     def __init__(self, problem: Problem) -> None:
         # A whole grid goes straight to its coefficients, with no copy in between.
         whole = problem.on_grid and problem.domain.torus == problem.domain.shape and not problem.has_gaps
-        self._problem = problem if whole else problem.simplified()
+        self._problem = problem if whole else simplified(problem)
         self._filter = (
             problem.grid_filter(problem.given_values) if whole else self._problem.filter(self._problem.values)
         )
@@ -33,7 +34,7 @@ class Prepared:
 
     @cached_property
     def _exact(self) -> Filter:
-        return self._problem.for_likelihood(self._filter, 30)
+        return for_likelihood(self._problem, self._filter, 30)
 
     def __repr__(self) -> str:
         return f"<Prepared: {len(self._problem.clock.steps):,} times, {repr(self.basis)[8:]}"
@@ -102,7 +103,7 @@ def _ready(parameters: Parameters, data: Any, options: Options) -> tuple[Floats,
         problem = data._problem
         if parameters.sigma2 == 0 or problem.loadings is not None or problem.basis.size < problem.dynamics.cells:
             raise InputError(
-                "tau2 must be above 0 with sigma2=0, a reduced basis or stations: the data need a density."
+                "tau2 must be above 0 with sigma2=0, a reduced basis, stations or holes. Give a small value."
             )
     return theta, data
 

@@ -13,6 +13,7 @@ from spate.grid_filter import GridFilter
 from spate.parameters import NAMES, Parameters
 from spate.prediction import Case, Predictor
 from spate.problem import Options, Problem
+from spate.routes import for_likelihood, simplified
 from spate.search import differences, strides
 from spate.space import LOGGED, Space, as_values
 from spate.starts import Profile, find_modes, least_squares
@@ -121,7 +122,7 @@ def fit_mle(
     space = Space(problem, fixed, drift=drift, diffusion=diffusion)
     residuals = least_squares(problem, problem.values)[1]
     refuse_unfit(problem, space, residuals)
-    chosen = problem.for_likelihood(problem.filter(problem.values), 0.2 if space.size else 30)
+    chosen = for_likelihood(problem, problem.filter(problem.values), 0.2 if space.size else 30)
     profile = Profile(chosen, space, bool(problem.covariates), float(np.nanmean(np.square(residuals, dtype=float))))
     starts = find_modes(problem, space, residuals, as_values("start", start, NAMES))
     modes = sorted((profile.maximum(position, 1e-4) for position in starts), key=lambda mode: -mode[0])
@@ -129,7 +130,7 @@ def fit_mle(
     if not math.isfinite(height):
         raise InputError("The likelihood is beyond floating point. Check the fixed values, or rescale the data.")
     gradient, covariance = _curvature(profile, position)
-    fit = MLEFit(problem.simplified(), profile, position, covariance)
+    fit = MLEFit(simplified(problem), profile, position, covariance)
     fit.warnings = data_warnings(residuals) + _doubts(profile, modes, gradient, covariance)
     announce(fit.warnings)
     return fit

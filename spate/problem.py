@@ -1,6 +1,5 @@
 """Data and the choices of a model, laid out as the filters want them."""
 
-import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,15 +15,13 @@ from spate.compiling import thread_count
 from spate.domain import Domain, length_unit
 from spate.dynamics import Dynamics
 from spate.errors import Floats, Indices, InputError, as_floats, first_places, listing, refuse_size, require_choice
-from spate.gap_filter import GapFilter, has_holes
+from spate.gap_filter import GapFilter
 from spate.grid_filter import Filter, GridFilter
 from spate.parameters import NAMES
 from spate.projected_filter import ProjectedFilter
 from spate.reading import Reading, read
+from spate.routes import ragged
 from spate.site_filter import SiteFilter, site_seconds
-
-# A draw of a grid with holes takes about this long for each cell and time.
-_SECONDS_A_CELL = 4e-6
 
 
 class Options(TypedDict, total=False):
@@ -184,10 +181,10 @@ class Problem:
     def filter(self, values: Floats) -> Filter:
         """The filter for these values, which are the data or stand in for them."""
         if self.loadings is None:
-            if _ragged(values):
+            if ragged(values):
                 return GapFilter(self.dynamics, values, self.design, self.design_waves)
             return self.grid_filter(values)
-        if self.projects and not _ragged(values):
+        if self.projects and not ragged(values):
             return ProjectedFilter(self.dynamics, values, self.design, self._factors)
         return SiteFilter(self.dynamics, values, self.design, self.loadings)
 
@@ -213,51 +210,6 @@ class Problem:
         span, triangle = np.linalg.qr(self.loadings)
         return span, np.ascontiguousarray(triangle)
 
-    def _seconds_as_sites(self, gap_share: float = 1.0) -> float:
-        """The cost of a likelihood if the observed cells are stations, and this share of calls meets their gaps."""
-        values, size = self.values[:, ~np.isnan(self.values).all(axis=0)], self.basis.size
-        if values.shape[1] * size > 5e7:
-            return math.inf
-        projected = site_seconds(len(values), min(values.shape[1], size), size)
-        return (
-            max(projected, gap_share * site_seconds(len(values), values.shape[1], size))
-            if _ragged(values)
-            else projected
-        )
-
-    def _as_sites(self) -> "Problem":
-        used, other = np.flatnonzero(~np.isnan(self.values).all(axis=0)), copy.copy(self)
-        other.whole, other.values = (self, used), np.ascontiguousarray(self.values[:, used])
-        other.design = np.ascontiguousarray(self.design[..., used])
-        other.loadings = self.basis_at(np.column_stack(np.unravel_index(used, self.domain.torus)))
-        return other
-
-    def simplified(self) -> "Problem":
-        """With a small basis, a grid with padding or lasting holes is far quicker as a set of stations."""
-        if self.loadings is not None:
-            return self
-        missing = np.isnan(self.values)
-        if not has_holes(missing.all(axis=0).reshape(1, *self.domain.torus)):
-            return self
-        # The sampler fills a few gaps, and meets them only now and then.
-        few = missing[:, ~missing.all(axis=0)].mean() < 0.25
-        return self._as_sites() if self._seconds_as_sites(0.2 if few else 1) < _SECONDS_A_CELL * missing.size else self
-
-    def for_likelihood(self, chosen: Filter, most_seconds: float) -> Filter:
-        """The cheaper of the two ways to a likelihood with missing cells."""
-        if not isinstance(chosen, GapFilter):
-            return chosen
-        dense = self._seconds_as_sites()
-        if min(dense, chosen.seconds) > most_seconds:
-            raise InputError(
-                f"With {chosen.count:,} cells missing or in the padding, the exact likelihood is too costly here. Use "
-                "spate.mcmc, which samples them, or a small n_basis."
-            )
-        if chosen.seconds < dense:
-            return chosen
-        sites = self._as_sites()
-        return sites.filter(sites.values)
-
     def at_sites(self, states: Floats) -> Floats:
         return self.basis._synthesise(states) if self.loadings is None else states @ self.loadings.T
 
@@ -272,9 +224,3 @@ class Problem:
         return xr.DataArray(
             fields, dims=["draw", *self.names][-fields.ndim :], coords=coords, name=self.name, attrs=attrs
         )
-
-
-def _ragged(values: Floats) -> bool:
-    """Whether some time has both values and gaps."""
-    gaps = np.isnan(values).sum(axis=1)
-    return bool(((gaps > 0) & (gaps < values.shape[1])).any())

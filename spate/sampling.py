@@ -19,6 +19,7 @@ from spate.parameters import NAMES
 from spate.posterior import MCMCFit
 from spate.priors import Priors
 from spate.problem import Options, Problem
+from spate.routes import simplified
 from spate.space import ALL_NAMES, Space, as_values
 from spate.starts import least_squares
 from spate.suspicions import data_warnings, refuse_unfit
@@ -90,7 +91,7 @@ def mcmc(
     tobit, gibbs = family == "tobit", covariate_step == "gibbs"
     every = as_number("checkpoint_seconds", checkpoint_seconds)
     given = as_values("start", start, ALL_NAMES if tobit else NAMES)
-    problem = Problem(data, options, covariates, intercept).simplified()
+    problem = simplified(Problem(data, options, covariates, intercept))
     if tobit:
         refuse_as_rain(problem)
     space = Space(problem, fixed, drift=drift, diffusion=diffusion, tobit=tobit)

@@ -122,7 +122,7 @@ def test_every_filter_gives_generalised_least_squares(n_basis):
 
 @pytest.mark.parametrize(("n_basis", "kind"), [(None, GapFilter), (None, SiteFilter), (9, ProjectedFilter)])
 def test_padding_is_missing_cells_by_every_route(n_basis, kind, monkeypatch):
-    monkeypatch.setattr("spate.problem._SECONDS_A_CELL", 0 if kind is GapFilter else 1)
+    monkeypatch.setattr("spate.routes._SECONDS_A_CELL", 0 if kind is GapFilter else 1)
     data = spate.simulate(TRUTH, shape=(4, 4, 5), seed=0)
     data[2] = np.nan
     padded = np.pad(data, [(0, 0), (0, 4), (0, 5)], constant_values=np.nan)

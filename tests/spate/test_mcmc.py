@@ -74,7 +74,7 @@ def test_with_no_information_the_posterior_is_the_prior():
 
 @pytest.mark.parametrize("case", ["whole", "gaps", "padding", "stations"])
 def test_a_variance_follows_quadrature(case, monkeypatch):
-    monkeypatch.setattr("spate.problem._SECONDS_A_CELL", 0)  # So that padding takes the route of a large grid.
+    monkeypatch.setattr("spate.routes._SECONDS_A_CELL", 0)  # So that padding takes the route of a large grid.
     rng, options = np.random.default_rng(0), {"padding": 3} if case == "padding" else {}
     data = spate.simulate(NOISY, shape=(8, 3, 3), seed=1, **options)
     data[rng.random(data.shape) < 0.2 * (case != "whole")] = np.nan
