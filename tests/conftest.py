@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# The tests run in several processes, whose idle BLAS threads would spin against each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import pytest
 from hypothesis import settings

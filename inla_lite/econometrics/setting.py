@@ -149,7 +149,7 @@ def read_setting(
     from_nodes = centring(matrix[observed], names)
     seen, typical = matrix[observed] @ from_nodes, typical_variation(likelihood)
     refuse_collinear(seen, names, from_nodes)
-    sds, warnings = default_sds(names, seen, likelihood, typical, defaults)
+    sds, warnings = default_sds(names, matrix[observed], seen, likelihood, typical, defaults)
     coefficients = Coefficients(choose_priors(names, fixed_prior, sds), from_nodes)
 
     size, sigma = len(table), spread.hyperparameter(typical).with_defaults(defaults)

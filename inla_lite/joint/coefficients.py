@@ -12,9 +12,9 @@ from inla_lite.families.separation import separation_warnings
 from inla_lite.joint.naming import Statement
 from inla_lite.joint.protocol import Reading
 from inla_lite.joint.scalar import Scalar
-from inla_lite.model.build import PRIOR_WIDTH, R_INLA_SD, unbounded_level
 from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
 from inla_lite.model.collinearity import own_spread, refuse_collinear
+from inla_lite.model.default_priors import PRIOR_WIDTH, R_INLA_SD, unbounded_level
 from inla_lite.model.predictor import read_multiplier
 from inla_lite.model.scope import LATENT
 from inla_lite.model.terms import FixedTerms
@@ -35,7 +35,7 @@ class OwnTerms:
     @classmethod
     def learn(cls, statement: Statement, reading: Reading, defaults: str) -> "OwnTerms":
         fixed, matrix = FixedTerms.learn(statement.parsed.fixed, reading.table)
-        matrix, likelihood, warnings = matrix[reading.seen], reading.likelihood, []
+        matrix, likelihood, warnings = matrix[reading.seen], reading.likelihood, list(reading.warnings)
         from_nodes = centring(matrix, fixed.names)
         seen = sparse.csr_array(matrix @ from_nodes)
         refuse_collinear(seen, fixed.names, from_nodes)

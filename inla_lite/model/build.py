@@ -12,14 +12,14 @@ from inla_lite.columns import as_table, by_row, complete
 from inla_lite.effects import BY_NAME, Context, Effect
 from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.families import Family
-from inla_lite.families.separation import separation_warnings
 from inla_lite.linalg.design import Design
 from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
-from inla_lite.model.collinearity import own_spread, refuse_collinear, spans
+from inla_lite.model.collinearity import refuse_collinear, spans
+from inla_lite.model.default_priors import default_sds
 from inla_lite.model.formula import Call, parse_formula, require_text
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
-from inla_lite.model.likelihood import Likelihood, as_family
+from inla_lite.model.likelihood import as_family
 from inla_lite.model.model import Model
 from inla_lite.model.places import Places, place, with_moved_covers
 from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_multiplier
@@ -30,9 +30,6 @@ from mesh.arrays import Mask, Sparse
 
 _RESERVED = (FAMILY, "fixed", "hyper", "predictor", "draw", "row", "coefficient", "hyperparameter")
 DEFAULTS = ("scaled", "r-inla")
-R_INLA_SD = 1000**0.5
-PRIOR_WIDTH = 10.0
-"""A coefficient's default sd, in multiples of the largest value that least squares could give it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,17 +95,8 @@ def build_problem(
     free = [f"the level or trend that {name} leaves free" for name in flat for _ in range(flat[name].shape[1])]
     refuse_collinear(sparse.hstack([seen, *flat.values()], format="csr"), [*fixed.names, *free], from_nodes)
 
-    crude, warnings = likelihood.crude_predictor(), list(places.warnings)
-    reach = max(context.typical, 0.0 if INTERCEPT in fixed.names else float(np.sqrt(np.mean(crude**2))))
-    default_sd = PRIOR_WIDTH * reach / own_spread(seen)
-    if defaults == "r-inla":
-        default_sd[:] = R_INLA_SD
-    if likelihood.has_no_best_level():
-        warnings.append(unbounded_level(likelihood))
-    else:
-        warnings += separation_warnings(likelihood.family, likelihood.data, fixed_matrix[observed], fixed.names)
-        if INTERCEPT in fixed.names:
-            default_sd[fixed.names.index(INTERCEPT)] = np.inf
+    default_sd, warnings = default_sds(fixed.names, fixed_matrix[observed], seen, likelihood, context.typical, defaults)
+    warnings = [*places.warnings, *warnings]
     coefficients = Coefficients(choose_priors(fixed.names, fixed_prior, default_sd), from_nodes)
 
     predictor = Predictor(terms, fixed, coefficients)
@@ -121,13 +109,6 @@ def build_problem(
     sources, row_values = remember(table, trials=trials, exposure=exposure, offset=offset)
     return Problem(
         formula, model, predictor, rows, observed, sources, row_values, tuple(warnings), table.copy(deep=False), places
-    )
-
-
-def unbounded_level(likelihood: Likelihood) -> str:
-    return (
-        f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its level. "
-        "Check the data, and state that prior with fixed_prior."
     )
 
 

@@ -82,7 +82,7 @@ class Normal:
 
 def _cut_normal(value: float, mean: float, sd: float, bounds: Sequence[float]) -> tuple[float, float]:
     low, high = ((bound - mean) / sd for bound in bounds)
-    low, high = (low, high) if low + high > 0 else (-high, -low)
+    low, high = (low, high) if low > -high else (-high, -low)
     log_kept = special.log_ndtr(-low) + math.log1p(-math.exp(special.log_ndtr(-high) - special.log_ndtr(-low)))
     score = (value - mean) / sd
     return -0.5 * score**2 - math.log(sd) - _LOG_ROOT_TWO_PI - log_kept, -score / sd

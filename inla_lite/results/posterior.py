@@ -44,7 +44,7 @@ class Posterior:
         if table is None:
             own, index = sparse.eye_array(len(mapper.nodes)), mapper.nodes
             mesh = mapper.mesh if isinstance(mapper, MeshMapper) else None
-            positions = None if mesh is None else mesh.vertices
+            positions = None if mesh is None else mesh.node_coordinates
         else:
             own, index, positions = term.own_design(table), table.index, mapper.positions(table[list(term.columns)])
         design = sparse.csr_array(own) @ sparse.eye_array(

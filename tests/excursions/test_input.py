@@ -11,7 +11,7 @@ WALK = np.diff(np.eye(30), axis=0).T @ np.diff(np.eye(30), axis=0)
 def test_the_public_names():
     assert set(ex.__all__) == {
         *("Gaussian", "Posterior", "InputError", "ExcursionWarning"),
-        *("Mixture", "Samples", "subset"),
+        *("Mixture", "Samples", "subset", "load"),
         *("excursion_set", "contour_map", "most_contours", "simultaneous_band", "gaussian_integral"),
         *("excursion_area", "maximum", "Distribution", "Integral"),
         *("contour_lines", "filled_contours", "submesh", "level_colours", "plot_marginals"),

@@ -61,7 +61,7 @@ def test_impacts_are_slopes_of_the_probabilities():
 
 def test_separation_warns():
     data = simulate(rook(8))
-    with pytest.warns(il.FitWarning, match="separate the zeros"):
+    with pytest.warns(il.FitWarning, match="separat"):
         fit = lag("event ~ x", data.assign(event=data["x"] > 0), graph=rook(8), family="probit")
     assert np.isfinite(fit.fixed.to_numpy()).all()
 
