@@ -59,16 +59,26 @@ def _cross_validate(fit: Fit) -> CrossValidation | str:
 
 
 def _scores(validation: CrossValidation) -> dict[str, Any]:
-    table = validation.table.assign(residual=validation.residuals().to_numpy()).dropna(subset="log_density")
+    likelihood, table = validation._part.likelihood, validation.table
+    is_scored = table["log_density"].notna().to_numpy()
     scores: dict[str, Any] = {
-        "rows": len(table),
+        "rows": int(is_scored.sum()),
         "doubtful_rows": int((validation.status == "doubtful").sum()),
         "log_score": validation.log_score,
         "standard_error": validation.standard_error,
-        "coverage_95": float((table["residual"].dropna().abs() <= _NORMAL_95).mean()),
+        "coverage_95": float((validation.residuals().dropna().abs() <= _NORMAL_95).mean()),
     }
-    errors = (table["observed"] - table["mean"]).to_numpy()
+    seen, predicted = table.loc[is_scored, ["observed", "mean"]].to_numpy().T
     # A censored time is no value to compare with.
-    if validation._part.likelihood.data.upper is None and np.all(np.abs(errors) < 1e150):
-        scores |= {"rmse": float(np.sqrt(np.mean(errors**2))), "sd_of_data": float(table["observed"].std(ddof=0))}
-    return scores
+    if likelihood.data.upper is not None or not np.all(np.abs(seen - predicted) < 1e150):
+        return scores
+    # Trials, exposures and offsets are known, so the plain guess uses them too.
+    rows = is_scored[table["observed"].notna().to_numpy()]
+    shift, link = likelihood.shift[rows], likelihood.family.link.name
+    if link == "identity":
+        guess = shift + np.mean(seen - shift)
+    else:
+        sizes = likelihood.data.trials[rows] * (np.exp(shift - shift.max()) if link == "log" else 1)
+        guess = sizes * seen.sum() / sizes.sum()
+    errors = {"rmse": seen - predicted, "rmse_of_average": seen - guess}
+    return scores | {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}

@@ -45,6 +45,10 @@ def map_section(map: Map, data: Observations | None, system: System | None) -> s
         )
         parts.append(paragraph(words if jointly else f"The set is empty at {sure} probability.", "small"))
     parts.append("</div>")
+    if slider and map.lattice and system and system.metres:
+        scene.remarks.append(
+            "An area is measured inside a line between the pixels' centres, so it is less than theirs."
+        )
     if slider:
         scene.remarks.insert(
             0,
@@ -69,7 +73,7 @@ def _controls(scene: Scene, claim: str) -> str:
         for place, layer in enumerate(scene.layers)
     )
     switches = {"show-data": "Data"} if scene.sites is not None else {}
-    switches |= {"show-set": "Set"} if scene.slider else {}
+    switches |= {"show-set": "Joint set"} if scene.slider else {}
     boxes = "".join(
         f'<label><input type="checkbox" id="{name}" checked autocomplete="off"> {label}<i class="{name}"></i></label>'
         for name, label in switches.items()
@@ -150,6 +154,7 @@ def _layer(layer: Layer) -> dict[str, Any]:
         "name": layer.name,
         "label": layer.label,
         "about": layer.about,
+        "exact": layer.exact or layer.label,
         "values": _array(layer.values, "f4" if is_single else "f8"),
         "isProbability": layer.is_probability,
         "low": scale.low,

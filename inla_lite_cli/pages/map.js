@@ -9,9 +9,9 @@ const places = scene.grid
   : scene.shapes
     ? regionsOf(scene.shapes)
     : dotsOf(scene.dots.points, (zoom) => growing(Math.max((scene.dots.radius * zoom) / view.magnified(), 1.2)));
-const siteRadius = scene.data && Math.min(Math.max(55 / Math.sqrt(scene.data.values.length), 1), 4);
+const siteRadius = (zoom) => Math.min(Math.max((80 * zoom) / view.magnified() / Math.sqrt(scene.data.values.length), 1), 4);
 // On a map of dots, the data lie inside them.
-const sites = scene.data && dotsOf(scene.data.points, () => growing(scene.dots ? siteRadius / 2 : siteRadius));
+const sites = scene.data && dotsOf(scene.data.points, (zoom) => growing(siteRadius(zoom) / (scene.dots ? 2 : 1)));
 const lines = scene.lines && addRings(new Path2D(), scene.lines, 0);
 
 const chosenLayer = () => scene.layers[document.querySelector("[name=layer]:checked").value];
@@ -22,8 +22,9 @@ const outlineOfSet = places.growsWithZoom ? traceSet : remembering(traceSet);
 
 function draw() {
   const [pen, zoom, layer] = [view.pen(), view.zoom(), chosenLayer()];
-  if (lines) stroke(pen, lines, "#8a939b", 0.8 / zoom);
+  if (lines && scene.dots) stroke(pen, lines, "#8a939b", 0.8 / zoom);
   places.paint(pen, layer, zoom);
+  if (lines && !scene.dots) stroke(pen, lines, "#56606a", 0.8 / zoom);
   if (isOn("show-set")) {
     const outline = outlineOfSet(chosenStep());
     stroke(pen, outline, "#fff", 4 / zoom);
@@ -75,7 +76,7 @@ function showValues(position) {
     rows.push([repeats > 1 ? `Data (mean of ${counted(repeats)})` : "Data", worded(scene.data, scene.data.values[site])]);
   }
   if (place >= 0) {
-    rows.push(...scene.layers.map((layer) => [layer.label, worded(layer, layer.values[place])]));
+    rows.push(...scene.layers.map((layer) => [layer.exact, worded(layer, layer.values[place])]));
     if (scene.slider) rows.push([`In the ${scene.slider.steps[chosenStep()]} set`, scene.ranks[place] > chosenStep() ? "yes" : "no"]);
   }
   const title = scene.labels ? `${scene.names[0]} ${scene.labels[place]}` : coordinatesOf(site < 0 ? places.centre(place) : sites.centre(site));

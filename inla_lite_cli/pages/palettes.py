@@ -61,6 +61,8 @@ class Layer:
     values: Vector
     scale: Scale
     is_probability: bool = False
+    exact: str = ""
+    """What to call one of its values, where the label alone could mislead."""
 
 
 def unlogged(quantity: str) -> tuple[str, float | None]:
@@ -79,8 +81,10 @@ def layers_of(map: Map, values: pd.DataFrame) -> list[Layer]:
     """``values`` are the map's layers, at the places that are drawn."""
     (name, base), quantity, noun = unlogged(map.quantity), clip(map.quantity, 100), noun_of(map)
     name, claim, is_log = clip(name, 100), clip(claim_of(map), 200), base is not None
-    estimate = f"The estimate of {name}: " + (
-        f"the posterior mean of {quantity}, taken back to its own units." if is_log else "its posterior mean."
+    estimate = (
+        f"The posterior mean of {quantity}, taken back to the units of {name}: a geometric mean."
+        if is_log
+        else f"The posterior mean of {name}."
     )
     known = {
         "mean": ("Mean", estimate),
@@ -93,6 +97,7 @@ def layers_of(map: Map, values: pd.DataFrame) -> list[Layer]:
             f"The highest joint probability at which a {noun} is in the set (the excursion function).",
         ),
     }
+    exact = {"mean": "Geometric mean", "sd": f"sd of {clip(quantity, 30)}"} if is_log else {"sd": "Standard deviation"}
     layers = {}
     for key in [*(key for key in known if key in values), *(key for key in values if key not in known)]:
         if key in ("q0.5", "in_set") and layers:
@@ -107,7 +112,7 @@ def layers_of(map: Map, values: pd.DataFrame) -> list[Layer]:
             scale = Scale.of(column := shown(column, map.quantity), "viridis", is_log=is_log)
         else:
             scale = Scale.of(column, "Purples" if key == "sd" else "viridis")
-        layers[key] = Layer(key, label, about, column, scale, is_probability)
+        layers[key] = Layer(key, label, about, column, scale, is_probability, exact.get(key, ""))
     if len(limits := [layers[key] for key in ("q0.025", "q0.975") if key in layers]) == 2:
         both = Scale.of(np.concatenate([each.values for each in limits]), "viridis", is_log=is_log)
         layers |= {each.name: replace(each, scale=both) for each in limits}

@@ -20,7 +20,8 @@ def verdict(checks: Checks) -> str:
     if isinstance(found := checks.diagnosis, str):
         return ""
     if not (count := sum(each.is_serious for each in found.findings)):
-        return '<p class="verdict">The <a href="#diagnosis">checks of the fit</a> found no problem.</p>'
+        result = "no serious problem, but have remarks" if found.findings else "no problem"
+        return f'<p class="verdict">The <a href="#diagnosis">checks of the fit</a> found {result}.</p>'
     problems = "a problem" if count == 1 else f"{count} problems"
     return (
         f'<p class="verdict bad"><b>Take care.</b> The <a href="#diagnosis">checks of the fit</a> found {problems}, '
@@ -34,7 +35,9 @@ def diagnosis(checks: Checks) -> str:
         return section(title, [paragraph(f"This model could not be checked. {found}")], "diagnosis")
     problems, notes = ([each.message for each in found.findings if each.is_serious == bad] for bad in (True, False))
     parts = [
-        paragraph("Don't rely on this fit until these are dealt with:" if problems else "No problem was found."),
+        paragraph(
+            "Don't rely on this fit until these are dealt with:" if problems else "No serious problem was found."
+        ),
         items(problems, "warning"),
         paragraph("Worth knowing:" if notes else ""),
         items(notes),
@@ -54,17 +57,17 @@ def cross_validation(checks: Checks) -> str:
     chosen = " that were chosen at random" if len(found.log_density) > MOST_LEFT_OUT else ""
     words = (
         f"Each of {scores['rows']:,} observations{chosen} was left out in turn, and predicted from all the others. "
-        "Its neighbours stayed in, so predictions far from any data can be worse than this."
+        "Rows like it stayed in, so predictions for new ground or new conditions can be worse than this."
     )
     tiles = [(f"{scores['coverage_95']:.0%}", "of the observations fell in their 95% prediction interval")]
     if "rmse" in scores:
-        about = f"root mean squared error, against {number(scores['sd_of_data'])} for guessing the average"
+        about = f"root mean square error; guessing the average gives {number(scores['rmse_of_average'])}"
         tiles.append((number(scores["rmse"]), about))
     about = f"log score, with a standard error of {number(scores['standard_error'], 2)}; higher is better"
     tiles.append((f"{scores['log_score']:,.1f}".replace("-", "\u2212"), about))
     doubt = (
-        f"These figures are rough: the quick calculation is unreliable for {scores['doubtful_rows']:,} of the rows, "
-        "which weigh much in the fit. In Python, fit.cross_validate() refits such rows."
+        f"For {scores['doubtful_rows']:,} of the rows, which weigh much in the fit, the quick calculation used here may "
+        "be inaccurate. In Python, fit.cross_validate() refits such rows."
     )
     parts = [
         paragraph(words),

@@ -12,7 +12,7 @@ from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from inla_lite_cli.analysis import Map
-from inla_lite_cli.findings import number, percent
+from inla_lite_cli.findings import claim_of, number, percent
 from inla_lite_cli.pages.markup import clip
 from inla_lite_cli.pages.palettes import Layer, Scale, unlogged
 from inla_lite_cli.pages.scene import Scene
@@ -43,20 +43,27 @@ def still_picture(scene: Scene, map: Map) -> Figure:
     for ax, layer in zip(axes, layers, strict=False):
         image = _paint(ax, scene, layer.values, cmap=layer.scale.palette, norm=_norm(layer.scale))
         label = {"sd": f"sd of {map.quantity}", "mean": unlogged(map.quantity)[0]}.get(layer.name, "")
-        key = figure.colorbar(image, ax=ax, location="bottom", shrink=0.75, aspect=26, pad=0.02, label=clip(label, 50))
-        key.set_ticks(list(ticks := layer.scale.ticks), labels=list(ticks.values()))
-        key.minorticks_off()
-        key.outline.set_visible(False)
+        _key(image, ax, layer.scale.ticks, clip(label, 50))
         has_data = layer is layers[0] and scene.observed is not None
         ax.set_title(layer.label + (", with the data as dots" if has_data else ""))
     if scene.slider and scene.ranks is not None:
-        _paint(axes[-1], scene, (scene.ranks > scene.slider.start) * 1.0, cmap=_SET, norm=colors.Normalize(0, 1))
-        axes[-1].set_title(f"The {percent(scene.slider.steps[scene.slider.start])} set")
+        image = _paint(
+            axes[-1], scene, (scene.ranks > scene.slider.start) * 1.0, cmap=_SET, norm=colors.Normalize(0, 1)
+        )
+        _key(image, axes[-1], {0.25: "outside", 0.75: "in the set"}, clip(claim_of(map), 50))
+        axes[-1].set_title(f"The {percent(scene.slider.steps[scene.slider.start])} joint set")
     _sites(axes[:2], scene, layers[0])
     for ax in axes:
         _frame(ax, scene)
     _scale_bar(axes[0], scene)
     return figure
+
+
+def _key(image: Any, ax: Any, ticks: dict[float, str], label: str) -> None:
+    key = ax.figure.colorbar(image, ax=ax, location="bottom", shrink=0.75, aspect=26, pad=0.02, label=label)
+    key.set_ticks(list(ticks), labels=list(ticks.values()))
+    key.minorticks_off()
+    key.outline.set_visible(False)
 
 
 def _norm(scale: Scale) -> colors.Normalize:

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import inla_lite as il
 from inla_lite_cli.main import main
-from inla_lite_cli.output import write_outputs
+from inla_lite_cli.output import write_results
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CASES = {
@@ -45,16 +45,16 @@ def test_coefficients_are_those_of_r_inla(name, reference, example_data):
     ("name", "column", "case"),
     [
         ("boston", "mean", "boston_besag"),
-        ("pines", "bym", "pines_bym"),
+        ("pines", "mean", "pines_bym"),
         ("pines", "rw2d", "pines_rw2d"),
         ("rongelap", "matern2d", "rongelap_matern2d"),
-        ("rongelap", "rw2d", "rongelap_rw2d"),
+        ("rongelap", "mean", "rongelap_rw2d"),
     ],
 )
 def test_the_papers_maps_are_those_of_r_inla(name, column, case, reference, example_data):
-    table, expected = analysis(name).regions.table, pd.read_csv(reference / "inla" / case / "fitted.csv")
+    table, expected = analysis(name).map.table, pd.read_csv(reference / "inla" / case / "fitted.csv")
     if name == "rongelap":
-        table = table.sort_values(["y", "x"], ascending=[False, True])
+        table = table.iloc[np.lexsort((analysis(name).map.points * [1, -1]).T)]
     assert_allclose((table[column].to_numpy() - expected["mean"]) / expected["sd"], 0, atol=0.1)
 
 
@@ -67,12 +67,30 @@ def test_boston_gives_the_papers_table():
 
 
 def test_regions_are_written_with_their_own_values(tmp_path):
-    assert tmp_path / "regions.geojson" in write_outputs(analysis("pines"), tmp_path)
+    assert tmp_path / "regions.geojson" in write_results(tmp_path, {}, {}, command="fit", map=analysis("pines").map)
     cells, trees = geopandas.read_file(tmp_path / "regions.geojson"), il.datasets.pines().points
     inside = cells.set_crs(None, allow_override=True).sjoin(
         geopandas.GeoDataFrame(geometry=geopandas.points_from_xy(trees["x"], trees["y"]))
     )
-    assert inside["cell"].value_counts().to_dict() == cells.set_index("cell").query("trees > 0")["trees"].to_dict()
+    counts = il.datasets.pines().data.set_index("cell").query("trees > 0")["trees"]
+    assert inside["cell"].value_counts().to_dict() == counts.to_dict()
+    assert_allclose(cells["mean"], analysis("pines").fit.fitted["mean"])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "seeds",
+        *(
+            pytest.param(name, marks=pytest.mark.validate)
+            for name in sorted({*CASES, "meuse", "parana", "tokyo"} - {"seeds"})
+        ),
+    ],
+)
+def test_the_code_in_the_report_repeats_the_fit(name, example_data):
+    exec(analysis(name).code, names := {})
+    fit = names["fits"]["Random walk"] if name == "rongelap" else names["bym" if name == "pines" else "fit"]
+    assert_allclose(fit.fitted, analysis(name).fit.fitted, rtol=1e-6)
 
 
 @pytest.mark.validate
