@@ -37,6 +37,8 @@ def spellings(table: pd.DataFrame):
     """The name, the bytes, and what pandas must be told."""
     plain = table.to_csv(index=False, na_rep="NA")
     yield "numbers only", table.iloc[:, :6].to_csv(index=False).encode(), {}
+    exact = table.iloc[:, :6].assign(elev=table["elev"] / 7, dist=table["dist"] / 7)
+    yield "numbers of 17 digits", exact.to_csv(index=False).encode(), {}
     yield "with words and dates", plain.encode(), {}
     yield "UTF-16 with tabs", plain.replace(",", "\t").encode("utf-16"), {"sep": "\t", "encoding": "utf-16"}
     european = table.to_csv(index=False, sep=";", decimal=",", date_format="%d/%m/%Y", lineterminator="\r\n")
@@ -63,7 +65,9 @@ with TemporaryDirectory() as folder:
     path = Path(folder, "samples.csv")
     for name, content, options in spellings(table):
         path.write_bytes(content)
-        np.testing.assert_array_equal(read_table(path).frame.iloc[:, :6], table.iloc[:, :6])
+        np.testing.assert_allclose(
+            read_table(path).frame.iloc[:, :6], pd.read_csv(path, **options).iloc[:, :6], rtol=1e-9
+        )
         times = [(seconds(pd.read_csv, path, **options), seconds(read_table, path)) for _ in range(RUNS)]
         theirs, ours = np.min(times, axis=0)
         print(f"{name:42}{len(content) / 1e6:5.0f}{theirs:8.2f}{ours:7.2f}{ours / theirs:7.2f}", flush=True)

@@ -25,6 +25,7 @@ from inla_lite_cli.reading.missing import MARKERS
 from inla_lite_cli.reading.settings import Notes, Role, numbered, shown
 from inla_lite_cli.reading.table import blaming
 
+_MOST_LEVELS = 1000
 KEY = "inla_lite_cli"
 """Of the table's attribute in which a saved fit keeps ``Study.record``."""
 
@@ -95,6 +96,15 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     if len(lacking := data.index[~has_response[data.index]]) and "Surv(" not in formula.quantity:
         where = numbered(str(data.index.name), lacking)
         notes.assumed.append(f"The response is missing in {where}. It is predicted there, and adds nothing to the fit.")
+    for name in formula.fixed_columns:
+        if (
+            roles[name] != "number"
+            and data[name].dtype == "category"
+            and (count := data[name].nunique()) > _MOST_LEVELS
+        ):
+            raise InputError(
+                f"As a factor, {name} has {count:,} levels, and the limit is {_MOST_LEVELS:,}. Write iid({name})."
+            )
     if region and study.graph:
         data = on_graph(data, region, study.graph, "data", script, notes)
     if columns:

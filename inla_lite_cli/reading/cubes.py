@@ -25,7 +25,7 @@ def read_cube(
         engine = _engine(path)
         try:
             # Even opening a file as a data set loads its axes, so their sizes are checked first.
-            store = xr.backends.ScipyDataStore(path) if engine == "scipy" else xr.backends.H5NetCDFStore.open(path)
+            store = xr.backends.ScipyDataStore(str(path)) if engine == "scipy" else xr.backends.H5NetCDFStore.open(path)
             with store:
                 longest = max((max(each.shape, default=0) for each in store.get_variables().values()), default=0)
             limits.refuse_over(longest, limits.MOST_ROWS, "steps along one dimension", "Cut out a part of it.")

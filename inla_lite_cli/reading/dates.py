@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from inla_lite.errors import InputError
 from inla_lite_cli.reading.cells import matching, whole
 from inla_lite_cli.reading.names import letters
-from inla_lite_cli.reading.numbers import sample
 
 _MONTHS = [
     "january januar janvier januari enero janeiro gennaio",
@@ -39,21 +38,20 @@ _ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/
 
 
 def look_like_dates(text: Any) -> bool:
-    some = pc.drop_null(sample(text))[:200]
+    some = pc.drop_null(text)
+    some = some[:: len(some) // 50 + 1]
     dated = pc.filter(some, matching(some, PATTERN)).to_pylist()
     readable = [cell for cell in dated if any(_day(_split(cell)[0], order) is not None for order in _ORDERS)]
     return len(readable) > len(some) / 2
 
 
 def read_dates(text: Any, stated: str | None, where: Callable[[Any], str], say: Callable[[str], None]) -> Any:
-    """Times without a zone, with NaT for a cell that is missing or is no date. ``where`` words a mask of cells."""
+    """Times without a zone, with NaT for text that is null or no date. ``where`` words a mask of the texts."""
     try:
         return np.array(whole(pc.cast(text, pa.timestamp("us"))).to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
         pass
-    coded = whole(text).dictionary_encode()
-    codes = pc.fill_null(coded.indices, -1).to_numpy()
-    parts = [_split(cell) if re.fullmatch(PATTERN, cell) else ("", "") for cell in coded.dictionary.to_pylist()]
+    parts = [_split(cell) if cell and re.fullmatch(PATTERN, cell) else ("", "") for cell in text.to_pylist()]
     day_codes, days = pd.factorize(np.array([day for day, _ in parts], dtype=object))
     orders = [stated] if stated else list(_ORDERS)
     if not stated and not any(re.fullmatch(r"\d\d-\d\d-\d\d", day) for day in days):
@@ -65,7 +63,7 @@ def read_dates(text: Any, stated: str | None, where: Callable[[Any], str], say: 
     # Nobody puts the month first between points.
     if differs.any() and not all("." in day for day in days[differs]):
         raise InputError(
-            f"{where(np.append(differs[day_codes], False)[codes])}, which may be "
+            f"{where(differs[day_codes])}, which may be "
             f"{' or '.join(_ORDERS[order] for order in best)}. Give {' or '.join(f'--dates {each}' for each in best)}."
         )
     if not stated and any(re.fullmatch(r"\d\d?\W+\d\d?\W+\d+", day) for day in days):
@@ -76,7 +74,7 @@ def read_dates(text: Any, stated: str | None, where: Callable[[Any], str], say: 
     if any(re.search("[Z+-]|UTC", time) for time in times):
         say("has time zones, and is converted to UTC")
     clock = np.array([_clock(time) for time in times], dtype="timedelta64[us]")
-    return np.append(readings[best[0]][day_codes] + clock[time_codes], np.datetime64("NaT", "us"))[codes]
+    return readings[best[0]][day_codes] + clock[time_codes]
 
 
 def from_numbers(values: Any, title: str, say: Callable[[str], None]) -> Any:

@@ -5,13 +5,12 @@ import statistics
 from collections.abc import Collection, Sequence
 
 import numpy as np
-import pyarrow.compute as pc
 
 from inla_lite.errors import InputError
-from inla_lite_cli.reading.cells import Cells, Sheet, as_mask
+from inla_lite_cli.reading.cells import Cells, Sheet
 from inla_lite_cli.reading.names import count_found, is_unit, tidy
 from inla_lite_cli.reading.settings import Notes, numbered, shown
-from mesh.arrays import Indices
+from mesh.arrays import Indices, Mask
 
 HEAD = 120
 """The header is looked for in this many rows."""
@@ -37,14 +36,14 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> int |
     if not any(counts):
         return None
     usual = statistics.median_high([count for count in counts[len(counts) // 2 :] if count] or [max(counts)])
-    is_data = [count > 0.7 * usual and has_number(row) for row, count in zip(rows, counts, strict=True)]
     # Details of an export can look like data beside a narrow table, so the names are looked for further on.
     found = [
-        count_found(wanted, row) if count and not _mostly_numbers(row) else 0
+        count_found(wanted, row) if wanted and count and not _mostly_numbers(row) else 0
         for row, count in zip(rows, counts, strict=True)
     ]
     if any(found):
         return max(range(len(rows)), key=lambda at: (found[at], counts[at] > usual / 2, -at))
+    is_data = [count > 0.7 * usual and has_number(row) for row, count in zip(rows, counts, strict=True)]
     first = is_data.index(True) if any(is_data) else len(rows)
     above = [at for at in range(first) if counts[at] > usual / 2]
     if not above:
@@ -91,26 +90,36 @@ def make_sheet(header: Sequence[str], columns: list[Cells], lines: Indices, unit
     def rows_at(places: Indices) -> list[list[str]]:
         return [list(row) for row in zip(*(each.take(places).as_text().to_pylist() for each in columns), strict=True)]
 
-    units, first = None, np.flatnonzero(keep)[:6]
+    kept = np.flatnonzero(keep) if len(empty) else np.arange(len(lines))
+    units, first = None, kept[:6]
     if len(first) > 2 and _is_units((rows := rows_at(first))[0], rows[1:]):
         units, keep[first[0]] = [tidy(cell) for cell in rows[0]], False
         notes.assumed.append(f"The {unit} below the header holds units: {shown(filled(units))}.")
 
-    named = next((at for at, name in enumerate(names) if name), 0)
-    again = np.flatnonzero(as_mask(pc.equal(columns[named].text, header[named])) & keep)[:1000]
+    again = _rows_like(header, columns, keep)
     if repeats := [at for at, row in zip(again, rows_at(again), strict=True) if filled(row) == filled(header)]:
         keep[repeats] = False
         notes.assumed.append(f"The header stands again in {numbered(unit, lines[repeats])}, and is skipped there.")
 
-    last = np.flatnonzero(keep)[-_TAIL - 20 :]
+    last = kept[-2 * _TAIL :][keep[kept[-2 * _TAIL :]]]
     if count := _footer(rows_at(last)):
         keep[last[-count:]] = False
         words = shown(filled(row)[0] for row in rows_at(last[-count:]))
         notes.assumed.append(f"The totals or notes in {numbered(unit, lines[last[-count:]])} are not data: {words}.")
 
-    kept = np.flatnonzero(keep)
+    kept = kept if keep.all() else np.flatnonzero(keep)
     rows_kept = slice(kept[0], kept[-1] + 1) if len(kept) and kept[-1] - kept[0] == len(kept) - 1 else kept
-    return Sheet(names, lambda at: columns[at].take(rows_kept), lines[kept], unit, notes, units=units)
+    return Sheet(names, lambda at: columns[at].take(rows_kept), lines[rows_kept], unit, notes, units=units)
+
+
+def _rows_like(header: Sequence[str], columns: list[Cells], keep: Mask) -> Indices:
+    """The first rows whose cell under the longest name is as long, and begins alike."""
+    position = max(range(len(header)), key=lambda at: len(header[at].strip()))
+    name, (data, starts, stops) = header[position].strip().encode(), columns[position].spans()
+    rows = np.flatnonzero((stops - starts == len(name)) & keep) if name else np.arange(0)
+    for offset, byte in enumerate(name[:8]):
+        rows = rows[data[starts[rows] + offset] == byte]
+    return rows[:1000]
 
 
 def _is_units(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
@@ -121,7 +130,9 @@ def _is_units(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
         cell.strip() for at, cell in enumerate(row) if sum(has_number([other[at]]) for other in below) > len(below) / 2
     ]
     words = [cell for cell in over_numbers if not re.fullmatch(r"|[-1.?]|#?n[/.]?a[n.]?|null", cell, re.I)]
-    return any(map(is_unit, words)) or len(set(words)) > 1 or (len(over_numbers) > 1 and set(over_numbers) == {"-"})
+    return (
+        any(map(is_unit, words)) or len(set(words)) > 1 or (over_numbers.count("-") > 1 and set(filled(row)) == {"-"})
+    )
 
 
 def _footer(rows: Sequence[Sequence[str]]) -> int:

@@ -11,8 +11,9 @@ import shapely
 
 from inla_lite.errors import InputError
 from inla_lite_cli.reading import names
-from inla_lite_cli.reading.columns import Typist
+from inla_lite_cli.reading.columns import Column, Typist
 from inla_lite_cli.reading.files import open_sheet
+from inla_lite_cli.reading.labels import as_labels
 from inla_lite_cli.reading.missing import MARKERS
 from inla_lite_cli.reading.settings import Notes, Settings, numbered, shown
 from inla_lite_cli.reading.table import Table, blaming, read_table, split_sheet
@@ -57,7 +58,7 @@ def find_label_column(path: str | os.PathLike[str], column: pd.Series) -> str:
         )
 
         def keys(position: int) -> list[str]:
-            return [_key(label) for label in typist.column(position, "", "label")]
+            return [_key(label) for label in as_labels(Column(typist, position, ""))]
 
         def share(found: list[str]) -> float:
             return len(wanted & set(found)) / max(len(wanted), 1)

@@ -42,7 +42,7 @@ class Notes:
 
 def numbered(unit: str, numbers: Iterable[Any]) -> str:
     """Such as "line 4" or "lines 4, 9"."""
-    numbers = [int(number) for number in numbers]
+    numbers = numbers.tolist() if hasattr(numbers, "tolist") else list(map(int, numbers))
     return f"{unit}{'s' * (len(numbers) != 1)} {listing(numbers)}"
 
 

@@ -14,8 +14,9 @@ import pandas as pd
 from inla_lite.errors import InputError
 from inla_lite_cli.reading import names
 from inla_lite_cli.reading.cells import Sheet
-from inla_lite_cli.reading.columns import Typist
+from inla_lite_cli.reading.columns import Column, Typist
 from inla_lite_cli.reading.files import open_sheet
+from inla_lite_cli.reading.kinds import typed
 from inla_lite_cli.reading.settings import Notes, Role, Settings, shown
 
 
@@ -84,8 +85,11 @@ def read_table(
             raise InputError("It has no rows of data. Export the table again.")
         roles: Mapping[str, Role] = dict.fromkeys(filter(None, sheet.names), "any") if columns is None else columns
         positions = _positions(sheet, roles, settings, optional)
-        typist, index = Typist(sheet, settings, real_labels or {}), pd.Index(sheet.lines, name=sheet.unit)
-        values = {name: typist.column(position, name, roles[name]) for name, position in positions.items()}
+        typist, index = (
+            Typist(sheet, settings, real_labels or {}),
+            pd.Index(sheet.lines, dtype="int64", name=sheet.unit),
+        )
+        values = {name: typed(Column(typist, position, name), roles[name]) for name, position in positions.items()}
         for remark, titles in typist.remarks.items():
             sheet.notes.assumed.append(f"{'Each of ' * (len(titles) > 1)}{shown(titles, 8)} {remark}.")
         shapes = None if sheet.shapes is None else pd.Series(_finite(sheet.shapes(), sheet), index, dtype=object)
