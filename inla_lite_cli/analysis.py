@@ -113,10 +113,11 @@ class Observations:
     """The data to draw on the map, on the scale of its values.
 
     ``places`` is as the map's, but a place may come more than once. ``values`` is named, and NaN is not drawn.
+    A point pattern has no values.
     """
 
     places: pd.DataFrame
-    values: pd.Series
+    values: pd.Series | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -55,6 +55,8 @@ def _cross_validate(fit: Fit) -> CrossValidation | str:
     if count > MOST_LEFT_OUT:
         options["rows"] = np.random.default_rng(0).permutation(count) < MOST_LEFT_OUT
     found = _attempt("cross_validate", fit, refits=0, **options)
+    if isinstance(found, str):  # An econometric model has a cross-validation of its own, which takes no options.
+        found = _attempt("cross_validate", fit)
     return found if isinstance(found, str) or found.log_density.count() else "No row can be predicted from the others."
 
 

@@ -64,8 +64,8 @@ def _joint_statement(map: Map, system: System | None) -> str:
         best = math.floor(100 * np.nanmax(found.marginal))
         chance = f"about {best}%" if best else "under 1%"
         return f"At no {noun} is it {sure} probable that {claim}. The highest probability is {chance}."
-    if map.region is not None and map.region.area > 0 and system is not None and system.metres is not None:
-        return f"With {sure} probability, {claim} everywhere in an area of {_area(map.region.area * system.metres**2)}."
+    if map.region is not None and map.region.area > 0 and system and (area := system.area(map.region.geometry)):
+        return f"With {sure} probability, {claim} everywhere in an area of {_area(area)}."
     where = "in" if map.graph is not None else "at"
     if count == 1:
         return f"With {sure} probability, {claim} {where} one {noun}, marked on the map, of the {total:,}."

@@ -10,6 +10,7 @@ import pandas as pd
 import shapely
 
 import inla_lite as il
+from inla_lite.points.process import PointProcess
 from inla_lite.results.geography import crs_of, map_columns
 from inla_lite_cli.analysis import Observations
 from mesh.arrays import Mask, Matrix
@@ -45,8 +46,18 @@ def place(fit: il.Fit, new: Any, boundary: Any) -> Placing | None:
         columns, crs = [column], None
     else:
         return None
-    quantity, data = _response(problem, problem.table[columns])
-    notes = []
+    notes = ["The map is of the trend, with its spillovers and without the noise."] if hasattr(fit, "impacts") else []
+    if (pattern := _pattern(fit)) is None:
+        quantity, data = _response(problem, problem.table[columns])
+    else:
+        quantity, data = (
+            "the intensity",
+            Observations(pattern.events[columns], None) if {*columns} <= {*pattern.events} else None,
+        )
+        window = pattern.extents[0]
+        if boundary is None and table is None and getattr(window, "is_area", False) and list(window.names) == columns:
+            table = _pixels(fit, boundary := shapely.union_all(window.shapes), columns, is_asked=False)
+            boundary = None if table is None else boundary
     if table is None and graph is None and not (boundary is None and _is_lattice(term.component.mapper)):
         area = _hull(problem.table[columns].to_numpy(float)) if boundary is None else boundary
         if (table := _pixels(fit, area, columns, is_asked=boundary is not None)) is None:
@@ -65,6 +76,11 @@ def place(fit: il.Fit, new: Any, boundary: Any) -> Placing | None:
     return Placing(places, table, rows, quantity, data, crs, graph, boundary, tuple(notes))
 
 
+def _pattern(fit: il.Fit) -> Any:
+    model = getattr(getattr(getattr(fit, "_member", None), "statement", None), "model", None)
+    return model if isinstance(model, PointProcess) else None
+
+
 def _graphs(mapper: Any, names: tuple[str, ...]) -> list[tuple[il.Graph, str]]:
     if hasattr(mapper, "factors"):
         return _graphs(mapper.factors[0], names[: mapper.split]) + _graphs(mapper.factors[1], names[mapper.split :])
@@ -79,8 +95,8 @@ def _response(problem: Any, places: pd.DataFrame) -> tuple[str, Observations | N
     """What the mean response measures, and the data on that scale."""
     likelihood = problem.model.likelihood
     data, family, sources = likelihood.data, likelihood.family.name, problem.sources
-    if family in ("exponential", "weibull", "cox") or len(data.y) != problem.observed.sum():
-        return "the hazard" if len(data.y) == problem.observed.sum() else "the intensity", None
+    if family in ("exponential", "weibull", "cox"):
+        return "the hazard", None
     quantity, values = data.name, data.y / np.where(data.trials > 0, data.trials, np.nan)
     if re.search("(?<!negative_)binomial$", family):
         quantity = f"the probability of {quantity}"

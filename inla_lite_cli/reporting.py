@@ -86,14 +86,14 @@ def report(
         placing = place(fit, new, boundary)
         if placing is None and any(each is not None for each in (new, above, below, boundary)):
             raise InputError("This model has no field or regions to map. Leave out new, above, below and boundary.")
-        drawn = placing and _map(fit, placing, above, below, alpha, seed)
+        drawn = None if placing is None else _map(fit, placing, above, below, alpha, seed)
     for each in caught:
         warnings.warn(each.message, stacklevel=2)
     system = (placing and placing.crs) or (None if crs is None else str(crs))
     given = {"new": new, **options, "boundary": boundary, "crs": None if crs is None else str(crs), "title": title}
     analysis = Analysis(
         fit=fit,
-        title=title or f"Analysis of {fit.specification.get('Formula', 'several responses').partition('~')[0].strip()}",
+        title=title or _title(fit),
         finding=finding(fit, drawn, system),
         map=drawn,
         data=placing.data if placing else None,
@@ -109,6 +109,11 @@ def report(
     finally:
         draft.unlink(missing_ok=True)
     return target
+
+
+def _title(fit: Fit) -> str:
+    response = fit.specification.get("Formula", "several responses").partition("~")[0].strip()
+    return f"Analysis of {'a point pattern' if fit.specification.get('Family') == 'point process' else response}"
 
 
 def _map(fit: Fit, placing: Placing, above: float | None, below: float | None, alpha: float, seed: int) -> Map:

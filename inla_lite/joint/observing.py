@@ -11,6 +11,7 @@ import pandas as pd
 from inla_lite.columns import as_table
 from inla_lite.errors import InputError
 from inla_lite.families import Family
+from inla_lite.joint.planes import plane_of
 from inla_lite.joint.protocol import ObservationModel, Reading, Request
 from inla_lite.joint.regions import Areas
 from inla_lite.mappers.aggregation import Aggregation, LinkedMean, LogMeanExp, LogSumExp, Mean, as_aggregation
@@ -99,6 +100,8 @@ def _usual(family: Family, is_total: bool) -> Aggregation:
 
 
 class _Responses(ObservationModel):
+    _plane: tuple[str, ...] = ("x", "y")
+
     def __init__(
         self,
         formula: str,
@@ -120,22 +123,23 @@ class _Responses(ObservationModel):
     ) -> tuple[ObservationModel, ParsedFormula]:
         twin = copy(self)
         if self._areas is not None:
-            twin.places = Places.of(self._data, self._areas.coordinates(parsed))
+            twin._areas = self._areas.named(parsed, plane_of(parsed, effects))
+            twin._plane = twin._areas.names
+            twin.places, twin.columns = Places.of(self._data, twin._plane), [*self.columns, *twin._plane]
             return twin, parsed
         twin._data, parsed, twin.places = place(self._data, parsed, effects, crs)
-        twin.columns = list(twin._data.columns)
+        twin.columns, twin._plane = list(twin._data.columns), plane_of(parsed, effects)
         return twin, parsed
 
     def default_name(self, parsed: ParsedFormula) -> str:
         return next(iter(columns_in([parsed.response], self._data.columns)), "response")
 
     def planes(self, parsed: ParsedFormula) -> list[tuple[str, ...]]:
-        return [] if self._areas is None else self._areas.planes(parsed)
+        return [] if self._areas is None else self._areas.planes()
 
     def read(self, request: Request) -> Reading:
         parsed, settings, data = request.parsed, self._settings, self._data
-        in_plane = next((call.columns[:2] for call in parsed.calls if len(call.columns) >= 2), ("x", "y"))
-        covariates = replace(request.covariates, plane=self._areas.coordinates(parsed) if self._areas else in_plane)
+        covariates = replace(request.covariates, plane=self._plane)
         wanted = list(covariates.sources) if request.reads_all else request.columns
         if self._areas is None:
             named = [setting for setting in settings.values() if isinstance(setting, str)]

@@ -75,6 +75,7 @@ class Reading:
     level: Normal | None = None
     lines: dict[str, str] = field(default_factory=dict)
     """For the summary."""
+    warnings: tuple[str, ...] = ()
     simulator: Any = None
     """Of a vocabulary and whether to thin: a function of a latent vector, a family's theta and a generator."""
 

@@ -1,5 +1,6 @@
 """The regions of aggregated data, as integration points that carry the columns of their rows."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,12 @@ class Areas:
         over = select(pd.DataFrame(data), [over])[over] if isinstance(over, str) else over
         self._data, self._mesh = data, mesh
         self._points = over if isinstance(over, pd.DataFrame) and "weight" in over and "geometry" not in over else None
-        self._names = None if coordinates is None else tuple(np.atleast_1d(coordinates).tolist())
+        self.names: tuple[str, ...] = () if coordinates is None else tuple(np.atleast_1d(coordinates).tolist())
         self._ends: Any = None
         self._shapes: Any = None
-        self.columns = [*(self._names or ("x", "y")), *(() if self._points is None else over.columns)]
+        self.columns = [*(self.names or ("x", "y")), *(() if self._points is None else over.columns)]
         if self._points is not None:
-            self._names = self._names or tuple(name for name in over.columns if name not in ("weight", "region"))
+            self.names = self.names or tuple(name for name in over.columns if name not in ("weight", "region"))
             return
         if isinstance(over, pd.Series | pd.DataFrame) and not over.index.equals(data.index):
             raise InputError("over has another index than the table's. Give the name of a column instead.")
@@ -46,17 +47,19 @@ class Areas:
         if (count := len(self._shapes if self._ends is None else self._ends)) != len(data):
             raise InputError(f"over has {count:,} regions. Give one for each of the table's {len(data):,} rows.")
 
-    def coordinates(self, parsed: ParsedFormula) -> tuple[str, ...]:
-        count = 2 if self._ends is None else 1
-        calls = sorted(parsed.calls, key=lambda call: any(name in self._data for name in call.columns[:count]))
-        found = next((call.columns[:count] for call in calls if len(call.columns) >= count), ("x", "y")[:count])
-        return self._names or found
+    def named(self, parsed: ParsedFormula, plane: tuple[str, ...]) -> "Areas":
+        """With names for the coordinates, if none were given. That of intervals is a column that the data lack."""
+        twin, lacking = copy(self), (name for call in parsed.calls for name in call.columns if name not in self._data)
+        twin.names = self.names or (plane if self._ends is None else (next(lacking, "x"),))
+        return twin
 
-    def planes(self, parsed: ParsedFormula) -> list[tuple[str, ...]]:
-        return [self.coordinates(parsed)] if self._points is None and self._mesh is None else []
+    def planes(self) -> list[tuple[str, ...]]:
+        return [self.names] if self._points is None and self._mesh is None else []
 
     def read(self, request: Request, covariates: Covariates, *, is_linear: bool) -> tuple[pd.DataFrame, Regions]:
-        data, names = self._data, self.coordinates(request.parsed)
+        data, names = self._data, self.names
+        if self._points is None and (taken := [name for name in names if name in request.covariates.sources]):
+            raise InputError(f"{listing(taken)} is a covariate. Name the regions' own coordinates, with coordinates=.")
         with about("over"):
             points = self._given() if self._points is not None else self._placed(request, covariates, names, is_linear)
         rows = points["region"].to_numpy(dtype=np.intp)

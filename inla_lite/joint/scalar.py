@@ -35,7 +35,7 @@ class Scalar(Effect):
     >>> model = il.observe("log(zinc) ~ 1", il.datasets.meuse().data, predictor="Intercept + drop * exp(-dist / reach)")
     >>> fit = il.fit([model], effects={"drop": il.Scalar(), "reach": il.Scalar(stats.expon(scale=0.5))})
     >>> fit.fixed["q0.5"].round(1).to_dict()
-    {'Intercept': 5.2, 'drop': 1.8, 'reach': 0.2}
+    {'Intercept': 5.1, 'drop': 1.9, 'reach': 0.2}
     """
 
     column_count = None

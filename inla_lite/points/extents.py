@@ -162,7 +162,7 @@ class Atoms(Extent):
 
     def describe(self) -> str:
         if self._is_exact:
-            return f"the levels {listing(self._table[self.names[0]])} of {self.names[0]!r}"
+            return f"the levels {listing(self._table[self.names[0]])} of {self.names[0]!r} (an interval is a tuple)"
         return "the span of the integration points"
 
 

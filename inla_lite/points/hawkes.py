@@ -1,6 +1,7 @@
 """Self-exciting point processes, in time or in space and time."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from inla_lite.columns import complete, numbers
 from inla_lite.effects.axes import coordinates
 from inla_lite.errors import InputError, require_choice
 from inla_lite.families import Observations
-from inla_lite.joint.protocol import ObservationModel
+from inla_lite.joint.protocol import ObservationModel, Reading, Request
 from inla_lite.model.copies import Multiple
 from inla_lite.model.expression import Expression
 from inla_lite.model.formula import ParsedFormula, require_text
@@ -31,7 +32,7 @@ from mesh import MeshSphere
 from mesh.arrays import Vector
 
 MOST_EVENTS = {"exponential": 50_000, "omori": 20_000}
-_MOST_SIMULATED = 5_000_000
+_MOST_SIMULATED, _TIED = 5_000_000, 0.02
 
 
 @recorded
@@ -155,6 +156,20 @@ class _Hawkes(PointProcess):
 
     def default_name(self, parsed: ParsedFormula) -> str:
         return "hawkes"
+
+    def read(self, request: Request) -> Reading:
+        count, warnings = max(len(self.events), 1), []
+        if (tied := self.events.duplicated([self.names[-1]]).sum() / count) > _TIED:
+            warnings.append(
+                f"{tied:.0%} of the events share their time with an earlier row, and so can't be its offspring. That "
+                "lowers the branching ratio. If the times are rounded, spread them at random within their unit."
+            )
+        if self._window is not None and (tied := self.events.duplicated(list(self.names[:2])).sum() / count) > _TIED:
+            warnings.append(
+                f"{tied:.0%} of the events share their place with an earlier row, which draws the distance towards "
+                "zero. If the places are rounded, spread them at random within their unit, or fix distance."
+            )
+        return replace(super().read(request), warnings=tuple(warnings))
 
     def owner(self, name: str, is_alone: bool) -> str:
         return name

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import shapely
 
 from inla_lite import InputError
 from mesh.arrays import Matrix
@@ -44,6 +45,25 @@ class System:
             warnings.simplefilter("ignore", UserWarning)  # That a grid file would give centimetres.
             change = pyproj.Transformer.from_crs(self.definition, _WGS84, always_xy=True)
         return lambda points: np.column_stack(change.transform(*points.T.tolist()))
+
+    def area(self, polygons: Any) -> float | None:
+        """In square metres on the ground, which in Web Mercator are far fewer than on the map. None if unknown."""
+        if self.definition is None:
+            return None if self.metres is None else polygons.area * self.metres**2
+        rings, owners = shapely.get_rings(shapely.get_parts(polygons), return_index=True)
+        change, earth = self.transformer(), _earth()
+        sizes = [abs(earth.polygon_area_perimeter(*change(shapely.get_coordinates(ring)).T)[0]) for ring in rings]
+        return float(np.where(np.diff(owners, prepend=-1) > 0, 1, -1) @ sizes)
+
+    def ground_metres(self, corners: Matrix) -> float | None:
+        """In a unit of a projected system, within a box. None if unknown, or if no one number holds to 10%."""
+        if self.definition is None:
+            return self.metres
+        step, change = 1e-3 * np.ptp(corners, axis=0).max() or 1.0, self.transformer()
+        starts = np.repeat([corners.mean(axis=0), *corners], 2, axis=0)
+        ends = starts + step * np.tile(np.eye(2), (3, 1))
+        metres = _earth().inv(*change(starts).T, *change(ends).T)[2] / step
+        return float(metres[0]) if np.all(np.abs(metres - metres[0]) < 0.1 * metres[0]) else None
 
     def grid_mapping(self) -> dict[str, Any]:
         """The attributes of CF's variable for it. GDAL reads ``srid`` where there is no WKT."""
@@ -90,6 +110,12 @@ def read_system(crs: Any, points: Matrix | None) -> System | None:
     if points is not None and len(points) and not _holds(system, points):
         raise InputError(f"The coordinates are no places on the Earth in {system.name}. Give the CRS that they are in.")
     return system
+
+
+def _earth() -> Any:
+    import pyproj
+
+    return pyproj.Geod(ellps="WGS84")
 
 
 def could_be_degrees(points: Matrix) -> bool:

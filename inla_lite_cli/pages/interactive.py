@@ -45,7 +45,7 @@ def map_section(map: Map, data: Observations | None, system: System | None) -> s
         )
         parts.append(paragraph(words if jointly else f"The set is empty at {sure} probability.", "small"))
     parts.append("</div>")
-    if slider and map.lattice and system and system.metres:
+    if slider and map.lattice and system:
         scene.remarks.append(
             "An area is measured inside a line between the pixels' centres, so it is less than theirs."
         )

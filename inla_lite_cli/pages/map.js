@@ -32,7 +32,7 @@ function draw() {
   }
   if (isOn("show-data")) {
     // Only an estimate has a scale that the data can share.
-    const shares = layer.name === "mean" || layer.name.startsWith("q0.");
+    const shares = scene.data.name === "data" && (layer.name === "mean" || layer.name.startsWith("q0."));
     sites.paint(pen, shares ? layer : { ...scene.data, colours: ["#fff"] }, zoom, scene.data.values, "#1c2126");
   }
   showScale(zoom);
@@ -73,7 +73,7 @@ function showValues(position) {
   const rows = [];
   if (site >= 0) {
     const repeats = scene.data.repeats[site];
-    rows.push([repeats > 1 ? `Data (mean of ${counted(repeats)})` : "Data", worded(scene.data, scene.data.values[site])]);
+    rows.push([repeats > 1 && scene.data.name === "data" ? `Data (mean of ${counted(repeats)})` : scene.data.label, worded(scene.data, scene.data.values[site])]);
   }
   if (place >= 0) {
     rows.push(...scene.layers.map((layer) => [layer.exact, worded(layer, layer.values[place])]));

@@ -98,7 +98,7 @@ def layers_of(map: Map, values: pd.DataFrame) -> list[Layer]:
         ),
     }
     exact = {"mean": "Geometric mean", "sd": f"sd of {clip(quantity, 30)}"} if is_log else {"sd": "Standard deviation"}
-    layers = {}
+    layers: dict[str, Layer] = {}
     for key in [*(key for key in known if key in values), *(key for key in values if key not in known)]:
         if key in ("q0.5", "in_set") and layers:
             continue

@@ -77,9 +77,9 @@ def scene_of(map: Map, data: Observations | None, system: System | None, most: i
         scene.lines = found[0]
     if data is not None and map.graph is None:
         _add_sites(scene, map, data, most // 3)
-    elif data is not None and map.graph is not None:
+    elif data is not None and data.values is not None and map.graph is not None:
         means = thinning.averages(data.values.to_numpy(float), map.graph.locate(data.places.iloc[:, 0]), map.graph.size)
-        layer = _observed(means[map.graph.locate(map.places.iloc[rows, 0])], map, data, map.graph.size)
+        layer = _observed(means[map.graph.locate(map.places.iloc[rows, 0])], map, data.values, map.graph.size)
         scene.layers.insert(min(2, len(scene.layers)), layer)
     _measure(scene, map, system)
     return scene
@@ -152,7 +152,10 @@ def _dots_or_shapes(map: Map, most: int) -> tuple[Scene, Indices]:
 
 
 def _add_sites(scene: Scene, map: Map, data: Observations, most: int) -> None:
-    points, values = data.places.to_numpy(dtype=float), data.values.to_numpy(dtype=float)
+    points, values = (
+        data.places.to_numpy(dtype=float),
+        np.ones(len(data.places)) if data.values is None else data.values.to_numpy(float),
+    )
     known = np.isfinite(points).all(axis=1) & np.isfinite(values)
     if not known.any():
         return
@@ -161,13 +164,18 @@ def _add_sites(scene: Scene, map: Map, data: Observations, most: int) -> None:
     if len(rows) < len(places):
         scene.remarks.append(f"A random {len(rows):,} of the data's {len(places):,} sites are drawn.")
     scene.sites, scene.repeats = np.column_stack([places.real, places.imag])[rows], np.bincount(groups)[rows]
-    scene.observed = _observed(thinning.averages(values[known], groups, len(places))[rows], map, data, len(places))
+    if data.values is None:
+        scene.observed = Layer("events", "Points here", "", scene.repeats * 1.0, Scale("Greys", 0, 1))
+        return
+    scene.observed = _observed(
+        thinning.averages(values[known], groups, len(places))[rows], map, data.values, len(places)
+    )
 
 
-def _observed(means: Vector, map: Map, data: Observations, places: int) -> Layer:
+def _observed(means: Vector, map: Map, seen: pd.Series, places: int) -> Layer:
     name, base = unlogged(map.quantity)
-    label = name if data.values.name in (None, map.quantity) else data.values.name
-    about = f"The data: {clip(label, 100)}" + (", averaged at each place." if data.values.count() > places else ".")
+    label = name if seen.name in (None, map.quantity) else seen.name
+    about = f"The data: {clip(label, 100)}" + (", averaged at each place." if seen.count() > places else ".")
     values = shown(means, map.quantity)
     return Layer("data", "Data", about, values, Scale.of(values, "viridis", is_log=base is not None, trim=0.005))
 
@@ -183,4 +191,4 @@ def _measure(scene: Scene, map: Map, system: System | None) -> None:
         ends = np.cos(np.radians([south, north]))
         scene.metres = _METRES_IN_A_DEGREE if np.abs(ends / scene.stretch - 1).max() < 0.1 else None
     elif system is not None:
-        scene.metres = system.metres
+        scene.metres = system.ground_metres(scene.extent)

@@ -54,14 +54,14 @@ def cross_validation(checks: Checks) -> str:
     title, scores = "Cross-validation: how well does it predict?", checks.scores
     if isinstance(found := checks.validation, str):
         return section(title, [paragraph(f"There is none for this model. {found}")], "cross-validation")
-    chosen = " that were chosen at random" if len(found.log_density) > MOST_LEFT_OUT else ""
+    chosen = " that were chosen at random" if len(found.log_density) > MOST_LEFT_OUT >= scores["rows"] else ""
     words = (
         f"Each of {scores['rows']:,} observations{chosen} was left out in turn, and predicted from all the others. "
         "Rows like it stayed in, so predictions for new ground or new conditions can be worse than this."
     )
     tiles = [(f"{scores['coverage_95']:.0%}", "of the observations fell in their 95% prediction interval")]
     if "rmse" in scores:
-        about = f"root mean square error; guessing the average gives {number(scores['rmse_of_average'])}"
+        about = f"root mean square error; the plain average has {number(scores['rmse_of_average'])}"
         tiles.append((number(scores["rmse"]), about))
     about = f"log score, with a standard error of {number(scores['standard_error'], 2)}; higher is better"
     tiles.append((f"{scores['log_score']:,.1f}".replace("-", "\u2212"), about))
@@ -109,7 +109,8 @@ def estimates(fit: Fit) -> str:
             words += " A range is the distance beyond which a field's values are nearly unrelated."
         parts += [paragraph(words), table(fit.hyper.rename_axis("Hyperparameter"))]
     if (impacts := getattr(fit, "impacts", None)) is not None:
-        parts.append(f"<pre>{text(impacts, 20_000)}</pre>")
+        words = "The impacts: what a unit more of a covariate does in its own region, in the others, and in all."
+        parts += [paragraph(words), f"<pre>{text(impacts, 20_000)}</pre>"]
     return section("Estimates", parts, "estimates")
 
 
@@ -122,6 +123,9 @@ def priors(fit: Fit) -> str:
     )
     if type(fit) is not Fit:
         fit.plot(figure)
+        words = (
+            "The posteriors of the model's parts. A dashed line, where there is one, is a prior. All are listed below."
+        )
     elif len(fit.hyper):
         plotting.plot_fit(fit._problem, {}, fit.fixed.iloc[:0], fit._cloud, figure)
     else:

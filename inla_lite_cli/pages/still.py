@@ -17,7 +17,6 @@ from inla_lite_cli.pages.markup import clip
 from inla_lite_cli.pages.palettes import Layer, Scale, unlogged
 from inla_lite_cli.pages.scene import Scene
 from inla_lite_cli.pages.thinning import Lines
-from mesh.arrays import Vector
 
 _SET = colors.ListedColormap(["#e3e6e8", "#d55e00"])
 _MOST_RINGED = 1500
@@ -70,7 +69,7 @@ def _norm(scale: Scale) -> colors.Normalize:
     return (colors.LogNorm if scale.is_log else colors.Normalize)(scale.low, scale.high, clip=True)
 
 
-def _paint(ax: Any, scene: Scene, values: Vector, **style: Any) -> Any:
+def _paint(ax: Any, scene: Scene, values: Any, **style: Any) -> Any:
     if blocks := scene.blocks:
         grid = np.full(blocks.shape, np.nan)
         grid.flat[blocks.cells] = values
@@ -99,8 +98,9 @@ def _sites(axes: list[Any], scene: Scene, first: Layer) -> None:
         return
     size = float(np.clip(4000 / len(scene.sites), 1.5, 18))
     style = {"cmap": first.scale.palette, "norm": _norm(first.scale), "linewidths": min(0.5, size / 20)}
-    axes[0].scatter(*scene.sites.T, size, scene.observed.values, edgecolors="white", zorder=4, **style)
-    for ax in axes[1:]:
+    if has_values := scene.observed.name != "events":
+        axes[0].scatter(*scene.sites.T, size, scene.observed.values, edgecolors="white", zorder=4, **style)
+    for ax in axes[has_values:]:
         ax.scatter(*scene.sites.T, size / 5, color="black", linewidths=0, zorder=4)
 
 

@@ -23,6 +23,7 @@ from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.checks import Checks
 from inla_lite_cli.findings import finding
 from inla_lite_cli.output import write_outputs
+from inla_lite_cli.outputs.systems import read_system
 from inla_lite_cli.pages.page import render
 from inla_lite_cli.pages.scene import scene_of
 from inla_lite_cli.placing import place
@@ -253,7 +254,7 @@ def test_findings(field):
     analysis = field[0]
     fit, drawn = analysis.fit, analysis.map
     assert analysis.finding.endswith(f"a set of {drawn.excursion.set.sum()} of the map's 231 pixels.")
-    feet = replace(drawn, places=1000 * drawn.places, claim="it is wet")
+    feet = replace(drawn, places=1000 * drawn.places + [990_000, 200_000], claim="it is wet")
     hectares = drawn.region.area * 304.8**2 / 1e4
     assert (
         finding(fit, feet, "EPSG:2263")
@@ -263,6 +264,16 @@ def test_findings(field):
     assert finding(fit, replace(drawn, excursion=nowhere)).startswith(
         "At no pixel is it 90% probable that level is below -9."
     )
+
+
+def test_areas_and_scale_bars_are_true_on_the_ground(field):
+    # Web Mercator doubles lengths at 60 degrees north.
+    drawn = replace(field[0].map, places=10_000 * field[0].map.places + [0, 8_395_000])
+    system = read_system("EPSG:3857", drawn.points)
+    assert system.area(drawn.region.geometry) == pytest.approx(drawn.region.area / 4, rel=0.005)
+    assert scene_of(drawn, None, system).metres == pytest.approx(0.5, rel=0.005)
+    holed = shapely.box(0, 0, 1, 1).difference(shapely.box(0.25, 0.25, 0.75, 0.75))
+    assert read_system("EPSG:4326", None).area(holed) == pytest.approx(0.75 * 111_320 * 110_570, rel=0.001)
 
 
 def test_the_default_map_is_a_surface_only_if_coordinates_are_enough(field):

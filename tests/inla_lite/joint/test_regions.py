@@ -134,3 +134,14 @@ def test_the_mean_response_is_averaged_over_intervals(family, options, inverse):
 def test_bad_regions_are_refused(options, message):
     with pytest.raises(il.InputError, match=message):
         il.fit([il.observe("z ~ 1", cells(2).assign(z=[1.0, 2, 3, 5]), **options)])
+
+
+def test_only_a_field_names_the_coordinates():
+    rng = np.random.default_rng(3)
+    data = cells(4).assign(g=np.arange(16) % 4, dose=rng.normal(size=16), z=rng.normal(size=16))
+    slopes = {"effects": {"s": il.Slopes(sigma=1, rho=0)}}
+    over = il.fit(
+        [il.observe("z ~ east + s(g, dose)", data, over="geometry")], covariates={"east": lambda a, b: a}, **slopes
+    )
+    plain = il.fit("z ~ east + s(g, dose)", data.assign(east=shapely.get_x(shapely.centroid(data.geometry))), **slopes)
+    assert_allclose(over.fitted, plain.fitted, atol=1e-3)

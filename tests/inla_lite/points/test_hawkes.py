@@ -155,3 +155,8 @@ def test_too_many_events_are_refused_and_none_are_valid():
         il.hawkes("t ~ 1", {"t": np.linspace(0, 1, 20_001)}, period=(0, 1), kernel="omori")
     fit = il.fit([il.hawkes("t ~ 1", {"t": []}, period=(0, 10), time_scale=1)])
     assert fit.hyper.loc["hawkes.branching", "mean"] == pytest.approx(1 / -np.log(0.05), rel=0.03)
+
+
+def test_rounded_times_warn(in_time):
+    with pytest.warns(il.FitWarning, match="share their time"):
+        il.fit([il.hawkes("t ~ 1", in_time[0].round(), period=(0, 100), time_scale=1, branching=0.3)])

@@ -1,0 +1,47 @@
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from fields import within
+
+pytestmark = pytest.mark.validate
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    def run(name):
+        names = runpy.run_path(str(Path(__file__).parents[3] / "examples" / f"{name}.py"))
+        assert (tmp_path / f"{name}.png").stat().st_size > 10_000
+        return names
+
+    monkeypatch.chdir(tmp_path)
+    yield run
+    pyplot.close("all")
+
+
+def test_the_dolphins_are_those_of_inlabru(run, reference, example_data):
+    names, expected = run("dolphins"), json.loads((reference / "inla" / "mexdolphin_hazard" / "case.json").read_text())
+    found = {**names["fit"].fixed["mean"], **names["totals"]["mean"].droplevel(1)}
+    for name, row in (expected["fixed"] | expected["totals"]).items():
+        assert found[name] == pytest.approx(row["mean"], abs=0.1 * row["sd"])
+    assert names["chance"]["mean"].sum() == pytest.approx(1, abs=0.01)
+
+
+def test_the_traps_improve_the_map_of_moisture(run):
+    names = run("joint")
+    truth, alone, both = names["maps"].values()
+    assert np.abs(both - truth).mean() < np.abs(alone - truth).mean() / 2
+    assert within(names["joint"].hyper, {"scaled.scale": -0.8, "moisture.sigma": 0.15})
+
+
+def test_districts_give_the_coefficient_of_the_raster(run):
+    assert within(run("aggregated")["fit"].fixed, {"Intercept": 8, "swamp": 0.9})
+
+
+def test_the_aftershocks_are_recovered(run):
+    truth = {"hawkes.branching": 0.5, "hawkes.time_scale": 2, "hawkes.distance": 1.5}
+    assert within(run("aftershocks")["fit"].hyper, truth)
