@@ -20,10 +20,8 @@ lint: .venv/has-lint
 	$(BIN)/lint-imports
 
 bench: .venv/has-cholmod
-	$(BIN)/python benchmarks/fits.py
-	$(BIN)/python benchmarks/sets.py
-	$(BIN)/python benchmarks/cholesky.py
-	$(BIN)/python benchmarks/start.py
+	set -e; for name in fits large dolphins sets meshes spate_speed reading cholesky start; do \
+		$(BIN)/python benchmarks/$$name.py; done
 
 .venv/has-runtime: pyproject.toml
 	$(PYTHON) -m venv .venv

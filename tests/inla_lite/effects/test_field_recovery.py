@@ -11,6 +11,7 @@ import shapely
 from scipy import special, stats
 from scipy.spatial.distance import cdist
 
+import excursions as ex
 import inla_lite as il
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -40,6 +41,19 @@ def test_example(name, tmp_path, monkeypatch):
     gaps, widths = errors(names["fit"], names["truth"])
     assert np.abs(gaps).max() < 3
     assert widths.max() < 1.6
+
+
+def test_an_excursion_set_of_a_field_on_the_sphere_crosses_the_date_line():
+    def truth(degrees):
+        return -2 * np.cos(np.radians(degrees)).prod(axis=1)
+
+    rng, mesh = np.random.default_rng(0), il.mesh_sphere(max_edge=0.3)
+    places = np.column_stack([rng.uniform(-180, 180, 200), np.degrees(np.arcsin(rng.uniform(-1, 1, 200)))])
+    data = pd.DataFrame(places, columns=["lon", "lat"]).assign(level=rng.normal(truth(places), 0.1))
+    fit = il.fit("level ~ 0 + field(lon, lat)", data, effects={"field": il.Matern(mesh)}, integration="eb")
+    found = ex.excursion_set(fit.posterior(effect="field"), 1, seed=0).set
+    assert truth(mesh.node_coordinates[found]).min() > 1
+    assert found[truth(mesh.node_coordinates) > 1.4].all()
 
 
 @pytest.mark.parametrize("alpha", ALPHAS, ids=str)
