@@ -172,7 +172,7 @@ class Average(Fit):
         for problem in (fit._problem for fit in self.fits):
             terms, table = problem.predictor.terms, problem.table
             names = [*problem.predictor.fixed.columns, *(name for term in terms for name in (*term.columns, term.by))]
-            own = {} if table is None else {name: table[name] for name in names if name in table}
+            own = {} if table is None else {name: table[name] for name in names if name and name in table}
             own |= {"offset": pd.Series(problem.rows.offset)} if "offset" in problem.sources else {}
             changing += [name for name, values in own.items() if not values.equals(known.setdefault(name, values))]
         return list(dict.fromkeys(changing))

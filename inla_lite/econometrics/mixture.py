@@ -88,7 +88,7 @@ class SpatialMixture(LatentMixture):
         rows = base.rows
         if setting.lag or setting.is_probit:
             rows = trend_rows(self.trend()[setting.of_row], len(setting.response), rows.index)
-        self.problem = TrendProblem(**vars(base) | {"predictor": predictor, "rows": rows})
+        self.problem = replace(TrendProblem(**vars(base)), predictor=predictor, rows=rows)
 
     def trend(self) -> Matrix:
         """The design of the predictor, by region."""
