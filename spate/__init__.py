@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from spate.plots import animate, plot_fields, plot_spectrum
     from spate.posterior import MCMCFit
     from spate.sampling import mcmc
+    from spate.saving import load
     from spate.scores import crps, mae
     from spate.simulation import Simulation, simulate
     from spate.spectra import innovation_spectrum, matern_spectrum, propagate, propagator
@@ -30,6 +31,7 @@ __all__ = [
     "crps",
     "fit_mle",
     "innovation_spectrum",
+    "load",
     "loglike",
     "loglike_gradient",
     "mae",
@@ -55,6 +57,7 @@ _HOMES = {
     "plots": ("animate", "plot_fields", "plot_spectrum"),
     "posterior": ("MCMCFit",),
     "sampling": ("mcmc",),
+    "saving": ("load",),
     "scores": ("crps", "mae"),
     "simulation": ("Simulation", "simulate"),
     "spectra": ("innovation_spectrum", "matern_spectrum", "propagate", "propagator"),

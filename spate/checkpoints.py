@@ -1,22 +1,20 @@
-"""Checkpoints: NumPy archives of plain arrays, with a JSON header. They hold no pickle, and not the data."""
+"""Checkpoints: all that a run needs to go on, but for the data and the priors."""
 
 import hashlib
 import json
-import os
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from spate.archive import CHECKPOINT, Archive, Refusal, opened, write
 from spate.chain import State
 from spate.errors import InputError, listing
 from spate.mixture import Mixture
 from spate.target import Target
 from spate.tuning import Tuning
 
-FORMAT, VERSION = "spate checkpoint", 1
+VERSION = 1
 _ARRAYS = ("position", "hidden", "walk")
 _LEAP = ("shares", "centres", "roots", "middle", "bends")
 _RECORDS = ("history", "heights", "accepted")
@@ -54,58 +52,36 @@ def _prior_marks(target: Target, tuning: Tuning) -> dict[str, list[str]]:
 
 def save(path: Path, run: dict[str, Any], target: Target, tuning: Tuning, states: list[State]) -> None:
     chains = [{"stride": s.stride, "done": s.done, "rng": s.rng.bit_generator.state} for s in states]
-    schedule = tuning.refresh, tuning.walks
-    header = {"format": FORMAT, "version": VERSION, "run": run, "priors": _prior_marks(target, tuning)}
-    arrays: dict[str, Any] = {"header": np.array(json.dumps(header | {"schedule": schedule, "chains": chains}))}
-    arrays |= {"modes": tuning.modes, "root": tuning.root, "hidden": tuning.hidden}
+    contents = {"run": run, "priors": _prior_marks(target, tuning), "schedule": (tuning.refresh, tuning.walks)}
+    arrays: dict[str, Any] = {"modes": tuning.modes, "root": tuning.root, "hidden": tuning.hidden}
     for i, state in enumerate(states):
         arrays |= {f"{name}_{i}": getattr(state, name) for name in _ARRAYS}
         arrays |= {f"{name}_{i}": getattr(state, name)[: state.done] for name in _RECORDS}
         arrays |= {f"{name}_{i}": getattr(state.leap, name) for name in _LEAP}
         arrays[f"snapshots_{i}"] = np.array(state.snapshots)
-    # The old file stands until the new one is whole.
-    partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    write(path, CHECKPOINT, VERSION, contents | {"chains": chains}, arrays)
 
 
 def load(path: Path, run: dict[str, Any], target: Target) -> tuple[dict[str, Any], Tuning, list[State]]:
     """The saved run's own description, its tuning and its chains. A seed of None agrees with any."""
     remedy = "Give another path, or delete the file to start afresh."
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            header = json.loads(str(archive["header"]))
-            if header["format"] != FORMAT:
-                raise ValueError
-            if header["version"] != VERSION:
-                raise InputError(
-                    f"{path} has the format version {header['version']}, and this release reads {VERSION}. Resume with "
-                    "the release that wrote it."
-                )
-            asked = json.loads(json.dumps(run | ({"seed": header["run"]["seed"]} if run["seed"] is None else {})))
-            if changed := [name for name in asked if asked[name] != header["run"][name]]:
-                raise InputError(f"{path} is from a run that differs in {listing(changed)}. {remedy}")
-            tuning = Tuning(archive["modes"], archive["root"], archive["hidden"], *header["schedule"])
-            states = [_state(archive, i, chain) for i, chain in enumerate(header["chains"])]
-            if any(s.position.shape != (target.size,) or s.hidden.shape != target.hidden.shape for s in states):
-                raise ValueError
-            marks = header["priors"]
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise InputError(f"{path} is not a checkpoint of spate, or is damaged. {remedy}") from None
+    with opened(path, CHECKPOINT, VERSION, remedy) as archive:
+        header = archive.contents
+        asked = json.loads(json.dumps(run | ({"seed": header["run"]["seed"]} if run["seed"] is None else {})))
+        if changed := [name for name in asked if asked[name] != header["run"][name]]:
+            raise Refusal(f"{path} is from a run that differs in {listing(changed)}. {remedy}")
+        tuning = Tuning(archive["modes"], archive["root"], archive["hidden"], *header["schedule"])
+        states = [_state(archive, i, chain) for i, chain in enumerate(header["chains"])]
+        expected = ((target.size,), target.hidden.shape, (states[0].done, target.size))
+        if any((s.position.shape, s.hidden.shape, s.history.shape) != expected for s in states):
+            raise ValueError("its chains don't match the model")
+        marks = header["priors"]
     if marks != _prior_marks(target, tuning):
         raise InputError(f"{path} is from a run that differs in 'priors'. {remedy}")
     return asked, tuning, states
 
 
-def _state(archive: Any, index: int, chain: dict[str, Any]) -> State:
+def _state(archive: Archive, index: int, chain: dict[str, Any]) -> State:
     rng = np.random.default_rng(0)
     rng.bit_generator.state = chain["rng"]
     arrays = {name: archive[f"{name}_{index}"] for name in _ARRAYS + _RECORDS}

@@ -40,7 +40,7 @@ def _flat(times: Any) -> Any:
 class Clock:
     """Increasing times, and the length of a step: ``time_step``, or else their usual gap."""
 
-    def __init__(self, times: Any, time_step: Any = None) -> None:
+    def __init__(self, times: Any, time_step: Any = None, settled: float | None = None) -> None:
         self.labels = labels = as_times(times)
         self.dated = labels.dtype.kind in "mM"
         if labels.has_duplicates:
@@ -49,7 +49,10 @@ class Clock:
         if not labels.is_monotonic_increasing:
             at = int(np.argmax(labels[1:] < labels[:-1]))
             raise InputError(f"The times are not in order: {labels[at + 1]} follows {labels[at]}. Sort by time.")
-        self.step = self._usual_step() if time_step is None else self._stated_step(time_step)
+        if settled is not None:
+            self.step = as_positive("time_step", settled)
+        else:
+            self.step = self._usual_step() if time_step is None else self._stated_step(time_step)
         self.steps = self.in_steps(labels)
         if (np.diff(self.steps) <= 0).any():
             raise InputError("Some times are so close that they are as good as repeated. Keep one field for each time.")

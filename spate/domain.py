@@ -76,11 +76,12 @@ class Domain:
         self.names, self.lonlat = tuple(names), lonlat
         numbers = [as_finite(f"The coordinate {name!r}", axis) for name, axis in zip(names, axes, strict=True)]
         self.spacing = np.array([_spacing(name, axis) for name, axis in zip(names, numbers, strict=True)])
-        self.axes = [np.asarray(axis) for axis in axes]
+        self.axes = [np.array(axis) for axis in axes]
         self.origin, self.shape = np.array([axis.min() for axis in numbers]), (len(numbers[0]), len(numbers[1]))
         factor = 1 + padding if isinstance(padding, bool | np.bool_) else as_number("padding", padding)
         if not 1 <= factor <= 10:
             raise InputError(f"padding must be True, False or a factor from 1 to 10 for each side, not {padding!r}.")
+        self.padding = float(factor)
         self.torus = math.ceil(self.shape[0] * factor - 1e-9), math.ceil(self.shape[1] * factor - 1e-9)
         self.stretch = _stretch(numbers[0], lonlat)
         sides = self.spacing * self.stretch * self.torus

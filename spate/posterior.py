@@ -1,5 +1,6 @@
 """The result of MCMC."""
 
+import os
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from spate import plot_chains
-from spate.chain import State
 from spate.diagnostics import bulk_ess, r_hat, tail_ess
+from spate.draws import Draws
 from spate.errors import Floats, listing, require_choice
 from spate.parameters import NAMES
 from spate.prediction import Case, Predictor
@@ -40,27 +41,19 @@ class MCMCFit(Predictor):
     warnings : list of str
     """
 
-    def __init__(self, target: Target, states: list[State], burn_in: int, total: int) -> None:
+    def __init__(self, target: Target, draws: Draws, warnings: list[str] | None = None) -> None:
         space, problem = target.space, target.problem
-        self._target, self._problem, self._tobit, self._burn_in = target, problem, target.tobit, burn_in
-        history = np.array([state.history[:total] for state in states])
-        self._values = np.array([[space.values(position) for position in chain] for chain in history])
-        self._beta = history[..., space.size :]
-        self._traces = {name: self._values[..., i] for name, i in zip(space.names, space.free, strict=True)}
-        self._traces |= {name: self._beta[..., i] for i, name in enumerate(problem.covariates)}
-        self._heights = np.array([state.heights[:total] for state in states])
-        self._snapshots = [
-            (chain, iteration, snapshot)
-            for chain, state in enumerate(states)
-            for iteration, snapshot in zip(range(burn_in, total, state.stride), state.snapshots, strict=False)
-        ]
-        self.posterior = self._dataset(self._traces, slice(burn_in, None))
+        self._target, self._problem, self._tobit = target, problem, target.tobit
+        self._draws, self._burn_in = draws, draws.burn_in
+        self._traces = {name: draws.values[..., i] for name, i in zip(space.names, space.free, strict=True)}
+        self._traces |= {name: draws.coefficients[..., i] for i, name in enumerate(problem.covariates)}
+        self.posterior = self._dataset(self._traces, slice(draws.burn_in, None))
         self.fixed = {name: value for name, value in space.fixed.items() if name in NAMES or target.tobit}
-        self.acceptance = np.array([state.accepted[burn_in:total].mean() for state in states])
-        self.warnings = self._doubts()
+        self.acceptance = draws.acceptance
+        self.warnings = self._doubts() if warnings is None else warnings
 
     def _dataset(self, traces: dict[str, Floats], part: slice) -> xr.Dataset:
-        chains, draws = self._heights[:, part].shape
+        chains, draws = self._draws.heights[:, part].shape
         variables = {name: (("chain", "draw"), trace[:, part].copy()) for name, trace in traces.items()}
         return xr.Dataset(variables, coords={"chain": np.arange(chains), "draw": np.arange(draws)})
 
@@ -80,7 +73,7 @@ class MCMCFit(Predictor):
         require_choice("units", units, ("model", "data"))
         if units == "model":
             return self._table.copy()
-        converted = in_data_units(self._problem, self._values[:, self._burn_in :])
+        converted = in_data_units(self._problem, self._draws.values[:, self._burn_in :])
         varying = {name: pair for name, pair in converted.items() if np.ptp(pair[0]) > 0}
         return _summarise({name: pair[0] for name, pair in varying.items()}).assign(
             unit=[u for _, u in varying.values()]
@@ -114,6 +107,15 @@ class MCMCFit(Predictor):
                 )
         return doubts
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws, the data and the model to one file, which ``spate.load`` opens.
+
+        An earlier file at ``path`` stands until the new one is whole. To run the chains on, use a checkpoint.
+        """
+        from spate.saving import save
+
+        save(self, path)
+
     def to_arviz(self) -> Any:
         """ArviZ's inference data, with the burn-in as the warm-up. It needs ``pip install arviz``."""
         try:
@@ -121,7 +123,7 @@ class MCMCFit(Predictor):
         except ImportError:
             raise ImportError("to_arviz needs ArviZ: pip install arviz. The draws are also in .posterior.") from None
         groups: dict[str, Any] = {"posterior": self.posterior.copy(deep=True)}
-        groups["sample_stats"] = self._dataset({"lp": self._heights}, slice(self._burn_in, None))
+        groups["sample_stats"] = self._dataset({"lp": self._draws.heights}, slice(self._burn_in, None))
         if self._burn_in:
             groups["warmup_posterior"] = self._dataset(self._traces, slice(self._burn_in))
         # From its release 1.0, ArviZ works on xarray's own trees.
@@ -136,12 +138,11 @@ class MCMCFit(Predictor):
         return plot_chains.pairs(self._traces, self._burn_in, names, truth)
 
     def _cases(self, count: int, rng: np.random.Generator) -> Iterator[Case]:
-        chains, total = self._heights.shape
-        pool = self._snapshots or [(c, i, np.empty(0)) for c in range(chains) for i in range(self._burn_in, total)]
-        for index in (2 * np.arange(count) + 1) * len(pool) // (2 * count):
-            chain, iteration, censored = pool[index]
-            values = self._values[chain, iteration]
-            yield values, self._beta[chain, iteration], self._target.gaussian(values[POWER], censored)
+        draws = self._draws
+        for index in (2 * np.arange(count) + 1) * len(draws.kept) // (2 * count):
+            at = tuple(draws.kept[index])
+            values = draws.values[at]
+            yield values, draws.coefficients[at], self._target.gaussian(values[POWER], draws.censored[index])
 
 
 def _summarise(traces: dict[str, Floats]) -> pd.DataFrame:

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from spate.basis import Basis
@@ -50,9 +49,9 @@ class Problem:
             raise TypeError(
                 f"Unexpected keyword {listing(unknown)}. See help(spate.prepare) for those of data and model."
             )
-        reading = read(data, covariates, options)
+        reading = data if isinstance(data, Reading) else read(data, covariates, options)
         self.names, self.labelled, self.name = reading.names, reading.labelled, reading.array.name
-        self.from_table = isinstance(data, pd.DataFrame)
+        self.from_table = reading.from_table
         self.units, self.on_grid = reading.array.attrs.get("units"), reading.axes is not None
         sources = [part for part in (reading.array, options.get("grid")) if isinstance(part, xr.DataArray | xr.Dataset)]
         self.length_unit = length_unit(sources, self.names[1:], options.get("lonlat"))
@@ -60,7 +59,7 @@ class Problem:
             name: {key: value for part in sources if name in part.coords for key, value in part[name].attrs.items()}
             for name in self.names[1:]
         }
-        self.clock = Clock(reading.times, options.get("time_step"))
+        self.clock = Clock(reading.times, options.get("time_step"), reading.step)
         values = as_floats("The data", reading.array.to_numpy(), keep_single=True)
         if np.isinf(values).any():
             raise InputError(
@@ -101,6 +100,13 @@ class Problem:
         """A copy, so that a fit doesn't change when the user's array does."""
         values = self._at_sites(self.given_values)
         return values.copy() if np.may_share_memory(values, self.given_values) else values
+
+    def as_read(self) -> Floats:
+        """The fit's own copy of the data, in the layout of their ``Reading``."""
+        problem, domain = self if self.whole is None else self.whole[0], self.domain
+        if self.on_grid:
+            return problem.values.reshape(-1, *domain.torus)[:, : domain.shape[0], : domain.shape[1]]
+        return problem.values[:, self.cell_of] if self.mapping == "cells" else problem.values
 
     def _place(self, reading: Reading, options: Options) -> None:
         names, n_basis, lonlat = self.names[1:], options.get("n_basis"), bool(options.get("lonlat"))

@@ -23,6 +23,8 @@ class Reading:
     covariates: dict[str, Floats]
     axes: list[Any] | None = None  # A grid's y and x, as the user ordered them.
     labelled: bool = True
+    from_table: bool = False
+    step: float | None = None  # That of a saved fit, in seconds if the times are dates.
 
 
 def read(data: Any, covariates: Any, options: Mapping[str, Any]) -> Reading:
@@ -221,4 +223,5 @@ def _read_table(table: pd.DataFrame, covariates: Any, value: Any, dims: Any) -> 
     if label is not None and table[label].iloc[first].is_unique:
         coords["station"] = ("station", np.array(table[label].iloc[first].tolist()))
     values = pivot(table_column(table, f"The column {value!r}", table[value], gaps=True))
-    return Reading(xr.DataArray(values, dims=(time, "station"), coords=coords, name=value), names, times, columns)
+    array = xr.DataArray(values, dims=(time, "station"), coords=coords, name=value)
+    return Reading(array, names, times, columns, from_table=True)

@@ -4,7 +4,6 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,9 +11,11 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from spate import checkpoints
+from spate.archive import writable
 from spate.chain import Chain, first_state
 from spate.compiling import in_threads
-from spate.errors import InputError, Seed, announce, as_count, as_generator, as_number, refuse_size, require_choice
+from spate.draws import collect
+from spate.errors import Seed, announce, as_count, as_generator, as_number, refuse_size, require_choice
 from spate.parameters import NAMES
 from spate.posterior import MCMCFit
 from spate.priors import Priors
@@ -84,7 +85,8 @@ def mcmc(
     (0.01, (10, 3, 20, 20))
     """
     burn_in, chains = as_count("burn_in", burn_in, 0), as_count("chains", chains)
-    total, path = burn_in + as_count("draws", draws, 4), _writable(checkpoint)
+    total = burn_in + as_count("draws", draws, 4)
+    path = None if checkpoint is None else writable("checkpoint", checkpoint)
     require_choice("family", family, ("gaussian", "tobit"))
     require_choice("covariate_step", covariate_step, ("metropolis", "gibbs"))
     refuse_size("The chains", 40 * total * chains, "Ask for fewer draws.")
@@ -105,7 +107,8 @@ def mcmc(
     with threadpool_limits(1):
         run = {}
         if path:
-            run = checkpoints.describe(target, seed=None if seed is None else entropy, burn_in=burn_in, chains=chains)
+            settings = {"seed": None if seed is None else entropy, "burn_in": burn_in, "chains": chains, "start": given}
+            run = checkpoints.describe(target, **settings)
         if path and path.exists():
             run, tuning, states = checkpoints.load(path, run, target)
         else:
@@ -118,21 +121,10 @@ def mcmc(
                 checkpoints.save(path, run, target, tuning, states)
 
         _run([Chain(target, tuning, state, burn_in, total) for state in states], total, workers, progress, save, every)
-    fit = MCMCFit(target, states, burn_in, total)
+    fit = MCMCFit(target, collect(target, states, burn_in, total))
     fit.warnings += data_warnings(residuals)
     announce(fit.warnings)
     return fit
-
-
-def _writable(checkpoint: Any) -> Path | None:
-    if checkpoint is None:
-        return None
-    if not isinstance(checkpoint, str | os.PathLike):
-        raise InputError(f"checkpoint must be the path of a file, such as 'run.npz', not {checkpoint!r}.")
-    path = Path(checkpoint).expanduser()
-    if path.is_dir() or not path.parent.is_dir() or not (path.exists() or os.access(path.parent, os.W_OK)):
-        raise InputError(f"The checkpoint {path} can't be written. Name a file in a folder that you can write to.")
-    return path
 
 
 def _run(

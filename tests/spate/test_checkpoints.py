@@ -1,4 +1,5 @@
 import json
+import zipfile
 
 import numpy as np
 import pytest
@@ -55,19 +56,18 @@ def test_another_run_or_file_is_refused_and_left_alone(tmp_path):
     spate.mcmc(DATA, checkpoint=path, **SMALL)
     saved = path.read_bytes()
     changes = {"seed": 2, "burn_in": 6, "chains": 2, "fixed": {"tau2": 0.01}, "priors": {"zeta": lambda x: -x}}
+    changes |= {"start": {"zeta": 1}}
     for name, value in (changes | {"data": DATA * 2, "times": [0, 1, 2, 3, 4, 5, 6, 9]}).items():
         with pytest.raises(spate.InputError, match=f"differs in '{name}'"):
             spate.mcmc(**{"data": DATA, "checkpoint": path} | SMALL | {name: value})
     assert path.read_bytes() == saved
     for content in (b"", b"notes", saved[: len(saved) // 2]):
         path.write_bytes(content)
-        with pytest.raises(spate.InputError, match="not a checkpoint of spate, or is damaged"):
+        with pytest.raises(spate.InputError, match="cut short or damaged"):
             spate.mcmc(DATA, checkpoint=path, **SMALL)
         assert path.read_bytes() == content
-    np.savez(path, header=np.array({"format": "spate checkpoint"}, dtype=object))
-    with pytest.raises(spate.InputError, match="not a checkpoint"):
-        spate.mcmc(DATA, checkpoint=path, **SMALL)
-    np.savez(path, header=json.dumps({"format": "spate checkpoint", "version": 99}))
+    with zipfile.ZipFile(path, "w") as newer:
+        newer.writestr("contents.json", json.dumps({"format": "spate checkpoint", "format_version": 99}))
     with pytest.raises(spate.InputError, match="format version 99"):
         spate.mcmc(DATA, checkpoint=path, **SMALL)
     with pytest.raises(spate.InputError, match="can't be written"):
