@@ -139,7 +139,7 @@ class Analysis:
     map : Map, optional
     data : Observations, optional
     crs : str, optional
-        Of every coordinate and polygon here: "EPSG:28992", or with pyproj anything that it reads, such as WKT.
+        Of every coordinate and polygon here: "EPSG:28992", or anything else that pyproj reads, such as WKT.
     notes : tuple of str
         What was assumed, a sentence each.
     code : str

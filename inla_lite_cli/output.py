@@ -24,7 +24,7 @@ from inla_lite_cli.outputs.spreadsheets import write_csv
 from inla_lite_cli.outputs.systems import System, read_system
 from inla_lite_cli.pages.page import render
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 SAVED_FIT = "fit.inla"
 _OF_MAPS = ("predictions.csv", *layers.NAMES)
 _OF_FITS = ("report.html", SAVED_FIT, "fixed.csv", "hyper.csv", "fitted.csv", "effects.csv")

@@ -1,4 +1,4 @@
-"""Coordinate reference systems. A mesh keeps its own as text, so pyproj is needed only to compare or transform."""
+"""Coordinate reference systems. A mesh keeps its own as text, so pyproj is loaded only to compare or transform."""
 
 from functools import lru_cache
 from typing import Any
@@ -20,10 +20,8 @@ class Wkt(str):
 
 def as_crs(crs: Any) -> Any:
     """A ``pyproj.CRS`` from anything that names one."""
-    try:
-        import pyproj
-    except ImportError:
-        raise MeshError("Coordinate systems need pyproj. Run: pip install 'inla-lite[geo]'") from None
+    import pyproj
+
     try:
         return pyproj.CRS.from_user_input(str(crs) if isinstance(crs, Wkt) else crs)
     except pyproj.exceptions.CRSError as error:

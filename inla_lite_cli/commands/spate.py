@@ -68,7 +68,7 @@ def run(options: Namespace, notes: Notes) -> None:
         fit = spate.mcmc(cube, family=options.family, **chains, **model)
     table, in_units = fit.summary().rename_axis("name"), fit.summary(units="data").rename_axis("name")
     files: dict[str, Any] = {"parameters.csv": table, "parameters_in_data_units.csv": in_units}
-    if method == "mcmc" and hasattr(fit, "save"):
+    if method == "mcmc":
         files["chains.spate"] = fit.save
     for file, size in sizes.items():
         if size:

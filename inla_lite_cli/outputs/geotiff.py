@@ -64,7 +64,7 @@ def _geo_keys(system: System) -> Tags:
     if system.code is not None and system.code < _USER_DEFINED:
         model, key = (2, 2048) if system.is_geographic else (1, 3072)
         keys += [(1024, 0, 1, model), (key, 0, 1, system.code)]
-    elif system.definition is not None:
+    else:
         # The convention by which ArcGIS and GDAL keep a system that has no code. ESRI's WKT has no shift of datum.
         wkt = system.definition.to_wkt("WKT1_GDAL" if system.definition.is_bound else "WKT1_ESRI")
         citation = f"ESRI PE String = {wkt or system.definition.to_wkt()}|"

@@ -14,7 +14,7 @@ from inla_lite_cli.findings import claim_of
 from inla_lite_cli.outputs.folder import Writer
 from inla_lite_cli.outputs.geotiff import write_geotiff
 from inla_lite_cli.outputs.netcdf import write_netcdf
-from inla_lite_cli.outputs.systems import INSTALL, System
+from inla_lite_cli.outputs.systems import System
 from inla_lite_cli.outputs.vectors import write_features
 from mesh.arrays import Vector
 
@@ -66,13 +66,9 @@ def layer_titles(map: Map) -> dict[str, str]:
 
 def placing_notes(map: Map | None, system: System | None) -> list[str]:
     """Why the files of a map may not open where they should."""
-    if map is None or map.points is None or (system is not None and system.reaches_wgs84):
+    if map is None or map.points is None or system is not None:
         return []
-    if system is None:
-        return ["No coordinate system is known, so the map's files have the data's own coordinates and name none."]
-    if map.lattice and not map.excursion:
-        return []
-    return [f"The GeoJSON is in {system.name}, which it names for a GIS. For WGS 84, as web maps need: {INSTALL}"]
+    return ["No coordinate system is known, so the map's files have the data's own coordinates and name none."]
 
 
 def _even(lines: Vector) -> Vector:

@@ -26,7 +26,7 @@ def write_netcdf(cube: Dataset, system: System | None, path: Path) -> None:
     plane = dims[:-3:-1]
     if len(plane) == 2 and all(name in cube.coords and cube[name].dtype.kind in "iuf" for name in plane):
         _place(cube, plane, system)
-    about = {"Conventions": "CF-1.8", "source": f"inla-lite {__version__}", "format_version": 2}
+    about = {"Conventions": "CF-1.8", "source": f"inla-lite {__version__}", "format_version": 1}
     cube.attrs = _storable(cube.attrs) | about
     no_fill = {name: {"_FillValue": None} for name in cube.dims if name in cube.coords and cube[name].dtype.kind == "f"}
     cube.to_netcdf(path, engine="scipy", encoding=no_fill)

@@ -1,4 +1,4 @@
-"""Coordinate reference systems. pyproj is optional: without it, a system is known by its EPSG code alone."""
+"""Coordinate reference systems, as the files and the report need them."""
 
 import re
 import warnings
@@ -6,15 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyproj
 import shapely
 
 from inla_lite import InputError
 from mesh.arrays import Matrix
 
-INSTALL = "pip install pyproj"
 _WGS84 = 4326
-# The Dutch, British, French, Swiss and European grids, and the zones of UTM.
-_IN_METRES = {28992, 27700, 2154, 2056, 3035, *range(32601, 32661), *range(32701, 32761), *range(25828, 25839)}
+_EARTH = pyproj.Geod(ellps="WGS84")
 _LONGITUDES, _LATITUDES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
 
 
@@ -27,54 +26,41 @@ class System:
     """EPSG's."""
     is_geographic: bool
     metres: float | None
-    """In one unit of a projected system, if that is known."""
-    definition: Any = None
-    """A ``pyproj.CRS``."""
-
-    @property
-    def reaches_wgs84(self) -> bool:
-        return self.code == _WGS84 or self.definition is not None
+    """In one unit of a projected system."""
+    definition: pyproj.CRS
 
     def transformer(self) -> Any:
         """A function from rows of coordinates to rows of longitude and latitude in WGS 84."""
         if self.code == _WGS84:
             return lambda points: points
-        import pyproj
-
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # That a grid file would give centimetres.
             change = pyproj.Transformer.from_crs(self.definition, _WGS84, always_xy=True)
         return lambda points: np.column_stack(change.transform(*points.T.tolist()))
 
-    def area(self, polygons: Any) -> float | None:
-        """In square metres on the ground, which in Web Mercator are far fewer than on the map. None if unknown."""
-        if self.definition is None:
-            return None if self.metres is None else polygons.area * self.metres**2
+    def area(self, polygons: Any) -> float:
+        """In square metres on the ground, which in Web Mercator are far fewer than on the map."""
         rings, owners = shapely.get_rings(shapely.get_parts(polygons), return_index=True)
-        change, earth = self.transformer(), _earth()
-        sizes = [abs(earth.polygon_area_perimeter(*change(shapely.get_coordinates(ring)).T)[0]) for ring in rings]
+        change = self.transformer()
+        sizes = [abs(_EARTH.polygon_area_perimeter(*change(shapely.get_coordinates(ring)).T)[0]) for ring in rings]
         return float(np.where(np.diff(owners, prepend=-1) > 0, 1, -1) @ sizes)
 
     def ground_metres(self, corners: Matrix) -> float | None:
-        """In a unit of a projected system, within a box. None if unknown, or if no one number holds to 10%."""
-        if self.definition is None:
-            return self.metres
+        """In a unit of a projected system, within a box. None if no one number holds to 10%."""
         step, change = 1e-3 * np.ptp(corners, axis=0).max() or 1.0, self.transformer()
         starts = np.repeat([corners.mean(axis=0), *corners], 2, axis=0)
         ends = starts + step * np.tile(np.eye(2), (3, 1))
-        metres = _earth().inv(*change(starts).T, *change(ends).T)[2] / step
+        metres = _EARTH.inv(*change(starts).T, *change(ends).T)[2] / step
         return float(metres[0]) if np.all(np.abs(metres - metres[0]) < 0.1 * metres[0]) else None
 
     def grid_mapping(self) -> dict[str, Any]:
-        """The attributes of CF's variable for it. GDAL reads ``srid`` where there is no WKT."""
+        """The attributes of CF's variable for it."""
         about: dict[str, Any] = {"grid_mapping_name": "latitude_longitude"} if self.is_geographic else {}
-        if self.definition is not None:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", UserWarning)  # That CF lacks a parameter, which the WKT has.
-                about |= self.definition.to_cf()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # That CF lacks a parameter, which the WKT has.
+            about |= self.definition.to_cf()
         if self.code is not None:
             about |= {"epsg_code": f"EPSG:{self.code}"}
-            about |= {"srid": f"urn:ogc:def:crs:EPSG::{self.code}"} if self.definition is None else {}
         return {name: value for name, value in about.items() if value is not None}
 
 
@@ -83,39 +69,21 @@ def read_system(crs: Any, points: Matrix | None) -> System | None:
     if crs is None:
         return None
     text = re.sub(r"(?i)^OGC:CRS84$", "4326", str(crs).strip())
-    in_degrees = points is not None and could_be_degrees(points)
     try:
-        import pyproj
-    except ImportError:
-        if not (match := re.fullmatch(r"(?i)(?:EPSG:)?(\d{4,5})", text)):
-            raise InputError(
-                f"The CRS {text[:60]!r} can't be read. Give a code such as EPSG:28992, or run: {INSTALL}"
-            ) from None
-        code = int(match[1])
-        is_geographic = code == _WGS84 or (in_degrees and code not in _IN_METRES)
-        system = System(f"EPSG:{code}", code, is_geographic, 1.0 if code in _IN_METRES else None)
-    else:
-        try:
-            definition = pyproj.CRS.from_user_input(text)
-        except pyproj.exceptions.CRSError:
-            raise InputError(f"The CRS {text[:60]!r} is not known. Give a code such as EPSG:28992.") from None
-        definition = definition.sub_crs_list[0] if definition.is_compound else definition
-        if not (definition.is_geographic or definition.is_projected):
-            return None
-        # A shift of datum that is stated with the system would be lost in its code.
-        found = None if definition.is_bound else definition.to_epsg(min_confidence=90)
-        name = definition.name if found is None else f"{definition.name} (EPSG:{found})"
-        metres = None if definition.is_geographic else definition.axis_info[0].unit_conversion_factor
-        system = System(name, found, definition.is_geographic, metres, definition)
+        definition = pyproj.CRS.from_user_input(text)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"The CRS {text[:60]!r} is not known. Give a code such as EPSG:28992.") from None
+    definition = definition.sub_crs_list[0] if definition.is_compound else definition
+    if not (definition.is_geographic or definition.is_projected):
+        return None
+    # A shift of datum that is stated with the system would be lost in its code.
+    found = None if definition.is_bound else definition.to_epsg(min_confidence=90)
+    name = definition.name if found is None else f"{definition.name} (EPSG:{found})"
+    metres = None if definition.is_geographic else definition.axis_info[0].unit_conversion_factor
+    system = System(name, found, definition.is_geographic, metres, definition)
     if points is not None and len(points) and not _holds(system, points):
         raise InputError(f"The coordinates are no places on the Earth in {system.name}. Give the CRS that they are in.")
     return system
-
-
-def _earth() -> Any:
-    import pyproj
-
-    return pyproj.Geod(ellps="WGS84")
 
 
 def could_be_degrees(points: Matrix) -> bool:
@@ -128,7 +96,7 @@ def named_as_degrees(names: Any) -> bool:
 
 
 def _holds(system: System, points: Matrix) -> bool:
-    if system.is_geographic or not system.reaches_wgs84:
-        return not system.is_geographic or could_be_degrees(points)
+    if system.is_geographic:
+        return could_be_degrees(points)
     known = points[np.isfinite(points).all(axis=1)]
     return bool(np.isfinite(system.transformer()(known[[*known.argmin(axis=0), *known.argmax(axis=0)]])).all())

@@ -19,13 +19,11 @@ _MOST_PIECES = 200
 
 
 def write_features(geometries: Any, properties: Iterable[Mapping[str, Any]], system: System | None, path: Path) -> None:
-    """Coordinates that can't be taken to WGS 84 stay as they are, under their system's name if they have one."""
-    geometries, named = np.asarray(geometries, dtype=object), None
-    if system is not None and system.reaches_wgs84:
+    """Coordinates in no known system stay as they are."""
+    geometries = np.asarray(geometries, dtype=object)
+    if system is not None:
         geometries = to_wgs84(geometries, system)
-    elif system is not None:
-        named = system.code
-    write_geojson(path, zip(map(_wound, geometries), properties, strict=True), named)
+    write_geojson(path, zip(map(_wound, geometries), properties, strict=True), None)
 
 
 def to_wgs84(geometries: np.ndarray, system: System) -> np.ndarray:

@@ -13,7 +13,7 @@ from inla_lite_cli.pages import statistics
 from inla_lite_cli.pages.interactive import map_section
 from inla_lite_cli.pages.markup import MOST_ITEMS, items, paragraph, picture, section, table, text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
 MOST_BYTES = 9_500_000
 _SCRIPTS = ("colours.js", "places.js", "view.js", "map.js")
 _MOST_CODE = 50_000

@@ -165,7 +165,7 @@ def _add_sites(scene: Scene, map: Map, data: Observations, most: int) -> None:
         scene.remarks.append(f"A random {len(rows):,} of the data's {len(places):,} sites are drawn.")
     scene.sites, scene.repeats = np.column_stack([places.real, places.imag])[rows], np.bincount(groups)[rows]
     if data.values is None:
-        scene.observed = Layer("events", "Points here", "", scene.repeats * 1.0, Scale("Greys", 0, 1))
+        scene.observed = Layer("events", "Points here", "", scene.repeats.astype(float), Scale("Greys", 0, 1))
         return
     scene.observed = _observed(
         thinning.averages(values[known], groups, len(places))[rows], map, data.values, len(places)

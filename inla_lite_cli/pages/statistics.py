@@ -66,7 +66,7 @@ def cross_validation(checks: Checks) -> str:
     about = f"log score, with a standard error of {number(scores['standard_error'], 2)}; higher is better"
     tiles.append((f"{scores['log_score']:,.1f}".replace("-", "\u2212"), about))
     doubt = (
-        f"For {scores['doubtful_rows']:,} of the rows, which weigh much in the fit, the quick calculation used here may "
+        f"For {scores['doubtful_rows']:,} of the rows, which weigh much in the fit, this quick calculation may "
         "be inaccurate. In Python, fit.cross_validate() refits such rows."
     )
     parts = [

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyproj
 import xarray as xr
 
 from inla_lite.errors import InputError
@@ -99,8 +100,6 @@ def _crs(file: xr.Dataset, name: str) -> str | None:
             return str(about[key])
     if "grid_mapping_name" not in about:
         return None
-    import pyproj
-
     try:
         return str(pyproj.CRS.from_cf(about).to_wkt())
     except (pyproj.exceptions.CRSError, KeyError):

@@ -25,14 +25,14 @@ def read_digits(data: Any, starts: Any, stops: Any, mark: int, other: int, value
             continue
         sign = -1.0 if data[at] == _MINUS else 1.0
         at += np.uint64(data[at] == _MINUS or data[at] == _PLUS)
-        first, whole, kind, power = at, 0, 0, 0
+        first, whole, kind, power = at, 0, 0, np.int64(0)
         while at < stop and _ZERO <= data[at] <= _NINE:
             whole, at = 10 * whole + (data[at] - _ZERO), at + one
         count = leading = np.int64(at - first)
         if leading > 1 and data[first] == _ZERO:
             kind = PADDED
         may_group = 0 < leading <= 3 and data[first] != _ZERO
-        groups, run, pairs = 0, 3, 0
+        groups, run, pairs = 0, np.int64(3), 0
         while may_group and at < stop:
             gap = 1 if data[at] == other or data[at] == _SPACE or data[at] == _APOSTROPHE else 0
             if data[at] == 0xC2 and at + one < stop and data[at + one] == 0xA0:

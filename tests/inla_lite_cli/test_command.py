@@ -38,7 +38,7 @@ def run_example(name, folder):
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     page = Page((folder / "report.html").read_text(encoding="utf-8"))
     assert sorted(summary["files"]) == sorted(path.name for path in folder.iterdir())
-    assert (summary["format_version"], summary["warnings"]) == (2, [])
+    assert (summary["format_version"], summary["warnings"]) == (1, [])
     assert summary["finding"] in printed
     assert all(text in page.text for text in [summary["finding"], *summary["hyper"], summary["model"]["Formula"]])
     assert len(page.addresses) >= 2

@@ -312,7 +312,8 @@ def test_the_examples_in_the_help_are_valid(command, capsys):
     assert [parser().parse_args(example).command for example in examples][:2] == [command] * 2
 
 
-def test_spate_fits_and_forecasts_a_cube():
+@pytest.fixture
+def cube():
     values = 10 + np.asarray(
         spate.simulate(spate.Parameters(0.1, 0.2, 0.5, 0.1, 2, 0.8, 0.2, -0.2, 0.01), shape=(15, 10, 10), seed=1)
     )
@@ -323,6 +324,19 @@ def test_spate_fits_and_forecasts_a_cube():
     }
     cube = xr.DataArray(values, axes, name="heat", attrs={"units": "K"})
     cube.to_netcdf("cube.nc", engine="scipy")
+    return cube
+
+
+def test_spate_saves_its_chains(cube):
+    summary = run("spate cube.nc --method mcmc --draws 50 --burn-in 50 --chains 2", "chains")
+    fit = spate.load("chains/chains.spate")
+    assert fit.summary()["mean"]["mu_x"] == pytest.approx(summary["hyper"]["mu_x"]["mean"])
+    assert "not mixed" in str(summary["warnings"])
+    with xr.open_dataset("chains/forecast.nc") as forecast:
+        np.testing.assert_allclose(forecast["mean"], fit.predict(ahead=1, seed=0).mean("draw"))
+
+
+def test_spate_fits_and_forecasts_a_cube(cube):
     summary = run("spate cube.nc --ahead 2 --above 10 --crs EPSG:28992", "forecast")
     fit = spate.fit_mle(cube, intercept=True)
     assert summary["hyper"]["mu_y"]["estimate"] == pytest.approx(fit.parameters.mu_y)

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -85,18 +84,6 @@ def test_pixels_open_in_the_right_place(name, tmp_path):
     drawn = pixel_map(*grid)
     assert write(tmp_path, drawn, crs)["notes"] == []
     assert "crs" not in json.loads((tmp_path / "excursion.geojson").read_text())
-    check_pixels(tmp_path, drawn, crs, grid[-1])
-
-
-@pytest.mark.parametrize("name", ["Dutch grid", "degrees"])
-def test_they_do_so_without_pyproj(name, tmp_path, monkeypatch):
-    crs, *grid = GRIDS[name]
-    with monkeypatch.context() as patch:
-        patch.setitem(sys.modules, "pyproj", None)
-        notes = write(tmp_path, drawn := pixel_map(*grid), crs)["notes"]
-        with pytest.raises(il.InputError, match="pip install pyproj"):
-            write(tmp_path, drawn, LOCAL)
-    assert ("pip install pyproj" in str(notes)) == (name != "degrees")
     check_pixels(tmp_path, drawn, crs, grid[-1])
 
 

@@ -1,5 +1,4 @@
 import pickle
-import sys
 
 import numpy as np
 import pandas as pd
@@ -75,7 +74,7 @@ def test_degrees_over_a_wide_area_give_a_warning():
     assert mesh_2d(europe).size > 0
 
 
-def test_bad_input(monkeypatch):
+def test_bad_input():
     mesh = mesh_2d(boundary=AREA, max_edge=5e4)
     with pytest.raises(MeshError, match="names no coordinate system"):
         mesh_2d(PLACES, crs="nowhere")
@@ -87,7 +86,4 @@ def test_bad_input(monkeypatch):
         mesh.basis(PLACES[:1], crs=4326)
     with pytest.raises(MeshError, match="not one point"):
         mesh.basis(AREA)
-    monkeypatch.setitem(sys.modules, "pyproj", None)
-    with pytest.raises(MeshError, match=r"inla-lite\[geo\]"):
-        mesh_2d(PLACES, crs=UTM)
     assert mesh_sphere([[0, 0], [10, 0], [5, 8]]).refine().contains([5, 3])

@@ -49,8 +49,6 @@ def test_the_default_totals_are_those_of_the_linearised_model(reference):
     draws = np.transpose(draws)
     totals = area.weight.to_numpy() @ np.exp(basis @ draws[: mesh.size] + draws[mesh.size])
     theirs = json.loads((folder / "case.json").read_text())["totals"]["area"]["mean"]
-    print(
-        f"MCMC {totals.mean():.1f} (sd {totals.std():.1f}), ours {ours['mean']:.1f} (sd {ours['sd']:.1f}), R {theirs:.1f}"
-    )
+    print(f"MCMC {totals.mean():.1f} ({totals.std():.1f}), ours {ours['mean']:.1f} ({ours['sd']:.1f}), R {theirs:.1f}")
     assert ours["mean"] == pytest.approx(totals.mean(), abs=0.1 * totals.std())
     assert abs(theirs - totals.mean()) > 0.15 * totals.std()
