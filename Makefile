@@ -8,7 +8,7 @@ demo: .venv/has-runtime
 	$(BIN)/inla-lite example meuse --out out/meuse
 
 test: .venv/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2
 
 validate: .venv/has-test
 	$(BIN)/pytest -m validate -s

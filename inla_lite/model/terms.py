@@ -122,6 +122,7 @@ class FixedTerms:
             )
         inputs = in_days(complete(table, self.columns), self.dated)
         for name, levels in (self._wrapped_levels() | self.levels).items():
+            inputs[name] = _spelt_as(levels, inputs[name])
             codes = levels.get_indexer(inputs[name])
             unseen = listing(inputs[name][codes < 0].unique())
             problem = f"Column {name!r} has levels that the fit did not see ({unseen})"
@@ -187,6 +188,13 @@ def _as_factor(column: pd.Series) -> pd.Series:
         except InputError as error:
             raise InputError(f"{error} If it is meant as a factor, write C({column.name}).") from None
     return column.astype("category")
+
+
+def _spelt_as(levels: pd.Index, column: pd.Series) -> pd.Series:
+    """A CSV file turns the level '1' into the number 1. Whole numbers match text that spells them plainly."""
+    if pd.api.types.is_integer_dtype(column) and pd.api.types.is_string_dtype(levels):
+        return column.astype(str)
+    return column
 
 
 def _evaluate(spec: Any, inputs: pd.DataFrame) -> Any:

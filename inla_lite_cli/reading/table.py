@@ -75,8 +75,8 @@ def read_table(
     --------
     >>> from importlib.resources import files
     >>> table = read_table(files("inla_lite_data") / "meuse.csv", {"Zinc": "number", "soil": "label"})
-    >>> table.frame.loc[2].tolist(), table.notes.assumed
-    ([1022.0, '1'], ["Zinc is the column 'zinc'."])
+    >>> table.frame.loc[2].to_dict(), table.notes.assumed
+    ({'Zinc': 1022.0, 'soil': '1'}, ["Zinc is the column 'zinc'."])
     """
     path, settings = split_sheet(path, settings or Settings())
     with blaming(path):

@@ -116,12 +116,15 @@ def test_a_european_spreadsheet_gives_pythons_fit_and_a_sound_map(reference_fit,
     pd.testing.assert_frame_equal(pd.read_csv("again/predictions.csv"), pixels)
 
 
-def test_degrees_are_projected_and_a_saved_fit_remembers_how(reference_fit):
+def test_degrees_are_projected_and_a_saved_fit_remembers_how():
     analysis, _ = analysed(f"soil.csv {DEGREES} --above 500 --boundary area.geojson --pixel-size 150")
     assert analysis.crs == "EPSG:32631"
     assert "51.0°N 5.7°E" in " ".join(analysis.notes)
     assert analysis.map.boundary.area == pytest.approx(MEUSE.boundary.area, rel=0.002)
-    np.testing.assert_allclose(analysis.fit.hyper["q0.5"], reference_fit.hyper["q0.5"], rtol=0.1)
+    soil = pd.read_csv("soil.csv")
+    soil["lon"], soil["lat"] = pyproj.Transformer.from_crs(4326, 32631, always_xy=True).transform(soil.lon, soil.lat)
+    in_metres = il.fit("log(zinc) ~ matern(lon, lat)", soil)
+    np.testing.assert_allclose(analysis.fit.hyper, in_metres.hyper, rtol=1e-5)
     analysis.fit.save("degrees.inla")
     assert run("predict degrees.inla wells.csv", "wells")["crs"] == "EPSG:4326"
     wells = pd.read_csv("wells/predictions.csv", dtype={"well": str}, keep_default_na=False)

@@ -156,12 +156,13 @@ def test_an_undefined_start_is_moved_unless_it_was_stated(doses):
 
 
 @pytest.mark.parametrize(
-    ("predictor", "message"),
-    [("Intercept + 0 * a", "no slope in 'a'"), ("Intercept + 1e-30 * a + (a > 1) * 9", "far from linear")],
+    ("predictor", "has_jump"), [("Intercept + 0 * a", False), ("Intercept + 1e-30 * a + (a > 1) * 9", True)]
 )
-def test_a_slope_that_stays_zero_is_reported(doses, predictor, message):
-    with pytest.warns(il.FitWarning, match=message):
-        il.fit([il.observe("y ~ 1", doses, predictor=predictor)], effects={"a": Normal(0, 1)})
+def test_a_slope_that_stays_zero_is_reported(doses, predictor, has_jump):
+    with pytest.warns(il.FitWarning):
+        fit = il.fit([il.observe("y ~ 1", doses, predictor=predictor)], effects={"a": Normal(0, 1)})
+    assert "no slope in 'a'" in fit.warnings[0]
+    assert any("far from linear" in message for message in fit.warnings) == has_jump
 
 
 @pytest.mark.parametrize("power", [2, 3])
