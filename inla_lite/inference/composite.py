@@ -6,7 +6,7 @@ import numpy as np
 
 from inla_lite.inference.explorer import Explorer
 from inla_lite.inference.laplace import Point
-from inla_lite.inference.quadrature import Cloud, Quadrature, stein_error
+from inla_lite.inference.quadrature import Cloud, Quadrature, stein_errors
 from inla_lite.inference.representatives import matching_weights
 from inla_lite.inference.search import HIGHER_GROUND, Peak
 from inla_lite.inference.surrogate import Surrogate
@@ -66,7 +66,7 @@ def _represents(points: list[Point], weights: Vector) -> bool:
     thetas, gradients = np.array([point.theta for point in points]), np.array([point.gradient for point in points])
     variances = np.array([point.typical_variance for point in points])
     even = weights @ variances**2 <= 2 * (weights @ variances) ** 2
-    return bool(even and stein_error(thetas, gradients, weights) < _KNOWN_INTEGRALS)
+    return bool(even and stein_errors(thetas, gradients, weights).max() < _KNOWN_INTEGRALS)
 
 
 def _tails(peak: Peak, cloud: Matrix, weights: Vector) -> tuple[Vector, Vector, Matrix]:

@@ -10,7 +10,7 @@ from inla_lite.inference.lattice import Lattice, Node
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.inference.representatives import matching_weights, spread_subset
 from inla_lite.inference.search import Peak
-from mesh.arrays import Matrix
+from mesh.arrays import Mask, Matrix
 
 # By dimension: the step in standard deviations, and how far below its top the log density is followed. On a
 # Gaussian, the trapezoid rule with a step of 1.5 errs by 0.5% in the variance, and far less in the mass.
@@ -34,15 +34,18 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
     grid.seed([other.point for other in others])
     if not grid.grow():
         grid.coarsen()
-    while grid.lattice().coarseness() > _RESOLVED and len(grid.nodes) * 2**peak.dimension < grid.most / 4:
-        grid.refine()
+    while (errors := grid.lattice().coarseness()).max() > _RESOLVED:
+        coarse = errors > _RESOLVED / 4
+        if len(grid.nodes) * 2 ** coarse.sum() >= grid.most / 4:
+            break
+        grid.refine(coarse)
 
     lattice, doubt = grid.lattice(), ""
     if lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.01:
         doubt = "rounding error cut off a tail, as happens with a nearly flat effect on many knots or a fine mesh"
     elif not grid.covered:
         doubt = "the posterior reaches farther than the grid could follow it"
-    elif lattice.coarseness() > 3 * _RESOLVED:
+    elif lattice.coarseness().max() > 3 * _RESOLVED:
         doubt = "the posterior bends more sharply than the grid resolves"
     points, weights = lattice.points, lattice.weights
     if not grid.keep:
@@ -50,7 +53,7 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
         chosen = [points[k].theta for k in spread_subset(traits, weights, _KEPT_PER_DIMENSION * peak.dimension)]
         points = [point for point in explorer.visit(chosen, [peak.point] * len(chosen)) if point]
         weights = matching_weights(_traits(points), traits, weights)
-    log_integral = lattice.log_sum + peak.log_volume + peak.dimension * np.log(grid.step)
+    log_integral = lattice.log_sum + peak.log_volume + np.log(grid.step).sum()
     return Quadrature("grid", points, weights, float(log_integral), lattice.cloud(), doubt)
 
 
@@ -64,7 +67,7 @@ class _GrowingGrid:
 
     def __init__(self, explorer: Explorer, peak: Peak, step: float, depth: float, *, keep: bool) -> None:
         self._explorer, self._peak, self._depth = explorer, peak, depth
-        self.step, self.keep, self.covered = step, keep, False
+        self.step, self.keep, self.covered = np.full(peak.dimension, step), keep, False
         self.most = _MOST_NODES.get(peak.dimension, _MOST_NODES_ABOVE_THREE)
         self.nodes: dict[Node, Point | None] = {}
         self._add({(0,) * peak.dimension: peak.point})
@@ -78,15 +81,16 @@ class _GrowingGrid:
     def lattice(self) -> Lattice:
         return Lattice(self._peak, self.nodes, self.step)
 
-    def refine(self) -> None:
-        self.nodes = {tuple(2 * i for i in node): point for node, point in self.nodes.items()}
-        self.step /= 2
+    def refine(self, axes: Mask) -> None:
+        """Halve the step along some axes. A shoulder usually lies along one."""
+        self.nodes = {tuple((node * (1 + axes)).tolist()): point for node, point in self.nodes.items()}
+        self.step = self.step / (1 + axes)
         self.grow()
 
     def coarsen(self) -> None:
         even = (node for node in self.nodes if not any(i % 2 for i in node))
         self.nodes = {tuple(i // 2 for i in node): self.nodes[node] for node in even}
-        self.step *= 2
+        self.step = 2 * self.step
         self.grow()
 
     def grow(self) -> bool:
@@ -97,7 +101,7 @@ class _GrowingGrid:
             top = max(top, *(point.log_density for point in wave.values()))
             wanted: dict[Node, Point] = {}
             for node, point in sorted(wave.items(), key=lambda item: -item[1].log_density):
-                for axis, rise in enumerate((self.step * point.gradient @ self._peak.axes).tolist()):
+                for axis, rise in enumerate((point.gradient @ self._peak.axes * self.step).tolist()):
                     for sign in (-1, 1):
                         beside = (*node[:axis], node[axis] + sign, *node[axis + 1 :])
                         hope = point.log_density + min(sign * rise, self._depth)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from inla_lite.inference.laplace import Point
-from inla_lite.inference.quadrature import Cloud, even_points, normalise, stein_error
+from inla_lite.inference.quadrature import Cloud, even_points, normalise, stein_errors
 from inla_lite.inference.search import Peak
 from mesh.arrays import Indices, Matrix, Vector
 
@@ -16,18 +16,18 @@ _SLACK = 1.15
 
 
 class Lattice:
-    """The nodes that have a value, in units of one step."""
+    """The nodes that have a value, in units of each axis's step."""
 
-    def __init__(self, peak: Peak, nodes: dict[Node, Point | None], step: float) -> None:
+    def __init__(self, peak: Peak, nodes: dict[Node, Point | None], step: Vector) -> None:
         self._peak, self._step = peak, step
         self.points = [point for point in nodes.values() if point]
         self._nodes = np.array([node for node, point in nodes.items() if point])
         self._heights = np.array([point.log_density for point in self.points])
-        self._slopes = step * np.array([point.gradient for point in self.points]) @ peak.axes
+        self._slopes = np.array([point.gradient for point in self.points]) @ peak.axes * step
         self.weights, self.log_sum = normalise(self._heights)
 
-    def coarseness(self) -> float:
-        return stein_error(self._nodes.astype(float), self._slopes, self.weights)
+    def coarseness(self) -> Vector:
+        return stein_errors(self._nodes.astype(float), self._slopes, self.weights)
 
     def _find(self, nodes: Indices) -> Indices:
         """Positions among the points, and -1 for a node that has none."""
@@ -78,5 +78,5 @@ class Lattice:
         known = self._heights[found] + np.einsum("ij,ij->i", self._slopes[found], offsets - toward) / 2
         # Past the grid's edge, go on from the owner with the curvature of the peak.
         guess = self._heights[owner] + np.einsum("ij,ij->i", self._slopes[owner], offsets + toward) / 2
-        guess -= self._step**2 * np.einsum("ij,ij->i", toward, offsets) / 2
+        guess -= (toward * offsets) @ self._step**2 / 2
         return np.where(found < 0, guess, known)

@@ -55,7 +55,7 @@ class Objective:
 
     def precision(self, terms: Expansion) -> Vector:
         """Minus the Hessian, on the model's pattern."""
-        return self.prior - self.model.design.gram(self.model.latent.pattern, terms.second)
+        return self.prior - self.model.gram(terms.second)
 
     def ascent(self, state: State) -> "Ascent":
         """Newton's step. Where the objective is not concave, rows that curve upward count as curving down."""

@@ -43,14 +43,14 @@ def normalise(log_weights: Vector) -> tuple[Vector, float]:
     return weights / weights.sum(), float(top + np.log(weights.sum()))
 
 
-def stein_error(places: Matrix, slopes: Matrix, weights: Vector) -> float:
-    """A rule's error in two integrals that are known for any density, given the slopes of its logarithm.
+def stein_errors(places: Matrix, slopes: Matrix, weights: Vector) -> Vector:
+    """A rule's error along each axis, in two integrals that are known given the slopes of any log density.
 
     On each axis, E[slope] = 0 and E[(place - mean) * slope] = -1.
     """
     centred = places - weights @ places
     first = (weights @ slopes) * np.sqrt(weights @ centred**2)
-    return float(max(np.abs(first).max(), np.abs(weights @ (centred * slopes) + 1).max()))
+    return np.maximum(np.abs(first), np.abs(weights @ (centred * slopes) + 1))
 
 
 def even_points(count: int, dimension: int) -> Matrix:

@@ -1,11 +1,15 @@
 """A latent Gaussian model, as inference sees it."""
 
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from inla_lite.linalg.design import Design
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.likelihood import Likelihood
+from mesh.arrays import Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,3 +23,13 @@ class Model:
     latent: Latent
     design: Design
     likelihood: Likelihood
+
+    def gram(self, curvature: Vector) -> Vector:
+        """``A' diag(curvature) A`` on the latent pattern. Where all rows have one noise, they are summed only once."""
+        if self.likelihood.family.is_gaussian and len(curvature) and curvature.min() == curvature.max():
+            return curvature[0] * self._unit_gram
+        return self.design.gram(self.latent.pattern, curvature)
+
+    @cached_property
+    def _unit_gram(self) -> Vector:
+        return self.design.gram(self.latent.pattern, np.ones(self.design.matrix.shape[0]))
