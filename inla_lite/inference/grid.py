@@ -83,7 +83,7 @@ class _GrowingGrid:
 
     def refine(self, axes: Mask) -> None:
         """Halve the step along some axes. A shoulder usually lies along one."""
-        self.nodes = {tuple((node * (1 + axes)).tolist()): point for node, point in self.nodes.items()}
+        self.nodes = {tuple(np.multiply(node, 1 + axes).tolist()): point for node, point in self.nodes.items()}
         self.step = self.step / (1 + axes)
         self.grow()
 
