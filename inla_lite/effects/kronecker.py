@@ -65,9 +65,13 @@ class Kronecker(Effect):
     def _with(self, first: Effect | None, second: Effect | None) -> "Kronecker":
         return Kronecker(first or self._first, second or self._second)
 
+    def _split(self, count: int) -> int:
+        """How many of so many columns are the first factor's."""
+        return self._first.column_count or count - (self._second.column_count or 0)
+
     def _bind(self, inputs: pd.DataFrame, context: Context) -> "_Product":
         count = inputs.shape[1]
-        split = self._first.column_count or count - (self._second.column_count or 0)
+        split = self._split(count)
         if count != (self.column_count or count) or not 0 < split < count:
             raise InputError(
                 f"It takes {self.column_count or 'two or more'} columns, those of its first factor and then those of "

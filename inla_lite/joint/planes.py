@@ -21,9 +21,8 @@ def plane_of(parsed: ParsedFormula, effects: Mapping[str, Any]) -> tuple[str, ..
 
 def _within(effect: Any, columns: tuple[str, ...]) -> tuple[str, ...] | None:
     if isinstance(effect, Kronecker):
-        first, second = effect._first, effect._second
-        split = first.column_count or len(columns) - (second.column_count or 0)
-        return _within(first, columns[:split]) or _within(second, columns[split:])
+        split = effect._split(len(columns))
+        return _within(effect._first, columns[:split]) or _within(effect._second, columns[split:])
     if isinstance(effect, Mapped):
         return columns if hasattr(effect._mapper, "mesh") and len(columns) == 2 else None
     is_field = isinstance(effect, Matern | Matern2D | RW2D) or mesh_of(effect) is not None
