@@ -51,12 +51,12 @@ def _cross_validate(fit: Fit) -> CrossValidation | str:
     """Refits would make the report many times slower than the fit, so rows that need one count as doubtful."""
     if len(getattr(fit, "likelihoods", ())) > 1:
         return "This model has several likelihoods. Report on each, as fit[name], to see its own."
-    count, options = len(fit.fitted), {}
-    if count > MOST_LEFT_OUT:
-        options["rows"] = np.random.default_rng(0).permutation(count) < MOST_LEFT_OUT
-    found = _attempt("cross_validate", fit, refits=0, **options)
-    if isinstance(found, str):  # An econometric model has a cross-validation of its own, which takes no options.
-        found = _attempt("cross_validate", fit)
+    options: dict[str, Any] = {}
+    if fit._takes_validation_options:
+        options["refits"] = 0
+        if (count := len(fit.fitted)) > MOST_LEFT_OUT:
+            options["rows"] = np.random.default_rng(0).permutation(count) < MOST_LEFT_OUT
+    found = _attempt("cross_validate", fit, **options)
     return found if isinstance(found, str) or found.log_density.count() else "No row can be predicted from the others."
 
 

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 class _Dependent(Fit):
     """What differs from an ordinary fit, since the responses are not independent given the predictor."""
 
+    _takes_validation_options = False
+
     @with_geometry
     def predict(
         self,

@@ -33,6 +33,9 @@ class Checks(Located):
     A model average overrides ``_parts`` and ``_sources``.
     """
 
+    _takes_validation_options = True
+    """Whether ``cross_validate`` can leave out groups, choose rows and refit."""
+
     _mixture: LatentMixture
     _cloud: Cloud
     log_marginal_likelihood: float
