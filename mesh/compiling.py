@@ -48,6 +48,11 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def inline(function: Function) -> Function:
+    """A part that kernels in the same file share. It is compiled into each, so a call counts no references."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def vector_kernel(function: Function) -> Function:
     """Compile a function whose sums may be reordered for speed."""
     return _compile(function, fastmath=_REORDER_SUMS)

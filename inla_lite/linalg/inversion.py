@@ -1,4 +1,10 @@
-"""Selected inversion: the entries of the inverse on the pattern of the Cholesky factor (Takahashi's recursion)."""
+"""Selected inversion: the entries of the inverse on the pattern of the Cholesky factor (Takahashi's recursion).
+
+With the panel [L; B] and Y = B inv(L), the front of the inverse is [inv(L L') + Y' S Y; -S Y, S], where S is a part
+of the parent's front.
+"""
+
+from functools import partial
 
 import numpy as np
 
@@ -14,48 +20,85 @@ from inla_lite.linalg.blas import (
     lauum,
     symm,
     trmm,
+    trsm,
     trtri,
 )
+from inla_lite.linalg.schedule import Homes, Schedule, tiles
 from inla_lite.linalg.supernodes import Entries, Supernodes, Tree
-from mesh.arrays import Indices, Vector
-from mesh.compiling import kernel, vector_kernel
+from inla_lite.linalg.threads import run_jobs
+from mesh.arrays import Indices, Mask, Vector
+from mesh.compiling import inline, vector_kernel
 
 
-def plan_fronts(layout: Supernodes) -> tuple[Indices, int]:
-    """Where each supernode keeps its front of the inverse while its subtree is done, and the room needed."""
-    sizes = (layout.width + layout.height) ** 2
-    starts = np.zeros_like(sizes)
-    _stack_fronts(layout.tree.parent, sizes, starts)
-    return starts, int(np.max(starts + sizes))
+def invert_panels(layout: Supernodes, schedule: Schedule, panels: Vector) -> Vector:
+    """The inverse's values on the matrix's pattern: down the trunk, and then the branches side by side."""
+    tree, room, sizes = layout.tree, schedule.fronts, np.diff(layout.tree.panel_starts)
+    inverse, shared = np.empty(layout.pattern.entries), np.empty(room.shared)
+    state = tree, panels, room.homes, shared
+    results = layout.entries, schedule.is_fork, inverse
+
+    def work_through(nodes: Indices, scratch: int) -> None:
+        _invert_nodes(*state, *results, np.empty(scratch), np.empty(sizes[nodes].max()), nodes)
+
+    for nodes, is_tiled in reversed(schedule.trunk):
+        if not is_tiled:
+            work_through(nodes, 0)
+            continue
+        node, ratio = nodes[0], np.empty(layout.width[nodes[0]] * layout.height[nodes[0]])
+        run_jobs(partial(_prepare_tile, *state, ratio, node, *tile) for tile in tiles(0, layout.height[node]))
+        run_jobs(partial(_invert_tile, *state, ratio, node, *tile) for tile in tiles(0, layout.width[node]))
+        _finish_tiles(tree, room.homes, shared, *results, node)
+    run_jobs(partial(work_through, nodes, room.scratch) for nodes in schedule.branches)
+    return inverse
 
 
-@kernel
-def _stack_fronts(parent: Indices, sizes: Indices, starts: Indices) -> None:
-    for node in range(len(parent) - 1, -1, -1):
-        if parent[node] >= 0:
-            starts[node] = starts[parent[node]] + sizes[parent[node]]
+@inline
+def _inherit(tree: Tree, node: int, above: Vector, front: Vector, left: int, right: int) -> None:
+    """Copy some columns of S from the parent's front."""
+    parent, width = tree.parent[node], tree.first[node + 1] - tree.first[node]
+    height = tree.row_starts[node + 1] - tree.row_starts[node]
+    above_size = tree.first[parent + 1] - tree.first[parent] + tree.row_starts[parent + 1] - tree.row_starts[parent]
+    place = at(tree.in_parent, tree.row_starts[node])
+    for column in range(left, right):
+        source, target = at(above, place[column] * above_size), at(front, (width + column) * (width + height) + width)
+        for row in range(column, height):
+            target[row] = source[place[row]]
+
+
+@inline
+def _finish(
+    tree: Tree, homes: Homes, shared: Vector, entries: Entries, is_fork: Mask, inverse: Vector, node: int, front: Vector
+) -> None:
+    """Keep the entries that are wanted. A fork's turn comes when this front is gone, so it gets its part now."""
+    for entry in range(entries.starts[node], entries.starts[node + 1]):
+        inverse[entries.in_pattern[entry]] = front[entries.in_panel[entry]]
+    child = tree.first_child[node]
+    while child >= 0:
+        if is_fork[child]:
+            height = tree.row_starts[child + 1] - tree.row_starts[child]
+            _inherit(tree, child, front, at(shared, homes.starts[child]), 0, height)
+        child = tree.next_sibling[child]
 
 
 @vector_kernel
-def invert_panels(
+def _invert_nodes(
     tree: Tree,
-    entries: Entries,
     panels: Vector,
-    front_starts: Indices,
-    fronts: Vector,
-    work: Vector,
+    homes: Homes,
+    shared: Vector,
+    entries: Entries,
+    is_fork: Mask,
     inverse: Vector,
+    scratch: Vector,
+    work: Vector,
+    nodes: Indices,
 ) -> None:
-    """Fill ``inverse`` with the inverse's values on the matrix's pattern, from the roots of the tree downward.
-
-    With the panel [L; B] and Y = B inv(L), the front of the inverse is [inv(L L') + Y' S Y; -S Y, S], where S
-    is a part of the parent's front.
-    """
-    for node in range(len(tree.parent) - 1, -1, -1):
+    for turn in range(len(nodes) - 1, -1, -1):
+        node = nodes[turn]
         width = tree.first[node + 1] - tree.first[node]
         height = tree.row_starts[node + 1] - tree.row_starts[node]
-        size = width + height
-        panel, front, ratio = at(panels, tree.panel_starts[node]), at(fronts, front_starts[node]), at(work, 0)
+        size, panel, ratio = width + height, at(panels, tree.panel_starts[node]), at(work, 0)
+        front = at(shared, homes.starts[node]) if homes.is_shared[node] else at(scratch, homes.starts[node])
         for column in range(width):
             for row in range(width):
                 front[column * size + row] = panel[column * size + row]
@@ -66,16 +109,52 @@ def invert_panels(
             trmm(RIGHT, LOWER, PLAIN, NON_UNIT, height, width, 1.0, front, size, ratio, height)
         lauum(LOWER, width, front, size)
         if height:
-            above = tree.parent[node]
-            above_size = tree.first[above + 1] - tree.first[above]
-            above_size += tree.row_starts[above + 1] - tree.row_starts[above]
-            place, known = at(tree.in_parent, tree.row_starts[node]), at(front, width * size + width)
-            for column in range(height):
-                source = at(fronts, front_starts[above] + place[column] * above_size)
-                for row in range(column, height):
-                    known[column * size + row] = source[place[row]]
-            below = at(front, width)
+            if not is_fork[node]:
+                start = homes.starts[tree.parent[node]]
+                above = at(shared, start) if homes.is_shared[tree.parent[node]] else at(scratch, start)
+                _inherit(tree, node, above, front, 0, height)
+            below, known = at(front, width), at(front, width * size + width)
             symm(LEFT, LOWER, height, width, -1.0, known, size, ratio, height, 0.0, below, size)
             gemm(TRANSPOSED, PLAIN, width, width, height, -1.0, ratio, height, below, size, 1.0, front, size)
-        for entry in range(entries.starts[node], entries.starts[node + 1]):
-            inverse[entries.in_pattern[entry]] = front[entries.in_panel[entry]]
+        _finish(tree, homes, shared, entries, is_fork, inverse, node, front)
+
+
+@vector_kernel
+def _prepare_tile(
+    tree: Tree, panels: Vector, homes: Homes, shared: Vector, ratio: Vector, node: int, low: int, high: int
+) -> None:
+    """Some columns of S, and the same rows of Y."""
+    width, height = tree.first[node + 1] - tree.first[node], tree.row_starts[node + 1] - tree.row_starts[node]
+    size, panel, rows = width + height, at(panels, tree.panel_starts[node]), at(ratio, low)
+    _inherit(tree, node, at(shared, homes.starts[tree.parent[node]]), at(shared, homes.starts[node]), low, high)
+    for column in range(width):
+        for row in range(high - low):
+            rows[column * height + row] = panel[column * size + width + low + row]
+    trsm(RIGHT, LOWER, PLAIN, NON_UNIT, high - low, width, 1.0, panel, size, rows, height)
+
+
+@vector_kernel
+def _invert_tile(
+    tree: Tree, panels: Vector, homes: Homes, shared: Vector, ratio: Vector, node: int, left: int, right: int
+) -> None:
+    """Some columns of the front. From its diagonal down, inv(L L') needs only the trailing part of L."""
+    width, height = tree.first[node + 1] - tree.first[node], tree.row_starts[node + 1] - tree.row_starts[node]
+    size, count, length, front = width + height, right - left, width - left, at(shared, homes.starts[node])
+    trailing, corner = at(panels, tree.panel_starts[node] + left * (size + 1)), at(front, left * (size + 1))
+    for column in range(count):
+        for row in range(length):
+            corner[column * size + row] = 0.0
+        corner[column * (size + 1)] = 1.0
+    trsm(LEFT, LOWER, PLAIN, NON_UNIT, length, count, 1.0, trailing, size, corner, size)
+    trsm(LEFT, LOWER, TRANSPOSED, NON_UNIT, length, count, 1.0, trailing, size, corner, size)
+    if height:
+        own, below = at(ratio, left * height), at(front, left * size + width)
+        symm(LEFT, LOWER, height, count, -1.0, at(front, width * (size + 1)), size, own, height, 0.0, below, size)
+        gemm(TRANSPOSED, PLAIN, length, count, height, -1.0, own, height, below, size, 1.0, corner, size)
+
+
+@vector_kernel
+def _finish_tiles(
+    tree: Tree, homes: Homes, shared: Vector, entries: Entries, is_fork: Mask, inverse: Vector, node: int
+) -> None:
+    _finish(tree, homes, shared, entries, is_fork, inverse, node, at(shared, homes.starts[node]))

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from inla_lite.linalg.cholesky import factor_panels, plan_updates
+from inla_lite.linalg.cholesky import factorise_panels
 from inla_lite.linalg.factor import NotPositiveDefiniteError
-from inla_lite.linalg.inversion import invert_panels, plan_fronts
+from inla_lite.linalg.inversion import invert_panels
 from inla_lite.linalg.pattern import Pattern
+from inla_lite.linalg.schedule import Schedule
 from inla_lite.linalg.supernodes import Supernodes
 from inla_lite.linalg.triangular import solve_lower, solve_upper, solve_vector
 from mesh.arrays import Matrix, Vector
@@ -20,18 +21,13 @@ class NativeAnalysis:
     def __init__(self, layout: Supernodes) -> None:
         self.layout, self.pattern = layout, layout.pattern
         self.rank = np.argsort(layout.order)
-        self.update_starts, self.update_room = plan_updates(layout)
-        self.front_starts, self.front_room = plan_fronts(layout)
+        self.schedule = Schedule(layout)
         self.largest_front = int(np.max(layout.width + layout.height))
-        self.largest_panel = int(np.max(np.diff(layout.tree.panel_starts)))
 
     def factor(self, values: Vector) -> "NativeFactor":
-        tree, values = self.layout.tree, checked(values, self.pattern.entries)
-        panels, updates = np.empty(tree.panel_starts[-1]), np.empty(self.update_room)
-        factor = NativeFactor(self, panels)
+        factor = NativeFactor(self, factorise_panels(self.layout, self.schedule, checked(values, self.pattern.entries)))
         # LAPACK lets NaN through, and the determinant shows it.
-        done = factor_panels(tree, self.layout.entries, values, panels, self.update_starts, updates)
-        if not (done and np.isfinite(factor.logdet)):
+        if not np.isfinite(factor.logdet):
             raise NotPositiveDefiniteError
         return factor
 
@@ -71,11 +67,7 @@ class NativeFactor:
         return block.take(analysis.rank, axis=0)
 
     def selected_inverse(self) -> Vector:
-        analysis, layout = self.analysis, self.analysis.layout
-        inverse = np.empty(analysis.pattern.entries)
-        fronts, work = np.empty(analysis.front_room), np.empty(analysis.largest_panel)
-        invert_panels(layout.tree, layout.entries, self.panels, analysis.front_starts, fronts, work, inverse)
-        return inverse
+        return invert_panels(self.analysis.layout, self.analysis.schedule, self.panels)
 
 
 def checked(array: Vector | Matrix, length: int) -> Vector | Matrix:

@@ -2,8 +2,10 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -12,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 _lock = threading.Lock()
 _limits = ExitStack()
 _users = 0
+_TEAM: ContextVar[ThreadPoolExecutor | None] = ContextVar("team", default=None)
 
 
 @cache
@@ -43,6 +46,22 @@ def single_blas_thread() -> Iterator[None]:
             _users -= 1
             if _users == 0:
                 _limits.close()
+
+
+@contextmanager
+def factoring_with(threads: int) -> Iterator[None]:
+    """Within this, the calling thread's large factorisations are shared among so many threads."""
+    with single_blas_thread(), ExitStack() as stack:
+        team = stack.enter_context(ThreadPoolExecutor(threads)) if threads > 1 else None
+        stack.callback(_TEAM.reset, _TEAM.set(team))
+        yield
+
+
+def run_jobs(jobs: Iterable[Callable[[], object]]) -> None:
+    """Run independent jobs, on the team of ``factoring_with`` if there is one. Ctrl-C cancels those not begun."""
+    jobs, team = list(jobs), _TEAM.get()
+    for _ in (team.map if team and len(jobs) > 1 else map)(lambda job: job(), jobs):
+        pass
 
 
 def available_threads() -> int:
