@@ -26,7 +26,8 @@ from inla_lite.joint.result import JointFit
 from inla_lite.joint.scalar import Scalar, with_scalars
 from inla_lite.joint.solving import Solution, solve
 from inla_lite.joint.views import whole_problem
-from inla_lite.linalg import available_threads, single_blas_thread
+from inla_lite.linalg import available_threads
+from inla_lite.linalg.threads import factoring_with
 from inla_lite.model.build import Problem, build_problem
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.model.copies import Copy
@@ -137,7 +138,7 @@ def fit(
     models = _likelihoods(formula, data, own, needs_list=covariates is not None or start is not None, effects=effects)
     run = partial(_remembered, partial(_integrate, strategy, integration, threads, executor, progress))
     options: dict[str, Any] = {"threads": threads, "progress": progress, "strategy": strategy}
-    with single_blas_thread():
+    with factoring_with(1 if CONDITIONING.get() else threads):
         if models is None:
             result = _fit_formula(partial(build_problem, cast(str, formula), data, **own, **shared), run, options)
         else:

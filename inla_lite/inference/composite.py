@@ -19,6 +19,8 @@ _MOST_ROUNDS = 6
 _KNOWN_INTEGRALS = 0.2
 _NEAR_GAUSSIAN = 1.25
 """The largest departure that the interpolant is trusted with. Beyond it lie ridges that it can miss whole."""
+_NEEDS_CORNERS = 0.1
+"""Up to this departure, the gradients on the axes describe a costly model's posterior between them."""
 _AGREED = 0.15
 """How far, in standard deviations, new probes may move a tail quantile of a posterior that counts as known."""
 
@@ -42,6 +44,8 @@ def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
     explorer.announce("Integrating on a composite design")
     dimension, points = peak.dimension, []
     z = np.vstack([np.zeros(dimension), _RADIUS * np.sqrt(dimension) * composite_design(dimension)])
+    is_corner = explorer.is_costly & (np.count_nonzero(z, axis=1) > 1)
+    z, corners = z[~is_corner], z[is_corner]
     near, tails, settled = [peak.point] * len(z), np.full(2 * dimension, np.inf), False
     for _ in range(_MOST_ROUNDS):
         found = [point for point in explorer.visit(peak.theta(z), near) if point]
@@ -51,7 +55,10 @@ def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
         if len(found) < len(z) or surrogate.heights.max() > HIGHER_GROUND:
             break
         previous, (tails, sds, z) = tails, _tails(peak, cloud, weights)
-        if settled := bool(np.all(np.abs(tails - previous) < _AGREED * sds)):
+        settled = bool(np.all(np.abs(tails - previous) < _AGREED * sds))
+        if len(corners) and surrogate.departure > _NEEDS_CORNERS:
+            z, corners, settled = np.vstack([z, corners]), corners[:0], False
+        if settled:
             break
         near = [points[np.argmin(((surrogate.centres - place) ** 2).sum(axis=1))] for place in z]
     log_integral += peak.point.log_density + peak.log_volume

@@ -10,11 +10,15 @@ import numpy as np
 
 from inla_lite.inference.laplace import Point, evaluate
 from inla_lite.linalg import progress_bar
+from inla_lite.linalg.memory import has_room_for, require_memory
+from inla_lite.linalg.threads import factoring_with
 from inla_lite.model.model import Model
 from mesh.arrays import Matrix, Vector
 
 _WORTH_THREADS = 0.0015
 """Seconds. A quicker evaluation is mostly Python, so threads would only queue for the interpreter."""
+_COSTLY_FLOPS, _COSTLY_ROWS = 5e7, 200_000
+_FEWEST_POINTS = 13
 _FARTHEST = 30.0
 """From the start, in theta. A factor of 1e13 in any hyperparameter leaves nothing but rounding error."""
 
@@ -25,6 +29,8 @@ class Explorer:
     def __init__(self, model: Model, strategy: str, executor: Executor | None, always: bool, bar: Any) -> None:
         self._model, self._strategy, self._bar = model, strategy, bar
         self._executor, self._always, self._quickest = executor, always, np.inf
+        self.is_costly = model.latent.analysis.cost.flops > _COSTLY_FLOPS or len(model.likelihood.shift) > _COSTLY_ROWS
+        """Whether points are worth saving. It goes by counts, since a design must not depend on the machine."""
 
     def announce(self, stage: str) -> None:
         self._bar.set_description(stage, refresh=False)
@@ -60,11 +66,24 @@ class Explorer:
         return point
 
 
+def _require_memory(model: Model) -> None:
+    (rows, nodes), dimension = model.design.matrix.shape, len(model.hyper.start)
+    kept = 8.0 * (_FEWEST_POINTS if dimension else 1) * (rows + (3 + dimension) * nodes)
+    require_memory(
+        model.working_bytes + kept,
+        f"A fit of {rows:,} rows and {nodes:,} nodes",
+        "Use a coarser mesh or fewer times, or sum the rows that share a place and covariates.",
+    )
+
+
 @contextmanager
 def exploring(
     model: Model, *, strategy: str, threads: int, executor: Executor | None, progress: bool | None
 ) -> Iterator[Explorer]:
+    _require_memory(model)
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar(progress, "Fitting", unit=" points"))
-        pool = stack.enter_context(ThreadPoolExecutor(threads)) if executor is None and threads > 1 else executor
+        stack.enter_context(factoring_with(threads))
+        has_room = threads > 1 and has_room_for(model.working_bytes, threads)
+        pool = stack.enter_context(ThreadPoolExecutor(threads)) if executor is None and has_room else executor
         yield Explorer(model, strategy, pool, executor is not None, bar)

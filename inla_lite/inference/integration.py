@@ -68,7 +68,8 @@ def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str
     if integration == "eb":
         return _at_peak(explorer, peak)
     has_fallback = integration == "auto" and peak.dimension <= _LARGEST_FALLBACK_GRID
-    if integration == "grid" or (has_fallback and (others or peak.dimension <= _LARGEST_DEFAULT_GRID)):
+    is_cheap = peak.dimension <= _LARGEST_DEFAULT_GRID and not explorer.is_costly
+    if integration == "grid" or (has_fallback and (others or is_cheap)):
         return integrate_on_grid(explorer, peak, others, fine=integration == "grid")
     result = integrate_on_composite(explorer, peak)
     if result.doubt and has_fallback and result.best.log_density <= peak.point.log_density + HIGHER_GROUND:

@@ -31,7 +31,7 @@ class CholmodAnalysis:
                 "Or leave the argument out, and use the built-in solver."
             ) from error
         find_libraries_again()
-        self.native, self.pattern = native, native.pattern
+        self.native, self.pattern, self.cost = native, native.pattern, native.cost
         self._failure = cholmod.CholmodNotPositiveDefiniteError
         self.has_old_interface = not hasattr(cholmod, "CholeskyFactor")
         shape = (self.pattern.size, self.pattern.size)

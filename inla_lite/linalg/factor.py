@@ -1,6 +1,6 @@
 """What a sparse Cholesky back end offers."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,13 @@ class NotPositiveDefiniteError(ValueError):
 
     def __init__(self, message: str = "The precision matrix is not positive definite.") -> None:
         super().__init__(message)
+
+
+class Cost(NamedTuple):
+    """Of one factorisation. The bytes include its selected inverse, and the working arrays of both."""
+
+    flops: float
+    bytes: float
 
 
 class Factor(Protocol):
@@ -40,6 +47,9 @@ class Analysis(Protocol):
 
     @property
     def pattern(self) -> Pattern: ...
+
+    @property
+    def cost(self) -> Cost: ...
 
     def factor(self, values: Vector) -> Factor:
         """Factorise the matrix with these values, or raise ``NotPositiveDefiniteError``."""

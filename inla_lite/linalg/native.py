@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from inla_lite.linalg.cholesky import factorise_panels
-from inla_lite.linalg.factor import NotPositiveDefiniteError
+from inla_lite.linalg.factor import Cost, NotPositiveDefiniteError
 from inla_lite.linalg.inversion import invert_panels
+from inla_lite.linalg.memory import require_memory
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.schedule import Schedule
 from inla_lite.linalg.supernodes import Supernodes
@@ -15,13 +16,22 @@ from inla_lite.linalg.triangular import solve_lower, solve_upper, solve_vector
 from mesh.arrays import Matrix, Vector
 
 _FEW_COLUMNS = 2
+_COPIES_OF_VALUES = 6
+"""A fit holds the precision, its parts, its derivatives and its inverse at once."""
 
 
 class NativeAnalysis:
     def __init__(self, layout: Supernodes) -> None:
         self.layout, self.pattern = layout, layout.pattern
         self.rank = np.argsort(layout.order)
-        self.schedule = Schedule(layout)
+        self.schedule = schedule = Schedule(layout)
+        numbers = layout.tree.panel_starts[-1] + max(schedule.updates.size(), schedule.fronts.size())
+        self.cost = Cost(schedule.flops, 8.0 * (numbers + _COPIES_OF_VALUES * self.pattern.entries))
+        require_memory(
+            self.cost.bytes,
+            f"Factorising a precision of {self.pattern.size:,} nodes",
+            "Use a coarser mesh, fewer times, or fewer levels in effects that cross each other.",
+        )
         self.largest_front = int(np.max(layout.width + layout.height))
 
     def factor(self, values: Vector) -> "NativeFactor":

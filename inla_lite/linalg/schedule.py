@@ -34,8 +34,8 @@ class Workspace:
     shared: int
     scratch: int
 
-    def size(self, threads: int = 1) -> int:
-        return self.shared + threads * self.scratch
+    def size(self) -> int:
+        return self.shared + self.scratch
 
 
 class Stretch(NamedTuple):

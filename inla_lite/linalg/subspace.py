@@ -12,7 +12,7 @@ from scipy import sparse
 
 from inla_lite.linalg.bases import disjoint_rows, free_basis, row_products
 from inla_lite.linalg.constraints import Constraints, factor_under, pins_for
-from inla_lite.linalg.factor import Factor
+from inla_lite.linalg.factor import Cost, Factor
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.solvers import analyse
 from mesh.arrays import Indices, Matrix, Sparse, Vector
@@ -74,6 +74,10 @@ class SubspaceAnalysis:
         # On an orthonormal basis the identity would have determinant 1.
         reduced.log_volume = self.factor((pattern.rows == pattern.columns).astype(float)).logdet
 
+    @property
+    def cost(self) -> Cost:
+        return self._inner.cost
+
     def factor(self, values: Vector) -> Factor:
         return factor_under(self._subspace.rest, self._inner, values, pins=self._subspace.pins)
 
@@ -86,6 +90,7 @@ class _InBasis:
         starts, rows, columns, products = row_products(basis[pattern.rows], basis[pattern.columns])
         reduced = Pattern.from_entries(basis.shape[1], rows, columns)
         self._analysis = analyse(reduced, last=last, solver=solver)
+        self.cost = self._analysis.cost
         # It takes a covariance in the basis to that of the nodes. Its adjoint takes their precision to the basis.
         self.spread = sparse.csr_array(
             (products, reduced.positions(rows, columns), starts), (pattern.entries, reduced.entries)

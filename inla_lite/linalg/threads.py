@@ -7,9 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from inla_lite.linalg.memory import has_room_for
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _lock = threading.Lock()
 _limits = ExitStack()
@@ -31,8 +36,7 @@ def find_libraries_again() -> None:
 def single_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread, and restore the user's setting when the last such block ends.
 
-    Our blocks are too small to gain from BLAS's threads, and whole factorisations run side by side instead.
-    It also makes every result independent of the number of cores.
+    Our own threads share out the work instead, in a way that makes every result independent of their number.
     """
     global _users
     with _lock:
@@ -62,6 +66,17 @@ def run_jobs(jobs: Iterable[Callable[[], object]]) -> None:
     jobs, team = list(jobs), _TEAM.get()
     for _ in (team.map if team and len(jobs) > 1 else map)(lambda job: job(), jobs):
         pass
+
+
+def map_factoring(job: Callable[[Item], Result], items: Iterable[Item], size: float, threads: int) -> Iterator[Result]:
+    """The results in order, of jobs that each factorise in ``size`` bytes.
+
+    They run side by side if there is room, and otherwise in turn, with all the threads in each.
+    """
+    items = list(items)
+    with factoring_with(threads):
+        team = _TEAM.get()
+        yield from (team.map if team and len(items) > 1 and has_room_for(size, threads) else map)(job, items)
 
 
 def available_threads() -> int:

@@ -11,6 +11,8 @@ from inla_lite.model.latent import Latent
 from inla_lite.model.likelihood import Likelihood
 from mesh.arrays import Vector
 
+_ROW_VECTORS = 16
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -23,6 +25,11 @@ class Model:
     latent: Latent
     design: Design
     likelihood: Likelihood
+
+    @property
+    def working_bytes(self) -> float:
+        """What the approximation at one value of theta needs while it is worked out."""
+        return self.latent.analysis.cost.bytes + 8.0 * _ROW_VECTORS * self.design.matrix.shape[0]
 
     def gram(self, curvature: Vector) -> Vector:
         """``A' diag(curvature) A`` on the latent pattern. Where all rows have one noise, they are summed only once."""

@@ -1,7 +1,6 @@
 """The posterior of the latent vector: a mixture of Gaussians, one for each integration point."""
 
 from collections.abc import Callable, Collection, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from typing import Any
 
@@ -19,8 +18,9 @@ from inla_lite.inference.newton import NoModeError
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.inference.ridge import Curve
 from inla_lite.inference.strategies import strategy_of_means
-from inla_lite.linalg import NormalMixture, NotPositiveDefiniteError, SparseGaussian, progress_bar, single_blas_thread
+from inla_lite.linalg import NormalMixture, NotPositiveDefiniteError, SparseGaussian, progress_bar
 from inla_lite.linalg.design import Design
+from inla_lite.linalg.threads import map_factoring
 from inla_lite.model.build import Problem
 from inla_lite.model.extension import extend_problem
 from inla_lite.model.hyperparameters import FAMILY
@@ -187,12 +187,12 @@ class LatentMixture:
             objective = conditional_objective(model, self.theta[k])
             cumulants[row] = third_cumulants(objective, self._modes[k], designs[k], bar.update)
 
-        with single_blas_thread(), bar, ThreadPoolExecutor(self.threads) as pool:
-            list(pool.map(fill, range(len(components))))
+        with bar:
+            list(map_factoring(fill, range(len(components)), model.working_bytes, self.threads))
         return cumulants
 
     def _for_each(self, fill: Callable[[int], None], task: str) -> None:
         bar = progress_bar(self.progress, task, total=len(self.weights), unit=" points")
-        with single_blas_thread(), bar, ThreadPoolExecutor(self.threads) as pool:
-            for _ in pool.map(fill, range(len(self.weights))):
+        with bar:
+            for _ in map_factoring(fill, range(len(self.weights)), self.problem.model.working_bytes, self.threads):
                 bar.update()

@@ -4,7 +4,6 @@ A marginal's shape, and its mean and sd in units of the Gaussian's, change slowl
 out at a few of the integration points, the anchors, and every other point borrows those of the nearest.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,8 @@ from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.representatives import nearest_representatives
 from inla_lite.inference.ridge import Curve, Ridges
 from inla_lite.inference.strategies import SKEWED
-from inla_lite.linalg import progress_bar, single_blas_thread
+from inla_lite.linalg import progress_bar
+from inla_lite.linalg.threads import map_factoring
 from inla_lite.results.curves import Splined
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.mixture import LatentMixture
@@ -120,6 +120,6 @@ def _follow(mixture: LatentMixture, tasks: list[tuple[int, Sparse]]) -> None:
     total = sum(design.shape[0] for _, design in tasks)
     bar = progress_bar(mixture.progress if tasks else False, "Laplace marginals", total=total, unit=" curves")
     threads = mixture.threads if model.latent.pattern.entries > _WORTH_THREADS else 1
-    with single_blas_thread(), bar, ThreadPoolExecutor(threads) as pool:
-        for count in pool.map(run, tasks):
+    with bar:
+        for count in map_factoring(run, tasks, model.working_bytes, threads):
             bar.update(count)
