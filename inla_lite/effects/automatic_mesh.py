@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from shapely import MultiPolygon, Polygon
 
-from inla_lite.effects.sites import diameter, ground, outlying, spacing, stretches
+from inla_lite.effects.sites import diameter, distinct, ground, outlying, spacing, stretches
 from inla_lite.errors import InputError
 from mesh import Mesh1D, Mesh2D, mesh_1d, mesh_2d
 from mesh.arrays import Mask, Matrix, Vector
@@ -38,11 +38,11 @@ def automatic_mesh(
     It has at most ``most`` nodes. Within that budget its edges at the data are ``edge`` long, or else as the number
     of sites suggests, but no shorter than ``finest``.
     """
-    sites, seen = np.unique(points, axis=0), np.unique(points[observed], axis=0)
+    sites, seen = distinct(points), distinct(points[observed])
     step = spacing(seen if len(seen) > 1 else sites)
     # A grid of rows to predict must not draw the vertices away from the data.
     focus = seen if len(sites) > 2 * len(seen) > 2 else sites
-    everything = sites if cover is None or not len(cover) else np.unique(np.vstack([sites, cover]), axis=0)
+    everything = sites if cover is None or not len(cover) else distinct(np.vstack([sites, cover]))
     make = _on_a_line if points.shape[1] == 1 else _in_the_plane
     count = min(max(len(sites), 100), 500) if points.shape[1] == 1 else min(max(2 * len(sites), 1700), 20_000)
     count = most if edge else min(count, most)

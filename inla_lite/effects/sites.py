@@ -21,9 +21,16 @@ def diameter(points: Matrix) -> float:
     return float(np.linalg.norm(np.ptp(points, axis=0)))
 
 
+def distinct(points: Matrix) -> Matrix:
+    """``np.unique(points, axis=0)``, which is ten times slower."""
+    if points.shape[1] != 2:
+        return np.unique(points, axis=0)
+    return np.unique(np.ascontiguousarray(points, dtype=float).view(complex)).view(float).reshape(-1, 2)
+
+
 def outlying(points: Matrix) -> Mask:
     """Which points are ten times as far from the middle as three quarters of the sites."""
-    sites = np.unique(points, axis=0)
+    sites = distinct(points)
     middle = np.median(sites, axis=0)
     return np.linalg.norm(points - middle, axis=1) > 10 * np.quantile(np.linalg.norm(sites - middle, axis=1), 0.75)
 
@@ -47,7 +54,7 @@ def stretches(sites: Matrix, margin: float) -> Matrix:
 
 def covered_diameter(points: Matrix) -> float:
     """The diameter, but for clusters no more than twice what it would be if they lay side by side."""
-    sites, extent = _sample(np.unique(points, axis=0)), diameter(points)
+    sites, extent = _sample(distinct(points)), diameter(points)
     if len(sites) <= _NEIGHBOUR or sites.shape[1] > 2:
         return extent
     margin = spacing(sites) / 2

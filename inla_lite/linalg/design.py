@@ -12,10 +12,12 @@ from mesh.compiling import kernel
 
 _SOLVE_BLOCK = 4_000_000
 """How many numbers the right-hand sides of one solve may hold."""
+_ROWS_IN_CACHE, _ROWS_A_NODE = 4096, 8
+"""A block of rows fits in the cache, unless it must be longer to be worth a pass over the pattern."""
 
 
 class _Index(NamedTuple):
-    """A by rows, and for each column its entries: their rows, and their places among the rows' entries."""
+    """A by rows, and for each column of each block of rows its entries: their rows, and their places in ``values``."""
 
     row_starts: Indices
     columns: Indices
@@ -31,21 +33,30 @@ class Design:
     def __init__(self, matrix: Sparse) -> None:
         self.matrix = matrix = sparse.csr_array(matrix, dtype=float, copy=True)
         matrix.sum_duplicates()
-        places = sparse.csr_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape).tocsc()
+        rows, size = matrix.shape
+        block = np.arange(rows) // max(_ROWS_IN_CACHE, _ROWS_A_NODE * size)
+        in_blocks = matrix.indices + np.repeat(size * block, np.diff(matrix.indptr))
+        shape = rows, size * (1 + block.max(initial=0))
+        places = sparse.csr_array((np.arange(matrix.nnz), in_blocks, matrix.indptr), shape).tocsc()
         row_starts, columns, *by_column = (
             part.astype(np.uint64)
             for part in (matrix.indptr, matrix.indices, places.indptr, places.indices, places.data)
         )
         self._index = _Index(row_starts, columns, matrix.data, *by_column)
-        self._transpose = matrix.T
 
     def multiply(self, latent: Vector) -> Vector:
         """``A @ latent``."""
-        return self.matrix @ latent
+        require_length("latent", latent, self.matrix.shape[1])
+        product = np.empty(self.matrix.shape[0])
+        _multiply(*self._index[:3], np.ascontiguousarray(latent, dtype=float), product)
+        return product
 
     def multiply_transposed(self, by_row: Vector) -> Vector:
         """``A.T @ by_row``."""
-        return self._transpose @ by_row
+        require_length("by_row", by_row, self.matrix.shape[0])
+        product = np.zeros(self.matrix.shape[1])
+        _add_transposed(*self._index[:3], np.ascontiguousarray(by_row, dtype=float), product)
+        return product
 
     def pairs(self) -> tuple[Indices, Indices]:
         """The entries of ``A.T @ A``: the pairs of nodes that share a row."""
@@ -59,7 +70,7 @@ class Design:
         """The values of ``A.T @ diag(weights) @ A`` on a pattern that holds ``pairs()``."""
         self._require_size(pattern)
         require_length("weights", weights, self.matrix.shape[0])
-        values = np.empty(pattern.entries)
+        values = np.zeros(pattern.entries)
         _gram(self._index, pattern.starts, pattern.rows, weights, np.zeros(pattern.size), values)
         return values
 
@@ -87,15 +98,32 @@ class Design:
 
 
 @kernel
+def _multiply(starts: Indices, columns: Indices, values: Vector, latent: Vector, product: Vector) -> None:
+    for row in range(len(product)):
+        total = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            total += values[entry] * latent[columns[entry]]
+        product[row] = total
+
+
+@kernel
+def _add_transposed(starts: Indices, columns: Indices, values: Vector, by_row: Vector, product: Vector) -> None:
+    for row in range(len(by_row)):
+        for entry in range(starts[row], starts[row + 1]):
+            product[columns[entry]] += values[entry] * by_row[row]
+
+
+@kernel
 def _gram(index: _Index, starts: Indices, rows: Indices, weights: Vector, sums: Vector, values: Vector) -> None:
-    for column in range(len(sums)):
-        for entry in range(index.column_starts[column], index.column_starts[column + 1]):
+    for part in range(len(index.column_starts) - 1):
+        column = part % len(sums)
+        for entry in range(index.column_starts[part], index.column_starts[part + 1]):
             row, place = index.rows[entry], index.places[entry]
             weight = weights[row] * index.values[place]
             for partner in range(place, index.row_starts[row + np.uint64(1)]):
                 sums[index.columns[partner]] += weight * index.values[partner]
         for entry in range(starts[column], starts[column + 1]):
-            values[entry] = sums[rows[entry]]
+            values[entry] += sums[rows[entry]]
             sums[rows[entry]] = 0.0
 
 
@@ -104,11 +132,12 @@ def _variances(
     index: _Index, starts: Indices, rows: Indices, covariance: Vector, spread: Vector, variances: Vector
 ) -> None:
     """Spread each column of the covariance over a vector of NaN, so that a pair outside the pattern shows."""
-    for column in range(len(spread)):
+    for part in range(len(index.column_starts) - 1):
+        column = part % len(spread)
         for entry in range(starts[column], starts[column + 1]):
             spread[rows[entry]] = 2 * covariance[entry]
         spread[column] /= 2
-        for entry in range(index.column_starts[column], index.column_starts[column + 1]):
+        for entry in range(index.column_starts[part], index.column_starts[part + 1]):
             row, place = index.rows[entry], index.places[entry]
             total = 0.0
             for partner in range(place, index.row_starts[row + np.uint64(1)]):

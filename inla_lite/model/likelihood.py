@@ -1,6 +1,7 @@
 """The weighted log-likelihood of the rows that have a response."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,13 @@ class Likelihood:
         ]
 
     def log_constant(self, theta: Vector) -> float:
+        return self._sum_constants(theta) if len(theta) else self._only_constant
+
+    @cached_property
+    def _only_constant(self) -> float:
+        return self._sum_constants(np.zeros(0))
+
+    def _sum_constants(self, theta: Vector) -> float:
         constant = self.family.log_constant(self.data, theta)
         return float(constant.sum() if self.weights is None else self.weights @ constant)
 

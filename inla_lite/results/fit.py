@@ -80,9 +80,11 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
     sqrt_dist -2.55  0.16   -2.86 -2.55   -2.24
     """
 
+    _threads = 1
+
     def __init__(self, mixture: LatentMixture, quadrature: Quadrature, warnings: list[str]) -> None:
         self._mixture, self._problem, self._cloud = mixture, mixture.problem, quadrature.cloud
-        self._strategy = mixture.strategy
+        self._strategy, self._threads = mixture.strategy, mixture.threads
         self.log_marginal_likelihood = quadrature.log_integral
         self.specification = specification(self._problem, quadrature.method, len(quadrature.points), self._strategy)
         self._medians = median_hyperparameters(self._problem, self._cloud)
@@ -104,7 +106,7 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         return LazyTables(self._effect_names(), self._effect_table)
 
     def _effect_table(self, name: str) -> pd.DataFrame:
-        return marginal_table(self._distributions(partial(targets.nodes, name)))
+        return marginal_table(self._distributions(partial(targets.nodes, name)), threads=self._threads)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
@@ -164,7 +166,7 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         marginals = self._distributions(partial(targets.predictor, table))
         self._review(table)
         if scale != "observation":
-            return marginal_table(marginals, family.link if scale == "response" else None)
+            return marginal_table(marginals, family.link if scale == "response" else None, self._threads)
         table = self._problem.row_values if table is None else table
         trials = read_trials(self._problem.source_of("trials", table), table, family)
         log_exposure = read_log_exposure(self._problem.source_of("exposure", table), table, family)

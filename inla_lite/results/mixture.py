@@ -105,11 +105,12 @@ class LatentMixture:
         return NormalMixture(self.weights, means, np.sqrt(variances))
 
     def of_rows(self, rows: Rows) -> NormalMixture:
-        means = np.array([rows.design @ marginals.mean + rows.offset for marginals in self._marginals])
-        variances, unknown = np.empty_like(means), np.ones(len(rows.offset), dtype=bool)
-        if rows is self.problem.rows:
-            variances[:, self.problem.observed] = self.observed_variances()
-            unknown = ~self.problem.observed
+        means, variances = (np.empty((len(self.weights), len(rows.offset))) for _ in range(2))
+        unknown = ~self.problem.observed if rows is self.problem.rows else np.ones(len(rows.offset), dtype=bool)
+        for k, marginals in enumerate(self._marginals):
+            means[k] = rows.design @ marginals.mean + rows.offset
+            if rows is self.problem.rows:
+                variances[k, self.problem.observed] = marginals.predictor_variance
         if unknown.any():
             self._fill_variances(sparse.csr_array(rows.design[unknown]), variances, unknown)
         return NormalMixture(self.weights, means, np.sqrt(variances, out=variances))

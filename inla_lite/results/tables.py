@@ -9,11 +9,13 @@ import pandas as pd
 from inla_lite.errors import listing
 from inla_lite.families.links import Identity, Link
 from inla_lite.linalg import NormalMixture
+from inla_lite.linalg.threads import map_factoring
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.weighted import WeightedValues
 from mesh.arrays import Matrix, Vector
 
+_BLOCK_VALUES = 2**15
 PROBABILITIES = (0.025, 0.5, 0.975)
 COLUMNS = ("mean", "sd", *(f"q{p}" for p in PROBABILITIES))
 
@@ -59,11 +61,20 @@ def mixture_table(mixture: NormalMixture, index: Any, link: Link | None = None) 
     return marginal_table(Distributions.of_normals(mixture, index), link)
 
 
-def marginal_table(marginals: Distributions, link: Link | None = None) -> pd.DataFrame:
+def marginal_table(marginals: Distributions, link: Link | None = None, threads: int = 1) -> pd.DataFrame:
     """The marginals, or those of their inverse link."""
     link = link or Identity()
-    moments = pooled_moments(marginals.weights, *marginals.moments(link))
-    return table([*moments, *(link.inverse(marginals.quantile(p)) for p in PROBABILITIES)], marginals.index)
+
+    def summarise(block: Distributions) -> Matrix:
+        moments = pooled_moments(block.weights, *block.moments(link))
+        return np.array([*moments, *(link.inverse(block.quantile(p)) for p in PROBABILITIES)])
+
+    width = max(_BLOCK_VALUES // len(marginals.weights), 1)
+    if not marginals.is_normal or len(marginals.index) <= width:
+        return table(summarise(marginals), marginals.index)
+    starts = range(0, len(marginals.index), width)
+    parts = map_factoring(lambda start: summarise(marginals.take(slice(start, start + width))), starts, 0, threads)
+    return table(np.hstack(list(parts)), marginals.index)
 
 
 def reported_values(hyper: Hyperparameters, theta: Matrix) -> Iterator[tuple[str, Vector]]:
