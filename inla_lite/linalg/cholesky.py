@@ -7,7 +7,6 @@ import numpy as np
 from inla_lite.linalg.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, at, gemm, potrf, syrk, trsm
 from inla_lite.linalg.factor import NotPositiveDefiniteError
 from inla_lite.linalg.schedule import Homes, Schedule, tiles
-from inla_lite.linalg.small_fronts import eliminate
 from inla_lite.linalg.supernodes import Entries, Supernodes, Tree
 from inla_lite.linalg.threads import run_jobs
 from mesh.arrays import Indices, Vector
@@ -21,7 +20,7 @@ def factorise_panels(layout: Supernodes, schedule: Schedule, values: Vector) -> 
     state = tree, layout.entries, values, panels, room.homes, shared
 
     def work_through(nodes: Indices, scratch: int) -> None:
-        if not _factor_nodes(*state, np.empty(scratch), nodes, schedule.small):
+        if not _factor_nodes(*state, np.empty(scratch), nodes):
             raise NotPositiveDefiniteError
 
     run_jobs(partial(work_through, nodes, room.scratch) for nodes in schedule.branches)
@@ -70,7 +69,6 @@ def _factor_nodes(
     shared: Vector,
     scratch: Vector,
     nodes: Indices,
-    small: int,
 ) -> bool:
     """False if the matrix is not positive definite."""
     for node in nodes:
@@ -83,16 +81,13 @@ def _factor_nodes(
         for entry in range(entries.starts[node], entries.starts[node + 1]):
             panel[entries.in_panel[entry]] = values[entries.in_pattern[entry]]
         _add_children(tree, homes, shared, scratch, node, 0, width, panel, front)
-        if front <= small:
-            if not eliminate(panel, update, width, height):
-                return False
-        elif potrf(LOWER, width, panel, front):
+        if potrf(LOWER, width, panel, front):
             return False
-        elif height:
+        if height:
             below = at(panel, width)
             trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, height, width, 1.0, panel, front, below, front)
             syrk(LOWER, PLAIN, height, width, -1.0, below, front, 0.0, update, height)
-        _add_children(tree, homes, shared, scratch, node, width, front, at(update, -width * (height + 1)), height)
+            _add_children(tree, homes, shared, scratch, node, width, front, at(update, -width * (height + 1)), height)
     return True
 
 

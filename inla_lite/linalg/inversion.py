@@ -24,7 +24,6 @@ from inla_lite.linalg.blas import (
     trtri,
 )
 from inla_lite.linalg.schedule import Homes, Schedule, tiles
-from inla_lite.linalg.small_fronts import extend_inverse, work_size
 from inla_lite.linalg.supernodes import Entries, Supernodes, Tree
 from inla_lite.linalg.threads import run_jobs
 from mesh.arrays import Indices, Mask, Vector
@@ -36,11 +35,10 @@ def invert_panels(layout: Supernodes, schedule: Schedule, panels: Vector) -> Vec
     tree, room, sizes = layout.tree, schedule.fronts, np.diff(layout.tree.panel_starts)
     inverse, shared = np.empty(layout.pattern.entries), np.empty(room.shared)
     state = tree, panels, room.homes, shared
-    results = layout.entries, schedule.is_fork, inverse, schedule.small
+    results = layout.entries, schedule.is_fork, inverse
 
     def work_through(nodes: Indices, scratch: int) -> None:
-        work = np.empty(max(sizes[nodes].max(), work_size(schedule.small)))
-        _invert_nodes(*state, *results, np.empty(scratch), work, nodes)
+        _invert_nodes(*state, *results, np.empty(scratch), np.empty(sizes[nodes].max()), nodes)
 
     for nodes, is_tiled in reversed(schedule.trunk):
         if not is_tiled:
@@ -55,32 +53,21 @@ def invert_panels(layout: Supernodes, schedule: Schedule, panels: Vector) -> Vec
 
 
 @inline
-def _inherit(tree: Tree, node: int, above: Vector, front: Vector, left: int, right: int, small: int) -> None:
-    """Copy some columns of S from the parent's front. A small front has both triangles."""
+def _inherit(tree: Tree, node: int, above: Vector, front: Vector, left: int, right: int) -> None:
+    """Copy some columns of S from the parent's front."""
     parent, width = tree.parent[node], tree.first[node + 1] - tree.first[node]
     height = tree.row_starts[node + 1] - tree.row_starts[node]
     above_size = tree.first[parent + 1] - tree.first[parent] + tree.row_starts[parent + 1] - tree.row_starts[parent]
     place = at(tree.in_parent, tree.row_starts[node])
     for column in range(left, right):
         source, target = at(above, place[column] * above_size), at(front, (width + column) * (width + height) + width)
-        for row in range(0 if max(above_size, width + height) <= small else column, height):
+        for row in range(column, height):
             target[row] = source[place[row]]
-        if width + height <= small < above_size:
-            for row in range(column + 1, height):
-                target[(row - column) * (width + height) + column] = target[row]
 
 
 @inline
 def _finish(
-    tree: Tree,
-    homes: Homes,
-    shared: Vector,
-    entries: Entries,
-    is_fork: Mask,
-    inverse: Vector,
-    small: int,
-    node: int,
-    front: Vector,
+    tree: Tree, homes: Homes, shared: Vector, entries: Entries, is_fork: Mask, inverse: Vector, node: int, front: Vector
 ) -> None:
     """Keep the entries that are wanted. A fork's turn comes when this front is gone, so it gets its part now."""
     for entry in range(entries.starts[node], entries.starts[node + 1]):
@@ -89,7 +76,7 @@ def _finish(
     while child >= 0:
         if is_fork[child]:
             height = tree.row_starts[child + 1] - tree.row_starts[child]
-            _inherit(tree, child, front, at(shared, homes.starts[child]), 0, height, small)
+            _inherit(tree, child, front, at(shared, homes.starts[child]), 0, height)
         child = tree.next_sibling[child]
 
 
@@ -102,7 +89,6 @@ def _invert_nodes(
     entries: Entries,
     is_fork: Mask,
     inverse: Vector,
-    small: int,
     scratch: Vector,
     work: Vector,
     nodes: Indices,
@@ -111,35 +97,26 @@ def _invert_nodes(
         node = nodes[turn]
         width = tree.first[node + 1] - tree.first[node]
         height = tree.row_starts[node + 1] - tree.row_starts[node]
-        panel = at(panels, tree.panel_starts[node])
+        size, panel, ratio = width + height, at(panels, tree.panel_starts[node]), at(work, 0)
         front = at(shared, homes.starts[node]) if homes.is_shared[node] else at(scratch, homes.starts[node])
-        if height and not is_fork[node]:
-            start = homes.starts[tree.parent[node]]
-            above = at(shared, start) if homes.is_shared[tree.parent[node]] else at(scratch, start)
-            _inherit(tree, node, above, front, 0, height, small)
-        if width + height <= small:
-            extend_inverse(panel, front, at(work, 0), width, height)
-        else:
-            _extend_by_blas(panel, front, at(work, 0), width, height)
-        _finish(tree, homes, shared, entries, is_fork, inverse, small, node, front)
-
-
-@inline
-def _extend_by_blas(panel: Vector, front: Vector, ratio: Vector, width: int, height: int) -> None:
-    size = width + height
-    for column in range(width):
-        for row in range(width):
-            front[column * size + row] = panel[column * size + row]
-        for row in range(height):
-            ratio[column * height + row] = panel[column * size + width + row]
-    trtri(LOWER, NON_UNIT, width, front, size)
-    if height:
-        trmm(RIGHT, LOWER, PLAIN, NON_UNIT, height, width, 1.0, front, size, ratio, height)
-    lauum(LOWER, width, front, size)
-    if height:
-        below, known = at(front, width), at(front, width * size + width)
-        symm(LEFT, LOWER, height, width, -1.0, known, size, ratio, height, 0.0, below, size)
-        gemm(TRANSPOSED, PLAIN, width, width, height, -1.0, ratio, height, below, size, 1.0, front, size)
+        for column in range(width):
+            for row in range(width):
+                front[column * size + row] = panel[column * size + row]
+            for row in range(height):
+                ratio[column * height + row] = panel[column * size + width + row]
+        trtri(LOWER, NON_UNIT, width, front, size)
+        if height:
+            trmm(RIGHT, LOWER, PLAIN, NON_UNIT, height, width, 1.0, front, size, ratio, height)
+        lauum(LOWER, width, front, size)
+        if height:
+            if not is_fork[node]:
+                start = homes.starts[tree.parent[node]]
+                above = at(shared, start) if homes.is_shared[tree.parent[node]] else at(scratch, start)
+                _inherit(tree, node, above, front, 0, height)
+            below, known = at(front, width), at(front, width * size + width)
+            symm(LEFT, LOWER, height, width, -1.0, known, size, ratio, height, 0.0, below, size)
+            gemm(TRANSPOSED, PLAIN, width, width, height, -1.0, ratio, height, below, size, 1.0, front, size)
+        _finish(tree, homes, shared, entries, is_fork, inverse, node, front)
 
 
 @vector_kernel
@@ -149,7 +126,7 @@ def _prepare_tile(
     """Some columns of S, and the same rows of Y."""
     width, height = tree.first[node + 1] - tree.first[node], tree.row_starts[node + 1] - tree.row_starts[node]
     size, panel, rows = width + height, at(panels, tree.panel_starts[node]), at(ratio, low)
-    _inherit(tree, node, at(shared, homes.starts[tree.parent[node]]), at(shared, homes.starts[node]), low, high, 0)
+    _inherit(tree, node, at(shared, homes.starts[tree.parent[node]]), at(shared, homes.starts[node]), low, high)
     for column in range(width):
         for row in range(high - low):
             rows[column * height + row] = panel[column * size + width + low + row]
@@ -178,6 +155,6 @@ def _invert_tile(
 
 @vector_kernel
 def _finish_tiles(
-    tree: Tree, homes: Homes, shared: Vector, entries: Entries, is_fork: Mask, inverse: Vector, small: int, node: int
+    tree: Tree, homes: Homes, shared: Vector, entries: Entries, is_fork: Mask, inverse: Vector, node: int
 ) -> None:
-    _finish(tree, homes, shared, entries, is_fork, inverse, small, node, at(shared, homes.starts[node]))
+    _finish(tree, homes, shared, entries, is_fork, inverse, node, at(shared, homes.starts[node]))

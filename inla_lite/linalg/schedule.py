@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inla_lite.linalg.small_fronts import LARGEST
 from inla_lite.linalg.supernodes import Supernodes
 from mesh.arrays import Indices, Mask, Vector
 from mesh.compiling import kernel
@@ -61,9 +60,7 @@ class Schedule:
         is_fork = ~in_trunk & (in_trunk[parent] | (parent < 0))
 
         trunk = np.flatnonzero(in_trunk)
-        self.small = LARGEST
-        """Fronts of up to so many rows are done without BLAS."""
-        tiled = ((own > WORTH_TILES) & (width + height > self.small) & (share > 0))[trunk]
+        tiled = own[trunk] > WORTH_TILES if share else np.zeros(len(trunk), dtype=bool)
         cuts = np.flatnonzero(tiled[1:] | tiled[:-1]) + 1
         parts = zip(np.split(trunk, cuts), np.split(tiled, cuts), strict=True)
         self.trunk = [Stretch(nodes, bool(flags[0])) for nodes, flags in parts if len(nodes)]

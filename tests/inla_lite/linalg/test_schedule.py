@@ -14,8 +14,8 @@ from inla_lite.linalg.threads import factoring_with
 
 
 @contextmanager
-def cut_finely(tiles_above=2000, small=20):
-    with mock.patch.multiple(schedule, WORTH_CUTTING=0, WORTH_TILES=tiles_above, WIDEST_TILE=12, LARGEST=small):
+def cut_finely(tiles_above=2000):
+    with mock.patch.multiple(schedule, WORTH_CUTTING=0, WORTH_TILES=tiles_above, WIDEST_TILE=12):
         yield
 
 
@@ -43,12 +43,11 @@ def assert_equals_dense(matrix, **options):
     density=st.floats(0, 0.04),
     last=st.integers(0, 3),
     tiles_above=st.sampled_from([0, 2000, 50_000]),
-    small=st.sampled_from([0, 20, 200]),
     seed=st.integers(0, 2**32 - 1),
 )
-def test_any_sparse_matrix_equals_dense(size, density, last, tiles_above, small, seed):
+def test_any_sparse_matrix_equals_dense(size, density, last, tiles_above, seed):
     root = sparse.random_array((size, size), density=density, random_state=np.random.default_rng(seed))
-    with cut_finely(tiles_above, small):
+    with cut_finely(tiles_above):
         assert_equals_dense(sparse.csc_array(root @ root.T + sparse.eye_array(size)), last=min(last, size))
 
 
