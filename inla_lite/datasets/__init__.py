@@ -1,6 +1,7 @@
 """Example data. Meuse, Boston and the pines are bundled; the rest are downloaded on first use, checked and cached."""
 
 from inla_lite.datasets.areal import boston, germany, pines, scotland
+from inla_lite.datasets.competition import satellite, satellite_truth
 from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import DataUnavailableError
 from inla_lite.datasets.loaders import meuse, parana, rongelap, tokyo
@@ -19,6 +20,8 @@ __all__ = [
     "parana",
     "pines",
     "rongelap",
+    "satellite",
+    "satellite_truth",
     "scotland",
     "seeds",
     "tokyo",
