@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from inla_lite import __version__
+from inla_lite_cli.commands import course, data
 
 EXAMPLES = {
     "meuse": "where a flood plain has over 500 mg/kg of zinc (needs no network)",
@@ -103,6 +104,8 @@ def parser() -> argparse.ArgumentParser:
     listed = "examples:\n" + "\n".join(f"  {name:10}{about}" for name, about in EXAMPLES.items())
     example = command("example", "analyse an example data set, and write its report", listed)
     example.add_argument("name", choices=EXAMPLES, metavar="NAME", help="one of the examples below")
+    course.declare(commands)
+    data.declare(commands)
     return main
 
 
