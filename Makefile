@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint validate bench
+.PHONY: demo test lint docs validate bench
 
 demo: .venv/has-runtime
 	$(BIN)/inla-lite example meuse --out out/meuse
@@ -19,6 +19,10 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# This also runs the lessons, the guides and the gallery, and fails if one of them does.
+docs: .venv/has-docs
+	$(BIN)/sphinx-build -W --keep-going -q docs build/docs/html -d build/docs/doctrees
+
 bench: .venv/has-cholmod
 	set -e; for name in fits large dolphins sets meshes spate_speed reading cholesky start; do \
 		$(BIN)/python benchmarks/$$name.py; done
@@ -30,6 +34,11 @@ bench: .venv/has-cholmod
 
 .venv/has-test .venv/has-lint: .venv/has-%: .venv/has-runtime
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+# The reference describes the scikit-learn regressor too.
+.venv/has-docs: .venv/has-runtime
+	$(BIN)/python -m pip install --quiet --editable '.[docs,sklearn]'
 	touch $@
 
 # This compiles against SuiteSparse. scikit-sparse 0.5 needs SuiteSparse 7.4, and 0.4 builds with older ones.

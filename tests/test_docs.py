@@ -1,26 +1,143 @@
+"""The manual's code, links and names. The guides, the lessons and the gallery are run by ``make docs``."""
+
+import ast
+import inspect
 import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
+import excursions
+import inla_lite as il
+import spate
 from inla_lite_cli.main import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+GENERATED = (DOCS / "gallery", DOCS / "reference")
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    *(page for page in sorted(DOCS.rglob("*.md")) if page.parent not in GENERATED),
+]
+PACKAGES = {"il": il, "inla_lite": il, "ex": excursions, "spate": spate}
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
-    text, names = page.read_text(encoding="utf-8"), {}
+@pytest.fixture
+def inventory(monkeypatch):
+    monkeypatch.syspath_prepend(DOCS)
+    return import_module("sitebuild.inventory")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
+
+
+def prose(page):
+    return re.sub(r"^(`{3,}).*?^\1$", "", page.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    """As GitHub and the site make them from the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), flags=re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@each_page
+def test_code_runs(page, inventory, tmp_path, monkeypatch):
+    name, names = page.with_suffix("").as_posix().removeprefix(f"{DOCS.as_posix()}/"), {}
     monkeypatch.chdir(tmp_path)
-    for block in re.findall(r"^```python\n(.*?)^```", text, flags=re.MULTILINE | re.DOTALL):
-        exec(compile(block, page.name, "exec"), names)
+    if not inventory.is_guide(name) and not inventory.is_lesson(name):
+        for block in blocks(page, "python"):
+            exec(compile(block, page.name, "exec"), names)
     (tmp_path / "datasets").symlink_to(ROOT / "datasets")
-    for block in re.findall(r"^```sh\n(.*?)^```", text.replace("\\\n", ""), flags=re.MULTILINE | re.DOTALL):
-        for command in re.findall(r"^inla-lite (.*)", block, flags=re.MULTILINE):
+    for block in blocks(page, "sh"):
+        for command in re.findall(r"^inla-lite (.*)", block.replace("\\\n", ""), flags=re.MULTILINE):
             assert main(shlex.split(command, comments=True)) == 0
     plt.close("all")
-    links = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", re.sub(r"```.*?```", "", text, flags=re.DOTALL))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    broken = []
+    for path, anchor in re.findall(
+        r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", re.sub(r"`[^`\n]*`|\$[^$]+\$", "", prose(page))
+    ):
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{path}#{anchor}")
+    assert broken == []
+
+
+def faults(text, roots):
+    """The spans of code such as ``il.fit(trials=)`` whose name, or one of whose keywords, doesn't exist."""
+    found = []
+    for name, arguments in re.findall(rf"`((?:{'|'.join(roots)})\.[\w.]*\w)(?:\(([^`()]*)\))?[^`]*`", text):
+        root, *parts = name.split(".")
+        value = roots[root]
+        for part in parts:
+            if inspect.ismodule(value) and not hasattr(value, part):
+                import_module(f"{value.__name__}.{part}")
+            if not hasattr(value, part) and part not in getattr(value, "__dataclass_fields__", ()):
+                found.append(name)
+                break
+            value = getattr(value, part, None)
+        else:
+            if keywords := re.findall(r"(\w+)=(?!=)", arguments):
+                known = set(inspect.signature(value).parameters)
+                if "options" in known and root == "spate":
+                    known |= set(
+                        re.findall(r"\w+", " ".join(re.findall(r"^(\w.*) :", inspect.getdoc(spate.prepare), re.M)))
+                    )
+                found += [f"{name}({keyword}=)" for keyword in keywords if keyword not in known]
+    return found
+
+
+def test_wrong_names_are_noticed():
+    text = "`il.fit(trials=, tries=)`, `il.Fit.fixed`, `il.Fit.fixes`, `spate.mcmc(padding=, pad=)`"
+    assert faults(text, PACKAGES) == ["il.fit(tries=)", "il.Fit.fixes", "spate.mcmc(pad=)"]
+
+
+def test_every_name_in_the_table_for_r_exists():
+    table = {"x": [1.0, 2, 3, 4], "y": [1.0, 3, 2, 5]}
+    curve = il.observe("y ~ 0", table, family=il.families.Gaussian(sigma=1), predictor="exp(slope) * x")
+    objects = {
+        "fit": il.fit([curve], effects={"slope": il.Scalar()}),
+        "mesh": il.mesh_lattice(range(2), range(2)),
+        "chains": spate.MCMCFit,
+    }
+    # The other columns are R's, and some of its names begin as ours do.
+    ours = " ".join(row.split("|")[-2] for row in prose(DOCS / "from_r.md").splitlines() if row.startswith("|"))
+    assert ours.count("`il.") > 50
+    assert faults(ours, PACKAGES | objects) == []
+
+
+def test_every_public_name_has_a_place_in_the_reference(inventory):
+    """The build checks that each of these places is on the site."""
+    modules, homes = inventory.public_modules(), inventory.homes()
+    names = {f"{module}.{name}" for module in modules for name in import_module(module).__all__}
+    passed_on = {f"inla_lite.{name}" for name in il.__all__ if inspect.ismodule(getattr(il, name))}
+    assert set(homes) == names
+    assert {"inla_lite", "excursions", "spate", "mesh", "inla_lite_cli"} | passed_on <= set(modules)
+    for name in names - passed_on:
+        value, described = (
+            getattr(import_module(m), n) for m, _, n in (x.rpartition(".") for x in (name, homes[name]))
+        )
+        assert value is described
+        assert homes[homes[name]] == homes[name]
+        assert value.__doc__, name
+
+
+def test_every_script_of_the_gallery_has_a_caption(inventory):
+    scripts = inventory.gallery_scripts()
+    assert scripts
+    assert [path.name for path in scripts if not ast.get_docstring(ast.parse(path.read_text(encoding="utf-8")))] == []
+
+
+def test_the_citation_names_this_release():
+    assert f"\nversion: {il.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
