@@ -1,5 +1,10 @@
 """Fill-reducing orderings."""
 
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
@@ -9,6 +14,14 @@ from mesh.arrays import Indices, Sparse
 
 # A matrix whose rows reach back no farther than this, on average, has little fill in the order that it has.
 _NARROW_BAND = 16
+_LONG_WAIT = 2_000_000
+"""The entries of a graph on which METIS takes seconds. It holds the interpreter meanwhile, and so blocks Ctrl-C."""
+_METIS_ON_PIPES = """
+import sys, numpy, pymetis
+numbers = numpy.frombuffer(sys.stdin.buffer.read(), pymetis.zero_copy_dtype()).copy()
+order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(*numpy.split(numbers, [int(sys.argv[1]) + 1])))
+sys.stdout.buffer.write(numpy.asarray(order, numpy.int64).tobytes())
+"""
 
 
 def fill_reducing_order(pattern: Pattern, *, last: int = 0) -> Indices:
@@ -43,8 +56,22 @@ def nested_dissection(graph: Sparse) -> Indices:
     import pymetis
 
     kind = pymetis.zero_copy_dtype()
-    order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(graph.indptr.astype(kind), graph.indices.astype(kind)))
-    return np.asarray(order)
+    starts, neighbours = graph.indptr.astype(kind), graph.indices.astype(kind)
+    if graph.nnz > _LONG_WAIT and (order := _in_another_process(starts, neighbours)) is not None:
+        return order
+    return np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(starts, neighbours))[0])
+
+
+def _in_another_process(starts: Indices, neighbours: Indices) -> Indices | None:
+    """None where there is no interpreter to start, as inside a GIS, or where it fails."""
+    size = len(starts) - 1
+    if Path(sys.executable or "").name.lower().startswith("python"):
+        with suppress(OSError):
+            command = [sys.executable, "-P", "-c", _METIS_ON_PIPES, str(size)]
+            done = subprocess.run(command, input=starts.tobytes() + neighbours.tobytes(), capture_output=True)
+            if done.returncode == 0 and len(done.stdout) == 8 * size:
+                return np.frombuffer(done.stdout, np.int64)
+    return None
 
 
 def minimum_degree(graph: Sparse) -> Indices:

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -20,6 +20,7 @@ _lock = threading.Lock()
 _limits = ExitStack()
 _users = 0
 _TEAM: ContextVar[ThreadPoolExecutor | None] = ContextVar("team", default=None)
+_ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 @cache
@@ -53,19 +54,34 @@ def single_blas_thread() -> Iterator[None]:
 
 
 @contextmanager
+def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """A pool that is quick to leave, as after Ctrl-C: a task that still runs ends within its next ``run_jobs``."""
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=_ABANDONED.set, initargs=(abandoned,))
+    try:
+        yield pool
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
 def factoring_with(threads: int) -> Iterator[None]:
     """Within this, the calling thread's large factorisations are shared among so many threads."""
     with single_blas_thread(), ExitStack() as stack:
-        team = stack.enter_context(ThreadPoolExecutor(threads)) if threads > 1 else None
+        team = stack.enter_context(thread_pool(threads)) if threads > 1 else None
         stack.callback(_TEAM.reset, _TEAM.set(team))
         yield
 
 
 def run_jobs(jobs: Iterable[Callable[[], object]]) -> None:
     """Run independent jobs, on the team of ``factoring_with`` if there is one. Ctrl-C cancels those not begun."""
-    jobs, team = list(jobs), _TEAM.get()
+    jobs, team, abandoned = list(jobs), _TEAM.get(), _ABANDONED.get()
+    if abandoned and abandoned.is_set():
+        raise CancelledError
     for _ in (team.map if team and len(jobs) > 1 else map)(lambda job: job(), jobs):
-        pass
+        if abandoned and abandoned.is_set():
+            raise CancelledError
 
 
 def map_factoring(job: Callable[[Item], Result], items: Iterable[Item], size: float, threads: int) -> Iterator[Result]:

@@ -1,0 +1,34 @@
+"""A costly model gets a leaner design. Here small models count as costly, so that a fine grid can check it."""
+
+import numpy as np
+import pytest
+
+import inla_lite as il
+from inla_lite.inference import explorer
+
+from simulated import SQUARE, survey
+
+CASES = {
+    "one": ("count ~ z + iid(g)", "poisson", 300),
+    "two": ("count ~ z + field(x, y)", "poisson", 1000),
+    "two, weakly informed": ("hits ~ z + field(x, y)", "binomial", 60),
+    "three": ("level ~ z + field(x, y)", "gaussian", 1500),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*mesh")
+@pytest.mark.parametrize("case", CASES)
+def test_it_agrees_with_a_fine_grid(case, monkeypatch):
+    formula, family, rows = CASES[case]
+    options = {"effects": {"field": il.Matern(SQUARE)} if "field" in formula else None, "family": family}
+    options |= {"trials": "n"} if family == "binomial" else {}
+    exact = il.fit(formula, survey(rows), integration="grid", **options)
+    monkeypatch.setattr(explorer, "_COSTLY_FLOPS", -1)
+    lean = il.fit(formula, survey(rows), **options)
+
+    assert lean.log_marginal_likelihood == pytest.approx(exact.log_marginal_likelihood, abs=0.05)
+    for name in "fixed", "fitted":
+        ours, theirs = getattr(lean, name), getattr(exact, name)
+        assert (ours - theirs).div(theirs["sd"], axis=0).abs().max(axis=None) < 0.1
+    ours, theirs = (np.log(fit.hyper.filter(like="q0")) for fit in (lean, exact))
+    assert (ours - theirs).div((theirs["q0.975"] - theirs["q0.025"]) / 4, axis=0).abs().max(axis=None) < 0.15
