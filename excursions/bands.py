@@ -94,6 +94,7 @@ def simultaneous_band(
     tolerance: float | None = None,
     n_samples: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Band:
@@ -112,7 +113,7 @@ def simultaneous_band(
         Draw until ``coverage_error`` is this small.
     n_samples : int, optional
         The number of joint draws. The default of 150,000 leaves a 95% band a standard error of about 0.005 sd.
-    method, seed, threads, progress
+    method, seed, executor, threads, progress
         As for `excursion_set`.
 
     Returns
@@ -136,7 +137,10 @@ def simultaneous_band(
     else:
         estimate, weights = limits_by_drawing(field, alpha), field.weights if method == "EB" else None
         variance = 1.1 * alpha * (1 - alpha)
-        limits, count = sampling.settle(estimate, lambda found: found.coverage_error, default=_DRAWS, variance=variance)
+        with sampling.on(executor, field) as sampling:
+            limits, count = sampling.settle(
+                estimate, lambda found: found.coverage_error, default=_DRAWS, variance=variance
+            )
     (lower, upper), (pointwise_lower, pointwise_upper) = (
         units.from_link(limits.joint),
         units.from_link(limits.pointwise),

@@ -85,6 +85,7 @@ def excursion_area(
     scale: ScaleName | None = None,
     n_samples: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Distribution:
@@ -98,7 +99,7 @@ def excursion_area(
     areas : array or Mesh2D, optional
         What each location stands for, such as its area or its population. By default it is a cell of the source's
         lattice, or a third of the adjoining triangles of its mesh. Other locations are just counted.
-    method, scale, n_samples, seed, threads, progress
+    method, scale, n_samples, seed, executor, threads, progress
         As for `excursion_set`. The default is 20,000 draws.
 
     Examples
@@ -120,7 +121,7 @@ def excursion_area(
         lower, upper = field.limits(k, box) if isinstance(field, Approximation) else (box.lower, box.upper)
         return lambda draws: weights @ ((lower[:, None] < draws) & (draws < upper[:, None]))
 
-    draws = _summaries(field, summariser, Sampling.checked(n_samples, None, seed, threads, progress))
+    draws = _summaries(field, summariser, Sampling.checked(n_samples, None, seed, threads, progress), executor)
     claim = f"{units.label} {kind} {'local level' if given.ndim else f'{given:g}'}"
     label = f"{'the number of locations' if known is None else 'the area'} where {claim}"
     return Distribution(draws, label, issue_warnings([scale_doubt(source, limit, scale), _too_few(draws)]))
@@ -133,6 +134,7 @@ def maximum(
     scale: ScaleName | None = None,
     n_samples: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Distribution:
@@ -141,7 +143,7 @@ def maximum(
     Parameters
     ----------
     source : fit, Posterior or Samples
-    method, scale, n_samples, seed, threads, progress
+    method, scale, n_samples, seed, executor, threads, progress
         As for `excursion_set`. The default is 20,000 draws.
 
     Examples
@@ -159,7 +161,7 @@ def maximum(
     def summariser(k: int) -> Callable[[Matrix], Vector]:
         return lambda draws: (marginals.warp(k, draws) if isinstance(marginals, SkewedMixture) else draws).max(axis=0)
 
-    draws = _summaries(field, summariser, Sampling.checked(n_samples, None, seed, threads, progress))
+    draws = _summaries(field, summariser, Sampling.checked(n_samples, None, seed, threads, progress), executor)
     return Distribution(units.from_link(draws), f"the maximum of {units.label}", issue_warnings([_too_few(draws)]))
 
 
@@ -169,10 +171,13 @@ def _too_few(draws: Vector) -> str | None:
     )
 
 
-def _summaries(field: Field, summariser: Callable[[int], Callable[[Matrix], Vector]], sampling: Sampling) -> Vector:
+def _summaries(
+    field: Field, summariser: Callable[[int], Callable[[Matrix], Vector]], sampling: Sampling, executor: Any
+) -> Vector:
     if isinstance(field, Samples):
         refuse_count(sampling)
         return summariser(0)(field.draws.T)
-    draws = np.concatenate(list(summarise_draws(field, sampling.n_samples or _DRAWS, summariser, sampling)))
+    with sampling.on(executor, field) as sampling:
+        draws = np.concatenate(list(summarise_draws(field, sampling.n_samples or _DRAWS, summariser, sampling)))
     # They come sorted by configuration, which batches would take for autocorrelation.
     return sampling.generator(2**31).permutation(draws)

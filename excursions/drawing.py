@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from excursions.methods import Approximation
-from excursions.sampling import Sampling, allot, block_widths
+from excursions.sampling import Batch, Job, Sampling, allot, block_widths
 from inla_lite.linalg import MappedGaussian
 from mesh.arrays import Indices, Matrix
 
@@ -39,14 +39,30 @@ def summarise_draws(
         draws[certain] = field.moments(k)[0][certain, None]
         return summarise(draws)
 
-    def jobs() -> Iterator[tuple[int, Callable[[np.random.Generator], Summary]]]:
-        shares = allot(field.weights, count, sampling.generator(0))
-        for k in np.flatnonzero(shares).tolist():
-            gaussian, sd = field.configuration(k), field.moments(k)[1]
-            own = partial(job, gaussian, k, np.flatnonzero(sd == 0), summariser(k))
-            height = max(sd.size, gaussian.latent.mean.size)
-            widest = min(max(_BLOCK_VALUES // height, min(_NARROWEST, _MOST_VALUES // height + 1)), _WIDEST)
-            for width in block_widths(int(shares[k]), widest):
-                yield width, partial(own, width)
+    def prepare(k: int, gaussian: MappedGaussian | None = None) -> Job[Summary]:
+        certain = np.flatnonzero(field.moments(k)[1] == 0)
+        return partial(job, gaussian or field.configuration(k), k, certain, summariser(k))
 
-    return sampling.run(jobs(), count)
+    shares = allot(field.weights, count, sampling.generator(0))
+    used = np.flatnonzero(shares).tolist()
+
+    def widths(k: int, nodes: int) -> list[int]:
+        height = max(field.marginals.mean.size, nodes)
+        widest = min(max(_BLOCK_VALUES // height, min(_NARROWEST, _MOST_VALUES // height + 1)), _WIDEST)
+        return block_widths(int(shares[k]), widest)
+
+    def batches() -> Iterator[Batch[Summary]]:
+        if sampling.workers is None:
+            for k in used:
+                gaussian = field.configuration(k)
+                yield partial(prepare, k, gaussian), widths(k, gaussian.latent.mean.size)
+        else:
+            # A block's stream goes by its number, and so by the sizes of all the configurations before it.
+            sizes = list(sampling.workers.map(_nodes, [(field, k) for k in used]))
+            yield from ((partial(prepare, k), widths(k, nodes)) for k, nodes in zip(used, sizes, strict=True))
+
+    return sampling.run(batches(), count)
+
+
+def _nodes(field: Approximation, k: int) -> int:
+    return field.configuration(k).latent.mean.size

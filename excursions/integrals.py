@@ -68,6 +68,7 @@ def gaussian_integral(
     tolerance: float | None = None,
     n_samples: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Integral:
@@ -80,7 +81,7 @@ def gaussian_integral(
         One limit, or one for each location. They may be infinite, or an end of the response's range.
     tolerance : float, optional
         Draw until ``error`` is this small.
-    method, scale, estimator, n_samples, seed, threads, progress
+    method, scale, estimator, n_samples, seed, executor, threads, progress
         As for `excursion_set`.
 
     Examples
@@ -102,7 +103,8 @@ def gaussian_integral(
     refuse_rows(low > high, "lower is above upper", "Swap them, or correct the limits.", index=index)
     box = Box.between(low, high, field.marginals)
 
-    estimate, used, count = _estimate(field, box, sampling, estimator)
+    with sampling.on(executor, field) as sampling:
+        estimate, used, count = _estimate(field, box, sampling, estimator)
     probability, doubt = math.exp(estimate.log_probability), None
     error = _error(estimate) if probability or used not in ("direct", "samples") else 1 / count
     if estimate.relative_error > _UNRELIABLE:

@@ -1,5 +1,7 @@
 """Making contour maps, and choosing how many contours a map can bear."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -37,6 +39,7 @@ def contour_map(
     tolerance: float | None = None,
     n_samples: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> ContourMap:
@@ -62,7 +65,7 @@ def contour_map(
         a mesh.
     tolerance : float, optional
         Draw until the errors of P1, P2 and the function at ``1 - alpha`` are this small.
-    method, scale, n_samples, seed, threads, progress
+    method, scale, n_samples, seed, executor, threads, progress
         As for `excursion_set`.
 
     Returns
@@ -86,14 +89,17 @@ def contour_map(
         source, alpha, areas, method, scale, Sampling.checked(n_samples, tolerance, seed, threads, progress)
     )
     doubt = None
-    if n_levels is not None and levels is None:
-        result = maker.spaced(spacing, n_levels)
-    elif levels is not None and n_levels is None and spacing == "standard":
-        shown = checked_levels(levels)
-        cuts = maker.units.to_link(shown)
-        result, doubt = replace(maker.measure(cuts), levels=shown), scale_doubt(maker.source, cuts, scale)
-    else:
-        raise InputError("A contour map needs either n_levels, with any spacing, or levels. Pass exactly one of them.")
+    with maker.on(executor) as maker:
+        if n_levels is not None and levels is None:
+            result = maker.spaced(spacing, n_levels)
+        elif levels is not None and n_levels is None and spacing == "standard":
+            shown = checked_levels(levels)
+            cuts = maker.units.to_link(shown)
+            result, doubt = replace(maker.measure(cuts), levels=shown), scale_doubt(maker.source, cuts, scale)
+        else:
+            raise InputError(
+                "A contour map needs either n_levels, with any spacing, or levels. Pass exactly one of them."
+            )
     return replace(result, warnings=issue_warnings([doubt, *result.warnings]))
 
 
@@ -109,6 +115,7 @@ def most_contours(
     tolerance: float | None = None,
     n_samples: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> ContourMap:
@@ -144,11 +151,14 @@ def most_contours(
             boxes[count] = box
             # Where Boole's bound settles it, no smaller count can be the answer.
             boxes = {count: box} if box.floor[-1] >= p2 else boxes
-    joints = estimate_boxes(maker.field, list(boxes.values()), maker.alpha, maker.sampling).joints if boxes else []
-    hopeful = [count for count, joint in zip(boxes, joints, strict=True) if joint.whole + 3 * joint.whole_error >= p2]
-    for count in [*reversed(hopeful), 1]:
-        if (result := maker.spaced(spacing, count)).p2 >= p2:
-            break
+    with maker.on(executor) as maker:
+        joints = estimate_boxes(maker.field, list(boxes.values()), maker.alpha, maker.sampling).joints if boxes else []
+        hopeful = [
+            count for count, joint in zip(boxes, joints, strict=True) if joint.whole + 3 * joint.whole_error >= p2
+        ]
+        for count in [*reversed(hopeful), 1]:
+            if (result := maker.spaced(spacing, count)).p2 >= p2:
+                break
     doubt = None if result.p2 >= p2 else f"Not even one contour has a P2 of {p2:g}: this map's is {result.p2:.3f}."
     return replace(result, warnings=issue_warnings([doubt, *result.warnings]))
 
@@ -163,6 +173,11 @@ class _Maker:
     shares: Vector
     alpha: float
     sampling: Sampling
+
+    @contextmanager
+    def on(self, executor: Any) -> Iterator["_Maker"]:
+        with self.sampling.on(executor, self.field) as sampling:
+            yield replace(self, sampling=sampling)
 
     @classmethod
     def of(

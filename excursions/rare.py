@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from excursions.boxes import Box
 from excursions.methods import Approximation
 from excursions.particles import ISLANDS, weigh_densely, weigh_sparsely
-from excursions.sampling import Sampling
+from excursions.sampling import Batch, Sampling, ready
 from excursions.sequential import MOST_LOCATIONS, Correlations, particle_widths
 from excursions.tilting import tilt
 from inla_lite.linalg import MappedGaussian
@@ -56,7 +56,7 @@ def estimate_rare(field: Approximation, box: Box, count: int, sampling: Sampling
         logs = weigh(width, rng)
         return place, np.array([math.log(len(logs)), logsumexp(logs), logsumexp(2 * logs)])
 
-    def jobs() -> Iterator[tuple[int, Callable[[np.random.Generator], tuple[int, Vector]]]]:
+    def batches() -> Iterator[Batch[tuple[int, Vector]]]:
         tilted = len(locations) <= _MOST_TILTED
         for place, k in enumerate(used.tolist()):
             # Configurations are alike, so a tilt that has failed for one is not tried again.
@@ -65,12 +65,11 @@ def estimate_rare(field: Approximation, box: Box, count: int, sampling: Sampling
             if not tilted:
                 width = ISLANDS * min(max(2**21 // depth, 16), 256)
                 widths = [width] * math.ceil(shares[place] / width)
-            for width in widths:
-                yield width, partial(summed, place, weigh, width)
+            yield ready(partial(summed, place, weigh)), widths
 
     # For each configuration: the number of independent estimates, their sum, and the sum of their squares.
     sums = np.full((len(used), 3), -np.inf)
-    for place, own in sampling.run(jobs(), int(shares.sum())):
+    for place, own in sampling.run(batches(), int(shares.sum())):
         sums[place] = np.logaddexp(sums[place], own)
     log_scale, units = np.log(field.weights[used]) - sums[:, 0], np.exp(sums[:, 0])
     total = float(logsumexp(log_scale + sums[:, 1]))

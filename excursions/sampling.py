@@ -1,31 +1,39 @@
-"""How many draws to make, from which random streams, and on how many threads."""
+"""How many draws to make, from which random streams, and on which threads or workers."""
 
+import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from excursions.checks import check_whole
 from excursions.errors import InputError
+from excursions.methods import Approximation, Field
 from excursions.normals import QuickGenerator
-from inla_lite.linalg import available_threads, progress_bar, single_blas_thread
+from inla_lite.linalg import Workers, available_threads, progress_bar, single_blas_thread
 from mesh.arrays import Indices, Vector
 
 Result = TypeVar("Result")
+Job: TypeAlias = Callable[[int, np.random.Generator], Result]
+"""It makes a block of so many draws."""
+Batch: TypeAlias = tuple[Callable[[], Job[Result]], Sequence[int]]
+"""What makes a job ready, perhaps by a factorisation, and the widths of its blocks."""
 
 # With 100 draws expected in a tail, its probability is known to 10%.
 _FEWEST_IN_TAIL = 100
 _FEWEST_IN_A_RUN, _MOST_FOR_A_TOLERANCE = 500, 20_000_000
+_TASKS_A_SLOT = 4
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """The arguments that every public function shares. Threads and progress don't affect the result."""
+    """The arguments that every public function shares. Threads, workers and progress don't affect the result."""
 
     n_samples: int | None
     tolerance: float | None
@@ -33,6 +41,7 @@ class Sampling:
     threads: int
     progress: bool | None
     attempt: int = 0
+    workers: Workers | None = None
 
     @classmethod
     def checked(
@@ -48,26 +57,62 @@ class Sampling:
             progress,
         )
 
+    @contextmanager
+    def on(self, executor: Any, field: Field) -> Iterator["Sampling"]:
+        """The same, with the draws made on any executor. Each worker gets the posterior once within the block."""
+        Workers.check(executor, InputError)
+        if executor is None or not isinstance(field, Approximation):
+            yield self
+        else:
+            with Workers(executor, field, field.source, field.marginals) as workers:
+                yield replace(self, workers=workers)
+
     def generator(self, stream: int) -> np.random.Generator:
         """One of the seed's independent streams. A block has its own, whichever thread draws it."""
         return QuickGenerator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(self.attempt, stream))))
 
-    def run(self, jobs: Iterable[tuple[int, Callable[[np.random.Generator], Result]]], total: int) -> Iterator[Result]:
-        """Yield the results of jobs of so many draws each, in order, with few of them in memory at once."""
+    def run(self, batches: Iterable[Batch[Result]], total: int) -> Iterator[Result]:
+        """Yield the result of each block, in order, with few of them in memory at once."""
+        with single_blas_thread(), progress_bar(self.progress, "Drawing", total=total) as bar:
+            for width, result in self._on_workers(batches, total) if self.workers else self._in_threads(batches):
+                yield result
+                bar.update(width)
+
+    def _in_threads(self, batches: Iterable[Batch[Result]]) -> Iterator[tuple[int, Result]]:
         pending: deque[tuple[int, Future[Result]]] = deque()
-        bar = progress_bar(self.progress, "Drawing", total=total)
-        with single_blas_thread(), ThreadPoolExecutor(self.threads) as pool, bar:
+        streams = itertools.count(1)
 
-            def finish(*, keep: int) -> Iterator[Result]:
-                while len(pending) > keep:
-                    width, future = pending.popleft()
-                    yield future.result()
-                    bar.update(width)
+        def finish(*, keep: int) -> Iterator[tuple[int, Result]]:
+            while len(pending) > keep:
+                width, future = pending.popleft()
+                yield width, future.result()
 
-            for stream, (width, job) in enumerate(jobs, start=1):
-                pending.append((width, pool.submit(job, self.generator(stream))))
-                yield from finish(keep=self.threads)
+        with ThreadPoolExecutor(self.threads) as pool:
+            for prepare, widths in batches:
+                job = prepare()
+                for width in widths:
+                    pending.append((width, pool.submit(job, width, self.generator(next(streams)))))
+                    yield from finish(keep=self.threads)
             yield from finish(keep=0)
+
+    def _on_workers(self, batches: Iterable[Batch[Result]], total: int) -> Iterator[tuple[int, Result]]:
+        """A task makes its job ready for itself, so a batch is split only if it would hold up the others."""
+        assert self.workers is not None
+        plain, streams = replace(self, workers=None), itertools.count(1)
+        most = total / (_TASKS_A_SLOT * self.workers.slots)
+
+        def tasks() -> Iterator[tuple[Any, ...]]:
+            for prepare, widths in batches:
+                blocks = [(width, next(streams)) for width in widths]
+                length = math.ceil(len(blocks) / math.ceil(sum(widths) / most))
+                for start in range(0, len(blocks), length):
+                    yield prepare, blocks[start : start + length]
+
+        return itertools.chain.from_iterable(self.workers.map(plain._draw, tasks()))
+
+    def _draw(self, prepare: Callable[[], Job[Result]], blocks: list[tuple[int, int]]) -> list[tuple[int, Result]]:
+        job = prepare()
+        return [(width, job(width, self.generator(stream))) for width, stream in blocks]
 
     def settle(
         self,
@@ -110,6 +155,11 @@ class Sampling:
             f"{count:,} draws are too few for alpha={alpha:g}, so the stated probability may be far off. "
             f"Pass n_samples={needed} or more, or as many Samples."
         )
+
+
+def ready(job: Job[Result]) -> Callable[[], Job[Result]]:
+    """For a batch whose job has been made here."""
+    return lambda: job
 
 
 def allot(weights: Vector, count: int, rng: np.random.Generator) -> Indices:

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from excursions.boxes import Box, Ranked
 from excursions.methods import Approximation
-from excursions.sampling import Sampling, allot, block_widths
+from excursions.sampling import Batch, Job, Sampling, allot, block_widths, ready
 from excursions.truncated import draw_below, draw_between
 from inla_lite.linalg import single_blas_thread
 from mesh.arrays import Indices, Matrix, Vector
@@ -91,6 +91,20 @@ def _weigh(root: Matrix, lower: Vector, upper: Vector, width: int, rng: np.rando
     return weights
 
 
+def _weigher(correlations: Correlations, depth: int, limits: tuple[Vector, Vector]) -> Job[Matrix]:
+    return partial(_weigh, correlations.root(depth), *correlations.standardise(*limits))
+
+
+def _summed(k: int, job: Job[Matrix], width: int, rng: np.random.Generator) -> tuple[int, Vector, Vector]:
+    weights = job(width, rng)
+    return k, weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
+
+
+def _prepare(field: Approximation, k: int, box: Box, locations: Indices, depth: int) -> Job[tuple[int, Vector, Vector]]:
+    """In a worker, which has one thread for it."""
+    return partial(_summed, k, _weigher(Correlations(field, k, locations, 1), depth, field.limits(k, box)))
+
+
 class Sequential:
     """Estimates one box's function, until it has fallen below ``stop``.
 
@@ -116,10 +130,7 @@ class Sequential:
         return self._kept
 
     def _job(self, k: int) -> Callable[[int, np.random.Generator], Matrix]:
-        correlations = self._correlations(k)
-        return partial(
-            _weigh, correlations.root(self.depth), *correlations.standardise(*self._field.limits(k, self._box))
-        )
+        return _weigher(self._correlations(k), self.depth, self._field.limits(k, self._box))
 
     def _deepen(self) -> bool:
         """False if there is nothing more to take."""
@@ -149,22 +160,19 @@ class Sequential:
         )
 
     def _run(self, count: int, sampling: Sampling) -> tuple[Vector, Vector]:
-        def summed(
-            k: int, job: Callable[..., Matrix], width: int, rng: np.random.Generator
-        ) -> tuple[int, Vector, Vector]:
-            weights = job(width, rng)
-            return k, weights.sum(axis=1), np.einsum("ij,ij->i", weights, weights)
-
         shares = allot(self._field.weights, count, sampling.generator(0))
 
-        def jobs() -> Iterator[tuple[int, Callable[[np.random.Generator], tuple[int, Vector, Vector]]]]:
+        def batches() -> Iterator[Batch[tuple[int, Vector, Vector]]]:
             for k in np.flatnonzero(shares).tolist():
-                job = self._job(k)
-                for width in particle_widths(int(shares[k]), self.depth):
-                    yield width, partial(summed, k, job, width)
+                widths = particle_widths(int(shares[k]), self.depth)
+                # The heaviest configuration's correlations are here already, from the search for the depth.
+                if sampling.workers is None or k == self._heaviest:
+                    yield ready(partial(_summed, k, self._job(k))), widths
+                else:
+                    yield partial(_prepare, self._field, k, self._box, self._locations, self.depth), widths
 
         sums, squares = np.zeros((len(shares), self.depth)), np.zeros(self.depth)
-        for k, own, own_squares in sampling.run(jobs(), count) if self.depth else ():
+        for k, own, own_squares in sampling.run(batches(), count) if self.depth else ():
             sums[k] += own
             squares += own_squares
         # Stratification leaves only the variance within configurations.

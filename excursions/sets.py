@@ -156,6 +156,7 @@ def excursion_set(
     tolerance: float | None = None,
     n_samples: int | None = None,
     seed: int = 0,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
 ) -> ExcursionSet:
@@ -192,6 +193,8 @@ def excursion_set(
         0.001 at 0.9.
     seed : int
         The same seed gives the same result.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        To draw on, in place of threads. Each worker gets the posterior once. It does not affect the result.
     threads : int, optional
         By default one for each core, up to 8. It does not affect the result.
     progress : bool, optional
@@ -226,7 +229,8 @@ def excursion_set(
     cut = units.to_link(np.full(source.marginals.mean.shape, given))
 
     box, above = _claimed(field, source, cut, kind, marginal)
-    found = estimate_box(field, box, alpha, 1 - limit, sampling, estimator)
+    with sampling.on(executor, field) as sampling:
+        found = estimate_box(field, box, alpha, 1 - limit, sampling, estimator)
     (joint,), credible = found.joints, kind == "="
     return ExcursionSet(
         function=1 - joint.function if credible else joint.function,

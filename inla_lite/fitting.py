@@ -1,7 +1,6 @@
 """The function that takes a formula and a table through every stage."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -26,7 +25,7 @@ from inla_lite.joint.result import JointFit
 from inla_lite.joint.scalar import Scalar, with_scalars
 from inla_lite.joint.solving import Solution, solve
 from inla_lite.joint.views import whole_problem
-from inla_lite.linalg import available_threads
+from inla_lite.linalg import Workers, available_threads
 from inla_lite.linalg.threads import factoring_with
 from inla_lite.model.build import Problem, build_problem
 from inla_lite.model.coefficients import FixedPrior
@@ -56,7 +55,7 @@ def fit(
     strategy: str | None = None,
     integration: str = "auto",
     solver: str = "auto",
-    executor: Executor | None = None,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
     start: Mapping[str, Any] | None = None,
@@ -98,8 +97,9 @@ def fit(
         Over the hyperparameters. "auto" takes a grid for up to two and a central composite design above, and
         goes over to a grid if that design fails its checks. "grid" is a fine grid, and "eb" the mode alone.
     solver : {"auto", "native", "cholmod"}
-    executor : concurrent.futures.Executor, optional
-        To run the integration points on, in place of threads.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        To run the integration points on, in place of threads. Each worker gets the model once. The fit doesn't keep
+        the executor, and the result doesn't depend on it.
     threads : int, optional
         By default one a core, up to eight. The result doesn't depend on it.
     progress : bool, optional
@@ -132,6 +132,7 @@ def fit(
     require_choice("integration", integration, INTEGRATIONS)
     if not (threads is None or (isinstance(threads, Integral) and threads > 0)):
         raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
+    Workers.check(executor)
     threads = threads or available_threads()
     own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
     shared: dict[str, Any] = {"effects": effects, "fixed_prior": fixed_prior, "defaults": defaults, "solver": solver}
@@ -201,7 +202,7 @@ def _integrate(
     strategy: str,
     integration: str,
     threads: int,
-    executor: Executor | None,
+    executor: Any,
     progress: bool | None,
     model: Model,
     start: Vector | None,

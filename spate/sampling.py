@@ -4,6 +4,9 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,7 +15,7 @@ from tqdm import tqdm
 
 from spate import checkpoints
 from spate.archive import writable
-from spate.chain import Chain, first_state
+from spate.chain import Chain, State, first_state
 from spate.compiling import in_threads
 from spate.draws import collect
 from spate.errors import Seed, announce, as_count, as_generator, as_number, refuse_size, require_choice
@@ -25,10 +28,13 @@ from spate.space import ALL_NAMES, Space, as_values
 from spate.starts import least_squares
 from spate.suspicions import data_warnings, refuse_unfit
 from spate.target import Target, refuse_as_rain
-from spate.tuning import tune
+from spate.tuning import Tuning, tune
+from spate.workers import Workers, check_executor
 
 # With fewer values than this, an iteration is mostly Python, and threads would only wait for each other.
 _WORTH_THREADS = 100_000
+# The longest round, in seconds. On workers each round costs a journey, and ends with a wait for the slowest chain.
+_ROUND, _ROUND_ON_WORKERS = 1.0, 4.0
 
 
 def mcmc(
@@ -49,6 +55,7 @@ def mcmc(
     start: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_seconds: float = 60,
+    executor: Any = None,
     progress: bool | None = None,
     **options: Unpack[Options],
 ) -> MCMCFit:
@@ -72,6 +79,9 @@ def mcmc(
     checkpoint : path, optional
         Save the run here every ``checkpoint_seconds`` and at its end. If the file is there, go on from it, with the
         result of an unbroken run. Only ``draws`` may differ.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        To run the chains on, with one thread each unless ``threads`` is given. Each worker gets the data once. The
+        result doesn't depend on it, and checkpoints are still written here.
     progress : bool, optional
         Show a bar. By default it appears in a terminal or notebook, after two seconds.
 
@@ -89,6 +99,7 @@ def mcmc(
     path = None if checkpoint is None else writable("checkpoint", checkpoint)
     require_choice("family", family, ("gaussian", "tobit"))
     require_choice("covariate_step", covariate_step, ("metropolis", "gibbs"))
+    check_executor(executor)
     refuse_size("The chains", 40 * total * chains, "Ask for fewer draws.")
     tobit, gibbs = family == "tobit", covariate_step == "gibbs"
     every = as_number("checkpoint_seconds", checkpoint_seconds)
@@ -101,7 +112,8 @@ def mcmc(
     refuse_unfit(problem, space, residuals)
     work = problem.values.size * (1 if problem.loadings is None else problem.basis.size)
     workers = min(chains, problem.dynamics.threads) if work > _WORTH_THREADS else 1
-    problem.dynamics = problem.dynamics.changed(threads=problem.dynamics.threads // workers)
+    threads = problem.dynamics.threads // workers if executor is None else options.get("threads") or 1
+    problem.dynamics = problem.dynamics.changed(threads=threads)
     target = Target(problem, space, Priors(priors, space, problem.covariates, gibbs), tobit=tobit, gibbs=gibbs)
     entropy = int(as_generator(seed).integers(2**63))
     with threadpool_limits(1):
@@ -120,15 +132,44 @@ def mcmc(
             if path:
                 checkpoints.save(path, run, target, tuning, states)
 
-        _run([Chain(target, tuning, state, burn_in, total) for state in states], total, workers, progress, save, every)
+        running = [Chain(target, tuning, state, burn_in, total) for state in states]
+        if executor is None:
+            _run(running, total, partial(_advance_here, running, workers), _ROUND, progress, save, every)
+        else:
+            with closing(Workers(executor, (target, tuning, burn_in))) as there:
+                _run(running, total, partial(_advance_on, there, states), _ROUND_ON_WORKERS, progress, save, every)
     fit = MCMCFit(target, collect(target, states, burn_in, total))
     fit.warnings += data_warnings(residuals)
     announce(fit.warnings)
     return fit
 
 
+def _advance_here(chains: list[Chain], threads: int, count: int) -> None:
+    in_threads(lambda chain: chain.advance(count), chains, threads)
+
+
+def _advance_on(workers: Workers, states: list[State], count: int) -> None:
+    """The states live here, so a lost worker costs only its round. Snapshots are large: their numbers stand in."""
+    tasks = [(replace(state, snapshots=list[Any](range(len(state.snapshots)))), count) for state in states]
+    for state, later in zip(states, workers.map(_advanced, tasks), strict=True):
+        snapshots = [state.snapshots[each] if isinstance(each, int) else each for each in later.snapshots]
+        vars(state).update(vars(later), snapshots=snapshots)
+
+
+def _advanced(shared: tuple[Target, Tuning, int], state: State, count: int) -> State:
+    target, tuning, burn_in = shared
+    Chain(target, tuning, state, burn_in, len(state.history)).advance(count)
+    return state
+
+
 def _run(
-    chains: list[Chain], total: int, workers: int, progress: bool | None, save: Callable[[], None], every: float
+    chains: list[Chain],
+    total: int,
+    advance: Callable[[int], None],
+    longest: float,
+    progress: bool | None,
+    save: Callable[[], None],
+    every: float,
 ) -> None:
     """Advance all chains in short rounds, between which the bar moves and a checkpoint may be written."""
     first, saved, stride = chains[0], time.monotonic(), 1
@@ -136,9 +177,11 @@ def _run(
     with tqdm(total=total, initial=min(first.state.done, total), disable=not shown, delay=0 if progress else 2) as bar:
         while (count := min(stride, total - first.state.done)) > 0:
             began = time.monotonic()
-            in_threads(lambda chain, count=count: chain.advance(count), chains, workers)  # type: ignore[misc]
+            advance(count)
             done, now = first.state.done, time.monotonic()
-            stride = 2 * stride if now - began < 0.25 else max(1, stride // 2) if now - began > 1 else stride
+            stride = (
+                2 * stride if now - began < longest / 4 else max(1, stride // 2) if now - began > longest else stride
+            )
             accepted = np.mean([chain.state.accepted[max(0, done - 200) : done] for chain in chains])
             bar.set_description("burn-in" if done <= first.burn_in else "sampling", refresh=False)
             bar.set_postfix(accepted=f"{accepted:.0%}", refresh=False)

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
@@ -18,7 +17,8 @@ from inla_lite.bma.runner import Runner
 from inla_lite.bma.space import Parameter, read_grid
 from inla_lite.errors import FitWarning, InputError
 from inla_lite.inference.checkpoint import prepare_folder
-from inla_lite.linalg import available_threads, progress_bar, single_blas_thread
+from inla_lite.linalg import Workers, available_threads, progress_bar, single_blas_thread
+from inla_lite.linalg.threads import thread_pool
 from inla_lite.results.fit import Fit
 
 
@@ -30,7 +30,7 @@ def average(
     discrete: Collection[str] | None = None,
     max_fits: int = 1000,
     checkpoint: str | os.PathLike[str] | None = None,
-    executor: Executor | None = None,
+    executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
     seed: int | None = 0,
@@ -54,8 +54,9 @@ def average(
         The most fits that a search between bounds may make.
     checkpoint : path, optional
         A folder that keeps each finished fit, so that the same call goes on from there after an interruption.
-    executor : concurrent.futures.Executor, optional
-        To run the fits on, in place of threads. Processes need a ``fit_at`` that pickles.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        To run the fits on, in place of threads. Each worker gets ``fit_at`` once, with all that it refers to, and
+        must be able to reach any ``checkpoint``.
     threads : int, optional
         The result doesn't depend on it.
     progress : bool, optional
@@ -107,18 +108,22 @@ def run(
     threads: Any = None,
     progress: Any = None,
     seed: Any = 0,
+    common: Sequence[Any] = (),
 ) -> Report:
+    """``common`` are parts of ``fit_at`` that its fits refer to, and that need not come back with each."""
+    Workers.check(executor)
     for keyword, count in {"max_fits": max_fits, "threads": 1 if threads is None else threads}.items():
         if not (isinstance(count, int | np.integer) and count > 0):
             raise InputError(f"{keyword} must be a whole number above zero, not {count!r}.")
     log_prior, folder = GridPrior(prior, parameters), None if checkpoint is None else prepare_folder(checkpoint)
-    always, workers = executor is not None or threads is not None, threads or available_threads()
+    always, threads = executor is not None or threads is not None, threads or available_threads()
     with ExitStack() as stack:
         stack.enter_context(single_blas_thread())
         bar = stack.enter_context(progress_bar(progress, "Averaging", unit=" fits"))
-        if executor is None and workers > 1:
-            executor = stack.enter_context(ThreadPoolExecutor(workers))
-        runner = Runner(fit_at, parameters, log_prior, executor=executor, always=always, folder=folder, bar=bar)
+        if executor is None and threads > 1:
+            executor = stack.enter_context(thread_pool(threads))
+        workers = None if executor is None else stack.enter_context(Workers(executor, fit_at, *common))
+        runner = Runner(fit_at, parameters, log_prior, workers=workers, always=always, folder=folder, bar=bar)
         if sum(not each.values for each in parameters) <= 2:
             return report_on(runner, on_grid(runner, max_fits), None, log_prior.description)
         return report_on(runner, *by_importance(runner, max_fits, np.random.default_rng(seed)), log_prior.description)

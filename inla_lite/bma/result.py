@@ -11,7 +11,7 @@ from inla_lite.bma.pooling import PooledPosterior, bridged, join_draws, response
 from inla_lite.bma.report import Report
 from inla_lite.errors import InputError, listing, require_choice, warn_caller
 from inla_lite.model.places import Places
-from inla_lite.results import targets
+from inla_lite.results import targets, tiles
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.checks.replicates import Source
 from inla_lite.results.distributions import Distributions, pool
@@ -104,21 +104,22 @@ class Average(Fit):
         scale: str = "response",
         n_samples: int = 2000,
         seed: int | None = 0,
+        executor: Any = None,
     ) -> pd.DataFrame:
         """As ``Fit.predict``. Where the families differ, an observation's whole row comes from 20,000 draws."""
         if expression is not None:
-            return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed)
+            return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed, executor=executor)
         families = [fit._problem.model.likelihood.family for fit in self.fits]
         given = None if new is None else self._read(new)
         if scale == "response" and len({family.link.name for family in families}) > 1:
-            parts = [fit._distributions(partial(targets.predictor, given)) for fit in self.fits]
+            parts = [fit._distributions(partial(tiles.predictor, executor, given)) for fit in self.fits]
             self._review(given)
             return response_table(parts, [family.link for family in families], self._weights)
         if scale == "observation" and len({(type(family), family.name, family.link.name) for family in families}) > 1:
             draws = self.sample_observations(_DRAWS, given, seed=seed).to_numpy()
             summaries = [draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, PROBABILITIES, axis=0)]
             return table(summaries, (self._problem.rows if given is None else given).index)
-        return super().predict(given, scale=scale, seed=seed)
+        return super().predict(given, scale=scale, seed=seed, executor=executor)
 
     @with_coordinates
     def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Posterior:

@@ -3,8 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -15,6 +14,7 @@ from inla_lite.bma.prior import GridPrior
 from inla_lite.bma.space import Parameter, describe
 from inla_lite.errors import InputError, RangeError
 from inla_lite.inference.conditioning import Conditioning, conditioned
+from inla_lite.linalg import Workers
 from inla_lite.results.checks.comparability import data_difference, improper_difference
 from inla_lite.results.fit import Fit
 
@@ -56,14 +56,14 @@ class Runner:
         parameters: list[Parameter],
         prior: GridPrior,
         *,
-        executor: Executor | None,
+        workers: Workers | None,
         always: bool,
         folder: Path | None,
         bar: Any,
     ) -> None:
         self.parameters, self.visits = parameters, dict[Place, Visit]()
         self._fit_at, self._prior, self._folder, self._bar = fit_at, prior, folder, bar
-        self._executor, self._always, self._quickest = executor, always, math.inf
+        self._workers, self._always, self._quickest = workers, always, math.inf
         self._starts: dict[Place, dict[str, float]] = {}
         self._first: tuple[dict[str, Any], Fit] | None = None
 
@@ -74,19 +74,14 @@ class Runner:
             self.visits[place] = Visit(values)
             if self._prior(values) > -math.inf:
                 tasks[place] = self._fit_at, values, Conditioning(self._start_near(place), self._folder)
-        futures: dict[Place, Any] = {}
+        results = self._results(list(tasks.values()))
         # Threads that save and restore the filters of warnings could leave another's behind.
         with warnings.catch_warnings():
             try:
-                for number, (place, task) in enumerate(tasks.items()):
-                    if self._executor and not futures and (self._always or _WORTH_THREADS < self._quickest < math.inf):
-                        futures = {at: self._executor.submit(fit_once, *tasks[at]) for at in list(tasks)[number:]}
-                    self._record(place, futures[place].result() if futures else self._timed(task))
+                for place in tasks:
+                    self._record(place, next(results))
             except RangeError as error:
-                raise RangeError(f"At {describe(task[1])}: {error} Keep the grid within that range.") from None
-            finally:
-                for future in futures.values():
-                    future.cancel()
+                raise RangeError(f"At {describe(tasks[place][1])}: {error} Keep the grid within that range.") from None
 
     def require_a_fit(self) -> None:
         if self._first is None:
@@ -94,6 +89,13 @@ class Runner:
             if failed is None:
                 raise InputError("The prior is zero at every point of the grid. Check it, or give narrower bounds.")
             raise InputError(f"Every fit failed. At {describe(failed.values)}: {failed.error}") from failed.error
+
+    def _results(self, tasks: list[Any]) -> Iterator[Fit | Exception]:
+        for number, task in enumerate(tasks):
+            if self._workers and (self._always or _WORTH_THREADS < self._quickest < math.inf):
+                yield from self._workers.map(fit_once, tasks[number:])
+                return
+            yield self._timed(task)
 
     def _timed(self, task: tuple[Any, ...]) -> Fit | Exception:
         began = time.perf_counter()

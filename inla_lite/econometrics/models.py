@@ -1,7 +1,6 @@
 """The functions that fit the spatial econometric models."""
 
 from collections.abc import Collection, Mapping
-from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypedDict, Unpack
@@ -41,7 +40,7 @@ class Options(TypedDict, total=False):
     fixed_prior: FixedPrior
     defaults: str
     solver: str
-    executor: Executor | None
+    executor: Any
     threads: int | None
     progress: bool | None
 
@@ -202,7 +201,8 @@ def _fit(
             notes=notes,
         )
     workers = {name: options.get(name) for name in ("executor", "threads", "progress")}
-    report = run(partial(_fit_at, setting, lines), parameters, prior, **workers)  # type: ignore[arg-type]
+    common = setting, setting.problem.model, setting.problem.table
+    report = run(partial(_fit_at, setting, lines), parameters, prior, common=common, **workers)  # type: ignore[arg-type]
     result = SpatialFit(replace(report, warnings=(*setting.problem.warnings, *report.warnings)))
     for message in result.warnings:
         warn_caller(message)

@@ -43,6 +43,7 @@ class _Dependent(Fit):
         scale: str = "response",
         n_samples: int = 2000,
         seed: int | None = 0,
+        executor: Any = None,
     ) -> pd.DataFrame:
         """As ``Fit.predict``. The response and link scales are of the trend, with all its spillovers.
 
@@ -51,7 +52,7 @@ class _Dependent(Fit):
         """
         if scale == "observation" and expression is None:
             return observations.observation_table(self._parts, new)
-        return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed)
+        return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed, executor=executor)
 
     def sample_observations(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "DataArray":
         """Joint posterior predictive draws of whole new data sets."""

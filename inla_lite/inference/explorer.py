@@ -2,16 +2,15 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 
 from inla_lite.inference.laplace import Point, evaluate
-from inla_lite.linalg import progress_bar
+from inla_lite.linalg import Workers, progress_bar
 from inla_lite.linalg.memory import has_room_for, require_memory
-from inla_lite.linalg.threads import factoring_with
+from inla_lite.linalg.threads import factoring_with, thread_pool
 from inla_lite.model.model import Model
 from mesh.arrays import Matrix, Vector
 
@@ -26,9 +25,9 @@ _FARTHEST = 30.0
 class Explorer:
     """Each point starts from the mode that a named neighbour predicts, so no result depends on the workers."""
 
-    def __init__(self, model: Model, strategy: str, executor: Executor | None, always: bool, bar: Any) -> None:
+    def __init__(self, model: Model, strategy: str, workers: Workers | None, always: bool, bar: Any) -> None:
         self._model, self._strategy, self._bar = model, strategy, bar
-        self._executor, self._always, self._quickest = executor, always, np.inf
+        self._workers, self._always, self._quickest = workers, always, np.inf
         self.is_costly = model.latent.analysis.cost.flops > _COSTLY_FLOPS or len(model.likelihood.shift) > _COSTLY_ROWS
         """Whether points are worth saving. It goes by counts, since a design must not depend on the machine."""
 
@@ -45,17 +44,13 @@ class Explorer:
             for position, (theta, known) in enumerate(zip(thetas, near, strict=True))
             if np.all(np.abs(theta - self._model.hyper.start) < _FARTHEST)
         }
-        futures = {}
-        if self._executor and len(tasks) > 1 and (self._always or self._quickest > _WORTH_THREADS):
-            futures = {position: self._executor.submit(evaluate, *task) for position, task in tasks.items()}
+        results: Iterator[Point | None] = map(self._timed, tasks.values())
+        if self._workers and len(tasks) > 1 and (self._always or self._quickest > _WORTH_THREADS):
+            results = self._workers.map(evaluate, tasks.values())
         points: list[Point | None] = [None] * len(near)
-        try:
-            for position, task in tasks.items():
-                points[position] = futures[position].result() if futures else self._timed(task)
-                self._bar.update()
-        finally:
-            for future in futures.values():
-                future.cancel()
+        for position, point in zip(tasks, results, strict=True):
+            points[position] = point
+            self._bar.update()
         return points
 
     def _timed(self, task: tuple[Any, ...]) -> Point | None:
@@ -77,13 +72,13 @@ def _require_memory(model: Model) -> None:
 
 
 @contextmanager
-def exploring(
-    model: Model, *, strategy: str, threads: int, executor: Executor | None, progress: bool | None
-) -> Iterator[Explorer]:
+def exploring(model: Model, *, strategy: str, threads: int, executor: Any, progress: bool | None) -> Iterator[Explorer]:
+    # With an executor too: the search for the mode goes a point at a time, here, and all the points come back.
     _require_memory(model)
     with ExitStack() as stack:
         bar = stack.enter_context(progress_bar(progress, "Fitting", unit=" points"))
         stack.enter_context(factoring_with(threads))
         has_room = threads > 1 and has_room_for(model.working_bytes, threads)
-        pool = stack.enter_context(ThreadPoolExecutor(threads)) if executor is None and has_room else executor
-        yield Explorer(model, strategy, pool, executor is not None, bar)
+        pool = stack.enter_context(thread_pool(threads)) if executor is None and has_room else executor
+        workers = None if pool is None else stack.enter_context(Workers(pool, model, task_bytes=model.working_bytes))
+        yield Explorer(model, strategy, workers, executor is not None, bar)

@@ -133,6 +133,7 @@ class JointFit(JointChecks, Fit):
         scale: str = "response",
         n_samples: int = 2000,
         seed: int | None = 0,
+        executor: Any = None,
     ) -> pd.DataFrame:
         """As ``Fit.predict``, for the ``likelihood`` named.
 
@@ -140,7 +141,7 @@ class JointFit(JointChecks, Fit):
         expression, a non-linear predictor is summarised as it was linearised. With no likelihood, an expression
         reaches the terms of each as ``name.Intercept``, ``name.predictor`` and so on.
         """
-        options: dict[str, Any] = {"scale": scale, "n_samples": n_samples, "seed": seed}
+        options: dict[str, Any] = {"scale": scale, "n_samples": n_samples, "seed": seed, "executor": executor}
         if likelihood is not None:
             return self[likelihood].predict(new, expression, **options)
         if self._member is None and new is None and expression is None:

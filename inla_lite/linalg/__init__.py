@@ -8,6 +8,7 @@ from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.progress import progress_bar
 from inla_lite.linalg.solvers import analyse
 from inla_lite.linalg.threads import available_threads, single_blas_thread
+from inla_lite.linalg.workers import Workers
 
 __all__ = [
     "Analysis",
@@ -18,6 +19,7 @@ __all__ = [
     "NotPositiveDefiniteError",
     "Pattern",
     "SparseGaussian",
+    "Workers",
     "analyse",
     "available_threads",
     "progress_bar",

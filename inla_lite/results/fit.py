@@ -29,11 +29,11 @@ import pandas as pd
 
 from inla_lite.errors import InputError, require_choice, warn_caller
 from inla_lite.inference.quadrature import Quadrature
-from inla_lite.linalg import NormalMixture, single_blas_thread
+from inla_lite.linalg import NormalMixture, Workers, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import read_log_exposure, read_trials
 from inla_lite.model.predictor import Rows
-from inla_lite.results import targets
+from inla_lite.results import targets, tiles
 from inla_lite.results.checks.criteria import Checks
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.distributions import Distributions
@@ -43,7 +43,6 @@ from inla_lite.results.exports import Exports
 from inla_lite.results.geography import with_coordinates, with_geometry
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.posterior import Posterior
-from inla_lite.results.predictive import observation_table
 from inla_lite.results.quantities import Quantities
 from inla_lite.results.review import median_hyperparameters, review, review_rows
 from inla_lite.results.skewing import marginals_of
@@ -127,6 +126,7 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         scale: str = "response",
         n_samples: int = 2000,
         seed: int | None = 0,
+        executor: Any = None,
     ) -> pd.DataFrame:
         """The posterior at each row of a table, by default the data, or that of any expression of the effects.
 
@@ -146,6 +146,9 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
             The number of draws of an expression.
         seed : int
             For those, and for the quantiles of an observation that is not Gaussian, which come from 20,000 draws.
+        executor : distributed.Client or concurrent.futures.Executor, optional
+            To work out the variances on, by integration point, and then the table, by tiles of rows. The result
+            doesn't depend on it.
 
         Examples
         --------
@@ -156,23 +159,28 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         >>> fit.predict({"dist": [0.0, 0.5]}, "mean(exp(Intercept + dist))")["mean"].round(-2).tolist()
         [500.0]
         """
+        Workers.check(executor)
         if expression is not None:
             if scale != "response":
                 raise InputError("An expression sets its own scale. Leave scale out, and apply any link within it.")
             with single_blas_thread():
-                return self._expression_draws(new, expression, n_samples, seed).summary()
+                return tiles.expression_table(executor, self._expression_draws(new, expression, n_samples, seed))
         require_choice("scale", scale, ("response", "link", "observation"))
         table, family = new, self._problem.model.likelihood.family
-        marginals = self._distributions(partial(targets.predictor, table))
+        marginals = self._distributions(partial(tiles.predictor, executor, table))
         self._review(table)
         if scale != "observation":
-            return marginal_table(marginals, family.link if scale == "response" else None, self._threads)
+            return tiles.marginal_table(
+                executor, marginals, family.link if scale == "response" else None, self._threads
+            )
         table = self._problem.row_values if table is None else table
         trials = read_trials(self._problem.source_of("trials", table), table, family)
         log_exposure = read_log_exposure(self._problem.source_of("exposure", table), table, family)
         (rate, owners), theta = marginals.as_normals(), self._family_theta()
         predictor = NormalMixture(rate.weights, rate.means + log_exposure, rate.sds)
-        return observation_table(family, [theta[k] for k in owners], predictor, trials, marginals.index, seed)
+        return tiles.observation_table(
+            executor, family, [theta[k] for k in owners], predictor, trials, marginals.index, seed
+        )
 
     @with_coordinates
     def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Posterior:

@@ -78,6 +78,13 @@ def _pair(text: str) -> tuple[str, str]:
     return name.strip().strip("`"), column.strip()
 
 
+def _address(text: str) -> str:
+    found = re.fullmatch(r"(\w+://)?[^\s/]+:(\d{1,5})", text)
+    if not (found and 0 < int(found[2]) < 2**16):
+        raise argparse.ArgumentTypeError(f"give a host and a port, such as tcp://HOST:8786, not {text!r}")
+    return text
+
+
 _LEVEL = _number(float, lambda _: True, "a number with a decimal point and no unit, such as 0.5")
 _COUNT = _number(int, lambda value: value > 0, "a whole number above zero")
 _WHOLE = _number(int, lambda value: 0 <= value < 2**63, "a whole number from zero up")
@@ -121,6 +128,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--region-column", metavar="NAME", help="the polygons' labels (default: the column that has the data's)")
     _map(command)
     _reading(command)
+    _cluster(command, "the integration points, predictions and draws")
 
 
 def _predict(command: argparse.ArgumentParser) -> None:
@@ -129,6 +137,12 @@ def _predict(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", nargs="?", metavar="FILE", help="the same as --predict")
     _map(command)
     _reading(command)
+    _cluster(command, "the predictions and draws")
+
+
+def _cluster(command: argparse.ArgumentParser, work: str) -> None:
+    about = f"run {work} on a Dask cluster that you trust, such as tcp://HOST:8786"
+    command.add_argument("--scheduler", type=_address, metavar="ADDRESS", help=about)
 
 
 def _levels(group: Any, meaning: str) -> None:
@@ -213,3 +227,4 @@ def _spate(command: argparse.ArgumentParser) -> None:
     group.add_argument("--ahead", type=_WHOLE, default=1, metavar="N", help="time steps to forecast (default: 1)")
     group.add_argument("--fill", action="store_true", help="also estimate the field at the data's own times")
     _levels(group, "add each cell's probability of a value above this")
+    _cluster(command, "the chains of MCMC")

@@ -15,6 +15,7 @@ from inla_lite.effects.sites import diameter
 from inla_lite.errors import InputError
 from inla_lite_cli.analysis import Analysis
 from inla_lite_cli.commands.boundary import MARGIN
+from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
 from inla_lite_cli.commands.formula import AREAL, Formula
 from inla_lite_cli.commands.levels import read_level
@@ -33,7 +34,8 @@ _SPHERE_EDGE = 0.05
 
 def run(options: Namespace, notes: Notes) -> None:
     check_folder(options.out)
-    analysis, table = analyse(options, notes)
+    with connected(options.scheduler) as client:
+        analysis, table = analyse(options, notes, client)
     if table is not None:
         check_folder(options.out / _PREDICTIONS, command="predict")
     progress("Writing the report")
@@ -44,11 +46,12 @@ def run(options: Namespace, notes: Notes) -> None:
     show(analysis.fit.summary(), analysis.notes, analysis.warnings, analysis.finding, written)
 
 
-def analyse(options: Namespace, notes: Notes) -> tuple[Analysis, pd.DataFrame | None]:
+def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Analysis, pd.DataFrame | None]:
     """The analysis, and any predictions that were asked for and make no map."""
     progress(f"Reading {options.file}")
     script = Script()
     study = read_study(options, script, notes)
+    study.executor = executor
     with naming_rows(options.file, study.data.index.name):
         level = read_level(options, study, notes)
     places = choose_places(study, options, settings_of(options), script, notes, can_refit=True)
@@ -133,7 +136,7 @@ def _fit(formula: Formula, study: Study, places: Places, options: Namespace, scr
     keywords = {"family": options.family, "trials": study.trials, "exposure": study.exposure}
     listed = ["effects={" + ", ".join(f"{key!r}: {text}" for key, text in code.items()) + "}"] if code else []
     script.add("", f"{name} = {call('il.fit', repr(formula.text), 'data', *listed, **keywords)}")
-    return il.fit(formula.text, study.data, effects=effects, **keywords)
+    return il.fit(formula.text, study.data, effects=effects, executor=study.executor, **keywords)
 
 
 def _reaches_out(places: Any, sites: Any) -> bool:

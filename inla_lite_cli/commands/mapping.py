@@ -29,7 +29,7 @@ def predict_at(
     fit: il.Fit, study: Study, places: Places, level: Level | None, seed: int, script: Script, name: str = "fit"
 ) -> Prediction:
     progress(f"Predicting at {len(places.table):,} places")
-    values, labels = in_data_units(study, fit.predict(places.table))
+    values, labels = in_data_units(study, fit.predict(places.table, executor=study.executor))
     script.add("", f"predictions = {name}.predict(new)")
     found = None
     results: dict[str, Any] = {"places": len(values)}
@@ -42,7 +42,7 @@ def predict_at(
             "scale": level.scale,
             "seed": seed,
         }
-        found = ex.excursion_set(fit.posterior(places.table), **keywords)
+        found = ex.excursion_set(fit.posterior(places.table), executor=study.executor, **keywords)
         script.add(f"found = {call('ex.excursion_set', f'{name}.posterior(new)', **keywords)}")
         results |= {
             "claim": level.claim,

@@ -10,6 +10,7 @@ from inla_lite.effects.mappers import MeshMapper
 from inla_lite.errors import InputError
 from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.boundary import read_outline
+from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
 from inla_lite_cli.commands.fit import naming_rows
 from inla_lite_cli.commands.formula import Formula, Kind
@@ -48,7 +49,11 @@ def run(options: Namespace, notes: Notes) -> None:
     places = choose_places(study, options, settings, script, notes, can_refit=False)
     if unknown := [name for name in study.formula.predictors if name not in places.table]:
         raise InputError(f"The fit needs {shown(unknown, 8)} at every place. Give a file of places with those columns.")
-    with naming_rows(options.predict, places.table.index.name), warnings.catch_warnings(record=True) as caught:
+    with (
+        connected(options.scheduler) as study.executor,
+        naming_rows(options.predict, places.table.index.name),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always", il.FitWarning)
         prediction = predict_at(fit, study, places, level, options.seed, script)
     doubts = [

@@ -8,6 +8,7 @@ import xarray as xr
 import spate
 from inla_lite.errors import InputError
 from inla_lite_cli.commands import systems
+from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, show
 from inla_lite_cli.output import check_folder, write_results
 from inla_lite_cli.reading import limits
@@ -23,6 +24,8 @@ def run(options: Namespace, notes: Notes) -> None:
     method = options.method or ("mcmc" if options.family == "tobit" else "mle")
     if options.family == "tobit" and method == "mle":
         raise InputError("--family tobit has no likelihood to maximise. Give --method mcmc.")
+    if options.scheduler and method == "mle":
+        raise InputError("--scheduler runs the chains of MCMC. Give --method mcmc, or leave it out.")
     check_folder(options.out, _FILES, command="spate")
     progress(f"Reading {options.file}")
     cube, crs = read_cube(options.file, options.variable, options.covariate, options.missing, notes)
@@ -65,7 +68,8 @@ def run(options: Namespace, notes: Notes) -> None:
         notes.assumed.append("Predictions take the parameters as known, and so are a little too sure (--method mcmc).")
     else:
         chains = {"draws": options.draws, "burn_in": options.burn_in, "chains": options.chains, "seed": options.seed}
-        fit = spate.mcmc(cube, family=options.family, **chains, **model)
+        with connected(options.scheduler) as client:
+            fit = spate.mcmc(cube, family=options.family, executor=client, **chains, **model)
     table, in_units = fit.summary().rename_axis("name"), fit.summary(units="data").rename_axis("name")
     files: dict[str, Any] = {"parameters.csv": table, "parameters_in_data_units.csv": in_units}
     if method == "mcmc":

@@ -46,6 +46,8 @@ class Study:
     graph_crs: str | None = None
     origins: dict[str, str] = field(default_factory=dict)
     """For each column of dates that became a count of days, its day zero."""
+    executor: Any = None
+    """The client of ``--scheduler``."""
 
     def record(self) -> str:
         frame = self.frame and asdict(self.frame)
