@@ -1,10 +1,13 @@
 """Read the command line, run a subcommand, and turn its failure into one message."""
 
+import atexit
+import gc
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 
 from inla_lite_cli.commands.arguments import parser
@@ -16,14 +19,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # Not every console can print Paraná.
     try:
         # These load late, so that --help is quick.
-        from inla_lite_cli.commands.console import in_command_terms
-        from inla_lite_cli.reading.settings import Notes
+        with _loading_for_good() if arguments is None else nullcontext():
+            from inla_lite_cli.commands.console import in_command_terms
+            from inla_lite_cli.reading.settings import Notes
 
+            command = import_module(f"inla_lite_cli.commands.{options.command}")
         notes = Notes()
         with warnings.catch_warnings():
             # The results keep them, and they are printed with the summary.
             warnings.simplefilter("ignore", UserWarning)
-            import_module(f"inla_lite_cli.commands.{options.command}").run(options, notes)
+            command.run(options, notes)
             sys.stdout.flush()
         return 0
     except KeyboardInterrupt:
@@ -41,6 +46,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         message = " Also: ".join([in_command_terms(str(error)), *notes.warnings[:3]])
     print(f"inla-lite: error: {message}", file=sys.stderr)
     return 1
+
+
+@contextmanager
+def _loading_for_good() -> Iterator[None]:
+    """Modules last as long as the process, so the collector need not search them, while they load or at the exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)
 
 
 def _is_ours(error: Exception) -> bool:

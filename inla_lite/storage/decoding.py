@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from inla_lite.bma.report import Report
 from inla_lite.bma.result import Average
@@ -82,6 +81,8 @@ def _weights(labels: Any, matrix: Any) -> Links:
 
 
 def _distribution(name: str, arguments: Any, keywords: Any) -> Any:
+    from scipy import stats  # It is slow to load, and few fits need it.
+
     if not isinstance(kind := vars(stats)[name], stats.rv_continuous | stats.rv_discrete):
         raise TypeError(f"{name} is no distribution")
     return kind(*arguments, **keywords)

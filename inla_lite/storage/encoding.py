@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import sparse, stats
+from scipy import sparse
 
 from inla_lite.bma.result import Average
 from inla_lite.columns import as_table
@@ -26,7 +26,6 @@ from mesh.storage.codec import Encoder
 
 _PLAIN = (str, int, float, np.generic, datetime.date, datetime.timedelta, decimal.Decimal, pd.Period, pd.Interval)
 _PLAIN += (tuple, shapely.Geometry, type(None), type(pd.NA))  # type: ignore[assignment]
-_DISTRIBUTIONS = (stats.rv_continuous, stats.rv_discrete)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -132,7 +131,7 @@ def _foreign(value: Any) -> tuple[str, Any] | None:
     kind: Any = getattr(value, "dist", None)
     if isinstance(value, np.ufunc) and vars(np).get(name := value.__name__) is value:
         return "numpy", name
-    if isinstance(kind, _DISTRIBUTIONS) and type(vars(stats).get(kind.name)) is type(kind):
+    if kind is not None and _is_scipys(kind):
         return "scipy", [kind.name, value.args, value.kwds]
     if type(value).__module__.partition(".")[0] in ("polars", "pyarrow"):
         return "column", as_table(value) if hasattr(value, "schema") else np.asarray(value)
@@ -142,3 +141,9 @@ def _foreign(value: Any) -> tuple[str, Any] | None:
 def _is_plain(column: pd.Series) -> bool:
     """A column of other objects is left out. No model can have used it."""
     return column.dtype != object or all(issubclass(kind, _PLAIN) for kind in set(map(type, column)))
+
+
+def _is_scipys(kind: Any) -> bool:
+    from scipy import stats  # It is slow to load, and few fits need it.
+
+    return isinstance(kind, stats.rv_continuous | stats.rv_discrete) and type(vars(stats).get(kind.name)) is type(kind)

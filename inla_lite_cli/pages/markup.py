@@ -3,12 +3,14 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from html import escape
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -87,5 +89,24 @@ def _saved(figure: Figure, kind: str, dpi: float) -> bytes:
     content = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not|constrained_layout not", UserWarning)
-        figure.savefig(content, format=kind, dpi=dpi, facecolor="white")
+        with _laid_out(figure, dpi):
+            figure.savefig(content, format=kind, dpi=dpi, facecolor="white")
     return content.getvalue()
+
+
+@contextmanager
+def _laid_out(figure: Figure, dpi: float) -> Iterator[None]:
+    """Matplotlib would draw a figure with a layout engine twice: once only to run the engine."""
+    engine, own_dpi = figure.get_layout_engine(), figure.dpi
+    try:
+        if engine is not None:
+            figure.set_dpi(dpi)
+            with suppress(ValueError):  # As Matplotlib does.
+                engine.execute(figure)
+            with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+                figure.set_layout_engine(None)
+        yield
+    finally:
+        figure.set_dpi(own_dpi)
+        if engine is not None:
+            figure.set_layout_engine(engine)
