@@ -1,4 +1,4 @@
-"""The time of a new process, beside one that imports pandas."""
+"""The time of a new process. The very first has neither Numba's cache nor Matplotlib's list of fonts."""
 
 import os
 import subprocess
@@ -6,22 +6,28 @@ import sys
 from functools import partial
 from tempfile import TemporaryDirectory
 
-from measure import best_time
+import numpy as np
+
+from measure import best_time, print_header, print_row, yardstick
 
 
-def run(code: str, **variables: str) -> None:
-    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, env=os.environ | variables)
+def run(arguments: list[str], cache: str) -> None:
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "MPLCONFIGDIR": cache}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
+    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL, env=environment)
 
 
-pandas = best_time(partial(run, "import pandas"), 5)
-print("| process | seconds | times `import pandas` |\n|---|---|---|")
-with TemporaryDirectory() as cache, TemporaryDirectory() as out:
-    example = f"from inla_lite_cli.main import main; main(['example', 'meuse', '--out', {out!r}])"
-    for label, code, runs in [
-        ("`import inla_lite`", "import inla_lite", 5),
-        ("`from inla_lite import fit`", "from inla_lite import fit", 5),
-        ("`inla-lite example meuse`, compiling", example, 1),
-        ("`inla-lite example meuse`, cached", example, 2),
-    ]:
-        seconds = best_time(partial(run, code, NUMBA_CACHE_DIR=cache), runs)
-        print(f"| {label} | {seconds:.2f} | {seconds / pandas:.1f} |")
+if __name__ == "__main__":
+    print_header("process", "seconds", "yardsticks", "allowed")
+    with TemporaryDirectory() as cache, TemporaryDirectory() as out:
+        example, before = ["-m", "inla_lite_cli", "example", "meuse", "--out", out], yardstick()
+        for label, arguments, runs, allowed in [
+            ("`import pandas`, for comparison", ["-c", "import pandas"], 5, ""),
+            ("`import inla_lite`", ["-c", "import inla_lite"], 5, ""),
+            ("`from inla_lite import fit`", ["-c", "from inla_lite import fit"], 5, ""),
+            ("`inla-lite example meuse`, the very first", example, 1, "150"),
+            ("`inla-lite example meuse`, again", example, 3, "25"),
+        ]:
+            seconds, after = best_time(partial(run, arguments, cache), runs), yardstick()
+            print_row(label, f"{seconds:.2f}", f"{seconds / np.mean([before, after]):.3g}", allowed)
+            before = after
