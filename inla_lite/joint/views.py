@@ -18,6 +18,7 @@ from inla_lite.model.places import Places
 from inla_lite.model.predictor import Rows
 from inla_lite.nonlinear.model import Linearisation
 from inla_lite.results.mixture import LatentMixture
+from mesh.arrays import Vector
 
 _Mixture = TypeVar("_Mixture", bound=LatentMixture)
 
@@ -121,6 +122,9 @@ class OwnRows(LatentMixture):
         problem = replace(viewed.problem, model=own_model(viewed.problem.model, member))
         marginals = [own._replace(predictor_variance=own.predictor_variance[member.rows]) for own in viewed._marginals]
         return _recast(cls, viewed, problem=problem, _marginals=marginals, _whole=viewed)
+
+    def _precision(self, k: int) -> Vector:
+        return self._whole._precision(k)
 
     def gaussian(self, k: int) -> SparseGaussian:
         return self._whole.gaussian(k)

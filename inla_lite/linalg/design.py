@@ -79,10 +79,7 @@ class Design:
 
         A row with a pair of nodes outside the pattern is solved for.
         """
-        self._require_size(pattern)
-        require_length("covariance", covariance, pattern.entries)
-        variances = np.zeros(self.matrix.shape[0])
-        _variances(self._index, pattern.starts, pattern.rows, covariance, np.full(pattern.size, np.nan), variances)
+        variances = self._variances_within(pattern, covariance)
         outside = np.flatnonzero(np.isnan(variances))
         block = max(1, _SOLVE_BLOCK // pattern.size)
         for start in range(0, len(outside), block):
@@ -91,6 +88,17 @@ class Design:
             variances[rows] = np.einsum("ij,ij->j", right, factor.solve(right))
         # A variance that a constraint makes zero comes out as rounding error of either sign.
         return np.maximum(variances, 0.0)
+
+    def count_outside(self, pattern: Pattern) -> int:
+        """How many rows have a pair of nodes outside the pattern."""
+        return int(np.isnan(self._variances_within(pattern, np.zeros(pattern.entries))).sum())
+
+    def _variances_within(self, pattern: Pattern, covariance: Vector) -> Vector:
+        self._require_size(pattern)
+        require_length("covariance", covariance, pattern.entries)
+        variances = np.zeros(self.matrix.shape[0])
+        _variances(self._index, pattern.starts, pattern.rows, covariance, np.full(pattern.size, np.nan), variances)
+        return variances
 
     def _require_size(self, pattern: Pattern) -> None:
         if pattern.size != self.matrix.shape[1]:

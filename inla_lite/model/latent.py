@@ -9,6 +9,7 @@ from scipy import sparse
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Factor
+from inla_lite.linalg.memory import TooLargeError
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite.model.copies import Copied, Coupling
 from inla_lite.model.predictor import Predictor, Term
@@ -16,6 +17,7 @@ from mesh.arrays import Indices, Vector
 
 _DENSE_COEFFICIENTS = 20
 """Up to so many coefficients are paired with every node, so that predictions need no solves."""
+_MANY_SOLVES, _LONGEST_ROW, _FACTORS_AN_ANALYSIS = 500, 64, 10
 
 
 class Latent:
@@ -45,7 +47,8 @@ class Latent:
             coupling.place(self.pattern)
         self._restrictions = [term.component.restriction(solver) for term in self._terms]
         subspace = Subspace.stack([*(each.subspace for each in self._restrictions), Subspace(len(coefficients))])
-        self.analysis = SubspaceAnalysis(self.pattern, subspace, last=len(dense), solver=solver)
+        self._subspace, self._dense = subspace, len(dense)
+        self.analysis = self._analyse(self.pattern)
 
         self.coefficient_entries = slice(self.pattern.starts[first], None)
         *self._places, fixed_places = (self.pattern.positions(*block) for block in blocks)
@@ -60,6 +63,28 @@ class Latent:
                 if (own := term.component.constraints)
             ]
         )
+
+    def _analyse(self, pattern: Pattern) -> SubspaceAnalysis:
+        return SubspaceAnalysis(pattern, self._subspace, last=self._dense, solver=self.solver)
+
+    def widened_for(self, design: Design) -> SubspaceAnalysis | None:
+        """The analysis of a pattern that has the design's pairs too, where that is cheaper than a solve a row.
+
+        Two fields share pairs only at the data, so a map of their sum lies almost wholly outside our own pattern.
+        """
+        cost, lengths = self.analysis.cost, np.diff(design.matrix.indptr)
+        if len(lengths) < _MANY_SOLVES or lengths.max() > _LONGEST_ROW:
+            return None
+        outside = design.count_outside(self.pattern)
+        solves = outside * cost.bytes / 2
+        if outside < _MANY_SOLVES or solves < _FACTORS_AN_ANALYSIS * cost.flops:
+            return None
+        entries = zip((self.pattern.rows, self.pattern.columns), design.pairs(), strict=True)
+        try:
+            wider = self._analyse(Pattern.from_entries(self.size, *map(np.concatenate, entries)))
+        except TooLargeError:
+            return None
+        return wider if 3 * wider.cost.flops < solves else None
 
     def factor(self, values: Vector) -> Factor:
         return self.analysis.factor(values)

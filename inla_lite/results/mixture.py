@@ -34,6 +34,9 @@ _BLOCK_VALUES = 2**20
 class LatentMixture:
     """It keeps vectors only. A factor is far larger, and is made again whenever one is needed."""
 
+    has_points = True
+    """Whether ``component`` can part it into integration points."""
+
     def __init__(
         self,
         problem: Problem,
@@ -54,14 +57,23 @@ class LatentMixture:
         self._modes = [point.mode for point in points]
         self._marginals = [point.marginals for point in points if point.marginals]
 
-    def gaussian(self, k: int) -> SparseGaussian:
+    def _precision(self, k: int) -> Vector:
         model = self.problem.model
         objective = conditional_objective(model, self.theta[k])
-        values = objective.precision(objective.expand(model.design.multiply(self._modes[k])))
-        latent = model.latent
+        return objective.precision(objective.expand(model.design.multiply(self._modes[k])))
+
+    def gaussian(self, k: int) -> SparseGaussian:
+        values, latent = self._precision(k), self.problem.model.latent
         return SparseGaussian(
             self._marginals[k].mean, latent.pattern, values, latent.factor(values), latent.constraints
         )
+
+    def component(self, k: int) -> "LatentMixture":
+        """One integration point alone, on one thread, so that a worker gets only the vectors that it needs."""
+        point, own = copy(self), slice(k, k + 1)
+        point.theta, point._modes, point._marginals = self.theta[own], self._modes[own], self._marginals[own]
+        point.weights, point.mode, point.curves, point.threads, point.progress = np.ones(1), 0, {}, 1, False
+        return point
 
     def of_nodes(self, nodes: slice) -> NormalMixture:
         variances = np.array([marginals.variance[nodes] for marginals in self._marginals])
@@ -120,10 +132,18 @@ class LatentMixture:
         return np.array([marginals.predictor_variance for marginals in self._marginals])
 
     def _fill_variances(self, matrix: Sparse, variances: Matrix, where: Mask) -> None:
-        design = Design(matrix)
+        design, latent = Design(matrix), self.problem.model.latent
+        wider = latent.widened_for(design)
+        places = None if wider is None else wider.pattern.positions(latent.pattern.rows, latent.pattern.columns)
 
         def fill(k: int) -> None:
-            variances[k, where] = self.gaussian(k).variances(design)
+            if wider is None:
+                variances[k, where] = self.gaussian(k).variances(design)
+            else:
+                values = np.zeros(wider.pattern.entries)
+                values[places] = self._precision(k)
+                factor = wider.factor(values)
+                variances[k, where] = design.variances(wider.pattern, factor.selected_inverse(), factor)
 
         self._for_each(fill, "Predicting")
 
