@@ -131,7 +131,7 @@ def fit_mle(
         raise InputError("The likelihood is beyond floating point. Check the fixed values, or rescale the data.")
     gradient, covariance = _curvature(profile, position)
     fit = MLEFit(simplified(problem), profile, position, covariance)
-    fit.warnings = data_warnings(residuals) + _doubts(profile, modes, gradient, covariance)
+    fit.warnings = data_warnings(problem, residuals) + _doubts(profile, modes, gradient, covariance)
     announce(fit.warnings)
     return fit
 

@@ -139,7 +139,7 @@ def mcmc(
             with closing(Workers(executor, (target, tuning, burn_in))) as there:
                 _run(running, total, partial(_advance_on, there, states), _ROUND_ON_WORKERS, progress, save, every)
     fit = MCMCFit(target, collect(target, states, burn_in, total))
-    fit.warnings += data_warnings(residuals)
+    fit.warnings += data_warnings(problem, residuals)
     announce(fit.warnings)
     return fit
 

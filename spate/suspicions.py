@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from spate.errors import Floats, InputError
+from spate.errors import Floats, InputError, listing
 from spate.problem import Problem
 from spate.space import Space
+
+_VALUES_FOR_SEAMS, _FEWEST_STEPS = 1_000_000, 5
 
 
 def refuse_unfit(problem: Problem, space: Space, residuals: Floats) -> None:
@@ -22,7 +24,30 @@ def refuse_unfit(problem: Problem, space: Space, residuals: Floats) -> None:
         raise InputError(f"The data are of the size {size:.3g}, whose powers overflow. Rescale them.")
 
 
-def data_warnings(residuals: Floats) -> list[str]:
+def data_warnings(problem: Problem, residuals: Floats) -> list[str]:
+    return _off_centre(residuals) + _seams(problem, residuals)
+
+
+def _seams(problem: Problem, residuals: Floats) -> list[str]:
+    """On a torus, the first and the last row are as alike as any two that adjoin."""
+    domain = problem.domain
+    if not problem.on_grid or domain.torus != domain.shape:
+        return []
+    cube = residuals[:: max(residuals.size // _VALUES_FOR_SEAMS, 1)].reshape(-1, *domain.shape)
+    torn = []
+    for axis, name in enumerate(domain.names, start=1):
+        steps = np.ma.masked_invalid(cube - np.roll(cube, 1, axis)).astype(float)
+        gaps = (steps**2).mean(axis=(0, 3 - axis)).filled(np.nan)
+        inner = gaps[1:][~np.isnan(gaps[1:])]
+        if len(inner) >= _FEWEST_STEPS and gaps[0] > max(2.5 * np.median(inner), 1.5 * inner.max()):
+            torn.append(name)
+    return [
+        f"The model joins the grid's opposite edges, but along {listing(torn)} they differ far more than neighbours "
+        "do. That distorts the drift and the ranges. For a window on a larger field, pass padding=True."
+    ] * bool(torn)
+
+
+def _off_centre(residuals: Floats) -> list[str]:
     mean, sd = float(np.nanmean(residuals)), float(np.nanstd(residuals))
     if abs(mean) <= 4 * sd:
         return []
