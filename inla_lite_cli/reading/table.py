@@ -80,7 +80,9 @@ def read_table(
     """
     path, settings = split_sheet(path, settings or Settings())
     with blaming(path):
-        sheet = open_sheet(path, [settings.columns.get(name, name) for name in columns or ()], settings)
+        # A column's number is no name to look for: a row of data could hold it. A year may be one.
+        stated = {name: None if own.isdigit() and len(own) < 4 else own for name, own in settings.columns.items()}
+        sheet = open_sheet(path, [title for name in columns or () if (title := stated.get(name, name))], settings)
         if not len(sheet.lines):
             raise InputError("It has no rows of data. Export the table again.")
         roles: Mapping[str, Role] = dict.fromkeys(filter(None, sheet.names), "any") if columns is None else columns

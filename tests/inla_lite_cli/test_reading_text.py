@@ -256,3 +256,9 @@ def test_input_past_a_limit_is_refused(read, monkeypatch, limit, value, content,
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(il.InputError, match=message):
         read(content)
+
+
+def test_the_numbers_of_columns_are_not_looked_for_in_the_data(tmp_path):
+    (path := tmp_path / "plots.csv").write_text("plot,trees,birds\na,5,7\nb,2,3\nc,9,4\n")
+    table = read_table(path, {"n": "number", "m": "number"}, Settings(columns={"n": "2", "m": "3"}))
+    assert table.frame.to_numpy().tolist() == [[5, 7], [2, 3], [9, 4]]
