@@ -14,6 +14,8 @@ from mesh.arrays import Vector
 
 INTEGRATIONS = ("auto", "grid", "ccd", "eb")
 _LARGEST_DEFAULT_GRID, _LARGEST_FALLBACK_GRID, _LARGEST_GRID = 2, 4, 6
+_NARROW = 0.25
+"""The sd of a hyperparameter's internal value below which the latent marginals change too little to need a grid."""
 
 
 def integrate(
@@ -68,8 +70,9 @@ def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str
     if integration == "eb":
         return _at_peak(explorer, peak)
     has_fallback = integration == "auto" and peak.dimension <= _LARGEST_FALLBACK_GRID
-    is_cheap = peak.dimension <= _LARGEST_DEFAULT_GRID and not explorer.is_costly
-    if integration == "grid" or (has_fallback and (others or is_cheap)):
+    sds = np.linalg.norm(peak.axes, axis=1)
+    wants_grid = peak.dimension <= _LARGEST_DEFAULT_GRID and not (explorer.is_costly and sds.max() < _NARROW)
+    if integration == "grid" or (has_fallback and (others or wants_grid)):
         return integrate_on_grid(explorer, peak, others, fine=integration == "grid")
     result = integrate_on_composite(explorer, peak)
     if result.doubt and has_fallback and result.best.log_density <= peak.point.log_density + HIGHER_GROUND:
