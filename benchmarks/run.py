@@ -1,7 +1,7 @@
 """Run the benchmarks, each in its own process, and put their tables and the scaling plot in the docs.
 
 A page takes all the Markdown tables that NAME.py prints between ``<!-- bench: NAME -->`` and ``<!-- /bench -->``, or
-its second alone after ``<!-- bench: NAME 2 -->``. The tables of a script that fails, or lacks its peer, stay as they are.
+its second alone after ``<!-- bench: NAME 2 -->``. A script that fails, or lacks its peer, leaves its tables alone.
 """
 
 import argparse

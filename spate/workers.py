@@ -11,11 +11,11 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import cloudpickle
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from spate.errors import InputError
 
@@ -117,7 +117,7 @@ def _dumps(value: Any) -> bytes:
 _opening, _counting = threading.Lock(), threading.Lock()
 _open: deque[tuple[str, Any]] = deque(maxlen=2)
 """It is short, as the request to forget may never come."""
-_limits, _users = ExitStack(), 0
+_found, _users = list[tuple[Any, int]](), 0
 
 
 def _run(token: str, task: bytes, parcel: bytes | None, on_dask: bool) -> bytes | _Lack:
@@ -138,7 +138,9 @@ def _single_thread() -> Iterator[None]:
     global _users
     with _counting:
         if _users == 0:
-            _limits.enter_context(threadpool_limits(1, user_api="blas"))
+            libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+            _found[:] = [(library, library.get_num_threads()) for library in libraries]
+            _set_blas([(library, 1) for library in libraries])
         _users += 1
     try:
         yield
@@ -146,7 +148,16 @@ def _single_thread() -> Iterator[None]:
         with _counting:
             _users -= 1
             if _users == 0:
-                _limits.close()
+                _set_blas(_found)
+
+
+def _set_blas(counts: list[tuple[Any, int]]) -> None:
+    """Newer threadpoolctl heeds only the thread that set a limit first, until that is cleared."""
+    for library, count in counts:
+        release = getattr(library, "clear_controlling_thread", lambda force: None)
+        release(force=True)
+        library.set_num_threads(count)
+        release(force=True)
 
 
 def _forget(token: str) -> None:

@@ -18,8 +18,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
-from probes import Probe, ProbedPosterior, blas_threads
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
@@ -27,14 +25,18 @@ import excursions as ex
 import inla_lite as il
 import spate
 from inla_lite.linalg import Workers
-from inla_lite.results import drawing, tiles
+from inla_lite.results import drawing, tables, tiles
 from inla_lite_cli.commands import cluster as command
 from inla_lite_cli.main import main
 
+from probes import Probe, ProbedPosterior, blas_threads
 from simulated import survey
 from spate_dense import TRUTH
 
-pytestmark = pytest.mark.filterwarnings("ignore::spate.SpateWarning", "ignore::excursions.ExcursionWarning")
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*mesh is too coarse", "ignore::spate.SpateWarning", "ignore::excursions.ExcursionWarning"
+)
 DATA, NEW = survey(200), survey(600, seed=1)
 MESH = il.mesh_lattice(*2 * [np.linspace(-0.2, 1.2, 8)])
 CUBE = spate.simulate(TRUTH, shape=(8, 6, 6), seed=1)
@@ -46,8 +48,10 @@ HERE = os.getpid()
 def cluster():
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, memory_limit="2GB", silence_logs=logging.ERROR, **local) as own,
-        Client(own, set_as_default=False) as client,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, memory_limit="2GB", silence_logs=logging.ERROR, **local
+        ) as own,
+        distributed.Client(own, set_as_default=False) as client,
     ):
         yield client
 
@@ -72,7 +76,7 @@ def alone():
 
 
 def eventually(holds):
-    for _ in range(1200):
+    for _ in range(600):
         if holds():
             return
         time.sleep(0.05)
@@ -196,7 +200,7 @@ def test_an_econometric_model(client):
 def test_predictions_by_point_and_by_tile(client, alone, options, monkeypatch):
     monkeypatch.setattr(tiles, "_BLOCKS_A_TILE", 1)
     monkeypatch.setattr(drawing, "BLOCK_VALUES", 50_000)
-    new = survey(2 * tiles._block(alone._mixture.weights) + 7, seed=2).set_index("g", append=True, drop=False)
+    new = survey(2 * tables.block_width(alone._mixture.weights) + 7, seed=2).set_index("g", append=True, drop=False)
     assert alone.predict(new, **options, executor=client).equals(alone.predict(new, **options))
 
 
@@ -224,7 +228,7 @@ STATEMENTS = {
     ),
     "one configuration": lambda source, **run: ex.excursion_set(source, 0.5, method="QC", n_samples=9000, **run),
     "contours": lambda source, **run: ex.contour_map(source, n_levels=2, n_samples=2000, **run),
-    "most contours": lambda source, **run: ex.most_contours(source, 0.01, n_samples=500, **run),
+    "most contours": lambda source, **run: ex.most_contours(source, 0.3, n_samples=500, method="EB", **run),
     "band": lambda source, **run: ex.simultaneous_band(source, n_samples=2000, **run),
     "integral": lambda source, **run: ex.gaussian_integral(source, -0.5, n_samples=500, method="EB", **run),
     "area": lambda source, **run: ex.excursion_area(source, 0.5, n_samples=500, **run),
@@ -312,7 +316,7 @@ def test_what_cannot_travel_is_named(client):
 
 
 def test_what_is_no_executor_is_refused(client, alone):
-    closed = Client(client.scheduler.address, set_as_default=False)
+    closed = distributed.Client(client.scheduler.address, set_as_default=False)
     closed.close()
     calls = [
         lambda executor: fit_with(falling(), executor=executor),

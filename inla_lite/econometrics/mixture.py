@@ -66,6 +66,8 @@ class TrendProblem(Problem):
 class SpatialMixture(LatentMixture):
     """A component for each of a few values of sigma. It keeps small matrices only, and a probit's sites."""
 
+    has_points = False
+
     def __init__(self, setting: Setting, rho: float, rho_error: float) -> None:
         self.setting, self.rho, self.rho_error = setting, rho, rho_error
         self.threads, self.progress, self.strategy, self.curves = 1, False, "gaussian", {}

@@ -17,7 +17,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _lock = threading.Lock()
-_limits = ExitStack()
+_found: list[tuple[Any, int]] = []
 _users = 0
 _TEAM: ContextVar[ThreadPoolExecutor | None] = ContextVar("team", default=None)
 _ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
@@ -25,7 +25,27 @@ _ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default
 
 @cache
 def _controller() -> Any:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _set_blas(counts: Iterable[tuple[Any, int]]) -> list[tuple[Any, int]]:
+    """Give each library its number of threads, and return the numbers that they had.
+
+    Newer threadpoolctl heeds only the thread that set a limit first, and our last block may end in another.
+    """
+    before = []
+    for library, count in counts:
+        if (old := library.get_num_threads()) != count:
+            release = getattr(library, "clear_controlling_thread", lambda force: None)
+            release(force=True)
+            library.set_num_threads(count)
+            release(force=True)
+            before.append((library, old))
+    return before
+
+
+def _hold_blas() -> list[tuple[Any, int]]:
+    return _set_blas((library, 1) for library in _controller().lib_controllers)
 
 
 def find_libraries_again() -> None:
@@ -42,7 +62,7 @@ def single_blas_thread() -> Iterator[None]:
     global _users
     with _lock:
         if _users == 0:
-            _limits.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _found[:] = _hold_blas()
         _users += 1
     try:
         yield
@@ -50,14 +70,21 @@ def single_blas_thread() -> Iterator[None]:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limits.close()
+                _set_blas(_found)
 
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
     """A pool that is quick to leave, as after Ctrl-C: a task that still runs ends within its next ``run_jobs``."""
     abandoned = threading.Event()
-    pool = ThreadPoolExecutor(threads, initializer=_ABANDONED.set, initargs=(abandoned,))
+
+    def begin() -> None:
+        _ABANDONED.set(abandoned)
+        with _lock:
+            if _users:
+                _hold_blas()  # With MKL or OpenMP, each thread has a setting of its own.
+
+    pool = ThreadPoolExecutor(threads, initializer=begin)
     try:
         yield pool
     finally:

@@ -1,7 +1,7 @@
 """Running tasks on a user's executor or Dask client, with what they share sent once to each worker.
 
-A task names the shared objects by a token. A worker that lacks them, being new or restarted, says so, and gets the
-task again with them. So no task depends on data that one worker holds, and Dask is free to place it anywhere.
+A task names the shared objects by a token. A worker that lacks them, being new or restarted, says so, and gets
+them. So no task depends on data that one worker holds, and Dask is free to place it anywhere.
 """
 
 import io
@@ -9,8 +9,9 @@ import os
 import pickle
 import sys
 import threading
+import time
 import uuid
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -114,6 +115,7 @@ class Workers:
                     outcomes[number] = future.result()
                 except Exception as error:
                     outcomes[number] = _Failure(error)
+                    self._route.cancel([future])  # Its traceback would keep it on a scheduler.
                 if isinstance(outcomes[number], _Lack):
                     start(number, task, outcomes.pop(number))
             if isinstance(outcome := outcomes.pop(turn), _Failure):
@@ -180,7 +182,7 @@ class _Cluster:
 
     def __init__(self, client: Any, options: dict[str, Any], task_bytes: float) -> None:
         self.executor, self._options, self._holders = client, options, dict[str, Any]()
-        self._kept: list[Any] = []
+        self._kept, self._lacks = list[Any](), Counter[str]()
         workers = client.sync(client.scheduler.identity, **_all_workers())["workers"]
         self._workers = {address: about for address, about in workers.items() if self._is_allowed(address, about)}
         self.slots = max(sum(about["nthreads"] for about in self._workers.values()), 1)
@@ -200,40 +202,35 @@ class _Cluster:
         return has_resources and (not names or bool({address, about["name"], about["host"]} & set(names)))
 
     def send(self, parcel: bytes) -> None:
-        from distributed import wait
-
         self._label = _Label(uuid.uuid4().hex, __version__, self._most, on_dask=True)
         self._parcel = self._submit("parcel", bytes, parcel)
         self._kept.append(self._parcel)
-        for address in self._workers:
-            self._hold_at(address)
-        awaited = list(self._holders.values())
-        for _ in range(_PATIENCE):
-            try:
-                wait(awaited, timeout=1)
-                return
-            except TimeoutError:
-                alive = self.executor.nthreads()
-                awaited = [holder for address, holder in self._holders.items() if address in alive]
+        self._hold_at(self._workers)
 
-    def _hold_at(self, address: str) -> None:
-        there = {"workers": [address], "allow_other_workers": False, "priority": 1}
-        self._holders[address] = self._submit("open", _opened, self._label, self._parcel, **there)
-        self._kept.append(self._holders[address])
+    def _hold_at(self, addresses: Iterable[str]) -> None:
+        for address in addresses:
+            there = {"workers": [address], "allow_other_workers": False, "priority": 1}
+            self._holders[address] = self._submit("open", _opened, self._label, self._parcel, **there)
+            self._kept.append(self._holders[address])
+        deadline = time.monotonic() + _PATIENCE
+        # Dask's own wait needs a default client, and would wait for a worker that has died.
+        while time.monotonic() < deadline:
+            if all(self._holders[at].done() for at in self._holders.keys() & self.executor.nthreads()):
+                return
+            time.sleep(0.01)
 
     def submit(self, task: bytes, lack: _Lack | None) -> Any:
         if lack is None or lack.address is None:
             return self._submit("task", _run, self._label, task, None)
         if lack.address not in self._workers:
             self._workers[lack.address], self.slots = {}, self.slots + 1
+        self._lacks[lack.address] += 1
+        # A worker that asks more often than there were tasks under way is spilling the parcel.
+        if self._lacks[lack.address] > _TASKS_A_SLOT * self.slots:
+            return self._submit("task", _run, self._label, task, self._parcel)
         if lack.address not in self._holders or self._holders[lack.address].done():
-            self._hold_at(lack.address)
-        there = {"workers": [lack.address], "allow_other_workers": True}
-        return self._submit("task", _run, self._label, task, self._parcel, **({} if self._is_confined else there))
-
-    @property
-    def _is_confined(self) -> bool:
-        return bool(self._options.get("workers") or self._options.get("resources"))
+            self._hold_at([lack.address])
+        return self._submit("task", _run, self._label, task, None)
 
     def _submit(self, kind: str, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         import dask

@@ -14,6 +14,7 @@ from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.layout import Layout
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.tables import PROBABILITIES, reported_values, table
+from inla_lite.results.tiles import on_executor, spans
 from mesh.arrays import Matrix, Vector
 
 BLOCK_VALUES = 2**23
@@ -84,16 +85,19 @@ class ExpressionDraws:
         self._layout = Layout.of(results, self.table.index)
         self._probed = [self._layout.flatten(result) for result in results]
 
-    def summary(self) -> pd.DataFrame:
-        """The usual columns, and the Monte Carlo errors of the mean and of the sd."""
+    def summary(self, executor: Any = None) -> pd.DataFrame:
+        """The usual columns, and the Monte Carlo errors of the mean and of the sd. Each worker makes the same draws."""
         index, n = self._layout.index, self._draws.n
         if n < 2:
             raise InputError("A summary needs two draws or more. Raise n_samples.")
-        columns, width = np.empty((7, len(index))), max(BLOCK_VALUES // n, 1)
-        for start in range(0, len(index), width):
-            block = slice(start, min(start + width, len(index)))
-            columns[:, block] = _summarise(self._block(block))
+        columns, blocks = np.empty((7, len(index))), spans(len(index), max(BLOCK_VALUES // n, 1))
+        parts = on_executor(executor, ExpressionDraws._summarised, [(self, block) for block in blocks], self)
+        for block, part in zip(blocks, parts, strict=True):
+            columns[:, block] = part
         return table(columns[:5], index).assign(mc_error_mean=columns[5], mc_error_sd=columns[6])
+
+    def _summarised(self, block: slice) -> Matrix:
+        return np.array(_summarise(self._block(block)))
 
     def array(self) -> Any:
         import xarray as xr

@@ -164,7 +164,7 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
             if scale != "response":
                 raise InputError("An expression sets its own scale. Leave scale out, and apply any link within it.")
             with single_blas_thread():
-                return tiles.expression_table(executor, self._expression_draws(new, expression, n_samples, seed))
+                return self._expression_draws(new, expression, n_samples, seed).summary(executor)
         require_choice("scale", scale, ("response", "link", "observation"))
         table, family = new, self._problem.model.likelihood.family
         marginals = self._distributions(partial(tiles.predictor, executor, table))

@@ -69,12 +69,17 @@ def marginal_table(marginals: Distributions, link: Link | None = None, threads: 
         moments = pooled_moments(block.weights, *block.moments(link))
         return np.array([*moments, *(link.inverse(block.quantile(p)) for p in PROBABILITIES)])
 
-    width = max(_BLOCK_VALUES // len(marginals.weights), 1)
+    width = block_width(marginals.weights)
     if not marginals.is_normal or len(marginals.index) <= width:
         return table(summarise(marginals), marginals.index)
     starts = range(0, len(marginals.index), width)
     parts = map_factoring(lambda start: summarise(marginals.take(slice(start, start + width))), starts, 0, threads)
     return table(np.hstack(list(parts)), marginals.index)
+
+
+def block_width(weights: Vector) -> int:
+    """How many rows of a mixture are summarised together."""
+    return max(_BLOCK_VALUES // len(weights), 1)
 
 
 def reported_values(hyper: Hyperparameters, theta: Matrix) -> Iterator[tuple[str, Vector]]:

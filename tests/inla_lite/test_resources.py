@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import inla_lite as il
 from inla_lite.inference import laplace
 from inla_lite.linalg import native, ordering
-from inla_lite.linalg.threads import run_jobs, thread_pool
+from inla_lite.linalg.threads import run_jobs, single_blas_thread, thread_pool
 
 from simulated import SQUARE, survey
 
@@ -44,6 +44,7 @@ def test_a_bad_limit_is_named(text, monkeypatch):
         fit_field(data=survey(20_000))
 
 
+@pytest.mark.filterwarnings("ignore:The integration")
 def test_little_memory_changes_no_result(monkeypatch):
     """Points then run in turn, and share their threads."""
     data = survey(6000)
@@ -62,6 +63,16 @@ def test_the_users_thread_settings_stay():
         before = settings()
         fit = fit_field(threads=2, integration="ccd")
         fit.predict(survey(5)), fit.sample(2, seed=0)
+        assert settings() == before
+
+
+def test_they_stay_when_the_last_block_ends_in_another_thread():
+    block = single_blas_thread()
+    with threadpool_limits(3), thread_pool(1) as first, thread_pool(1) as second:
+        before = settings()
+        first.submit(block.__enter__).result()
+        assert {each["num_threads"] for each in threadpool_info() if "libscipy_openblas" in each["filepath"]} <= {1}
+        second.submit(block.__exit__, None, None, None).result()
         assert settings() == before
 
 

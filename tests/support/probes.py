@@ -6,11 +6,13 @@ from collections import Counter
 from pathlib import Path
 
 import psutil
-from threadpoolctl import threadpool_info
+
+from inla_lite.linalg.threads import _controller
 
 
 def blas_threads():
-    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+    """Of the libraries that we call. SciPy's optimisers load another, if scikit-sparse is installed."""
+    return {each["num_threads"] for each in _controller().info()}
 
 
 class Probe:
