@@ -50,6 +50,7 @@ add_module_names = True
 toc_object_entries_show_parents = "hide"
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False
 napoleon_use_rtype = False
 
 html_theme = "furo"

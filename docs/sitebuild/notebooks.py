@@ -1,4 +1,4 @@
-"""Guides and lessons: which are run, and how their solutions are folded."""
+"""Guides and lessons: which are run, and how their solutions and outputs are shown."""
 
 import os
 import re
@@ -6,6 +6,7 @@ import tempfile
 from itertools import groupby
 
 import jupytext
+from docutils import nodes
 from jupyter_client import AsyncKernelManager
 from nbclient import NotebookClient
 from nbformat.v4 import new_markdown_cell
@@ -17,6 +18,7 @@ from sitebuild.inventory import is_guide, is_lesson
 from sitebuild.running import obstacle
 
 _HEADER = "---\nfile_format: mystnb\nkernelspec: {name: python3, display_name: Python 3}\n---\n"
+_PROGRESS = re.compile(r"\[\d+:\d\d[^]]*\]|compiling numerical kernels|^\s*$")
 
 
 def _obstacle(config: Config, docname: str, text: str) -> str | None:
@@ -55,6 +57,16 @@ def _prepare(app: Sphinx, docname: str, source: list[str]) -> None:
         source[0] = _folded(source[0])
 
 
+def _drop_progress(app: Sphinx, page: nodes.document) -> None:
+    """Progress bars tell of the machine that built the site. Warnings stay."""
+    for block in list(page.findall(nodes.literal_block)):
+        if "stderr" in block["classes"]:
+            if text := "\n".join(line for line in block.astext().splitlines() if not _PROGRESS.search(line)):
+                block.replace_self(nodes.literal_block(text, text, language="text"))
+            else:
+                block.parent.remove(block)
+
+
 def _use_private_sockets() -> None:
     """By default a kernel listens on open TCP ports, and warns of that. MyST-NB has no setting for it."""
     folder = tempfile.TemporaryDirectory()
@@ -72,3 +84,4 @@ def setup(app: Sphinx) -> None:
     app.setup_extension("sitebuild.running")
     app.connect("config-inited", _exclude)
     app.connect("source-read", _prepare)
+    app.connect("doctree-read", _drop_progress)

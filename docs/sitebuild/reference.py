@@ -1,13 +1,14 @@
 """The reference: a page for each public module, with every name of its ``__all__``."""
 
 from importlib import import_module
-from inspect import getdoc, isclass, ismodule
+from inspect import getdoc, isclass, ismodule, signature
 from typing import Any
 
 from docutils import nodes
 from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 from sphinx.util import logging
+from sphinx.util.inspect import stringify_signature
 
 from sitebuild import DOCS, write_folder
 from sitebuild.inventory import homes, public_modules
@@ -89,6 +90,16 @@ def _is_foreign(app: Sphinx, what: str, name: str, member: Any, skip: bool, opti
     return True if (getattr(member, "__module__", None) or "").startswith("sklearn") else None
 
 
+def _of_init(app: Sphinx, what: str, name: str, value: Any, options: Any, shown: str | None, returns: Any) -> Any:
+    """Many classes record their arguments in a ``__new__`` that takes any. Those of ``__init__`` are the real ones."""
+    if not isclass(value) or shown != "(*arguments, **keywords)":
+        return None
+    if value.__init__ is object.__init__:
+        return "()", None
+    whole = signature(value.__init__)
+    return stringify_signature(whole.replace(parameters=[*whole.parameters.values()][1:]), False, False), None
+
+
 def _check(app: Sphinx, env: Any) -> None:
     described = {name for name, *_ in env.get_domain("py").get_objects()}
     for name, home in homes().items():
@@ -100,5 +111,6 @@ def setup(app: Sphinx) -> None:
     app.connect("builder-inited", _generate)
     app.connect("source-read", _add_contents)
     app.connect("autodoc-skip-member", _is_foreign)
+    app.connect("autodoc-process-signature", _of_init)
     app.connect("doctree-read", _link_types)
     app.connect("env-check-consistency", _check)
