@@ -17,7 +17,7 @@ from sitebuild import DOCS
 from sitebuild.inventory import is_guide, is_lesson
 from sitebuild.running import obstacle
 
-_HEADER = "---\nfile_format: mystnb\nkernelspec: {name: python3, display_name: Python 3}\n---\n"
+_HEADER = "---\nfile_format: mystnb\nkernelspec: {name: python3, display_name: Python 3, language: python}\n---\n"
 _PROGRESS = re.compile(r"\[\d+:\d\d[^]]*\]|compiling numerical kernels|^\s*$")
 
 
