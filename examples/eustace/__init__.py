@@ -1,0 +1,1 @@
+"""A global daily temperature analysis shaped like EUSTACE, on simulated data. See docs/eustace.md."""
