@@ -1,4 +1,4 @@
-"""An approximate inverse of the Schur complement, whose quality does not fall as the days grow in number.
+"""An approximate inverse of the Schur complement, by spatial problems that stay small however many the days.
 
 If every day had the average coverage, patterns in time that are orthogonal over the days would not interact through
 the data. So each pattern, or mode, gets one spatial problem. It holds all the scales that can follow that mode, which
