@@ -96,12 +96,8 @@ def fill(image: np.ndarray, model: Model, threads: int | None = None) -> tuple[n
 
     effects = {name: fixed(mesh, found[name]) for name, mesh in meshes.items()}
     effects["fine"] = fixed(lattice(cells, 1, 8), found["fine"], model.alpha)
-    # The gaps go in with next to no weight. That puts the covariances of the fields there into the selected inverse,
-    # and saves a solve for each.
-    gaps, rows = cells.temperature.isna(), cells.fillna(seen.temperature.mean())
-    formula += " + fine(x, y, by=rough)"
-    fit = il.fit(formula, rows, family=NOISE, weights=np.where(gaps, 1e-12, 1), effects=effects, **options)
-    predicted = fit.predict(cells[gaps], scale="observation").reindex(cells.index)
+    fit = il.fit(f"{formula} + fine(x, y, by=rough)", seen, family=NOISE, effects=effects, **options)
+    predicted = fit.predict(cells[cells.temperature.isna()], scale="observation").reindex(cells.index)
     return *(predicted[name].to_numpy().reshape(image.shape) for name in ("mean", "sd")), pd.DataFrame(found).T
 
 

@@ -35,15 +35,19 @@ def test_roughness_follows_the_local_noise_into_a_gap(satellite):
     assert satellite.roughness(image, (16, 8))[30, [30, 170]] == pytest.approx([0.5, 1.5], rel=0.1)
 
 
-def test_gaps_in_a_corner_of_the_training_cells_are_filled(satellite, example_data):
-    image = satellite.as_image(il.datasets.satellite().data["temperature"])[20:50, 100:140]
-    kept = image.copy()
-    kept[np.random.default_rng(0).uniform(size=(10, 10)).repeat(3, axis=0).repeat(4, axis=1) < 0.2] = np.nan
-    mean, sd, _ = satellite.fill(kept, satellite.Model(broad=((5, 30),), anisotropy=False), threads=1)
-    assert (np.isfinite(mean) == np.isnan(kept)).all()
-    scores = satellite.scores(image, mean, sd)
-    assert scores["RMSE"] < 0.7 * np.nanstd(image)
-    assert 0.88 < scores["coverage"] < 0.995
+def test_gaps_in_a_simulated_image_are_filled_with_honest_sds(satellite):
+    rng, (y, x) = np.random.default_rng(0), np.indices((30, 40))
+    mesh = il.mesh_lattice(np.arange(-10, 50), np.arange(-10, 40))
+    field = il.Matern(mesh, alpha=3, anisotropy=il.Anisotropy(angle=30, ratio=2)).prior(range=6, sigma=1.5)
+    image = 45 + 0.05 * x + field.sample(1, np.column_stack([x.ravel(), y.ravel()]), seed=rng).reshape(x.shape)
+    gaps = rng.uniform(size=x.shape) < 0.25
+    model = satellite.Model(broad=((5, 30),), anisotropy=False)
+    mean, sd, found = satellite.fill(np.where(gaps, np.nan, image), model, threads=1)
+    assert (np.isfinite(mean) == gaps).all()
+    # About four standard errors, for 300 gaps.
+    assert np.sqrt(np.mean(((image - mean) / sd)[gaps] ** 2)) == pytest.approx(1, abs=0.2)
+    assert satellite.scores(image, mean, sd)["RMSE"] < 0.4 * image.std()
+    assert found.loc["fine", ["range", "ratio", "angle"]].to_list() == pytest.approx([6, 2, 30], rel=0.25)
 
 
 @pytest.mark.validate
