@@ -16,7 +16,8 @@ _PAGES = {
     "examples": "gallery.md",
 }
 _CODE_OR_LINK = re.compile(
-    r"^(`{3,}).*?^\1$|`[^`\n]*`|\]\((?![a-z]+:|/)(?P<path>[^)#\s]+)(?P<anchor>#[^)]*)?\)", re.M | re.S
+    r"^(`{3,}).*?^\1$|`[^`\n]*`|(?P<label>\[[^][]*)?\]\((?![a-z]+:|/)(?P<path>[^)#\s]+)(?P<anchor>#[^)]*)?\)",
+    re.M | re.S,
 )
 
 
@@ -28,8 +29,11 @@ def _turned(text: str, origin: Path, docname: str) -> str:
         if match["path"] is None:
             return match[0]
         target = (origin.parent / match["path"]).resolve()
+        label = match["label"] or ""
+        if label and target.is_dir() and target not in pages:
+            return label[1:]  # The site has no page for a folder.
         relative = Path(os.path.relpath(pages.get(target, target), (DOCS / docname).parent))
-        return f"]({relative.as_posix()}{match['anchor'] or ''})"
+        return f"{label}]({relative.as_posix()}{match['anchor'] or ''})"
 
     return _CODE_OR_LINK.sub(turn, text)
 
