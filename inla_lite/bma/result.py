@@ -62,7 +62,7 @@ class Average(Fit):
     def __init__(self, report: Report) -> None:
         self._report, self.fits, self._weights = report, report.fits, report.weights
         self.grid, self.weights, self.effective_sample_size = report.grid, report.grid["weight"], report.sample_size
-        self._best = best = self.fits[int(np.argmax(self._weights))]
+        best = self.fits[int(np.argmax(self._weights))]
         self._mixture, self._problem, self._cloud = best._mixture, best._problem, best._cloud
         self._strategy, self._medians = best._strategy, best._medians
         self.log_marginal_likelihood = report.weighing.log_evidence
