@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs validate bench
+.PHONY: demo test test-oldest lint docs validate bench
 
 demo: .venv/has-runtime
 	$(BIN)/inla-lite example meuse --out out/meuse
@@ -12,6 +12,13 @@ test: .venv/has-test
 
 validate: .venv/has-test
 	$(BIN)/pytest -m validate -s
+
+# With the oldest dependencies that pyproject.toml allows, and none of the extras.
+test-oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	$(PYTHON) .ci/oldest.py > build/oldest/pins.txt
+	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable . hypothesis pytest pytest-xdist
+	build/oldest/bin/pytest -n 2
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -23,16 +30,15 @@ lint: .venv/has-lint
 docs: .venv/has-docs
 	$(BIN)/sphinx-build -W --keep-going -q docs build/docs/html -d build/docs/doctrees
 
-bench: .venv/has-cholmod
-	set -e; for name in fits large dolphins sets meshes spate_speed reading cholesky start; do \
-		$(BIN)/python benchmarks/$$name.py; done
+bench: .venv/has-cholmod .venv/has-bench
+	$(BIN)/python benchmarks/run.py
 
 .venv/has-runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/has-test .venv/has-lint: .venv/has-%: .venv/has-runtime
+.venv/has-test .venv/has-lint .venv/has-bench: .venv/has-%: .venv/has-runtime
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 

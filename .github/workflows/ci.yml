@@ -27,3 +27,11 @@ jobs:
         with:
           name: manual
           path: build/docs/html
+
+  oldest:
+    runs-on: ubuntu-latest
+    container: python:3.11-bookworm
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - run: make test-oldest
