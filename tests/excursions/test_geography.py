@@ -1,12 +1,13 @@
-import geopandas as gpd
 import numpy as np
-import polars as pl
 import pytest
 import shapely
 from matplotlib.figure import Figure
 
 import excursions as ex
 import inla_lite as il
+
+from extras import geopandas as gpd
+from extras import polars as pl
 
 UTM, DEGREES = "EPSG:32632", "EPSG:4326"
 OUTLINE = gpd.GeoSeries([shapely.box(500_000, 6_000_000, 504_000, 6_003_000)], crs=UTM)

@@ -3,13 +3,14 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from pandas.testing import assert_frame_equal
 
 import inla_lite as il
 from inla_lite.columns import as_table
+
+from extras import polars as pl
 
 FORMULA = "hits ~ height + wet + soil + C(zone) + iid(plot) + rw1(day)"
 EFFECTS = {"iid": il.IID(sigma=0.5), "rw1": il.RW1(sigma=0.3)}

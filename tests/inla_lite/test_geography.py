@@ -1,4 +1,3 @@
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +5,8 @@ import shapely
 from pandas.testing import assert_frame_equal
 
 import inla_lite as il
+
+from extras import geopandas as gpd
 
 DUTCH, DEGREES, UTM = "EPSG:28992", "EPSG:4326", "EPSG:32631"
 MEUSE = il.datasets.meuse()

@@ -5,7 +5,6 @@ import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
-import geopandas
 import matplotlib.pyplot as plt
 import pytest
 import xarray as xr
@@ -13,6 +12,7 @@ import xarray as xr
 import inla_lite as il
 from inla_lite_cli.main import main
 
+from extras import geopandas
 from reference_cases import Case
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

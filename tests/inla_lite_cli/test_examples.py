@@ -4,7 +4,6 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-import geopandas
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -14,6 +13,8 @@ from numpy.testing import assert_allclose
 import inla_lite as il
 from inla_lite_cli.main import main
 from inla_lite_cli.output import write_results
+
+from extras import geopandas
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CASES = {

@@ -1,6 +1,5 @@
 """The keywords of Matérn fields, their use with no data, and what they refuse or warn of."""
 
-import geopandas
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from inla_lite.effects.spde.rational import partial_fractions
 from inla_lite.priors import PC, Normal
 
 from effect_cases import DATA, EAST, GLOBE, LINE, PLANE, ROOF, SOLID, bind
+from extras import geopandas
 
 LAND = shapely.box(0.125, -1, 0.5, 0.5)
 NOISE = il.families.Gaussian(sigma=1)

@@ -1,4 +1,3 @@
-import geopandas
 import numpy as np
 import pytest
 import shapely
@@ -8,6 +7,8 @@ from shapely import affinity
 
 from inla_lite.errors import FitWarning, InputError
 from inla_lite.graphs import Graph
+
+from extras import geopandas
 
 SEEDS = st.integers(0, 2**32)
 

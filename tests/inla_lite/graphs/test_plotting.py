@@ -1,5 +1,3 @@
-import geopandas
-import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +10,9 @@ from scipy.spatial.distance import pdist
 from inla_lite.errors import InputError
 from inla_lite.graphs import Graph
 from inla_lite.graphs.layout import positions
+
+from extras import geopandas
+from extras import networkx as nx
 
 # The ring is drawn last, and its hole runs the same way as its shell.
 RING = shapely.Polygon(shapely.box(0, 0, 3, 3).exterior, [shapely.box(1, 1, 2, 2).exterior])

@@ -1,8 +1,6 @@
 import io
 import tracemalloc
 
-import libpysal
-import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +11,9 @@ from scipy import sparse
 from inla_lite.errors import FitWarning, InputError
 from inla_lite.graphs import Graph, as_graph
 from inla_lite.graphs.sources import read_weights
+
+from extras import libpysal
+from extras import networkx as nx
 
 PATH = np.array([[0, 1, 0, 0], [1, 0, 1, 0], [0, 1, 0, 1], [0, 0, 1, 0]])
 

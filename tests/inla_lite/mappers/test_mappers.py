@@ -149,7 +149,10 @@ def test_the_log_sum_does_not_overflow():
     )
 
 
-@pytest.mark.parametrize("distribution", [stats.expon(), stats.beta(2, 3), stats.cauchy(), stats.Normal(mu=1, sigma=2)])
+NORMAL = stats.Normal(mu=1, sigma=2) if hasattr(stats, "Normal") else stats.norm(1, 2)
+
+
+@pytest.mark.parametrize("distribution", [stats.expon(), stats.beta(2, 3), stats.cauchy(), NORMAL])
 def test_the_quantile_transform_keeps_both_tails(distribution):
     scores = np.linspace(-9, 9, 19)
     values = mappers.quantile_transform(scores, distribution)

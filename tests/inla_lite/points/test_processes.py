@@ -1,6 +1,5 @@
 import pickle
 
-import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +12,7 @@ from scipy import optimize, special, stats
 import inla_lite as il
 from inla_lite.priors import Normal
 
+from extras import geopandas
 from fields import SQUARE, pattern, sites, square_mesh, wave, within
 
 RING = shapely.box(0, 0, 1, 1).difference(shapely.box(0.4, 0.4, 0.6, 0.6))

@@ -2,8 +2,6 @@ import subprocess
 import sys
 from html.parser import HTMLParser
 
-import arviz as az
-import geopandas as gpd
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -14,6 +12,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import inla_lite as il
+
+from extras import arviz as az
+from extras import geopandas as gpd
 
 az.Numba.disable_numba()  # It would compile for longer than these tests run.
 MEUSE = il.datasets.meuse()

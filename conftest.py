@@ -1,0 +1,38 @@
+"""Without the extras, whatever needs one skips, provided that the error which it meets gives the install command."""
+
+import re
+from importlib.util import find_spec
+
+import pytest
+
+EXTRAS = {"arviz": "arviz", "dask": "distributed", "geo": "geopandas", "netcdf": "h5netcdf", "sklearn": "sklearn"}
+OF_TESTS = {"geopandas", "distributed", "h5netcdf", "libpysal", "nbclient", "openpyxl", "polars", "sklearn", "spreg"}
+
+collect_ignore = [] if find_spec("sklearn") else ["inla_lite/estimator.py", "tests/inla_lite/test_estimator.py"]
+
+
+def lacking(error):
+    """The missing package that the error is about, if the library names the remedy or it was the test's own import."""
+    error = getattr(error, "exc_info", [None, error])[1]  # A doctest wraps it.
+    if found := re.search(r"pip install .inla-lite\[(\w+)\]", str(error)):
+        return None if find_spec(EXTRAS[found[1]]) else EXTRAS[found[1]]
+    if isinstance(error, ModuleNotFoundError) and error.name in OF_TESTS:
+        last = error.__traceback__
+        while last.tb_next:
+            last = last.tb_next
+        place = last.tb_frame.f_code.co_filename
+        return error.name if "tests" in place or not place.endswith(".py") else None
+    return None
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except Exception as error:
+        if package := lacking(error):
+            pytest.skip(f"{package} is not installed")
+        raise
+
+
+pytest_runtest_setup = pytest_runtest_call
