@@ -10,7 +10,7 @@ from scipy import sparse
 
 import inla_lite as il
 
-from measure import peak_megabytes, yardstick
+from measure import peak_megabytes, print_header, print_row, yardstick
 
 
 def lattice(rows: int, columns: int) -> sparse.csr_array:
@@ -64,6 +64,7 @@ def lag() -> il.Fit:
 CASES = {case.__name__: case for case in (bym2, replicates, interaction, lag)}
 
 if __name__ == "__main__" and len(sys.argv) == 1:
+    print_header("model", "yardsticks", "peak MB")
     for name in CASES:
         subprocess.run([sys.executable, __file__, name], check=True)
 elif __name__ == "__main__":
@@ -71,4 +72,4 @@ elif __name__ == "__main__":
     fit = case()
     tables = fit.hyper, dict(fit.effects), fit.fitted
     seconds, peak = time.perf_counter() - began, peak_megabytes()
-    print(f"{case.__doc__} {seconds / yardstick():.0f} yardsticks, {peak:,.0f} MB", flush=True)
+    print_row(case.__doc__.rstrip("."), f"{seconds / yardstick():.0f}", f"{peak:.0f}")

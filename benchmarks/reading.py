@@ -13,6 +13,8 @@ import pandas as pd
 
 from inla_lite_cli.reading import read_table
 
+from measure import print_header, print_row
+
 ROWS = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
 RUNS = 3
 
@@ -60,7 +62,7 @@ def seconds(job, *arguments, **options) -> float:
 
 
 table = samples()
-print(f"{'file':42}{'MB':>5}{'pandas':>8}{'ours':>7}{'ratio':>7}")
+print_header("file", "MB", "`pandas.read_csv`", "ours", "ratio")
 with TemporaryDirectory() as folder:
     path = Path(folder, "samples.csv")
     for name, content, options in spellings(table):
@@ -70,4 +72,4 @@ with TemporaryDirectory() as folder:
         )
         times = [(seconds(pd.read_csv, path, **options), seconds(read_table, path)) for _ in range(RUNS)]
         theirs, ours = np.min(times, axis=0)
-        print(f"{name:42}{len(content) / 1e6:5.0f}{theirs:8.2f}{ours:7.2f}{ours / theirs:7.2f}", flush=True)
+        print_row(name, f"{len(content) / 1e6:.0f}", *(f"{each:.2f}" for each in (theirs, ours, ours / theirs)))
