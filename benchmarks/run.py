@@ -14,7 +14,7 @@ from measure import PEER_IS_MISSING
 from scaling_plot import draw_scaling
 
 ROOT = Path(__file__).resolve().parents[1]
-NOT_BENCHMARKS = {"exact_field", "measure", "run", "scaling_plot"}
+NOT_BENCHMARKS = {"exact_field", "measure", "run", "satellite_choice", "scaling_plot"}
 _TABLE = re.compile(r"^\|.*\|\n\|[-:| ]+\|\n(?:\|.*\|\n)+", re.MULTILINE)
 
 
