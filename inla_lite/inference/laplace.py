@@ -15,6 +15,7 @@ from inla_lite.model.model import Model
 from mesh.arrays import Matrix, Vector
 
 _ROUNDING = 0.1
+_LARGEST_SQUARES = 1 / np.finfo(float).eps
 
 
 class Marginals(NamedTuple):
@@ -72,6 +73,9 @@ def _evaluate(model: Model, theta: Vector, start: Vector | None, strategy: str |
     dimension = latent.size - (0 if latent.constraints is None else len(latent.constraints))
     # The trace of covariance @ precision is the dimension. Its error is about that of the density and gradient.
     if not abs((latent.pattern.multiplicity * covariance) @ precision - dimension) < _ROUNDING:
+        raise NotPositiveDefiniteError
+    # The terms of x' Q x cancel where a stiff effect carries a large level. A search would climb their rounding error.
+    if len(theta) and objective.prior[latent.pattern.diagonal] @ (state.point - latent.mean) ** 2 > _LARGEST_SQUARES:
         raise NotPositiveDefiniteError
     variance = design.variances(latent.pattern, covariance, factor)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 import inla_lite as il
 from inla_lite.priors import PC, Gamma
@@ -77,3 +77,31 @@ def test_nearly_exact_data_far_from_zero_are_reproduced():
     arguments = {"family": il.families.Gaussian(sigma=1e-4), "effects": {"f": il.IID(sigma=1)}}
     fitted = il.fit("y ~ f(g)", {"y": y, "g": range(30)}, **arguments).fitted
     np.testing.assert_allclose((fitted["mean"] - y) / 1e-4, 0, atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*rounding error cut off a tail")
+@pytest.mark.parametrize("level", [15, 160])
+def test_rounding_makes_no_mode_where_a_field_carries_a_large_level(level):
+    rng, mesh = np.random.default_rng(0), il.mesh_lattice(*[np.linspace(0, 1, 9)] * 2)
+    sites, y = rng.uniform(size=(60, 2)), level + 0.3 * rng.normal(size=60)
+    field = il.Matern(mesh, range=PC(below=0.25, p=0.1), sigma=PC(above=2, p=0.05))
+    data, family = {"u": sites[:, 0], "v": sites[:, 1], "y": y}, il.families.Gaussian(sigma=0.3)
+    fit = il.fit("y ~ f(u, v)", data, family=family, effects={"f": field}, fixed_prior=il.priors.Normal(0, 1))
+
+    # The covariance, from the eigenvectors of the mesh's Laplacian, has no cancellation.
+    root = mesh.fem().lumped_mass.diagonal() ** -0.5
+    eigenvalues, vectors = np.linalg.eigh(root[:, None] * mesh.fem().stiffness.toarray() * root)
+    waves, eigenvalues = mesh.basis(sites) @ (root[:, None] * vectors), np.append(0, eigenvalues[1:])
+    ranges, sigmas, log_density = np.geomspace(1, 1e4, 80), np.geomspace(1e-3, 20, 80)[:, None], []
+    for distance in ranges:
+        spectrum = 32 * np.pi / (8 / distance + eigenvalues * distance) ** 2
+        values, axes = linalg.eigh(waves * spectrum @ waves.T, 1 + 0.3**2 * np.eye(60))
+        variances = 1 + sigmas**2 * np.maximum(values, 0)
+        log_density.append(-(np.log(variances) + (y @ axes) ** 2 / variances).sum(axis=1) / 2)
+    log_density += (np.log(0.1) * 0.25 / ranges - np.log(ranges))[:, None] + (
+        np.log(sigmas) + np.log(0.05) / 2 * sigmas
+    ).T
+    weights = special.softmax(log_density).sum(axis=1)
+    median = np.interp(0.5, np.cumsum(weights) - weights / 2, ranges)
+    assert fit.hyper.loc["f.range", "q0.5"] == pytest.approx(median, rel=0.1)
+    assert fit.fixed.loc["Intercept", "mean"] == pytest.approx(0, abs=0.2)
