@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from inla_lite.errors import Cleaning, InputError
@@ -20,6 +21,7 @@ from inla_lite.results.checks.criteria import Checks, _warned
 from inla_lite.results.checks.findings import Diagnosis, Finding
 from inla_lite.results.checks.influence import prior_findings
 from inla_lite.results.checks.information import Criterion, effective_parameters, information_criteria
+from inla_lite.results.checks.lumping import lumping_findings
 from inla_lite.results.checks.misfit import misfit_findings
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.checks.replicates import Source
@@ -102,7 +104,11 @@ class JointChecks(Checks):
             checked.append("the linearisation")
             findings += [each for each in self._linearisation_findings() if each.message not in self.warnings]
         for name, member in self._joint.members.items():
-            if member.reading.events is None and (likelihood := member.reading.likelihood).weights is None:
+            if (events := member.reading.events) is not None:
+                checked.append("the integral of the intensity")
+                with single_blas_thread():
+                    findings += lumping_findings(whole, terms, np.arange(member.rows.start + events, member.rows.stop))
+            elif (likelihood := member.reading.likelihood).weights is None:
                 checked.append("the calibration of predictions")
                 left_out = self.likelihoods[name]._validation(None, None, "posterior", None, 0)
                 prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "

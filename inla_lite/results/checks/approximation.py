@@ -1,6 +1,6 @@
 """Where the Laplace approximation is poor, judged by the next terms of its expansion."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -44,15 +44,20 @@ def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
 
 
 def hyperparameter_shifts(mixture: LatentMixture) -> Vector:
-    """How far the error in p(y | theta) moves each hyperparameter's mean, in its sds, to first order."""
+    """How far the error in the Laplace approximation to p(y | theta) moves each hyperparameter."""
+    sites = Sites(mixture, mixture.mode)
+    sampled = _sample(np.abs(_third(sites)) * sites.variance**1.5)
+    return shifts_from(mixture, lambda k: _log_error(Sites(mixture, k), *sampled))
+
+
+def shifts_from(mixture: LatentMixture, error: Callable[[int], float]) -> Vector:
+    """How far adding ``error(k)`` to the log density moves each hyperparameter's mean, in its sds, to first order."""
     weights, theta = mixture.weights, mixture.theta
     centred = theta - weights @ theta
     covariance = centred.T * weights @ centred
     bulk = np.flatnonzero(weights > weights.max() / 50)
     chosen = bulk[spread_subset(theta[bulk], weights[bulk], 2 * theta.shape[1] + 3)]
-    sites = Sites(mixture, mixture.mode)
-    sampled = _sample(np.abs(_third(sites)) * sites.variance**1.5)
-    errors = np.array([_log_error(Sites(mixture, k), *sampled) for k in chosen])
+    errors = np.array([error(k) for k in chosen])
     root = np.sqrt(weights[chosen])
     features = np.column_stack([centred[chosen], np.ones(len(chosen))])
     slopes = np.linalg.lstsq(root[:, None] * features, root * errors, rcond=None)[0][:-1]
