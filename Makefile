@@ -10,7 +10,8 @@ demo: .venv/has-runtime
 test: .venv/has-test
 	$(BIN)/pytest -n 2
 
-validate: .venv/has-test
+validate: .venv/has-test .venv/has-validate
+	$(BIN)/python validation/run.py
 	$(BIN)/pytest -m validate -s
 
 # With the oldest dependencies that pyproject.toml allows, and none of the extras.

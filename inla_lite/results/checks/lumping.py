@@ -6,6 +6,7 @@ exact one, both weighted by the intensity. So it penalises roughness, as a prior
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -32,7 +33,7 @@ class Lumping:
     def __init__(self, mixture: LatentMixture, term: Term, rows: Indices) -> None:
         self._mixture, design = mixture, mixture.problem.model.design.matrix
         basis, counts = design[rows][:, term.nodes], Sites(mixture, mixture.mode).curvature[rows]
-        mass = sparse.coo_array(term.component.mapper.mesh.fem().mass)
+        mass = sparse.coo_array(cast(MeshMapper, term.component.mapper).mesh.fem().mass)
         self._counts = basis.T @ (counts * basis.sum(axis=1))
         excess = basis.power(2).T @ counts - self._counts * mass.diagonal() / mass.sum(axis=1)
         is_edge = (mass.row != mass.col) & (self._counts[mass.row] > 0) & (self._counts[mass.col] > 0)

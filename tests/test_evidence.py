@@ -1,0 +1,66 @@
+"""The scripts behind docs/evidence.md, and that ``diagnose`` speaks where that page finds the approximation poor."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+from validation import calibration, replicates, sampler
+from validation.page import Table, gap, rewrite
+from validation.records import Records
+from validation.studies import HARD, STUDIES
+
+pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
+COMPLAINTS = {
+    "points": "summed at too few points",
+    "pairs": "approximation is poor for 'group.sigma'",
+    "rare": "too skewed",
+    "strong": "approximation is poor for",
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_diagnose_warns_on_the_data_where_the_sampler_disagrees(name):
+    assert any(COMPLAINTS[name] in doubt for doubt in replicates.doubts(HARD[name].fit(sampler.data_set(name).data)))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_diagnose_is_quiet_on_the_data_where_it_agrees(name):
+    assert replicates.doubts(STUDIES[name].fit(sampler.data_set(name).data)) == []
+
+
+@pytest.mark.parametrize("name", ["poisson", "points gauss"])
+def test_ranks_are_those_of_the_public_tables(name):
+    sample = sampler.data_set(name)
+    fit = STUDIES[name].fit(sample.data)
+    limits = pd.concat([fit.fixed, fit.hyper])["q0.975"].to_dict()
+    at_limits = sample._replace(predictor=fit.predict(sample.new, scale="link")["q0.975"].to_numpy())
+    np.testing.assert_allclose(np.hstack(list(replicates.ranks(fit, limits, at_limits).values())), 0.975, atol=0.002)
+
+
+def test_a_failed_fit_covers_nothing():
+    results = [{"ranks": {"a": [0.5, 0.99]}}, {"error": "boom"}]
+    assert calibration.covered(results, ["a"]).tolist() == [0.5, 0]
+
+
+def test_a_run_goes_on_from_its_last_whole_record(tmp_path):
+    Records(tmp_path).each("part", range(3), lambda key: key)
+    path = tmp_path / "part.jsonl"
+    path.write_text(path.read_text()[:-5])
+    assert Records(tmp_path).each("part", range(4), lambda key: -key) == {0: 0, 1: 1, 2: -2, 3: -3}
+
+
+def test_a_figure_out_of_bounds_is_marked_and_fails_unless_explained(tmp_path):
+    table, page = Table(["case", "a", "b", "c"]), tmp_path / "page.md"
+    table.add("one", gap(0.5, 1, ".1f"), gap(2, 1, ".1f", explained=True), gap(np.nan, 1))
+    page.write_text("before\n<!-- gaps -->\nold\n<!-- end -->\nafter\n")
+    rewrite(page, {"gaps": table})
+    assert "| one | 0.5 | 2.0 † | **nan** (fails) |\n\n<!-- end -->\nafter" in page.read_text(encoding="utf-8")
+    assert "old" not in page.read_text(encoding="utf-8")
+    assert table.failures() == ["one, c: nan is outside -1 to 1"]
+    with pytest.raises(ValueError, match="no place for a table"):
+        rewrite(page, {"other": table})
