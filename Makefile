@@ -39,7 +39,7 @@ bench: .venv/has-cholmod .venv/has-bench
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/has-test .venv/has-lint .venv/has-bench: .venv/has-%: .venv/has-runtime
+.venv/has-test .venv/has-lint .venv/has-bench .venv/has-validate: .venv/has-%: .venv/has-runtime
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 
