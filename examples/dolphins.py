@@ -11,13 +11,16 @@ survey, counts = il.datasets.dolphins(), np.arange(50, 701)
 field = il.Matern(survey.mesh, range=il.priors.PC(below=50, p=0.01), sigma=il.priors.PC(above=2, p=0.01))
 detection = "1 - exp(-exp(log_sig) / distance)"
 searched = {"window": survey.transects, "domain": {"distance": (0, 8)}, "weights": 2}  # On both sides, out to 8 km.
-seen = il.point_process("x + y + distance ~ 1 + field(x, y)", survey.data, detection=detection, **searched)
-# With R-INLA's defaults the numbers are inlabru's. Ours give 5% fewer groups: see docs/point_processes.md.
+seen = il.point_process(
+    "x + y + distance ~ 1 + field(x, y)", survey.data, detection=detection, rule="nodes", **searched
+)
+# With that rule and R-INLA's defaults the numbers are inlabru's. Ours give 5% fewer groups: see docs/point_processes.md.
 fit = il.fit([seen], effects={"field": field, "log_sig": il.Scalar()}, defaults="r-inla")
 print(fit.summary())
 
 lines, area = (
-    il.integration_points(own, survey.mesh, by=False) for own in (survey.transects.geometry, survey.boundary)
+    il.integration_points(own, survey.mesh, rule="nodes", by=False)
+    for own in (survey.transects.geometry, survey.boundary)
 )
 pixels, distances = il.pixels(survey.boundary, shape=(160, 80)), pd.DataFrame({"distance": np.linspace(0, 8, 81)})
 intensity, curve = fit.predict(pixels, "exp(Intercept + field)", n_samples=500), fit.predict(distances, detection)

@@ -12,7 +12,7 @@ from mesh.errors import MeshError, OutsideMeshError, name_rows, refuse_rows
 from mesh.geodesy import arcs, to_unit_vectors
 from mesh.lattice import mesh_lattice
 from mesh.overlay import Overlay, Pieces
-from mesh.rules import Rule, gauss_rule, node_rule
+from mesh.rules import Rule, gauss_rule, node_rule, simpson_rule
 from mesh.shapes import read_shapes, repaired, segments_of, simple_parts
 from mesh.simplices import edge_lengths, signed_measures
 from mesh.sphere import MeshSphere
@@ -20,7 +20,7 @@ from mesh.spherical_shapes import STEP, arcs_of, on_the_map, read_degrees
 from mesh.trapezoids import areas_on_sphere, divided, halves, trapezoids
 from mesh.winding import enclosed
 
-_RULES = {"nodes": node_rule, "gauss": gauss_rule}
+_RULES = {"nodes": node_rule, "simpson": simpson_rule, "gauss": gauss_rule}
 _SHAPES_AT_ONCE = 5000
 _MOST_SQUARES = 1_000_000
 

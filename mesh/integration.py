@@ -43,10 +43,11 @@ def integration_points(
         The domain is cut along its edges, so the rule follows a field on it. Refine it for a finer rule.
     names : str or sequence of str, optional
         The coordinates' columns. By default ``x``, ``y`` and ``z``, or ``lon`` and ``lat`` on the sphere.
-    rule : {"nodes", "gauss"}, optional
-        ``"nodes"``, the default with a mesh, weights each vertex by the integral of its basis function. It is
-        exact for a field on the mesh, but some of its points lie just outside the domain. ``"gauss"`` has all
-        its points inside, and is exact for quadratics on each cell.
+    rule : {"simpson", "nodes", "gauss"}, optional
+        ``"nodes"`` weights each vertex by the integral of its basis function. It is exact for a field on the mesh,
+        and overstates its exponential. ``"simpson"``, the default with a mesh, adds the centres of the cells, and is
+        exact for quadratics on whole cells. Some points of both lie just outside the domain. ``"gauss"`` has all its
+        points inside, and is exact for quadratics on each cell.
     by : column name or array_like, optional
         The region of each geometry or interval. By default it is the index, the key or the position. The
         weights of one region are summed where its points coincide. ``by=False`` makes one region of all.
@@ -80,7 +81,7 @@ def integration_points(
     >>> import shapely
     >>> from mesh import integration_points, mesh_lattice
     >>> grid = mesh_lattice([0, 1, 2], [0, 1])
-    >>> integration_points({"road": shapely.LineString([(0, 0), (2, 0)])}, grid)
+    >>> integration_points({"road": shapely.LineString([(0, 0), (2, 0)])}, grid, rule="nodes")
          x    y  weight region
     0  0.0  0.0     0.5   road
     1  1.0  0.0     1.0   road
@@ -93,7 +94,7 @@ def integration_points(
             raise MeshError("Give the domain first and the mesh second, or one mesh alone for all of it.")
         mesh = domain
     _check_options(mesh, rule, spacing, geodesic, radius)
-    rule, step = rule or ("gauss" if mesh is None else "nodes"), spacing and as_length(spacing, "spacing")
+    rule, step = rule or ("gauss" if mesh is None else "simpson"), spacing and as_length(spacing, "spacing")
     given = list(domain.values()) if isinstance(domain, dict) and not isinstance(domain.get("type"), str) else domain
 
     if isinstance(mesh, Mesh1D) or (mesh is None and _is_interval(given)):
@@ -123,8 +124,8 @@ def integration_points(
 def _check_options(mesh: Any, rule: Any, spacing: Any, geodesic: Any, radius: Any) -> None:
     if not isinstance(mesh, Mesh | Mesh1D | None):
         raise MeshError(f"`mesh` must be a mesh, not a {type(mesh).__name__}. Give the domain first.")
-    if rule not in (None, "nodes", "gauss"):
-        raise MeshError(f"`rule` must be 'nodes' or 'gauss', but is {rule!r}.")
+    if rule not in (None, "simpson", "nodes", "gauss"):
+        raise MeshError(f"`rule` must be 'simpson', 'nodes' or 'gauss', but is {rule!r}.")
     if spacing is not None:
         as_length(spacing, "spacing")
         if mesh is not None:

@@ -46,6 +46,8 @@ def over_intervals(
         widths = cells[:, 1:] - cells[:, :1]
         across = ((pieces - cells[:, :1]).mean(axis=1, keepdims=True) / np.where(widths > 0, widths, 1)).clip(0, 1)
         points, weights = cells, lengths * np.hstack([1 - across, across])
+        if rule == "simpson":
+            points, weights = np.column_stack([points, pieces.mean(axis=1)]), np.hstack([weights, 2 * lengths]) / 3
     kept = weights > 0
     return points[kept][:, None], weights[kept], np.broadcast_to(owners[:, None], kept.shape)[kept]
 

@@ -37,6 +37,20 @@ def node_rule(mesh: Mesh, pieces: Pieces) -> Rule:
     return mesh.node_coordinates[nodes[kept]], weights[kept], owners[kept]
 
 
+def simpson_rule(mesh: Mesh, pieces: Pieces) -> Rule:
+    """The vertices, and the centre of each geometry's part of a cell. It is exact for quadratics on whole cells."""
+    share = 1 / (pieces.corners.shape[1] + 1)
+    nodes, node_weights, node_owners = node_rule(mesh, pieces)
+    keys, part = np.unique(pieces.owners * len(mesh.cells) + pieces.cells, return_inverse=True)
+    (owners, cells), sizes = np.divmod(keys, len(mesh.cells)), np.bincount(part, pieces.measures)
+    moments = [np.bincount(part, pieces.measures * along) for along in pieces.corners.mean(axis=1).T]
+    full = mesh.cell_measures[cells] ** ((pieces.corners.shape[1] - 1) / mesh.dimension)
+    kept = sizes > _NEGLIGIBLE * np.minimum(full, np.bincount(owners, sizes)[owners])
+    centres = _located(mesh, cells[kept], np.column_stack(moments)[kept] / sizes[kept, None])
+    weights = np.concatenate([share * node_weights, (1 - share) * sizes[kept]])
+    return np.vstack([nodes, centres]), weights, np.concatenate([node_owners, owners[kept]])
+
+
 def gauss_rule(mesh: Mesh, pieces: Pieces) -> Rule:
     """Points inside the pieces, exact for quadratics on each cell."""
     count = pieces.corners.shape[1]
@@ -47,9 +61,13 @@ def gauss_rule(mesh: Mesh, pieces: Pieces) -> Rule:
             np.repeat(row, count) for row in (pieces.owners, pieces.cells, pieces.measures / count)
         )
         places = (simplex_rule(count) @ pieces.corners).reshape(-1, mesh.cells.shape[1])
+    return _located(mesh, cells, places), weights, owners
+
+
+def _located(mesh: Mesh, cells: Indices, places: Matrix) -> Matrix:
+    """The points with these barycentric coordinates."""
     corners = mesh.vertices[mesh.cells[cells]]
-    points = corners[:, 0] + np.einsum("pi,pik->pk", places, corners - corners[:, :1])
-    return mesh._from_cartesian(points), weights, owners
+    return mesh._from_cartesian(corners[:, 0] + np.einsum("pi,pik->pk", places, corners - corners[:, :1]))
 
 
 def _few_to_a_cell(mesh: Mesh, pieces: Pieces) -> tuple[Indices, Indices, Matrix, Vector]:

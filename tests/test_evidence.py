@@ -16,7 +16,7 @@ from validation.studies import HARD, STUDIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
 COMPLAINTS = {
-    "points": "summed at too few points",
+    "points nodes": "summed at too few points",
     "pairs": "approximation is poor for 'group.sigma'",
     "rare": "too skewed",
     "strong": "approximation is poor for",
@@ -33,7 +33,7 @@ def test_diagnose_is_quiet_on_the_data_where_it_agrees(name):
     assert replicates.doubts(STUDIES[name].fit(sampler.data_set(name).data)) == []
 
 
-@pytest.mark.parametrize("name", ["poisson", "points gauss"])
+@pytest.mark.parametrize("name", ["poisson", "points"])
 def test_ranks_are_those_of_the_public_tables(name):
     sample = sampler.data_set(name)
     fit = STUDIES[name].fit(sample.data)

@@ -14,7 +14,7 @@ from validation.replicates import replicate
 from validation.studies import HARD, STUDIES, Study
 
 USUAL, DIAGNOSED = 500, 100
-REPLICATES = dict.fromkeys(STUDIES, USUAL) | dict.fromkeys(HARD, DIAGNOSED) | {"points": USUAL}
+REPLICATES = dict.fromkeys(STUDIES, USUAL) | dict.fromkeys(HARD, DIAGNOSED) | {"points nodes": USUAL}
 LATENT, HYPER = (0.93, 0.97), (0.90, 0.98)
 BINARY_LEAST = 0.925
 """Binary coefficients miss their bound, and the page says why. Below this, that cause would not be enough."""

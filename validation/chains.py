@@ -54,7 +54,7 @@ def _effect(study: Study, values: dict[str, Any]) -> Any:
 
 
 def _quadrature() -> tuple[pd.DataFrame, np.ndarray]:
-    """Sixteen Gauss points in each cell of the mesh, where a fit has one vertex."""
+    """Sixteen Gauss points in each cell of the mesh."""
     nodes, weights = np.polynomial.legendre.leggauss(4)
     along, widths = (np.arange(8)[:, None] + (nodes + 1) / 2).ravel() / 8, np.tile(weights, 8) / 16
     return pd.DataFrame({"x": np.tile(along, 32), "y": np.repeat(along, 32)}), np.outer(widths, widths).ravel()

@@ -175,7 +175,7 @@ STUDIES: dict[str, Study] = {
     "poisson": Field("Poisson field", "poisson", 100, _priors(Normal(1, 0.5), _FIELD)),
     "binary": Field("binary field", "binomial", 200, _priors(Normal(0, 1), _BINARY)),
     "bym2": Regions("BYM2", "poisson", len(ADJACENCY), _priors(Normal(0, 0.5), _AREA), expected=8),
-    "points gauss": Pattern('point process, `rule="gauss"`', "points", 0, _PATTERN, rule="gauss"),
+    "points": Pattern("point process", "points", 0, _PATTERN),
 }
 """The studies that must meet the bounds."""
 
@@ -183,7 +183,7 @@ _PAIRS = {"group.sigma": LogNormal(np.log(1.5), 0.4)}
 _RARE = _AREA | {"area.sigma": PC(above=3, p=0.05)}
 _STRONG = {"field.range": LogNormal(np.log(0.3), 0.4), "field.sigma": LogNormal(np.log(3), 0.4)}
 HARD: dict[str, Study] = {
-    "points": Pattern("point process, default rule", "points", 0, _PATTERN),
+    "points nodes": Pattern('point process, `rule="nodes"`', "points", 0, _PATTERN, rule="nodes"),
     "pairs": Groups("binary pairs", "binomial", 300, _priors(Normal(0, 1), _PAIRS), size=2),
     "rare": Regions("BYM2, rare counts", "poisson", len(ADJACENCY), _priors(Normal(0, 0.5), _RARE), expected=0.2),
     "strong": Field("binary field, strong", "binomial", 200, _priors(Normal(0, 1), _STRONG)),

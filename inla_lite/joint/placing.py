@@ -14,6 +14,8 @@ from inla_lite.mappers.covariates import Covariates
 from mesh import Mesh1D, MeshError, MeshSphere, integration_points, mesh_1d
 
 VERTEX = " of the vertex"
+_TIED = 1 / 16
+"""The bias of a sum over vertices, which favours smooth fields, shrinks to this share."""
 _FEWEST, _MOST = 8_000, 60_000
 """Points for a covariate that may vary anywhere. A rule is refined up to the first, and for a raster the second."""
 _SKETCH, _COARSEST, _FINEST = 28, 40, 150
@@ -30,11 +32,11 @@ def place_on_shapes(
         options.pop("radius", None)
         return integration_points(shapes, rule="nodes", spacing=extent / _SKETCH, **options)
     if is_sketch:
-        return integration_points(shapes, mesh, **options)
+        return integration_points(shapes, mesh, rule="nodes", **options)
     if not isinstance(mesh, MeshSphere):
         covariates.require_cover(shapes, names)
     is_tied = is_covered and rule is None
-    cell, rule = covariates.cell_size(names), rule or ("gauss" if is_covered or mesh is None else "nodes")
+    cell, rule = covariates.cell_size(names), rule or ("gauss" if is_covered or mesh is None else "simpson")
     if mesh is None:
         spacing = np.clip(cell, extent / _FINEST, extent / _COARSEST)
         return integration_points(shapes, rule=rule, spacing=float(spacing), **options)
@@ -59,20 +61,20 @@ def place_on_intervals(
         return integration_points(intervals, rule="nodes" if is_sketch else rule, spacing=spacing, **options)
     if not isinstance(mesh, Mesh1D):
         raise InputError(f"Intervals take a mesh from mesh_1d, not a {type(mesh).__name__}.")
-    if is_covered and rule != "nodes":
+    if is_covered and rule in (None, "gauss"):
         even = np.linspace(ends.min(), ends.max(), cells + 1)
         knots = np.union1d(mesh.knots, even)
         fine = mesh_1d(knots[np.diff(knots, append=np.inf) > 1e-9 * span])
         points = integration_points(intervals, fine, rule="gauss", **options)
         return points if rule or is_sketch else tied_to_vertices(points, fine, list(options["names"]))
-    return integration_points(intervals, mesh, rule=rule, **options)
+    return integration_points(intervals, mesh, rule="nodes" if is_sketch else rule, **options)
 
 
 def tied_to_vertices(points: pd.DataFrame, mesh: Any, names: list[str]) -> pd.DataFrame:
-    """Gauss points that also name a vertex, in the columns ``name + VERTEX``, at which to evaluate the effects.
+    """Gauss points that also name a place, in the columns ``name + VERTEX``, at which to evaluate the effects.
 
     Gauss points alone would not do for a pattern. A field could rise without limit at a vertex with many events
-    while it stays low at the points around. With the effects at the vertices, the rule is the nodes' rule for them.
+    while it stays low at the points around. So a small share of each weight has its effects at the vertices.
     """
     basis = sparse.coo_array(mesh.basis(points[names].to_numpy()))
     # In a whole triangle each point leans on another vertex, and all have the same weight.
@@ -81,7 +83,8 @@ def tied_to_vertices(points: pd.DataFrame, mesh: Any, names: list[str]) -> pd.Da
     rows, nodes, shares = (each[shares > 1e-12] for each in (basis.row, basis.col, shares))
     tied = points.iloc[rows].reset_index(drop=True)
     vertices = {name + VERTEX: along[nodes] for name, along in zip(names, mesh.node_coordinates.T, strict=True)}
-    return tied.assign(weight=tied["weight"] * shares, **vertices)
+    own = points.assign(weight=points["weight"] * (1 - _TIED), **{name + VERTEX: points[name] for name in names})
+    return pd.concat([own, tied.assign(weight=tied["weight"] * shares * _TIED, **vertices)], ignore_index=True)
 
 
 @contextmanager

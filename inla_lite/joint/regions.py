@@ -82,7 +82,7 @@ class Areas:
     ) -> pd.DataFrame:
         """The vertices give the exact integral of a field, but not of a function of it."""
         mesh, is_sketch = self._mesh or (request.meshes or {}).get(names), request.meshes is None
-        rule = None if is_linear and not covariates.sources else "gauss"
+        rule = "nodes" if is_linear and mesh is not None and not covariates.sources else "gauss"
         options: dict[str, Any] = {"is_sketch": is_sketch, "rule": rule, "names": names}
         if self._ends is None:
             return place_on_shapes(self._shapes, mesh, covariates, **options)

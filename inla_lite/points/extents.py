@@ -171,7 +171,7 @@ class WholeMesh(Extent):
         self.names, self._mesh, self._rule, self._radius = names, mesh, rule, radius
 
     def points(self, mesh: Any, covariates: Covariates, columns: list[str], *, is_sketch: bool) -> pd.DataFrame:
-        rule = self._rule or ("gauss" if covariates.sources else "nodes")
+        rule = self._rule or ("gauss" if covariates.sources else "nodes" if is_sketch else "simpson")
         found = integration_points(self._mesh, names=self.names, rule=rule, radius=self._radius)
         if covariates.sources and not (self._rule or is_sketch):
             found = tied_to_vertices(found, self._mesh, list(self.names))

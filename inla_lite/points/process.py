@@ -81,8 +81,9 @@ def point_process(
         A covariate's name, or a number.
     covariates : dict, optional
         As in ``fit``, for this likelihood alone. The formula needs its covariates all over the window.
-    rule : {"nodes", "gauss"}, optional
-        As in ``integration_points``. By default effects are evaluated at vertices, and covariates at Gauss points.
+    rule : {"simpson", "nodes", "gauss"}, optional
+        As in ``integration_points``. The default is "simpson", or with covariates Gauss points and vertices.
+        "nodes" is inlabru's, and makes the field of a large pattern too smooth.
     radius : float, optional
         Of the sphere, for a mesh from ``mesh_sphere``. By default the intensity is per steradian.
     name : str, optional
@@ -110,7 +111,7 @@ class PointProcess(ObservationModel):
         if not (offset is None or isinstance(offset, str | Real)):
             raise InputError("The offset is needed all over the window, so give a covariate's name or one number.")
         if options["rule"] is not None:
-            require_choice("rule", options["rule"], ("nodes", "gauss"))
+            require_choice("rule", options["rule"], ("simpson", "nodes", "gauss"))
         self.form, self._offset, self.names = form, offset, coordinates_of(formula)
         self.events, self.places = _read_events(points, self.names), Places.of(points, self.names)
         window = options["window"]

@@ -22,7 +22,11 @@ from mesh import (
 GRID = mesh_lattice(np.linspace(-1, 1, 11), np.linspace(-1, 1, 6))
 UNEVEN = mesh_2d(np.random.default_rng(0).uniform(-1, 1, (30, 2)), boundary=shapely.box(-1, -1, 1, 1), max_edge=0.6)
 BOX = shapely.box(0, 0, 0.5, 0.5)
-seeds, rules, meshes = st.integers(0, 10**6), st.sampled_from(["nodes", "gauss"]), st.sampled_from([GRID, UNEVEN])
+seeds, rules, meshes = (
+    st.integers(0, 10**6),
+    st.sampled_from(["simpson", "nodes", "gauss"]),
+    st.sampled_from([GRID, UNEVEN]),
+)
 
 
 def island(seed, count):
@@ -106,7 +110,7 @@ def test_whole_meshes():
     assert integrate(solid, solid.x * solid.z + solid.y**2).item() == pytest.approx(4.5 + 8)
     slope = MeshSurface(np.column_stack([GRID.vertices, GRID.vertices[:, 0]]), GRID.triangles)
     assert integration_points(slope).weight.sum() == pytest.approx(4 * np.sqrt(2))
-    np.testing.assert_allclose(integration_points(GRID).weight, GRID.fem().lumped_mass.diagonal())
+    np.testing.assert_allclose(integration_points(GRID, rule="nodes").weight, GRID.fem().lumped_mass.diagonal())
 
 
 def test_without_a_mesh():
@@ -198,7 +202,7 @@ def test_products():
         ((0, 1), {"spacing": 1e-12}, "limit is"),
         (BOX, {"spacing": 1e-6}, "limit is"),
         (BOX, {"mesh": GRID, "spacing": 1}, "refine"),
-        (BOX, {"rule": "simpson"}, "'nodes' or 'gauss'"),
+        (BOX, {"rule": "midpoint"}, "'nodes' or 'gauss'"),
         (BOX, {"names": ("x", "weight")}, "different names"),
         (BOX, {"weights": -1}, "negative"),
         (BOX, {"by": "county"}, "no such column"),
@@ -215,3 +219,13 @@ def test_missing_values_are_not_summed():
     table = integration_points((0, 1))
     with pytest.raises(MeshError, match="missing in row 0"):
         integrate(table, table.x.shift())
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_the_default_rule_has_every_vertex_and_is_exact_for_quadratics(dimension):
+    axes = [np.array([0, 0.3, 0.5, 1])] * dimension
+    mesh = mesh_1d(*axes) if dimension == 1 else mesh_lattice(*axes)
+    table = integration_points(mesh)
+    places = table[list("xyz"[:dimension])]
+    assert (mesh.basis(places).max(axis=0).toarray() > 1 - 1e-12).all()
+    assert table["weight"] @ places.sum(axis=1) ** 2 == pytest.approx(dimension / 12 + dimension**2 / 4)

@@ -64,7 +64,7 @@ def test_geodesic_triangles(seed):
     assert integration_points(corners, GLOBE, geodesic=True).weight.sum() == pytest.approx(exact, rel=1e-6)
 
 
-@given(st.integers(0, 10**6), st.sampled_from(["nodes", "gauss"]))
+@given(st.integers(0, 10**6), st.sampled_from(["simpson", "nodes", "gauss"]))
 def test_lines_follow_great_circles(seed, rule):
     ends = to_degrees(np.random.default_rng(seed).normal(size=(2, 3)))
     table = integration_points(shapely.LineString(ends), GLOBE, rule=rule)
@@ -72,7 +72,8 @@ def test_lines_follow_great_circles(seed, rule):
     assert table.weight.sum() == pytest.approx(length, rel=1e-12)
     exact = to_unit_vectors(ends).sum(axis=0) * np.tan(length / 2)
     moment = table.weight @ to_unit_vectors(table[["lon", "lat"]].to_numpy())
-    np.testing.assert_allclose(moment, exact, atol=0.01 * length if rule == "nodes" else 1e-4)
+    errors = {"nodes": 0.01 * length, "simpson": 0.01 * length / 3, "gauss": 1e-4}  # By the vertices' share.
+    np.testing.assert_allclose(moment, exact, atol=errors[rule])
 
 
 def test_lines_along_edges_over_a_pole_and_along_a_parallel():
@@ -82,7 +83,8 @@ def test_lines_along_edges_over_a_pole_and_along_a_parallel():
 
 
 def test_the_whole_sphere():
-    np.testing.assert_allclose(np.sort(integration_points(GLOBE).weight), np.sort(GLOBE.fem().lumped_mass.diagonal()))
+    weights = integration_points(GLOBE, rule="nodes").weight
+    np.testing.assert_allclose(np.sort(weights), np.sort(GLOBE.fem().lumped_mass.diagonal()))
     assert integration_points(GLOBE, radius=3, rule="gauss").weight.sum() == pytest.approx(36 * np.pi)
 
 

@@ -69,8 +69,8 @@ def lumping_findings(mixture: LatentMixture, terms: Iterable[Term], rows: Indice
                 "approximation",
                 bool(is_narrow or shifts.max() > _BADLY_BIASED),
                 f"Effect {term.name!r}: the intensity is summed at too few points for so many events. The field comes "
-                f"out too smooth, its intervals are too narrow{bias}. Give point_process rule='gauss', or a finer "
-                "mesh of its own, such as mesh=mesh.refine().",
+                f"out too smooth, its intervals are too narrow{bias}. Leave out any rule='nodes', or give "
+                "point_process a finer mesh of its own, such as mesh=mesh.refine().",
             )
 
 

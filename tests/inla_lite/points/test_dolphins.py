@@ -69,5 +69,8 @@ def test_the_survey_is_that_of_the_reference(reference, example_data):
     assert_allclose(survey.data[["x", "y", "distance"]], read(reference, "mexdolphin", "data"), rtol=1e-6)
     assert_allclose(survey.mesh.vertices, read(reference, "mexdolphin", "vertices"), rtol=1e-6)
     for domain, name in [(survey.transects.geometry, "transect_points"), (survey.boundary, "area_points")]:
-        ours, theirs = il.integration_points(domain, survey.mesh, by=False), read(reference, "mexdolphin", name)
+        ours, theirs = (
+            il.integration_points(domain, survey.mesh, rule="nodes", by=False),
+            read(reference, "mexdolphin", name),
+        )
         assert ours.weight.sum() == pytest.approx(theirs.weight.sum(), rel=1e-5)

@@ -31,7 +31,7 @@ def lumping(fit, points):
 
 def test_the_error_is_that_of_the_rule_against_a_fine_one():
     points = pattern(900, 0.8)
-    fit = fitted(points, il.Matern(MESH, range=0.6, sigma=0.5))
+    fit = fitted(points, il.Matern(MESH, range=0.6, sigma=0.5), rule="nodes")
     totals = [
         fit.predict(il.integration_points(WINDOW, MESH, rule=rule), "sum(weight * exp(predictor))")["mean"].item()
         for rule in ("nodes", "gauss")
@@ -41,20 +41,20 @@ def test_the_error_is_that_of_the_rule_against_a_fine_one():
 
 def test_a_biased_fit_is_faulted_and_the_remedy_is_not():
     points = pattern(900, 1.2)
-    plain, exact = fitted(points), fitted(points, rule="gauss")
+    plain, exact = fitted(points, rule="nodes"), fitted(points)
     assert exact.hyper.loc["f.sigma", "q0.5"] > 1.1 * plain.hyper.loc["f.sigma", "q0.5"]
     (finding,) = (each for each in plain.diagnose().findings if COMPLAINT in each.message)
     assert finding.is_serious
     assert "'f.sigma'" in finding.message
     assert COMPLAINT not in exact.diagnose()
-    coarse, fine = (lumping(fit, points).shifts() for fit in (plain, fitted(points, mesh=MESH.refine())))
+    coarse, fine = (lumping(fit, points).shifts() for fit in (plain, fitted(points, rule="nodes", mesh=MESH.refine())))
     assert np.abs(fine).max() < np.abs(coarse).max() / 2
 
 
 @pytest.mark.parametrize(("candidates", "is_faulted"), [(60, False), (8000, True)])
 def test_with_known_hyperparameters_the_intervals_are_judged(candidates, is_faulted):
     points, field = pattern(candidates, 0.8), il.Matern(MESH, range=0.6, sigma=0.7)
-    plain, exact = fitted(points, field), fitted(points, field, rule="gauss")
+    plain, exact = fitted(points, field, rule="nodes"), fitted(points, field)
     ratio = (plain.predict(points, scale="link")["sd"] / exact.predict(points, scale="link")["sd"]).mean()
     assert (COMPLAINT in plain.diagnose()) == (ratio < 0.9) == is_faulted
 
@@ -65,3 +65,14 @@ def test_a_fine_mesh_of_the_line_is_quiet(degree, boundary):
     fit = il.fit([il.point_process("x ~ 1 + f(x)", pattern(200, 1)[["x"]], window=(0, 1))], effects={"f": field})
     assert "the integral of the intensity" in fit.diagnose().checked
     assert COMPLAINT not in fit.diagnose()
+
+
+@pytest.mark.parametrize("covariates", [None, {"z": lambda x, y: x}], ids=["plain", "covariate"])
+def test_the_default_rule_agrees_with_a_fine_one(covariates):
+    points, formula = pattern(900, 1.2), "x + y ~ 1 + f(x, y)" + " + z" * bool(covariates)
+    ours, fine = (
+        il.fit([il.point_process(formula, points, window=WINDOW, covariates=covariates, **own)], effects={"f": FIELD})
+        for own in ({}, {"rule": "gauss", "mesh": MESH.refine(2)})
+    )
+    for mine, theirs in [(ours.hyper, fine.hyper), (ours.effects["f"], fine.effects["f"])]:
+        assert ((mine["mean"] - theirs["mean"]) / theirs["sd"]).abs().max() < 0.15
