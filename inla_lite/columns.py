@@ -79,6 +79,15 @@ def complete(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return selected
 
 
+def _remedy_for(cells: pd.Series) -> str:
+    if len(cells) and cells.str.match(r"\s*(\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4})").all():
+        return "If they are dates, convert it with pd.to_datetime."
+    remedy = "Correct these values, and convert it with pd.to_numeric."
+    if cells.str.match(r"\s*[<>≤≥]").any():
+        remedy += " A response beyond a detection limit is written Surv(lower=..., upper=...), with family='lognormal'."
+    return remedy
+
+
 def numbers(column: pd.Series, *, allow_missing: bool = False) -> Vector:
     """A column as finite floats, with NaN for a missing value where that is allowed."""
     if not allow_missing:
@@ -89,7 +98,7 @@ def numbers(column: pd.Series, *, allow_missing: bool = False) -> Vector:
         words = other & pd.to_numeric(column.astype(str), errors="coerce").isna().to_numpy()
         shown = words if words.any() else other
         problem = f"Column {column.name!r} must hold numbers, and has {listing(column[shown].unique(), most=3)}"
-        refuse_rows(shown, column.index, problem, "Correct these values, and convert it with pd.to_numeric.")
+        refuse_rows(shown, column.index, problem, _remedy_for(column[shown].astype(str)))
     values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     refuse_rows(np.isinf(values), column.index, f"Column {column.name!r} is infinite", "Correct or drop these rows.")
     return values

@@ -53,6 +53,11 @@ def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
         formula = Formula(plain)
     except Exception as error:  # On mismatched brackets, formulaic fails with errors of any kind.
         _refuse_keywords(plain)
+        if re.search(r"[~+]\s*\([^()|]*\|[^()]*\)", plain):
+            raise InputError(
+                f"The formula {text!r} can't be read: it has a random effect as in lme4. Write iid(group) for "
+                "(1 | group), and use il.Slopes for (1 + x | group)."
+            ) from None
         reason = _with_backticks(str(error).splitlines()[0], quoted)
         raise InputError(f"The formula {text!r} can't be read: {reason} A good one is {_EXAMPLE}.") from None
     sides: list[Any] = [getattr(formula, side, ()) for side in ("lhs", "rhs")]

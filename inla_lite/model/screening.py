@@ -49,8 +49,10 @@ def screen_terms(terms: Iterable[Any]) -> None:
         return
     from formulaic.utils.code import sanitize_variable_names
 
+    from inla_lite.model.units import spelt_plainly
+
     for factor in (factor for term in terms for factor in term.factors if factor.eval_method.value == "python"):
-        screen(ast.parse(sanitize_variable_names(factor.expr, {}, {}), mode="eval"), factor.expr)
+        screen(ast.parse(sanitize_variable_names(spelt_plainly(factor.expr), {}, {}), mode="eval"), factor.expr)
 
 
 def screen(tree: ast.AST, text: str) -> None:

@@ -21,6 +21,7 @@ from inla_lite.model.dates import dated_columns, in_days
 from inla_lite.model.formula import columns_in, syntax_tree
 from inla_lite.model.screening import screen_terms
 from inla_lite.model.statistics import depending_on_other_rows
+from inla_lite.model.units import with_stand_ins
 from inla_lite.model.widening import label_columns, widened
 from mesh.arrays import Sparse, Vector
 
@@ -202,7 +203,8 @@ def _evaluate(spec: Any, inputs: pd.DataFrame) -> Any:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
-            return spec.get_model_matrix(inputs.reset_index(drop=True))
+            spec, table = with_stand_ins(spec, inputs.reset_index(drop=True))
+            return spec.get_model_matrix(table)
     except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
         reason = str(error).split(" They are being")[0]
         raise InputError(
