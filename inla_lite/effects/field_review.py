@@ -23,6 +23,8 @@ _EDGES_IN_A_RANGE = 3
 _WORST_CONDITION = math.log(1e14)
 """About where a fit finds that rounding has spoiled the precision, and stops following the posterior."""
 _WIDE_DEGREES = 10
+_HIGH_LATITUDE = 48
+"""Beyond it, a degree east is under two thirds of a degree north, however small the area."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ def _coarse_rows(edges: pd.Series, distance: float) -> list[str]:
 
 
 def flat_degrees(names: pd.Index, points: Matrix) -> tuple[str, ...]:
-    """A warning if two columns are named and valued like longitude and latitude, and span a wide area."""
+    """A warning if two columns are named and valued like longitude and latitude, and are far from a plane's."""
     words = [set(re.findall("[A-Z]?[a-z]+|[A-Z]+", str(name))) for name in names]
     east, north = (
         [axis for axis, own in enumerate(words) if {word.lower() for word in own} & spellings]
@@ -128,7 +130,9 @@ def flat_degrees(names: pd.Index, points: Matrix) -> tuple[str, ...]:
     if len(east) != 1 or north != [1 - east[0]]:
         return ()
     longitude, latitude = points[:, east[0]], points[:, north[0]]
-    if np.abs(longitude).max() > 360 or np.abs(latitude).max() > 90 or np.ptp(points, axis=0).max() <= _WIDE_DEGREES:
+    if np.abs(longitude).max() > 360 or np.abs(latitude).max() > 90:
+        return ()
+    if np.ptp(points, axis=0).max() <= _WIDE_DEGREES and np.abs(latitude).max() <= _HIGH_LATITUDE:
         return ()
     least, greatest = np.cos(np.radians([np.abs(latitude).max(), np.clip(0, latitude.min(), latitude.max())]))
     return (

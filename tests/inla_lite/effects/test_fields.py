@@ -157,6 +157,11 @@ def test_wide_degrees_treated_as_flat_warn(names):
     assert "a degree east is 0.50 to 0.77 of a degree north" in warnings_of(field, ", ".join(names), data)
 
 
+def test_degrees_at_a_high_latitude_warn_in_a_small_area_too():
+    (note,) = bind(il.Matern(max_nodes=200), {"lon": 10 + DATA["x"], "lat": 60 + DATA["y"]}).notes
+    assert "to 0.50 of a degree north" in note
+
+
 def test_other_coordinates_are_not_taken_for_wide_degrees():
     for inputs in ({"lon": 5 * DATA["x"], "lat": 5 * DATA["y"]}, {"along": 30 * DATA["x"], "lateral": 30 * DATA["y"]}):
         assert bind(il.Matern(max_nodes=200), inputs).notes == ()
