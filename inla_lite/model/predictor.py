@@ -106,7 +106,9 @@ class Predictor:
     def _coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
         for term in sorted(self.terms, key=lambda term: -len(term.columns)):
             positions = term.component.mapper.positions(table[list(term.columns)])
-            if positions is not None:
+            # Regions in one week don't lie along an axis of weeks.
+            is_constant = len(term.columns) == 1 and len(table) > 1 and table[term.columns[0]].nunique() == 1
+            if positions is not None and not is_constant:
                 dated = len(term.columns) == 1 and pd.api.types.is_datetime64_any_dtype(table[term.columns[0]])
                 return pd.DataFrame(
                     table[list(term.columns)] if dated else positions, table.index, term.columns, copy=True
