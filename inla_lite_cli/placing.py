@@ -97,6 +97,8 @@ def _response(problem: Any, places: pd.DataFrame) -> tuple[str, Observations | N
     data, family, sources = likelihood.data, likelihood.family.name, problem.sources
     if family in ("exponential", "weibull", "cox"):
         return "the hazard", None
+    if data.upper is not None:
+        return "the uncensored value", None
     quantity, values = data.name, data.y / np.where(data.trials > 0, data.trials, np.nan)
     if re.search("(?<!negative_)binomial$", family):
         quantity = f"the probability of {quantity}"

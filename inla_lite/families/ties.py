@@ -3,6 +3,7 @@
 import numpy as np
 
 from inla_lite.families.family import Family, Observations
+from inla_lite.families.survival import Survival
 
 _MOST_SHARE = 0.1
 """Of the rows at risk that have their event together. Log hazard ratios shrink by half of that share or more."""
@@ -10,7 +11,7 @@ _FEWEST_TIES = 20
 
 
 def tie_warnings(family: Family, data: Observations) -> list[str]:
-    if not family.takes_censoring:
+    if not isinstance(family, Survival):
         return []
     times, counts = np.unique(data.y if data.upper is None else data.y[data.upper == data.y], return_counts=True)
     if np.sum(counts - 1) < _FEWEST_TIES:

@@ -22,7 +22,8 @@ def read_likelihood(
     name, times = response.factors[0].expr, evaluate_times(response, table)
     if times and not family.takes_censoring:
         raise InputError(
-            f"The response {name} needs a family for censored times: family='weibull', 'exponential' or 'cox'."
+            f"The response {name} needs a family for censored times: family='weibull', 'exponential' or 'cox'. "
+            "For values beyond a detection limit, use family='lognormal'."
         )
     y, upper, entry = times or (evaluate_response(response, table), None, None)
     observed = ~np.isnan(y)

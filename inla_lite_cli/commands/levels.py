@@ -40,7 +40,7 @@ def quantity_of(study: Study) -> str:
     name, family = study.formula.quantity, study.family.name
     if family in _SURVIVAL:
         return "the hazard"
-    name = study.titles.get(name, name)
+    name = "the uncensored value" if name.startswith("Surv(") else study.titles.get(name, name)
     extra = ", apart from the extra zeros" if re.match("zero|hurdle", family) else ""
     if re.search("(?<!negative_)binomial$", family):
         return f"the probability of {name}{extra}"
@@ -49,7 +49,7 @@ def quantity_of(study: Study) -> str:
 
 def observed(study: Study) -> pd.Series | None:
     """The data on that scale."""
-    if study.family.name in _SURVIVAL:
+    if study.family.name in _SURVIVAL or study.formula.quantity.startswith("Surv("):
         return None
     values = evaluate_response(study.formula.response, study.data)
     for divisor in (study.trials, study.exposure):

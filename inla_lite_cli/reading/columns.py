@@ -15,6 +15,7 @@ from inla_lite_cli.reading.settings import Role, Settings, numbered, shown
 from mesh.arrays import Mask
 
 CENSORED = r"(?:[<>≤≥]=?) ?[-+.,]?\d[\d.,]*|(?i:< ?(?:lo[dq]|m?dl))"
+_UNDETECTED = r"(?i:n\.?d\.?|b[dq]l|b?lo[dq]|not detected|non-?detect)"
 _WITNESSES = 200
 """So many columns are asked for the file's decimal mark."""
 
@@ -69,11 +70,16 @@ class Column:
         remedy = (
             f"Correct that, or give --missing {shown([first[0].as_py().strip()])} if it means that there is no value."
         )
-        if matching(pc.utf8_trim_whitespace(first), CENSORED)[0]:
+        if matching(pc.utf8_trim_whitespace(first), f"{CENSORED}|{_UNDETECTED}")[0]:
             remedy = (
                 "A value beyond a detection limit is not a number, and leaving it out would bias the result. "
-                "Replace it with the number that you want to use, such as half the limit."
+                "Give each value's limits in two columns, with 0 as the lower one below the limit, and fit "
+                "'Surv(lower=low, upper=high) ~ ...' with --family lognormal. In a covariate, replace it with a number."
             )
+            if matching(pc.utf8_trim_whitespace(first), _UNDETECTED)[0]:
+                remedy += (
+                    f" Only if it means that nothing was measured, give --missing {shown([first[0].as_py().strip()])}."
+                )
         elif matching(pc.utf8_trim_whitespace(first), numbers.ANY_NUMBER)[0]:
             remedy = "That doesn't suit the decimal mark of the other cells or of --decimal. Spell the numbers alike."
         factor = f" If the column is a factor, write C({self.name}) in the formula." if role == "any" else ""

@@ -348,3 +348,12 @@ def test_spate_fits_and_forecasts_a_cube(cube):
         assert forecast["time"].dt.day.to_numpy().tolist() == [16, 17]
         assert float(abs(forecast["mean"] - fit.predict(ahead=2, seed=5).mean("draw")).max()) < 0.1
         assert float(xr.corr(forecast["probability"], forecast["mean"])) > 0.9
+
+
+def test_values_below_a_detection_limit_are_mapped(folder):
+    zinc = MEUSE.data["zinc"]
+    MEUSE.data.assign(low=zinc.where(zinc >= 200, 0), high=zinc.clip(lower=200)).to_csv(folder / "limits.csv")
+    formula = "--formula 'Surv(lower=low, upper=high) ~ dist' --family lognormal"
+    _, drawn = analysed(f"limits.csv {formula} --predict grid.csv --above 500")
+    assert drawn["mean"].min() < 100
+    assert 500 < drawn["mean"][drawn["in_set"].astype(bool)].min() < 700

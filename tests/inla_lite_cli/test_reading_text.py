@@ -164,6 +164,12 @@ def test_a_stray_is_named_with_its_line(read, role, cell):
     assert len(read(content, {"zinc": "number"}).frame) == 155
 
 
+@pytest.mark.parametrize("cell", ["<0.5", "ND", "BDL"])
+def test_a_value_below_a_detection_limit_is_sent_to_the_censored_family(read, cell):
+    with pytest.raises(il.InputError, match=r"would bias the result.*--family lognormal"):
+        read(CLEAN.replace(",7.655,", f",{cell},"), {"elev": "number"})
+
+
 @pytest.mark.parametrize(
     "cells", [["<0.5"] * 30 + ["0.7"], ["none"] * 30 + ["1.5", "2.5"], [f"{each} mg" for each in range(20)]]
 )
