@@ -15,7 +15,7 @@ SEEDS = st.integers(0, 2**32)
 
 def exact(polygons, contiguity):
     """Every pair, by the dimension of what they share."""
-    shared = shapely.intersection(polygons[:, None], polygons)
+    shared = shapely.intersection(polygons[:, None].copy(), polygons)
     touch = ~shapely.is_empty(shared) if contiguity == "queen" else shapely.length(shared) > 0
     return touch & ~np.eye(len(polygons), dtype=bool)
 
