@@ -1,7 +1,6 @@
 """Where a fit lies: the places of its map, and its data, as far as the fit itself tells."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 import shapely
 
 import inla_lite as il
+from inla_lite.families.quantity import SURVIVAL, mean_response
 from inla_lite.points.process import PointProcess
 from inla_lite.results.geography import crs_of, map_columns
 from inla_lite_cli.analysis import Observations
@@ -95,20 +95,15 @@ def _response(problem: Any, places: pd.DataFrame) -> tuple[str, Observations | N
     """What the mean response measures, and the data on that scale."""
     likelihood = problem.model.likelihood
     data, family, sources = likelihood.data, likelihood.family.name, problem.sources
-    if family in ("exponential", "weibull", "cox"):
-        return "the hazard", None
-    if data.upper is not None:
-        return "the uncensored value", None
-    quantity, values = data.name, data.y / np.where(data.trials > 0, data.trials, np.nan)
-    if re.search("(?<!negative_)binomial$", family):
-        quantity = f"the probability of {quantity}"
-    elif (exposure := sources.get("exposure")) is not None:
-        quantity = f"{quantity} per unit of {exposure if isinstance(exposure, str) else 'exposure'}"
+    quantity = mean_response(data.name, family, exposure := sources.get("exposure"))
+    if family in SURVIVAL or data.upper is not None:
+        return quantity, None
+    values = data.y / np.where(data.trials > 0, data.trials, np.nan)
+    if exposure is not None:
         amounts = (
             problem.row_values[exposure].to_numpy(float)[problem.observed] if isinstance(exposure, str) else exposure
         )
         values = values / np.where(amounts > 0, amounts, np.nan)
-    quantity += ", apart from the extra zeros" if re.match("zero|hurdle", family) else ""
     return quantity, Observations(places[problem.observed], pd.Series(values, name=quantity))
 
 

@@ -28,6 +28,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError, require_choice, warn_caller
+from inla_lite.families.quantity import mean_response
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.linalg import NormalMixture, Workers, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
@@ -197,7 +198,8 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         """
         if effect is None:
             likelihood = self._problem.model.likelihood
-            return Posterior(*self._at(new), likelihood.data.name, likelihood.family.link)
+            name = mean_response(likelihood.data.name, likelihood.family.name, self._problem.sources.get("exposure"))
+            return Posterior(*self._at(new), name, likelihood.family.link)
         names = [term.name for term in self._problem.predictor.terms]
         require_choice("effect", effect, names)
         mixture = self._mixture if new is None else self._mixture.covering(new, [effect])

@@ -24,7 +24,7 @@ class Posterior:
     coordinates : pandas.DataFrame or None
         The columns of the model's field, or else of its first effect along a line.
     name : str
-        The response, or the effect.
+        What the response scale measures, such as "cases per unit of expected". Or the effect.
     geometry : Mesh2D or None
         The mesh whose vertices are the locations, if there is one.
     mode : int

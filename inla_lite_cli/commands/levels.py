@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError
+from inla_lite.families.quantity import SURVIVAL, mean_response
 from inla_lite.model.terms import evaluate_response
 from inla_lite_cli.commands.study import Study
 from inla_lite_cli.reading.settings import Notes
@@ -22,7 +23,6 @@ _INVERSES: dict[str, Callable[[Any], Any]] = {
     "log1p": np.expm1,
     "sqrt": lambda value: np.maximum(value, 0) ** 2,
 }
-_SURVIVAL = ("exponential", "weibull", "cox")
 
 
 @dataclass(frozen=True)
@@ -37,19 +37,13 @@ class Level:
 
 def quantity_of(study: Study) -> str:
     """What the model's mean response measures."""
-    name, family = study.formula.quantity, study.family.name
-    if family in _SURVIVAL:
-        return "the hazard"
-    name = "the uncensored value" if name.startswith("Surv(") else study.titles.get(name, name)
-    extra = ", apart from the extra zeros" if re.match("zero|hurdle", family) else ""
-    if re.search("(?<!negative_)binomial$", family):
-        return f"the probability of {name}{extra}"
-    return f"{name} per unit of {study.exposure}{extra}" if isinstance(study.exposure, str) else name + extra
+    name, exposure = study.formula.quantity, study.exposure if isinstance(study.exposure, str) else None
+    return mean_response(study.titles.get(name, name), study.family.name, exposure)
 
 
 def observed(study: Study) -> pd.Series | None:
     """The data on that scale."""
-    if study.family.name in _SURVIVAL or study.formula.quantity.startswith("Surv("):
+    if study.family.name in SURVIVAL or study.formula.quantity.startswith("Surv("):
         return None
     values = evaluate_response(study.formula.response, study.data)
     for divisor in (study.trials, study.exposure):

@@ -165,3 +165,16 @@ def test_dates_stay_dates_in_plots_and_data_sets(effect):
     for ax in (fit.plot(Figure()).axes[0], *(each.plot(Figure().subplots()) for each in (band, found, contours))):
         ax.figure.draw_without_rendering()
         assert "2020" in " ".join(label.get_text() for label in [*ax.get_xticklabels(), ax.xaxis.get_offset_text()])
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "name"),
+    [
+        ("count ~ z", {"family": "poisson"}, "count"),
+        ("count ~ z", {"family": "poisson", "exposure": "area"}, "count per unit of area"),
+        ("count ~ z", {"family": il.families.ZeroInflated(p=0.1)}, "count, apart from the extra zeros"),
+        ("hits ~ z", {"family": "binomial", "trials": "n"}, "the probability of hits"),
+    ],
+)
+def test_a_posterior_is_named_for_what_it_measures(formula, options, name):
+    assert il.fit(formula, survey(), **options).posterior().name == name
