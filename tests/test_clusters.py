@@ -195,7 +195,9 @@ def test_an_econometric_model(client):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"scale": "link"}, {"expression": lambda f, z: np.exp(f) + z, "n_samples": 50}], ids=str
+    "options",
+    [{}, {"scale": "link"}, {"expression": lambda f, z: np.exp(f) + z, "n_samples": 50}],
+    ids=["response", "link", "expression"],
 )
 def test_predictions_by_point_and_by_tile(client, alone, options, monkeypatch):
     monkeypatch.setattr(tiles, "_BLOCKS_A_TILE", 1)
