@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -288,12 +289,26 @@ def test_ctrl_c_cancels_the_tasks_that_are_left(client, tmp_path):
         eventually(lambda: probe.count("called"))
         _thread.interrupt_main()
 
+    def fit_at(power):
+        return il.fit("level ~ near", DATA.assign(near=DATA["z"] ** probe(power)))
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
     threading.Thread(target=interrupt).start()
-    with pytest.raises(KeyboardInterrupt):
-        il.average(lambda power: probe(power), {"power": list(np.linspace(1, 2, 50))}, executor=client)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            il.average(fit_at, {"power": list(np.linspace(1, 2, 50))}, executor=client)
+    finally:
+        signal.signal(signal.SIGINT, handler)
     eventually(lambda: client.run(gc.collect) and len(probe.count("freed")) == 2)
     assert not any(client.processing().values())
     assert probe.count("called").total() < 50
+
+
+def test_an_error_that_a_notebook_keeps_leaves_nothing_on_the_cluster(client):
+    with pytest.raises(il.InputError) as kept:
+        il.average(lambda power: power, {"power": [1.0, 2.0, 3.0]}, executor=client)
+    eventually(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+    assert kept.match("must return a fit")
 
 
 def test_errors_come_in_their_turn(client):

@@ -110,18 +110,22 @@ class Workers:
             if turn == started:
                 return
             while turn not in outcomes:
-                number, task = self._running.pop(future := finished.get())
-                try:
-                    outcomes[number] = future.result()
-                except Exception as error:
-                    outcomes[number] = _Failure(error)
-                    self._route.cancel([future])  # Its traceback would keep it on a scheduler.
+                number, task, outcomes[number] = self._collect(finished.get())
                 if isinstance(outcomes[number], _Lack):
                     start(number, task, outcomes.pop(number))
             if isinstance(outcome := outcomes.pop(turn), _Failure):
                 raise outcome.error
             yield outcome if self._in_process else _loads(outcome, self._shared)
             turn += 1
+
+    def _collect(self, future: Any) -> tuple[int, Any, Any]:
+        """Its task's number, the task and its outcome. A future that a traceback held would stay on a scheduler."""
+        try:
+            outcome = future.result()
+        except Exception as error:
+            outcome = _Failure(error)
+            self._route.cancel([future])
+        return *self._running.pop(future), outcome
 
     def _packed(self, task: Any) -> Any:
         if self._in_process:
