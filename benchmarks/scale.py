@@ -76,7 +76,9 @@ def time_case(name: str) -> None:
     began = time.perf_counter()
     fit_with_tables(arguments)
     seconds, peak = time.perf_counter() - began, peak_megabytes()
-    print(f"| {title} | {seconds:.3g} | {seconds / np.mean([before, yardstick()]):.3g} | {peak:.0f} |", flush=True)
+    # Three figures, and no exponent from 1,000 on.
+    times = (f"{float(f'{each:.3g}'):g}" for each in (seconds, seconds / np.mean([before, yardstick()])))
+    print(f"| {title} | {' | '.join(times)} | {peak:.0f} |", flush=True)
 
 
 if __name__ == "__main__":
