@@ -27,15 +27,18 @@ class Case(NamedTuple):
     noise: float
     edges: list[float | None]
     """Of our meshes. None is the automatic mesh."""
-    neighbours: list[tuple[int, float]]
-    """GPBoost's, each with a smoothness. Its defaults are 20 and 1.5, and the true smoothness is 1."""
+    neighbours: list[tuple[int, float, str]]
+    """GPBoost's, each with a smoothness and a solver. Its defaults are 20 and 1.5, and the true smoothness is 1."""
 
 
-VECCHIA = [(5, 1.5), (10, 1.5), (20, 1.5), (10, 1.0)]
+DEFAULT = (20, 1.5, "default")
+VECCHIA = [(5, 1.5, "default"), (10, 1.5, "default"), DEFAULT, (10, 1.0, "default")]
+DIRECT = [(5, 1.5, "cholesky"), (10, 1.5, "cholesky"), (20, 1.5, "cholesky")]
+"""For counts, its default solver is iterative, and it advises this one at our size."""
 CASES = {
     "Gaussian": Case("gaussian", 10_000, 0.2, 0.3, [0.04, 0.02, 0.012, None], VECCHIA),
     "Gaussian, rough": Case("gaussian", 10_000, 0.05, 0.1, [0.012, 0.006, None], VECCHIA),
-    "Poisson": Case("poisson", 5000, 0.2, 0.0, [0.04, 0.02, 0.012, None], VECCHIA[:3]),
+    "Poisson": Case("poisson", 5000, 0.2, 0.0, [0.04, 0.02, 0.012, None], [*DIRECT, DEFAULT]),
 }
 
 
@@ -68,7 +71,7 @@ def ours(edge: float | None, case: Case, train: pd.DataFrame, new: pd.DataFrame)
     return Run(setting, seconds, peak_megabytes(), table["mean"].to_numpy(), table["variance"].to_numpy())
 
 
-def theirs(neighbours: int, smoothness: float, case: Case, train: pd.DataFrame, new: pd.DataFrame) -> Run:
+def theirs(neighbours: int, smoothness: float, solver: str, case: Case, train: pd.DataFrame, new: pd.DataFrame) -> Run:
     from gpboost import GPModel
 
     places, covariates = zip(
@@ -83,13 +86,15 @@ def theirs(neighbours: int, smoothness: float, case: Case, train: pd.DataFrame, 
         cov_fct_shape=smoothness,
         gp_approx="vecchia",
         num_neighbors=neighbours,
+        matrix_inversion_method=solver,
         num_parallel_threads=THREADS,
     )
     model.fit(train["z"].to_numpy(float), covariates[0])
     found = model.predict(
         gp_coords_pred=places[1], X_pred=covariates[1], predict_var=True, predict_response=case.family == "gaussian"
     )
-    setting = f"{neighbours} neighbours, nu {smoothness:g}" + " (default)" * ((neighbours, smoothness) == (20, 1.5))
+    setting = f"{neighbours} neighbours, nu {smoothness:g}" + ", Cholesky" * (solver == "cholesky")
+    setting += " (default)" * ((neighbours, smoothness, solver) == DEFAULT)
     return Run(setting, clock() - began, peak_megabytes(), found["mu"], found["var"])
 
 
