@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 # The tests run in several processes, whose idle BLAS threads would spin against each other.
@@ -11,6 +12,14 @@ from hypothesis import settings
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def interruptible():
+    """Ctrl-C raises KeyboardInterrupt, even in a shell's background job, which ignores it."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
 
 
 def folder_from(variable, content):

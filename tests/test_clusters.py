@@ -5,7 +5,6 @@ import gc
 import logging
 import os
 import shlex
-import signal
 import socket
 import subprocess
 import sys
@@ -282,6 +281,7 @@ def test_blas_is_held_to_one_thread_and_restored(client):
         client.run(lambda: threadpool_limits(1) and None)
 
 
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_cancels_the_tasks_that_are_left(client, tmp_path):
     probe = Probe(tmp_path, float, seconds=0.3)
 
@@ -292,13 +292,9 @@ def test_ctrl_c_cancels_the_tasks_that_are_left(client, tmp_path):
     def fit_at(power):
         return il.fit("level ~ near", DATA.assign(near=DATA["z"] ** probe(power)))
 
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
     threading.Thread(target=interrupt).start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            il.average(fit_at, {"power": list(np.linspace(1, 2, 50))}, executor=client)
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    with pytest.raises(KeyboardInterrupt):
+        il.average(fit_at, {"power": list(np.linspace(1, 2, 50))}, executor=client)
     eventually(lambda: client.run(gc.collect) and len(probe.count("freed")) == 2)
     assert not any(client.processing().values())
     assert probe.count("called").total() < 50

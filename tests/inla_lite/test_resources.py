@@ -76,6 +76,7 @@ def test_they_stay_when_the_last_block_ends_in_another_thread():
         assert settings() == before
 
 
+@pytest.mark.usefixtures("interruptible")
 def test_ctrl_c_ends_a_fit_and_leaves_no_thread(monkeypatch):
     real, calls, lock = laplace._evaluate, [], threading.Lock()
 
@@ -87,15 +88,12 @@ def test_ctrl_c_ends_a_fit_and_leaves_no_thread(monkeypatch):
         return real(*arguments)
 
     monkeypatch.setattr(laplace, "_evaluate", interrupted)
-    handler, threads = signal.signal(signal.SIGINT, signal.default_int_handler), set(threading.enumerate())
-    try:
-        with threadpool_limits(3):
-            before = settings()
-            with pytest.raises(KeyboardInterrupt):
-                fit_field(threads=2, integration="grid")
-            assert settings() == before
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    threads = set(threading.enumerate())
+    with threadpool_limits(3):
+        before = settings()
+        with pytest.raises(KeyboardInterrupt):
+            fit_field(threads=2, integration="grid")
+        assert settings() == before
     assert len(calls) < 100
     assert [each for each in set(threading.enumerate()) - threads if not each.daemon] == []
 

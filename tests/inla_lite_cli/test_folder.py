@@ -127,14 +127,11 @@ def test_a_failure_or_a_power_cut_at_any_move_is_undone(earlier, number, monkeyp
     assert contents(earlier) == contents(as_cut) == before
 
 
+@pytest.mark.usefixtures("interruptible")
 def test_an_interrupt_waits_for_the_last_move(earlier, monkeypatch):
     at_move(2, lambda: signal.raise_signal(signal.SIGINT), monkeypatch)
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            run(earlier, 2)
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    with pytest.raises(KeyboardInterrupt):
+        run(earlier, 2)
     found = contents(earlier)
     assert (len(found), found["a.csv"], json.loads(found["summary.json"])["run"]) == (4, b"run\r\n2\r\n", 2)
 
