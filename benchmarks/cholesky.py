@@ -19,7 +19,7 @@ from inla_lite.effects.matern_precision import MaternPrecision
 from inla_lite.linalg import analyse
 from inla_lite.linalg.elimination import _grow_tree
 from inla_lite.linalg.supernodes import Supernodes
-from inla_lite.linalg.threads import factoring_with
+from inla_lite_base.parallel.threads import factoring_with
 
 from measure import THREADS, best_time, in_new_process, lack, peak_megabytes, print_header, print_row
 

@@ -9,7 +9,7 @@ from excursions.domain import Domain
 from excursions.errors import InputError
 from excursions.locations import is_planar, refuse_reordered
 from excursions.sources import Source, aligned, geometry_of
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 def location_areas(source: Source, areas: Any) -> Vector | None:

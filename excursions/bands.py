@@ -18,7 +18,7 @@ from excursions.scales import Scale, ScaleName
 from excursions.sources import as_source
 from excursions.widths import limits_by_drawing, limits_by_rank
 from excursions.wording import percent
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

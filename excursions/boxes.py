@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from excursions.posterior import Marginals
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 
 @dataclass(frozen=True)

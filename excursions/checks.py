@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from excursions.errors import InputError
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 def as_numbers(values: Any, name: str) -> Vector:

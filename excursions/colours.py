@@ -7,7 +7,7 @@ import numpy as np
 from excursions.checks import as_numbers
 from excursions.errors import InputError
 from excursions.levels import checked_levels, mid_levels
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 def level_colours(levels: Any, *, limits: tuple[float, float] | None = None, cmap: Any = "YlGnBu") -> Matrix:

@@ -16,7 +16,7 @@ from excursions.levels import checked_levels
 from excursions.locations import refuse_reordered
 from excursions.polygons import enclosed
 from excursions.regions import Feature, Region
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 def contour_lines(geometry: Any, values: ArrayLike, levels: ArrayLike) -> list[shapely.MultiLineString]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from excursions.domain import Domain
 from excursions.polygons import MARGIN, unpaired
-from mesh.arrays import Indices, Mask, Matrix, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from excursions.methods import Approximation
 from excursions.samples import Samples
 from excursions.sampling import Sampling
 from excursions.tally import Tally, batch_error
-from mesh.arrays import Indices, Matrix, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.compiling import kernel
 
 
 def sample_directly(

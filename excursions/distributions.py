@@ -22,7 +22,7 @@ from excursions.scales import Scale, ScaleName, scale_doubt
 from excursions.skewed import SkewedMixture
 from excursions.sources import as_source
 from excursions.tally import batch_error
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ import pandas as pd
 from excursions.errors import InputError
 from excursions.lattice import lattice_triangles
 from excursions.locations import as_table, is_planar
-from mesh.arrays import Indices, Matrix
-from mesh.georeference import are_same_points, text_of
+from inla_lite_base.arrays import Indices, Matrix
+from inla_lite_base.geo.georeference import are_same_points, text_of
 
 _REMEDY = "Pass as geometry a Mesh2D whose vertices are the locations, or their x and y on a lattice."
 

@@ -9,7 +9,7 @@ import numpy as np
 from excursions.methods import Approximation
 from excursions.sampling import Batch, Job, Sampling, allot, block_widths
 from inla_lite.linalg import MappedGaussian
-from mesh.arrays import Indices, Matrix
+from inla_lite_base.arrays import Indices, Matrix
 
 Summary = TypeVar("Summary")
 

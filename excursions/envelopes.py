@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from excursions.posterior import Marginals
-from mesh.arrays import Matrix, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import kernel
 
 # An interval of z is halved until interpolation misses its midpoint by less than this many sds. The midpoint
 # then becomes a knot too, which leaves about a quarter of that.

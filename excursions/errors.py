@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mesh.arrays import Mask
+from inla_lite_base.arrays import Mask
 
 
 class InputError(ValueError):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from excursions.errors import InputError
 from excursions.lattice import lattice_axes
 from excursions.locations import is_planar
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 if TYPE_CHECKING:
     import xarray

@@ -19,7 +19,7 @@ from inla_lite.linalg import (
     SparseGaussian,
     single_blas_thread,
 )
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 # As a partial correlation: inverting a covariance matrix leaves less than this.
 _ASYMMETRY = 1e-7

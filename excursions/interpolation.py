@@ -8,7 +8,7 @@ import shapely
 from excursions.checks import check_choice
 from excursions.domain import Domain
 from excursions.polygons import polygons_above
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 Method: TypeAlias = Literal["log", "linear", "step"]
 

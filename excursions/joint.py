@@ -15,7 +15,7 @@ from excursions.methods import Approximation, Field
 from excursions.samples import Samples
 from excursions.sampling import Sampling
 from excursions.sequential import MOST_LOCATIONS, Sequential
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 EstimatorName: TypeAlias = Literal["direct", "sequential"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from excursions.errors import InputError
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 # How far, in steps, a coordinate may be from its lattice line: files often keep few digits.
 _ROUNDING = 0.1

@@ -7,7 +7,7 @@ from excursions.checks import as_numbers
 from excursions.errors import InputError, refuse_rows
 from excursions.locations import refuse_reordered
 from excursions.sources import Source, aligned
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 
 def checked_level(level: ArrayLike, source: Source, name: str = "level") -> Vector:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from excursions.checks import as_numbers
 from excursions.errors import InputError, refuse_rows
-from mesh.georeference import are_same_points, geometry_of, point_coordinates, tagged, text_of
+from inla_lite_base.geo.georeference import are_same_points, geometry_of, point_coordinates, tagged, text_of
 
 
 def as_table(coordinates: Any, size: int) -> pd.DataFrame:

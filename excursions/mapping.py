@@ -21,7 +21,7 @@ from excursions.sampling import Sampling
 from excursions.scales import Scale, ScaleName, scale_doubt
 from excursions.sources import Source, as_source, geometry_of
 from excursions.spacing import MEASURES, SpacingName, place_levels
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _MOST_CONTOURS, _PATIENCE = 50, 3
 

@@ -12,7 +12,7 @@ from excursions.regions import Feature, Region
 from excursions.saving import Saveable
 from excursions.scales import ScaleName
 from excursions.wording import percent, probability
-from mesh.arrays import Indices, Mask, Vector
+from inla_lite_base.arrays import Indices, Mask, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,7 +17,7 @@ from excursions.samples import Samples
 from excursions.skewed import SkewedMixture
 from excursions.sources import Source
 from inla_lite.linalg import MappedGaussian, NormalMixture
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 MethodName: TypeAlias = Literal["EB", "QC", "NI", "NIQC", "iNIQC"]
 METHODS = ("EB", "QC", "NI", "NIQC", "iNIQC")

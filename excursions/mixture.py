@@ -13,7 +13,7 @@ from excursions.posterior import Posterior, modal_configuration
 from excursions.samples import Samples
 from excursions.sources import as_source
 from inla_lite.linalg import MappedGaussian, NormalMixture
-from mesh.arrays import Matrix
+from inla_lite_base.arrays import Matrix
 
 
 class Mixture:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mesh.arrays import Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Vector
+from inla_lite_base.compiling import kernel
 
 # The ziggurat of Marsaglia and Tsang (2000): 256 layers of equal area, of which the lowest ends in the tail.
 _LAYERS, _TAIL = 256, 3.6541528853610088

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from excursions.sequential import conditional_means
 from excursions.truncated import draw_between
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 ISLANDS = 8
 _STRIDE = 8

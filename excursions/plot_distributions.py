@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from excursions import plot_parts as parts
 from excursions.checks import as_numbers
 from excursions.errors import InputError
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _MOST_BINS = 50
 

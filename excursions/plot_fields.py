@@ -11,9 +11,9 @@ from excursions.errors import InputError
 from excursions.locations import as_table, from_polars
 from excursions.scales import Scale
 from excursions.sources import as_source
-from mesh.arrays import Matrix, Vector
-from mesh.crs import transform
-from mesh.georeference import geometry_of, text_of
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.geo.crs import transform
+from inla_lite_base.geo.georeference import geometry_of, text_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

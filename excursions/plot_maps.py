@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from excursions import plot_parts as parts
 from excursions.colours import level_colours
 from excursions.domain import Domain
-from mesh.arrays import Matrix
+from inla_lite_base.arrays import Matrix
 
 if TYPE_CHECKING:
     from excursions.maps import ContourMap

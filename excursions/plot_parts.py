@@ -19,8 +19,8 @@ from excursions.domain import Domain, refuse_shuffled
 from excursions.errors import InputError
 from excursions.locations import as_table, is_planar
 from excursions.polygons import whole_domain
-from mesh.arrays import Indices, Vector
-from mesh.georeference import axis_labels, tagged, text_of
+from inla_lite_base.arrays import Indices, Vector
+from inla_lite_base.geo.georeference import axis_labels, tagged, text_of
 
 # From Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"

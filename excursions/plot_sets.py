@@ -15,7 +15,7 @@ from excursions.domain import Domain
 from excursions.interpolation import interpolated_set
 from excursions.polygons import polygons_above
 from excursions.wording import percent
-from mesh.arrays import Mask, Vector
+from inla_lite_base.arrays import Mask, Vector
 
 if TYPE_CHECKING:
     from excursions.sets import ExcursionSet

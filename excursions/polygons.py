@@ -10,7 +10,7 @@ from shapely.geometry.polygon import orient
 
 from excursions.domain import Domain
 from excursions.errors import InputError
-from mesh.arrays import Indices, Mask, Matrix, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
 
 # A crossing stays this share of its edge away from the ends, so that distinct points never coincide.
 MARGIN = 1e-6

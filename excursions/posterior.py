@@ -7,7 +7,7 @@ import pandas as pd
 
 from excursions.errors import InputError, refuse_rows
 from inla_lite.linalg import MappedGaussian, NormalMixture
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 class Link(Protocol):

@@ -17,7 +17,7 @@ from excursions.sampling import Batch, Sampling, ready
 from excursions.sequential import MOST_LOCATIONS, Correlations, particle_widths
 from excursions.tilting import tilt
 from inla_lite.linalg import MappedGaussian
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 _MOST_TILTED = 2000
 _FEWEST_PARTICLES = 64

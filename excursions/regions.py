@@ -13,10 +13,10 @@ from shapely.geometry.polygon import orient
 from excursions.domain import Domain
 from excursions.geojson import write_geojson
 from excursions.saving import Saveable
-from mesh.arrays import Vector
-from mesh.crs import LONGITUDE_LATITUDE, as_crs, as_wkt
-from mesh.georeference import geodataframe, moved
-from mesh.notebooks import page
+from inla_lite_base.arrays import Vector
+from inla_lite_base.geo.crs import LONGITUDE_LATITUDE, as_crs, as_wkt
+from inla_lite_base.geo.georeference import geodataframe, moved
+from inla_lite_base.notebooks import page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ from excursions.checks import as_numbers
 from excursions.errors import InputError, refuse_rows
 from excursions.links import as_link
 from excursions.locations import located
-from mesh.arrays import Matrix, Vector
-from mesh.georeference import tagged
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.geo.georeference import tagged
 
 _DRAW_DIMENSIONS = {"chain", "draw", "draws", "iteration", "sample", "samples"}
 _FEWEST = 4

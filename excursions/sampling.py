@@ -17,7 +17,7 @@ from excursions.errors import InputError
 from excursions.methods import Approximation, Field
 from excursions.normals import QuickGenerator
 from inla_lite.linalg import Workers, available_threads, progress_bar, single_blas_thread
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 Result = TypeVar("Result")
 Job: TypeAlias = Callable[[int, np.random.Generator], Result]

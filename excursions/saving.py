@@ -10,8 +10,8 @@ import numpy as np
 
 from excursions.domain import Domain
 from excursions.errors import InputError
-from mesh.storage.archive import StorageError, Writer, reading, replacing
-from mesh.storage.codec import Decoder, Encoder
+from inla_lite_base.archive.codec import Decoder, Encoder
+from inla_lite_base.archive.container import StorageError, Writer, reading, replacing
 
 FORMAT, FORMAT_VERSION = "inla-lite joint statement", 1
 _KINDS: dict[str, Any] = {"Domain": Domain}

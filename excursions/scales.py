@@ -12,7 +12,7 @@ from excursions.links import IDENTITY, as_link
 from excursions.posterior import Link
 from excursions.samples import Samples
 from excursions.sources import Source
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 ScaleName: TypeAlias = Literal["link", "response"]
 

@@ -16,7 +16,7 @@ from excursions.methods import Approximation
 from excursions.sampling import Batch, Job, Sampling, allot, block_widths, ready
 from excursions.truncated import draw_below, draw_between
 from inla_lite.linalg import single_blas_thread
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 MOST_LOCATIONS = 6000
 _PILOT = 256

@@ -23,7 +23,7 @@ from excursions.saving import Saveable
 from excursions.scales import Scale, ScaleName, scale_doubt
 from excursions.sources import Source, as_source, geometry_of
 from excursions.wording import percent, probability
-from mesh.arrays import Mask, Vector
+from inla_lite_base.arrays import Mask, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

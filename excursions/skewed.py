@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from inla_lite.linalg import NormalMixture
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _MOST_SKEWNESS = 1.0
 """The skewness comes from an expansion in small terms. Beyond this it is not to be believed."""

@@ -11,7 +11,7 @@ from excursions.errors import InputError
 from excursions.levels import claims
 from excursions.posterior import Marginals
 from excursions.scales import Scale
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 SpacingName: TypeAlias = Literal["standard", "pretty", "equal_area", "P0", "P1", "P2"]
 MEASURES = ("P0", "P1", "P2")

@@ -9,9 +9,9 @@ import shapely
 from excursions.domain import Domain
 from excursions.errors import InputError
 from excursions.locations import refuse_reordered
+from inla_lite_base.arrays import Indices, Mask, Matrix
+from inla_lite_base.geo.georeference import geometry_of, moved, text_of
 from mesh import Mesh2D
-from mesh.arrays import Indices, Mask, Matrix
-from mesh.georeference import geometry_of, moved, text_of
 
 
 def submesh(geometry: Any, keep: Any) -> tuple[Mesh2D, Indices]:

@@ -16,7 +16,7 @@ from excursions.posterior import Posterior, modal_configuration
 from excursions.samples import Samples
 from excursions.sources import Source, aligned, as_source, geometry_of
 from inla_lite.linalg import MappedGaussian, NormalMixture
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 
 def subset(source: Any, locations: ArrayLike) -> Source:

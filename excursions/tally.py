@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 _MOST_BATCHES = 30
 

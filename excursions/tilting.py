@@ -3,7 +3,7 @@
 import numpy as np
 
 from excursions.truncated import moments_between
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 def tilt(root: Matrix, lower: Vector, upper: Vector) -> Vector | None:

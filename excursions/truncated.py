@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _TINY = np.finfo(float).tiny
 

@@ -14,7 +14,7 @@ from excursions.samples import Samples
 from excursions.sampling import Sampling
 from excursions.skewed import SkewedMixture
 from excursions.tally import Tally, batch_error
-from mesh.arrays import Indices, Matrix
+from inla_lite_base.arrays import Indices, Matrix
 
 # Neighbouring candidates differ by less than 0.001 sd, far below the Monte Carlo error.
 _CANDIDATES = 8192

@@ -10,7 +10,7 @@ import pandas as pd
 
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.frames import as_pandas, library_of, plain_column, with_plain_columns
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _NAME_THEM = (
     "A formula needs names that are text: use table.add_prefix('x'), or table.rename(columns=str) and backticks."

@@ -7,11 +7,8 @@ from warnings import warn
 
 import numpy as np
 
-from mesh.arrays import Mask
-
-
-class InputError(ValueError):
-    """The data or the model can't be used as given. The message names the cause and the remedy."""
+from inla_lite_base.arrays import Mask
+from inla_lite_base.errors import InputError as InputError
 
 
 class RangeError(InputError):

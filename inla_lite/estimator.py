@@ -17,9 +17,9 @@ from inla_lite.results import targets
 from inla_lite.results.fit import Fit
 from inla_lite.results.review import review_rows
 from inla_lite.results.tables import pooled_moments
+from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.geo.georeference import geometry_of, point_coordinates
 from mesh import OutsideMeshError
-from mesh.arrays import Indices, Matrix, Vector
-from mesh.georeference import geometry_of, point_coordinates
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

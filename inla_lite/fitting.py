@@ -26,7 +26,6 @@ from inla_lite.joint.scalar import Scalar, with_scalars
 from inla_lite.joint.solving import Solution, solve
 from inla_lite.joint.views import whole_problem
 from inla_lite.linalg import Workers, available_threads
-from inla_lite.linalg.threads import factoring_with
 from inla_lite.model.build import Problem, build_problem
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.model.copies import Copy
@@ -35,7 +34,8 @@ from inla_lite.recording import is_loading, recorded, step, steps_so_far
 from inla_lite.results.fit import Fit
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.review import median_hyperparameters
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
+from inla_lite_base.parallel.threads import factoring_with
 
 
 @recorded

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mesh.georeference import geodataframe, geometry_of
+from inla_lite_base.geo.georeference import geodataframe, geometry_of
 
 
 def library_of(value: Any) -> str:

@@ -10,8 +10,8 @@ import shapely
 
 from inla_lite.errors import InputError, refuse_rows
 from inla_lite.frames import as_pandas
-from mesh.crs import as_wkt, is_geopandas
-from mesh.georeference import geodataframe, geometry_of, moved, text_of
+from inla_lite_base.geo.crs import as_wkt, is_geopandas
+from inla_lite_base.geo.georeference import geodataframe, geometry_of, moved, text_of
 
 MOST_PIXELS = 25_000_000
 """The largest grid, counted before clipping. Its table takes 400 MB."""

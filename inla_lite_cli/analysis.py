@@ -14,7 +14,7 @@ from excursions import ExcursionSet, Region
 from excursions.exporting import free_names, lattice_of
 from inla_lite import Fit, Graph, InputError
 from inla_lite.model.places import without_geometry
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)

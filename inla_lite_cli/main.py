@@ -61,4 +61,4 @@ def _loading_for_good() -> Iterator[None]:
 
 
 def _is_ours(error: Exception) -> bool:
-    return type(error).__module__.partition(".")[0] in ("inla_lite", "excursions", "mesh", "spate")
+    return type(error).__module__.partition(".")[0] in ("inla_lite", "inla_lite_base", "excursions", "mesh", "spate")

@@ -12,8 +12,8 @@ import inla_lite as il
 from inla_lite.families.quantity import SURVIVAL, mean_response
 from inla_lite.points.process import PointProcess
 from inla_lite.results.geography import crs_of, map_columns
+from inla_lite_base.arrays import Mask, Matrix
 from inla_lite_cli.analysis import Observations
-from mesh.arrays import Mask, Matrix
 
 _PIXELS_IN_BOX, _MARGIN, _MOST_IN_HULL = 10_000, 0.04, 5000
 

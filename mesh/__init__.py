@@ -1,20 +1,20 @@
 """Meshes of lines, planes, spheres, surfaces and solids: bases, finite element matrices and integration points."""
 
-from mesh.base import Mesh
-from mesh.elements import FiniteElements
 from mesh.errors import MeshError, MeshWarning, OutsideMeshError
-from mesh.files import load_mesh
-from mesh.hull import nonconvex_hull
-from mesh.integration import integration_points
-from mesh.lattice import mesh_lattice
-from mesh.line import Mesh1D, mesh_1d
-from mesh.mesher import mesh_2d
-from mesh.plane import Mesh2D
-from mesh.solid import Mesh3D
-from mesh.sphere import MeshSphere
-from mesh.sphere_mesher import mesh_sphere
-from mesh.surface import MeshSurface
-from mesh.tables import integrate, integration_product
+from mesh.fem.elements import FiniteElements
+from mesh.generation.hull import nonconvex_hull
+from mesh.generation.lattice import mesh_lattice
+from mesh.generation.mesher import mesh_2d
+from mesh.generation.sphere_mesher import mesh_sphere
+from mesh.meshes.base import Mesh
+from mesh.meshes.files import load_mesh
+from mesh.meshes.line import Mesh1D, mesh_1d
+from mesh.meshes.plane import Mesh2D
+from mesh.meshes.solid import Mesh3D
+from mesh.meshes.sphere import MeshSphere
+from mesh.meshes.surface import MeshSurface
+from mesh.quadrature.integration import integration_points
+from mesh.quadrature.tables import integrate, integration_product
 
 __all__ = [
     "FiniteElements",

@@ -6,11 +6,9 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mesh.arrays import Indices, Mask
-
-
-class MeshError(ValueError):
-    """The geometry can't be used as given. The message names the cause and the remedy."""
+from inla_lite_base.arrays import Indices, Mask
+from inla_lite_base.errors import MeshError as MeshError
+from inla_lite_base.errors import name_rows as name_rows
 
 
 class OutsideMeshError(MeshError):
@@ -34,17 +32,9 @@ class MeshWarning(UserWarning):
 def warn(message: str) -> None:
     """Give a `MeshWarning` at the line that called this package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("mesh."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MeshWarning, stacklevel=level)
-
-
-def name_rows(bad: Mask | np.bool_, most: int = 8) -> str:
-    """The first few positions where ``bad`` holds, and a count of the rest."""
-    rows = np.flatnonzero(bad)
-    shown = ", ".join(str(row) for row in rows[:most])
-    rest = f" and {len(rows) - most:,} more" if len(rows) > most else ""
-    return f"{'row' if len(rows) == 1 else 'rows'} {shown}{rest}"
 
 
 def refuse_rows(bad: Mask | np.bool_, problem: str, remedy: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 from mesh.errors import MeshError, refuse_rows
 
 

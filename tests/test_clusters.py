@@ -349,7 +349,7 @@ def test_what_is_no_executor_is_refused(client, alone):
 def test_dask_is_not_imported_until_it_is_used():
     code = "import sys, excursions, spate, inla_lite.fitting, inla_lite_cli.commands.cluster; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "inla_lite.linalg.workers" in loaded
+    assert "inla_lite_base.parallel.workers" in loaded
     assert not {"dask", "distributed"} & set(loaded)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = {name: name for name in ("mesh", "inla_lite", "excursions", "spate", "inla_lite_cli")}
+PACKAGES = {name: name for name in ("inla_lite_base", "mesh", "inla_lite", "excursions", "spate", "inla_lite_cli")}
 PACKAGES["datasets"] = "inla_lite_data"
 SMALL_JOB = """
 import numpy as np
@@ -50,7 +50,7 @@ def test_two_processes_compile_into_one_cache_at_once_and_a_third_loads_it(tmp_p
     assert "compiling" not in runs[2][1]
 
 
-@pytest.fixture(params=["mesh", "spate"])
+@pytest.fixture(params=["inla_lite_base", "spate"])
 def new_kernel(request, tmp_path, monkeypatch):
     """Gives a kernel as a new process would find it, with a cache in a folder of the given name."""
 

@@ -17,7 +17,7 @@ from inla_lite import datasets
 from sitebuild import ROOT
 
 PARTS = ("gallery", "guides", "course")
-_PACKAGES = ("datasets", "excursions", "inla_lite", "mesh", "spate")
+_PACKAGES = ("datasets", "excursions", "inla_lite", "inla_lite_base", "mesh", "spate")
 
 logger = logging.getLogger(__name__)
 

@@ -18,8 +18,8 @@ from inla_lite.bma.space import Parameter, read_grid
 from inla_lite.errors import FitWarning, InputError
 from inla_lite.inference.checkpoint import prepare_folder
 from inla_lite.linalg import Workers, available_threads, progress_bar, single_blas_thread
-from inla_lite.linalg.threads import thread_pool
 from inla_lite.results.fit import Fit
+from inla_lite_base.parallel.threads import thread_pool
 
 
 def average(

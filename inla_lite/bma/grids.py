@@ -11,7 +11,7 @@ import numpy as np
 
 from inla_lite.bma.runner import Place, Runner
 from inla_lite.bma.weighing import Weighing, weigh
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _FIRST_STEP, _FINEST, _FARTHEST = 2.0, 2.0**-20, 20.0
 _DEPTH = 7.5

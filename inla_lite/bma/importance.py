@@ -11,7 +11,7 @@ from inla_lite.bma.grids import listed_places
 from inla_lite.bma.runner import Runner
 from inla_lite.bma.weighing import Weighing, weigh
 from inla_lite.inference.quadrature import even_points, normalise
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 ENOUGH = 200
 """The effective sample size at which it stops."""

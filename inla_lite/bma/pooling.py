@@ -15,7 +15,7 @@ from inla_lite.results.distributions import Distributions
 from inla_lite.results.posterior import Posterior
 from inla_lite.results.shapes import NORMAL
 from inla_lite.results.tables import PROBABILITIES, pooled_moments, table
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 def with_zeros(parts: Sequence[Distributions | None], *, by_name: bool) -> list[Distributions]:

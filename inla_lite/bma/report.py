@@ -11,7 +11,7 @@ from inla_lite.bma.space import Parameter, describe
 from inla_lite.bma.weighing import Weighing
 from inla_lite.errors import listing
 from inla_lite.results.fit import Fit
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _NEGLIGIBLE = 1e-5
 """The weight of all the fits that are left out of the mixture."""

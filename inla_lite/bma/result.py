@@ -23,7 +23,7 @@ from inla_lite.results.posterior import Posterior
 from inla_lite.results.summary import summarise
 from inla_lite.results.tables import PROBABILITIES, marginal_table, table
 from inla_lite.results.weighted import WeightedValues, pool_values
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

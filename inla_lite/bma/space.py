@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from inla_lite.errors import InputError, listing
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 MOST_LISTED = 10_000
 _FORMS = "such as {'rho': [0.1, 0.2, 0.3]}, or of bounds, such as {'rho': (0, 1)}"

@@ -10,7 +10,7 @@ from inla_lite.bma.space import Parameter
 from inla_lite.inference.quadrature import normalise
 from inla_lite.results.tables import weighted_quantiles
 from inla_lite.results.weighted import WeightedValues
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _FINE = 2000
 _AT_EDGE, _NEARLY_ALL = 0.05, 0.75

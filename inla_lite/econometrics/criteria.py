@@ -21,7 +21,7 @@ from inla_lite.results.checks.information import Criterion
 from inla_lite.results.checks.leaving_out import DOUBTFUL, IMPROPER, RELIABLE, STATUSES
 from inla_lite.results.checks.parts import error_of_sum
 from inla_lite.results.checks.validation import CrossValidation
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _NODES, _WEIGHTS = normal_quadrature(11)
 _SIGMAS = 9

@@ -19,8 +19,8 @@ from inla_lite.results.distributions import Distributions, pool
 from inla_lite.results.marginal import Marginal, of_distribution, of_values
 from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
 from inla_lite.results.weighted import WeightedValues
-from mesh.arrays import Matrix, Vector
-from mesh.notebooks import page
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.notebooks import page
 
 KINDS = ("direct", "indirect", "total")
 _MOST_POINTS, _FEWEST_POINTS, _WORK, _BLOCK = 40_000, 4000, 50_000_000, 2**21

@@ -9,7 +9,7 @@ from scipy import sparse
 from inla_lite.econometrics.reduction import Reduction
 from inla_lite.linalg import Pattern, SparseGaussian
 from inla_lite.linalg.design import Design
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 
 @dataclass(frozen=True, eq=False)

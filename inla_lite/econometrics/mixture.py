@@ -19,7 +19,7 @@ from inla_lite.model.build import Problem
 from inla_lite.model.predictor import Predictor, Rows
 from inla_lite.model.scope import Vocabulary
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 _POINTS_A_SD, _FEWEST_POINTS, _MOST_POINTS = 60, 3, 15
 """Of the rule for log sigma. The wider its posterior, the heavier are the tails of the coefficients."""

@@ -10,7 +10,7 @@ from inla_lite.econometrics.mixture import SpatialMixture
 from inla_lite.errors import InputError
 from inla_lite.linalg import NormalMixture, single_blas_thread
 from inla_lite.results.tables import PROBABILITIES, mixture_table, table
-from mesh.arrays import Indices, Matrix
+from inla_lite_base.arrays import Indices, Matrix
 
 _MOST_VALUES, _BLOCK = 250_000_000, 2**21
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 from inla_lite.econometrics.mixture import SpatialMixture
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class DependentRows:

@@ -10,7 +10,7 @@ from scipy import special
 
 from inla_lite.econometrics.reduction import Filtered, Reduction, Sites
 from inla_lite.econometrics.regression import Regression
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _DAMPING, _CLOSE, _MOST_SWEEPS = 0.8, 1e-3, 200
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from inla_lite.econometrics.setting import Setting
 from inla_lite.linalg import Factor
 from inla_lite.linalg.design import Design
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 
 class Sites(NamedTuple):

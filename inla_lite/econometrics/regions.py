@@ -10,7 +10,7 @@ from inla_lite.effects.mappers import indicators
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.graphs import Graph
 from inla_lite.graphs.labels import locate
-from mesh.arrays import Indices, Sparse
+from inla_lite_base.arrays import Indices, Sparse
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from inla_lite.errors import InputError
 from inla_lite.inference.quadrature import Cloud, normalise
 from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.hyperparameters import Hyperparameters
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _REACH, _DEPTH, _SCAN, _FINE = 24.0, 20.0, 49, 300
 

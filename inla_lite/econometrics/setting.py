@@ -32,7 +32,7 @@ from inla_lite.model.predictor import Predictor, Rows, Term
 from inla_lite.model.response import read_likelihood, typical_variation
 from inla_lite.model.terms import FixedTerms
 from inla_lite.priors.hyperparameter import Spread
-from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 SPATIAL, LAG_PREFIX = "spatial", "lag_"
 MOST_VALUES = 50_000_000

@@ -12,7 +12,7 @@ from inla_lite.errors import InputError, RangeError, listing
 from inla_lite.graphs.labels import locate
 from inla_lite.graphs.sources import read_weights
 from inla_lite.linalg import Factor, Pattern, analyse
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 MOST_DENSE = 3000
 """Regions. For more, the lower end of the valid range is not looked for beyond minus the upper one."""

@@ -17,7 +17,7 @@ from inla_lite.linalg import Constraints, Pattern
 from inla_lite.priors import PC, Hyperparameter
 from inla_lite.priors.hyperparameter import Setting, Spread, check_setting, one_each
 from inla_lite.priors.scales import correlation
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _HIGHEST_ORDER = 12
 

@@ -14,7 +14,7 @@ from inla_lite.linalg import Constraints, Pattern
 from inla_lite.priors import PC, Hyperparameter, Interval, LogitNormal
 from inla_lite.priors.hyperparameter import Setting, Spread, check_setting
 from inla_lite.priors.scales import correlation, positive_correlation
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 PERSISTENT = PC(above=0, p=0.8)
 

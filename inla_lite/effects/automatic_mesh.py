@@ -13,8 +13,8 @@ from shapely import MultiPolygon, Polygon
 
 from inla_lite.effects.sites import diameter, distinct, ground, outlying, spacing, stretches
 from inla_lite.errors import InputError
+from inla_lite_base.arrays import Mask, Matrix, Vector
 from mesh import Mesh1D, Mesh2D, mesh_1d, mesh_2d
-from mesh.arrays import Mask, Matrix, Vector
 
 MOST_NODES = 40_000
 _ATTEMPTS = 12

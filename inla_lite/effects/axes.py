@@ -8,7 +8,7 @@ import pandas as pd
 
 from inla_lite.columns import numbers
 from inla_lite.errors import InputError
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _DAY = pd.Timedelta(days=1)
 _CONVERSIONS = {

@@ -16,8 +16,8 @@ from inla_lite.effects.spde.operator import AnyMesh, Obstructed, Operator
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints
 from inla_lite.priors.hyperparameter import Setting
+from inla_lite_base.arrays import Mask
 from mesh import Mesh, MeshSphere
-from mesh.arrays import Mask
 
 
 class Barrier(Matern):

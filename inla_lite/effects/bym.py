@@ -17,7 +17,7 @@ from inla_lite.effects.structure import Structure
 from inla_lite.graphs import as_graph
 from inla_lite.priors import PC, Gamma, Hyperparameter, Interval
 from inla_lite.priors.hyperparameter import Setting, Spread, check_setting
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 class BYM2(Effect):

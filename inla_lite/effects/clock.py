@@ -11,7 +11,7 @@ from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.effects.effect import require_columns
 from inla_lite.effects.mappers import indicators
 from inla_lite.errors import InputError, refuse_rows
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 MOST_STEPS = 2_000_000
 _ROUNDING = 0.01

@@ -14,7 +14,7 @@ from inla_lite.errors import InputError
 from inla_lite.linalg import Analysis, Pattern, analyse
 from inla_lite.priors import PC, Scale
 from inla_lite.priors.scales import Distance
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 _LOGITS = np.arange(-7.0, 17.5)
 _LAST_SHARE = 1 / (1 + math.exp(-12))

@@ -18,7 +18,7 @@ from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.priors import Hyperparameter
 from inla_lite.recording import Recorded
-from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 
 class Precision(Protocol):

@@ -14,8 +14,8 @@ from inla_lite.errors import InputError, listing
 from inla_lite.linalg import NotPositiveDefiniteError, SparseGaussian, single_blas_thread
 from inla_lite.linalg.subspace import SubspaceAnalysis
 from inla_lite.priors.hyperparameter import check_setting
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 from mesh import MeshSphere
-from mesh.arrays import Matrix, Sparse, Vector
 
 _MOST_VALUES = 250_000_000
 _ROUNDING = 0.1

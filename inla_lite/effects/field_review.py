@@ -16,7 +16,7 @@ from inla_lite.effects.spde.rational import HIGHEST_ORDER
 from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.effects.spde.whittle import WhittlePrecision
 from inla_lite.errors import listing
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _EDGES_IN_A_RANGE = 3
 """With fewer, the discrete field's variance and correlation are visibly not those of a Matérn field."""

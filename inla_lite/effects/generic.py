@@ -20,7 +20,7 @@ from inla_lite.linalg import Constraints, NotPositiveDefiniteError
 from inla_lite.linalg.null_space import find_null_space
 from inla_lite.priors import Beta, Hyperparameter, Interval, LogitNormal
 from inla_lite.priors.hyperparameter import Setting, Spread, check_setting
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 
 class Generic(Effect):

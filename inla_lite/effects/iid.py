@@ -11,7 +11,7 @@ from inla_lite.effects.mappers import LevelMapper
 from inla_lite.effects.structure import Structure
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.priors.hyperparameter import Setting, Spread
-from mesh.arrays import Indices
+from inla_lite_base.arrays import Indices
 
 
 class IID(Effect):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inla_lite.errors import InputError
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 _SLACK = 1 - 1e-6
 """A gap that is just at a limit must pass it in any units."""

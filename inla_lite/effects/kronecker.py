@@ -19,7 +19,7 @@ from inla_lite.effects.walk_forecast import OpenWalk
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg.bases import row_products
 from inla_lite.priors import Hyperparameter
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 _REFINED_NODES = 40_000
 """The budget of a refined automatic mesh, over all the nodes of the other factor together."""

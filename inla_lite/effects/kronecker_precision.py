@@ -11,7 +11,7 @@ from inla_lite.errors import InputError
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.constraints import pins_for
 from inla_lite.linalg.subspace import FEW_CONSTRAINTS, Subspace
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 _MOST_ENTRIES = 200_000_000
 

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite_base.arrays import Indices, Matrix, Sparse
 from mesh import Mesh, Mesh1D, MeshError, OutsideMeshError
-from mesh.arrays import Indices, Matrix, Sparse
 
 
 def indicators(node: Indices, size: int) -> Sparse:

@@ -31,8 +31,8 @@ from inla_lite.linalg import Constraints
 from inla_lite.priors import PC, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
 from inla_lite.priors.scales import SIGMA
+from inla_lite_base.arrays import Mask, Matrix, Vector
 from mesh import Mesh, Mesh1D, Mesh2D, MeshSphere
-from mesh.arrays import Mask, Matrix, Vector
 
 _EDGES_ACROSS = 15
 """With fewer across the bulk of the sites, the mesh rather than the data sets the range."""

@@ -16,7 +16,7 @@ from inla_lite.errors import InputError
 from inla_lite.linalg import Constraints
 from inla_lite.priors import PC, Gamma, Hyperparameter, Positive
 from inla_lite.priors.hyperparameter import Setting, Spread, check_setting
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 _RANGE = Positive("range", complexity=-1.0)
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from inla_lite.linalg import Pattern, analyse
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 from mesh import Mesh, Mesh1D
-from mesh.arrays import Matrix, Sparse, Vector
 
 
 class _Polynomial:

@@ -14,8 +14,8 @@ from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.effects.sites import diameter
 from inla_lite.errors import InputError, listing
 from inla_lite.recording import step
+from inla_lite_base.arrays import Mask, Matrix
 from mesh import Mesh1D, Mesh2D
-from mesh.arrays import Mask, Matrix
 
 _FEWEST_NODES = 100
 _AT_DATA, _AT_PREDICTIONS = 4, 2.5

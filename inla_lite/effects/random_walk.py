@@ -19,8 +19,8 @@ from inla_lite.effects.walk_review import missed_between
 from inla_lite.errors import InputError
 from inla_lite.linalg import Constraints
 from inla_lite.priors.hyperparameter import Setting, Spread
+from inla_lite_base.arrays import Mask, Vector
 from mesh import Mesh1D, mesh_1d
-from mesh.arrays import Mask, Vector
 
 
 class _RandomWalk(Effect):

@@ -11,7 +11,7 @@ from inla_lite.effects.mappers import indicators
 from inla_lite.effects.structure import Structure
 from inla_lite.graphs import Graph
 from inla_lite.linalg import Pattern, analyse
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from inla_lite.linalg import Constraints
 from inla_lite.linalg.bases import free_basis
 from inla_lite.linalg.constraints import pins_for
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 if TYPE_CHECKING:
     from inla_lite.effects.effect import Precision

@@ -13,7 +13,7 @@ from inla_lite.effects.effect import Component, Context, Effect, combine_constra
 from inla_lite.effects.structure import Structure
 from inla_lite.linalg import Constraints
 from inla_lite.priors.hyperparameter import Setting, Spread
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 
 class RW2D(Effect):

@@ -12,7 +12,7 @@ from inla_lite.effects.series import Series
 from inla_lite.effects.structure import Structure
 from inla_lite.errors import InputError
 from inla_lite.priors.hyperparameter import Setting, Spread
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _MOST_ENTRIES = 20_000_000
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from inla_lite.effects.clock import TimeMapper
 from inla_lite.effects.effect import Component, Precision
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from shapely import MultiPolygon, Polygon
 
+from inla_lite_base.arrays import Mask, Matrix
 from mesh import nonconvex_hull
-from mesh.arrays import Mask, Matrix
 
 _NEIGHBOUR = 4
 """The spacing is the distance to this neighbour, so that sites in close pairs don't pass for clusters."""

@@ -18,7 +18,7 @@ from inla_lite.linalg import Pattern
 from inla_lite.priors import Beta, Hyperparameter
 from inla_lite.priors.hyperparameter import Setting, Spread, one_each
 from inla_lite.priors.scales import correlation
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 _MOST_COEFFICIENTS = 5
 

@@ -23,7 +23,7 @@ from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints
 from inla_lite.priors import PC, Hyperparameter, Positive
 from inla_lite.priors.hyperparameter import Setting, check_setting
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 _ALPHAS = ((1, 0, 2), (1, 2, 1), (2, 0, 2), (2, 2, 0))
 _TIME_RANGE = Positive("time_range", complexity=-0.5)

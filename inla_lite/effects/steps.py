@@ -13,7 +13,7 @@ from inla_lite.effects.combination import complex_step
 from inla_lite.effects.spde.bands import band_matrices
 from inla_lite.errors import InputError, refuse_rows
 from inla_lite.linalg import Pattern
-from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 _IRREGULAR_STEPS = 30
 _MOST = 100_000

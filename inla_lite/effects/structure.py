@@ -7,7 +7,7 @@ import numpy as np
 
 from inla_lite.linalg import Constraints, Pattern, analyse
 from inla_lite.linalg.constraints import factor_under, pins_for
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 _ROUNDING = 0.01
 """The error that rounding may leave in the log density."""

@@ -16,8 +16,8 @@ from inla_lite.effects.mappers import MeshMapper
 from inla_lite.effects.structure import Structure
 from inla_lite.effects.walk_review import BoundWalk
 from inla_lite.errors import refuse_rows
+from inla_lite_base.arrays import Indices, Vector
 from mesh import Mesh1D, mesh_1d
-from mesh.arrays import Indices, Vector
 from mesh.inputs import rounding_tolerance
 
 _FARTHEST = 10

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inla_lite.effects.effect import Component
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _VISIBLE = 0.05
 """The share of the predictor's variation that the straight lines between merged knots may miss."""

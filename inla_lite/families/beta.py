@@ -12,7 +12,7 @@ from inla_lite.families.links import Link, choose_link
 from inla_lite.families.probabilities import PROBABILITY_LINKS, ProbabilityLink
 from inla_lite.priors import PC, Gamma, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _PRECISION = Positive("precision", complexity=-0.5)
 

@@ -14,8 +14,8 @@ from inla_lite.families.links import Link, choose_link
 from inla_lite.families.probabilities import PROBABILITY_LINKS, ProbabilityLink
 from inla_lite.priors import PC, Interval, LogitNormal
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from mesh.arrays import Matrix, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import kernel
 
 _RHO = Interval("rho", measure=overdispersion)
 

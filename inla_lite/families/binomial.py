@@ -8,7 +8,7 @@ from inla_lite.families.expansion import Expansion, combine
 from inla_lite.families.family import Observations
 from inla_lite.families.links import Link, choose_link
 from inla_lite.families.probabilities import PROBABILITY_LINKS, Logit, ProbabilityLink, expand_logistic
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class Binomial(Counts):

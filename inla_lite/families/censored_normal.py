@@ -4,7 +4,7 @@ import numpy as np
 
 from inla_lite.families.expansion import Expansion, chain, choose, combine
 from inla_lite.families.probabilities import Probit
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _PROBIT = Probit()
 

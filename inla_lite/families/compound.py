@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from inla_lite.families.gamma_functions import stirling_error
-from mesh.arrays import Matrix, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import kernel
 
 _NEGLIGIBLE, _MOST_TERMS = 37.0, 500
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from inla_lite.families.family import Family, Observations
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class Counts(Family):

@@ -14,7 +14,7 @@ from inla_lite.families.links import LOG, Link, choose_link, normal_moments
 from inla_lite.families.survival import Survival, limits
 from inla_lite.priors import LogNormal
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _STEPS, _EVENTS_A_KNOT, _USUAL_KNOTS, _MOST_KNOTS = 50, 4, 7, 15
 _RATIO = LogNormal(0, 1.5)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 class Expansion(NamedTuple):

@@ -12,7 +12,7 @@ from inla_lite.families.expansion import Expansion, combine
 from inla_lite.families.links import Link, normal_quadrature
 from inla_lite.priors import Hyperparameter
 from inla_lite.recording import Recorded
-from mesh.arrays import Mask, Matrix, Vector
+from inla_lite_base.arrays import Mask, Matrix, Vector
 
 _NODES, _WEIGHTS = normal_quadrature(15)
 _STEP, _STENCIL = 1e-3, ((-2, 1 / 12), (-1, -2 / 3), (1, 2 / 3), (2, -1 / 12))

@@ -10,7 +10,7 @@ from inla_lite.families.links import LOG, Link, choose_link
 from inla_lite.priors import PC, Positive
 from inla_lite.priors import Gamma as GammaPrior
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _SHAPE = Positive("shape", complexity=-0.5)
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from inla_lite.families.expansion import Expansion
-from mesh.arrays import Matrix, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import kernel
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 

@@ -11,7 +11,7 @@ from inla_lite.families.family import Family, Observations
 from inla_lite.families.links import IDENTITY, LOG, Identity, Link, choose_link
 from inla_lite.families.probabilities import PROBABILITY_LINKS
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, Spread
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class Gaussian(Family):

@@ -9,7 +9,7 @@ from inla_lite.families.expansion import Expansion, chain, chain_change, choose,
 from inla_lite.families.family import Observations
 from inla_lite.families.links import normal_moments
 from inla_lite.families.zeros import WithZeros, all_zero
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _RARE = 1e-60
 """Where a count above zero is rarer than this, it is as likely as a count of 1."""

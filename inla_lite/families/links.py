@@ -9,7 +9,7 @@ import numpy as np
 
 from inla_lite.errors import InputError, listing
 from inla_lite.families.expansion import Expansion
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 SomeLink = TypeVar("SomeLink", bound="Link")
 

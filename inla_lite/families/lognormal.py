@@ -12,7 +12,7 @@ from inla_lite.families.family import Expansion, Family, Observations
 from inla_lite.families.gaussian import Gaussian
 from inla_lite.families.links import LOG, Link, choose_link
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting
-from mesh.arrays import Mask, Matrix, Vector
+from inla_lite_base.arrays import Mask, Matrix, Vector
 
 
 class LogNormal(Family):

@@ -14,7 +14,7 @@ from inla_lite.families.links import LOG, Link, choose_link
 from inla_lite.families.probabilities import LOGIT, expand_logistic
 from inla_lite.priors import PC
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _SIZE = Size("size", complexity=-0.5)
 

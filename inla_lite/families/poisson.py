@@ -6,7 +6,7 @@ from scipy import special
 from inla_lite.families.counts import Counts, draw_poisson
 from inla_lite.families.family import Expansion, Observations
 from inla_lite.families.links import LOG, Link, choose_link
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class Poisson(Counts):

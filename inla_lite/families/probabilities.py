@@ -9,7 +9,7 @@ from scipy import special
 
 from inla_lite.families.expansion import Expansion, choose
 from inla_lite.families.links import Link
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _CERTAIN = 200.0
 """A log hazard that leaves no chance of survival, while the cube of the hazard is still finite."""

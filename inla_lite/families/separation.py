@@ -7,7 +7,7 @@ from scipy import sparse
 
 from inla_lite.errors import listing
 from inla_lite.families.family import Family, Observations
-from mesh.arrays import Mask, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
 
 FAR = 40.0
 """From a row's crude predictor: a value that no data would choose."""

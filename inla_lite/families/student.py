@@ -12,7 +12,7 @@ from inla_lite.families.gamma_functions import log_rising
 from inla_lite.families.links import IDENTITY, Link, choose_link
 from inla_lite.priors import PC
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, Spread, check_setting
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _DOF = DegreesOfFreedom()
 

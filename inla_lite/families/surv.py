@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from inla_lite.errors import InputError, listing, refuse_rows
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 Argument = TypeVar("Argument")
 

@@ -8,7 +8,7 @@ from inla_lite.families.expansion import Expansion, combine, slope
 from inla_lite.families.family import Family, Observations, normal_average
 from inla_lite.families.links import LOG
 from inla_lite.families.probabilities import CLOGLOG
-from mesh.arrays import Mask, Matrix, Vector
+from inla_lite_base.arrays import Mask, Matrix, Vector
 
 
 class Survival(Family):

@@ -12,7 +12,7 @@ from inla_lite.families.family import Expansion, Family, Observations
 from inla_lite.families.links import LOG, Link, choose_link
 from inla_lite.priors import Beta, Gamma, Interval, LogitNormal, LogNormal, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _POWER, _DISPERSION = Interval("power", (1.0, 2.0)), Positive("dispersion", complexity=0.5)
 

@@ -9,7 +9,7 @@ from inla_lite.families.links import LOG, Link, choose_link
 from inla_lite.families.survival import Survival
 from inla_lite.priors import PC, LogNormal
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _ALPHA = WeibullShape("alpha", complexity=1.0)
 

@@ -7,7 +7,7 @@ from inla_lite.families.expansion import Expansion, chain, chain_change, choose,
 from inla_lite.families.family import Observations
 from inla_lite.families.probabilities import LOGIT
 from inla_lite.families.zeros import WithZeros
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class ZeroInflated(WithZeros):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from inla_lite.errors import Cleaning, InputError, Notice
 from inla_lite.graphs.links import Links, note_repeats, without_loops, without_repeats
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 _APART = (
     "Most of the polygons touch no other. If slivers lie between them, bridge those with "

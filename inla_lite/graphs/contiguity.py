@@ -10,7 +10,7 @@ from scipy import sparse
 from inla_lite.errors import InputError, require_choice
 from inla_lite.graphs.links import Links
 from inla_lite.graphs.shapes import Shapes
-from mesh.arrays import Indices, Mask
+from inla_lite_base.arrays import Indices, Mask
 
 # Borders this close, as a share of the greatest coordinate, differ by rounding alone.
 _ROUNDING = 1e-10

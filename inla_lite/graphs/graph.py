@@ -19,7 +19,7 @@ from inla_lite.graphs.edges import of_edges
 from inla_lite.graphs.labels import checked_labels, doubts, hint, locate
 from inla_lite.graphs.links import Links
 from inla_lite.graphs.shapes import read_shapes
-from mesh.arrays import Indices, Sparse
+from inla_lite_base.arrays import Indices, Sparse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError, listing, refuse_rows
-from mesh.arrays import Indices
+from inla_lite_base.arrays import Indices
 
 
 def plain_index(values: Any) -> pd.Index:

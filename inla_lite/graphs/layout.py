@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from mesh.arrays import Indices, Matrix, Sparse
+from inla_lite_base.arrays import Indices, Matrix, Sparse
 
 _PIVOTS = 30
 _GAP = 1.5

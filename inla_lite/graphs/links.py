@@ -8,7 +8,7 @@ from scipy import sparse
 
 from inla_lite.errors import InputError, listing
 from inla_lite.graphs.shapes import Shapes
-from mesh.arrays import Indices, Mask, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Sparse, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from scipy import sparse
 from inla_lite.errors import InputError, listing
 from inla_lite.graphs.labels import counts_from
 from inla_lite.graphs.layout import positions
-from mesh.arrays import Matrix
+from inla_lite_base.arrays import Matrix
 
 if TYPE_CHECKING:
     from inla_lite.graphs.graph import Graph

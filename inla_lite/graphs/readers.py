@@ -11,7 +11,7 @@ from scipy import sparse
 from inla_lite.errors import InputError, listing
 from inla_lite.graphs.labels import checked_labels, hint, plain_index
 from inla_lite.graphs.links import Links
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 AN_EDGE_LIST = "An edge list has two columns, the labels of two neighbours, and may have a third with weights."
 

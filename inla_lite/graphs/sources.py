@@ -9,7 +9,7 @@ from inla_lite.errors import InputError
 from inla_lite.graphs.graph import Graph
 from inla_lite.graphs.kinds import read_links
 from inla_lite.graphs.links import without_loops, without_repeats
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 
 def as_graph(source: Any) -> Graph:

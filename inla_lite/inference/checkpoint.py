@@ -18,7 +18,7 @@ from inla_lite.inference.quadrature import Cloud, Quadrature
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.model import Model
 from inla_lite.version import __version__
-from mesh.storage.archive import replacing
+from inla_lite_base.archive.container import replacing
 
 FORMAT_VERSION = 1
 _OF_POINTS = ("theta", "log_density", "gradient", "mode", "typical_variance")

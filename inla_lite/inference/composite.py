@@ -10,7 +10,7 @@ from inla_lite.inference.quadrature import Cloud, Quadrature, stein_errors
 from inla_lite.inference.representatives import matching_weights
 from inla_lite.inference.search import HIGHER_GROUND, Peak
 from inla_lite.inference.surrogate import Surrogate
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _RADIUS = 1.1
 """Of the design, in multiples of the root of the dimension."""

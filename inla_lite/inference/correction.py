@@ -12,7 +12,7 @@ from scipy import linalg
 from inla_lite.families.links import Link
 from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
 from inla_lite.linalg import Factor
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 VAGUE_SD = Link.vague_sd
 """A predictor this uncertain under a log or logit link spans a factor of 100,000. Use the link's own ``vague_sd``."""

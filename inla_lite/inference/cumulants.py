@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from inla_lite.inference.newton import Objective
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 _BLOCK_VALUES = 2**20
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from inla_lite.inference.laplace import Point, evaluate
 from inla_lite.linalg import Workers, progress_bar
-from inla_lite.linalg.memory import has_room_for, require_memory
-from inla_lite.linalg.threads import factoring_with, thread_pool
 from inla_lite.model.model import Model
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.parallel.memory import has_room_for, require_memory
+from inla_lite_base.parallel.threads import factoring_with, thread_pool
 
 _WORTH_THREADS = 0.0015
 """Seconds. A quicker evaluation is mostly Python, so threads would only queue for the interpreter."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from inla_lite.inference.laplace import Marginals, conditional_objective
 from inla_lite.model.model import Model
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 
 def extend_point(

@@ -10,7 +10,7 @@ from inla_lite.inference.lattice import Lattice, Node
 from inla_lite.inference.quadrature import Quadrature
 from inla_lite.inference.representatives import matching_weights, spread_subset
 from inla_lite.inference.search import Peak
-from mesh.arrays import Mask, Matrix
+from inla_lite_base.arrays import Mask, Matrix
 
 # By dimension: the step in standard deviations, and how far below its top the log density is followed. On a
 # Gaussian, the trapezoid rule with a step of 1.5 errs by 0.5% in the variance, and far less in the mass.

@@ -10,7 +10,7 @@ from scipy import linalg
 from inla_lite.families import Expansion
 from inla_lite.inference.newton import Objective
 from inla_lite.linalg import Factor, NotPositiveDefiniteError
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _MOST_LIFTED = 128
 

@@ -10,7 +10,7 @@ from inla_lite.inference.quadrature import Cloud, Quadrature, even_normals
 from inla_lite.inference.scouting import find_peaks
 from inla_lite.inference.search import HIGHER_GROUND, Peak, find_peak
 from inla_lite.model.hyperparameters import Hyperparameters
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 INTEGRATIONS = ("auto", "grid", "ccd", "eb")
 _LARGEST_DEFAULT_GRID, _LARGEST_FALLBACK_GRID, _LARGEST_GRID = 2, 4, 6

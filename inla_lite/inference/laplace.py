@@ -12,7 +12,7 @@ from inla_lite.inference.newton import NoModeError, Objective, find_mode, first_
 from inla_lite.linalg import NotPositiveDefiniteError, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.model import Model
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _ROUNDING = 0.1
 _LARGEST_SQUARES = 1 / np.finfo(float).eps

@@ -8,7 +8,7 @@ import numpy as np
 from inla_lite.inference.laplace import Point
 from inla_lite.inference.quadrature import Cloud, even_points, normalise, stein_errors
 from inla_lite.inference.search import Peak
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 Node: TypeAlias = tuple[int, ...]
 _CLOUD_SIZE = 16_384

@@ -10,7 +10,7 @@ import numpy as np
 from inla_lite.families import Expansion
 from inla_lite.linalg import Factor, NotPositiveDefiniteError
 from inla_lite.model.model import Model
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 # Progress is measured by the Newton decrement: the squared length of a step, in posterior standard deviations.
 _CONVERGED = 1e-11

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from inla_lite.inference.laplace import Point
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class Cloud(NamedTuple):

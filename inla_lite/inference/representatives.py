@@ -3,7 +3,7 @@
 import numpy as np
 
 from inla_lite.inference.quadrature import normalise
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 
 def _whitening(cloud: Matrix, weights: Vector) -> tuple[Vector, Matrix]:

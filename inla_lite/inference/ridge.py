@@ -14,7 +14,7 @@ from scipy import interpolate
 from inla_lite.inference.holding import Held, hold, hold_at
 from inla_lite.inference.newton import NoModeError, Objective, State
 from inla_lite.linalg import NotPositiveDefiniteError
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _STEP = 1.5
 """In local sds. A normal marginal takes three steps each way."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from inla_lite.inference.explorer import Explorer
 from inla_lite.inference.laplace import Point
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 HIGHER_GROUND = 0.5
 """A design that finds the log density this much above its centre was centred on a lesser peak."""

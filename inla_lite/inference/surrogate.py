@@ -6,7 +6,7 @@ from scipy import linalg, special
 from inla_lite.inference.laplace import Point
 from inla_lite.inference.quadrature import even_points, normalise
 from inla_lite.inference.search import Peak
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _FLOOR = 2.0
 

@@ -17,7 +17,7 @@ from inla_lite.model.build import own_context
 from inla_lite.model.copies import Copy
 from inla_lite.model.formula import Call
 from inla_lite.model.predictor import Term, blaming
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 
 class Use(NamedTuple):

@@ -24,7 +24,7 @@ from inla_lite.model.collinearity import refuse_collinear
 from inla_lite.model.places import with_moved_covers
 from inla_lite.nonlinear.model import Block, NonlinearModel
 from inla_lite.nonlinear.rows import RowPredictor
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 
 class Member(NamedTuple):

@@ -27,7 +27,7 @@ from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.checks.replicates import Source
 from inla_lite.results.checks.validation import REFITS, CrossValidation, choose_groups
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _NO_ROWS = (
     "A point pattern has no rows to leave out or to draw responses at. Judge it by .waic, .dic, "

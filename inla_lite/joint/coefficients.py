@@ -19,7 +19,7 @@ from inla_lite.model.predictor import read_multiplier
 from inla_lite.model.scope import LATENT
 from inla_lite.model.terms import FixedTerms
 from inla_lite.priors import Normal
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 
 @dataclass(frozen=True, eq=False)

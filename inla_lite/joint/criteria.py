@@ -15,7 +15,7 @@ from inla_lite.results.checks.integrals import log_sum
 from inla_lite.results.checks.parts import WeightedFit, family_theta
 from inla_lite.results.checks.validation import CrossValidation
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _NODES, _WEIGHTS = normal_quadrature(9)
 

@@ -9,8 +9,8 @@ from inla_lite.errors import InputError
 from inla_lite.joint.naming import Statement
 from inla_lite.model.copies import Copy
 from inla_lite.model.places import mesh_of
-from mesh.crs import as_crs
-from mesh.georeference import text_of
+from inla_lite_base.geo.crs import as_crs
+from inla_lite_base.geo.georeference import text_of
 
 
 def in_one_system(statements: Sequence[Statement], effects: Mapping[str, Effect]) -> list[Statement]:

@@ -14,7 +14,7 @@ from inla_lite.model.predictor import Predictor, Rows, Term, read_offset
 from inla_lite.model.scope import Vocabulary
 from inla_lite.model.terms import FixedTerms
 from inla_lite.nonlinear.rows import Form, RowPredictor
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from inla_lite.model.likelihood import Likelihood
 from inla_lite.model.places import Places
 from inla_lite.nonlinear.rows import Form, Regions
 from inla_lite.priors import Normal
-from mesh.arrays import Mask, Vector
+from inla_lite_base.arrays import Mask, Vector
 
 
 class Request(NamedTuple):

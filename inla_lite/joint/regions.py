@@ -15,8 +15,8 @@ from inla_lite.mappers.aggregation import read_regions
 from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.formula import ParsedFormula
 from inla_lite.nonlinear.rows import Regions
-from mesh.intervals import read_intervals
-from mesh.shapes import read_shapes
+from mesh.geometry.shapes import read_shapes
+from mesh.quadrature.intervals import read_intervals
 
 _CELLS_A_ROW = 8
 

@@ -42,7 +42,7 @@ from inla_lite.results.posterior import Posterior
 from inla_lite.results.review import median_hyperparameters, review_rows
 from inla_lite.results.summary import summarise
 from inla_lite.results.tables import marginal_table
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,7 +17,7 @@ from inla_lite.results.checks.findings import Finding
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.review import review, review_effects
 from inla_lite.results.summary import specification
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 DRAWS = 40
 NOTABLE, SEVERE = 0.25, 1.0

@@ -15,7 +15,7 @@ from inla_lite.nonlinear.history import Convergence, tabulate
 from inla_lite.nonlinear.iteration import TOLERANCE, Iteration
 from inla_lite.nonlinear.model import Linearisation
 from inla_lite.nonlinear.starts import Start
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _HIGHER, _MOST_RESTARTS = 1.0, 2
 """An integration that finds the log density higher by this much has found another mode."""

@@ -13,7 +13,7 @@ from inla_lite.joint.protocol import chained
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.likelihood import Likelihood
 from inla_lite.priors import Hyperparameter
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class JointHyperparameters(Hyperparameters):

@@ -18,7 +18,7 @@ from inla_lite.model.places import Places
 from inla_lite.model.predictor import Rows
 from inla_lite.nonlinear.model import Linearisation
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _Mixture = TypeVar("_Mixture", bound=LatentMixture)
 

@@ -5,10 +5,10 @@ from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
 from inla_lite.linalg.gaussian import MappedGaussian, SparseGaussian
 from inla_lite.linalg.mixture import NormalMixture
 from inla_lite.linalg.pattern import Pattern
-from inla_lite.linalg.progress import progress_bar
 from inla_lite.linalg.solvers import analyse
-from inla_lite.linalg.threads import available_threads, single_blas_thread
-from inla_lite.linalg.workers import Workers
+from inla_lite_base.parallel.progress import progress_bar
+from inla_lite_base.parallel.threads import available_threads, single_blas_thread
+from inla_lite_base.parallel.workers import Workers
 
 __all__ = [
     "Analysis",

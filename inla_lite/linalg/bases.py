@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mesh.arrays import Mask, Sparse
+from inla_lite_base.arrays import Mask, Sparse
 
 
 def disjoint_rows(matrix: Sparse) -> Mask:

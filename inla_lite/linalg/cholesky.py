@@ -8,9 +8,9 @@ from inla_lite.linalg.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, at,
 from inla_lite.linalg.factor import NotPositiveDefiniteError
 from inla_lite.linalg.schedule import Homes, Schedule, tiles
 from inla_lite.linalg.supernodes import Entries, Supernodes, Tree
-from inla_lite.linalg.threads import run_jobs
-from mesh.arrays import Indices, Vector
-from mesh.compiling import inline, vector_kernel
+from inla_lite_base.arrays import Indices, Vector
+from inla_lite_base.compiling import inline, vector_kernel
+from inla_lite_base.parallel.threads import run_jobs
 
 
 def factorise_panels(layout: Supernodes, schedule: Schedule, values: Vector) -> Vector:

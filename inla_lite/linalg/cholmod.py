@@ -14,8 +14,8 @@ from scipy import sparse
 from inla_lite.errors import InputError
 from inla_lite.linalg.factor import NotPositiveDefiniteError
 from inla_lite.linalg.native import NativeAnalysis, NativeFactor, checked
-from inla_lite.linalg.threads import find_libraries_again
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
+from inla_lite_base.parallel.threads import find_libraries_again
 
 # In scikit-sparse 0.4, all factors of one analysis share a workspace.
 _lock = threading.RLock()

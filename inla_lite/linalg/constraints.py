@@ -14,8 +14,8 @@ from scipy.linalg import lapack
 from inla_lite.errors import InputError
 from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
 from inla_lite.linalg.solvers import factorise
-from mesh.arrays import Indices, Matrix, Sparse, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.compiling import kernel
 
 _NO_NODES = np.zeros(0, dtype=np.int64)
 

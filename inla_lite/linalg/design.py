@@ -7,8 +7,8 @@ from scipy import sparse
 
 from inla_lite.linalg.factor import Factor
 from inla_lite.linalg.pattern import Pattern, require_length
-from mesh.arrays import Indices, Sparse, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Indices, Sparse, Vector
+from inla_lite_base.compiling import kernel
 
 _SOLVE_BLOCK = 4_000_000
 """How many numbers the right-hand sides of one solve may hold."""

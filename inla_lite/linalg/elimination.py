@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from inla_lite.linalg.pattern import Pattern
-from mesh.arrays import Indices
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Indices
+from inla_lite_base.compiling import kernel
 
 # What a supernode costs besides its arithmetic, in flops: for each entry of the update that it hands to its
 # parent, and once for its calls to BLAS. Both were found by timing Matérn precisions of 400 to 100,000 nodes.

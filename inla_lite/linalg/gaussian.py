@@ -12,7 +12,7 @@ from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Factor
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.solvers import analyse
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,9 +25,9 @@ from inla_lite.linalg.blas import (
 )
 from inla_lite.linalg.schedule import Homes, Schedule, tiles
 from inla_lite.linalg.supernodes import Entries, Supernodes, Tree
-from inla_lite.linalg.threads import run_jobs
-from mesh.arrays import Indices, Mask, Vector
-from mesh.compiling import inline, vector_kernel
+from inla_lite_base.arrays import Indices, Mask, Vector
+from inla_lite_base.compiling import inline, vector_kernel
+from inla_lite_base.parallel.threads import run_jobs
 
 
 def invert_panels(layout: Supernodes, schedule: Schedule, panels: Vector) -> Vector:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from mesh.arrays import Matrix, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import kernel
 
 
 class NormalMixture:

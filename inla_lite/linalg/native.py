@@ -8,12 +8,12 @@ import numpy as np
 from inla_lite.linalg.cholesky import factorise_panels
 from inla_lite.linalg.factor import Cost, NotPositiveDefiniteError
 from inla_lite.linalg.inversion import invert_panels
-from inla_lite.linalg.memory import require_memory
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.schedule import Schedule
 from inla_lite.linalg.supernodes import Supernodes
 from inla_lite.linalg.triangular import solve_lower, solve_upper, solve_vector
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.parallel.memory import require_memory
 
 _FEW_COLUMNS = 2
 _COPIES_OF_VALUES = 6

@@ -6,7 +6,7 @@ from scipy import sparse
 from inla_lite.errors import InputError
 from inla_lite.linalg.factor import NotPositiveDefiniteError
 from inla_lite.linalg.solvers import factorise
-from mesh.arrays import Matrix, Sparse
+from inla_lite_base.arrays import Matrix, Sparse
 
 _ZERO, _ROUNDED = 1e-14, 1e-5
 """Eigenvalues of the matrix with a unit diagonal: what arithmetic may leave of a zero, and what a file may."""

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from inla_lite.linalg.pattern import Pattern
-from mesh.arrays import Indices, Sparse
+from inla_lite_base.arrays import Indices, Sparse
 
 # A matrix whose rows reach back no farther than this, on average, has little fill in the order that it has.
 _NARROW_BAND = 16

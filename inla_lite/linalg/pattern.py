@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mesh.arrays import Indices, Sparse, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Indices, Sparse, Vector
+from inla_lite_base.compiling import kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from inla_lite.linalg.supernodes import Supernodes
-from mesh.arrays import Indices, Mask, Vector
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Indices, Mask, Vector
+from inla_lite_base.compiling import kernel
 
 WORTH_CUTTING = 2e8
 """Flops. Fewer take some milliseconds, and threads would spend them on handing over."""

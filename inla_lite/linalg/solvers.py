@@ -14,7 +14,7 @@ from inla_lite.linalg.native import NativeAnalysis
 from inla_lite.linalg.ordering import fill_reducing_order
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.supernodes import Supernodes
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 _IS_SHARING = ContextVar("is_sharing", default=False)
 _shared: WeakValueDictionary[Any, NativeAnalysis] = WeakValueDictionary()

@@ -15,7 +15,7 @@ from inla_lite.linalg.constraints import Constraints, factor_under, pins_for
 from inla_lite.linalg.factor import Cost, Factor
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.solvers import analyse
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 FEW_CONSTRAINTS = 24
 _LONG = 1000

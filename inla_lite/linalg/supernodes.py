@@ -8,8 +8,8 @@ import numpy as np
 
 from inla_lite.linalg.elimination import group_columns
 from inla_lite.linalg.pattern import Pattern
-from mesh.arrays import Indices
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Indices
+from inla_lite_base.compiling import kernel
 
 
 class Tree(NamedTuple):

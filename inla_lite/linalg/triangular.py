@@ -2,8 +2,8 @@
 
 from inla_lite.linalg.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, at, gemm, trsm
 from inla_lite.linalg.supernodes import Tree
-from mesh.arrays import Matrix, Vector
-from mesh.compiling import vector_kernel
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import vector_kernel
 
 
 @vector_kernel

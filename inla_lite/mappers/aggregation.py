@@ -11,7 +11,7 @@ from inla_lite.columns import complete, numbers
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families.links import Link
 from inla_lite.recording import Recorded
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 
 class Aggregation(Recorded, ABC):

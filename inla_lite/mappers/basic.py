@@ -13,8 +13,8 @@ from inla_lite.effects.axes import coordinates
 from inla_lite.effects.mappers import indicators
 from inla_lite.errors import InputError, listing, refuse_rows, require_choice
 from inla_lite.recording import Recorded
+from inla_lite_base.arrays import Sparse
 from mesh import Mesh, Mesh1D, OutsideMeshError
-from mesh.arrays import Sparse
 
 
 class Mapper(Recorded, ABC):

@@ -13,7 +13,7 @@ from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.linalg.bases import row_products
 from inla_lite.mappers.aggregation import Aggregation, as_aggregation, read_regions
 from inla_lite.mappers.basic import Mapper
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 
 class _Composite(Mapper):

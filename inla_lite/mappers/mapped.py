@@ -12,7 +12,7 @@ from inla_lite.effects.effect import Part
 from inla_lite.effects.restriction import Restriction
 from inla_lite.errors import InputError
 from inla_lite.mappers.basic import Mapper
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 
 class Mapped(Effect):

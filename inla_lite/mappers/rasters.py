@@ -13,7 +13,7 @@ from inla_lite.columns import complete
 from inla_lite.effects.axes import coordinates
 from inla_lite.errors import InputError, listing, refuse_rows, require_choice
 from inla_lite.recording import Recorded
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _EAST, _NORTH = ("x", "lon", "long", "longitude", "easting"), ("y", "lat", "latitude", "northing")
 _FILL = "Fill its gaps, or say that the nearest value will do: mappers.Raster(array, fill=True)."

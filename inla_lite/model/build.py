@@ -26,7 +26,7 @@ from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_multi
 from inla_lite.model.response import read_likelihood, typical_variation
 from inla_lite.model.scope import Vocabulary
 from inla_lite.model.terms import FixedTerms
-from mesh.arrays import Mask, Sparse
+from inla_lite_base.arrays import Mask, Sparse
 
 _RESERVED = (FAMILY, "fixed", "hyper", "predictor", "draw", "row", "coefficient", "hyperparameter")
 DEFAULTS = ("scaled", "r-inla")

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from inla_lite.errors import InputError, listing
 from inla_lite.priors import Normal
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 FixedPrior: TypeAlias = Normal | Mapping[str, Normal] | None
 INTERCEPT = "Intercept"

@@ -8,7 +8,7 @@ from scipy import sparse
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg.factor import Factor
 from inla_lite.linalg.solvers import factorise
-from mesh.arrays import Mask, Sparse, Vector
+from inla_lite_base.arrays import Mask, Sparse, Vector
 
 _COLLINEAR = 1e-12
 """The share of a column's sum of squares that the others must leave unexplained."""

@@ -20,7 +20,7 @@ from inla_lite.model.predictor import Term
 from inla_lite.priors import Hyperparameter, Normal
 from inla_lite.priors.hyperparameter import Setting, check_setting
 from inla_lite.priors.scales import Distance
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _SLACK = 5e-4
 """The sd of a copy about its scaled source, as a share of the predictor's. Less would cost too much in rounding."""

@@ -8,7 +8,7 @@ from inla_lite.families.separation import separation_warnings
 from inla_lite.model.coefficients import INTERCEPT
 from inla_lite.model.collinearity import own_spread
 from inla_lite.model.likelihood import Likelihood
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 R_INLA_SD = 1000**0.5
 PRIOR_WIDTH = 10.0

@@ -14,7 +14,7 @@ from inla_lite.model.build import Problem
 from inla_lite.model.copies import Copied
 from inla_lite.model.latent import Latent
 from inla_lite.model.predictor import Term, blaming
-from mesh.arrays import Indices, Sparse
+from inla_lite_base.arrays import Indices, Sparse
 
 
 def extend_problem(

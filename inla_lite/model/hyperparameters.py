@@ -6,7 +6,7 @@ import numpy as np
 
 from inla_lite.priors import Hyperparameter
 from inla_lite.priors.confinement import confine
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 FAMILY = "family"
 

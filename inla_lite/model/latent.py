@@ -9,11 +9,11 @@ from scipy import sparse
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Factor
-from inla_lite.linalg.memory import TooLargeError
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite.model.copies import Copied, Coupling
 from inla_lite.model.predictor import Predictor, Term
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
+from inla_lite_base.parallel.memory import TooLargeError
 
 _DENSE_COEFFICIENTS = 20
 """Up to so many coefficients are paired with every node, so that predictions need no solves."""

@@ -12,7 +12,7 @@ from inla_lite.errors import InputError, refuse_rows
 from inla_lite.families import Expansion, Family, Observations
 from inla_lite.families.names import as_family as as_family
 from inla_lite.families.separation import FAR
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from inla_lite.linalg.design import Design
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.likelihood import Likelihood
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _ROW_VECTORS = 16
 

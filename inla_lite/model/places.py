@@ -15,10 +15,10 @@ from inla_lite.effects.mesh_plan import MeshPlan
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.frames import as_pandas
 from inla_lite.model.formula import Call, ParsedFormula
+from inla_lite_base.arrays import Matrix
+from inla_lite_base.geo.crs import as_crs, transform
+from inla_lite_base.geo.georeference import are_same_points, geometry_of, point_coordinates, text_of
 from mesh import Mesh, MeshError
-from mesh.arrays import Matrix
-from mesh.crs import as_crs, transform
-from mesh.georeference import are_same_points, geometry_of, point_coordinates, text_of
 
 _XY = ("x", "y")
 _DISTORTION = 0.1

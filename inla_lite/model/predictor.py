@@ -15,7 +15,7 @@ from inla_lite.effects.effect import Part
 from inla_lite.errors import InputError
 from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.terms import FixedTerms
-from mesh.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from inla_lite.families import Family, Observations
 from inla_lite.model.likelihood import Likelihood, read_log_exposure, read_trials, read_weights
 from inla_lite.model.predictor import read_offset
 from inla_lite.model.terms import evaluate_response, evaluate_times
-from mesh.arrays import Mask
+from inla_lite_base.arrays import Mask
 
 _FIRM = 0.25
 

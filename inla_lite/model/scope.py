@@ -17,7 +17,7 @@ from inla_lite.mappers.quantiles import quantile_transform
 from inla_lite.model.coefficients import INTERCEPT
 from inla_lite.model.predictor import Predictor, Term, read_multiplier
 from inla_lite.model.terms import FixedTerms
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 LATENT = "_latent"
 SPECIAL = ("linear", "fixed", "predictor", "data")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError
-from mesh.arrays import Indices, Sparse
+from inla_lite_base.arrays import Indices, Sparse
 
 _MOST_ROWS = 500
 

@@ -23,7 +23,7 @@ from inla_lite.model.screening import screen_terms
 from inla_lite.model.statistics import depending_on_other_rows
 from inla_lite.model.units import with_stand_ins
 from inla_lite.model.widening import label_columns, widened
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 
 def evaluate_response(term: Any, table: pd.DataFrame) -> Vector:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from inla_lite.errors import InputError
 from inla_lite.model.scope import Reader, State
-from mesh.arrays import Mask, Sparse, Vector
+from inla_lite_base.arrays import Mask, Sparse, Vector
 
 _STEP, _ROUNDS = 1e-5, 4
 _LOST, _BENT, _NOISE = 1e-7, 1e-3, 1e-12

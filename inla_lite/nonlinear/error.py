@@ -10,7 +10,7 @@ from inla_lite.linalg import Pattern
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.nonlinear.model import Linearisation, NonlinearModel
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 MEASURES = ("squared_error", "relative_error", "divergence")
 _FEWEST_EFFECTIVE = 20

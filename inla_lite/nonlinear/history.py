@@ -10,7 +10,7 @@ import pandas as pd
 from inla_lite.mappers.quantiles import quantile_transform
 from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.hyperparameters import Hyperparameters
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,7 +20,7 @@ from inla_lite.nonlinear.line_search import Line
 from inla_lite.nonlinear.model import NonlinearModel
 from inla_lite.nonlinear.rows import UndefinedError
 from inla_lite.nonlinear.starts import Start
-from mesh.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 TOLERANCE = 1e-3
 """In posterior sds: the most that any node or any row's predictor may still move."""

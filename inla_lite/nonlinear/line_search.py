@@ -9,7 +9,7 @@ import numpy as np
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.nonlinear.model import Linearisation, NonlinearModel
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _MOST_HALVINGS, _LONGEST = 50, 2.0
 

@@ -17,7 +17,7 @@ from inla_lite.model.model import Model
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.scope import Reader
 from inla_lite.nonlinear.rows import RowPredictor, Tangent
-from mesh.arrays import Mask, Sparse, Vector
+from inla_lite_base.arrays import Mask, Sparse, Vector
 
 MOST_PAIRS = 25_000_000
 """Of nodes that share a row. Each is an entry of the posterior precision, and costs about 60 bytes to set up."""

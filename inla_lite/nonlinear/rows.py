@@ -13,7 +13,7 @@ from inla_lite.mappers.aggregation import Aggregation
 from inla_lite.model.expression import Expression
 from inla_lite.model.scope import Reader, Scope, State, Vocabulary
 from inla_lite.nonlinear.differences import Derivative, differentiate
-from mesh.arrays import Mask, Sparse, Vector
+from inla_lite_base.arrays import Mask, Sparse, Vector
 
 AGGREGATED = "aggregated"
 _FLOOR = -300.0

@@ -11,7 +11,7 @@ from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints
 from inla_lite.mappers.quantiles import normal_score
 from inla_lite.model.predictor import Predictor
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 
 class Start:

@@ -14,7 +14,7 @@ from inla_lite.model.expression import Expression
 from inla_lite.model.scope import Names, Scope, State
 from inla_lite.priors import Normal
 from inla_lite.recording import recorded
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _ROLE = "detection function"
 _SCALE_SD, _SHAPE_SD = 2.0, 1.0

@@ -15,7 +15,7 @@ from inla_lite.families.family import normal_average
 from inla_lite.points.family import PoissonProcess, integrand
 from inla_lite.points.triggering import Excitation, Triggering
 from inla_lite.priors import Hyperparameter
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 _REMEMBERED = 16
 

@@ -11,9 +11,9 @@ from inla_lite.effects.axes import Axis, coordinates
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.joint.placing import place_on_intervals, tied_to_vertices
 from inla_lite.mappers.covariates import Covariates
+from inla_lite_base.arrays import Mask
 from mesh import Mesh, Mesh1D, MeshSphere, integration_points
-from mesh.arrays import Mask
-from mesh.intervals import read_intervals
+from mesh.quadrature.intervals import read_intervals
 
 
 class Extent(ABC):

@@ -8,7 +8,7 @@ import numpy as np
 from inla_lite.errors import InputError
 from inla_lite.families import Expansion, Family, Observations
 from inla_lite.families.links import LOG
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 
 class PoissonProcess(Family):

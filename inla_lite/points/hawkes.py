@@ -28,8 +28,8 @@ from inla_lite.points.triggering import Triggering
 from inla_lite.priors import PC, Hyperparameter, LogNormal, Normal, Positive
 from inla_lite.priors.hyperparameter import Setting
 from inla_lite.recording import recorded
+from inla_lite_base.arrays import Vector
 from mesh import MeshSphere
-from mesh.arrays import Vector
 
 MOST_EVENTS = {"exponential": 50_000, "omori": 20_000}
 _MOST_SIMULATED, _TIED = 5_000_000, 0.02

@@ -14,11 +14,11 @@ from inla_lite.errors import InputError
 from inla_lite.joint.placing import place_on_shapes
 from inla_lite.mappers.covariates import Covariates
 from inla_lite.points.extents import Extent, read_factors
+from inla_lite_base.arrays import Mask, Matrix, Vector, counting
 from mesh import Mesh2D, MeshSphere
-from mesh.arrays import Mask, Matrix, Vector, counting
-from mesh.geodesy import to_unit_vectors
-from mesh.shapes import read_shapes, repaired, segments_of, simple_parts
-from mesh.spherical_shapes import arcs_of, on_the_map
+from mesh.geometry.geodesy import to_unit_vectors
+from mesh.geometry.shapes import read_shapes, repaired, segments_of, simple_parts
+from mesh.geometry.spherical_shapes import arcs_of, on_the_map
 
 _ARC = 1e-3
 """In radians: the longest piece of a line on the sphere."""

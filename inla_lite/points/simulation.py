@@ -12,7 +12,7 @@ from inla_lite.errors import InputError
 from inla_lite.model.scope import Vocabulary
 from inla_lite.nonlinear.rows import Form, RowPredictor
 from inla_lite.points.extents import Extent
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _MARGIN, _AT_ONCE, MOST_PROPOSALS = 0.4, 200_000, 50_000_000
 

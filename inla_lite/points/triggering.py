@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 from shapely.geometry.polygon import orient
 
-from mesh.arrays import Matrix, Vector
-from mesh.compiling import kernel
-from mesh.shapes import polygons_in, segments_of
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import kernel
+from mesh.geometry.shapes import polygons_in, segments_of
 
 _RADII, _SMALLEST, _PIECE = 400, 1e-6, 0.05
 _NEGLIGIBLE = 40.0

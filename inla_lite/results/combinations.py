@@ -15,7 +15,7 @@ from inla_lite.results.expressions import Weights, read_expression, refuse_name
 from inla_lite.results.labels import position
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.targets import Targets, coefficient_design, part_design, parts_by_name, sum_pieces
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 _FORMS = "text such as 'a - b', or a dict of weights such as {'a': 1, 'b': -1}"
 

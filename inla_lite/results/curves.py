@@ -6,7 +6,7 @@ import numpy as np
 
 from inla_lite.inference.ridge import Curve
 from inla_lite.results.shapes import Shape
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2

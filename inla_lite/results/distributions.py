@@ -13,7 +13,7 @@ from inla_lite.errors import InputError
 from inla_lite.families.links import LARGEST, Identity, Link
 from inla_lite.linalg import NormalMixture
 from inla_lite.results.shapes import NORMAL, Shape
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _BLOCK_VALUES = 2**18
 _SLICES, _SLICE_SD = np.linspace(-5, 5, 21), 0.3

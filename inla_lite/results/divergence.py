@@ -3,7 +3,7 @@
 import numpy as np
 
 from inla_lite.results.distributions import Distributions
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _NODES = 241
 _FLOOR = 1e-30

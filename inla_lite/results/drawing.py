@@ -15,7 +15,7 @@ from inla_lite.results.layout import Layout
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.tables import PROBABILITIES, reported_values, table
 from inla_lite.results.tiles import on_executor, spans
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 BLOCK_VALUES = 2**23
 """How many draws of values are held at once: 64 MB, and about twice as much while they are summarised."""

@@ -10,7 +10,7 @@ from inla_lite.results.geography import Located
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.observers import IndependentRows, Observer
 from inla_lite.results.targets import parts_by_name
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -51,7 +51,7 @@ from inla_lite.results.summary import specification, summarise
 from inla_lite.results.survival import SurvivalCurves
 from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
 from inla_lite.results.weighted import WeightedValues, hyper_values
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

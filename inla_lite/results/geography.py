@@ -12,9 +12,16 @@ from inla_lite.errors import InputError
 from inla_lite.model.build import Problem
 from inla_lite.model.places import Places, without_geometry
 from inla_lite.model.predictor import Term
+from inla_lite_base.geo.crs import transform
+from inla_lite_base.geo.georeference import (
+    are_same_points,
+    geodataframe,
+    geometry_of,
+    point_coordinates,
+    tagged,
+    text_of,
+)
 from mesh import MeshError
-from mesh.crs import transform
-from mesh.georeference import are_same_points, geodataframe, geometry_of, point_coordinates, tagged, text_of
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 

@@ -16,7 +16,7 @@ from inla_lite.results.exports import Exports, Leaf
 from inla_lite.results.labelled import about, free_name, storable
 from inla_lite.results.tables import reported_values, weighted_quantiles
 from inla_lite.results.targets import parts_by_name
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _USUAL_NODES, _MOST_VALUES, _BLOCK_VALUES, _MATCHED = 500, 250_000_000, 2**21, 250
 _COEFFICIENT, _HYPER, _EFFECT, _LIKELIHOOD, _REPLICATE = range(5)

@@ -12,8 +12,8 @@ from inla_lite.frames import grid_mappings, map_axes
 from inla_lite.results.geography import crs_of, map_columns
 from inla_lite.results.tables import COLUMNS
 from inla_lite.results.targets import parts_by_name
-from mesh.arrays import Indices, Vector
-from mesh.georeference import text_of, with_grid_mapping
+from inla_lite_base.arrays import Indices, Vector
+from inla_lite_base.geo.georeference import text_of, with_grid_mapping
 
 _MOST_CELLS_A_ROW = 100
 _STATISTICS = "Posterior mean", "Posterior sd", "2.5% quantile", "Posterior median", "97.5% quantile"

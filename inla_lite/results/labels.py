@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError, listing
-from mesh.arrays import Mask
+from inla_lite_base.arrays import Mask
 
 
 def position(labels: pd.Index, label: Any, owner: str) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,12 +20,12 @@ from inla_lite.inference.ridge import Curve
 from inla_lite.inference.strategies import strategy_of_means
 from inla_lite.linalg import NormalMixture, NotPositiveDefiniteError, SparseGaussian, progress_bar
 from inla_lite.linalg.design import Design
-from inla_lite.linalg.threads import map_factoring
 from inla_lite.model.build import Problem
 from inla_lite.model.extension import extend_problem
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.predictor import Rows, Term
-from mesh.arrays import Mask, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
+from inla_lite_base.parallel.threads import map_factoring
 
 _NEGLIGIBLE = 1e-7
 _BLOCK_VALUES = 2**20

@@ -7,7 +7,7 @@ import numpy as np
 from inla_lite.families import Observations
 from inla_lite.results.checks.parts import family_theta, row_weights
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Matrix
+from inla_lite_base.arrays import Matrix
 
 
 class Observer(Protocol):

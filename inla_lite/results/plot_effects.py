@@ -10,7 +10,7 @@ from scipy import sparse
 from inla_lite.model.predictor import Term
 from inla_lite.results.plot_parts import Panel, colours, intervals, line_style, spread, text
 from inla_lite.results.plot_supports import Line, Surface, support
-from mesh.arrays import Mask, Matrix
+from inla_lite_base.arrays import Mask, Matrix
 
 _COLUMNS = ["mean", "sd", "q0.025", "q0.975"]
 _MOST_MAPS, _MOST_CURVES, _MOST_TICKS = 6, 8, 12

@@ -14,8 +14,8 @@ from inla_lite.effects.clock import TimeMapper
 from inla_lite.effects.mappers import MeshMapper
 from inla_lite.graphs import Graph
 from inla_lite.results.plot_parts import label, spread, text
+from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
 from mesh import Mesh1D, Mesh2D, MeshSphere
-from mesh.arrays import Mask, Matrix, Sparse, Vector
 
 _POINTS = 600
 _MOST_DOTS = 2000

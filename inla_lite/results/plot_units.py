@@ -6,8 +6,8 @@ from inla_lite.model.build import Problem
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.predictor import Term
 from inla_lite.results.geography import crs_of, map_columns, meshes_of
+from inla_lite_base.geo.georeference import axis_labels, unit_of
 from mesh import MeshSphere
-from mesh.georeference import axis_labels, unit_of
 
 
 def _predictor(problem: Problem) -> str:

@@ -16,7 +16,7 @@ from inla_lite.results.plot_effects import effect_panels
 from inla_lite.results.plot_parts import BLUE, axes_for, intervals, label
 from inla_lite.results.plot_units import coefficient_unit, effect_unit, hyper_unit, with_units
 from inla_lite.results.tables import weighted_quantiles
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 def plot_fit(

@@ -11,8 +11,8 @@ from inla_lite.families.links import Identity, Link
 from inla_lite.linalg import MappedGaussian, NormalMixture
 from inla_lite.model.predictor import Rows, Term
 from inla_lite.results.mixture import LatentMixture
+from inla_lite_base.arrays import Matrix
 from mesh import Mesh2D
-from mesh.arrays import Matrix
 
 
 class Posterior:

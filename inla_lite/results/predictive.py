@@ -7,7 +7,7 @@ from inla_lite.families import Family
 from inla_lite.families.links import LARGEST
 from inla_lite.linalg import NormalMixture
 from inla_lite.results.tables import PROBABILITIES, mixture_table, pooled_moments, table
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _DRAWS = 20_000
 

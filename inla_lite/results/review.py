@@ -12,7 +12,7 @@ from inla_lite.model.build import Problem
 from inla_lite.model.predictor import Term
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.tables import weighted_quantiles
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _FEW_TRIALS, _LARGE_SIGMA = 4, 0.5
 

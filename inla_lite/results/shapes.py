@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import special
 
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 MOST_SKEWNESS = 0.95
 """A skew-normal can't reach 1, and near it has a cliff."""

@@ -14,13 +14,13 @@ from inla_lite.inference.representatives import nearest_representatives
 from inla_lite.inference.ridge import Curve, Ridges
 from inla_lite.inference.strategies import SKEWED
 from inla_lite.linalg import progress_bar
-from inla_lite.linalg.threads import map_factoring
 from inla_lite.results.curves import Splined
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.shapes import MOST_SKEWNESS, SkewNormal
 from inla_lite.results.targets import Targets
-from mesh.arrays import Indices, Mask, Sparse
+from inla_lite_base.arrays import Indices, Mask, Sparse
+from inla_lite_base.parallel.threads import map_factoring
 
 ANCHORS, ANCHORS_A_DIMENSION = 3, 3
 _TARGETS_A_TASK = 16

@@ -14,7 +14,7 @@ from inla_lite.results.shapes import NORMAL
 from inla_lite.results.tables import PROBABILITIES, weighted_quantiles
 from inla_lite.results.tabulation import Tabulation
 from inla_lite.results.weighted import WeightedValues
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _SPACINGS, _LAST_KNOT = (0.65, 0.35, 0.2), 3.3
 _CLOSE = 0.002

@@ -21,7 +21,7 @@ from inla_lite.results import targets
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.geography import Located
 from inla_lite.results.tables import COLUMNS, marginal_table
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _USUAL_TIMES, _MOST_VALUES, _MOST_CURVES = 100, 2_000_000, 10
 _BLOCK_VALUES = 2**18

@@ -9,11 +9,11 @@ import pandas as pd
 from inla_lite.errors import listing
 from inla_lite.families.links import Identity, Link
 from inla_lite.linalg import NormalMixture
-from inla_lite.linalg.threads import map_factoring
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.weighted import WeightedValues
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.parallel.threads import map_factoring
 
 _BLOCK_VALUES = 2**15
 PROBABILITIES = (0.025, 0.5, 0.975)

@@ -8,7 +8,7 @@ from scipy import interpolate, special
 
 from inla_lite.errors import InputError
 from inla_lite.results.shapes import NORMAL
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 FARTHEST = 6.5
 """The normal score at which a table ends: 4e-11 lies beyond."""

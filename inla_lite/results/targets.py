@@ -14,7 +14,7 @@ from inla_lite.linalg import NormalMixture
 from inla_lite.model.predictor import Rows, Term
 from inla_lite.results.labels import position
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices, Sparse, Vector
+from inla_lite_base.arrays import Indices, Sparse, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from inla_lite.model.predictor import Rows
 from inla_lite.results import predictive, tables, targets
 from inla_lite.results.distributions import Distributions
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 Result = TypeVar("Result")
 

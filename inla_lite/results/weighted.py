@@ -7,7 +7,7 @@ import numpy as np
 
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.model.hyperparameters import Hyperparameters
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 class WeightedValues(NamedTuple):

@@ -18,7 +18,7 @@ from inla_lite.recording import Recipe, following
 from inla_lite.results.fit import Fit
 from inla_lite.results.weighted import WeightedValues
 from inla_lite.storage import catalogue
-from mesh.storage.archive import StorageError
+from inla_lite_base.archive.container import StorageError
 
 
 def makers(functions: Mapping[str, Any]) -> dict[str, Callable[[Any], Any]]:

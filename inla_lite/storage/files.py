@@ -13,8 +13,8 @@ from inla_lite.results.fit import Fit
 from inla_lite.storage.decoding import makers
 from inla_lite.storage.encoding import FitEncoder
 from inla_lite.version import __version__
-from mesh.storage.archive import StorageError, Writer, reading, replacing
-from mesh.storage.codec import Decoder
+from inla_lite_base.archive.codec import Decoder
+from inla_lite_base.archive.container import StorageError, Writer, reading, replacing
 
 FORMAT, FORMAT_VERSION = "inla-lite fit", 1
 

@@ -11,13 +11,13 @@ import shapely
 import inla_lite as il
 from inla_lite.effects.sites import diameter, spacing
 from inla_lite.errors import InputError
+from inla_lite_base.arrays import Matrix
 from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.geography import Frame, Outline, file_system
 from inla_lite_cli.commands.script import Script, call, reading_call
 from inla_lite_cli.reading import Settings, limits, read_table
 from inla_lite_cli.reading.regions import polygons_in
 from inla_lite_cli.reading.settings import Notes, Role
-from mesh.arrays import Matrix
 
 _PIXELS = 5000
 """The default grid has from this many to four times as many."""

@@ -9,12 +9,12 @@ import pandas as pd
 import shapely
 
 from inla_lite.errors import InputError
+from inla_lite_base.arrays import Matrix
 from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.script import Script
 from inla_lite_cli.commands.systems import WGS84, is_degrees, moved, name_of
 from inla_lite_cli.reading import Table, names
 from inla_lite_cli.reading.settings import Notes, numbered, shown
-from mesh.arrays import Matrix
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ import pandas as pd
 from inla_lite.errors import InputError
 from inla_lite.families.quantity import SURVIVAL, mean_response
 from inla_lite.model.terms import evaluate_response
+from inla_lite_base.arrays import Vector
 from inla_lite_cli.commands.study import Study
 from inla_lite_cli.reading.settings import Notes
-from mesh.arrays import Vector
 
 _INVERSES: dict[str, Callable[[Any], Any]] = {
     "log": np.exp,

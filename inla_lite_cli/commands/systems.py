@@ -9,9 +9,9 @@ import pyproj
 import shapely
 
 from inla_lite.errors import InputError
+from inla_lite_base.arrays import Matrix
 from inla_lite_cli.reading.names import folded
 from inla_lite_cli.reading.settings import shown
-from mesh.arrays import Matrix
 
 WGS84 = "EPSG:4326"
 _UTM_REACH = 6.0

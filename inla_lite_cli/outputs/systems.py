@@ -10,7 +10,7 @@ import pyproj
 import shapely
 
 from inla_lite import InputError
-from mesh.arrays import Matrix
+from inla_lite_base.arrays import Matrix
 
 _WGS84 = 4326
 _EARTH = pyproj.Geod(ellps="WGS84")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps, colors
 
+from inla_lite_base.arrays import Matrix
 from inla_lite_cli.analysis import Map, Observations
 from inla_lite_cli.findings import claim_of, noun_of, percent
 from inla_lite_cli.outputs.systems import System
@@ -15,7 +16,6 @@ from inla_lite_cli.pages.palettes import Layer
 from inla_lite_cli.pages.scene import MOST_PLACES, Scene, scene_of
 from inla_lite_cli.pages.still import dot_radius, still_picture
 from inla_lite_cli.pages.thinning import Lines
-from mesh.arrays import Matrix
 
 _MOST_BYTES = 4_000_000
 _COLOURS = 64

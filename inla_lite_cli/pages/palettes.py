@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 
+from inla_lite_base.arrays import Vector
 from inla_lite_cli.analysis import Map
 from inla_lite_cli.findings import claim_of, noun_of, number
 from inla_lite_cli.pages.markup import clip
-from mesh.arrays import Vector
 
 _MOST_LAYERS = 12
 _BASES = {"log": np.e, "log10": 10.0, "log2": 2.0}

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.graphs.layout import positions
+from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_cli.analysis import Map, Observations
 from inla_lite_cli.findings import noun_of
 from inla_lite_cli.outputs.systems import System, could_be_degrees, named_as_degrees
@@ -15,7 +16,6 @@ from inla_lite_cli.pages import thinning
 from inla_lite_cli.pages.markup import clip
 from inla_lite_cli.pages.palettes import Layer, Scale, layers_of, shown, unlogged
 from inla_lite_cli.pages.thinning import Blocks, Lines
-from mesh.arrays import Indices, Matrix, Vector
 
 MOST_PLACES = 80_000
 _METRES_IN_A_DEGREE = 111_195

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 # What a browser's canvas takes.
 _LONGEST_SIDE, _MOST_CELLS = 4096, 4_000_000

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from inla_lite_base.arrays import Indices, Mask, Vector
 from inla_lite_cli.reading import splitting
 from inla_lite_cli.reading.settings import Notes
-from mesh.arrays import Indices, Mask, Vector
 
 _SAMPLE = 1000
 

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from inla_lite.errors import InputError
+from inla_lite_base.arrays import Mask
 from inla_lite_cli.reading import missing, numbers
 from inla_lite_cli.reading.cells import Cells, Sheet, matching
 from inla_lite_cli.reading.settings import Role, Settings, numbered, shown
-from mesh.arrays import Mask
 
 CENSORED = r"(?:[<>≤≥]=?) ?[-+.,]?\d[\d.,]*|(?i:< ?(?:lo[dq]|m?dl))"
 _UNDETECTED = r"(?i:n\.?d\.?|b[dq]l|b?lo[dq]|not detected|non-?detect)"

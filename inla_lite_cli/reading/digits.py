@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mesh.compiling import kernel
+from inla_lite_base.compiling import kernel
 
 DECIMAL, GROUPED, SPACED, EITHER, PADDED, LONG, EMPTY, OTHER = 1, 2, 4, 8, 16, 32, 64, 128
 """What a cell has: the decimal mark; the other mark, or else spaces, between thousands; the form 1,234 or 1.234; a

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from inla_lite.errors import InputError
+from inla_lite_base.arrays import Vector
 from inla_lite_cli.reading import dates, numbers
 from inla_lite_cli.reading.cells import Cells, as_mask, matching
 from inla_lite_cli.reading.columns import CENSORED, Column
@@ -15,7 +16,6 @@ from inla_lite_cli.reading.digits import EMPTY, LONG, PADDED
 from inla_lite_cli.reading.labels import as_factor, as_labels
 from inla_lite_cli.reading.measures import checked, read_numbers
 from inla_lite_cli.reading.settings import Role
-from mesh.arrays import Vector
 
 _TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 

@@ -7,10 +7,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from inla_lite.errors import InputError
+from inla_lite_base.arrays import Indices, Mask
 from inla_lite_cli.reading.cells import Cells, Sheet
 from inla_lite_cli.reading.names import count_found, is_unit, tidy
 from inla_lite_cli.reading.settings import Notes, numbered, shown
-from mesh.arrays import Indices, Mask
 
 HEAD = 120
 """The header is looked for in this many rows."""

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from inla_lite.errors import InputError
+from inla_lite_base.arrays import Mask, Vector
 from inla_lite_cli.reading import missing, numbers
 from inla_lite_cli.reading.cells import number_text
 from inla_lite_cli.reading.columns import Column
 from inla_lite_cli.reading.digits import DECIMAL, EITHER, EMPTY, GROUPED, OTHER, SPACED
 from inla_lite_cli.reading.settings import Role
-from mesh.arrays import Mask, Vector
 
 
 def read_numbers(column: Column, some: Any) -> tuple[str, numbers.Reading]:

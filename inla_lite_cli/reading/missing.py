@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _WORDS = ("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "#nv", "#n/b", "#n/d")
 MARKERS = frozenset(

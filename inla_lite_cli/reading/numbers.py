@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from inla_lite_base.arrays import Mask, Vector
 from inla_lite_cli.reading.cells import Cells, as_mask, matching, whole
 from inla_lite_cli.reading.digits import EMPTY, GROUPED, LONG, OTHER, SPACED, read_digits
-from mesh.arrays import Mask, Vector
 
 MARKS = {"point": ".", "comma": ","}
 RIVAL = {"point": "comma", "comma": "point"}

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mesh.compiling import kernel
+from inla_lite_base.compiling import kernel
 
 _LF, _CR, _SPACE, _QUOTE, _EQUALS = 10, 13, 32, 34, 61
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import excursions as ex
 from excursions import sampling
 from excursions.tally import Tally
-from inla_lite.linalg import progress as progress_module
+from inla_lite_base.parallel import progress as progress_module
 
 
 def test_allotment_is_stratified_and_unbiased():

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import inla_lite as il
 from inla_lite.inference import laplace
 from inla_lite.linalg import native, ordering
-from inla_lite.linalg.threads import run_jobs, single_blas_thread, thread_pool
+from inla_lite_base.parallel.threads import run_jobs, single_blas_thread, thread_pool
 
 from simulated import SQUARE, survey
 

@@ -12,8 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import pyplot
 
-from mesh import Mesh2D, Mesh3D, MeshError, MeshSurface, files, load_mesh, mesh_1d, mesh_2d, mesh_lattice, mesh_sphere
-from mesh.topology import border, facets
+from mesh import Mesh2D, Mesh3D, MeshError, MeshSurface, load_mesh, mesh_1d, mesh_2d, mesh_lattice, mesh_sphere
+from mesh.geometry.topology import border, facets
+from mesh.meshes import files
 
 PLANE = mesh_2d(boundary=shapely.box(0, 0, 1, 1), max_edge=0.3)
 MESHES = {

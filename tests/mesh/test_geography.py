@@ -6,9 +6,10 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mesh import MeshError, MeshWarning, core, mesh_2d, nonconvex_hull, triangulator
-from mesh.topology import border, edges, facets
-from mesh.winding import enclosed
+from mesh import MeshError, MeshWarning, mesh_2d, nonconvex_hull
+from mesh.generation import core, triangulator
+from mesh.geometry.topology import border, edges, facets
+from mesh.geometry.winding import enclosed
 
 BOX = shapely.box(0, 0, 1, 1)
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])

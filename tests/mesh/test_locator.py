@@ -3,7 +3,8 @@ import pytest
 import shapely
 from scipy.spatial import Delaunay
 
-from mesh import Mesh2D, locator, locator_kernels, mesh_2d, mesh_lattice
+from mesh import Mesh2D, mesh_2d, mesh_lattice
+from mesh.search import locator, locator_kernels
 
 
 def spiral(rng, count):

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist, pdist
 
 from mesh import MeshError, MeshWarning, mesh_2d, nonconvex_hull
+from mesh.generation.triangulator import triangulate
 from mesh.inputs import rounding_tolerance
-from mesh.triangulator import triangulate
 
 SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
 CLOUD = np.random.default_rng(0).random((80, 2))

@@ -5,8 +5,8 @@ import shapely
 from scipy.linalg import eigh
 
 from mesh import MeshError, MeshSphere, MeshWarning, OutsideMeshError, integration_points, mesh_sphere
-from mesh.geodesy import to_degrees, to_unit_vectors
-from mesh.topology import border, edges
+from mesh.geometry.geodesy import to_degrees, to_unit_vectors
+from mesh.geometry.topology import border, edges
 
 GLOBE = mesh_sphere(max_edge=0.25)
 EVERYWHERE = np.vstack([to_degrees(np.random.default_rng(0).normal(size=(3000, 3))), [[0, 90], [77, -90], [180, 0]]])

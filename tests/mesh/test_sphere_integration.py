@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mesh import MeshError, integrate, integration_points, mesh_sphere
-from mesh.geodesy import signed_spherical_areas, to_degrees, to_unit_vectors
+from mesh.geometry.geodesy import signed_spherical_areas, to_degrees, to_unit_vectors
 
 GLOBE = mesh_sphere(max_edge=0.25)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 
-from inla_lite.linalg.threads import _controller
+from inla_lite_base.parallel.threads import _controller
 
 
 def blas_threads():

@@ -12,8 +12,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from mesh import MeshWarning, mesh_2d, mesh_sphere
-from mesh.geodesy import to_degrees, to_unit_vectors
-from mesh.topology import edges
+from mesh.geometry.geodesy import to_degrees, to_unit_vectors
+from mesh.geometry.topology import edges
 
 SECONDS_A_CASE = 120
 

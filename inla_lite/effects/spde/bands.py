@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from mesh.arrays import Sparse
+from inla_lite_base.arrays import Sparse
 
 
 def band_matrices(size: int, order: int) -> list[Sparse]:

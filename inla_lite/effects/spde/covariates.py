@@ -14,7 +14,7 @@ from inla_lite.errors import InputError
 from inla_lite.priors import Hyperparameter, Normal
 from inla_lite.priors.hyperparameter import Setting
 from inla_lite.priors.scales import Distance
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 AtNodes: TypeAlias = ArrayLike | Callable[..., ArrayLike]
 """A value for each node, or a function of the coordinates, as in ``lambda x, y: x``."""

@@ -20,7 +20,7 @@ from inla_lite.effects.spde.operator import AnyMesh, Operator
 from inla_lite.effects.spde.powers import Blocks, Powers, require_entries
 from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.linalg import Analysis, Pattern, analyse
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _MOST_EIGENVALUES = 6000
 """Finding them takes a dense matrix, once. On a larger mesh, each determinant takes a factorisation."""

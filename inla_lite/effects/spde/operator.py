@@ -13,8 +13,8 @@ from inla_lite.errors import InputError
 from inla_lite.linalg import Pattern
 from inla_lite.linalg.bases import row_products
 from inla_lite.priors import Hyperparameter
+from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
 from mesh import Mesh, Mesh1D, MeshSphere
-from mesh.arrays import Mask, Matrix, Sparse, Vector
 
 AnyMesh: TypeAlias = Mesh | Mesh1D
 

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from inla_lite.errors import InputError
 from inla_lite.linalg import Pattern
-from mesh.arrays import Indices
-from mesh.compiling import kernel
+from inla_lite_base.arrays import Indices
+from inla_lite_base.compiling import kernel
 
 MOST_ENTRIES = 100_000_000
 

@@ -11,7 +11,7 @@ from inla_lite.effects.spde.powers import Blocks, Powers
 from inla_lite.effects.spde.rational import partial_fractions
 from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.linalg import analyse
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _NEARLY_WHOLE = 1e-7
 """At a whole alpha all terms but one have the weight zero, whose root has no derivative."""

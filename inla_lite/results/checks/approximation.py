@@ -14,7 +14,7 @@ from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_ru
 from inla_lite.results.checks.parts import row_weights
 from inla_lite.results.checks.sites import Sites
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices, Mask, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 _SKEWED = 0.6
 """This skewness moves the ends of a 95% interval by 0.3 sd."""

@@ -15,8 +15,8 @@ from inla_lite.effects.sites import diameter
 from inla_lite.effects.spde.whittle import WhittlePrecision
 from inla_lite.model.build import Problem
 from inla_lite.results.checks.findings import Finding
+from inla_lite_base.arrays import Matrix, Sparse, Vector
 from mesh import Mesh1D, Mesh2D
-from mesh.arrays import Matrix, Sparse, Vector
 
 _NEAR = 0.25
 """In ranges. The boundary acts as a mirror, and at this distance it adds about 45% to the field's variance."""

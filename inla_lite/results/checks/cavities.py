@@ -17,7 +17,7 @@ from inla_lite.results.checks.pairs import Pairs
 from inla_lite.results.checks.parts import row_weights
 from inla_lite.results.checks.sites import Sites
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices, Mask, Matrix, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
 
 LARGEST_GROUP = 400
 """A larger group is refitted, which is then quicker than dense algebra on it, and more accurate."""

@@ -10,7 +10,7 @@ from inla_lite.errors import listing
 from inla_lite.model.build import Problem
 from inla_lite.model.likelihood import Likelihood
 from inla_lite.results.checks.parts import row_weights
-from mesh.arrays import Sparse, Vector
+from inla_lite_base.arrays import Sparse, Vector
 
 
 def data_difference(first: Problem, second: Problem) -> str | None:

@@ -13,7 +13,7 @@ from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite.results.checks.groups import Groups
 from inla_lite.results.checks.sites import Sites
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _TIE = 1e-8
 _MOST_LEVELS = 100

@@ -10,7 +10,7 @@ from inla_lite.results.checks.forecasts import Forecast
 from inla_lite.results.checks.groups import Groups
 from inla_lite.results.checks.parts import take
 from inla_lite.results.checks.sites import Sites
-from mesh.arrays import Indices, Mask, Matrix, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
 
 WORTH_REFITTING, TOLERATED = 0.05, 0.1
 _QUIET_RUN = 25

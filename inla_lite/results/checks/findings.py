@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mesh.notebooks import page
+from inla_lite_base.notebooks import page
 
 _WIDTH = 100
 

@@ -10,7 +10,7 @@ from inla_lite.families import Family, Observations
 from inla_lite.results.checks import integrals
 from inla_lite.results.checks.parts import family_theta, take
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from scipy import sparse
 from inla_lite.columns import by_row
 from inla_lite.errors import InputError, refuse_rows
 from inla_lite.model.build import Problem
-from mesh.arrays import Indices, Mask
+from inla_lite_base.arrays import Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from inla_lite.priors import Hyperparameter
 from inla_lite.results.checks.findings import Finding
 from inla_lite.results.mixture import LatentMixture
 from inla_lite.results.tables import weighted_quantiles
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 _SAME_DISTRIBUTION = 0.15
 """The largest gap between two CDFs that count as alike. A shift of 0.4 sd gives it, or an sd that is halved."""

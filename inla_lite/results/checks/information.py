@@ -7,7 +7,7 @@ from inla_lite.families.links import normal_quadrature
 from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_rule
 from inla_lite.results.checks.parts import WeightedFit, error_of_sum, family_theta, on_data, row_weights, take
 from inla_lite.results.checks.sites import Sites
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _NODES, _WEIGHTS = normal_quadrature(15)
 _LARGEST_NORMAL_SD = 1.0

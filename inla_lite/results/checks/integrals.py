@@ -10,7 +10,7 @@ from scipy import special
 
 from inla_lite.families import Family, Observations
 from inla_lite.families.links import normal_quadrature
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _QUICK, _CHECK = normal_quadrature(12), normal_quadrature(7)
 _AGREED = 1e-4

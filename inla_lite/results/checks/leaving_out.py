@@ -14,7 +14,7 @@ from inla_lite.results.checks.groups import Groups
 from inla_lite.results.checks.integrals import log_sum
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite.results.checks.refits import is_improper_without, may_be_improper, refit
-from mesh.arrays import Indices, Matrix
+from inla_lite_base.arrays import Indices, Matrix
 
 STATUSES = ("reliable", "refitted", "doubtful", "improper")
 RELIABLE, REFITTED, DOUBTFUL, IMPROPER = range(4)

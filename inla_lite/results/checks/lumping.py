@@ -18,8 +18,8 @@ from inla_lite.results.checks.approximation import shifts_from
 from inla_lite.results.checks.findings import Finding
 from inla_lite.results.checks.sites import Sites
 from inla_lite.results.mixture import LatentMixture
+from inla_lite_base.arrays import Indices, Vector
 from mesh import Mesh1D
-from mesh.arrays import Indices, Vector
 
 _BIASED, _BADLY_BIASED = 0.25, 0.5
 """In posterior sds. The error grows with the field's roughness, so the first order finds about 60% of a shift."""

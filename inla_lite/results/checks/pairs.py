@@ -14,7 +14,7 @@ from inla_lite.linalg.supernodes import Supernodes
 from inla_lite.model.latent import Latent
 from inla_lite.results.checks.sites import Sites
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Vector
 
 _NEAR_ONE = 1e-3
 """A variance from the selected inverse has too few digits to tell a leverage nearer to one. A solve has enough."""

@@ -9,7 +9,7 @@ import pandas as pd
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import Likelihood
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Vector
+from inla_lite_base.arrays import Vector
 
 
 class WeightedFit(NamedTuple):

@@ -7,7 +7,7 @@ from scipy import special
 
 from inla_lite.errors import InputError
 from inla_lite.results.plot_parts import axes_for
-from mesh.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix, Vector
 
 _BLUE, _GREY = "#0072b2", "0.88"
 _BINS = 10

@@ -14,7 +14,7 @@ from inla_lite.results.checks.forecasts import Forecast
 from inla_lite.results.checks.groups import Groups
 from inla_lite.results.checks.parts import WeightedFit, row_weights, take
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices, Mask
+from inla_lite_base.arrays import Indices, Mask
 
 _BLOCK_VALUES = 2**21
 _UNBOUNDED = 1e4

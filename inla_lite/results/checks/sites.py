@@ -12,7 +12,7 @@ from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
 from inla_lite.linalg import Factor, NotPositiveDefiniteError
 from inla_lite.results.checks.parts import family_theta
 from inla_lite.results.mixture import LatentMixture
-from mesh.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _BLOCK_VALUES = 2**20
 _TOLERANCE = 1e-9

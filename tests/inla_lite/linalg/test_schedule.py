@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from inla_lite.linalg import NotPositiveDefiniteError, Pattern, analyse, schedule
-from inla_lite.linalg.threads import factoring_with
+from inla_lite_base.parallel.threads import factoring_with
 
 
 @contextmanager

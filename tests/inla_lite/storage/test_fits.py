@@ -14,8 +14,8 @@ import inla_lite as il
 from inla_lite.storage import catalogue, files
 from inla_lite.storage.decoding import makers
 from inla_lite.storage.encoding import FitEncoder
-from mesh.storage.archive import Writer, reading
-from mesh.storage.codec import Decoder
+from inla_lite_base.archive.codec import Decoder
+from inla_lite_base.archive.container import Writer, reading
 
 from effect_cases import EFFECTS, bind, matrix_of
 from saved_cases import CASES, DATA, KNOWN, flattened
@@ -206,7 +206,7 @@ def test_a_damaged_file_is_refused(path):
 
 def test_a_file_that_unpacks_too_far_is_refused(path, monkeypatch):
     made("terms").save(path)
-    monkeypatch.setattr("mesh.storage.archive.MOST_UNPACKED", 10**5)
+    monkeypatch.setattr("inla_lite_base.archive.container.MOST_UNPACKED", 10**5)
     rewrite(path, '"shared": [', " " * 10**6 + '"shared": [', zipfile.ZIP_DEFLATED)
     with pytest.raises(il.InputError, match="would unpack"):
         il.load(path)

@@ -1,0 +1,1 @@
+"""Threads, workers, and the memory and progress of long work."""

@@ -1,0 +1,1 @@
+"""Make meshes from points, outlines and grids."""

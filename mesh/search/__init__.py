@@ -1,0 +1,1 @@
+"""Find the cell that holds a point."""
