@@ -8,9 +8,9 @@ import pandas as pd
 from excursions.errors import InputError
 from excursions.exporting import as_dataset
 from excursions.locations import is_planar, refuse_reordered
+from inla_lite_base.display.notebooks import page
 from inla_lite_base.geo.crs import as_crs
 from inla_lite_base.geo.georeference import geodataframe, geometry_of, text_of, with_grid_mapping
-from inla_lite_base.notebooks import page
 
 if TYPE_CHECKING:
     from xarray import Dataset

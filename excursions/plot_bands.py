@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from excursions import plot_parts as parts
 from excursions.locations import is_planar
 from excursions.wording import percent
+from inla_lite_base.display.colours import BLUE
 
 if TYPE_CHECKING:
     from excursions.bands import Band
@@ -29,12 +30,12 @@ def plot_band(band: "Band", ax: Axes | None) -> Axes:
         ("pointwise", band.pointwise_lower, band.pointwise_upper, "--", 0.55),
         ("simultaneous", band.lower, band.upper, ":", 0.25),
     ):
-        style: dict[str, Any] = {"color": parts.BLUE, "label": f"{percent(band.alpha)} {name}"}
+        style: dict[str, Any] = {"color": BLUE, "label": f"{percent(band.alpha)} {name}"}
         if planar:
             # Neighbours in this order are strangers on the map, so lines through their limits are a scribble.
             handles.append(ax.fill_between(x, lower[order], upper[order], alpha=shade, linewidth=0, **style))
         else:
-            ax.fill_between(x, lower[order], upper[order], color=parts.BLUE, alpha=0.14, linewidth=0)
+            ax.fill_between(x, lower[order], upper[order], color=BLUE, alpha=0.14, linewidth=0)
             limits = np.column_stack([lower, upper])[order]
             handles.append(ax.plot(x, limits, dashes, linewidth=1.2, marker=marker and "_", **style)[0])
     ax.set_ylabel(band._label)

@@ -7,6 +7,7 @@ from excursions import plot_parts as parts
 from excursions.checks import as_numbers
 from excursions.errors import InputError
 from inla_lite_base.arrays import Vector
+from inla_lite_base.display.colours import BLUE, VERMILION
 
 _MOST_BINS = 50
 
@@ -19,14 +20,14 @@ def plot_distribution(draws: Vector, label: str, ax: Axes | None) -> Axes:
     ax = parts.axes_or_new(ax, size=(6.8, 4.4))
     distinct, counts = np.unique(draws, return_counts=True)
     if distinct.size <= _MOST_BINS:
-        ax.vlines(distinct, 0, counts / draws.size, color=parts.BLUE, linewidth=4, zorder=2)
+        ax.vlines(distinct, 0, counts / draws.size, color=BLUE, linewidth=4, zorder=2)
     else:
         weights = np.full(draws.size, 1 / draws.size)
-        ax.hist(draws, _bin_edges(distinct, draws.size).tolist(), weights=weights, color=parts.BLUE, zorder=2)
+        ax.hist(draws, _bin_edges(distinct, draws.size).tolist(), weights=weights, color=BLUE, zorder=2)
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
     low, middle, high = _readable([lower, median, upper])
     handles = [
-        ax.axvline(median, color=parts.VERMILION, linewidth=1.5, zorder=3, label=f"median {middle}"),
+        ax.axvline(median, color=VERMILION, linewidth=1.5, zorder=3, label=f"median {middle}"),
         ax.axvspan(lower, upper, facecolor="0.9", edgecolor="0.6", zorder=1, label=f"95% interval {low} to {high}"),
     ]
     ax.use_sticky_edges = False

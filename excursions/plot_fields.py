@@ -12,6 +12,7 @@ from excursions.locations import as_table, from_polars
 from excursions.scales import Scale
 from excursions.sources import as_source
 from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.display.colours import BLUE
 from inla_lite_base.geo.crs import transform
 from inla_lite_base.geo.georeference import geometry_of, text_of
 
@@ -112,7 +113,7 @@ def _curve(ax: "Axes", values: Vector, coordinates: pd.DataFrame | None, sites: 
     from excursions import plot_parts as parts
 
     x, order = parts.along_line(ax, coordinates, values.size)
-    ax.plot(x, values[order], color=parts.BLUE, marker=parts.point_marker(x.size))
+    ax.plot(x, values[order], color=BLUE, marker=parts.point_marker(x.size))
     ax.set_ylabel(label)
     if sites is None:
         return []

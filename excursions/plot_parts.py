@@ -22,8 +22,7 @@ from excursions.polygons import whole_domain
 from inla_lite_base.arrays import Indices, Vector
 from inla_lite_base.geo.georeference import axis_labels, tagged, text_of
 
-# From Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#666666"
+GREY = "#666666"
 _MOST_LEGEND_COLUMNS = 4
 
 

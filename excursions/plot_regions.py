@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from excursions import plot_parts as parts
 from excursions.colours import level_colours
+from inla_lite_base.display.colours import VERMILION
 
 if TYPE_CHECKING:
     from excursions.regions import Region
@@ -16,7 +17,7 @@ def plot_region(region: "Region", ax: Axes | None, *, mesh: bool) -> Axes:
     """Fill each feature with a colour of its own."""
     ax, count = parts.axes_or_new(ax), len(region.features)
     levels = np.arange(count - 1) if region._levels is None else region._levels
-    colours: Any = level_colours(levels) if count > 1 else [parts.VERMILION]
+    colours: Any = level_colours(levels) if count > 1 else [VERMILION]
     handles = []
     for (polygons, properties), colour in zip(region.features, colours, strict=True):
         label = properties["claim"] + (" (empty)" if polygons.is_empty else "")

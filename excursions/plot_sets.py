@@ -16,6 +16,7 @@ from excursions.interpolation import interpolated_set
 from excursions.polygons import polygons_above
 from excursions.wording import percent
 from inla_lite_base.arrays import Mask, Vector
+from inla_lite_base.display.colours import BLUE, VERMILION
 
 if TYPE_CHECKING:
     from excursions.sets import ExcursionSet
@@ -72,7 +73,7 @@ def _surface(ax: Axes, result: "ExcursionSet", domain: Domain) -> list[Artist]:
     pointwise = interpolated_set(domain, _pointwise_function(result), sides, result.alpha, "log", complement=credible)
     labels = _labels(result)
     handles: list[Artist] = [
-        parts.add_polygons(ax, joint, fill=False, edgecolor=parts.VERMILION, linewidth=1.8, zorder=3, label=labels[0]),
+        parts.add_polygons(ax, joint, fill=False, edgecolor=VERMILION, linewidth=1.8, zorder=3, label=labels[0]),
         parts.add_polygons(
             ax, pointwise, fill=False, edgecolor=_PURPLE, linewidth=1.2, linestyle="--", zorder=4, label=labels[1]
         ),
@@ -103,7 +104,7 @@ def _points(ax: Axes, result: "ExcursionSet", table: pd.DataFrame) -> list[Artis
     joint, pointwise = result.set, pointwise_set(result)
     square: dict[str, Any] = {"s": 2.4 * area, "marker": "s", "linewidths": 0.6, "facecolors": "none"}
     handles: list[Artist] = [
-        ax.scatter(x[joint], y[joint], s=area, facecolors="none", edgecolors=parts.VERMILION, lw=1.5, label=labels[0]),
+        ax.scatter(x[joint], y[joint], s=area, facecolors="none", edgecolors=VERMILION, lw=1.5, label=labels[0]),
         ax.scatter(x[pointwise], y[pointwise], edgecolors=_PURPLE, label=labels[1], **square),
     ]
     if (unknown := np.isnan(result.function)).any():
@@ -118,10 +119,10 @@ def _curve(ax: Axes, result: "ExcursionSet") -> list[Artist]:
     ax.set(ylabel="probability", ylim=(-0.14, 1.03), yticks=np.linspace(0, 1, 6))
     joint, pointwise = x[result.set[order]], x[pointwise_set(result)[order]]
     handles: list[Artist] = [
-        *ax.plot(x, function, color=parts.BLUE, marker=marker, label=_FUNCTIONS[result.kind]),
+        *ax.plot(x, function, color=BLUE, marker=marker, label=_FUNCTIONS[result.kind]),
         *ax.plot(x, result.marginal[order], "--", color=_PURPLE, linewidth=1, label="pointwise probability"),
         # The sets get a row each below the curves, on which they would hide each other.
-        *ax.plot(joint, np.full(joint.size, -0.05), "o", color=parts.VERMILION, markersize=4, label=labels[0]),
+        *ax.plot(joint, np.full(joint.size, -0.05), "o", color=VERMILION, markersize=4, label=labels[0]),
         *ax.plot(pointwise, np.full(pointwise.size, -0.1), "s", color=_PURPLE, markersize=3.5, label=labels[1]),
     ]
     if (unknown := np.isnan(function)).any():

@@ -11,12 +11,14 @@ import shapely
 from shapely.geometry.polygon import orient
 
 from excursions.domain import Domain
-from excursions.geojson import write_geojson
+from excursions.errors import InputError
 from excursions.saving import Saveable
+from inla_lite_base import errors
 from inla_lite_base.arrays import Vector
+from inla_lite_base.display.notebooks import page
 from inla_lite_base.geo.crs import LONGITUDE_LATITUDE, as_crs, as_wkt
+from inla_lite_base.geo.geojson import write_geojson
 from inla_lite_base.geo.georeference import geodataframe, moved
-from inla_lite_base.notebooks import page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,7 +101,10 @@ class Region(Saveable):
         if own is not None:
             target = LONGITUDE_LATITUDE if crs is None else as_wkt(crs)
             features = [part._replace(geometry=moved(part.geometry, own, target)) for part in features]
-        write_geojson(Path(path), features, crs)
+        try:
+            write_geojson(Path(path), features, crs)
+        except errors.InputError as error:
+            raise InputError(str(error)) from None
 
     def plot(self, ax: "Axes | None" = None, *, mesh: bool = False) -> "Axes":
         """Draw the polygons in the domain's outline, and return the axes.

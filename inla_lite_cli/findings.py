@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from inla_lite import Fit
+from inla_lite_base.geo.systems import System, read_system
 from inla_lite_cli.analysis import Map
-from inla_lite_cli.outputs.systems import System, read_system
 
 _MOST_COEFFICIENTS = 3
 _HECTARE, _SQUARE_KILOMETRE = 1e4, 1e6

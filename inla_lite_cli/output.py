@@ -14,6 +14,7 @@ from xarray import Dataset
 
 from inla_lite import Fit, InputError, __version__
 from inla_lite.model.places import without_geometry
+from inla_lite_base.geo.systems import System, read_system
 from inla_lite_cli.analysis import Analysis, Map
 from inla_lite_cli.checks import Checks
 from inla_lite_cli.outputs import folder as folders
@@ -21,7 +22,6 @@ from inla_lite_cli.outputs import layers
 from inla_lite_cli.outputs.folder import SUMMARY, Writer
 from inla_lite_cli.outputs.netcdf import write_netcdf
 from inla_lite_cli.outputs.spreadsheets import write_csv
-from inla_lite_cli.outputs.systems import System, read_system
 from inla_lite_cli.pages.page import render
 
 FORMAT_VERSION = 1

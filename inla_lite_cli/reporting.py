@@ -2,7 +2,6 @@
 
 import math
 import os
-import uuid
 import warnings
 from numbers import Real
 from pathlib import Path
@@ -10,10 +9,11 @@ from typing import Any, Literal
 
 import excursions as ex
 from inla_lite import Fit, FitWarning, InputError
+from inla_lite_base.archive.container import replacing
+from inla_lite_base.geo.systems import read_system
 from inla_lite_cli.analysis import Analysis, Map
 from inla_lite_cli.checks import Checks
 from inla_lite_cli.findings import finding
-from inla_lite_cli.outputs.systems import read_system
 from inla_lite_cli.pages.page import render
 from inla_lite_cli.pages.palettes import unlogged
 from inla_lite_cli.placing import Placing, place
@@ -102,12 +102,8 @@ def report(
         other_warnings=tuple(str(each.message) for each in caught if issubclass(each.category, FitWarning)),
     )
     page = render(analysis, Checks.of(fit), read_system(system, drawn.points if drawn else None))
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
+    with replacing(target) as draft:
         draft.write_text(page, encoding="utf-8")
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
     return target
 
 

@@ -6,11 +6,9 @@ import numpy as np
 
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.geo.crs import as_crs, is_geopandas, source_crs, transform
+from inla_lite_base.geo.degrees import WIDE_DEGREES, could_be_degrees, flat_distortion, named_as_degrees
 from mesh.errors import MeshError, refuse_rows, warn
 from mesh.inputs import as_floats, as_points, without_height
-
-_WIDE_DEGREES = 10
-_LONGITUDES, _LATITUDES = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 
 
 def read_points(points: Any, width: int, crs: Any, target: str | None, name: str = "points") -> Matrix:
@@ -47,17 +45,18 @@ def _point_coordinates(points: Any, width: int, name: str) -> Any:
 
 def is_named_degrees(table: Any) -> bool:
     """Whether a table's first two columns are called longitude and latitude, in either order."""
-    return bool(_LONGITUDES.intersection(_names(table)) and _LATITUDES.intersection(_names(table)))
+    first, second = _names(table)
+    return named_as_degrees(first, second) or named_as_degrees(second, first)
 
 
 def refuse_latitude_first(table: Any, name: str = "points") -> None:
     """On the sphere, swapped columns would give other distances and yet no error."""
-    if is_named_degrees(table) and _names(table)[0] in _LATITUDES and not is_geopandas(table):
+    if named_as_degrees(*reversed(_names(table))) and not is_geopandas(table):
         raise MeshError(f"The columns of `{name}` are {list(table.columns)}. Give longitude first and latitude second.")
 
 
-def _names(table: Any) -> list[str]:
-    return [str(name).lower().removeprefix("decimal") for name in list(getattr(table, "columns", ()))[:2]]
+def _names(table: Any) -> list[Any]:
+    return [*getattr(table, "columns", ()), "", ""][:2]
 
 
 def warn_if_flat_degrees(points: Matrix, crs: str | None, *, is_named: bool = False) -> None:
@@ -69,14 +68,12 @@ def warn_if_flat_degrees(points: Matrix, crs: str | None, *, is_named: bool = Fa
         return
     (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
     if crs is None:
-        could_be = west >= -180 and east <= (180 if west < 0 else 360) and south >= -90 and north <= 90
-        are_degrees = could_be and (is_named or (east - west > 250 and north - south > 90))
+        is_world = west >= -180 and east <= (180 if west < 0 else 360) and east - west > 250 and north - south > 90
+        are_degrees = (is_named or is_world) and could_be_degrees(points)
     else:
         are_degrees = as_crs(crs).is_geographic
-    if are_degrees and max(east - west, north - south) > _WIDE_DEGREES:
-        scales = np.cos(np.radians([max(abs(south), abs(north)), np.clip(0, south, north)]))
+    if are_degrees and max(east - west, north - south) > WIDE_DEGREES:
         warn(
-            f"The coordinates {'are' if crs else 'seem to be'} degrees, which span {east - west:.3g} of longitude and "
-            f"{north - south:.3g} of latitude, but are treated as flat. There a degree east is {scales[0]:.2f} to "
-            f"{scales[1]:.2f} of a degree north. Use mesh_sphere, or project the coordinates."
+            f"The coordinates {'are' if crs else 'seem to be'} degrees, {flat_distortion(points)} "
+            "Use mesh_sphere, or project the coordinates."
         )

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from inla_lite_base.geo.degrees import METRES_IN_A_DEGREE
 from spate.errors import Floats, InputError, as_count, as_finite, as_number, listing
 
-_KM_A_DEGREE = 111.195
 _SPELLINGS = {
     prefix + ending: short
     for prefix, short in (("", "m"), ("kilo", "km"))
@@ -142,4 +142,4 @@ def _stretch(latitudes: Floats, lonlat: bool) -> Floats:
         return np.ones(2)
     if np.abs(latitudes).max() >= 90:
         raise InputError("With lonlat=True, y must be a latitude between -90 and 90. Check dims, or leave lonlat out.")
-    return _KM_A_DEGREE * np.array([1, math.cos(math.radians((latitudes.min() + latitudes.max()) / 2))])
+    return METRES_IN_A_DEGREE / 1000 * np.array([1, math.cos(math.radians((latitudes.min() + latitudes.max()) / 2))])

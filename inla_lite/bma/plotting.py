@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inla_lite.results.plot_parts import BLUE, intervals, label
+from inla_lite.results.plot_parts import intervals, label
 from inla_lite.results.plot_units import coefficient_unit, hyper_unit
 from inla_lite.results.plotting import arrange, panels_of_effects
+from inla_lite_base.display.colours import BLUE
 
 if TYPE_CHECKING:
     from inla_lite.bma.result import Average

@@ -20,7 +20,7 @@ from inla_lite.results.marginal import Marginal, of_distribution, of_values
 from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
 from inla_lite.results.weighted import WeightedValues
 from inla_lite_base.arrays import Matrix, Vector
-from inla_lite_base.notebooks import page
+from inla_lite_base.display.notebooks import page
 
 KINDS = ("direct", "indirect", "total")
 _MOST_POINTS, _FEWEST_POINTS, _WORK, _BLOCK = 40_000, 4000, 50_000_000, 2**21

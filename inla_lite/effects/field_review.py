@@ -1,7 +1,6 @@
 """A Matérn field that is bound to its data: what it warns of, and when it asks for a finer mesh."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,12 +16,12 @@ from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.effects.spde.whittle import WhittlePrecision
 from inla_lite.errors import listing
 from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.geo.degrees import WIDE_DEGREES, could_be_degrees, flat_distortion, named_as_degrees
 
 _EDGES_IN_A_RANGE = 3
 """With fewer, the discrete field's variance and correlation are visibly not those of a Matérn field."""
 _WORST_CONDITION = math.log(1e14)
 """About where a fit finds that rounding has spoiled the precision, and stops following the posterior."""
-_WIDE_DEGREES = 10
 _HIGH_LATITUDE = 48
 """Beyond it, a degree east is under two thirds of a degree north, however small the area."""
 
@@ -122,21 +121,14 @@ def _coarse_rows(edges: pd.Series, distance: float) -> list[str]:
 
 def flat_degrees(names: pd.Index, points: Matrix) -> tuple[str, ...]:
     """A warning if two columns are named and valued like longitude and latitude, and are far from a plane's."""
-    words = [set(re.findall("[A-Z]?[a-z]+|[A-Z]+", str(name))) for name in names]
-    east, north = (
-        [axis for axis, own in enumerate(words) if {word.lower() for word in own} & spellings]
-        for spellings in ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
-    )
-    if len(east) != 1 or north != [1 - east[0]]:
+    if len(names) != 2:
         return ()
-    longitude, latitude = points[:, east[0]], points[:, north[0]]
-    if np.abs(longitude).max() > 360 or np.abs(latitude).max() > 90:
+    step = 1 if named_as_degrees(*names) else -1
+    if not (named_as_degrees(*names[::step]) and could_be_degrees(degrees := points[:, ::step])):
         return ()
-    if np.ptp(points, axis=0).max() <= _WIDE_DEGREES and np.abs(latitude).max() <= _HIGH_LATITUDE:
+    if np.ptp(degrees, axis=0).max() <= WIDE_DEGREES and np.abs(degrees[:, 1]).max() <= _HIGH_LATITUDE:
         return ()
-    least, greatest = np.cos(np.radians([np.abs(latitude).max(), np.clip(0, latitude.min(), latitude.max())]))
     return (
-        f"Columns {listing(names)} look like degrees, which span {np.ptp(longitude):.3g} of longitude and "
-        f"{np.ptp(latitude):.3g} of latitude, but are treated as flat. There a degree east is {least:.2f} to "
-        f"{greatest:.2f} of a degree north. Give the field a mesh from mesh_sphere, or project the coordinates.",
+        f"Columns {listing(names)} look like degrees, {flat_distortion(degrees)} "
+        "Give the field a mesh from mesh_sphere, or project the coordinates.",
     )

@@ -17,13 +17,12 @@ from inla_lite.errors import InputError, listing
 from inla_lite.graphs.labels import counts_from
 from inla_lite.graphs.layout import positions
 from inla_lite_base.arrays import Matrix
+from inla_lite_base.display.colours import BLUE, FOR_AREAS, VERMILION
 
 if TYPE_CHECKING:
     from inla_lite.graphs.graph import Graph
 
-_BLUE, _VERMILION, _NO_VALUE = "#0072b2", "#d55e00", "0.85"
-# These stay distinct under the common kinds of colour blindness. More classes differ by their lightness.
-_OKABE_ITO = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000"]
+_NO_VALUE = "0.85"
 _MOST_CLASSES = 20
 _BY_LABEL = "Say which region each value belongs to: graph.plot(values, regions=data['region'])."
 
@@ -111,8 +110,9 @@ def _draw_values(graph: "Graph", values: pd.Series, ax: Any, style: dict[str, An
 
 
 def _class_colours(cmap: Any, count: int, ordered: bool) -> ListedColormap:
-    if cmap is None and not ordered and count <= len(_OKABE_ITO):
-        return ListedColormap(_OKABE_ITO[:count])
+    """More classes than the palette has differ by their lightness."""
+    if cmap is None and not ordered and count <= len(FOR_AREAS):
+        return ListedColormap(FOR_AREAS[:count])
     return ListedColormap(colormaps.get_cmap(cmap or "viridis")(np.linspace(0, 1, count)))
 
 
@@ -138,10 +138,10 @@ def _add_regions(graph: "Graph", ax: Any, style: dict[str, Any]) -> Collection:
 def _draw_neighbours(graph: "Graph", ax: Any, style: dict[str, Any]) -> None:
     style.pop("colorbar", None)
     is_island = np.diff(graph.adjacency.indptr) == 0
-    colours = np.where(is_island, _VERMILION, _BLUE if graph.polygons is None else "#f0f0f0")
+    colours = np.where(is_island, VERMILION, BLUE if graph.polygons is None else "#f0f0f0")
     _add_regions(graph, ax, {"facecolor": colours} | style)
     if graph.polygons is not None:
-        _add_edges(graph, shapely.get_coordinates(shapely.point_on_surface(graph.polygons)), ax, _BLUE)
+        _add_edges(graph, shapely.get_coordinates(shapely.point_on_surface(graph.polygons)), ax, BLUE)
 
 
 def _add_edges(graph: "Graph", points: Matrix, ax: Any, colour: str) -> None:

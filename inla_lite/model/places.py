@@ -17,6 +17,7 @@ from inla_lite.frames import as_pandas
 from inla_lite.model.formula import Call, ParsedFormula
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.geo.crs import as_crs, transform
+from inla_lite_base.geo.degrees import could_be_degrees, projection_for
 from inla_lite_base.geo.georeference import are_same_points, geometry_of, point_coordinates, text_of
 from mesh import Mesh, MeshError
 
@@ -213,7 +214,7 @@ def _points(geometry: pd.Series) -> Matrix:
 
 
 def _moved(points: Matrix, source: str | None, target: str | None) -> Matrix:
-    if source and as_crs(source).is_geographic and np.any(np.abs(points) > [360, 90]):
+    if source and as_crs(source).is_geographic and not could_be_degrees(points):
         raise InputError(
             f"The table's CRS, {as_crs(source).name}, is in degrees, but its coordinates reach "
             f"({np.abs(points[:, 0]).max():.6g}, {np.abs(points[:, 1]).max():.6g}). Check that longitude comes first, "
@@ -227,23 +228,14 @@ def _moved(points: Matrix, source: str | None, target: str | None) -> Matrix:
 
 def _flattened(degrees: Matrix, crs: str, *, may_project: bool) -> tuple[str, Matrix, list[str]]:
     """For an automatic mesh. Degrees are projected only if the user has stated nothing that could be in degrees."""
-    longitude, latitude = np.radians(degrees).T
     if not may_project:
-        least = np.cos(np.abs(latitude).max())
+        least = np.cos(np.radians(np.abs(degrees[:, 1]).max()))
         message = (
             f"The geometry is in degrees, which the field treats as flat, though a degree east is only {least:.2f} of "
             "a degree north. Project the table, as with table.to_crs(table.estimate_utm_crs()), or use mesh_sphere."
         )
         return crs, degrees, [message] if least < 1 - _DISTORTION else []
-    from pyproj.crs import ProjectedCRS
-    from pyproj.crs.coordinate_operation import AzimuthalEquidistantConversion
-
-    x, y, z = np.mean([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], 1)
-    north, east = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).round(2).tolist()
-    name = f"azimuthal equidistant projection about longitude {east:g} and latitude {north:g}"
-    local = ProjectedCRS(
-        AzimuthalEquidistantConversion(north, east), name, geodetic_crs=as_crs(crs).geodetic_crs
-    ).to_wkt()
+    local = str(projection_for(degrees, "equidistant", crs))
     points = _moved(degrees, crs, local)
     reach = np.hypot(*points.T).max()
     message = (

@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 from matplotlib import ticker
 
-from inla_lite.results.plot_parts import BLUE, label
+from inla_lite.results.plot_parts import label
 from inla_lite.results.plotting import arrange
+from inla_lite_base.display.colours import BLUE
 
 _MOST_PATHS = 10
 

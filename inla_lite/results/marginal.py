@@ -15,7 +15,7 @@ from inla_lite.results.smoothing import smooth
 from inla_lite.results.tabulation import NEGLIGIBLE, Tabulation
 from inla_lite.results.weighted import WeightedValues
 from inla_lite_base.arrays import Vector
-from inla_lite_base.notebooks import page
+from inla_lite_base.display.notebooks import page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

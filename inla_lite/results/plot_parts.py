@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError
+from inla_lite_base.display.colours import BLUE, FOR_LINES
 
 Panel = Callable[[Any], None]
 """Draws on the axes that it is given."""
 
-BLUE = "#0072b2"
-_OKABE_ITO = (BLUE, "#d55e00", "#009e73", "#cc79a7", "#000000", "#e69f00", "#56b4e9")
 _DASHES = ("-", "--", "-.", ":")
 _MOST_LABELS = 25
 _MOST_INTERVALS = 2000
@@ -50,7 +49,7 @@ def axes_for(count: int, figure: Any, ax: Any) -> tuple[Any, list[Any]]:
 
 def line_style(number: int) -> dict[str, Any]:
     """Curves differ in their dashes too, so that no reader has to tell them apart by colour."""
-    return {"color": _OKABE_ITO[number % len(_OKABE_ITO)], "linestyle": _DASHES[number % len(_DASHES)]}
+    return {"color": FOR_LINES[number % len(FOR_LINES)], "linestyle": _DASHES[number % len(_DASHES)]}
 
 
 def intervals(table: pd.DataFrame, title: str, ax: Any, unit: str = "") -> None:

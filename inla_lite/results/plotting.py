@@ -13,10 +13,11 @@ from scipy import ndimage
 from inla_lite.inference.quadrature import Cloud
 from inla_lite.model.build import Problem
 from inla_lite.results.plot_effects import effect_panels
-from inla_lite.results.plot_parts import BLUE, axes_for, intervals, label
+from inla_lite.results.plot_parts import axes_for, intervals, label
 from inla_lite.results.plot_units import coefficient_unit, effect_unit, hyper_unit, with_units
 from inla_lite.results.tables import weighted_quantiles
 from inla_lite_base.arrays import Vector
+from inla_lite_base.display.colours import BLUE
 
 
 def plot_fit(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from inla_lite.model.build import Problem
 from inla_lite.model.hyperparameters import FAMILY
-from inla_lite_base.notebooks import page
+from inla_lite_base.display.notebooks import page
 
 _METHODS = {"grid": "a grid", "ccd": "a central composite design", "eb": "the mode alone"}
 

@@ -10,6 +10,7 @@ import shapely
 
 from inla_lite.errors import InputError
 from inla_lite_base.arrays import Matrix
+from inla_lite_base.geo.degrees import beyond_degrees, centre, could_be_degrees, named_as_degrees, projection_for
 from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.script import Script
 from inla_lite_cli.commands.systems import WGS84, is_degrees, moved, name_of
@@ -50,7 +51,7 @@ class Outline:
 
 def file_system(table: Table, points: Matrix, notes: Notes) -> str | None:
     """That of a file's geometry. GeoJSON without one claims degrees, and often has none."""
-    if table.crs == "OGC:CRS84" and not systems.could_be_degrees(points):
+    if table.crs == "OGC:CRS84" and not could_be_degrees(points, either_order=True):
         notes.assumed.append("The GeoJSON names no coordinate system, and its coordinates are too large for degrees.")
         return None
     return systems.plain(table.crs)
@@ -100,8 +101,8 @@ def choose_frame(
     notes: Notes,
 ) -> Frame:
     points, (east, north) = data[list(columns)].to_numpy(dtype=float), columns
-    if crs is None and systems.named_as_degrees(east, north):
-        if systems.could_be_degrees(np.median(points, axis=0)[None]):
+    if crs is None and named_as_degrees(east, north, translated=True):
+        if could_be_degrees(np.median(points, axis=0)[None], either_order=True):
             crs = WGS84
             notes.assumed.append(f"{east} and {north} are longitude and latitude in WGS 84 (--crs).")
     elif crs is None and outline and outline.crs and not is_degrees(outline.crs) and _inside(points, outline.polygon):
@@ -113,16 +114,16 @@ def choose_frame(
             f"{east} and {north} are lengths on a plane, in one unit and an unknown system. "
             + (
                 "If they are longitude and latitude, give --crs EPSG:4326."
-                if systems.could_be_degrees(points)
+                if could_be_degrees(points, either_order=True)
                 else "Give --crs to place the map in a GIS."
             )
         )
     if not is_degrees(crs):
         return Frame(columns, crs, columns, crs)
     degrees = moved(points, crs, WGS84)
-    longitude, latitude, _ = systems.centre(degrees)
+    longitude, latitude, _ = centre(degrees)
     middle = f"{abs(latitude):.1f}°{'NS'[latitude < 0]} {abs(longitude):.1f}°{'EW'[longitude < 0]}"
-    if (plane := systems.projection_for(degrees)) is None:
+    if (plane := projection_for(degrees, "standard")) is None:
         notes.assumed.append(
             "The sites span too much of the Earth for a flat map. The field is on the sphere, and its range in "
             "radians of 6,371 km."
@@ -151,7 +152,7 @@ def check_order(places: pd.DataFrame, crs: str | None, outline: Outline | None, 
     )
     if crs is not None:
         straight, turned = (systems.share_in_use(each, crs) for each in (points, points[:, ::-1]))
-        beyond = (np.abs(points) > [360, 90]).any(axis=1) & is_degrees(crs)
+        beyond = beyond_degrees(points) & is_degrees(crs)
         if turned == 1 and straight < 1 and (straight < 0.5 or beyond.mean() > 0.05):
             cause = (
                 f"the latitude reaches {points[np.abs(points[:, 1]).argmax(), 1]:g}"
@@ -166,7 +167,7 @@ def check_order(places: pd.DataFrame, crs: str | None, outline: Outline | None, 
                 "that are the wrong way round or lack a decimal mark, or give the --crs that they are in."
             )
         if not is_degrees(crs) and straight < 0.5:
-            if systems.could_be_degrees(points):
+            if could_be_degrees(points, either_order=True):
                 raise InputError(
                     f"{east} and {north} look like degrees, not like {name_of(crs)}. Give --crs EPSG:4326."
                 )

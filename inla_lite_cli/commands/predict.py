@@ -8,6 +8,7 @@ from typing import Any
 import inla_lite as il
 from inla_lite.effects.mappers import MeshMapper
 from inla_lite.errors import InputError
+from inla_lite_base.geo.degrees import east_first
 from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.boundary import read_outline
 from inla_lite_cli.commands.cluster import connected
@@ -117,7 +118,7 @@ def study_of(fit: Any, options: Namespace) -> Study:
     except (ValueError, TypeError, KeyError, AttributeError):
         raise InputError("The fit's record of its coordinates is damaged. Fit it again.") from None
     if formula.coordinates and (study.frame is None or study.frame.crs is None):
-        names = systems.east_first(formula.coordinates)
+        names = east_first(formula.coordinates)
         own = getattr(data, "crs", None) if hasattr(data, "geometry") else None
         crs = systems.plain(own.to_wkt() if own else options.crs)
         study.frame = Frame(names, crs, names, crs)

@@ -3,10 +3,12 @@
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 import spate
 from inla_lite.errors import InputError
+from inla_lite_base.geo.degrees import could_be_degrees, named_as_degrees
 from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, show
@@ -104,9 +106,9 @@ def run(options: Namespace, notes: Notes) -> None:
 def _degrees(data: xr.DataArray, dims: list[Any], notes: Notes) -> str | None:
     _, north, east = dims
     has_units = all("degree" in str(data[axis].attrs.get("units", "")) for axis in (east, north))
-    if east not in data.coords or not (has_units or systems.named_as_degrees(str(east), str(north))):
+    if east not in data.coords or not (has_units or named_as_degrees(east, north, translated=True)):
         return None
-    if abs(data[north]).max() > 90 or abs(data[east]).max() > 360:
+    if not could_be_degrees(np.array([[abs(data[east]).max(), abs(data[north]).max()]])):
         return None
     notes.assumed.append(
         f"{east} and {north} are degrees in WGS 84, and lengths are kilometres at the middle latitude (--crs)."

@@ -13,6 +13,7 @@ import inla_lite as il
 from inla_lite.errors import InputError
 from inla_lite.families import Family
 from inla_lite.model.likelihood import as_family
+from inla_lite_base.geo.degrees import east_first
 from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.boundary import read_outline
 from inla_lite_cli.commands.console import settings_of
@@ -62,7 +63,7 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     if unused := [name for name in settings.columns if name not in roles]:
         raise InputError(f"--column names {shown(unused)}, which the model doesn't use. It uses {shown(roles, 20)}.")
     region = _region_column(formula, options)
-    columns = systems.east_first(formula.coordinates) if formula.coordinates else None
+    columns = east_first(formula.coordinates) if formula.coordinates else None
     _refuse_idle_flags(options, bool(columns), bool(region))
     stated_crs = systems.plain(options.crs)
 

@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from inla_lite_base.arrays import Matrix, Vector
-from inla_lite_cli.outputs.systems import System
+from inla_lite_base.geo.systems import System
 
 _TEXT, _SHORT, _LONG, _DOUBLE = 2, 3, 4, 12
 _CODES = {_SHORT: "H", _LONG: "I", _DOUBLE: "d"}

@@ -10,7 +10,8 @@ import numpy as np
 from xarray import Dataset, Variable
 
 from inla_lite import __version__
-from inla_lite_cli.outputs.systems import System, named_as_degrees
+from inla_lite_base.geo.degrees import could_be_degrees, named_as_degrees
+from inla_lite_base.geo.systems import System
 
 _FOOT = 0.3048
 
@@ -33,9 +34,11 @@ def write_netcdf(cube: Dataset, system: System | None, path: Path) -> None:
 
 
 def _place(cube: Dataset, plane: tuple[Hashable, ...], system: System | None) -> None:
+    reach = np.array([[abs(cube[name].to_numpy()).max(initial=0) for name in plane]])
+    seem_degrees = named_as_degrees(*plane) and could_be_degrees(reach)
     for name, axis, angle, toward in zip(plane, "XY", ("longitude", "latitude"), ("east", "north"), strict=True):
         attrs = cube.variables[name].attrs
-        if system.is_geographic if system else named_as_degrees(plane):
+        if system.is_geographic if system else seem_degrees:
             attrs |= {"axis": axis, "standard_name": angle, "units": f"degrees_{toward}"}
         else:
             attrs.setdefault("standard_name", f"projection_{axis.lower()}_coordinate")

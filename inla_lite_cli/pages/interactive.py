@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib import colormaps, colors
 
 from inla_lite_base.arrays import Matrix
+from inla_lite_base.geo.systems import System
 from inla_lite_cli.analysis import Map, Observations
 from inla_lite_cli.findings import claim_of, noun_of, percent
-from inla_lite_cli.outputs.systems import System
 from inla_lite_cli.pages.markup import clip, paragraph, picture, section, text
 from inla_lite_cli.pages.palettes import Layer
 from inla_lite_cli.pages.scene import MOST_PLACES, Scene, scene_of

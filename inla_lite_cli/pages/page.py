@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from importlib.resources import files
 
 from inla_lite import __version__
+from inla_lite_base.geo.systems import System
 from inla_lite_cli.analysis import Analysis, Section
 from inla_lite_cli.checks import Checks
-from inla_lite_cli.outputs.systems import System
 from inla_lite_cli.pages import statistics
 from inla_lite_cli.pages.interactive import map_section
 from inla_lite_cli.pages.markup import MOST_ITEMS, items, paragraph, picture, section, table, text

@@ -9,16 +9,16 @@ from scipy import sparse
 
 from inla_lite.graphs.layout import positions
 from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.geo.degrees import METRES_IN_A_DEGREE, could_be_degrees, named_as_degrees
+from inla_lite_base.geo.systems import System
 from inla_lite_cli.analysis import Map, Observations
 from inla_lite_cli.findings import noun_of
-from inla_lite_cli.outputs.systems import System, could_be_degrees, named_as_degrees
 from inla_lite_cli.pages import thinning
 from inla_lite_cli.pages.markup import clip
 from inla_lite_cli.pages.palettes import Layer, Scale, layers_of, shown, unlogged
 from inla_lite_cli.pages.thinning import Blocks, Lines
 
 MOST_PLACES = 80_000
-_METRES_IN_A_DEGREE = 111_195
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,12 +183,12 @@ def _observed(means: Vector, map: Map, seen: pd.Series, places: int) -> Layer:
 def _measure(scene: Scene, map: Map, system: System | None) -> None:
     if not scene.is_geography:
         return
-    says_so = named_as_degrees(map.places.columns) if map.graph is None else map.graph._lonlat
+    says_so = named_as_degrees(*map.places.columns) if map.graph is None else map.graph._lonlat
     if system.is_geographic if system else says_so and could_be_degrees(scene.points):
         south, north = scene.extent[:, 1]
         scene.stretch = max(math.cos(math.radians((south + north) / 2)), 0.05)
         # Over more latitude than this, no one scale bar is true.
         ends = np.cos(np.radians([south, north]))
-        scene.metres = _METRES_IN_A_DEGREE if np.abs(ends / scene.stretch - 1).max() < 0.1 else None
+        scene.metres = METRES_IN_A_DEGREE if np.abs(ends / scene.stretch - 1).max() < 0.1 else None
     elif system is not None:
         scene.metres = system.ground_metres(scene.extent)

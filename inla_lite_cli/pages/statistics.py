@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from inla_lite import Fit
 from inla_lite.results import plotting
 from inla_lite.results.checks.validation import CrossValidation
-from inla_lite.results.plot_parts import BLUE
+from inla_lite_base.display.colours import BLUE
 from inla_lite_cli.checks import MOST_LEFT_OUT, Checks
 from inla_lite_cli.findings import number
 from inla_lite_cli.pages.markup import MOST_ITEMS, items, paragraph, picture, section, table, text

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
+from inla_lite_base.display.colours import VERMILION
 from inla_lite_cli.analysis import Map
 from inla_lite_cli.findings import claim_of, number, percent
 from inla_lite_cli.pages.markup import clip
@@ -18,7 +19,7 @@ from inla_lite_cli.pages.palettes import Layer, Scale, unlogged
 from inla_lite_cli.pages.scene import Scene
 from inla_lite_cli.pages.thinning import Lines
 
-_SET = colors.ListedColormap(["#e3e6e8", "#d55e00"])
+_SET = colors.ListedColormap(["#e3e6e8", VERMILION])
 _MOST_RINGED = 1500
 
 

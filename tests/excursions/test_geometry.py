@@ -167,7 +167,7 @@ def test_a_failed_write_leaves_the_old_file(grid, tmp_path, monkeypatch):
     def full_disk(*paths):
         raise OSError("No space left")
 
-    monkeypatch.setattr("excursions.geojson.os.replace", full_disk)
+    monkeypatch.setattr("pathlib.Path.replace", full_disk)
     with pytest.raises(OSError, match="No space"):
         region.to_geojson(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["an older file"]

@@ -13,6 +13,7 @@ import xarray as xr
 
 import inla_lite as il
 import spate
+from inla_lite_base.geo.degrees import projection_for
 from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.arguments import parser
 from inla_lite_cli.commands.fit import analyse
@@ -207,7 +208,7 @@ def test_every_way_to_give_degrees_ends_at_the_same_place(command):
 )
 def test_a_projection_keeps_lengths(places, expected):
     places = np.array(places, dtype=float)
-    chosen = systems.projection_for(places)
+    chosen = projection_for(places, "standard")
     assert (chosen and chosen.split()[0]) == expected
     if chosen:
         first, second, _ = systems.moved(places, systems.WGS84, chosen)

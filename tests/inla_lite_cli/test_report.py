@@ -18,12 +18,12 @@ from numpy.testing import assert_allclose
 
 import excursions as ex
 import inla_lite as il
+from inla_lite_base.geo.systems import read_system
 from inla_lite_cli import report
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.checks import Checks
 from inla_lite_cli.findings import finding
 from inla_lite_cli.output import write_outputs
-from inla_lite_cli.outputs.systems import read_system
 from inla_lite_cli.pages.page import render
 from inla_lite_cli.pages.scene import scene_of
 from inla_lite_cli.placing import place

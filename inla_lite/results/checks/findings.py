@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from inla_lite_base.notebooks import page
+from inla_lite_base.display.notebooks import page
 
 _WIDTH = 100
 

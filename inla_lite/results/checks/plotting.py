@@ -8,8 +8,9 @@ from scipy import special
 from inla_lite.errors import InputError
 from inla_lite.results.plot_parts import axes_for
 from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.display.colours import BLUE
 
-_BLUE, _GREY = "#0072b2", "0.88"
+_GREY = "0.88"
 _BINS = 10
 
 
@@ -31,7 +32,7 @@ def _histogram(ax: Any, lower: Vector, upper: Vector) -> None:
     margin = 1.96 * np.sqrt((_BINS - 1) / count)
     ax.axhspan(max(1 - margin, 0), 1 + margin, color=_GREY, linewidth=0)
     ax.axhline(1, color="0.5", linewidth=1)
-    ax.stairs(_BINS * np.diff([0, *below, 1]), edges, color=_BLUE, linewidth=2, baseline=None, zorder=3)
+    ax.stairs(_BINS * np.diff([0, *below, 1]), edges, color=BLUE, linewidth=2, baseline=None, zorder=3)
     ax.set(xlim=(0, 1), ylim=0, xlabel="PIT", ylabel="density")
     ax.set_title("PIT: flat if calibrated", fontsize="medium")
 
@@ -63,4 +64,4 @@ def _against_means(ax: Any, means: Vector, residuals: Vector) -> None:
 
 def _points(ax: Any, x: Vector, y: Vector) -> None:
     many = len(x) > 2000
-    ax.plot(x, y, "o", color=_BLUE, markersize=1 if many else 3, markeredgewidth=0, rasterized=many)
+    ax.plot(x, y, "o", color=BLUE, markersize=1 if many else 3, markeredgewidth=0, rasterized=many)

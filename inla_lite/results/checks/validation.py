@@ -14,7 +14,7 @@ from inla_lite.results.checks.groups import Groups, read_groups, read_rows
 from inla_lite.results.checks.leaving_out import DOUBTFUL, IMPROPER, STATUSES, Forecasts
 from inla_lite.results.checks.parts import WeightedFit, error_of_sum, heaviest, on_data, row_weights
 from inla_lite_base.arrays import Matrix
-from inla_lite_base.notebooks import page
+from inla_lite_base.display.notebooks import page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,32 +1,78 @@
-"""Points and polygons as GeoJSON in WGS 84."""
+"""Points and polygons as GeoJSON."""
 
+import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 from shapely.affinity import translate
 from shapely.geometry.polygon import orient
 
-from excursions.geojson import write_geojson
-from inla_lite_cli.outputs.systems import System
+from inla_lite_base.archive.container import replacing
+from inla_lite_base.errors import InputError
 
+if TYPE_CHECKING:
+    from inla_lite_base.geo.systems import System
+
+_FORMAT_VERSION = 1
 # A straight edge bends in longitude and latitude: one of this length by centimetres.
 _LONGEST_EDGE_METRES = 1000
 _MOST_PIECES = 200
 
 
-def write_features(geometries: Any, properties: Iterable[Mapping[str, Any]], system: System | None, path: Path) -> None:
-    """Coordinates in no known system stay as they are."""
+def write_geojson(
+    path: Path, features: Iterable[tuple[shapely.Geometry, Mapping[str, Any]]], crs: str | int | None
+) -> None:
+    """Write a feature collection. A reader sees the old file or the whole new one, never a part."""
+    collection: dict[str, Any] = {"type": "FeatureCollection", "format_version": _FORMAT_VERSION}
+    if crs is not None:
+        collection["crs"] = {"type": "name", "properties": {"name": _urn(crs)}}
+    collection["features"] = [
+        {
+            "type": "Feature",
+            "properties": {key: _finite_or_null(value) for key, value in properties.items()},
+            "geometry": geometry.__geo_interface__,
+        }
+        for geometry, properties in features
+    ]
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {str(path.parent)!r} does not exist. Create it, or choose another path.")
+    if path.is_dir():
+        raise InputError(f"{str(path)!r} is a folder. Add a file name, such as 'set.geojson'.")
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(collection, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _finite_or_null(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _urn(crs: str | int) -> str:
+    match = re.fullmatch(r"(?:([A-Z_][A-Z_0-9]*):(\w+)|(\d+))", str(crs).strip().upper())
+    if match is None:
+        raise InputError(f"crs can't be {crs!r}. Pass an authority and a code, such as 'EPSG:28992'.")
+    authority, code = match[1] or "EPSG", match[2] or match[3]
+    # EPSG:4326 puts latitude first; CRS84 is the same system in GeoJSON's order.
+    if (authority, code) in (("EPSG", "4326"), ("OGC", "CRS84")):
+        return "urn:ogc:def:crs:OGC:1.3:CRS84"
+    return f"urn:ogc:def:crs:{authority}::{code}"
+
+
+def write_features(
+    geometries: Any, properties: Iterable[Mapping[str, Any]], system: "System | None", path: Path
+) -> None:
+    """In WGS 84, as RFC 7946 asks. Coordinates in no known system stay as they are."""
     geometries = np.asarray(geometries, dtype=object)
     if system is not None:
         geometries = to_wgs84(geometries, system)
     write_geojson(path, zip(map(_wound, geometries), properties, strict=True), None)
 
 
-def to_wgs84(geometries: np.ndarray, system: System) -> np.ndarray:
+def to_wgs84(geometries: np.ndarray, system: "System") -> np.ndarray:
     """Polygons are cut at the 180th meridian, as RFC 7946 asks."""
     if system.metres is not None:
         sides = np.nan_to_num(np.ptp(shapely.bounds(geometries).reshape(-1, 2, 2), axis=1)).max(initial=0)

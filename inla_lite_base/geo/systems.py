@@ -1,4 +1,4 @@
-"""Coordinate reference systems, as the files and the report need them."""
+"""The coordinate system of a map: its name and code, and lengths and areas on the ground. This loads pyproj."""
 
 import re
 import warnings
@@ -9,12 +9,12 @@ import numpy as np
 import pyproj
 import shapely
 
-from inla_lite import InputError
 from inla_lite_base.arrays import Matrix
+from inla_lite_base.errors import InputError
+from inla_lite_base.geo.degrees import could_be_degrees
 
 _WGS84 = 4326
 _EARTH = pyproj.Geod(ellps="WGS84")
-_LONGITUDES, _LATITUDES = ("lon", "long", "lng", "longitude"), ("lat", "latitude")
 
 
 @dataclass(frozen=True)
@@ -84,15 +84,6 @@ def read_system(crs: Any, points: Matrix | None) -> System | None:
     if points is not None and len(points) and not _holds(system, points):
         raise InputError(f"The coordinates are no places on the Earth in {system.name}. Give the CRS that they are in.")
     return system
-
-
-def could_be_degrees(points: Matrix) -> bool:
-    return not np.any(np.abs(points) > [360, 90])
-
-
-def named_as_degrees(names: Any) -> bool:
-    east, north = (str(name).strip().lower() for name in names)
-    return east in _LONGITUDES and north in _LATITUDES
 
 
 def _holds(system: System, points: Matrix) -> bool:

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
+from inla_lite_base.display.colours import ORANGE
+
 _LEFT = 'style="text-align: left; vertical-align: top"'
-_WARNING = 'style="border-left: 4px solid #e69f00; padding-left: 0.6em"'
+_WARNING = f'style="border-left: 4px solid {ORANGE}; padding-left: 0.6em"'
 _MOST_ROWS = 60
 
 
