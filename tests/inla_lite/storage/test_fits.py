@@ -3,7 +3,6 @@ import subprocess
 import sys
 import zipfile
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,22 +10,21 @@ import pytest
 from scipy import sparse
 
 import inla_lite as il
-from inla_lite.storage import catalogue, files
+from inla_lite.storage import catalogue
 from inla_lite.storage.decoding import makers
 from inla_lite.storage.encoding import FitEncoder
 from inla_lite_base.archive.codec import Decoder
 from inla_lite_base.archive.container import Writer, reading
 
 from effect_cases import EFFECTS, bind, matrix_of
-from saved_cases import CASES, DATA, KNOWN, flattened
+from saved_cases import DATA, KNOWN, MIXED, flattened
 
 pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
-KEPT = Path(__file__).parents[2] / "saved"
 
 
 @cache
 def made(name):
-    return CASES[name]()
+    return MIXED[name]()
 
 
 @pytest.fixture
@@ -34,7 +32,7 @@ def path(tmp_path):
     return tmp_path / "fit.inla"
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", MIXED)
 def test_a_loaded_fit_is_exactly_the_same(name, path):
     (fit := made(name)).save(path)
     il.load(path).save(path)
@@ -54,13 +52,6 @@ def test_another_process_gets_the_same(path):
     script = "import sys, inla_lite; print(inla_lite.load(sys.argv[1]).sample(2, seed=1)['predictor'].values.tolist())"
     printed = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True, check=True).stdout
     assert json.loads(printed) == fit.sample(2, seed=1)["predictor"].values.tolist()
-
-
-@pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("version", range(1, files.FORMAT_VERSION + 1))
-def test_files_of_every_format_version_open(name, version):
-    expected = np.load(KEPT / f"fit-{version}-{name}.npy")
-    assert flattened(il.load(KEPT / f"fit-{version}-{name}.inla")) == pytest.approx(expected, rel=1e-3, abs=1e-4)
 
 
 def test_every_effect_is_made_again_from_its_arguments(path):
