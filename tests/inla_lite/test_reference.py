@@ -143,9 +143,10 @@ SETTINGS += [pytest.param("spacetime", "grid", "variational", marks=pytest.mark.
 def test_posterior(reference, name, integration, strategy):
     case = Case(reference, name)
     fit, results = il.fit(**case.arguments(), integration=integration, strategy=strategy), case.results
-    means, sds, traded, medians, evidence = (
-        (0.1, 0.1, 0.3, 0.25, 0.5) if integration == "auto" else (0.05, 0.05, 0.05, 0.1, 0.1)
-    )
+    means, sds, medians, evidence = (0.1, 0.1, 0.25, 0.5) if integration == "auto" else (0.05, 0.05, 0.1, 0.1)
+    # An intercept and a field of unknown range trade off, so their sds hang on the far tail of that range.
+    is_traded = integration == "auto" and "Intercept" in fit.fixed.index and "field.range" in fit.hyper.index
+    traded = dict.fromkeys(["Intercept", "field"], 0.3) if is_traded else {}
 
     assert fit.log_marginal_likelihood == pytest.approx(results["mlik_complete"], abs=evidence)
     model, internal = fit._problem.model, dict(results["hyper_internal"])
@@ -154,9 +155,9 @@ def test_posterior(reference, name, integration, strategy):
         ours = multiple * scale.internal(fit.hyper.loc[row, "q0.5"])
         assert ours == pytest.approx(theirs["q0.5"], abs=medians * theirs["sd"])
     for row, theirs in results["fixed"].items():
-        assert_agrees(fit.fixed.loc[[row]], theirs["mean"], theirs["sd"], means, traded if row == "Intercept" else sds)
+        assert_agrees(fit.fixed.loc[[row]], theirs["mean"], theirs["sd"], means, traded.get(row, sds))
     for part, latent in case.table("latent").groupby("effect"):
-        assert_agrees(fit.effects[part], latent["mean"], latent["sd"], means, traded)
+        assert_agrees(fit.effects[part], latent["mean"], latent["sd"], means, traded.get(part, sds))
     fitted = case.table("fitted")
     assert_agrees(fit.predict(scale="link"), fitted["eta_mean"], fitted["eta_sd"], means, sds)
     assert_agrees(fit.fitted, fitted["mean"], fitted["sd"], means, sds)
