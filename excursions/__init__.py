@@ -1,23 +1,22 @@
 """Joint probability statements about a posterior: excursion sets, contour maps, bands and integrals."""
 
-from excursions.bands import Band, simultaneous_band
-from excursions.colours import level_colours
-from excursions.contours import contour_lines, filled_contours
-from excursions.distributions import Distribution, excursion_area, maximum
 from excursions.errors import ExcursionWarning, InputError
-from excursions.gaussian import Gaussian
-from excursions.integrals import Integral, gaussian_integral
-from excursions.mapping import contour_map, most_contours
-from excursions.maps import ContourMap
-from excursions.mixture import Mixture
-from excursions.plot_fields import plot_marginals
-from excursions.posterior import Posterior
-from excursions.regions import Region
-from excursions.samples import Samples
-from excursions.saving import load
-from excursions.sets import ExcursionSet, excursion_set
-from excursions.submeshes import submesh
-from excursions.subsets import subset
+from excursions.geometry.submeshes import submesh
+from excursions.plots.colours import level_colours
+from excursions.plots.marginals import plot_marginals
+from excursions.sources.gaussian import Gaussian
+from excursions.sources.mixture import Mixture
+from excursions.sources.posterior import Posterior
+from excursions.sources.samples import Samples
+from excursions.sources.subsets import subset
+from excursions.statements.bands import Band, simultaneous_band
+from excursions.statements.continuous_sets import Region
+from excursions.statements.contour_lines import contour_lines, filled_contours
+from excursions.statements.contour_maps import ContourMap, contour_map, most_contours
+from excursions.statements.distributions import Distribution, excursion_area, maximum
+from excursions.statements.excursion_sets import ExcursionSet, excursion_set
+from excursions.statements.integrals import Integral, gaussian_integral
+from excursions.statements.saving import load
 
 __all__ = [
     "Band",

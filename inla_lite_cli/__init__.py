@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from inla_lite_cli.reporting import report
+    from inla_lite_cli.reports.from_python import report
 
 __all__ = ["report"]
 
@@ -12,7 +12,7 @@ def __getattr__(name: str) -> Any:
     # It loads late, so that --help is quick.
     if name != "report":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from inla_lite_cli.reporting import report
+    from inla_lite_cli.reports.from_python import report
 
     return report
 

@@ -1,1 +1,1 @@
-"""The subcommands of ``inla-lite``, and the choices that they make for a user."""
+"""The subcommands of ``inla-lite``, a module each, and what they share."""

@@ -4,7 +4,7 @@ from argparse import Namespace
 from importlib import import_module
 
 from inla_lite_cli.commands.console import progress, show
-from inla_lite_cli.output import check_folder, write_outputs
+from inla_lite_cli.outputs.results import check_folder, write_outputs
 from inla_lite_cli.reading.settings import Notes
 
 

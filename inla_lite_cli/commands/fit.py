@@ -14,18 +14,18 @@ import inla_lite as il
 from inla_lite.effects.sites import diameter
 from inla_lite.errors import InputError
 from inla_lite_cli.analysis import Analysis
-from inla_lite_cli.commands.boundary import MARGIN
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
-from inla_lite_cli.commands.formula import AREAL, Formula
-from inla_lite_cli.commands.levels import read_level
-from inla_lite_cli.commands.mapping import count_finding, observations, predict_at
-from inla_lite_cli.commands.places import Places, choose_places
-from inla_lite_cli.commands.script import Script, call
-from inla_lite_cli.commands.study import Study, read_study
-from inla_lite_cli.findings import finding
-from inla_lite_cli.output import check_folder, write_outputs, write_results
+from inla_lite_cli.commands.steps.boundary import MARGIN
+from inla_lite_cli.commands.steps.formula import AREAL, Formula
+from inla_lite_cli.commands.steps.levels import read_level
+from inla_lite_cli.commands.steps.mapping import count_finding, observations, predict_at
+from inla_lite_cli.commands.steps.places import Places, choose_places
+from inla_lite_cli.commands.steps.script import Script, call
+from inla_lite_cli.commands.steps.study import Study, read_study
+from inla_lite_cli.outputs.results import check_folder, write_outputs, write_results
 from inla_lite_cli.reading.settings import Notes, shown
+from inla_lite_cli.reports.findings import finding
 
 _PREDICTIONS = "predictions"
 _SPHERE_EDGE = 0.05

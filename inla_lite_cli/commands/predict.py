@@ -9,22 +9,22 @@ import inla_lite as il
 from inla_lite.effects.mappers import MeshMapper
 from inla_lite.errors import InputError
 from inla_lite_base.geo.degrees import east_first
-from inla_lite_cli.commands import systems
-from inla_lite_cli.commands.boundary import read_outline
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
 from inla_lite_cli.commands.fit import naming_rows
-from inla_lite_cli.commands.formula import Formula, Kind
-from inla_lite_cli.commands.geography import Frame, check_order
-from inla_lite_cli.commands.levels import read_level
-from inla_lite_cli.commands.mapping import count_finding, predict_at
-from inla_lite_cli.commands.places import choose_places
-from inla_lite_cli.commands.script import Script
-from inla_lite_cli.commands.study import KEY, Study
-from inla_lite_cli.findings import finding
-from inla_lite_cli.output import SAVED_FIT, check_folder, write_results
+from inla_lite_cli.commands.steps import systems
+from inla_lite_cli.commands.steps.boundary import read_outline
+from inla_lite_cli.commands.steps.formula import Formula, Kind
+from inla_lite_cli.commands.steps.geography import Frame, check_order
+from inla_lite_cli.commands.steps.levels import read_level
+from inla_lite_cli.commands.steps.mapping import count_finding, predict_at
+from inla_lite_cli.commands.steps.places import choose_places
+from inla_lite_cli.commands.steps.script import Script
+from inla_lite_cli.commands.steps.study import KEY, Study
+from inla_lite_cli.outputs.results import SAVED_FIT, check_folder, write_results
 from inla_lite_cli.reading import Settings
 from inla_lite_cli.reading.settings import Notes, shown
+from inla_lite_cli.reports.findings import finding
 
 
 def run(options: Namespace, notes: Notes) -> None:

@@ -9,10 +9,10 @@ import xarray as xr
 import spate
 from inla_lite.errors import InputError
 from inla_lite_base.geo.degrees import could_be_degrees, named_as_degrees
-from inla_lite_cli.commands import systems
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, show
-from inla_lite_cli.output import check_folder, write_results
+from inla_lite_cli.commands.steps import systems
+from inla_lite_cli.outputs.results import check_folder, write_results
 from inla_lite_cli.reading import limits
 from inla_lite_cli.reading.cubes import read_cube
 from inla_lite_cli.reading.settings import Notes, shown

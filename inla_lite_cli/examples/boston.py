@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.examples.listing import opening
-from inla_lite_cli.maps import region_maps
+from inla_lite_cli.examples.parts import region_maps
 
 # The posterior means and sds that the paper prints.
 _PUBLISHED = {

@@ -6,7 +6,7 @@ import excursions as ex
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.examples.listing import opening
-from inla_lite_cli.maps import side_by_side
+from inla_lite_cli.examples.parts import side_by_side
 
 _PUBLISHED_P2 = (1, 0.479, 0.005)
 

@@ -3,8 +3,7 @@
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.examples.listing import opening
-from inla_lite_cli.maps import region_maps
-from inla_lite_cli.tables import criteria
+from inla_lite_cli.examples.parts import criteria, region_maps
 
 
 def analyse() -> Analysis:

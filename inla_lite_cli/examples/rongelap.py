@@ -8,8 +8,7 @@ import inla_lite as il
 from inla_lite.datasets import Dataset
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.examples.listing import opening
-from inla_lite_cli.maps import region_maps, side_by_side
-from inla_lite_cli.tables import criteria
+from inla_lite_cli.examples.parts import criteria, region_maps, side_by_side
 
 _SPACING = 40
 

@@ -4,7 +4,7 @@ import inla_lite as il
 from inla_lite.errors import listing
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.examples.listing import opening
-from inla_lite_cli.tables import ratios, with_interval
+from inla_lite_cli.examples.parts import ratios, with_interval
 
 
 def analyse() -> Analysis:

@@ -3,8 +3,7 @@
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Section
 from inla_lite_cli.examples.listing import opening
-from inla_lite_cli.maps import side_by_side
-from inla_lite_cli.tables import ratios, with_interval
+from inla_lite_cli.examples.parts import ratios, side_by_side, with_interval
 
 
 def analyse() -> Analysis:

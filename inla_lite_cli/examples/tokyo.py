@@ -6,7 +6,7 @@ import excursions as ex
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Section
 from inla_lite_cli.examples.listing import opening
-from inla_lite_cli.maps import side_by_side
+from inla_lite_cli.examples.parts import side_by_side
 
 
 def analyse() -> Analysis:

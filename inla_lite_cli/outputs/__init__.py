@@ -1,1 +1,1 @@
-"""The files of an analysis, other than its report."""
+"""The files that a command writes."""

@@ -8,15 +8,15 @@ import pandas as pd
 import shapely
 from xarray import Dataset
 
-from excursions.exporting import spread
+from excursions.geometry.grids import spread
 from inla_lite_base.arrays import Vector
 from inla_lite_base.geo.geojson import write_features
 from inla_lite_base.geo.systems import System
 from inla_lite_cli.analysis import Map
-from inla_lite_cli.findings import claim_of
 from inla_lite_cli.outputs.folder import Writer
 from inla_lite_cli.outputs.geotiff import write_geotiff
 from inla_lite_cli.outputs.netcdf import write_netcdf
+from inla_lite_cli.reports.findings import claim_of
 
 # A GIS shows a file of several bands as red, green and blue, so each layer has its own.
 _AS_GEOTIFF = ("mean", "sd", "probability", "excursion_function")

@@ -1,6 +1,6 @@
 """Reading a user's file as it was saved: text, Excel, Parquet, GeoJSON, GeoPackage or a shapefile."""
 
-from inla_lite_cli.reading.regions import match_labels, read_regions
+from inla_lite_cli.reading.polygons import match_labels, read_regions
 from inla_lite_cli.reading.settings import Settings
 from inla_lite_cli.reading.table import Table, read_table
 

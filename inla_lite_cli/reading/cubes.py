@@ -12,7 +12,7 @@ import xarray as xr
 from inla_lite.errors import InputError
 from inla_lite_cli.reading import limits, missing, names
 from inla_lite_cli.reading.cells import number_text
-from inla_lite_cli.reading.files import checked_size
+from inla_lite_cli.reading.formats.detection import checked_size
 from inla_lite_cli.reading.settings import Notes, shown
 from inla_lite_cli.reading.table import blaming
 

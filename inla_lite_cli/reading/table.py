@@ -14,9 +14,9 @@ import pandas as pd
 from inla_lite.errors import InputError
 from inla_lite_cli.reading import names
 from inla_lite_cli.reading.cells import Sheet
-from inla_lite_cli.reading.columns import Column, Typist
-from inla_lite_cli.reading.files import open_sheet
-from inla_lite_cli.reading.kinds import typed
+from inla_lite_cli.reading.columns.column import Column, Typist
+from inla_lite_cli.reading.columns.kinds import typed
+from inla_lite_cli.reading.formats.detection import open_sheet
 from inla_lite_cli.reading.settings import Notes, Role, Settings, shown
 
 

@@ -7,7 +7,7 @@ from scipy import linalg
 
 import excursions as ex
 import inla_lite as il
-from excursions.methods import METHODS
+from excursions.estimators.approximations import METHODS
 from inla_lite.priors import LogNormal, Normal
 
 import dense

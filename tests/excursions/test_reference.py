@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import excursions as ex
-from excursions.lattice import lattice_triangles
+from excursions.geometry.lattice import lattice_triangles
 
 
 @pytest.mark.parametrize(("kind", "column"), [(">", "above"), ("<", "below"), ("!=", "avoid"), ("=", "contour")])

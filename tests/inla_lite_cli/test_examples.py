@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import inla_lite as il
 from inla_lite_cli.main import main
-from inla_lite_cli.output import write_results
+from inla_lite_cli.outputs.results import write_results
 
 from extras import geopandas
 

@@ -1,0 +1,1 @@
+"""Monte Carlo estimators of the probability that a field keeps within limits everywhere."""

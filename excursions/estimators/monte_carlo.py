@@ -1,0 +1,82 @@
+"""Joint probabilities by direct sampling.
+
+Of each draw we keep only the rank of the first location, from the surest down, that breaks its limits. The
+share of draws in which that rank exceeds i is the probability that the first i + 1 locations all hold.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from excursions.estimators.approximations import Approximation
+from excursions.estimators.boxes import Box, Ranked
+from excursions.estimators.joint_draws import summarise_draws
+from excursions.estimators.sampling import Sampling
+from excursions.estimators.tally import Tally, batch_error
+from excursions.sources.samples import Samples
+from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.compiling import kernel
+
+
+def sample_directly(
+    field: Approximation, boxes: Sequence[Box], shares: Vector, count: int, sampling: Sampling
+) -> list[Ranked]:
+    """Estimate several boxes from the same draws. ``shares`` weight the locations in the function's mean.
+
+    Half of the draws are mirror images of the others about their configuration's mean, and cost no solve.
+    """
+
+    def summariser(k: int) -> Callable[[Matrix], list[Indices]]:
+        mean, limits = np.array(field.moments(k)[0]), [(box.order, *field.limits(k, box)) for box in boxes]
+        return lambda draws: [_first_breaks(draws, mean, *own) for own in limits]
+
+    tallies = [Tally(box.order.size, unit=2, shares=shares[box.order]) for box in boxes]
+    for ranks in summarise_draws(field, (count + 1) // 2, summariser, sampling):
+        for tally, scores in zip(tallies, ranks, strict=True):
+            tally.add(scores)
+    return [Ranked(tally.tail(), tally.tail_error(), tally.mean_tail_error()) for tally in tallies]
+
+
+def count_samples(samples: Samples, box: Box, shares: Vector) -> Ranked:
+    """The same from a user's draws, whose errors come from batches, since they may be autocorrelated.
+
+    The draws also set the order, which flatters locations that were lucky. So each draw is scored against the order
+    that the others give: there, the first location that it breaks has one failure less, and comes earlier.
+    """
+    size, count = box.order.size, len(samples.draws)
+    holds = (box.lower < samples.draws) & (samples.draws < box.upper)
+    keys = (count - holds.sum(axis=0)) * size + np.arange(size)
+    order = np.argsort(keys)
+    first = order[holds[:, order].argmin(axis=1)]
+    ranks = np.where(holds.all(axis=1), size, np.searchsorted(keys[order], keys[first] - size))
+
+    def function(some: Indices) -> Vector:
+        return 1 - np.cumsum(np.bincount(some, minlength=size + 1))[:-1] / len(some)
+
+    whole = function(ranks)
+    error = np.maximum(batch_error(function, ranks), np.sqrt(whole * (1 - whole) / count + 1 / count**2))
+    return Ranked(whole, error, float(batch_error(lambda some: function(some) @ shares[box.order], ranks)))
+
+
+@kernel
+def _first_breaks(draws: Matrix, mean: Vector, order: Indices, lower: Vector, upper: Vector) -> Indices:
+    """How many locations hold before one breaks, in each draw (row 0) and its mirror image (row 1)."""
+    size, width = draws.shape
+    ranks = np.empty((2, width), dtype=np.int64)
+    for j in range(width):
+        ranks[0, j] = ranks[1, j] = 0
+    for rank in range(size):
+        i = order[rank]
+        low, high, twice_mean = lower[i], upper[i], 2 * mean[i]
+        unbroken = 0
+        # Without branches, this loop vectorises.
+        for j in range(width):
+            x = draws[i, j]
+            holds = (ranks[0, j] == rank) & (low < x) & (x < high)
+            mirror_holds = (ranks[1, j] == rank) & (low < twice_mean - x) & (twice_mean - x < high)
+            ranks[0, j] += holds
+            ranks[1, j] += mirror_holds
+            unbroken += holds | mirror_holds
+        if unbroken == 0:
+            break
+    return ranks

@@ -1,0 +1,1 @@
+"""The locations, the triangles between them, and polygons on those triangles."""

@@ -1,0 +1,40 @@
+"""What the functions take as their first argument."""
+
+from typing import Any, TypeAlias
+
+from excursions.errors import InputError
+from excursions.geometry.domain import Domain
+from excursions.sources.posterior import Posterior, check_posterior
+from excursions.sources.samples import Samples
+
+Source: TypeAlias = Posterior | Samples
+
+
+def as_source(source: Any) -> Source:
+    """A fit stands for its posterior at the rows of its data."""
+    if isinstance(source, Samples):
+        return source
+    if callable(getattr(source, "posterior", None)):
+        source = source.posterior()
+    check_posterior(source)
+    return source
+
+
+def geometry_of(source: Source) -> Domain | None:
+    """The triangles between the locations, if the source has a mesh of its own."""
+    geometry = getattr(source, "geometry", None)
+    return None if geometry is None else Domain.of(geometry, source.coordinates, source.marginals.mean.size)
+
+
+def aligned(values: Any, source: Source) -> Any:
+    """Labelled values for the locations of labelled draws, in the draws' order. Any others as they are."""
+    template = getattr(source, "template", None)
+    if template is None or not hasattr(values, "dims"):
+        return values
+    try:
+        labelled = {name: template[name] for name in values.dims if name in values.indexes and name in template.indexes}
+        return values.sel(labelled).broadcast_like(template).transpose(*template.dims).to_numpy().ravel()
+    except (KeyError, ValueError):
+        raise InputError(
+            f"An array over {values.dims} doesn't match the draws' {template.dims}. Use their labels."
+        ) from None

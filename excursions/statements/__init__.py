@@ -1,0 +1,1 @@
+"""The joint statements: for each, the function that makes it and its result."""

@@ -1,0 +1,63 @@
+"""Results for xarray, GeoPandas and notebooks."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from excursions.errors import InputError
+from excursions.geometry.grids import as_dataset
+from excursions.geometry.locations import is_planar, refuse_reordered
+from inla_lite_base.display.notebooks import page
+from inla_lite_base.geo.crs import as_crs
+from inla_lite_base.geo.georeference import geodataframe, geometry_of, text_of, with_grid_mapping
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+
+class AtLocations:
+    """A result whose arrays have one value for each location."""
+
+    coordinates: pd.DataFrame | None
+    warnings: tuple[str, ...]
+
+    @property
+    def crs(self) -> Any:
+        """The ``pyproj.CRS`` of the coordinates, or None if it is unknown."""
+        return None if (text := text_of(self.coordinates)) is None else as_crs(text)
+
+    def to_xarray(self) -> "Dataset":
+        """The arrays as a data set, which is a grid if the locations are on a lattice, with any CRS."""
+        arrays, about = self._contents()
+        found = as_dataset(arrays, self.coordinates, about)
+        return with_grid_mapping(found, text_of(self.coordinates), list(found.coords))
+
+    def to_geodataframe(self, geometry: Any = None) -> Any:
+        """The arrays as columns, with a point for each location.
+
+        Parameters
+        ----------
+        geometry : GeoDataFrame or GeoSeries, optional
+            With a row for each location, in their order, such as the polygons of regions.
+        """
+        table = pd.DataFrame(self._contents()[0], None if self.coordinates is None else self.coordinates.index)
+        if geometry is None:
+            if self.coordinates is None or not is_planar(self.coordinates):
+                raise InputError("The locations are not on a map. Pass a GeoDataFrame with a row for each.")
+            return geodataframe(table, self.coordinates.to_numpy(dtype=float), text_of(self.coordinates))
+        if (shapes := geometry_of(geometry)) is None or len(shapes) != len(table):
+            raise InputError(f"geometry must be a GeoDataFrame or a GeoSeries with {len(table):,} rows.")
+        refuse_reordered(shapes, self.coordinates, "geometry")
+        return geodataframe(table.set_axis(shapes.index), np.asarray(shapes, dtype=object), text_of(shapes))
+
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The arrays, and the numbers and words that go with them."""
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        arrays, about = self._contents()
+        facts = {name: ", ".join(f"{x:.4g}" for x in own) if np.ndim(own) else own for name, own in about.items()}
+        facts |= {"largest Monte Carlo error": f"{np.fmax.reduce(arrays['error']):.2g}"}
+        facts |= {} if self.crs is None else {"coordinates": self.crs.name}
+        return page(repr(self)[1:-1], facts, warnings=self.warnings)

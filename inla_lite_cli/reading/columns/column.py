@@ -1,0 +1,87 @@
+"""A column that is being given its type, and the words that name its faults with their lines."""
+
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from inla_lite.errors import InputError
+from inla_lite_base.arrays import Mask
+from inla_lite_cli.reading import missing
+from inla_lite_cli.reading.cells import Cells, Sheet, matching
+from inla_lite_cli.reading.columns import numbers
+from inla_lite_cli.reading.settings import Role, Settings, numbered, shown
+
+CENSORED = r"(?:[<>≤≥]=?) ?[-+.,]?\d[\d.,]*|(?i:< ?(?:lo[dq]|m?dl))"
+_UNDETECTED = r"(?i:n\.?d\.?|b[dq]l|b?lo[dq]|not detected|non-?detect)"
+_WITNESSES = 200
+"""So many columns are asked for the file's decimal mark."""
+
+
+class Typist:
+    """What the columns of a sheet share."""
+
+    def __init__(self, sheet: Sheet, settings: Settings, real_labels: Mapping[str, Collection[str]]) -> None:
+        """``real_labels`` are never missing values: NA is Namibia."""
+        self.sheet, self.settings, self.real_labels = sheet, settings, real_labels
+        self.markers = missing.MARKERS | {marker.strip() for marker in settings.missing}
+        self.remarks: dict[str, list[str]] = {}
+        """What was assumed, and of which columns."""
+
+    def present(self, text: Any) -> Any:
+        """Trimmed, with null for a missing value."""
+        text = pc.utf8_trim_whitespace(text)
+        absent = pc.is_in(text, pa.array(sorted(self.markers)))
+        return pc.if_else(absent, None, text) if pc.any(absent).as_py() else text
+
+    def sampled(self, cells: Cells) -> Any:
+        return numbers.plain_characters(self.present(cells.sample().text))
+
+    @cached_property
+    def file_style(self) -> str | None:
+        """The decimal mark of every column that shows one."""
+        positions = range(min(len(self.sheet.names), _WITNESSES))
+        styles = {numbers.style_of(self.sampled(self.sheet.load(position))) for position in positions} - {None}
+        return styles.pop() if len(styles) == 1 else None
+
+
+class Column:
+    def __init__(self, typist: Typist, position: int, name: str) -> None:
+        self.typist, self.sheet, self.settings = typist, typist.sheet, typist.settings
+        self.cells, self.title, self.name = self.sheet.load(position), self.sheet.names[position] or name, name
+
+    def say(self, remark: str) -> None:
+        self.typist.remarks.setdefault(remark, []).append(self.title)
+
+    def where(self, cells: Mask) -> str:
+        rows = np.flatnonzero(cells)
+        values = dict.fromkeys(cell.strip() for cell in self.cells.take(rows[:200]).as_text().to_pylist())
+        lines = numbered(self.sheet.unit, self.sheet.lines[rows])
+        return f"Column {shown([self.title])} has {shown(values, 3)} in {lines}"
+
+    def note_markers(self, markers: Iterable[str]) -> None:
+        if seen := {marker.strip() for marker in markers} - {""}:
+            self.say(f"has {shown(sorted(seen), 6)} for a missing value")
+
+    def strays(self, cells: Mask, role: Role) -> InputError:
+        first = self.cells.take(np.flatnonzero(cells)[:1]).as_text()
+        remedy = (
+            f"Correct that, or give --missing {shown([first[0].as_py().strip()])} if it means that there is no value."
+        )
+        if matching(pc.utf8_trim_whitespace(first), f"{CENSORED}|{_UNDETECTED}")[0]:
+            remedy = (
+                "A value beyond a detection limit is not a number, and leaving it out would bias the result. "
+                "Give each value's limits in two columns, with 0 as the lower one below the limit, and fit "
+                "'Surv(lower=low, upper=high) ~ ...' with --family lognormal. In a covariate, replace it with a number."
+            )
+            if matching(pc.utf8_trim_whitespace(first), _UNDETECTED)[0]:
+                remedy += (
+                    f" Only if it means that nothing was measured, give --missing {shown([first[0].as_py().strip()])}."
+                )
+        elif matching(pc.utf8_trim_whitespace(first), numbers.ANY_NUMBER)[0]:
+            remedy = "That doesn't suit the decimal mark of the other cells or of --decimal. Spell the numbers alike."
+        factor = f" If the column is a factor, write C({self.name}) in the formula." if role == "any" else ""
+        return InputError(f"{self.where(cells)}, where a number is expected. {remedy}{factor}")

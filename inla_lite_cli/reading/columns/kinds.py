@@ -1,0 +1,82 @@
+"""Giving a column its type: numbers, dates or labels."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from inla_lite.errors import InputError
+from inla_lite_base.arrays import Vector
+from inla_lite_cli.reading.cells import Cells, as_mask, matching
+from inla_lite_cli.reading.columns import dates, numbers
+from inla_lite_cli.reading.columns.column import CENSORED, Column
+from inla_lite_cli.reading.columns.labels import as_factor, as_labels
+from inla_lite_cli.reading.columns.measures import checked, read_numbers
+from inla_lite_cli.reading.columns.numbers import EMPTY, LONG, PADDED
+from inla_lite_cli.reading.settings import Role
+
+_TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+
+
+def typed(column: Column, role: Role) -> Any:
+    if role == "label":
+        return as_labels(column)
+    some = column.typist.sampled(column.cells)
+    # A column that is mostly empty may show nothing in a sample.
+    if len(some) - some.null_count < 20 and len(some) < len(column.cells):
+        some = column.typist.sampled(column.cells.take(np.flatnonzero(~column.cells.is_empty())))
+    stored = column.cells.sample().stored
+    some, stored = pc.drop_null(some), np.zeros(0) if stored is None else stored[~np.isnan(stored)]
+    if len(stored) <= len(some) and dates.look_like_dates(some):
+        return _as_dates(column)
+    if role == "any" and _are_words(some, stored):
+        return as_factor(column)
+    if len(some) and set(pc.unique(pc.utf8_lower(some)).to_pylist()) <= set(_TRUTHS):
+        column.say("holds 1 for yes or true, and 0 for no or false")
+        text = pc.utf8_trim_whitespace(column.cells.text)
+        for word, value in _TRUTHS.items():
+            text = pc.replace_substring_regex(text, f"(?i)^{word}$", value)
+        column.cells = Cells(text, column.cells.stored)
+    style, reading = read_numbers(column, some)
+    if role == "any" and _are_codes(reading):
+        column.say("has leading zeros, and so holds codes")
+        return as_factor(column)
+    return dates.from_numbers(checked(column, style, reading, role), column.title, column.say)
+
+
+def _are_codes(reading: numbers.Reading) -> bool:
+    if not reading.seen & PADDED or reading.seen & ~(PADDED | EMPTY | LONG):
+        return False
+    return not np.nanmin(reading.values) < 0
+
+
+def _as_dates(column: Column) -> Any:
+    stored = np.zeros(len(column.cells), dtype=bool) if column.cells.stored is None else ~np.isnan(column.cells.stored)
+    some = column.cells.sample().text
+    # Times that hardly repeat are converted one by one.
+    if not stored.any() and len(pc.unique(some)) > 0.95 * len(some):
+        with contextlib.suppress(pa.ArrowInvalid):
+            pc.cast(some, pa.timestamp("us"))  # It fails sooner.
+            return pc.cast(column.cells.text, pa.timestamp("us")).to_numpy()
+    coded = column.cells.text.dictionary_encode()
+    text, codes = column.typist.present(coded.dictionary), coded.indices.to_numpy()
+    values = dates.read_dates(text, column.settings.dates, lambda mask: column.where(mask[codes]), column.say)
+    absent = as_mask(pc.is_null(text))
+    if (strays := (np.isnat(values) & ~absent)[codes] | stored).any():
+        raise InputError(f"{column.where(strays)}, among dates. Correct that, or give --dates or --missing.")
+    column.note_markers(pc.filter(coded.dictionary, absent).to_pylist())
+    return values[codes]
+
+
+def _are_words(text: Any, stored: Vector) -> bool:
+    """With hardly a number among them."""
+    numeric = matching(text, numbers.ANY_NUMBER)
+    if (
+        numeric.all()
+        or matching(text, CENSORED).any()
+        or numeric.sum() + len(stored) >= 0.2 * (len(text) + len(stored))
+    ):
+        return False
+    return len(pc.unique(pc.filter(text, numeric))) + len(np.unique(stored)) < len(pc.unique(pc.filter(text, ~numeric)))

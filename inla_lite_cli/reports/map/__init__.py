@@ -1,0 +1,1 @@
+"""The report's map, which is interactive on a screen and still on paper."""

@@ -1,0 +1,194 @@
+"""What the report's map shows, for its script and for its still picture alike."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.graphs.layout import positions
+from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.geo.degrees import METRES_IN_A_DEGREE, could_be_degrees, named_as_degrees
+from inla_lite_base.geo.systems import System
+from inla_lite_cli.analysis import Map, Observations
+from inla_lite_cli.reports.findings import noun_of
+from inla_lite_cli.reports.map import thinning
+from inla_lite_cli.reports.map.palettes import Layer, Scale, layers_of, shown, unlogged
+from inla_lite_cli.reports.map.thinning import Blocks, Lines
+from inla_lite_cli.reports.markup import clip
+
+MOST_PLACES = 80_000
+
+
+@dataclass(frozen=True, eq=False)
+class Slider:
+    """The joint probabilities on offer, in rising order, and how many places of the whole map pass at each."""
+
+    steps: Vector
+    start: int
+    jointly: list[int]
+    singly: list[int]
+    total: int
+
+
+@dataclass(eq=False)
+class Scene:
+    """Pixels have ``blocks``, regions with outlines have ``shapes``, and anything else is drawn as dots."""
+
+    points: Matrix
+    blocks: Blocks | None = None
+    bounds: Matrix = field(default_factory=lambda: np.zeros((2, 2)))
+    """The south-west and north-east corners: of the blocks, if there are any."""
+    shapes: Lines | None = None
+    lines: Lines | None = None
+    labels: list[str] | None = None
+    layers: list[Layer] = field(default_factory=list)
+    slider: Slider | None = None
+    ranks: Indices | None = None
+    """A place is in the sets of this many of the slider's first steps."""
+    sites: Matrix | None = None
+    observed: Layer | None = None
+    repeats: Indices | None = None
+    stretch: float = 1.0
+    """The length of a unit east, in units north."""
+    metres: float | None = None
+    """In a unit north."""
+    is_geography: bool = True
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def extent(self) -> Matrix:
+        drawn = [self.points, self.sites, self.bounds if self.blocks else None]
+        drawn += [lines.corners for lines in (self.shapes, self.lines) if lines]
+        every = np.vstack([each for each in drawn if each is not None])
+        return np.array([every.min(axis=0), every.max(axis=0)])
+
+
+def scene_of(map: Map, data: Observations | None, system: System | None, most: int = MOST_PLACES) -> Scene:
+    slider, ranks = _slider(map)
+    if map.lattice:
+        scene, values = _pixels(map, ranks, most)
+    else:
+        scene, rows = _dots_or_shapes(map, most)
+        values, scene.ranks = map.layers.iloc[rows], None if ranks is None else ranks[rows]
+    scene.slider, scene.layers = slider, layers_of(map, values)
+    if map.boundary is not None and (found := thinning.outlines(np.array([map.boundary]), most // 2)):
+        scene.lines = found[0]
+    if data is not None and map.graph is None:
+        _add_sites(scene, map, data, most // 3)
+    elif data is not None and data.values is not None and map.graph is not None:
+        means = thinning.averages(data.values.to_numpy(float), map.graph.locate(data.places.iloc[:, 0]), map.graph.size)
+        layer = _observed(means[map.graph.locate(map.places.iloc[rows, 0])], map, data.values, map.graph.size)
+        scene.layers.insert(min(2, len(scene.layers)), layer)
+    _measure(scene, map, system)
+    return scene
+
+
+def _slider(map: Map) -> tuple[Slider | None, Indices | None]:
+    if (found := map.excursion) is None:
+        return None, None
+    chosen, usual = 1 - found.alpha, np.arange(50, 100) / 100
+    usual = usual[np.abs(usual - chosen) > 1e-9]
+    if np.isnan(found.function).any():  # It was computed only down to a limit.
+        usual = usual[usual > min(chosen, np.fmin.reduce(found.function, initial=1))]
+    steps = np.sort([*usual, chosen])
+    ranks, alone = (np.searchsorted(steps, np.nan_to_num(each), "right") for each in (found.function, found.marginal))
+    jointly, singly = (np.bincount(each, minlength=len(steps) + 1)[:0:-1].cumsum()[::-1] for each in (ranks, alone))
+    return Slider(steps, int(np.searchsorted(steps, chosen)), jointly.tolist(), singly.tolist(), len(ranks)), ranks
+
+
+def _pixels(map: Map, ranks: Indices | None, most: int) -> tuple[Scene, pd.DataFrame]:
+    assert map.lattice is not None
+    (x, column), (y, row) = map.lattice
+    blocks = thinning.blocks(column, row, most)
+    pixel = np.array([np.ptp(x) / (len(x) - 1), np.ptp(y) / (len(y) - 1)])
+    west, north, (width, height) = x[0] - pixel[0] / 2, y[-1] + pixel[1] / 2, blocks.side * pixel
+    down, across = np.divmod(blocks.cells, blocks.shape[1])
+    bounds = np.array([[west, north - blocks.shape[0] * height], [west + blocks.shape[1] * width, north]])
+    scene = Scene(np.column_stack([west + (across + 0.5) * width, north - (down + 0.5) * height]), blocks, bounds)
+    count = len(blocks.cells)
+    if ranks is not None:
+        scene.ranks = np.full(count, ranks.max())
+        np.minimum.at(scene.ranks, blocks.of_pixel, ranks)
+    if blocks.side > 1:
+        scene.remarks.append(
+            f"To keep this page small, the {len(row):,} pixels are drawn as averages of {blocks.side} by {blocks.side}."
+            + (" Such a square is in the set only if all its pixels are." if ranks is not None else "")
+        )
+    means = {name: thinning.averages(each.to_numpy(float), blocks.of_pixel, count) for name, each in map.layers.items()}
+    return scene, pd.DataFrame(means)
+
+
+def _dots_or_shapes(map: Map, most: int) -> tuple[Scene, Indices]:
+    """With the rows of the map that are drawn."""
+    graph, points, noun, links = map.graph, map.points, noun_of(map), None
+    if points is None:
+        assert graph is not None
+        everywhere = positions(graph.adjacency, graph.components)
+        points, pairs = (
+            everywhere[graph.locate(map.places.iloc[:, 0])],
+            np.transpose(sparse.triu(graph.adjacency).nonzero()),
+        )
+        if 0 < len(pairs) <= most // 4:
+            links = Lines(everywhere[pairs.ravel()], 2 * np.arange(1, len(pairs) + 1), np.array([len(pairs)]))
+    is_last = ~map.places.duplicated(keep="last").to_numpy()
+    rows = np.flatnonzero(is_last & np.isfinite(points).all(axis=1))
+    remarks = [] if is_last.all() else [f"Where several rows share a {noun}, the last is drawn."]
+    if len(rows) > most // 2:
+        remarks.append(f"To keep this page small, a random {most // 2:,} of the {len(rows):,} {noun}s are drawn.")
+        rows = rows[thinning.sample(len(rows), most // 2)]
+    scene = Scene(points[rows], lines=links, remarks=remarks, is_geography=map.points is not None)
+    if graph is not None:
+        scene.labels = [clip(label, 40) for label in map.places.iloc[rows, 0]]
+    if map.polygons is None:
+        remarks += [] if scene.is_geography else ["The regions have no outlines, so their links alone place the dots."]
+    elif (found := thinning.outlines(map.polygons[rows], 3 * most)) is None:
+        remarks.append("The regions' outlines are too many for this page, so each is drawn as a dot.")
+    else:
+        scene.shapes = found[0]
+        remarks += ["To keep this page small, the outlines are simplified."] if found[1] else []
+    return scene, rows
+
+
+def _add_sites(scene: Scene, map: Map, data: Observations, most: int) -> None:
+    points, values = (
+        data.places.to_numpy(dtype=float),
+        np.ones(len(data.places)) if data.values is None else data.values.to_numpy(float),
+    )
+    known = np.isfinite(points).all(axis=1) & np.isfinite(values)
+    if not known.any():
+        return
+    groups, places = pd.factorize(points[known] @ [1, 1j])
+    rows = thinning.sample(len(places), most)
+    if len(rows) < len(places):
+        scene.remarks.append(f"A random {len(rows):,} of the data's {len(places):,} sites are drawn.")
+    scene.sites, scene.repeats = np.column_stack([places.real, places.imag])[rows], np.bincount(groups)[rows]
+    if data.values is None:
+        scene.observed = Layer("events", "Points here", "", scene.repeats.astype(float), Scale("Greys", 0, 1))
+        return
+    scene.observed = _observed(
+        thinning.averages(values[known], groups, len(places))[rows], map, data.values, len(places)
+    )
+
+
+def _observed(means: Vector, map: Map, seen: pd.Series, places: int) -> Layer:
+    name, base = unlogged(map.quantity)
+    label = name if seen.name in (None, map.quantity) else seen.name
+    about = f"The data: {clip(label, 100)}" + (", averaged at each place." if seen.count() > places else ".")
+    values = shown(means, map.quantity)
+    return Layer("data", "Data", about, values, Scale.of(values, "viridis", is_log=base is not None, trim=0.005))
+
+
+def _measure(scene: Scene, map: Map, system: System | None) -> None:
+    if not scene.is_geography:
+        return
+    says_so = named_as_degrees(*map.places.columns) if map.graph is None else map.graph._lonlat
+    if system.is_geographic if system else says_so and could_be_degrees(scene.points):
+        south, north = scene.extent[:, 1]
+        scene.stretch = max(math.cos(math.radians((south + north) / 2)), 0.05)
+        # Over more latitude than this, no one scale bar is true.
+        ends = np.cos(np.radians([south, north]))
+        scene.metres = METRES_IN_A_DEGREE if np.abs(ends / scene.stretch - 1).max() < 0.1 else None
+    elif system is not None:
+        scene.metres = system.ground_metres(scene.extent)
