@@ -4,7 +4,7 @@ import logging
 import sys
 from pathlib import Path
 
-from inla_lite.version import __version__
+from inla_lite_base.version import __version__
 
 sys.path.insert(0, str(Path(__file__).parent))
 # The theme's code styles would otherwise turn on every library's progress messages.

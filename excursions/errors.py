@@ -2,14 +2,12 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from functools import partial
 
-import numpy as np
-
-from inla_lite_base.arrays import Mask
+from inla_lite_base import errors
 
 
-class InputError(ValueError):
+class InputError(errors.InputError):
     """An argument can't be used as given. The message names the cause and the remedy."""
 
 
@@ -17,15 +15,7 @@ class ExcursionWarning(UserWarning):
     """Trouble that leaves a usable answer. It is also kept in the result's ``warnings``."""
 
 
-def refuse_rows(bad: Mask, problem: str, remedy: str, *, index: Any = None, most: int = 8) -> None:
-    """If ``bad`` holds anywhere, raise an error that names those rows by their labels in ``index``."""
-    rows = np.flatnonzero(bad)
-    if rows.size == 0:
-        return
-    labels = rows[:most] if index is None else index[rows[:most]]
-    shown = ", ".join(map(repr, labels.tolist()))
-    rest = f" and {rows.size - most:,} more" if rows.size > most else ""
-    raise InputError(f"{problem} in {'row' if rows.size == 1 else 'rows'} {shown}{rest}. {remedy}")
+refuse_rows = partial(errors.refuse_rows, error=InputError)
 
 
 def issue_warnings(messages: Iterable[str | None]) -> tuple[str, ...]:

@@ -3,7 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from inla_lite.version import __version__ as __version__
+from inla_lite_base.shadowing import refuse_shadow as _refuse_shadow
+from inla_lite_base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from inla_lite import datasets, econometrics, effects, families, mappers, priors
@@ -134,6 +135,8 @@ __all__ = [
     "point_process",
     "priors",
 ]
+
+_refuse_shadow("mesh")
 
 # A name is imported when it is first used. Numba, SciPy and formulaic take a second to load, and neither
 # `inla-lite --help` nor a user of the linear algebra alone should wait for all of them.

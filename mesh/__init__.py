@@ -6,15 +6,15 @@ from mesh.generation.hull import nonconvex_hull
 from mesh.generation.lattice import mesh_lattice
 from mesh.generation.mesher import mesh_2d
 from mesh.generation.sphere_mesher import mesh_sphere
+from mesh.integration import integration_points
+from mesh.loading import load_mesh
 from mesh.meshes.base import Mesh
-from mesh.meshes.files import load_mesh
 from mesh.meshes.line import Mesh1D, mesh_1d
 from mesh.meshes.plane import Mesh2D
 from mesh.meshes.solid import Mesh3D
 from mesh.meshes.sphere import MeshSphere
 from mesh.meshes.surface import MeshSurface
-from mesh.quadrature.integration import integration_points
-from mesh.quadrature.tables import integrate, integration_product
+from mesh.quadrature.point_tables import integrate, integration_product
 
 __all__ = [
     "FiniteElements",

@@ -1,14 +1,15 @@
 """The errors and warnings of ``mesh``."""
 
-import sys
-import warnings
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inla_lite_base import errors
 from inla_lite_base.arrays import Indices, Mask
 from inla_lite_base.errors import MeshError as MeshError
 from inla_lite_base.errors import name_rows as name_rows
+from inla_lite_base.errors import warn_outside
 
 
 class OutsideMeshError(MeshError):
@@ -29,18 +30,8 @@ class MeshWarning(UserWarning):
     """The mesh is usable, but differs from what was asked for."""
 
 
-def warn(message: str) -> None:
-    """Give a `MeshWarning` at the line that called this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("mesh."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, MeshWarning, stacklevel=level)
-
-
-def refuse_rows(bad: Mask | np.bool_, problem: str, remedy: str) -> None:
-    """Raise an error that names the positions where ``bad`` holds, if there are any."""
-    if bad.any():
-        raise MeshError(f"{problem} in {name_rows(bad)}. {remedy}")
+warn = partial(warn_outside, "mesh", category=MeshWarning)
+refuse_rows = partial(errors.refuse_rows, error=MeshError)
 
 
 def refuse_outside(outside: Mask, points: np.ndarray, low: ArrayLike, high: ArrayLike, remedy: str) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from spate.errors import Floats, Indices, InputError, as_count, as_finite, as_positive, refuse_size
+from inla_lite_base.arrays import Floats, Indices
+from spate.errors import InputError, as_count, as_finite, as_positive, refuse_size
 
 # Fields are transformed about this many values at a time, so that no complex copy of a whole cube is made.
 _CHUNK = 2**17

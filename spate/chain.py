@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spate.errors import Floats
+from inla_lite_base.arrays import Floats
 from spate.mixture import Mixture, fit_mixture
 from spate.parameters import RHO1, TAU2
 from spate.space import POWER

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from spate.archive import CHECKPOINT, Archive, Refusal, opened, write
+from inla_lite_base.archive.container import DamagedError, Reader, StorageError
+from inla_lite_base.errors import listing
+from spate.archive import CHECKPOINT, opened, write
 from spate.chain import State
-from spate.errors import InputError, listing
+from spate.errors import InputError
 from spate.mixture import Mixture
 from spate.target import Target
 from spate.tuning import Tuning
@@ -69,22 +71,22 @@ def load(path: Path, run: dict[str, Any], target: Target) -> tuple[dict[str, Any
         header = archive.contents
         asked = json.loads(json.dumps(run | ({"seed": header["run"]["seed"]} if run["seed"] is None else {})))
         if changed := [name for name in asked if asked[name] != header["run"][name]]:
-            raise Refusal(f"{path} is from a run that differs in {listing(changed)}. {remedy}")
-        tuning = Tuning(archive["modes"], archive["root"], archive["hidden"], *header["schedule"])
+            raise StorageError(f"It is from a run that differs in {listing(changed)}.")
+        tuning = Tuning(archive.array("modes"), archive.array("root"), archive.array("hidden"), *header["schedule"])
         states = [_state(archive, i, chain) for i, chain in enumerate(header["chains"])]
         expected = ((target.size,), target.hidden.shape, (states[0].done, target.size))
         if any((s.position.shape, s.hidden.shape, s.history.shape) != expected for s in states):
-            raise ValueError("its chains don't match the model")
+            raise DamagedError("its chains don't match the model")
         marks = header["priors"]
     if marks != _prior_marks(target, tuning):
         raise InputError(f"{path} is from a run that differs in 'priors'. {remedy}")
     return asked, tuning, states
 
 
-def _state(archive: Archive, index: int, chain: dict[str, Any]) -> State:
+def _state(archive: Reader, index: int, chain: dict[str, Any]) -> State:
     rng = np.random.default_rng(0)
     rng.bit_generator.state = chain["rng"]
-    arrays = {name: archive[f"{name}_{index}"] for name in _ARRAYS + _RECORDS}
-    snapshots = list(archive[f"snapshots_{index}"])
-    leap = Mixture(*(archive[f"{name}_{index}"] for name in _LEAP))
+    arrays = {name: archive.array(f"{name}_{index}") for name in _ARRAYS + _RECORDS}
+    snapshots = list(archive.array(f"snapshots_{index}"))
+    leap = Mixture(*(archive.array(f"{name}_{index}") for name in _LEAP))
     return State(**arrays, leap=leap, snapshots=snapshots, rng=rng, stride=chain["stride"], done=chain["done"])

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spate.errors import Floats, InputError, as_positive, listing
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
+from spate.errors import InputError, as_positive
 
 
 def as_times(times: Any) -> pd.Index:

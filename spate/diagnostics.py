@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import fft, special
 
-from spate.errors import Floats
+from inla_lite_base.arrays import Floats
 
 
 def _split(draws: Floats) -> Floats:

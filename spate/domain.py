@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
 from inla_lite_base.geo.degrees import METRES_IN_A_DEGREE
-from spate.errors import Floats, InputError, as_count, as_finite, as_number, listing
+from spate.errors import InputError, as_count, as_finite, as_number
 
 _SPELLINGS = {
     prefix + ending: short

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from inla_lite_base.arrays import Floats, Indices
 from spate.chain import State
-from spate.errors import Floats, Indices
 from spate.target import Target
 
 

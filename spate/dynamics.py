@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from inla_lite_base.arrays import Floats
+from inla_lite_base.parallel.threads import in_threads
 from spate import kernels
 from spate.basis import Basis
-from spate.compiling import in_threads
-from spate.errors import Floats, InputError, as_positive, require_choice
+from spate.errors import InputError, as_positive, require_choice
 from spate.parameters import ALPHA, GAMMA, RHO0, RHO1, SIGMA2, ZETA
 
 # A thread costs about as much to start as a pass over this many values.

@@ -3,21 +3,21 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Indices = NDArray[np.intp]
-Mask = Any  # Of booleans. NumPy's stubs can't tell that a reduction along an axis leaves an array.
+from inla_lite_base import errors
+from inla_lite_base.arrays import Floats, Mask
+
 Seed = int | np.random.Generator | None
 
 MOST_VALUES = 500_000_000
 
 
-class InputError(ValueError):
+class InputError(errors.InputError):
     """The data or the model can't be used as given. The message names the cause and the remedy."""
 
 
@@ -31,22 +31,13 @@ def announce(messages: Iterable[str]) -> None:
         warnings.warn(message, SpateWarning, stacklevel=3)
 
 
-def listing(items: Iterable[Any], *, most: int = 8) -> str:
-    """The first few items, and a count of the rest."""
-    items = list(items)
-    shown = ", ".join(repr(str(item)) if isinstance(item, str) else str(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
-
-
 def first_places(bad: Mask) -> str:
     """How many entries of an array are at fault, and the index of the first."""
     first = tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
     return f"{np.count_nonzero(bad):,} of {bad.size:,} values, first at index {first}"
 
 
-def require_choice(keyword: str, value: object, choices: Sequence[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{keyword} must be one of {listing(choices)}, not {value!r}.")
+require_choice = partial(errors.require_choice, error=InputError)
 
 
 def as_count(keyword: str, value: Any, least: int = 1) -> int:

@@ -11,8 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
+from inla_lite_base.arrays import Floats, Mask
 from spate.dynamics import Dynamics
-from spate.errors import Floats, InputError, Mask
+from spate.errors import InputError
 from spate.grid_filter import LOG_2PI, GridFilter
 from spate.parameters import TAU2
 

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
+from inla_lite_base.arrays import Floats, Mask
 from spate import kernels
 from spate.dynamics import Dynamics
-from spate.errors import Floats, Mask
 from spate.parameters import TAU2
 
 LOG_2PI = math.log(2 * math.pi)

@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from spate.compiling import kernel
-from spate.errors import Floats, Indices, Mask
+from inla_lite_base.arrays import Floats, Indices, Mask
+from inla_lite_base.compiling import vector_kernel
 
 Model = tuple[Floats, int, Floats, Indices, bool]
 
@@ -28,7 +28,7 @@ COS, SIN, DECAY2, NOISE, NOISE_SLOPE = range(0, 5 * BLOCK, BLOCK)
 _MEAN_C, _MEAN_S, _VARIANCE, _ERROR_C, _ERROR_S, _PRECISION = range(0, 6 * BLOCK, BLOCK)
 
 
-@kernel
+@vector_kernel
 def wave_rates(theta: Floats, waves: Floats, singles: int, cells: int, smoothness: float) -> Floats:
     """The damping, the forcing's spectrum and the rate of turning of each wavenumber."""
     rho0, sigma2, zeta, rho1, gamma, alpha = theta[0], theta[1], theta[2], theta[3], theta[4], theta[5]
@@ -48,7 +48,7 @@ def wave_rates(theta: Floats, waves: Floats, singles: int, cells: int, smoothnes
     return rates
 
 
-@kernel
+@vector_kernel
 def _step_tables(model: Model, low: int, count: int) -> Floats:
     rates, _, lengths, step_of, stationary = model
     tables = np.zeros((len(lengths) + 1, 5 * BLOCK))
@@ -77,7 +77,7 @@ def _step_tables(model: Model, low: int, count: int) -> Floats:
     return tables
 
 
-@kernel
+@vector_kernel
 def _span(model: Model, block: int) -> tuple[int, int, int, int]:
     """A block's first wavenumber, their number, its first column, and the columns that a wavenumber has."""
     singles, low = model[1], model[1] + (block - 1) * BLOCK
@@ -86,7 +86,7 @@ def _span(model: Model, block: int) -> tuple[int, int, int, int]:
     return low, min(BLOCK, model[0].shape[1] - low), 2 * low - singles, 2
 
 
-@kernel
+@vector_kernel
 def _load(row: Floats, width: int, c: Floats, s: Floats) -> None:
     if width == 2:
         for j in range(len(c)):
@@ -96,7 +96,7 @@ def _load(row: Floats, width: int, c: Floats, s: Floats) -> None:
             c[j], s[j] = row[j], 0.0
 
 
-@kernel
+@vector_kernel
 def _store(row: Floats, width: int, c: Floats, s: Floats) -> None:
     if width == 2:
         for j in range(len(c)):
@@ -106,7 +106,7 @@ def _store(row: Floats, width: int, c: Floats, s: Floats) -> None:
             row[j] = c[j]
 
 
-@kernel
+@vector_kernel
 def _filter(model: Model, block: int, tau2: float, data: Floats, seen: Mask, keep: int) -> tuple[float, Floats, Floats]:
     """A block's log-likelihood without its constant, its tables, and a record of ``keep`` times: one, or all."""
     low, count, column, width = _span(model, block)
@@ -143,7 +143,7 @@ def _filter(model: Model, block: int, tau2: float, data: Floats, seen: Mask, kee
     return (width * logs - squares) / 2, tables, record
 
 
-@kernel
+@vector_kernel
 def loglike(first: int, stride: int, model: Model, tau2: float, data: Floats, seen: Mask, parts: Floats) -> None:
     """Put each block's log-likelihood in ``parts``."""
     for block in range(first, len(parts), stride):
@@ -151,7 +151,7 @@ def loglike(first: int, stride: int, model: Model, tau2: float, data: Floats, se
         parts[block] = _filter(model, block, tau2, data, seen, min(len(data), 1))[0]
 
 
-@kernel
+@vector_kernel
 def adjoint(
     first: int,
     stride: int,
@@ -202,7 +202,7 @@ def adjoint(
             slopes[2, low + j], slopes[3, low + j] = in_turning[j], in_nugget[j]
 
 
-@kernel
+@vector_kernel
 def backward(
     first: int, stride: int, model: Model, tau2: float, data: Floats, seen: Mask, states: Floats, totals: Floats
 ) -> None:
@@ -238,7 +238,7 @@ def backward(
             totals[block, t] = width * total
 
 
-@kernel
+@vector_kernel
 def evolve(first: int, stride: int, model: Model, blocks: int, states: Floats, root: bool, started: bool) -> None:
     """Run the dynamics in place, driven by ``states`` times the innovations' variance, or its ``root``.
 
@@ -260,7 +260,7 @@ def evolve(first: int, stride: int, model: Model, blocks: int, states: Floats, r
             _store(states[t, column:], width, last_c, last_s)
 
 
-@kernel
+@vector_kernel
 def gather_back(first: int, stride: int, model: Model, blocks: int, states: Floats) -> None:
     """Add to each row, in place, the transposed propagator times the next. With ``evolve`` it makes the covariance."""
     for block in range(first, blocks, stride):

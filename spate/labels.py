@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spate.archive import Archive
+from inla_lite_base.archive.container import DamagedError, Reader
 
 
 def encode(value: Any, arrays: dict[str, Any]) -> Any:
@@ -46,7 +46,7 @@ def _zone(dates: Any) -> str | float:
     return name if name and name in zoneinfo.available_timezones() else dates[-1].utcoffset().total_seconds()
 
 
-def decode(value: Any, archive: Archive) -> Any:
+def decode(value: Any, archive: Reader) -> Any:
     if isinstance(value, list):
         return [decode(item, archive) for item in value]
     if not isinstance(value, dict):
@@ -55,7 +55,7 @@ def decode(value: Any, archive: Archive) -> Any:
     held = decode(held, archive)
     match kind:
         case "array":
-            return archive[held]
+            return archive.array(held)
         case "scalar":
             return held[()]
         case "tuple":
@@ -73,4 +73,4 @@ def decode(value: Any, archive: Archive) -> Any:
             named = isinstance(zone, str)
             zone = zoneinfo.ZoneInfo(zone).key if named else datetime.timezone(datetime.timedelta(seconds=zone))
             return pd.DatetimeIndex(moments).tz_localize("UTC").tz_convert(zone)
-    raise ValueError(f"no value is of the kind {kind!r}")
+    raise DamagedError(f"no value is of the kind {kind!r}")

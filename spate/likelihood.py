@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from inla_lite_base.arrays import Floats
 from spate.basis import Basis
-from spate.errors import Floats, InputError, Seed, as_count, as_generator, refuse_size
+from spate.errors import InputError, Seed, as_count, as_generator, refuse_size
 from spate.grid_filter import Filter, GridFilter
 from spate.parameters import NAMES, Parameters, as_theta
 from spate.problem import Options, Problem

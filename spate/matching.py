@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
 from spate.clock import as_times
-from spate.errors import Floats, InputError, listing
+from spate.errors import InputError
 from spate.reading import table_column
 
 

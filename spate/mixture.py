@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from spate.errors import Floats
+from inla_lite_base.arrays import Floats
 
 _FREEDOM, _PARTS, _DEFENCE = 10, 3, 0.15
 _BENDS = np.array([1e-20, 0.25, 0.5, 0.75])

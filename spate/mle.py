@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from spate.errors import Floats, InputError, announce, as_number, listing, require_choice
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
+from spate.errors import InputError, announce, as_number, require_choice
 from spate.grid_filter import GridFilter
 from spate.parameters import NAMES, Parameters
 from spate.prediction import Case, Predictor

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spate.errors import Floats, InputError, as_number, listing
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
+from spate.errors import InputError, as_number
 
 NAMES = ("rho0", "sigma2", "zeta", "rho1", "gamma", "alpha", "mu_x", "mu_y", "tau2")
 RHO0, SIGMA2, ZETA, RHO1, GAMMA, ALPHA, MU_X, MU_Y, TAU2 = range(9)

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from spate.errors import Floats, InputError, listing
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
+from spate.errors import InputError
 
 
 def _chosen(draws: dict[str, Floats], names: Any, truth: Any) -> tuple[list[str], dict[str, float]]:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from inla_lite_base.arrays import Floats
 from spate.basis import Basis
 from spate.domain import find_names
-from spate.errors import Floats, InputError, as_count, as_finite, as_floats, as_positive
+from spate.errors import InputError, as_count, as_finite, as_floats, as_positive
 
 _MOST_PANELS = 48
 

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
 from spate import plot_chains
 from spate.diagnostics import bulk_ess, r_hat, tail_ess
 from spate.draws import Draws
-from spate.errors import Floats, listing, require_choice
+from spate.errors import require_choice
 from spate.parameters import NAMES
 from spate.prediction import Case, Predictor
 from spate.space import POWER

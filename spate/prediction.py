@@ -10,8 +10,10 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
 from spate.clock import as_times
-from spate.errors import Floats, InputError, Seed, as_count, as_generator, listing, refuse_size, require_choice
+from spate.errors import InputError, Seed, as_count, as_generator, refuse_size, require_choice
 from spate.matching import from_table
 from spate.parameters import TAU2
 from spate.problem import Problem

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from spate.errors import Floats, InputError, listing
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
+from spate.errors import InputError
 from spate.space import ALL_NAMES, Space
 
 LogDensity = Callable[[float], float]

@@ -8,12 +8,14 @@ from typing import Any, TypedDict
 import numpy as np
 import xarray as xr
 
+from inla_lite_base.arrays import Floats, Indices
+from inla_lite_base.errors import listing
+from inla_lite_base.parallel.threads import available_cores
 from spate.basis import Basis
 from spate.clock import Clock
-from spate.compiling import thread_count
 from spate.domain import Domain, length_unit
 from spate.dynamics import Dynamics
-from spate.errors import Floats, Indices, InputError, as_floats, first_places, listing, refuse_size, require_choice
+from spate.errors import InputError, as_count, as_floats, first_places, refuse_size, require_choice
 from spate.gap_filter import GapFilter
 from spate.grid_filter import Filter, GridFilter
 from spate.parameters import NAMES
@@ -77,7 +79,7 @@ class Problem:
             self.clock.steps,
             smoothness=options.get("smoothness", 1.0),
             initial=options.get("initial", "innovation"),
-            threads=thread_count(options.get("threads")),
+            threads=available_cores() if (threads := options.get("threads")) is None else as_count("threads", threads),
         )
         columns = ({"intercept": np.ones(values.shape)} if intercept else {}) | reading.covariates
         reserved = [*NAMES, "power", "chain", "draw"] + ["intercept"] * bool(intercept)

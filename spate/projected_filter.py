@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from inla_lite_base.arrays import Floats
 from spate.dynamics import Dynamics
-from spate.errors import Floats
 from spate.grid_filter import LOG_2PI
 from spate.parameters import TAU2
 from spate.site_filter import SiteFilter

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
 from spate.clock import as_times
 from spate.domain import find_names
-from spate.errors import Floats, InputError, as_finite, as_floats, first_places, listing, refuse_size
+from spate.errors import InputError, as_finite, as_floats, first_places, refuse_size
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spate.errors import Floats, InputError
+from inla_lite_base.arrays import Floats
+from spate.errors import InputError
 from spate.gap_filter import GapFilter, has_holes
 from spate.grid_filter import Filter
 from spate.site_filter import site_seconds

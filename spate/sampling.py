@@ -1,24 +1,24 @@
 """Bayesian inference by MCMC."""
 
 import os
-import sys
 import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
+from inla_lite_base import errors
+from inla_lite_base.parallel.progress import progress_bar
+from inla_lite_base.parallel.threads import in_threads
+from inla_lite_base.parallel.workers import Workers
 from spate import checkpoints
 from spate.archive import writable
 from spate.chain import Chain, State, first_state
-from spate.compiling import in_threads
 from spate.draws import collect
-from spate.errors import Seed, announce, as_count, as_generator, as_number, refuse_size, require_choice
+from spate.errors import InputError, Seed, announce, as_count, as_generator, as_number, refuse_size, require_choice
 from spate.parameters import NAMES
 from spate.posterior import MCMCFit
 from spate.priors import Priors
@@ -29,7 +29,6 @@ from spate.starts import least_squares
 from spate.suspicions import data_warnings, refuse_unfit
 from spate.target import Target, refuse_as_rain
 from spate.tuning import Tuning, tune
-from spate.workers import Workers, check_executor
 
 # With fewer values than this, an iteration is mostly Python, and threads would only wait for each other.
 _WORTH_THREADS = 100_000
@@ -99,7 +98,7 @@ def mcmc(
     path = None if checkpoint is None else writable("checkpoint", checkpoint)
     require_choice("family", family, ("gaussian", "tobit"))
     require_choice("covariate_step", covariate_step, ("metropolis", "gibbs"))
-    check_executor(executor)
+    Workers.check(executor, InputError)
     refuse_size("The chains", 40 * total * chains, "Ask for fewer draws.")
     tobit, gibbs = family == "tobit", covariate_step == "gibbs"
     every = as_number("checkpoint_seconds", checkpoint_seconds)
@@ -136,8 +135,9 @@ def mcmc(
         if executor is None:
             _run(running, total, partial(_advance_here, running, workers), _ROUND, progress, save, every)
         else:
-            with closing(Workers(executor, (target, tuning, burn_in))) as there:
-                _run(running, total, partial(_advance_on, there, states), _ROUND_ON_WORKERS, progress, save, every)
+            with Workers(executor, shared := (target, tuning, burn_in)) as there:
+                advance = partial(_advance_on, there, shared, states)
+                _run(running, total, advance, _ROUND_ON_WORKERS, progress, save, every)
     fit = MCMCFit(target, collect(target, states, burn_in, total))
     fit.warnings += data_warnings(problem, residuals)
     announce(fit.warnings)
@@ -148,10 +148,14 @@ def _advance_here(chains: list[Chain], threads: int, count: int) -> None:
     in_threads(lambda chain: chain.advance(count), chains, threads)
 
 
-def _advance_on(workers: Workers, states: list[State], count: int) -> None:
+def _advance_on(workers: Workers, shared: tuple[Target, Tuning, int], states: list[State], count: int) -> None:
     """The states live here, so a lost worker costs only its round. Snapshots are large: their numbers stand in."""
-    tasks = [(replace(state, snapshots=list[Any](range(len(state.snapshots)))), count) for state in states]
-    for state, later in zip(states, workers.map(_advanced, tasks), strict=True):
+    tasks = [(shared, replace(state, snapshots=list[Any](range(len(state.snapshots)))), count) for state in states]
+    try:
+        advanced = list(workers.map(_advanced, tasks))
+    except errors.InputError as error:
+        raise InputError(*error.args) from error
+    for state, later in zip(states, advanced, strict=True):
         snapshots = [state.snapshots[each] if isinstance(each, int) else each for each in later.snapshots]
         vars(state).update(vars(later), snapshots=snapshots)
 
@@ -173,8 +177,8 @@ def _run(
 ) -> None:
     """Advance all chains in short rounds, between which the bar moves and a checkpoint may be written."""
     first, saved, stride = chains[0], time.monotonic(), 1
-    shown = progress or (progress is None and (sys.stderr.isatty() or "ipykernel" in sys.modules))
-    with tqdm(total=total, initial=min(first.state.done, total), disable=not shown, delay=0 if progress else 2) as bar:
+    style = {"initial": min(first.state.done, total), "delay": 0 if progress else 2, "leave": True}
+    with progress_bar(progress, "", total=total, **style) as bar:
         while (count := min(stride, total - first.state.done)) > 0:
             began = time.monotonic()
             advance(count)

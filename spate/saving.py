@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from inla_lite_base.archive.container import DamagedError, Reader
 from spate import archive
 from spate.draws import Draws
-from spate.errors import InputError
 from spate.labels import decode, encode
 from spate.posterior import MCMCFit
 from spate.priors import Priors
@@ -82,21 +82,21 @@ def load(path: str | os.PathLike[str]) -> MCMCFit:
     ...     spate.load(path).summary().equals(fit.summary())
     True
     """
-    with archive.opened(archive.as_path("path", path), archive.CHAINS, VERSION, "Copy or make it again.") as file:
+    with archive.opened(archive.as_path("path", path), archive.CHAINS, VERSION) as file:
         model, tobit = file.contents["model"], {"gaussian": False, "tobit": True}[file.contents["model"]["family"]]
         problem = simplified(_problem(file))
         space = Space(problem, model["fixed"], drift=True, diffusion=True, tobit=tobit)
         # The priors are in the draws already, and nothing that a result does needs them again.
         target = Target(problem, space, Priors(None, space, problem.covariates, False), tobit=tobit, gibbs=False)
-        draws = Draws(**{name: file[name] for name in _DRAWS}, burn_in=file.contents["burn_in"])
+        draws = Draws(**{name: file.array(name) for name in _DRAWS}, burn_in=file.contents["burn_in"])
         _check(draws, target)
         return MCMCFit(target, draws, [str(text) for text in file.contents["warnings"]])
 
 
-def _problem(file: archive.Archive) -> Problem:
+def _problem(file: Reader) -> Problem:
     """The data and the model, through all the checks on a user's input."""
     model, labels = file.contents["model"], {key: decode(held, file) for key, held in file.contents["labels"].items()}
-    names, values, on_grid = labels["names"], file["data"], labels["stations"] is None
+    names, values, on_grid = labels["names"], file.array("data"), labels["stations"] is None
     options: Options = {
         "padding": model["padding"],
         "lonlat": model["lonlat"],
@@ -111,9 +111,9 @@ def _problem(file: archive.Archive) -> Problem:
         array, sites = xr.DataArray(values, dims=(names[0], dim), coords=coords), values.shape[1:]
         array = array.set_index({dim: levels}) if levels else array
         options |= {"mapping": model["mapping"], "grid": dict(zip(names[1:], labels["axes"], strict=True))}
-    covariates = {name: file[f"covariate_{i}"] for i, name in enumerate(model["covariates"])}
+    covariates = {name: file.array(f"covariate_{i}") for i, name in enumerate(model["covariates"])}
     if any(part.shape != (len(labels["times"]), *sites) for part in (values, *covariates.values())):
-        raise InputError("The data don't match their labels")
+        raise DamagedError("the data don't match their labels")
     reading = Reading(
         array.rename(labels["name"]).assign_attrs(units=labels["units"]),
         names,
@@ -140,10 +140,10 @@ def _check(draws: Draws, target: Target) -> None:
     }
     for name, shape in shapes.items():
         if (array := getattr(draws, name)).shape != shape or not np.isfinite(array).all():
-            raise InputError(f"The array {name} doesn't match the model")
+            raise DamagedError(f"the array {name} doesn't match the model")
     counted = isinstance(draws.burn_in, int) and 0 <= draws.burn_in <= total - 4
     inside = (
         draws.kept.dtype.kind == "i" and ((draws.kept >= [0, draws.burn_in]) & (draws.kept < [chains, total])).all()
     )
     if not (count and counted and inside and (draws.values[..., list(LOGGED)] >= 0).all()):
-        raise InputError("The draws are out of range")
+        raise DamagedError("the draws are out of range")

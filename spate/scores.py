@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spate.errors import Floats, InputError, as_finite, as_floats, listing
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
+from spate.errors import InputError, as_finite, as_floats
 from spate.matching import from_table
 
 

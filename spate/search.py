@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from spate.errors import Floats
+from inla_lite_base.arrays import Floats
 
 Height = Callable[[Floats], float]
 Slope = Callable[[Floats], tuple[float, Floats]]

@@ -9,10 +9,11 @@ import math
 import numpy as np
 from scipy import special
 
+from inla_lite_base.arrays import Floats, Indices, Mask
+from inla_lite_base.compiling import vector_kernel
 from spate import kernels
-from spate.compiling import kernel
 from spate.dynamics import Dynamics
-from spate.errors import Floats, Indices, Mask, refuse_size
+from spate.errors import refuse_size
 from spate.grid_filter import LOG_2PI
 from spate.parameters import TAU2
 
@@ -111,7 +112,7 @@ class SiteFilter:
         return np.maximum(variance, 0)
 
 
-@kernel
+@vector_kernel
 def _covariances(
     moves: Moves,
     noise: Floats,
@@ -163,7 +164,7 @@ def _covariances(
     return total
 
 
-@kernel
+@vector_kernel
 def _predict(moves: Moves, given: Gains, loadings: Floats, seen: Mask, values: Floats, errors: Floats) -> None:
     """The standardised error of each prediction."""
     (own, other, partners, step_of), (gains, roots, row_of), size = moves, given, loadings.shape[1]
@@ -184,7 +185,7 @@ def _predict(moves: Moves, given: Gains, loadings: Floats, seen: Mask, values: F
                 errors[t, site] = error * roots[row, site]
 
 
-@kernel
+@vector_kernel
 def _pull_back(moves: Moves, given: Gains, loadings: Floats, seen: Mask, errors: Floats, pulls: Floats) -> None:
     """The smoothed innovations, each divided by its variance."""
     (own, other, partners, step_of), (gains, roots, row_of), size = moves, given, loadings.shape[1]

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from spate.errors import Floats, InputError, listing
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
+from spate.errors import InputError
 from spate.parameters import ALPHA, GAMMA, MU_X, MU_Y, NAMES, RHO1, checked
 from spate.problem import Problem
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse, special
 
+from inla_lite_base.arrays import Floats
 from spate.basis import Basis
-from spate.errors import Floats, InputError, as_positive
+from spate.errors import InputError, as_positive
 from spate.kernels import wave_rates
 from spate.parameters import Parameters, as_theta
 

@@ -6,9 +6,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from inla_lite_base.arrays import Floats, Mask
 from spate.basis import Basis
 from spate.dynamics import Dynamics
-from spate.errors import Floats
 from spate.grid_filter import Filter, GridFilter
 from spate.parameters import ALPHA, GAMMA, MU_X, MU_Y, RHO0, RHO1, SIGMA2, TAU2, ZETA
 from spate.problem import Problem
@@ -110,7 +110,7 @@ def find_modes(problem: Problem, space: Space, residuals: Floats, given: dict[st
 
 def _unaliased(problem: Problem, space: Space, residuals: Floats, position: Floats) -> Floats:
     """To the stand-in for a padded grid, drifts that differ by the data's own side are one. Find which it is."""
-    domain, seen = problem.domain, ~np.isnan(residuals).all(axis=1)
+    domain, seen = problem.domain, _times_seen(residuals)
     padded = GridFilter(problem.dynamics, np.nan_to_num(residuals), seen, problem.design[:0], problem.design_waves[:0])
     aliases = [position]
     for at, period in space.drifts if space.periodic else []:
@@ -149,7 +149,7 @@ def _stand_in(problem: Problem, residuals: Floats) -> tuple[Filter, Dynamics, Fl
     dynamics = Dynamics(basis, full.times, smoothness=full.smoothness, initial=full.initial, threads=full.threads)
     filled, no_design = np.nan_to_num(residuals), np.empty((0, *residuals.shape))
     if loadings is None:
-        grid = GridFilter(dynamics, filled, ~np.isnan(residuals).all(axis=1), no_design, np.empty((0, *dynamics.shape)))
+        grid = GridFilter(dynamics, filled, _times_seen(residuals), no_design, np.empty((0, *dynamics.shape)))
         return grid, dynamics, grid.coefficients
     gram = loadings.T @ loadings
     ridge = np.linalg.solve(gram + 0.1 * gram.trace() / len(gram) * np.eye(len(gram)), loadings.T).T
@@ -195,3 +195,7 @@ def _drifts(dynamics: Dynamics, coefficients: Floats, space: Space) -> list[tupl
     peaks = np.argwhere(surface == ndimage.maximum_filter(surface, 3, mode="wrap"))
     peaks = peaks[np.argsort(-surface[tuple(peaks.T)], kind="stable")[:8]]
     return [*((shifts[1][column], shifts[0][row]) for row, column in peaks), (0.0, 0.0)]
+
+
+def _times_seen(residuals: Floats) -> Mask:
+    return np.asarray(~np.isnan(residuals).all(axis=1))

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from spate.errors import Floats, InputError, listing
+from inla_lite_base.arrays import Floats
+from inla_lite_base.errors import listing
+from spate.errors import InputError
 from spate.problem import Problem
 from spate.space import Space
 

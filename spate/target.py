@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy import special
 
-from spate.errors import Floats, InputError, first_places
+from inla_lite_base.arrays import Floats
+from spate.errors import InputError, first_places
 from spate.grid_filter import Filter
 from spate.priors import Priors
 from spate.problem import Problem

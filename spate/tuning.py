@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from spate.errors import Floats, InputError
+from inla_lite_base.arrays import Floats
+from spate.errors import InputError
 from spate.gap_filter import GapFilter
 from spate.grid_filter import Filter
 from spate.parameters import RHO0, RHO1, SIGMA2, TAU2, ZETA

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spate.errors import Floats
+from inla_lite_base.arrays import Floats
 from spate.problem import Problem
 
 # These may have either sign, and the others are positive.

@@ -17,13 +17,13 @@ SMALL_JOB = """
 import numpy as np
 from inla_lite.linalg import Pattern
 from inla_lite.linalg.elimination import group_columns
-import spate.compiling
+from inla_lite_base import compiling
 
 def doubled(x):
     return 2 * x
 
-doubled.__code__ = doubled.__code__.replace(co_filename=spate.compiling.__file__)
-print(len(group_columns(Pattern.of(np.ones((3, 3))), np.arange(3))[2]), spate.compiling.kernel(doubled)(2))
+doubled.__code__ = doubled.__code__.replace(co_filename=compiling.__file__)
+print(len(group_columns(Pattern.of(np.ones((3, 3))), np.arange(3))[2]), compiling.vector_kernel(doubled)(2))
 """
 FIT = "import inla_lite as il; print(il.fit('y ~ 1', {'y': [1.0, 2.0, 6.0]}).fixed['mean'].item())"
 
@@ -50,13 +50,13 @@ def test_two_processes_compile_into_one_cache_at_once_and_a_third_loads_it(tmp_p
     assert "compiling" not in runs[2][1]
 
 
-@pytest.fixture(params=["inla_lite_base", "spate"])
+@pytest.fixture(params=["kernel", "vector_kernel"])
 def new_kernel(request, tmp_path, monkeypatch):
     """Gives a kernel as a new process would find it, with a cache in a folder of the given name."""
 
     def load(cache, factor=2):
         path = tmp_path / "scaling.py"
-        lines = [f"from {request.param}.compiling import kernel", "@kernel", "def scaled(x):"]
+        lines = [f"from inla_lite_base.compiling import {request.param} as kernel", "@kernel", "def scaled(x):"]
         path.write_text("\n".join([*lines, f"    return {factor} * x[0]"]))
         monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / cache))
         spec = importlib.util.spec_from_file_location("scaling", path)
@@ -124,7 +124,7 @@ def run_read_only(tmp_path):
 def test_a_read_only_install_keeps_its_kernels_in_the_home(run_read_only, tmp_path):
     runs = [run_read_only(SMALL_JOB) for _ in range(2)]
     assert [run.stdout.split() for run in runs] == [["1", "4"]] * 2
-    assert [run.stderr.count("compiling") for run in runs] == [2, 0]
+    assert [run.stderr.count("compiling") for run in runs] == [1, 0]
     assert list((tmp_path / "home").rglob("*.nbc"))
 
 
@@ -132,7 +132,7 @@ def test_with_a_read_only_home_too_it_compiles_and_names_the_remedy(run_read_onl
     (tmp_path / "home").chmod(0o555)
     run = run_read_only(SMALL_JOB)
     assert run.stdout.split() == ["1", "4"]
-    assert run.stderr.count("set NUMBA_CACHE_DIR") == 2
+    assert run.stderr.count("set NUMBA_CACHE_DIR") == 1
     assert not list(tmp_path.rglob("*.nbc"))
 
 

@@ -20,7 +20,7 @@ SECTION = (RECORD.parents[1] / "docs" / "development.md").read_text().partition(
 MODULES = re.findall(r"^\| `([\w.]+)` \|", SECTION.partition("\n## ")[0], flags=re.MULTILINE)
 PASSED_ON = ("mesh", "inla_lite.effects")
 BASES = (il.Fit, il.Average, il.Mesh, il.families.Family, il.mappers.Mapper, il.mappers.Aggregation)
-OURS = ("inla_lite", "inla_lite_cli", "mesh", "excursions", "spate")
+OURS = ("inla_lite", "inla_lite_base", "inla_lite_cli", "mesh", "excursions", "spate")
 
 
 def is_ours(value):

@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import zipfile
 from functools import partial
 from typing import Any
 
@@ -11,8 +10,8 @@ import numpy as np
 from excursions.errors import InputError
 from excursions.geometry.domain import Domain
 from excursions.geometry.polygons import Feature
-from inla_lite_base.archive.codec import Decoder, Encoder
-from inla_lite_base.archive.container import StorageError, Writer, reading, replacing
+from inla_lite_base.archive.container import DamagedError, StorageError, reading, writing
+from mesh.codec import Decoder, Encoder
 
 FORMAT, FORMAT_VERSION = "inla-lite joint statement", 1
 _KINDS: dict[str, Any] = {"Domain": Domain}
@@ -28,8 +27,8 @@ class Saveable:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it to a file for `load`. One that is there already is replaced only by a whole one."""
         try:
-            with replacing(path) as draft, zipfile.ZipFile(draft, "x") as archive:
-                encode = _Encoder(writer := Writer(archive))
+            with writing(path) as writer:
+                encode = _Encoder(writer)
                 writer.finish(FORMAT, FORMAT_VERSION, {"result": encode(self), "shared": encode.shared})
         except StorageError as error:
             raise InputError(f"The result can't be saved. {error}") from error
@@ -61,7 +60,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         with reading(path, FORMAT, FORMAT_VERSION) as reader:
             result = Decoder(reader, {name: partial(_make, name) for name in _KINDS})(reader.contents["result"])
             if not isinstance(result, Saveable):
-                raise TypeError("it holds no result")
+                raise DamagedError("it holds no result")
             return result
     except StorageError as error:
         raise InputError(f"{os.fspath(path)} can't be loaded. {error}") from error
@@ -72,5 +71,5 @@ def _make(name: str, fields: dict[str, Any]) -> Any:
         fields["features"] = tuple(Feature(*each) for each in fields["features"])
     # Kernels check no bounds, so the triangles must name vertices that exist.
     if name == "Domain" and not np.all((fields["triangles"] >= 0) & (fields["triangles"] < len(fields["vertices"]))):
-        raise ValueError("its triangles are not on its vertices")
+        raise DamagedError("its triangles are not on its vertices")
     return _KINDS[name](**fields)

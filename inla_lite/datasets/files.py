@@ -1,7 +1,6 @@
 """Find a data file and check it: in the package, the user's folder, the cache, or at its address."""
 
 import os
-import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import resources
@@ -10,6 +9,7 @@ from pathlib import Path
 from inla_lite.datasets.download import DownloadError, download
 from inla_lite.datasets.registry import DATA_PACKAGE, Entry
 from inla_lite.errors import InputError
+from inla_lite_base.archive.drafts import replacing
 
 
 class DataUnavailableError(InputError):
@@ -99,17 +99,12 @@ def _download(entry: Entry, *, missing: Sequence[Entry]) -> bytes:
 
 def _store(entry: Entry, content: bytes) -> None:
     folder = cache_folder()
-    # A rename is atomic, so another process never sees half a file.
-    draft = folder / f"{entry.name}.{uuid.uuid4().hex}.part"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(content)
-        draft.replace(folder / entry.name)
+        with replacing(folder / entry.name) as draft:
+            draft.write_bytes(content)
     except OSError as error:
         raise DataUnavailableError(
             f"Can't write {entry.name} to the cache folder {folder}: {error.strerror}. "
             "Set the environment variable INLA_LITE_CACHE to a folder that you can write to."
         ) from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()

@@ -17,8 +17,8 @@ from inla_lite.inference.laplace import Marginals, Point, evaluate
 from inla_lite.inference.quadrature import Cloud, Quadrature
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.model import Model
-from inla_lite.version import __version__
-from inla_lite_base.archive.container import replacing
+from inla_lite_base.archive.drafts import replacing
+from inla_lite_base.version import __version__
 
 FORMAT_VERSION = 1
 _OF_POINTS = ("theta", "log_density", "gradient", "mode", "typical_variance")

@@ -13,6 +13,7 @@ from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.coefficients import INTERCEPT
 from inla_lite.model.formula import Call, ParsedFormula, columns_in
 from inla_lite.model.scope import LATENT, SPECIAL
+from mesh import MeshError
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,8 @@ class Statement:
         """Say which likelihood an error is about."""
         try:
             yield
+        except MeshError:
+            raise
         except InputError as error:
             if self.is_alone:
                 raise

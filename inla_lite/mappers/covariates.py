@@ -14,6 +14,7 @@ from inla_lite.columns import complete
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.mappers.rasters import Raster
 from inla_lite.mappers.zones import Zones
+from mesh import MeshError
 
 
 class _Function:
@@ -130,5 +131,7 @@ def _as_source(name: str, source: Any) -> Raster | Zones | _Function:
 def _blaming(name: str) -> Iterator[None]:
     try:
         yield
+    except MeshError:
+        raise
     except InputError as error:
         raise InputError(f"Covariate {name!r}: {error}") from None

@@ -16,6 +16,7 @@ from inla_lite.errors import InputError
 from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.terms import FixedTerms
 from inla_lite_base.arrays import Matrix, Sparse, Vector
+from mesh import MeshError
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,8 @@ def blaming(name: str) -> Iterator[None]:
     """Say which effect an error is about."""
     try:
         yield
+    except MeshError:
+        raise
     except InputError as error:
         raise InputError(f"Effect {name!r}: {error}") from None
 

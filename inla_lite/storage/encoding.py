@@ -21,8 +21,8 @@ from inla_lite.linalg import Constraints
 from inla_lite.recording import Recipe, Recorded, by_keyword
 from inla_lite.results.fit import Fit
 from inla_lite.storage import catalogue
-from inla_lite_base.archive.codec import Encoder
 from inla_lite_base.archive.container import StorageError, Writer
+from mesh.codec import Encoder
 
 _PLAIN = (str, int, float, np.generic, datetime.date, datetime.timedelta, decimal.Decimal, pd.Period, pd.Interval)
 _PLAIN += (tuple, shapely.Geometry, type(None), type(pd.NA))  # type: ignore[assignment]

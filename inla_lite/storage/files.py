@@ -12,9 +12,9 @@ from inla_lite.model.screening import screening
 from inla_lite.results.fit import Fit
 from inla_lite.storage.decoding import makers
 from inla_lite.storage.encoding import FitEncoder
-from inla_lite.version import __version__
-from inla_lite_base.archive.codec import Decoder
 from inla_lite_base.archive.container import StorageError, Writer, reading, replacing
+from inla_lite_base.version import __version__
+from mesh.codec import Decoder
 
 FORMAT, FORMAT_VERSION = "inla-lite fit", 1
 

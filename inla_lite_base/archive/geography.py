@@ -1,16 +1,10 @@
-"""Meshes, rasters and coordinate systems, as plain parts."""
+"""Rasters and coordinate systems, as plain parts."""
 
 from collections.abc import Callable
 from typing import Any
 
-from mesh.meshes.base import Mesh
-from mesh.meshes.files import from_arrays, to_arrays
-from mesh.meshes.line import Mesh1D
-
 
 def parts(value: Any) -> tuple[str, Any] | None:
-    if isinstance(value, Mesh | Mesh1D):
-        return "mesh", to_arrays(value)
     if hasattr(type(value), "to_wkt") and hasattr(value, "is_geographic"):
         return "crs", value.to_wkt()
     if hasattr(type(value), "data_vars"):
@@ -38,7 +32,6 @@ def _rasters(stored: Any) -> Any:
 
 
 MAKERS: dict[str, Callable[[Any], Any]] = {
-    "mesh": lambda stored: from_arrays(stored.__getitem__),
     "crs": str,
     "raster": _raster,
     "rasters": _rasters,

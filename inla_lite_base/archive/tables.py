@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite_base.geo.crs import as_wkt
+from inla_lite_base.archive.container import DamagedError
 
 _ZONE = re.compile(r"[A-Za-z_]+(/[\w+-]+)*|UTC[+-][\d:]+")
 _MASKED = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
@@ -52,7 +52,11 @@ def _column(array: Any) -> tuple[str, Any]:
     if dtype.name == "geometry":
         shapes = [b"" if shape is None else shape.wkb for shape in array]
         ends = np.cumsum([0, *map(len, shapes)])
-        return "geometries", [np.frombuffer(b"".join(shapes), np.uint8), ends, as_wkt(array.crs)]
+        return "geometries", [
+            np.frombuffer(b"".join(shapes), np.uint8),
+            ends,
+            None if array.crs is None else array.crs.to_wkt(),
+        ]
     # Arrow's types and any others come back as the nearest of the above.
     nearest = {"i": "Int64", "u": "UInt64", "f": "Float64", "b": "boolean", "U": "string"}.get(dtype.kind)
     return "column", _values(pd.Series(array.tolist(), dtype=nearest))
@@ -69,7 +73,7 @@ def _table(stored: Any) -> pd.DataFrame:
 def _series(stored: Any) -> pd.Series:
     values, index, name = stored
     if len(values) != len(index):
-        raise ValueError("a column has the wrong length")
+        raise DamagedError("a column has the wrong length")
     kind = _geopandas().GeoSeries if values.dtype.name == "geometry" else pd.Series
     return kind(values, index, name=name, **({"dtype": object} if values.dtype == object else {}))
 

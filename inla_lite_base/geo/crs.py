@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from inla_lite_base.arrays import Matrix
-from inla_lite_base.errors import MeshError, name_rows
+from inla_lite_base.errors import MeshError, refuse_rows
 
 LONGITUDE_LATITUDE = "OGC:CRS84"
 
@@ -55,8 +55,8 @@ def transform(points: Matrix, source: str | None, target: str | None, name: str 
         return points
     moved = np.column_stack(transformer.transform(*points.T))
     problem = f"`{name}` can't be transformed from {as_crs(source).name} to {as_crs(target).name}"
-    if (lost := ~np.isfinite(moved).all(axis=1)).any():
-        raise MeshError(f"{problem} in {name_rows(lost)}. Check the CRS, and that x or longitude comes first.")
+    remedy = "Check the CRS, and that x or longitude comes first."
+    refuse_rows(~np.isfinite(moved).all(axis=1), problem, remedy, error=MeshError)
     return moved
 
 

@@ -12,7 +12,7 @@ import shapely
 from shapely.affinity import translate
 from shapely.geometry.polygon import orient
 
-from inla_lite_base.archive.container import replacing
+from inla_lite_base.archive.drafts import replacing
 from inla_lite_base.errors import InputError
 
 if TYPE_CHECKING:

@@ -122,6 +122,19 @@ def map_factoring(job: Callable[[Item], Result], items: Iterable[Item], size: fl
         yield from (team.map if team and len(items) > 1 and has_room_for(size, threads) else map)(job, items)
 
 
+def in_threads(job: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
+    """The results in order, of jobs that share nothing."""
+    if threads == 1:
+        return [job(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(job, items))
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def available_threads() -> int:
     """The cores that this process may use, up to eight: each thread holds a factor of its own."""
-    return min(8, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    return min(8, available_cores())

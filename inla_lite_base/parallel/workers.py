@@ -21,10 +21,10 @@ from weakref import WeakValueDictionary
 
 from cloudpickle import Pickler
 
-from inla_lite.version import __version__
 from inla_lite_base.errors import InputError
 from inla_lite_base.parallel.memory import TooLargeError
 from inla_lite_base.parallel.threads import single_blas_thread
+from inla_lite_base.version import __version__
 
 Result = TypeVar("Result")
 
@@ -283,7 +283,7 @@ def _dumps(value: Any, shared: tuple[Any, ...] = ()) -> bytes:
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise InputError(
             f"The work can't be sent to another process: {error}. "
-            "Keep open files, locks and Dask clients out of the model and of its functions."
+            "Keep open files, locks and Dask clients out of the model, its priors and its functions."
         ) from error
     return file.getvalue()
 

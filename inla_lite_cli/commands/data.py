@@ -1,9 +1,10 @@
 """``inla-lite data``: a folder with the example data, for machines with no network."""
 
-import uuid
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from inla_lite_base.archive.drafts import replacing
 
 if TYPE_CHECKING:
     from inla_lite.datasets.registry import Entry
@@ -76,15 +77,11 @@ def write_whole(path: Path, content: bytes) -> None:
     """An interrupted run leaves no half of a file, which the next would take for somebody's own."""
     from inla_lite import InputError
 
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
     try:
-        try:
+        with replacing(path) as draft:
             draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"Can't write {path}: {error.strerror}. Name another folder.") from error
+        raise InputError(f"Can't write {path}: {error.strerror or error}. Name another folder.") from error
 
 
 def _add_lines(path: Path, lines: list[str]) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+import excursions
 import inla_lite as il
 from inla_lite.effects.sites import diameter
 from inla_lite.errors import InputError
@@ -26,6 +27,7 @@ from inla_lite_cli.commands.steps.study import Study, read_study
 from inla_lite_cli.outputs.results import check_folder, write_outputs, write_results
 from inla_lite_cli.reading.settings import Notes, shown
 from inla_lite_cli.reports.findings import finding
+from mesh import MeshError
 
 _PREDICTIONS = "predictions"
 _SPHERE_EDGE = 0.05
@@ -108,6 +110,8 @@ def naming_rows(path: str | None, unit: Any) -> Iterator[None]:
     """Give the library's errors about rows the file's name and its own word for them."""
     try:
         yield
+    except (MeshError, excursions.InputError):
+        raise  # Their rows are positions, and not the file's own numbers.
     except InputError as error:
         message = in_command_terms(str(error), unit)
         raise InputError(f"{path}: {message}" if path and f"in {unit}" in message else message) from None

@@ -9,19 +9,18 @@ import json
 import os
 import shutil
 import signal
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from inla_lite import InputError
+from inla_lite_base.archive.drafts import ABANDONED_SECONDS, abandoned, locked_folder
 
 SUMMARY, FORMAT = "summary.json", "inla-lite summary"
 _ASIDE, _NEW, _OLD, _MOVING = ".inla-lite-", "new", "old", "moving.json"
-_ABANDONED_SECONDS = 24 * 3600
 _MOST_SUMMARY_BYTES = 200_000_000
 
 Writer = Callable[[Path], object]
@@ -34,8 +33,12 @@ def check(folder: Path, names: Collection[str], command: str) -> set[str]:
         raise InputError(f"{nearest} is a file. Give --out a folder.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"You may not write in {nearest}. Give --out another folder.")
-    for aside in folder.glob(f"{_ASIDE}*"):
+    for aside in abandoned(folder, _ASIDE, SUMMARY):
         _recover(aside, folder)
+    for aside in folder.glob(_ASIDE + "?" * 8):  # Release 0.1.0 took no lock, so its run may be still at work.
+        is_aside = (aside / _NEW).is_dir() and not aside.is_symlink()
+        if is_aside and ((aside / _MOVING).exists() or time.time() - aside.stat().st_mtime > ABANDONED_SECONDS):
+            _recover(aside, folder)
     summary = _read_summary(folder / SUMMARY)
     if summary and (earlier := summary.get("command", "fit")) != command:
         raise InputError(f"{folder} holds the results of inla-lite {earlier}. Give --out another folder.")
@@ -54,8 +57,10 @@ def replace(folder: Path, writers: Mapping[str, Writer], summary: Callable[[], d
     check(folder, writers, command)
     created = [path for path in (folder, *folder.absolute().parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    aside = Path(tempfile.mkdtemp(dir=folder, prefix=_ASIDE))
-    try:
+    with ExitStack() as stack:
+        stack.callback(_remove_if_empty, created)
+        aside = stack.enter_context(locked_folder(folder, _ASIDE, SUMMARY))
+        stack.callback(_discard, aside)
         (new := aside / _NEW).mkdir()
         for name, write in writers.items():
             write(new / name)
@@ -72,12 +77,18 @@ def replace(folder: Path, writers: Mapping[str, Writer], summary: Callable[[], d
         earlier = check(folder, writers, command)
         with _signals_deferred():
             _swap(aside, folder, [*writers, SUMMARY], earlier)
-    finally:
-        if not (aside / _MOVING).exists():
-            shutil.rmtree(aside, ignore_errors=True)
-        for path in created:
-            with suppress(OSError):
-                path.rmdir()
+
+
+def _discard(aside: Path) -> None:
+    """Unless it holds earlier results that are still to be put back."""
+    if not (aside / _MOVING).exists():
+        shutil.rmtree(aside, ignore_errors=True)
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    for path in folders:
+        with suppress(OSError):
+            path.rmdir()
 
 
 def _swap(aside: Path, folder: Path, names: list[str], earlier: set[str]) -> None:
@@ -108,14 +119,10 @@ def _roll_back(aside: Path, folder: Path) -> None:
 
 
 def _recover(aside: Path, folder: Path) -> None:
-    """After a run that was killed. One that has not begun to move its files may be still at work."""
-    if aside.is_symlink() or not (aside / _NEW).is_dir():
-        return
+    """After a run that was killed."""
     if (aside / _MOVING).exists():
         with suppress(json.JSONDecodeError):  # It was killed while noting what it would move.
             _roll_back(aside, folder)
-    elif time.time() - aside.stat().st_mtime < _ABANDONED_SECONDS:
-        return
     shutil.rmtree(aside, ignore_errors=True)
 
 

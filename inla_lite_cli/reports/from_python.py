@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import excursions as ex
 from inla_lite import Fit, FitWarning, InputError
-from inla_lite_base.archive.container import replacing
+from inla_lite_base.archive.drafts import replacing
 from inla_lite_base.geo.systems import read_system
 from inla_lite_cli.analysis import Analysis, Map
 from inla_lite_cli.reports.checks import Checks

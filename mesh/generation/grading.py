@@ -9,10 +9,11 @@ import shapely
 
 from inla_lite_base.arrays import Matrix, Vector
 from mesh.errors import MeshError
-from mesh.generation.sizes import LONGEST_ARC, SHORTEST_EDGE, VERTEX_LIMIT, EdgeFunction, Sizes
+from mesh.generation.sizes import LONGEST_ARC, SHORTEST_EDGE, EdgeFunction, Sizes
 from mesh.generation.zones import Zones
 from mesh.geometry.frame import RESOLUTION
 from mesh.geometry.simplices import corner_pairs, edge_lengths, measures
+from mesh.geometry.subdivision import VERTEX_LIMIT
 
 Field: TypeAlias = Callable[[Matrix], np.ndarray]
 

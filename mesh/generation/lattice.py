@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mesh.errors import MeshError
-from mesh.generation.sizes import VERTEX_LIMIT
+from mesh.geometry.subdivision import VERTEX_LIMIT
 from mesh.inputs import as_axis
 from mesh.meshes.plane import Mesh2D
 from mesh.meshes.solid import Mesh3D

@@ -10,9 +10,9 @@ import numpy as np
 from inla_lite_base.arrays import Matrix, Vector
 from mesh.errors import MeshError
 from mesh.geometry.frame import RESOLUTION, Frame
+from mesh.geometry.subdivision import VERTEX_LIMIT
 from mesh.inputs import as_floats, as_length
 
-VERTEX_LIMIT = 2_000_000
 SHORTEST_EDGE = 64 * RESOLUTION
 LONGEST_ARC = 0.5
 """In radians. Longer edges are too curved on a chart of the sphere."""
@@ -164,14 +164,4 @@ def require_affordable(sizes: Sizes, area: float, perimeter: float, points: int 
         raise MeshError(
             f"The data span {sizes.unit:g}. `max_edge` must be at least 1/16,000 of that, and `offset` at "
             "most 1,000 times it. Give both in the units of the coordinates."
-        )
-
-
-def require_refinable(vertices: float, dimension: int, times: int) -> None:
-    """Refuse to halve the edges between this many vertices too often."""
-    estimate = vertices * 2.0 ** min(dimension * times, 100)
-    if times > 0 and estimate > VERTEX_LIMIT:
-        raise MeshError(
-            f"The refined mesh would need about {estimate:,.0f} vertices, and the limit is {VERTEX_LIMIT:,}. "
-            "Refine it fewer times, or only a part of it."
         )

@@ -8,7 +8,8 @@ import numpy as np
 
 from mesh.errors import MeshError
 from mesh.generation.globe import frequency_for, geodesic_grid
-from mesh.generation.sizes import VERTEX_LIMIT, EdgeBound, as_min_angle
+from mesh.generation.sizes import EdgeBound, as_min_angle
+from mesh.geometry.subdivision import VERTEX_LIMIT
 from mesh.inputs import as_length
 from mesh.meshes.sphere import MeshSphere
 

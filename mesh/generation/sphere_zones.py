@@ -10,8 +10,9 @@ from mesh.generation.chart import Chart
 from mesh.generation.globe import frequency_for, geodesic_grid
 from mesh.generation.polygons import convex_hull, cover, is_clear
 from mesh.generation.seeds import LATTICE_SPACING, away_from, fill
-from mesh.generation.sizes import LONGEST_ARC, VERTEX_LIMIT, Sizes
+from mesh.generation.sizes import LONGEST_ARC, Sizes
 from mesh.geometry.shapes import polygons_in
+from mesh.geometry.subdivision import VERTEX_LIMIT
 
 _SCALE_STEP = 2.0
 _NEARLY_FLAT = 1.12

@@ -13,7 +13,7 @@ from meshpy import triangle
 from inla_lite_base.arrays import Indices, Matrix
 from mesh.errors import MeshError
 from mesh.generation.grading import Grading
-from mesh.generation.sizes import VERTEX_LIMIT
+from mesh.geometry.subdivision import VERTEX_LIMIT
 
 Corner: TypeAlias = tuple[float, float]
 

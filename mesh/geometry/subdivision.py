@@ -3,8 +3,10 @@
 import numpy as np
 
 from inla_lite_base.arrays import Indices, Mask, Matrix
+from mesh.errors import MeshError
 from mesh.geometry.topology import edges
 
+VERTEX_LIMIT = 2_000_000
 # Corners come first, and then the middles of the edges in the order of `corner_pairs`.
 _QUARTERS = [[0, 3, 4], [3, 1, 5], [4, 5, 2], [3, 5, 4]]
 _TIPS = [[0, 4, 5, 6], [1, 4, 7, 8], [2, 5, 7, 9], [3, 6, 8, 9]]
@@ -49,3 +51,13 @@ def split_triangles(vertices: Matrix, cells: Indices, chosen: Mask) -> tuple[Mat
     ]
     triangles = np.vstack([nodes[rows][:, corners].reshape(-1, 3) for rows, corners in parts])
     return np.vstack([vertices, vertices[pairs[is_cut]].mean(axis=1)]), triangles
+
+
+def require_refinable(vertices: float, dimension: int, times: int) -> None:
+    """Refuse to halve the edges between this many vertices too often."""
+    estimate = vertices * 2.0 ** min(dimension * times, 100)
+    if times > 0 and estimate > VERTEX_LIMIT:
+        raise MeshError(
+            f"The refined mesh would need about {estimate:,.0f} vertices, and the limit is {VERTEX_LIMIT:,}. "
+            "Refine it fewer times, or only a part of it."
+        )

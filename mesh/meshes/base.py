@@ -13,12 +13,12 @@ from inla_lite_base.geo.crs import as_crs, as_wkt
 from mesh.coordinates import read_points
 from mesh.errors import MeshError, refuse_outside
 from mesh.fem.elements import FiniteElements, basis_matrix
-from mesh.generation.sizes import require_refinable
 from mesh.geometry.simplices import edge_lengths, hat_gradients, linear_elements, measures
-from mesh.geometry.subdivision import split_tetrahedra, split_triangles
+from mesh.geometry.subdivision import require_refinable, split_tetrahedra, split_triangles
 from mesh.geometry.topology import compacted
 from mesh.inputs import as_count, frozen
 from mesh.meshes.quality import quality_table
+from mesh.meshes.saving import save_arrays
 from mesh.meshes.selection import chosen_cells
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ class Mesh(ABC):
     (True, 2, 2, (92, 3))
     """
 
+    _KIND: ClassVar[str]
     _COORDINATE_COUNT: ClassVar[int]
     _OUTSIDE_REMEDY: ClassVar[str] = "Check their units and the order of the columns."
 
@@ -222,9 +223,7 @@ class Mesh(ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mesh to a file, which `load_mesh` reads."""
-        from mesh.meshes.files import save_mesh
-
-        save_mesh(self, path)
+        save_arrays(self._arrays(), path)
 
     def plot(self, values: "ArrayLike | Axes | None" = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the edges, or else ``values`` at the vertices or on the cells, and return the axes.
@@ -273,6 +272,9 @@ class Mesh(ABC):
             )
             refuse_outside(holders < 0, places, nodes.min(axis=0), nodes.max(axis=0), remedy)
         return holders, weights
+
+    def _arrays(self) -> dict[str, Any]:
+        return {"kind": self._KIND, "vertices": self._vertices, "cells": self._cells, "crs": str(self._wkt or "")}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilding leaves the caches behind and makes the arrays read-only again.

@@ -12,8 +12,9 @@ from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 from mesh.errors import MeshError, refuse_outside
 from mesh.fem.elements import FiniteElements, basis_matrix
 from mesh.fem.splines import line_elements, spline_pieces
-from mesh.generation.sizes import require_refinable
+from mesh.geometry.subdivision import require_refinable
 from mesh.inputs import as_axis, as_count, as_points, frozen, rounding_tolerance
+from mesh.meshes.saving import save_arrays
 from mesh.plots.line import plot_line
 
 if TYPE_CHECKING:
@@ -127,9 +128,7 @@ class Mesh1D:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the mesh to a file, which `load_mesh` reads."""
-        from mesh.meshes.files import save_mesh
-
-        save_mesh(self, path)
+        save_arrays(self._arrays(), path)
 
     def element_size(self, points: ArrayLike) -> Vector:
         """The length of the interval that holds each point."""
@@ -147,7 +146,7 @@ class Mesh1D:
 
     def plot(self, values: "ArrayLike | Axes | None" = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the basis functions, or else their sum weighted by ``values``, and return the axes."""
-        return plot_line(self, values, ax, style)
+        return plot_line(self._knots, self.basis, self.size, values, ax, style)
 
     @cached_property
     def _elements(self) -> FiniteElements:
@@ -164,6 +163,9 @@ class Mesh1D:
             refuse_outside(~self.contains(x), x, start, end, remedy)
         intervals = np.searchsorted(knots[1:-1], x, side="right")
         return intervals, np.clip((x - knots[intervals]) / np.diff(knots)[intervals], 0, 1)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {"kind": "line", "knots": self._knots, "degree": self._degree, "boundary": self._ends}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilding leaves the caches behind and makes the arrays read-only again.

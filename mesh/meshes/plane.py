@@ -40,6 +40,7 @@ class Mesh2D(Mesh):
     [[0.25, 0.5, 0.25, 0.0]]
     """
 
+    _KIND = "plane"
     _COORDINATE_COUNT = 2
     _OUTSIDE_REMEDY = "Check their units and the order of the columns, or pass them to mesh_2d among its `points`."
 

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mesh.geometry.simplices import corner_pairs, edge_lengths
+from mesh.geometry.tessellation import Tessellation
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from mesh.meshes.base import Mesh
 
-
-def quality_table(mesh: "Mesh") -> "pd.DataFrame":
+def quality_table(mesh: Tessellation) -> "pd.DataFrame":
     """One row a cell."""
     import pandas as pd
 

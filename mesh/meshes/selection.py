@@ -1,18 +1,16 @@
 """Choose some cells of a mesh."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from inla_lite_base.arrays import Mask
 from inla_lite_base.geo.crs import is_geopandas
 from mesh.errors import MeshError, refuse_rows
-
-if TYPE_CHECKING:
-    from mesh.meshes.base import Mesh
+from mesh.geometry.tessellation import Tessellation
 
 
-def chosen_cells(mesh: "Mesh", where: Any) -> Mask:
+def chosen_cells(mesh: Tessellation, where: Any) -> Mask:
     """A mask of the cells, from a mask, their numbers, or polygons that they overlap."""
     count = len(mesh.cells)
     is_shape = is_geopandas(where) or hasattr(where, "__geo_interface__") or isinstance(where, dict)

@@ -34,6 +34,7 @@ class Mesh3D(Mesh):
     [[0.0, 0.25, 0.25, 0.5]]
     """
 
+    _KIND = "solid"
     _COORDINATE_COUNT = 3
 
     def __init__(self, vertices: ArrayLike, tetrahedra: ArrayLike, *, crs: Any = None) -> None:

@@ -40,6 +40,7 @@ class MeshSphere(Mesh):
     [[0.5, 0.5, 0.0]]
     """
 
+    _KIND = "sphere"
     _COORDINATE_COUNT = 2
     _OUTSIDE_REMEDY = "Give longitude and then latitude, in degrees, or pass them to mesh_sphere among its `points`."
 

@@ -38,6 +38,7 @@ class MeshSurface(Mesh):
     [2.5, 2.5]
     """
 
+    _KIND = "surface"
     _COORDINATE_COUNT = 3
     _OUTSIDE_REMEDY = "A point must be within a quarter of an edge's length of the surface. Check their units."
 

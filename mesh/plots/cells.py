@@ -9,9 +9,8 @@ from matplotlib.tri import Triangulation
 
 from inla_lite_base.arrays import Indices, Vector
 from mesh.geometry.geodesy import to_degrees
+from mesh.geometry.tessellation import Tessellation, is_spherical
 from mesh.geometry.topology import border, edges, facets
-from mesh.meshes.base import Mesh
-from mesh.meshes.sphere import MeshSphere
 from mesh.plots.line import values_and_axes
 from mesh.plots.unrolling import central_meridian, unrolled_arcs
 
@@ -19,12 +18,12 @@ _LINES = {"color": "0.35", "linewidth": 0.4}
 _MAP_PIXELS = 700
 
 
-def plot_mesh(mesh: Mesh, values: Any, ax: Axes | None, style: dict[str, Any]) -> Axes:
+def plot_mesh(mesh: Tessellation, values: Any, ax: Axes | None, style: dict[str, Any]) -> Axes:
     """Draw the edges or some values, in the way that suits the mesh."""
     in_space = mesh.coordinate_count == 3
     values, ax = values_and_axes(values, ax, (mesh.size, len(mesh.cells)), "3d" if in_space else None)
     bar, label = style.pop("colorbar", True), None if values is None else style.pop("label", None)
-    draw = _in_space if in_space else _on_map if isinstance(mesh, MeshSphere) else _on_plane
+    draw = _in_space if in_space else _on_map if is_spherical(mesh) else _on_plane
     colours = draw(mesh, values, ax, style)
     if values is not None and bar:
         ax.figure.colorbar(colours, ax=ax, label=label, shrink=0.7, pad=0.12 if in_space else 0.04)

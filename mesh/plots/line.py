@@ -1,28 +1,33 @@
 """Pictures of meshes of the line, and what all pictures of meshes share."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inla_lite_base.arrays import Vector
+from inla_lite_base.arrays import Sparse, Vector
 from mesh.errors import MeshError
 from mesh.inputs import as_floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mesh.meshes.line import Mesh1D
 
-
-def plot_line(mesh: "Mesh1D", values: Any, ax: "Axes | None", style: dict[str, Any]) -> "Axes":
+def plot_line(
+    knots: Vector,
+    basis_at: Callable[[Vector], Sparse],
+    size: int,
+    values: Any,
+    ax: "Axes | None",
+    style: dict[str, Any],
+) -> "Axes":
     """Draw a function, or else each basis function over its support and the knots."""
-    weights, ax = values_and_axes(values, ax, (mesh.size,))
-    knots = mesh.knots
+    weights, ax = values_and_axes(values, ax, (size,))
     x = np.append(np.linspace(knots[:-1], knots[1:], 16, endpoint=False).T, knots[-1])
     if weights is not None:
-        ax.plot(x, mesh.basis(x) @ weights, **style)
+        ax.plot(x, basis_at(x) @ weights, **style)
         return ax
-    basis = mesh.basis(x).tocsc()
+    basis = basis_at(x).tocsc()
     for start, stop in zip(basis.indptr[:-1], basis.indptr[1:], strict=True):
         support = basis.indices[start:stop]
         shown = np.unique(np.concatenate([support - 1, support, support + 1]).clip(0, len(x) - 1))

@@ -1,16 +1,12 @@
 """Lay a mesh of the sphere out on a map of longitude and latitude."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from mesh.geometry.geodesy import to_degrees
-
-if TYPE_CHECKING:
-    from mesh.meshes.sphere import MeshSphere
+from mesh.geometry.tessellation import Tessellation
 
 
-def central_meridian(mesh: "MeshSphere") -> float:
+def central_meridian(mesh: Tessellation) -> float:
     """0, unless the mesh is a region across the date line, which is then drawn in one piece."""
     if mesh.contains([[0, -90], [0, 90]]).any():
         return 0.0

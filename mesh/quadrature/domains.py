@@ -9,27 +9,24 @@ from inla_lite_base.arrays import Mask, Vector
 from inla_lite_base.geo.crs import source_crs
 from mesh.coordinates import warn_if_flat_degrees
 from mesh.errors import MeshError, OutsideMeshError, name_rows, refuse_rows
-from mesh.generation.lattice import mesh_lattice
 from mesh.geometry.geodesy import arcs, to_unit_vectors
 from mesh.geometry.shapes import read_shapes, repaired, segments_of, simple_parts
 from mesh.geometry.simplices import edge_lengths, signed_measures
 from mesh.geometry.spherical_shapes import STEP, arcs_of, on_the_map, read_degrees
+from mesh.geometry.tessellation import Tessellation, is_spherical
 from mesh.geometry.trapezoids import areas_on_sphere, divided, halves, trapezoids
 from mesh.geometry.winding import enclosed
-from mesh.meshes.base import Mesh
-from mesh.meshes.sphere import MeshSphere
 from mesh.quadrature.overlay import Overlay, Pieces
 from mesh.quadrature.rules import Rule, gauss_rule, node_rule, simpson_rule
 
 _RULES = {"nodes": node_rule, "simpson": simpson_rule, "gauss": gauss_rule}
 _SHAPES_AT_ONCE = 5000
-_MOST_SQUARES = 1_000_000
 
 
-def read_domain(domain: Any, mesh: Mesh | None, crs: Any, name: str = "domain") -> Any:
+def read_domain(domain: Any, mesh: Tessellation | None, crs: Any, name: str = "domain") -> Any:
     """An array of geometries in the mesh's coordinates."""
     source = source_crs(domain, crs)
-    if isinstance(mesh, MeshSphere):
+    if is_spherical(mesh):
         return read_degrees(domain, name, source, ring=True)
     if mesh is None:
         shapes = read_shapes(domain, name, ring=True)
@@ -42,11 +39,11 @@ def read_domain(domain: Any, mesh: Mesh | None, crs: Any, name: str = "domain") 
     return read_shapes(domain, name, source, mesh._wkt, ring=True)
 
 
-def cells_under(shapes: Any, mesh: Mesh) -> Mask:
+def cells_under(shapes: Any, mesh: Tessellation) -> Mask:
     """Which cells some polygons overlap by more than rounding."""
     if (shapely.get_dimensions(simple_parts(shapes)[0]) < 2).any():
         raise MeshError("`where` has points or lines. Give polygons, such as a buffer around them.")
-    overlay, on_sphere = Overlay(mesh), isinstance(mesh, MeshSphere)
+    overlay, on_sphere = Overlay(mesh), is_spherical(mesh)
     if on_sphere:
         local = on_the_map(shapes, "where")
     else:
@@ -56,16 +53,16 @@ def cells_under(shapes: Any, mesh: Mesh) -> Mask:
     return areas > 1e-10 * np.minimum(mesh.cell_measures, areas.sum())
 
 
-def over_mesh(mesh: Mesh, rule: str) -> Rule:
+def over_mesh(mesh: Tessellation, rule: str) -> Rule:
     """The rule for all of a mesh."""
     count, width = mesh.cells.shape
     corners = np.broadcast_to(np.eye(width), (count, width, width))
     return _RULES[rule](mesh, Pieces(np.zeros(count, np.intp), np.arange(count), corners, mesh.cell_measures))
 
 
-def over_shapes(shapes: Any, mesh: Mesh, rule: str, *, geodesic: bool | None, clip: bool) -> Rule:
+def over_shapes(shapes: Any, mesh: Tessellation, rule: str, *, geodesic: bool | None, clip: bool) -> Rule:
     """The rule for polygons or for lines, in the coordinates of a mesh of the plane or the sphere."""
-    is_area, on_sphere = _are_polygons(shapes), isinstance(mesh, MeshSphere)
+    is_area, on_sphere = _are_polygons(shapes), is_spherical(mesh)
     if is_area:
         shapes = on_the_map(shapes, "domain", geodesic=bool(geodesic)) if on_sphere else repaired(shapes, "domain")
     overlay = Overlay(mesh)
@@ -94,23 +91,6 @@ def over_shapes(shapes: Any, mesh: Mesh, rule: str, *, geodesic: bool | None, cl
         _refuse_uncovered(shapes, mesh, missing, "area" if is_area else "length")
     points, weights, owners = map(np.concatenate, zip(*found, strict=True))
     return points, weights, owners
-
-
-def lattice_over(shapes: Any, spacing: float | None) -> Mesh:
-    """A mesh of squares that covers some shapes."""
-    corners = shapely.get_coordinates(shapes)
-    if len(corners) == 0 or not np.ptp(corners, axis=0).any():
-        raise MeshError("`domain` has no length or area.")
-    low, sides = corners.min(axis=0), np.ptp(corners, axis=0)
-    step = spacing or sides.max() / 50
-    counts = np.ceil(sides / step - 1e-9).clip(1)
-    if counts.prod() > _MOST_SQUARES:
-        raise MeshError(
-            f"A `spacing` of {step:g} would need {counts.prod():,.0f} squares, and the limit is {_MOST_SQUARES:,}. "
-            f"The domain spans {sides.max():g}. Check the units."
-        )
-    x, y = (np.linspace(low[k], low[k] + max(sides[k], step), int(counts[k]) + 1) for k in range(2))
-    return mesh_lattice(x, y)
 
 
 def _are_polygons(shapes: Any) -> bool:
@@ -158,7 +138,7 @@ def _nothing() -> Rule:
     return np.empty((0, 2)), np.empty(0), np.empty(0, dtype=np.intp)
 
 
-def _refuse_uncovered(shapes: Any, mesh: Mesh, missing: Vector, measure: str) -> None:
+def _refuse_uncovered(shapes: Any, mesh: Tessellation, missing: Vector, measure: str) -> None:
     first = shapes[np.argmax(missing > 0)]
     places = shapely.get_coordinates([shapely.segmentize(first, first.length / 1000), first.point_on_surface()])
     outside = places[~mesh.contains(places)]

@@ -1,16 +1,26 @@
 """Quadrature over intervals of a line."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from inla_lite_base.arrays import Indices, Matrix, Vector, counting
 from mesh.errors import MeshError, OutsideMeshError, name_rows, refuse_rows
 from mesh.inputs import as_points, rounding_tolerance
-from mesh.meshes.line import Mesh1D
 
 MOST_POINTS = 20_000_000
 """The most rows of a table of integration points. With three coordinates it takes 700 MB."""
+
+
+class Splines(Protocol):
+    """What the rules read of a `Mesh1D`."""
+
+    @property
+    def knots(self) -> Vector: ...
+    @property
+    def degree(self) -> int: ...
+    @property
+    def boundary(self) -> Any: ...
 
 
 def read_intervals(domain: Any) -> Matrix:
@@ -26,7 +36,7 @@ def read_intervals(domain: Any) -> Matrix:
 
 
 def over_intervals(
-    ends: Matrix, mesh: Mesh1D | None, rule: str, spacing: float | None, *, clip: bool
+    ends: Matrix, mesh: Splines | None, rule: str, spacing: float | None, *, clip: bool
 ) -> tuple[Matrix, Vector, Indices]:
     """The points, their weights and their intervals."""
     if mesh is None:
@@ -52,7 +62,7 @@ def over_intervals(
     return points[kept][:, None], weights[kept], np.broadcast_to(owners[:, None], kept.shape)[kept]
 
 
-def _cut_at_knots(ends: Matrix, mesh: Mesh1D, clip: bool) -> tuple[Matrix, Matrix, Indices]:
+def _cut_at_knots(ends: Matrix, mesh: Splines, clip: bool) -> tuple[Matrix, Matrix, Indices]:
     """The cells that the intervals meet, the parts in them, and the interval of each. A cyclic mesh repeats."""
     knots, count = mesh.knots, len(mesh.knots) - 1
     period, is_cyclic = knots[-1] - knots[0], mesh.boundary == "cyclic"

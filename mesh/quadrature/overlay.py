@@ -5,15 +5,15 @@ a point also on the sphere, where great circles are therefore cut like straight 
 """
 
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from mesh.geometry.geodesy import arcs, normalised, signed_spherical_areas, to_degrees
 from mesh.geometry.simplices import edge_lengths, signed_measures
+from mesh.geometry.tessellation import Tessellation, is_spherical
 from mesh.inputs import rounding_tolerance
-from mesh.meshes.base import Mesh
-from mesh.meshes.sphere import MeshSphere
 from mesh.search.box_tree import BoxTree
 
 _BATCH = 200_000
@@ -34,12 +34,12 @@ class Pieces:
 class Overlay:
     """Cuts shapes by one mesh. They are given as unit vectors, or on the plane relative to `origin`."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self._mesh, self._on_sphere = mesh, isinstance(mesh, MeshSphere)
+    def __init__(self, mesh: Tessellation) -> None:
+        self._mesh, self._on_sphere = mesh, is_spherical(mesh)
         # Far from zero, the differences are exact, and new points are then rounded less.
         self.origin = mesh.vertices.mean(axis=0)
-        if isinstance(mesh, MeshSphere):
-            self.tolerance, self._tree = 1e-12, mesh._tree
+        if self._on_sphere:
+            self.tolerance, self._tree = 1e-12, cast(Any, mesh)._tree
         else:
             self.tolerance = rounding_tolerance(mesh.vertices)
             corners = _in_space((mesh.vertices - self.origin)[mesh.cells])

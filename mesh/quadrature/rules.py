@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
-from mesh.meshes.base import Mesh
+from mesh.geometry.tessellation import Tessellation
 from mesh.quadrature.overlay import Pieces
 
 Rule: TypeAlias = tuple[Matrix, Vector, Indices]
@@ -23,7 +23,7 @@ def simplex_rule(corner_count: int) -> Matrix:
     return far + (1 - corner_count * far) * np.eye(corner_count)
 
 
-def node_rule(mesh: Mesh, pieces: Pieces) -> Rule:
+def node_rule(mesh: Tessellation, pieces: Pieces) -> Rule:
     """Each vertex, weighted by the integral of its basis function."""
     shares = np.einsum("pik,p->pk", pieces.corners, pieces.measures / pieces.corners.shape[1])
     keys, number = np.unique(
@@ -37,7 +37,7 @@ def node_rule(mesh: Mesh, pieces: Pieces) -> Rule:
     return mesh.node_coordinates[nodes[kept]], weights[kept], owners[kept]
 
 
-def simpson_rule(mesh: Mesh, pieces: Pieces) -> Rule:
+def simpson_rule(mesh: Tessellation, pieces: Pieces) -> Rule:
     """The vertices, and the centre of each geometry's part of a cell. It is exact for quadratics on whole cells."""
     share = 1 / (pieces.corners.shape[1] + 1)
     nodes, node_weights, node_owners = node_rule(mesh, pieces)
@@ -51,7 +51,7 @@ def simpson_rule(mesh: Mesh, pieces: Pieces) -> Rule:
     return np.vstack([nodes, centres]), weights, np.concatenate([node_owners, owners[kept]])
 
 
-def gauss_rule(mesh: Mesh, pieces: Pieces) -> Rule:
+def gauss_rule(mesh: Tessellation, pieces: Pieces) -> Rule:
     """Points inside the pieces, exact for quadratics on each cell."""
     count = pieces.corners.shape[1]
     if count == 3:
@@ -64,13 +64,13 @@ def gauss_rule(mesh: Mesh, pieces: Pieces) -> Rule:
     return _located(mesh, cells, places), weights, owners
 
 
-def _located(mesh: Mesh, cells: Indices, places: Matrix) -> Matrix:
+def _located(mesh: Tessellation, cells: Indices, places: Matrix) -> Matrix:
     """The points with these barycentric coordinates."""
     corners = mesh.vertices[mesh.cells[cells]]
     return mesh._from_cartesian(corners[:, 0] + np.einsum("pi,pik->pk", places, corners - corners[:, :1]))
 
 
-def _few_to_a_cell(mesh: Mesh, pieces: Pieces) -> tuple[Indices, Indices, Matrix, Vector]:
+def _few_to_a_cell(mesh: Tessellation, pieces: Pieces) -> tuple[Indices, Indices, Matrix, Vector]:
     """Three points with the mean and covariance of a polygon's part of a cell, however many pieces that has.
 
     They are inside if the part is convex. Where they are not, up to six are chosen from the pieces' own.

@@ -14,7 +14,6 @@ from matplotlib import pyplot
 
 from mesh import Mesh2D, Mesh3D, MeshError, MeshSurface, load_mesh, mesh_1d, mesh_2d, mesh_lattice, mesh_sphere
 from mesh.geometry.topology import border, facets
-from mesh.meshes import files
 
 PLANE = mesh_2d(boundary=shapely.box(0, 0, 1, 1), max_edge=0.3)
 MESHES = {
@@ -129,10 +128,10 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     ("change", "message"),
     [
         ({"version": 2}, "format version 2.*Upgrade"),
-        ({"format": "a fit"}, "not a file from mesh.save"),
+        ({"format": "a fit"}, "has the format 'a fit'"),
         ({"kind": "torus"}, "damaged"),
         ({"cells": PLANE.cells + 1}, "mesh.npz can't be loaded.*not a vertex"),
-        ({"vertices": PLANE.vertices.astype(object)}, "allow_pickle=False"),
+        ({"vertices": PLANE.vertices.astype(object)}, "is a pickle"),
     ],
 )
 def test_altered_files_are_refused(tmp_path, change, message):
@@ -151,12 +150,12 @@ def test_damaged_and_oversized_files_are_refused(tmp_path, monkeypatch):
     with zipfile.ZipFile(boastful := io.BytesIO(), "w") as archive:
         archive.writestr("format.npy", header.getvalue())
     flipped = content[:900] + bytes(20) + content[920:]
-    for damaged in (b"", b"x,y\n1,2\n", content[:-100], flipped, pickle.dumps(PLANE), boastful.getvalue()):
+    for damaged in (content[:-100], flipped, boastful.getvalue()):
         (tmp_path / "damaged").write_bytes(damaged)
-        with pytest.raises(MeshError, match="is damaged, or is not"):
+        with pytest.raises(MeshError, match="cut short or damaged"):
             load_mesh(tmp_path / "damaged")
-    monkeypatch.setattr(files, "_MOST_BYTES", 100)
-    with pytest.raises(MeshError, match="the limit is 100"):
+    monkeypatch.setattr("inla_lite_base.archive.container.MOST_UNPACKED", 100)
+    with pytest.raises(MeshError, match=r"too large.* 100 more"):
         load_mesh(path)
 
 

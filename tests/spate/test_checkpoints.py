@@ -61,9 +61,9 @@ def test_another_run_or_file_is_refused_and_left_alone(tmp_path):
         with pytest.raises(spate.InputError, match=f"differs in '{name}'"):
             spate.mcmc(**{"data": DATA, "checkpoint": path} | SMALL | {name: value})
     assert path.read_bytes() == saved
-    for content in (b"", b"notes", saved[: len(saved) // 2]):
+    for content, cause in {b"": "empty", b"notes": "no spate checkpoint", saved[:999]: "cut short"}.items():
         path.write_bytes(content)
-        with pytest.raises(spate.InputError, match="cut short or damaged"):
+        with pytest.raises(spate.InputError, match=f"{cause}.*delete the file"):
             spate.mcmc(DATA, checkpoint=path, **SMALL)
         assert path.read_bytes() == content
     with zipfile.ZipFile(path, "w") as newer:

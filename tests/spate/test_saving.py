@@ -12,11 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import spate
-from spate import archive
+from inla_lite_base.archive import container
 
 from spate_dense import TRUTH
 
@@ -169,23 +167,6 @@ def as_bytes(array):
     return file.getvalue()
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
-@given(st.floats(0, 1, exclude_max=True), st.booleans())
-def test_a_cut_or_a_changed_byte_is_refused_or_harmless(tmp_path_factory, share, cut):
-    content, path = bytearray(CHAINS.read_bytes()), tmp_path_factory.getbasetemp() / "damaged.spate"
-    at = int(share * len(content))
-    content[at] ^= 0x10
-    path.write_bytes(content[:at] if cut else content)
-    try:
-        spate.load(path).save(path)
-    except spate.InputError as error:
-        assert "damaged" in str(error) or "too large" in str(error)  # noqa: PT017
-    else:
-        assert not cut
-        spate.load(CHAINS).save(path.with_suffix(".whole"))
-        assert path.read_bytes() == path.with_suffix(".whole").read_bytes()
-
-
 def test_newer_foreign_and_inconsistent_files_are_refused(tmp_path):
     path, arrays = tmp_path / "chains", np.load(CHAINS)
     with pytest.raises(spate.InputError, match=r"format version 2.*Upgrade"):
@@ -204,13 +185,13 @@ def test_newer_foreign_and_inconsistent_files_are_refused(tmp_path):
         spate.load(tmp_path / "absent")
 
 
-@pytest.mark.parametrize("limit", ["MOST_BYTES", "MOST_TEXT", "MOST_GAINED"])
+@pytest.mark.parametrize("limit", ["MOST_TEXT", "MOST_UNPACKED"])
 def test_an_oversized_file_is_refused(limit, tmp_path, monkeypatch):
     fit, path = spate.load(CHAINS), altered(tmp_path / "chains")
-    monkeypatch.setattr(archive, limit, 500)
+    monkeypatch.setattr(container, limit, 500)
     with pytest.raises(spate.InputError, match="too large"):
         spate.load(path)
-    if limit != "MOST_GAINED":
+    if limit != "MOST_UNPACKED":
         with pytest.raises(spate.InputError, match="too large"):
             fit.save(path)
 

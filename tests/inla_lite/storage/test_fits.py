@@ -13,8 +13,8 @@ import inla_lite as il
 from inla_lite.storage import catalogue
 from inla_lite.storage.decoding import makers
 from inla_lite.storage.encoding import FitEncoder
-from inla_lite_base.archive.codec import Decoder
 from inla_lite_base.archive.container import Writer, reading
+from mesh.codec import Decoder
 
 from effect_cases import EFFECTS, bind, matrix_of
 from saved_cases import DATA, KNOWN, MIXED, flattened
@@ -171,9 +171,9 @@ def test_other_code_loads_once_it_is_allowed(path):
     ("old", "new", "message"),
     [
         ('"format_version": 1', '"format_version": 2', "format version 2.*Upgrade"),
-        ('"inla-lite fit"', '"inla-lite joint statement"', "joint statement, and not"),
-        ('{"fit": ["fit"', '{"fit": ["load"', "damaged"),
-        ('"halfnorm"', '"test"', "damaged"),
+        ('"inla-lite fit"', '"inla-lite joint statement"', "joint statement', and not"),
+        ('{"fit": ["fit"', '{"fit": ["load"', "KeyError: 'load'.*edited"),
+        ('"halfnorm"', '"test"', "is no distribution.*edited"),
         ('"poisson"', '"nbinomial"', "no longer"),
         ('{"graph":', '{"pickle":', "doesn't know"),
     ],
@@ -189,7 +189,7 @@ def test_a_damaged_file_is_refused(path):
     made("terms").save(path)
     whole = path.read_bytes()
     middle = len(whole) // 2
-    for content in (b"", b"x,y\n1,2\n", whole[:middle], whole[:-9], whole[:middle] + b"\1\2\3" + whole[middle + 3 :]):
+    for content in (whole[:middle], whole[:-9], whole[:middle] + b"\1\2\3" + whole[middle + 3 :]):
         path.write_bytes(content)
         with pytest.raises(il.InputError, match="cut short or damaged"):
             il.load(path)

@@ -12,7 +12,7 @@ import shapely
 from scipy import sparse
 
 from inla_lite_base.archive import geography, tables
-from inla_lite_base.archive.container import Reader, StorageError, Writer
+from inla_lite_base.archive.container import DamagedError, Reader, StorageError, Writer
 
 
 class Encoder:
@@ -40,10 +40,14 @@ class Encoder:
         if small := _small(value):
             return {small[0]: self(small[1])}
         if id(value) not in self._known:
-            kind, parts = _large(value) or tables.parts(value) or geography.parts(value) or self.other(value)
+            kind, parts = self.parts(value) or self.other(value)
             self.shared.append({kind: self(parts)})
             self._known[id(value)] = value, len(self.shared) - 1
         return {"shared": self._known[id(value)][1]}
+
+    def parts(self, value: Any) -> tuple[str, Any] | None:
+        """As ``other``, for the kinds that every file may hold."""
+        return _large(value) or tables.parts(value) or geography.parts(value)
 
     def other(self, value: Any) -> tuple[str, Any]:
         """The value's kind, and the parts from which the decoder makes it again."""
@@ -63,6 +67,8 @@ class Decoder:
             return [self(each) for each in stored]
         if not isinstance(stored, dict):
             return stored
+        if len(stored) != 1:
+            raise DamagedError("a value is not of one kind")
         ((kind, parts),) = stored.items()
         if kind not in self._makers:
             raise StorageError(f"It holds a {kind[:40]!r}, which this release doesn't know. Upgrade inla-lite.")
@@ -106,7 +112,7 @@ def _large(value: Any) -> tuple[str, Any] | None:
 def _sparse(parts: Any) -> Any:
     values, places, shape = parts
     if max(shape) > 10**8:
-        raise ValueError("a matrix is too large")
+        raise DamagedError("a matrix is too large")
     return sparse.coo_array((values, tuple(places)), tuple(shape)).tocsr()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from inla_lite_base.geo.crs import is_geopandas
 from mesh.errors import MeshError
+from mesh.generation.lattice import mesh_lattice
 from mesh.inputs import as_length
 from mesh.meshes.base import Mesh
 from mesh.meshes.line import Mesh1D
@@ -16,6 +17,8 @@ from mesh.quadrature.intervals import over_intervals, read_intervals
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_SQUARES = 1_000_000
 
 
 def integration_points(
@@ -87,7 +90,7 @@ def integration_points(
     1  1.0  0.0     1.0   road
     2  2.0  0.0     0.5   road
     """
-    from mesh.quadrature.tables import factors_of, point_table, regions_of
+    from mesh.quadrature.point_tables import factors_of, point_table, regions_of
 
     if isinstance(domain, Mesh | Mesh1D):
         if mesh is not None and mesh is not domain:
@@ -107,11 +110,11 @@ def integration_points(
     else:
         import shapely
 
-        from mesh.quadrature.domains import lattice_over, over_shapes, read_domain
+        from mesh.quadrature.domains import over_shapes, read_domain
 
         shapes = read_domain(given, mesh, crs)
         count, dimension = len(shapes), int(shapely.get_dimensions(shapes).max())
-        found = over_shapes(shapes, mesh or lattice_over(shapes, step), rule, geodesic=geodesic, clip=clip)
+        found = over_shapes(shapes, mesh or _lattice_over(shapes, step), rule, geodesic=geodesic, clip=clip)
 
     points, sizes, owners = found
     scale = 1 if radius is None else as_length(radius, "radius") ** dimension
@@ -147,3 +150,22 @@ def _is_interval(domain: Any) -> bool:
             "Give a pandas.IntervalIndex, or a shapely Polygon or LineString."
         )
     return False
+
+
+def _lattice_over(shapes: Any, spacing: float | None) -> Mesh:
+    """A mesh of squares that covers some shapes."""
+    import shapely
+
+    corners = shapely.get_coordinates(shapes)
+    if len(corners) == 0 or not np.ptp(corners, axis=0).any():
+        raise MeshError("`domain` has no length or area.")
+    low, sides = corners.min(axis=0), np.ptp(corners, axis=0)
+    step = spacing or sides.max() / 50
+    counts = np.ceil(sides / step - 1e-9).clip(1)
+    if counts.prod() > _MOST_SQUARES:
+        raise MeshError(
+            f"A `spacing` of {step:g} would need {counts.prod():,.0f} squares, and the limit is {_MOST_SQUARES:,}. "
+            f"The domain spans {sides.max():g}. Check the units."
+        )
+    x, y = (np.linspace(low[k], low[k] + max(sides[k], step), int(counts[k]) + 1) for k in range(2))
+    return mesh_lattice(x, y)

@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from inla_lite_base.archive.codec import Decoder, Encoder
 from inla_lite_base.archive.container import Reader, StorageError, Writer
+from inla_lite_base.archive.values import Decoder, Encoder
 
 
 def again(value):

@@ -1,0 +1,39 @@
+"""What quadrature and plots read of a mesh of triangles or tetrahedra. `Mesh` calls them, so they can't import it."""
+
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
+
+
+class Tessellation(Protocol):
+    """The members are those of `Mesh`, where they are described."""
+
+    _KIND: ClassVar[str]
+    _wkt: Any
+
+    @property
+    def vertices(self) -> Matrix: ...
+    @property
+    def cells(self) -> Indices: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def dimension(self) -> int: ...
+    @property
+    def coordinate_count(self) -> int: ...
+    @property
+    def node_coordinates(self) -> Matrix: ...
+    @property
+    def cell_measures(self) -> Vector: ...
+    @property
+    def cell_gradients(self) -> np.ndarray: ...
+    def contains(self, points: Any) -> Mask: ...
+    def _find(self, places: Matrix) -> tuple[Indices, Matrix]: ...
+    def _from_cartesian(self, points: Matrix) -> Matrix: ...
+    def _arc(self, chords: np.ndarray) -> np.ndarray: ...
+
+
+def is_spherical(mesh: Tessellation | None) -> bool:
+    return mesh is not None and mesh._KIND == "sphere"
