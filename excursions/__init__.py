@@ -1,5 +1,10 @@
 """Joint probability statements about a posterior: excursion sets, contour maps, bands and integrals."""
 
+# ruff: noqa: E402
+from inla_lite_base.shadowing import refuse_shadow as _refuse_shadow
+
+_refuse_shadow("mesh")
+
 from excursions.errors import ExcursionWarning, InputError
 from excursions.geometry.submeshes import submesh
 from excursions.plots.colours import level_colours

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from inla_lite_base.shadowing import refuse_shadow as _refuse_shadow
+
 if TYPE_CHECKING:
     from inla_lite_cli.reports.from_python import report
 
@@ -12,6 +14,7 @@ def __getattr__(name: str) -> Any:
     # It loads late, so that --help is quick.
     if name != "report":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _refuse_shadow("excursions")
     from inla_lite_cli.reports.from_python import report
 
     return report

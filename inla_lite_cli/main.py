@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib import import_module
 
+from inla_lite_base.shadowing import ShadowError, refuse_shadow
 from inla_lite_cli.commands.arguments import parser
 
 
@@ -20,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         # These load late, so that --help is quick.
         with _loading_for_good() if arguments is None else nullcontext():
+            for package in ("mesh", "excursions", *["spate"] * (options.command == "spate")):
+                refuse_shadow(package)  # With python -m, the working folder comes first.
             from inla_lite_cli.commands.console import in_command_terms
             from inla_lite_cli.reading.settings import Notes
 
@@ -36,6 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0  # The files are written before anything is printed.
+    except ShadowError as error:
+        message = str(error)
     except MemoryError:
         message = "The memory ran out. Use fewer rows, or a larger --pixel-size."
     except (ValueError, OSError) as error:

@@ -4,9 +4,9 @@ from mesh.errors import MeshError, MeshWarning, OutsideMeshError
 from mesh.fem.elements import FiniteElements
 from mesh.generation.hull import nonconvex_hull
 from mesh.generation.lattice import mesh_lattice
-from mesh.generation.mesher import mesh_2d
+from mesh.generation.plane_mesher import mesh_2d
 from mesh.generation.sphere_mesher import mesh_sphere
-from mesh.integration import integration_points
+from mesh.integration_schemes import integration_points
 from mesh.loading import load_mesh
 from mesh.meshes.base import Mesh
 from mesh.meshes.line import Mesh1D, mesh_1d

@@ -4,18 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spate.basis import Basis
     from spate.errors import InputError, SpateWarning
+    from spate.fitting.mcmc.result import MCMCFit, load
+    from spate.fitting.mcmc.sampler import mcmc
+    from spate.fitting.mle import MLEFit, fit_mle
     from spate.likelihood import Prepared, Smoothed, loglike, loglike_gradient, prepare, sample_latent, smooth
-    from spate.mle import MLEFit, fit_mle
-    from spate.parameters import Parameters
-    from spate.plots import animate, plot_fields, plot_spectrum
-    from spate.posterior import MCMCFit
-    from spate.sampling import mcmc
-    from spate.saving import load
+    from spate.model.basis import Basis
+    from spate.model.parameters import Parameters
+    from spate.model.spectra import innovation_spectrum, matern_spectrum, propagate, propagator
+    from spate.plots.fields import animate, plot_fields, plot_spectrum
     from spate.scores import crps, mae
     from spate.simulation import Simulation, simulate
-    from spate.spectra import innovation_spectrum, matern_spectrum, propagate, propagator
 
 __all__ = [
     "Basis",
@@ -49,18 +48,17 @@ __all__ = [
 
 # A name is imported when it is first used, because Numba, SciPy and xarray take a second to load.
 _HOMES = {
-    "basis": ("Basis",),
+    "model.basis": ("Basis",),
     "errors": ("InputError", "SpateWarning"),
     "likelihood": ("Prepared", "Smoothed", "loglike", "loglike_gradient", "prepare", "sample_latent", "smooth"),
-    "mle": ("MLEFit", "fit_mle"),
-    "parameters": ("Parameters",),
-    "plots": ("animate", "plot_fields", "plot_spectrum"),
-    "posterior": ("MCMCFit",),
-    "sampling": ("mcmc",),
-    "saving": ("load",),
+    "fitting.mle": ("MLEFit", "fit_mle"),
+    "model.parameters": ("Parameters",),
+    "plots.fields": ("animate", "plot_fields", "plot_spectrum"),
+    "fitting.mcmc.result": ("MCMCFit", "load"),
+    "fitting.mcmc.sampler": ("mcmc",),
     "scores": ("crps", "mae"),
     "simulation": ("Simulation", "simulate"),
-    "spectra": ("innovation_spectrum", "matern_spectrum", "propagate", "propagator"),
+    "model.spectra": ("innovation_spectrum", "matern_spectrum", "propagate", "propagator"),
 }
 
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from inla_lite_base.arrays import Floats
-from spate.basis import Basis
 from spate.errors import InputError, Seed, as_count, as_generator, refuse_size
-from spate.grid_filter import Filter, GridFilter
-from spate.parameters import NAMES, Parameters, as_theta
-from spate.problem import Options, Problem
-from spate.routes import for_likelihood, simplified
+from spate.filters.filter_choice import for_likelihood, simplified
+from spate.filters.grid_filter import Filter, GridFilter
+from spate.filters.problem import Options, Problem
+from spate.model.basis import Basis
+from spate.model.parameters import NAMES, Parameters, as_theta
 
 _NO_COEFFICIENTS = np.empty(0)
 

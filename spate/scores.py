@@ -9,7 +9,7 @@ import xarray as xr
 from inla_lite_base.arrays import Floats
 from inla_lite_base.errors import listing
 from spate.errors import InputError, as_finite, as_floats
-from spate.matching import from_table
+from spate.io.matching import from_table
 
 
 def crps(draws: Any, observed: Any, *, pointwise: bool = False) -> Any:

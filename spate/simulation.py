@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from spate.errors import InputError, Seed, as_count, as_finite, as_generator, refuse_size
-from spate.parameters import Parameters, as_theta
-from spate.problem import Options, Problem
+from spate.filters.problem import Options, Problem
+from spate.model.parameters import Parameters, as_theta
 
 
 class Simulation(NamedTuple):

@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
-from inla_lite_base.archive import geography, tables
+from inla_lite_base.archive import dataframes, rasters
 from inla_lite_base.archive.container import DamagedError, Reader, StorageError, Writer
 
 
@@ -47,7 +47,7 @@ class Encoder:
 
     def parts(self, value: Any) -> tuple[str, Any] | None:
         """As ``other``, for the kinds that every file may hold."""
-        return _large(value) or tables.parts(value) or geography.parts(value)
+        return _large(value) or dataframes.parts(value) or rasters.parts(value)
 
     def other(self, value: Any) -> tuple[str, Any]:
         """The value's kind, and the parts from which the decoder makes it again."""
@@ -59,7 +59,7 @@ class Decoder:
 
     def __init__(self, reader: Reader, makers: Mapping[str, Callable[[Any], Any]]) -> None:
         self._shared, self._made = reader.contents["shared"], dict[int, Any]()
-        self._makers = {**_MAKERS, **tables.MAKERS, **geography.MAKERS, **makers}
+        self._makers = {**_MAKERS, **dataframes.MAKERS, **rasters.MAKERS, **makers}
         self._makers |= {"array": reader.array, "shared": self._of_shared}
 
     def __call__(self, stored: Any) -> Any:

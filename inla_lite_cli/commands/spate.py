@@ -16,7 +16,7 @@ from inla_lite_cli.outputs.results import check_folder, write_results
 from inla_lite_cli.reading import limits
 from inla_lite_cli.reading.cubes import read_cube
 from inla_lite_cli.reading.settings import Notes, shown
-from spate.domain import find_names
+from spate.model.torus import find_names
 
 _FILES = ("parameters.csv", "parameters_in_data_units.csv", "forecast.nc", "filled.nc", "chains.spate")
 _DRAWS, _FEWEST_DRAWS, _MOST_DRAWN = 1000, 100, 100_000_000

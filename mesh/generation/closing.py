@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay, KDTree
 from shapely import MultiPolygon, Polygon
 
 from inla_lite_base.arrays import Indices, Mask, Matrix
-from mesh.generation.polygons import quarter_segments
+from mesh.generation.outlines import quarter_segments
 from mesh.geometry.simplices import edge_lengths, measures
 
 _NEXT_COLUMN = 1 << 32

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from inla_lite_base.arrays import Indices, Mask, Matrix
 from mesh.errors import warn
-from mesh.generation.seeds import thin
+from mesh.generation.first_vertices import thin
 from mesh.geometry.shapes import segments_of, simple_parts
 
 _MOST_ROUNDS = 12

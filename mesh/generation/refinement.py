@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 
 from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
-from mesh.generation.core import triangulate_around_core
+from mesh.generation.first_vertices import LATTICE_SPACING, away_from, divide, fill
 from mesh.generation.grading import Grading
 from mesh.generation.linework import join_lines
-from mesh.generation.polygons import hole_points, sides_of
-from mesh.generation.seeds import LATTICE_SPACING, away_from, divide, fill
+from mesh.generation.outlines import hole_points, sides_of
+from mesh.generation.regular_core import triangulate_around_core
 from mesh.generation.sizes import Sizes
 from mesh.generation.triangulator import Corner, triangulate, triangulate_in_rounds
 from mesh.generation.zones import Zones

@@ -10,7 +10,7 @@ from inla_lite_base.arrays import Matrix
 from inla_lite_base.geo.crs import LONGITUDE_LATITUDE, as_wkt, crs_of
 from mesh.coordinates import read_sites, refuse_latitude_first
 from mesh.generation.chart import outlines_of
-from mesh.generation.reading import as_areas, as_lines, united
+from mesh.generation.plane_reading import as_areas, as_lines, united
 from mesh.geometry.geodesy import to_unit_vectors
 from mesh.geometry.shapes import polygons_in, segments_of, simple_parts
 from mesh.geometry.spherical_shapes import STEP, along_great_circles, on_the_map, read_degrees

@@ -10,15 +10,15 @@ import shapely
 from inla_lite_base.arrays import Indices, Matrix
 from mesh.errors import MeshError, warn
 from mesh.generation.chart import Chart
+from mesh.generation.first_vertices import thin
 from mesh.generation.globe import geodesic_grid
 from mesh.generation.grading import Grading
-from mesh.generation.polygons import convex_hull, probes_in
+from mesh.generation.outlines import convex_hull, probes_in
+from mesh.generation.plane_steps import verified
 from mesh.generation.refinement import refine
-from mesh.generation.seeds import thin
 from mesh.generation.sizes import LONGEST_ARC, Sizes, choose_sizes, require_affordable
 from mesh.generation.sphere_reading import SphereGeography
 from mesh.generation.sphere_zones import fill_sphere, longest_sides, rim_of_cap, surround, widened
-from mesh.generation.steps import verified
 from mesh.generation.zones import Zones, reaching, warn_of_loose_lines, warn_of_strays
 from mesh.geometry.frame import RESOLUTION, Frame
 from mesh.geometry.geodesy import normalised, to_degrees

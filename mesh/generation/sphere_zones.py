@@ -7,9 +7,9 @@ from shapely import MultiPolygon, Polygon
 
 from inla_lite_base.arrays import Matrix, Vector
 from mesh.generation.chart import Chart
+from mesh.generation.first_vertices import LATTICE_SPACING, away_from, fill
 from mesh.generation.globe import frequency_for, geodesic_grid
-from mesh.generation.polygons import convex_hull, cover, is_clear
-from mesh.generation.seeds import LATTICE_SPACING, away_from, fill
+from mesh.generation.outlines import convex_hull, cover, is_clear
 from mesh.generation.sizes import LONGEST_ARC, Sizes
 from mesh.geometry.shapes import polygons_in
 from mesh.geometry.subdivision import VERTEX_LIMIT

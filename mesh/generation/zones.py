@@ -9,8 +9,8 @@ from shapely import MultiPolygon, Polygon
 
 from inla_lite_base.arrays import Mask, Matrix
 from mesh.errors import name_rows, warn
-from mesh.generation.polygons import convex_hull, cover, is_clear
-from mesh.generation.seeds import thin
+from mesh.generation.first_vertices import thin
+from mesh.generation.outlines import convex_hull, cover, is_clear
 from mesh.generation.sizes import Sizes
 from mesh.geometry.frame import Frame
 from mesh.inputs import rounding_tolerance

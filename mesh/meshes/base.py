@@ -232,7 +232,7 @@ class Mesh(ABC):
         on 3-D axes. ``style`` takes ``cmap``, ``vmin``, ``vmax``, ``norm``, the colour bar's ``label``, and
         ``colorbar=False``; without values it goes to the lines.
         """
-        from mesh.plots.cells import plot_mesh
+        from mesh.plots.triangles import plot_mesh
 
         return plot_mesh(self, values, ax, style)
 

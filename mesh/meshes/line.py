@@ -15,7 +15,7 @@ from mesh.fem.splines import line_elements, spline_pieces
 from mesh.geometry.subdivision import require_refinable
 from mesh.inputs import as_axis, as_count, as_points, frozen, rounding_tolerance
 from mesh.meshes.saving import save_arrays
-from mesh.plots.line import plot_line
+from mesh.plots.basis_functions import plot_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

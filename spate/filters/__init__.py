@@ -1,0 +1,1 @@
+"""Kalman filters for each layout of the data, and the choice between them."""

@@ -1,0 +1,1 @@
+"""Estimating the parameters, and predicting with them."""

@@ -1,0 +1,1 @@
+"""Adaptive Metropolis chains, their checkpoints and their result."""

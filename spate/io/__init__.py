@@ -1,0 +1,1 @@
+"""Users' data and labels, and the container of saved files."""
