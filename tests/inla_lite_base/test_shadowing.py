@@ -6,7 +6,7 @@ import sys
 import pytest
 
 FIT = "import inla_lite as il; print(round(il.fit('y ~ 1', {'y': [1.0, 2.0, 6.0]}).fixed['mean'].item()))"
-COMMAND = "from inla_lite_cli.main import main; raise SystemExit(main({}))"
+COMMAND = "from inla_lite_cli.main import main; raise SystemExit(main([*{}, '--out', 'out']))"
 
 
 def run(code, folder, *own):
