@@ -4,8 +4,6 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from inla_lite_base.archive.drafts import replacing
-
 if TYPE_CHECKING:
     from inla_lite.datasets.registry import Entry
     from inla_lite_cli.reading.settings import Notes
@@ -76,6 +74,7 @@ def make_folder(folder: Path) -> None:
 def write_whole(path: Path, content: bytes) -> None:
     """An interrupted run leaves no half of a file, which the next would take for somebody's own."""
     from inla_lite import InputError
+    from inla_lite_base.archive.drafts import replacing
 
     try:
         with replacing(path) as draft:
