@@ -3,4 +3,4 @@
 from setuptools import find_packages, setup
 
 found = find_packages(include=["excursions*", "inla_lite*", "mesh*", "spate*"])
-setup(packages=[*found, "inla_lite_course", "inla_lite_data", "inla_lite_data.licences"])
+setup(packages=[*found, "inla_lite_course", "inla_lite_data", "inla_lite_data.licences", "inla_lite_examples"])

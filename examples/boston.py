@@ -6,13 +6,13 @@ import inla_lite as il
 
 boston = il.datasets.boston()
 tracts, graph = boston.data, boston.graph
-fit = il.fit(
-    "log(CMEDV) ~ CRIM + ZN + INDUS + CHAS + I(NOX**2) + I(RM**2) + AGE + log(DIS) + log(RAD) + TAX + PTRATIO + B"
-    " + log(LSTAT) + spatial(tract)",
-    tracts,
-    effects={"spatial": il.Besag(graph)},
-    defaults="r-inla",
+formula = (
+    "log(CMEDV) ~ CRIM + ZN + INDUS + CHAS + I(NOX ** 2) + I(RM ** 2) + AGE + log(DIS) + log(RAD)"
+    " + TAX + PTRATIO + B + log(LSTAT) + spatial(tract)"
 )
+fit = il.fit(formula, tracts, effects={"spatial": il.Besag(graph)}, defaults="r-inla")
+
+# Show the results.
 print(fit.summary())
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 5), layout="compressed")

@@ -2,13 +2,11 @@
 
 import inla_lite as il
 
-epil = il.datasets.epil().data
-fit = il.fit(
-    "y ~ base + trt + base_trt + age + v4 + patients(patient) + visits(visit)",
-    epil,
-    family="poisson",
-    effects={"patients": il.IID(), "visits": il.IID()},
-    defaults="r-inla",
-)
+epil = il.datasets.epil()
+visits, effects = epil.data, {"patients": il.IID(), "visits": il.IID()}
+formula = "y ~ base + trt + base_trt + age + v4 + patients(patient) + visits(visit)"
+fit = il.fit(formula, visits, family="poisson", effects=effects, defaults="r-inla")
+
+# Show the results.
 print(fit.summary())
 fit.plot().savefig("epil.png", dpi=150)

@@ -7,12 +7,14 @@ import inla_lite as il
 
 meuse = il.datasets.meuse()
 fit = il.fit("log(zinc) ~ dist + matern(x, y)", meuse.data)
+polluted = ex.excursion_set(fit.posterior(meuse.grid), level=np.log(500), kind=">", alpha=0.1)
+region, predictions = polluted.continuous(), fit.predict(meuse.grid)
+
+# Show the results.
 print(fit.summary())
+print(predictions.head())
 
 # With 90% probability, zinc exceeds 500 mg/kg at all of these pixels at once.
-polluted = ex.excursion_set(fit.posterior(meuse.grid), level=np.log(500), kind=">", alpha=0.1)
-region = polluted.continuous()
 print(f"{polluted.set.sum()} pixels, {region.area / 10_000:.0f} hectares")
-
 region.to_geojson("meuse.geojson", crs=meuse.crs)
 polluted.plot().figure.savefig("meuse.png", dpi=150)

@@ -3,14 +3,16 @@
 import matplotlib.pyplot as plt
 
 import inla_lite as il
-from inla_lite.priors import Gamma
 
 pines = il.datasets.pines()
 cells, graph = pines.data, pines.graph
-convolution = il.BYM(graph, precision_iid=Gamma(0.001, 0.001), precision_spatial=Gamma(0.1, 0.1))
-plate = il.RW2D(precision=Gamma(0.001, 0.001))
+vague = il.priors.Gamma(0.001, 0.001)
+convolution = il.BYM(graph, precision_iid=vague, precision_spatial=il.priors.Gamma(0.1, 0.1))
+plate = il.RW2D(precision=vague)
 bym = il.fit("trees ~ spatial(cell)", cells, family="poisson", effects={"spatial": convolution}, defaults="r-inla")
 walk = il.fit("trees ~ spatial(x, y)", cells, family="poisson", effects={"spatial": plate}, defaults="r-inla")
+
+# Show the results.
 print(bym.summary(), walk.summary(), sep="\n\n")
 
 figure, axes = plt.subplots(1, 3, figsize=(12, 3.6), layout="compressed")

@@ -1,22 +1,31 @@
 """Radiation on Rongelap, with two lattice models, as in Bivand, Gómez-Rubio and Rue. Writes rongelap.png."""
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import inla_lite as il
 
-sites = il.datasets.rongelap().data.query("-700 < x < -500 and -1900 < y < -1700")
+rongelap = il.datasets.rongelap()
+island = rongelap.data.rename_axis("site").reset_index()
+sites = island[island["x"].between(-700, -500, "neither") & island["y"].between(-1900, -1700, "neither")]
+effects = {
+    "Random walk": il.RW2D(precision=il.priors.Gamma(1, 1)),
+    # The sites are 40 m apart.
+    "Matérn": il.Matern2D(range=40 * np.sqrt(8) / 0.5, precision=1),
+}
 # The paper models counts a second, which are not whole, as Poisson. For an analysis of your own, model the counts
 # themselves, with exposure="seconds".
 family = il.families.Poisson(whole=False)
-effects = {
-    "Matérn": il.Matern2D(range=40 * 8**0.5 / 0.5, precision=1),  # The sites are 40 m apart.
-    "Random walk": il.RW2D(precision=il.priors.Gamma(1, 1)),
+fits = {
+    name: il.fit("rate ~ spatial(x, y)", sites, family=family, effects={"spatial": effect}, defaults="r-inla")
+    for name, effect in effects.items()
 }
+
+# Show the results.
 maps = {"Observed": sites["rate"]}
-for name, effect in effects.items():
-    fit = il.fit("rate ~ spatial(x, y)", sites, family=family, effects={"spatial": effect}, defaults="r-inla")
-    print(fit.summary(), end="\n\n")
-    maps[name] = fit.fitted["mean"]
+for name in ("Matérn", "Random walk"):
+    print(fits[name].summary(), end="\n\n")
+    maps[name] = fits[name].fitted["mean"]
 
 figure, axes = plt.subplots(1, 3, figsize=(12, 3.8), layout="compressed")
 for ax, (title, values) in zip(axes, maps.items(), strict=True):

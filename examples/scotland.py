@@ -3,8 +3,11 @@
 import inla_lite as il
 
 scotland = il.datasets.scotland()
-print(scotland.graph)
-area = il.BYM2(scotland.graph, sigma=il.priors.PC(above=1, p=0.01), phi=il.priors.PC(below=0.5, p=0.5))
-fit = il.fit("Counts ~ aff + spatial(region)", scotland.data, family="poisson", exposure="E", effects={"spatial": area})
+counties, graph = scotland.data, scotland.graph
+area = il.BYM2(graph, sigma=il.priors.PC(above=1, p=0.01), phi=il.priors.PC(below=0.5, p=0.5))
+fit = il.fit("Counts ~ aff + spatial(region)", counties, family="poisson", exposure="E", effects={"spatial": area})
+
+# Show the results.
+print(graph)
 print(fit.summary())
 fit.plot().savefig("scotland.png", dpi=150)

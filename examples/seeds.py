@@ -2,8 +2,10 @@
 
 import inla_lite as il
 
-seeds = il.datasets.seeds().data
-plate = il.IID(sigma=il.priors.PC(above=1, p=0.01))
-fit = il.fit("r ~ x1 * x2 + plates(plate)", seeds, family="binomial", trials="n", effects={"plates": plate})
+seeds = il.datasets.seeds()
+plates, effect = seeds.data, il.IID(sigma=il.priors.PC(above=1, p=0.01))
+fit = il.fit("r ~ x1 * x2 + plates(plate)", plates, family="binomial", trials="n", effects={"plates": effect})
+
+# Show the results.
 print(fit.summary())
 fit.plot().savefig("seeds.png", dpi=150)

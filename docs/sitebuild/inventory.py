@@ -20,7 +20,7 @@ def is_lesson(docname: str) -> bool:
 
 
 def gallery_scripts() -> list[Path]:
-    return [path for path in sorted((ROOT / "examples").glob("*.py")) if path.stem not in LONG_EXAMPLES]
+    return [path for path in sorted((ROOT / "examples").glob("[!_]*.py")) if path.stem not in LONG_EXAMPLES]
 
 
 def public_modules() -> list[str]:

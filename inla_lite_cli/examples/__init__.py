@@ -1,1 +1,1 @@
-"""The analyses that ``inla-lite example`` runs."""
+"""The reports of ``inla-lite example``. Each runs the analysis of its script, and adds the words and figures."""

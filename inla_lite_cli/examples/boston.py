@@ -8,8 +8,8 @@ from scipy.sparse import csgraph
 
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import region_maps
+from inla_lite_cli.examples.scripts import run_script
 
 # The posterior means and sds that the paper prints.
 _PUBLISHED = {
@@ -33,14 +33,8 @@ _PUBLISHED_EVIDENCE = -212.85
 
 
 def analyse() -> Analysis:
-    boston = il.datasets.boston()
-    tracts, graph = boston.data, boston.graph
-    assert graph is not None
-    formula = (
-        "log(CMEDV) ~ CRIM + ZN + INDUS + CHAS + I(NOX ** 2) + I(RM ** 2) + AGE + log(DIS) + log(RAD)"
-        " + TAX + PTRATIO + B + log(LSTAT) + spatial(tract)"
-    )
-    fit = il.fit(formula, tracts, effects={"spatial": il.Besag(graph)}, defaults="r-inla")
+    code, made = run_script("boston")
+    boston, tracts, graph, fit = made.boston, made.tracts, made.graph, made.fit
 
     coefficients, precisions = _beside(fit.fixed, _PUBLISHED), _beside(fit.hyper, _PUBLISHED_PRECISIONS)
     eigenvalues = np.linalg.eigvalsh(csgraph.laplacian(graph.adjacency).toarray())
@@ -86,7 +80,7 @@ def analyse() -> Analysis:
         finding="Allowing for its neighbours, a tract with twice the share of people of lower status (LSTAT) has "
         f"houses worth {loss['q0.5']:.0%} less (95% interval {loss['q0.975']:.0%} to {loss['q0.025']:.0%}).",
         credit=boston.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=sections,
         results={"coefficients": coefficients.to_dict("index"), "log_marginal_likelihood_as_in_r_inla": evidence},

@@ -1,16 +1,13 @@
 """Seizure counts in a randomised trial, with random effects for patients and for visits."""
 
-import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import ratios, side_by_side, with_interval
+from inla_lite_cli.examples.scripts import run_script
 
 
 def analyse() -> Analysis:
-    epil = il.datasets.epil()
-    visits, effects = epil.data, {"patients": il.IID(), "visits": il.IID()}
-    formula = "y ~ base + trt + base_trt + age + v4 + patients(patient) + visits(visit)"
-    fit = il.fit(formula, visits, family="poisson", effects=effects, defaults="r-inla")
+    code, made = run_script("epil")
+    epil, visits, fit = made.epil, made.visits, made.fit
 
     table = ratios(fit, {"treatment, at the typical baseline": ("trt", 1), "fourth period": ("v4", 1)})
     patients = visits.assign(fitted=fit.fitted["mean"]).groupby("patient").mean()
@@ -30,7 +27,7 @@ def analyse() -> Analysis:
         finding="For a patient with a typical baseline, the treatment multiplies the rate of seizures by "
         f"{with_interval(table.iloc[0])}.",
         credit=epil.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=[Section("The patients", text, figure, table)],
         results={"rate_ratios": table.to_dict("index")},

@@ -1,19 +1,13 @@
 """Oral cavity cancer in the districts of Germany."""
 
-import excursions as ex
-import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import with_interval
+from inla_lite_cli.examples.scripts import run_script
 
 
 def analyse() -> Analysis:
-    germany = il.datasets.germany()
-    districts, graph = germany.data, germany.graph
-    assert graph is not None
-    area = il.BYM2(graph, sigma=il.priors.PC(above=1, p=0.01), phi=il.priors.PC(below=0.5, p=0.5))
-    fit = il.fit("Y ~ 1 + spatial(region)", districts, family="poisson", exposure="E", effects={"spatial": area})
-    raised = ex.excursion_set(fit.posterior(), level=1, kind=">", alpha=0.1, scale="response")
+    code, made = run_script("germany")
+    germany, districts, graph, fit, raised = made.germany, made.districts, made.graph, made.fit, made.raised
 
     risks = districts[["region", "Y", "E"]].join(fit.fitted[["mean", "q0.025", "q0.975"]]).set_index("region")
     jointly, singly = int(raised.set.sum()), int((raised.marginal >= 0.9).sum())
@@ -36,7 +30,7 @@ def analyse() -> Analysis:
         finding=f"With 90% probability, the risk was raised in every one of a set of {jointly} of the "
         f"{len(districts)} districts.",
         credit=germany.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=sections,
         results={"probability": 0.9, "raised": risks.index[raised.set].tolist(), "pointwise_regions": singly},

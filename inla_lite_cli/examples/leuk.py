@@ -5,18 +5,13 @@ import pandas as pd
 
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import ratios, side_by_side, with_interval
+from inla_lite_cli.examples.scripts import run_script
 
 
 def analyse() -> Analysis:
-    leuk = il.datasets.leuk()
-    patients = leuk.data
-    assert leuk.graph is not None
-    mesh = il.mesh_2d(boundary=il.nonconvex_hull(patients[["x", "y"]], convex=0.1), max_edge=(0.05, 0.2), cutoff=0.02)
-    field = il.Matern(mesh, range=il.priors.PC(below=0.05, p=0.01), sigma=il.priors.PC(above=1, p=0.01))
-    formula = "Surv(years, event) ~ age + sex + wbc + tpi + field(x, y)"
-    fit = il.fit(formula, patients, family="weibull", effects={"field": field})
+    code, made = run_script("leuk")
+    leuk, patients, fit = made.leuk, made.patients, made.fit
 
     table = ratios(
         fit,
@@ -42,7 +37,7 @@ def analyse() -> Analysis:
         finding=f"Ten more years of age multiply the hazard of death by {with_interval(table.iloc[0])}. The place of "
         f"residence multiplies it by an estimated {np.exp(hazard.min()):.1f} to {np.exp(hazard.max()):.1f}.",
         credit=leuk.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=[Section("Where the hazard is higher", text, figure, table)],
         map=Map(pixels, field_values, quantity="the log hazard ratio", boundary=leuk.boundary),

@@ -2,20 +2,15 @@
 
 import numpy as np
 
-import excursions as ex
-import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.listing import opening
+from inla_lite_cli.examples.scripts import run_script
 
 _HECTARE = 10_000
 
 
 def analyse() -> Analysis:
-    meuse = il.datasets.meuse()
-    assert meuse.grid is not None
-    fit = il.fit("log(zinc) ~ dist + matern(x, y)", meuse.data)
-    polluted = ex.excursion_set(fit.posterior(meuse.grid), level=np.log(500), kind=">", alpha=0.1)
-    region, predictions = polluted.continuous(), fit.predict(meuse.grid)
+    code, made = run_script("meuse")
+    meuse, fit, polluted, region, predictions = made.meuse, made.fit, made.polluted, made.region, made.predictions
 
     jointly, singly = int(polluted.set.sum()), int((polluted.marginal >= 0.9).sum())
     chance_of_all = polluted.function[polluted.marginal >= 0.9].min()
@@ -35,7 +30,7 @@ def analyse() -> Analysis:
         finding=f"With 90% probability, zinc in the topsoil exceeds 500 mg/kg everywhere in an area of "
         f"{hectares:.0f} hectares along the river.",
         credit=meuse.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=sections,
         results={

@@ -2,25 +2,16 @@
 
 import pandas as pd
 
-import excursions as ex
-import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import side_by_side
+from inla_lite_cli.examples.scripts import run_script
 
 _PUBLISHED_P2 = (1, 0.479, 0.005)
 
 
 def analyse() -> Analysis:
-    parana = il.datasets.parana()
-    sites = parana.data[["lon", "lat"]]
-    mesh = il.mesh_2d(boundary=il.nonconvex_hull(sites, convex=0.2, concave=0.35), max_edge=(0.45, 1), cutoff=0.2)
-    field = il.Matern(mesh, range=il.priors.PC(below=0.5, p=0.05), sigma=il.priors.PC(above=1, p=0.05))
-    fit = il.fit("rain ~ 1 + field(lon, lat)", parana.data, family="gamma", effects={"field": field})
-    pixels = il.pixels(parana.boundary, shape=(50, 50), names=("lon", "lat"))
-    posterior = fit.posterior(pixels)
-    wet = ex.excursion_set(posterior, level=7, kind=">", alpha=0.1, scale="response")
-    maps = [ex.contour_map(posterior, n_levels=count, scale="response") for count in (1, 2, 3)]
+    code, made = run_script("parana")
+    parana, sites, fit, pixels, wet, maps = made.parana, made.sites, made.fit, made.pixels, made.wet, made.maps
 
     figure, (left, right) = side_by_side(2, 4.6)
     maps[1].plot(left)
@@ -57,7 +48,7 @@ def analyse() -> Analysis:
         finding=f"With 90% probability, the expected rainfall exceeded 7 mm a day everywhere in a set that "
         f"covers {jointly / len(pixels):.0%} of the state.",
         credit=parana.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=sections,
         results={

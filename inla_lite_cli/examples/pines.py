@@ -1,21 +1,13 @@
 """Japanese black pines, as in Bivand, Gómez-Rubio and Rue's paper on spatial data analysis with R-INLA."""
 
-import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import criteria, region_maps
+from inla_lite_cli.examples.scripts import run_script
 
 
 def analyse() -> Analysis:
-    pines = il.datasets.pines()
-    cells, graph = pines.data, pines.graph
-    assert graph is not None
-    assert pines.points is not None
-    vague = il.priors.Gamma(0.001, 0.001)
-    convolution = il.BYM(graph, precision_iid=vague, precision_spatial=il.priors.Gamma(0.1, 0.1))
-    plate = il.RW2D(precision=vague)
-    bym = il.fit("trees ~ spatial(cell)", cells, family="poisson", effects={"spatial": convolution}, defaults="r-inla")
-    walk = il.fit("trees ~ spatial(x, y)", cells, family="poisson", effects={"spatial": plate}, defaults="r-inla")
+    code, made = run_script("pines")
+    pines, cells, graph, bym, walk = made.pines, made.cells, made.graph, made.bym, made.walk
 
     smooth = {"BYM": bym.fitted["mean"], "Random walk": walk.fitted["mean"]}
     figure = region_maps(
@@ -47,7 +39,7 @@ def analyse() -> Analysis:
         f"a cell, and {unusual or 'none'} of the {len(cells)} cells' 95% intervals leave out the average of "
         f"{average:.2f}.",
         credit=pines.credit,
-        code=opening(analyse),
+        code=code,
         fit=bym,
         sections=sections,
         results={"models": table.to_dict("index")},

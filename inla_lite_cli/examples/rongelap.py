@@ -1,31 +1,19 @@
 """Radiation on Rongelap, as in Bivand, Gómez-Rubio and Rue's paper on spatial data analysis with R-INLA."""
 
-import numpy as np
 import shapely
 from matplotlib.figure import Figure
 
 import inla_lite as il
-from inla_lite.datasets import Dataset
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import criteria, region_maps, side_by_side
+from inla_lite_cli.examples.scripts import run_script
 
 _SPACING = 40
 
 
 def analyse() -> Analysis:
-    rongelap = il.datasets.rongelap()
-    island = rongelap.data.rename_axis("site").reset_index()
-    sites = island[island["x"].between(-700, -500, "neither") & island["y"].between(-1900, -1700, "neither")]
-    effects = {
-        "Random walk": il.RW2D(precision=il.priors.Gamma(1, 1)),
-        "Matérn": il.Matern2D(range=40 * np.sqrt(8) / 0.5, precision=1),
-    }
-    family = il.families.Poisson(whole=False)
-    fits = {
-        name: il.fit("rate ~ spatial(x, y)", sites, family=family, effects={"spatial": effect}, defaults="r-inla")
-        for name, effect in effects.items()
-    }
+    code, made = run_script("rongelap")
+    rongelap, island, sites, fits = made.rongelap, made.island, made.sites, made.fits
 
     squares = shapely.buffer(shapely.points(sites[["x", "y"]]), _SPACING / 2, cap_style="square")
     graph = il.Graph.from_polygons(squares, labels=sites["site"])
@@ -50,7 +38,7 @@ def analyse() -> Analysis:
         f"The Matérn field smooths them to between {matern.min():.1f} and {matern.max():.1f}, and the random walk to "
         f"between {walk.min():.1f} and {walk.max():.1f}.",
         credit=rongelap.credit,
-        code=opening(analyse),
+        code=code,
         fit=fits["Random walk"],
         sections=sections,
         results={"models": table.to_dict("index")},
@@ -66,7 +54,7 @@ def analyse() -> Analysis:
     )
 
 
-def _island(rongelap: Dataset) -> Figure:
+def _island(rongelap: il.datasets.Dataset) -> Figure:
     figure, ax = side_by_side(1, 5.8)
     sites = rongelap.data
     ax.fill(*shapely.get_coordinates(rongelap.boundary).T, facecolor="0.93", edgecolor="0.4", linewidth=0.6)

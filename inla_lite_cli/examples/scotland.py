@@ -1,18 +1,14 @@
 """Lip cancer and outdoor work in the counties of Scotland."""
 
-import inla_lite as il
 from inla_lite.errors import listing
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import ratios, with_interval
+from inla_lite_cli.examples.scripts import run_script
 
 
 def analyse() -> Analysis:
-    scotland = il.datasets.scotland()
-    counties, graph = scotland.data, scotland.graph
-    assert graph is not None
-    area = il.BYM2(graph, sigma=il.priors.PC(above=1, p=0.01), phi=il.priors.PC(below=0.5, p=0.5))
-    fit = il.fit("Counts ~ aff + spatial(region)", counties, family="poisson", exposure="E", effects={"spatial": area})
+    code, made = run_script("scotland")
+    scotland, counties, graph, fit = made.scotland, made.counties, made.graph, made.fit
 
     ratio = ratios(fit, {"outdoor work": ("aff", 1)}).iloc[0]
     text = (
@@ -24,7 +20,7 @@ def analyse() -> Analysis:
         finding="Where 10 percentage points more of the people work in agriculture, fishing or forestry, a county's "
         f"risk of lip cancer is higher by a factor of {with_interval(ratio)}.",
         credit=scotland.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=[Section("Raw and smoothed relative risk", text)],
         map=Map(counties[["region"]], fit.fitted, graph=graph, quantity="the relative risk"),

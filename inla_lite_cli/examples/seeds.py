@@ -1,15 +1,13 @@
 """Germination of seeds: a factorial experiment whose plates vary more than binomial counts do."""
 
-import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import ratios, side_by_side, with_interval
+from inla_lite_cli.examples.scripts import run_script
 
 
 def analyse() -> Analysis:
-    seeds = il.datasets.seeds()
-    plates, effect = seeds.data, il.IID(sigma=il.priors.PC(above=1, p=0.01))
-    fit = il.fit("r ~ x1 * x2 + plates(plate)", plates, family="binomial", trials="n", effects={"plates": effect})
+    code, made = run_script("seeds")
+    seeds, plates, fit = made.seeds, made.plates, made.fit
 
     table = ratios(
         fit,
@@ -36,7 +34,7 @@ def analyse() -> Analysis:
         finding="For seeds of type 0, root extract 1 multiplies the odds of germination by "
         f"{with_interval(table.iloc[1])}.",
         credit=seeds.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=[Section("The plates", text, figure, table)],
         results={"odds_ratios": table.to_dict("index")},

@@ -2,19 +2,14 @@
 
 import numpy as np
 
-import excursions as ex
-import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.examples.listing import opening
 from inla_lite_cli.examples.parts import side_by_side
+from inla_lite_cli.examples.scripts import run_script
 
 
 def analyse() -> Analysis:
-    tokyo = il.datasets.tokyo()
-    days = il.mesh_1d(np.linspace(1, 367, 25), degree=2, boundary="cyclic")
-    season = il.Matern(days, range=np.sqrt(12) / 1e-3, sigma=il.priors.LogNormal(0, 100))
-    fit = il.fit("y ~ 0 + season(time)", tokyo.data, family="binomial", trials="n", effects={"season": season})
-    band = ex.simultaneous_band(fit.posterior(), alpha=0.05, scale="response")
+    code, made = run_script("tokyo")
+    tokyo, fit, band = made.tokyo, made.fit, made.band
 
     figure, ax = side_by_side(1, 5)
     band.plot(ax).set(title="The chance of rain, with 95% bands", xlabel="day of the year", ylabel="probability")
@@ -31,7 +26,7 @@ def analyse() -> Analysis:
         finding=f"The chance of rain peaks at about {band.mean[peak]:.0%} on day {tokyo.data['time'][peak]}, where the "
         f"95% band for the whole year runs from {band.lower[peak]:.0%} to {band.upper[peak]:.0%}.",
         credit=tokyo.credit,
-        code=opening(analyse),
+        code=code,
         fit=fit,
         sections=[Section("Pointwise and simultaneous bands", text, figure)],
         results={"probability": 0.95, "mean_width": float(width), "mean_pointwise_width": float(pointwise)},

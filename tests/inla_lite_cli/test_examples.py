@@ -78,20 +78,13 @@ def test_regions_are_written_with_their_own_values(tmp_path):
     assert_allclose(cells["mean"], analysis("pines").fit.fitted["mean"])
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "seeds",
-        *(
-            pytest.param(name, marks=pytest.mark.validate)
-            for name in sorted({*CASES, "meuse", "parana", "tokyo"} - {"seeds"})
-        ),
-    ],
-)
-def test_the_code_in_the_report_repeats_the_fit(name, example_data):
-    exec(analysis(name).code, names := {})
-    fit = names["fits"]["Random walk"] if name == "rongelap" else names["bym" if name == "pines" else "fit"]
-    assert_allclose(fit.fitted, analysis(name).fit.fitted, rtol=1e-6)
+def test_the_code_in_the_report_stands_alone_and_writes_nothing(example_data, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(code := analysis("pines").code, names := {})
+    assert code.startswith("import inla_lite as il\n\npines = ")
+    assert_allclose(names["bym"].fitted, analysis("pines").fit.fitted, rtol=1e-6)
+    assert not any(tmp_path.iterdir())
+    assert capsys.readouterr().out == ""
 
 
 @pytest.mark.validate
@@ -104,4 +97,5 @@ def test_the_command_and_the_script_agree(name, example_data, tmp_path, monkeypa
     names = runpy.run_path(str(EXAMPLES / f"{name}.py"))
     plt.close("all")
     assert Path(f"{name}.png").stat().st_size > 10_000
-    assert_allclose(pd.DataFrame(summary["fixed"]).T, names["bym" if name == "pines" else "fit"].fixed, rtol=1e-5)
+    fit = names["fits"]["Random walk"] if name == "rongelap" else names["bym" if name == "pines" else "fit"]
+    assert_allclose(pd.DataFrame(summary["fixed"]).T, fit.fixed, rtol=1e-5)
