@@ -5,7 +5,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.commands.console import progress
 
 _TIMEOUT = 5.0

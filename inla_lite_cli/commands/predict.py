@@ -6,8 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 import inla_lite as il
-from inla_lite.effects.mappers import MeshMapper
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_base.geo.degrees import east_first
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
@@ -21,6 +20,7 @@ from inla_lite_cli.commands.steps.mapping import count_finding, predict_at
 from inla_lite_cli.commands.steps.places import choose_places
 from inla_lite_cli.commands.steps.script import Script
 from inla_lite_cli.commands.steps.study import KEY, Study
+from inla_lite_cli.internals import Inputs
 from inla_lite_cli.outputs.results import SAVED_FIT, check_folder, write_results
 from inla_lite_cli.reading import Settings
 from inla_lite_cli.reading.settings import Notes, shown
@@ -86,25 +86,22 @@ def run(options: Namespace, notes: Notes) -> None:
 
 def study_of(fit: Any, options: Namespace) -> Study:
     """For a fit from the command or from Python."""
-    problem = getattr(fit, "_problem", None)
-    if not isinstance(getattr(problem, "formula", None), str) or getattr(problem, "table", None) is None:
+    if (inputs := Inputs.of(fit)) is None or inputs.formula is None:
         raise InputError(
             "This fit has several likelihoods or a predictor of its own. Predict in Python, after il.load."
         )
-    assert problem is not None
-    data, kinds, graphs = problem.table, dict[str, Kind](), {}
-    for term in problem.predictor.terms:
-        mapper, effect = term.component.mapper, term.name.partition("(")[0]
-        kinds[effect] = "field" if isinstance(mapper, MeshMapper) else "series"
-        if isinstance(graph := getattr(mapper, "graph", None), il.Graph):
-            kinds[effect], graphs[term.columns[0]] = "areal", graph
-    formula, sources = Formula.parse(problem.formula, kinds), problem.sources
+    data, kinds, graphs = inputs.table, dict[str, Kind](), {}
+    for term in inputs.terms:
+        kinds[term.effect] = "field" if term.is_field else "series"
+        if term.graph is not None:
+            kinds[term.effect], graphs[term.columns[0]] = "areal", term.graph
+    formula, sources = Formula.parse(inputs.formula, kinds), inputs.sources
     if isinstance(sources.get("offset"), str):
         raise InputError("This fit has an offset, which the command doesn't read. Predict in Python, after il.load.")
-    given = {
+    given: dict[str, Any] = {
         key: value for key in ("trials", "exposure") if not isinstance(value := sources.get(key), str) or value in data
     }
-    study = Study(formula=formula, data=data, family=problem.model.likelihood.family, **given)
+    study = Study(formula=formula, data=data, family=inputs.likelihood.family, **given)
     study.region, study.graph = next(iter(graphs.items()), (None, None))
     try:
         record = json.loads(data.attrs.get(KEY, "{}"))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import spate
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_base.geo.degrees import could_be_degrees, named_as_degrees
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, show

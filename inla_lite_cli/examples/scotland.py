@@ -1,6 +1,6 @@
 """Lip cancer and outdoor work in the counties of Scotland."""
 
-from inla_lite.errors import listing
+from inla_lite_base.errors import listing
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.examples.parts import ratios, with_interval
 from inla_lite_cli.examples.scripts import run_script

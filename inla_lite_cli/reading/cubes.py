@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading import limits, missing, names
 from inla_lite_cli.reading.cells import number_text
 from inla_lite_cli.reading.formats.detection import checked_size

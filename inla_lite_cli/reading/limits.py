@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 
 MOST_BYTES = 500_000_000
 MOST_JSON_BYTES = 200_000_000

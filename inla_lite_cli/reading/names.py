@@ -6,7 +6,8 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 
-from inla_lite.errors import InputError, listing
+from inla_lite import InputError
+from inla_lite_base.errors import listing
 from inla_lite_cli.reading.settings import Notes, shown
 
 _INVISIBLE = re.compile("[\x00\u200b\u2060\ufeff]")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading import names
 from inla_lite_cli.reading.columns.column import Column, Typist
 from inla_lite_cli.reading.columns.labels import as_labels

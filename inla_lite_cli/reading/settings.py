@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from inla_lite.errors import listing
+from inla_lite_base.errors import listing
 
 Role = Literal["number", "label", "any"]
 """How a column is used. A number may be a date; a label stays text; for any other, the values decide."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading import names
 from inla_lite_cli.reading.cells import Sheet
 from inla_lite_cli.reading.columns.column import Column, Typist

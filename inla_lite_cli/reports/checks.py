@@ -9,6 +9,7 @@ import numpy as np
 from inla_lite import Fit, FitWarning, InputError
 from inla_lite.results.checks.findings import Diagnosis
 from inla_lite.results.checks.validation import CrossValidation
+from inla_lite_cli import internals
 
 MOST_LEFT_OUT = 5000
 _NORMAL_95 = 1.959964
@@ -52,7 +53,7 @@ def _cross_validate(fit: Fit) -> CrossValidation | str:
     if len(getattr(fit, "likelihoods", ())) > 1:
         return "This model has several likelihoods. Report on each, as fit[name], to see its own."
     options: dict[str, Any] = {}
-    if fit._takes_validation_options:
+    if internals.can_limit_validation(fit):
         options["refits"] = 0
         if (count := len(fit.fitted)) > MOST_LEFT_OUT:
             options["rows"] = np.random.default_rng(0).permutation(count) < MOST_LEFT_OUT
@@ -61,7 +62,7 @@ def _cross_validate(fit: Fit) -> CrossValidation | str:
 
 
 def _scores(validation: CrossValidation) -> dict[str, Any]:
-    likelihood, table = validation._part.likelihood, validation.table
+    likelihood, table = internals.likelihood_of(validation), validation.table
     is_scored = table["log_density"].notna().to_numpy()
     scores: dict[str, Any] = {
         "rows": int(is_scored.sum()),

@@ -10,10 +10,9 @@ import shapely
 
 import inla_lite as il
 from inla_lite.families.quantity import SURVIVAL, mean_response
-from inla_lite.points.process import PointProcess
-from inla_lite.results.geography import crs_of, map_columns
 from inla_lite_base.arrays import Mask, Matrix
 from inla_lite_cli.analysis import Observations
+from inla_lite_cli.internals import Inputs, as_model_table
 
 _PIXELS_IN_BOX, _MARGIN, _MOST_IN_HULL = 10_000, 0.04, 5000
 
@@ -35,20 +34,19 @@ class Placing:
 
 def place(fit: il.Fit, new: Any, boundary: Any) -> Placing | None:
     """None for a model with neither a field nor regions, or with several likelihoods."""
-    problem = fit._problem
-    if problem.table is None or len(getattr(fit, "likelihoods", ())) > 1:
+    if len(getattr(fit, "likelihoods", ())) > 1 or (inputs := Inputs.of(fit)) is None:
         return None
-    terms, graph, table = problem.predictor.terms, None, None if new is None else fit._read(new)
-    if (term := next(filter(map_columns, terms), None)) is not None:
-        columns, crs = list(map_columns(term)), crs_of(problem, term)
-    elif found := [(term, *own) for term in terms for own in _graphs(term.component.mapper, term.columns)]:
+    graph, table = None, None if new is None else as_model_table(fit, new)
+    if (term := next((term for term in inputs.terms if term.plane), None)) is not None:
+        columns, crs = list(term.plane), term.crs
+    elif found := [(term, *own) for term in inputs.terms for own in term.graphs]:
         term, graph, column = found[0]
         columns, crs = [column], None
     else:
         return None
     notes = ["The map is of the trend, with its spillovers and without the noise."] if hasattr(fit, "impacts") else []
-    if (pattern := _pattern(fit)) is None:
-        quantity, data = _response(problem, problem.table[columns])
+    if (pattern := inputs.pattern) is None:
+        quantity, data = _response(inputs, inputs.table[columns])
     else:
         quantity, data = (
             "the intensity",
@@ -58,8 +56,8 @@ def place(fit: il.Fit, new: Any, boundary: Any) -> Placing | None:
         if boundary is None and table is None and getattr(window, "is_area", False) and list(window.names) == columns:
             table = _pixels(fit, boundary := shapely.union_all(window.shapes), columns, is_asked=False)
             boundary = None if table is None else boundary
-    if table is None and graph is None and not (boundary is None and _is_lattice(term.component.mapper)):
-        area = _hull(problem.table[columns].to_numpy(float)) if boundary is None else boundary
+    if table is None and graph is None and not (boundary is None and term.is_lattice):
+        area = _hull(inputs.table[columns].to_numpy(float)) if boundary is None else boundary
         if (table := _pixels(fit, area, columns, is_asked=boundary is not None)) is None:
             notes.append(
                 "The map shows the data's own places, since the model needs more than coordinates elsewhere. "
@@ -67,44 +65,25 @@ def place(fit: il.Fit, new: Any, boundary: Any) -> Placing | None:
             )
         elif boundary is None:
             notes.append("No boundary was given, so the map covers the ground around the data.")
-    if missing := [name for name in columns if name not in (problem.table if table is None else table)]:
+    if missing := [name for name in columns if name not in (inputs.table if table is None else table)]:
         raise il.InputError(f"new needs the column {missing[0]!r}, which places it on the map.")
-    places, rows = (problem.table if table is None else table)[columns], None
+    places, rows = (inputs.table if table is None else table)[columns], None
     if (repeated := places.duplicated(keep="last").to_numpy()).any():
         places, rows = places[~repeated], ~repeated
         notes.append("Several rows share a place, and the map is of the last one at each. To choose others, give new.")
     return Placing(places, table, rows, quantity, data, crs, graph, boundary, tuple(notes))
 
 
-def _pattern(fit: il.Fit) -> Any:
-    model = getattr(getattr(getattr(fit, "_member", None), "statement", None), "model", None)
-    return model if isinstance(model, PointProcess) else None
-
-
-def _graphs(mapper: Any, names: tuple[str, ...]) -> list[tuple[il.Graph, str]]:
-    if hasattr(mapper, "factors"):
-        return _graphs(mapper.factors[0], names[: mapper.split]) + _graphs(mapper.factors[1], names[mapper.split :])
-    return [(mapper.graph, names[0])] if isinstance(getattr(mapper, "graph", None), il.Graph) else []
-
-
-def _is_lattice(mapper: Any) -> bool:
-    return hasattr(mapper, "axes_values")
-
-
-def _response(problem: Any, places: pd.DataFrame) -> tuple[str, Observations | None]:
+def _response(inputs: Inputs, places: pd.DataFrame) -> tuple[str, Observations | None]:
     """What the mean response measures, and the data on that scale."""
-    likelihood = problem.model.likelihood
-    data, family, sources = likelihood.data, likelihood.family.name, problem.sources
-    quantity = mean_response(data.name, family, exposure := sources.get("exposure"))
+    data, family = inputs.likelihood.data, inputs.likelihood.family.name
+    quantity = mean_response(data.name, family, inputs.sources.get("exposure"))
     if family in SURVIVAL or data.upper is not None:
         return quantity, None
     values = data.y / np.where(data.trials > 0, data.trials, np.nan)
-    if exposure is not None:
-        amounts = (
-            problem.row_values[exposure].to_numpy(float)[problem.observed] if isinstance(exposure, str) else exposure
-        )
+    if (amounts := inputs.exposures) is not None:
         values = values / np.where(amounts > 0, amounts, np.nan)
-    return quantity, Observations(places[problem.observed], pd.Series(values, name=quantity))
+    return quantity, Observations(places[inputs.observed], pd.Series(values, name=quantity))
 
 
 def _hull(sites: Matrix) -> Any:

@@ -5,9 +5,9 @@ import math
 from matplotlib.figure import Figure
 
 from inla_lite import Fit
-from inla_lite.results import plotting
 from inla_lite.results.checks.validation import CrossValidation
 from inla_lite_base.display.colours import BLUE
+from inla_lite_cli import internals
 from inla_lite_cli.reports.checks import MOST_LEFT_OUT, Checks
 from inla_lite_cli.reports.findings import number
 from inla_lite_cli.reports.markup import MOST_ITEMS, items, paragraph, picture, section, table, text
@@ -121,29 +121,30 @@ def priors(fit: Fit) -> str:
         "The dashed line is what was assumed before the data, and the solid line is what is known after them. Where "
         "the two are alike, the data say little, and the choice of prior matters."
     )
-    if type(fit) is not Fit:
+    if not internals.is_single(fit):
         fit.plot(figure)
         words = (
             "The posteriors of the model's parts. A dashed line, where there is one, is a prior. All are listed below."
         )
     elif len(fit.hyper):
-        plotting.plot_fit(fit._problem, {}, fit.fixed.iloc[:0], fit._cloud, figure)
+        internals.plot_hyperparameters(fit, figure)
     else:
         words = "This model has no hyperparameter to estimate."
     stated = {label: line for label, line in fit.specification.items() if label.startswith("Prior")}
-    drawn = picture(_sized(figure, 2.9 if type(fit) is Fit else 3.4), title) if figure.axes else ""
+    drawn = picture(_sized(figure, 2.9 if internals.is_single(fit) else 3.4), title) if figure.axes else ""
     return section(title, [paragraph(words), drawn, _definitions(stated)], "priors")
 
 
 def effects(fit: Fit) -> str:
-    if type(fit) is not Fit or not (panels := plotting.panels_of_effects(fit._problem, fit.effects)):
+    figure = Figure(layout="constrained")
+    if not (internals.is_single(fit) and (panels := internals.plot_effects(fit, figure, _MOST_PANELS))):
         return ""
-    figure = _sized(plotting.arrange(panels[:_MOST_PANELS], Figure(layout="constrained")), 4)
-    if len(panels) < 3:
-        figure.set_figwidth(3.5 + 3.5 * len(panels))
+    _sized(figure, 4)
+    if panels < 3:
+        figure.set_figwidth(3.5 + 3.5 * panels)
     words = "What each random effect adds to the prediction, beyond the coefficients, on the scale of the link."
-    if len(panels) > _MOST_PANELS:
-        words += f" These are {_MOST_PANELS} of the {len(panels)} panels of fit.plot()."
+    if panels > _MOST_PANELS:
+        words += f" These are {_MOST_PANELS} of the {panels} panels of fit.plot()."
     return section("The random effects", [paragraph(words), picture(figure, words)])
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 import shapely
 
 import inla_lite as il
+from inla_lite import InputError
 from inla_lite.effects.sites import diameter, spacing
-from inla_lite.errors import InputError
 from inla_lite_base.arrays import Matrix
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.geography import Frame, Outline, file_system

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.geo.degrees import beyond_degrees, centre, could_be_degrees, named_as_degrees, projection_for
 from inla_lite_cli.commands.steps import systems

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite.families.quantity import SURVIVAL, mean_response
 from inla_lite.model.terms import evaluate_response
 from inla_lite_base.arrays import Vector

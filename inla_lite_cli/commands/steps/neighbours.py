@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 
 import inla_lite as il
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.geography import file_system
 from inla_lite_cli.commands.steps.script import Script, call

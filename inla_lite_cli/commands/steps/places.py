@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from excursions.geometry.grids import lattice_of
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.boundary import area_of, grid_in
 from inla_lite_cli.commands.steps.geography import check_order, located

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import inla_lite as il
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite.families import Family
 from inla_lite.model.likelihood import as_family
 from inla_lite_base.geo.degrees import east_first

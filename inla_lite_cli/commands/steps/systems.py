@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_base.arrays import Matrix
 from inla_lite_cli.reading.settings import shown
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_base.arrays import Mask
 from inla_lite_cli.reading import missing
 from inla_lite_cli.reading.cells import Cells, Sheet, matching

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading.cells import matching, whole
 from inla_lite_cli.reading.names import letters
 

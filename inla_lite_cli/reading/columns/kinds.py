@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_base.arrays import Vector
 from inla_lite_cli.reading.cells import Cells, as_mask, matching
 from inla_lite_cli.reading.columns import dates, numbers

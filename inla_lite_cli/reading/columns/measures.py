@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_base.arrays import Mask, Vector
 from inla_lite_cli.reading import missing
 from inla_lite_cli.reading.cells import number_text

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading.names import folded
 from inla_lite_cli.reading.settings import Notes, shown
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading import limits, splitting
 from inla_lite_cli.reading.cells import Cells, CutCells, Sheet
 from inla_lite_cli.reading.formats import layout

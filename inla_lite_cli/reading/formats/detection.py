@@ -9,7 +9,7 @@ from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading import limits
 from inla_lite_cli.reading.cells import Sheet
 from inla_lite_cli.reading.formats.delimited import read_delimited

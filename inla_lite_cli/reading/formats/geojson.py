@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading import limits
 from inla_lite_cli.reading.cells import Cells, Sheet
 from inla_lite_cli.reading.formats.text import as_utf8

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_base.arrays import Indices, Mask
 from inla_lite_cli.reading.cells import Cells, Sheet
 from inla_lite_cli.reading.names import count_found, is_unit, tidy

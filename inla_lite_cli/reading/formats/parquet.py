@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading import limits
 from inla_lite_cli.reading.cells import Cells, Sheet, whole
 from inla_lite_cli.reading.names import tidy

@@ -5,7 +5,7 @@ import codecs
 import numpy as np
 import pyarrow as pa
 
-from inla_lite.errors import InputError
+from inla_lite import InputError
 from inla_lite_cli.reading.settings import Notes
 from inla_lite_cli.reading.splitting import has_lone_return
 

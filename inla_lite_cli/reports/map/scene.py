@@ -11,6 +11,7 @@ from inla_lite.graphs.layout import positions
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.geo.degrees import METRES_IN_A_DEGREE, could_be_degrees, named_as_degrees
 from inla_lite_base.geo.systems import System
+from inla_lite_cli import internals
 from inla_lite_cli.analysis import Map, Observations
 from inla_lite_cli.reports.findings import noun_of
 from inla_lite_cli.reports.map import thinning
@@ -183,7 +184,7 @@ def _observed(means: Vector, map: Map, seen: pd.Series, places: int) -> Layer:
 def _measure(scene: Scene, map: Map, system: System | None) -> None:
     if not scene.is_geography:
         return
-    says_so = named_as_degrees(*map.places.columns) if map.graph is None else map.graph._lonlat
+    says_so = named_as_degrees(*map.places.columns) if map.graph is None else internals.is_in_degrees(map.graph)
     if system.is_geographic if system else says_so and could_be_degrees(scene.points):
         south, north = scene.extent[:, 1]
         scene.stretch = max(math.cos(math.radians((south + north) / 2)), 0.05)
