@@ -12,6 +12,7 @@ import pandas as pd
 
 import inla_lite as il
 from inla_lite_cli.examples import boston
+from inla_lite_cli.examples.scripts import analyse
 from validation import ROOT
 from validation.page import Bounded, Table
 from validation.records import Records
@@ -41,7 +42,7 @@ def _example(name: str) -> dict[str, Any]:
 
 def _results(name: str) -> dict[str, Any]:
     if name == "boston":
-        found = boston.analyse()
+        found = analyse("boston")
         return {
             "table": pd.concat([found.fit.fixed, found.fit.hyper]).to_dict("index"),
             "evidence": found.results["log_marginal_likelihood_as_in_r_inla"],

@@ -1,9 +1,9 @@
 """``inla-lite example``."""
 
 from argparse import Namespace
-from importlib import import_module
 
 from inla_lite_cli.commands.console import progress, show
+from inla_lite_cli.examples.scripts import analyse
 from inla_lite_cli.outputs.results import check_folder, write_outputs
 from inla_lite_cli.reading.settings import Notes
 
@@ -11,7 +11,7 @@ from inla_lite_cli.reading.settings import Notes
 def run(options: Namespace, notes: Notes) -> None:
     check_folder(options.out)
     progress(f"Analysing {options.name}")
-    analysis = import_module(f"inla_lite_cli.examples.{options.name}").analyse()
+    analysis = analyse(options.name)
     progress("Writing the report")
     written = write_outputs(analysis, options.out)
     show(analysis.fit.summary(), analysis.notes, analysis.warnings, analysis.finding, written)

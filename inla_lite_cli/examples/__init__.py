@@ -1,1 +1,1 @@
-"""The reports of ``inla-lite example``. Each runs the analysis of its script, and adds the words and figures."""
+"""The reports of ``inla-lite example``. Each adds words and figures to what its script has computed."""

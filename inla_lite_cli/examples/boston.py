@@ -8,8 +8,7 @@ from scipy.sparse import csgraph
 
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.parts import region_maps
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, region_maps
 
 # The posterior means and sds that the paper prints.
 _PUBLISHED = {
@@ -32,10 +31,8 @@ _PUBLISHED_PRECISIONS = {"family.precision": (16260, 17070), "spatial.precision"
 _PUBLISHED_EVIDENCE = -212.85
 
 
-def analyse() -> Analysis:
-    code, made = run_script("boston")
+def describe(made: Variables) -> Analysis:
     boston, tracts, graph, fit = made.boston, made.tracts, made.graph, made.fit
-
     coefficients, precisions = _beside(fit.fixed, _PUBLISHED), _beside(fit.hyper, _PUBLISHED_PRECISIONS)
     eigenvalues = np.linalg.eigvalsh(csgraph.laplacian(graph.adjacency).toarray())
     constant = np.log(eigenvalues[1:]).sum() / 2
@@ -80,7 +77,6 @@ def analyse() -> Analysis:
         finding="Allowing for its neighbours, a tract with twice the share of people of lower status (LSTAT) has "
         f"houses worth {loss['q0.5']:.0%} less (95% interval {loss['q0.975']:.0%} to {loss['q0.025']:.0%}).",
         credit=boston.credit,
-        code=code,
         fit=fit,
         sections=sections,
         results={"coefficients": coefficients.to_dict("index"), "log_marginal_likelihood_as_in_r_inla": evidence},

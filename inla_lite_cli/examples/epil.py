@@ -1,14 +1,11 @@
 """Seizure counts in a randomised trial, with random effects for patients and for visits."""
 
 from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.examples.parts import ratios, side_by_side, with_interval
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, ratios, side_by_side, with_interval
 
 
-def analyse() -> Analysis:
-    code, made = run_script("epil")
+def describe(made: Variables) -> Analysis:
     epil, visits, fit = made.epil, made.visits, made.fit
-
     table = ratios(fit, {"treatment, at the typical baseline": ("trt", 1), "fourth period": ("v4", 1)})
     patients = visits.assign(fitted=fit.fitted["mean"]).groupby("patient").mean()
     figure, ax = side_by_side(1, 5)
@@ -27,7 +24,6 @@ def analyse() -> Analysis:
         finding="For a patient with a typical baseline, the treatment multiplies the rate of seizures by "
         f"{with_interval(table.iloc[0])}.",
         credit=epil.credit,
-        code=code,
         fit=fit,
         sections=[Section("The patients", text, figure, table)],
         results={"rate_ratios": table.to_dict("index")},

@@ -1,14 +1,11 @@
 """Oral cavity cancer in the districts of Germany."""
 
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.parts import with_interval
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, with_interval
 
 
-def analyse() -> Analysis:
-    code, made = run_script("germany")
+def describe(made: Variables) -> Analysis:
     germany, districts, graph, fit, raised = made.germany, made.districts, made.graph, made.fit, made.raised
-
     risks = districts[["region", "Y", "E"]].join(fit.fitted[["mean", "q0.025", "q0.975"]]).set_index("region")
     jointly, singly = int(raised.set.sum()), int((raised.marginal >= 0.9).sum())
     sections = [
@@ -30,7 +27,6 @@ def analyse() -> Analysis:
         finding=f"With 90% probability, the risk was raised in every one of a set of {jointly} of the "
         f"{len(districts)} districts.",
         credit=germany.credit,
-        code=code,
         fit=fit,
         sections=sections,
         results={"probability": 0.9, "raised": risks.index[raised.set].tolist(), "pointwise_regions": singly},

@@ -5,14 +5,11 @@ import pandas as pd
 
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Section
-from inla_lite_cli.examples.parts import ratios, side_by_side, with_interval
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, ratios, side_by_side, with_interval
 
 
-def analyse() -> Analysis:
-    code, made = run_script("leuk")
+def describe(made: Variables) -> Analysis:
     leuk, patients, fit = made.leuk, made.patients, made.fit
-
     table = ratios(
         fit,
         {
@@ -37,7 +34,6 @@ def analyse() -> Analysis:
         finding=f"Ten more years of age multiply the hazard of death by {with_interval(table.iloc[0])}. The place of "
         f"residence multiplies it by an estimated {np.exp(hazard.min()):.1f} to {np.exp(hazard.max()):.1f}.",
         credit=leuk.credit,
-        code=code,
         fit=fit,
         sections=[Section("Where the hazard is higher", text, figure, table)],
         map=Map(pixels, field_values, quantity="the log hazard ratio", boundary=leuk.boundary),

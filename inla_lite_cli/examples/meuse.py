@@ -3,15 +3,13 @@
 import numpy as np
 
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables
 
 _HECTARE = 10_000
 
 
-def analyse() -> Analysis:
-    code, made = run_script("meuse")
+def describe(made: Variables) -> Analysis:
     meuse, fit, polluted, region, predictions = made.meuse, made.fit, made.polluted, made.region, made.predictions
-
     jointly, singly = int(polluted.set.sum()), int((polluted.marginal >= 0.9).sum())
     chance_of_all = polluted.function[polluted.marginal >= 0.9].min()
     sections = [
@@ -30,7 +28,6 @@ def analyse() -> Analysis:
         finding=f"With 90% probability, zinc in the topsoil exceeds 500 mg/kg everywhere in an area of "
         f"{hectares:.0f} hectares along the river.",
         credit=meuse.credit,
-        code=code,
         fit=fit,
         sections=sections,
         results={

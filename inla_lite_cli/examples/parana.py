@@ -3,16 +3,13 @@
 import pandas as pd
 
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.parts import side_by_side
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, side_by_side
 
 _PUBLISHED_P2 = (1, 0.479, 0.005)
 
 
-def analyse() -> Analysis:
-    code, made = run_script("parana")
+def describe(made: Variables) -> Analysis:
     parana, sites, fit, pixels, wet, maps = made.parana, made.sites, made.fit, made.pixels, made.wet, made.maps
-
     figure, (left, right) = side_by_side(2, 4.6)
     maps[1].plot(left)
     wet.plot(right)
@@ -48,7 +45,6 @@ def analyse() -> Analysis:
         finding=f"With 90% probability, the expected rainfall exceeded 7 mm a day everywhere in a set that "
         f"covers {jointly / len(pixels):.0%} of the state.",
         credit=parana.credit,
-        code=code,
         fit=fit,
         sections=sections,
         results={

@@ -1,5 +1,6 @@
 """Figures, tables and phrases that several examples share."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from inla_lite import Fit, Graph
+
+Variables = SimpleNamespace
+"""Those that an example's script has made."""
 
 
 def side_by_side(count: int, height: float) -> tuple[Figure, Any]:

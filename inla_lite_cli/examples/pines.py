@@ -1,14 +1,11 @@
 """Japanese black pines, as in Bivand, Gómez-Rubio and Rue's paper on spatial data analysis with R-INLA."""
 
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.parts import criteria, region_maps
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, criteria, region_maps
 
 
-def analyse() -> Analysis:
-    code, made = run_script("pines")
+def describe(made: Variables) -> Analysis:
     pines, cells, graph, bym, walk = made.pines, made.cells, made.graph, made.bym, made.walk
-
     smooth = {"BYM": bym.fitted["mean"], "Random walk": walk.fitted["mean"]}
     figure = region_maps(
         graph, cells["cell"], {"Observed": cells["trees"]} | smooth, "trees a cell", 3.7, cmap="Greens"
@@ -39,7 +36,6 @@ def analyse() -> Analysis:
         f"a cell, and {unusual or 'none'} of the {len(cells)} cells' 95% intervals leave out the average of "
         f"{average:.2f}.",
         credit=pines.credit,
-        code=code,
         fit=bym,
         sections=sections,
         results={"models": table.to_dict("index")},

@@ -5,16 +5,13 @@ from matplotlib.figure import Figure
 
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.parts import criteria, region_maps, side_by_side
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, criteria, region_maps, side_by_side
 
 _SPACING = 40
 
 
-def analyse() -> Analysis:
-    code, made = run_script("rongelap")
+def describe(made: Variables) -> Analysis:
     rongelap, island, sites, fits = made.rongelap, made.island, made.sites, made.fits
-
     squares = shapely.buffer(shapely.points(sites[["x", "y"]]), _SPACING / 2, cap_style="square")
     graph = il.Graph.from_polygons(squares, labels=sites["site"])
     matern, walk = fits["Matérn"].fitted["mean"], fits["Random walk"].fitted["mean"]
@@ -38,7 +35,6 @@ def analyse() -> Analysis:
         f"The Matérn field smooths them to between {matern.min():.1f} and {matern.max():.1f}, and the random walk to "
         f"between {walk.min():.1f} and {walk.max():.1f}.",
         credit=rongelap.credit,
-        code=code,
         fit=fits["Random walk"],
         sections=sections,
         results={"models": table.to_dict("index")},

@@ -2,14 +2,11 @@
 
 from inla_lite_base.errors import listing
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.parts import ratios, with_interval
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, ratios, with_interval
 
 
-def analyse() -> Analysis:
-    code, made = run_script("scotland")
+def describe(made: Variables) -> Analysis:
     scotland, counties, graph, fit = made.scotland, made.counties, made.graph, made.fit
-
     ratio = ratios(fit, {"outdoor work": ("aff", 1)}).iloc[0]
     text = (
         f"The counties {listing(graph.islands)} are islands, at the bottom left. They have no neighbours to learn "
@@ -20,7 +17,6 @@ def analyse() -> Analysis:
         finding="Where 10 percentage points more of the people work in agriculture, fishing or forestry, a county's "
         f"risk of lip cancer is higher by a factor of {with_interval(ratio)}.",
         credit=scotland.credit,
-        code=code,
         fit=fit,
         sections=[Section("Raw and smoothed relative risk", text)],
         map=Map(counties[["region"]], fit.fitted, graph=graph, quantity="the relative risk"),

@@ -1,14 +1,11 @@
 """Germination of seeds: a factorial experiment whose plates vary more than binomial counts do."""
 
 from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.examples.parts import ratios, side_by_side, with_interval
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, ratios, side_by_side, with_interval
 
 
-def analyse() -> Analysis:
-    code, made = run_script("seeds")
+def describe(made: Variables) -> Analysis:
     seeds, plates, fit = made.seeds, made.plates, made.fit
-
     table = ratios(
         fit,
         {
@@ -34,7 +31,6 @@ def analyse() -> Analysis:
         finding="For seeds of type 0, root extract 1 multiplies the odds of germination by "
         f"{with_interval(table.iloc[1])}.",
         credit=seeds.credit,
-        code=code,
         fit=fit,
         sections=[Section("The plates", text, figure, table)],
         results={"odds_ratios": table.to_dict("index")},

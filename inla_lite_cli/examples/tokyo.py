@@ -3,14 +3,11 @@
 import numpy as np
 
 from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.examples.parts import side_by_side
-from inla_lite_cli.examples.scripts import run_script
+from inla_lite_cli.examples.parts import Variables, side_by_side
 
 
-def analyse() -> Analysis:
-    code, made = run_script("tokyo")
+def describe(made: Variables) -> Analysis:
     tokyo, fit, band = made.tokyo, made.fit, made.band
-
     figure, ax = side_by_side(1, 5)
     band.plot(ax).set(title="The chance of rain, with 95% bands", xlabel="day of the year", ylabel="probability")
     ax.plot(tokyo.data["time"], tokyo.data["y"] / tokyo.data["n"], ".", color="0.4", markersize=3)
@@ -26,7 +23,6 @@ def analyse() -> Analysis:
         finding=f"The chance of rain peaks at about {band.mean[peak]:.0%} on day {tokyo.data['time'][peak]}, where the "
         f"95% band for the whole year runs from {band.lower[peak]:.0%} to {band.upper[peak]:.0%}.",
         credit=tokyo.credit,
-        code=code,
         fit=fit,
         sections=[Section("Pointwise and simultaneous bands", text, figure)],
         results={"probability": 0.95, "mean_width": float(width), "mean_pointwise_width": float(pointwise)},

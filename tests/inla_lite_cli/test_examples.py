@@ -1,7 +1,6 @@
 import json
 import runpy
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -11,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import inla_lite as il
+from inla_lite_cli.examples.scripts import analyse
 from inla_lite_cli.main import main
 from inla_lite_cli.outputs.results import write_results
 
@@ -29,9 +29,7 @@ CASES = {
 }
 
 
-@cache
-def analysis(name):
-    return import_module(f"inla_lite_cli.examples.{name}").analyse()
+analysis = cache(analyse)
 
 
 @pytest.mark.parametrize("name", CASES)
