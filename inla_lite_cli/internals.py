@@ -3,10 +3,8 @@
 Private state is read only here, and in ``reports/transcript.py``, which reads the record of the call.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -15,78 +13,49 @@ from inla_lite.effects.mappers import MeshMapper
 from inla_lite.points.process import PointProcess
 from inla_lite.results import plotting
 from inla_lite.results.geography import crs_of, map_columns
-from inla_lite_base.arrays import Mask
 
 
-@dataclass(frozen=True, eq=False)
 class Term:
     """A random effect."""
 
-    effect: str
-    """Its name in the formula."""
-    columns: tuple[str, ...]
-    is_field: bool
-    is_lattice: bool
-    graph: Graph | None
-    graphs: list[tuple[Graph, str]]
-    """Its own graph or those of its factors, each with the column of its regions."""
-    plane: tuple[str, ...]
-    """The two columns that place it or one of its factors on a map, if there are such."""
-    crs: str | None
+    def __init__(self, problem: Any, term: Any) -> None:
+        mapper = term.component.mapper
+        self.effect, self.columns = term.name.partition("(")[0], term.columns
+        self.is_field, self.is_lattice = isinstance(mapper, MeshMapper), hasattr(mapper, "axes_values")
+        self.graph = graph if isinstance(graph := getattr(mapper, "graph", None), Graph) else None
+        self.graphs = _graphs(mapper, term.columns)
+        """Its own graph or those of its factors, each with the column of its regions."""
+        self.plane = map_columns(term)
+        """The two columns that place it or one of its factors on a map, if there are such."""
+        self.crs = crs_of(problem, term) if self.plane else None
 
 
-@dataclass(frozen=True, eq=False)
 class Inputs:
     """What a model of one likelihood was made from."""
 
-    formula: str | None
-    table: pd.DataFrame
-    sources: dict[str, Any]
-    """The arguments ``trials``, ``exposure`` and ``offset``."""
-    terms: list[Term]
-    pattern: Any
-    """The point process, if it is one."""
-    _problem: Any
+    def __init__(self, fit: Fit) -> None:
+        self._problem = problem = fit._problem
+        self.formula = problem.formula if isinstance(problem.formula, str) else None
+        self.table: pd.DataFrame = problem.table
+        self.observed, self.sources = problem.observed, problem.sources
+        self.terms = [Term(problem, term) for term in problem.predictor.terms]
+        model = getattr(getattr(getattr(fit, "_member", None), "statement", None), "model", None)
+        self.pattern: Any = model if isinstance(model, PointProcess) else None
 
     @classmethod
-    def of(cls, fit: Any) -> "Inputs | None":
+    def of(cls, fit: Fit) -> "Inputs | None":
         """None for a fit with no table of its own."""
-        if (problem := getattr(fit, "_problem", None)) is None or problem.table is None:
-            return None
-        model = getattr(getattr(getattr(fit, "_member", None), "statement", None), "model", None)
-        formula = problem.formula if isinstance(problem.formula, str) else None
-        terms = [_term(problem, term) for term in problem.predictor.terms]
-        pattern = model if isinstance(model, PointProcess) else None
-        return cls(formula, problem.table, problem.sources, terms, pattern, problem)
+        return None if getattr(getattr(fit, "_problem", None), "table", None) is None else cls(fit)
 
     @property
     def likelihood(self) -> Any:
         return self._problem.model.likelihood
 
     @property
-    def observed(self) -> Mask:
-        """The rows of the table that the likelihood has."""
-        return np.asarray(self._problem.observed)
-
-    @property
     def exposures(self) -> Any:
         """Those of the observed rows, or None."""
         given = self.sources.get("exposure")
         return self._problem.row_values[given].to_numpy(float)[self.observed] if isinstance(given, str) else given
-
-
-def _term(problem: Any, term: Any) -> Term:
-    mapper, plane = term.component.mapper, map_columns(term)
-    return Term(
-        effect=term.name.partition("(")[0],
-        columns=term.columns,
-        is_field=isinstance(mapper, MeshMapper),
-        is_lattice=hasattr(mapper, "axes_values"),
-        graph=graph if isinstance(graph := getattr(mapper, "graph", None), Graph) else None,
-        graphs=_graphs(mapper, term.columns),
-        plane=plane,
-        crs=crs_of(problem, term) if plane else None,
-    )
 
 
 def _graphs(mapper: Any, names: tuple[str, ...]) -> list[tuple[Graph, str]]:

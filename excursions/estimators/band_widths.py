@@ -9,10 +9,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from excursions.estimators.approximations import Approximation
-from excursions.estimators.joint_draws import summarise_draws
+from excursions.estimators.joint_draws import Tally, batch_error, summarise_draws
 from excursions.estimators.sampling import Sampling
 from excursions.estimators.skew_normal import SkewedMixture
-from excursions.estimators.tally import Tally, batch_error
 from excursions.sources.posterior import Marginals
 from excursions.sources.samples import Samples
 from inla_lite_base.arrays import Indices, Matrix, Vector

@@ -1,15 +1,15 @@
-"""Joint draws from a posterior's configurations, streamed in blocks so that memory doesn't grow with them."""
+"""Joint draws, streamed in blocks so that memory does not grow with them, and a tally of their scores."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from excursions.estimators.approximations import Approximation
 from excursions.estimators.sampling import Batch, Job, Sampling, allot, block_widths
 from inla_lite.linalg import MappedGaussian
-from inla_lite_base.arrays import Indices, Matrix
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 Summary = TypeVar("Summary")
 
@@ -66,3 +66,65 @@ def summarise_draws(
 
 def _nodes(field: Approximation, k: int) -> int:
     return field.configuration(k).latent.mean.size
+
+
+_MOST_BATCHES = 30
+
+
+class Tally:
+    """Estimates P(score > i) for i = 0, ..., size - 1, where scores run from 0 to ``size``.
+
+    Scores come in independent units, each of one draw or of a draw and its mirror image, and sorted by
+    configuration. The variance is estimated from the differences between successive units. Unlike the
+    binomial formula, that credits what mirroring and stratification gain. It also works where a stratum has
+    only one draw.
+    """
+
+    def __init__(self, size: int, unit: int, shares: Vector | None = None) -> None:
+        self._unit, self._units = unit, 0
+        self._share_below = np.arange(size + 1) / size if shares is None else np.append(0, np.cumsum(shares))
+        self._counts = np.zeros(size + 1, dtype=np.int64)
+        self._squared_steps = np.zeros(size + 1, dtype=np.int64)
+        self._squared_score_steps = 0.0
+        self._last = np.empty((unit, 0), dtype=np.int64)
+
+    def add(self, scores: Indices) -> None:
+        """Count a block of scores, with a column for each unit."""
+        np.add.at(self._counts, scores.ravel(), 1)
+        self._units += scores.shape[1]
+        chain = np.hstack([self._last, scores])
+        self._last = chain[:, -1:]
+        # A step is a signed sum of indicators [score > i]. In its square, [a > i][b > i] = [min(a, b) > i].
+        terms = np.vstack([chain[:, 1:], chain[:, :-1]])
+        signs = np.repeat([1, -1], self._unit)
+        weights = np.repeat(np.outer(signs, signs).ravel(), terms.shape[1])
+        np.add.at(self._squared_steps, np.minimum(terms[:, None], terms[None, :]).ravel(), weights)
+        self._squared_score_steps += float(np.sum(np.square(signs @ self._share_below[terms])))
+
+    def tail(self) -> Vector:
+        """The share of scores above each i."""
+        return _above(self._counts) / (self._unit * self._units)
+
+    def tail_error(self) -> Vector:
+        """The standard error of `tail`."""
+        return self._error(_above(self._squared_steps))
+
+    def mean_tail_error(self) -> float:
+        """The standard error of the mean of `tail` over i, weighted by the shares."""
+        return float(self._error(np.array(self._squared_score_steps)))
+
+    def _error(self, squared_steps: Vector) -> Vector:
+        n = self._units
+        variance = squared_steps / (2 * self._unit**2 * n * (n - 1))
+        # An event that was never seen may still have a probability of about 1 / n.
+        return np.sqrt(variance + 1 / n**2)
+
+
+def batch_error(statistic: Callable[[Any], Any], draws: Any) -> Any:
+    """The standard error of a statistic of draws that may be autocorrelated, from its spread over batches."""
+    batches = np.array_split(draws, min(round(len(draws) ** 0.5), _MOST_BATCHES))
+    return np.std([statistic(batch) for batch in batches], axis=0, ddof=1) / len(batches) ** 0.5
+
+
+def _above(counts: Indices) -> Vector:
+    return np.cumsum(counts[:0:-1], dtype=np.float64)[::-1]

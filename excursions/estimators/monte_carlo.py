@@ -10,9 +10,8 @@ import numpy as np
 
 from excursions.estimators.approximations import Approximation
 from excursions.estimators.boxes import Box, Ranked
-from excursions.estimators.joint_draws import summarise_draws
+from excursions.estimators.joint_draws import Tally, batch_error, summarise_draws
 from excursions.estimators.sampling import Sampling
-from excursions.estimators.tally import Tally, batch_error
 from excursions.sources.samples import Samples
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.compiling import kernel

@@ -12,10 +12,9 @@ from excursions.errors import InputError, issue_warnings
 from excursions.estimators.approximations import Approximation, Field, MethodName, approximate
 from excursions.estimators.boxes import Box
 from excursions.estimators.choice import refuse_count
-from excursions.estimators.joint_draws import summarise_draws
+from excursions.estimators.joint_draws import batch_error, summarise_draws
 from excursions.estimators.sampling import Sampling
 from excursions.estimators.skew_normal import SkewedMixture
-from excursions.estimators.tally import batch_error
 from excursions.sources.areas import location_areas
 from excursions.sources.levels import checked_level
 from excursions.sources.samples import Samples

@@ -12,7 +12,7 @@ import shapely
 from inla_lite import InputError
 from inla_lite_cli.reading import names
 from inla_lite_cli.reading.columns.column import Column, Typist
-from inla_lite_cli.reading.columns.labels import as_labels
+from inla_lite_cli.reading.columns.kinds import as_labels
 from inla_lite_cli.reading.formats.detection import open_sheet
 from inla_lite_cli.reading.missing import MARKERS
 from inla_lite_cli.reading.settings import Notes, Settings, numbered, shown

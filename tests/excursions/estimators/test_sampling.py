@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import excursions as ex
 from excursions.estimators import sampling
-from excursions.estimators.tally import Tally
+from excursions.estimators.joint_draws import Tally
 from inla_lite_base.parallel import progress as progress_module
 
 
