@@ -15,7 +15,7 @@ from scipy.linalg.blas import dgemm
 from threadpoolctl import threadpool_limits
 
 import inla_lite as il
-from inla_lite.effects.matern_precision import MaternPrecision
+from inla_lite.effects.spde.matern_precision import MaternPrecision
 from inla_lite.linalg import analyse
 from inla_lite.linalg.elimination import _grow_tree
 from inla_lite.linalg.supernodes import Supernodes

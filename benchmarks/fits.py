@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import inla_lite as il
-from inla_lite.effects.matern_precision import MaternPrecision
+from inla_lite.effects.spde.matern_precision import MaternPrecision
 from inla_lite.linalg import analyse
 
 from measure import best_time, peak_megabytes, reference_folder, yardstick

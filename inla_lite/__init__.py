@@ -8,8 +8,8 @@ from inla_lite_base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from inla_lite import datasets, econometrics, effects, families, mappers, priors
-    from inla_lite.bma.averaging import average
-    from inla_lite.bma.result import Average
+    from inla_lite.averaging.average import average
+    from inla_lite.averaging.result import Average
     from inla_lite.effects import (
         AR,
         AR1,
@@ -32,23 +32,22 @@ if TYPE_CHECKING:
         Slopes,
         SpaceTime,
     )
+    from inla_lite.effects.copies import Copy
+    from inla_lite.effects.scalar import Scalar
     from inla_lite.errors import FitWarning, InputError
-    from inla_lite.fitting import fit
+    from inla_lite.fitting import Model, fit
     from inla_lite.graphs import Graph
     from inla_lite.grids import pixels
-    from inla_lite.joint.observing import observe
-    from inla_lite.joint.result import JointFit
-    from inla_lite.joint.scalar import Scalar
     from inla_lite.linalg import Constraints
+    from inla_lite.loading import load
     from inla_lite.mappers import Mapped
-    from inla_lite.model.copies import Copy
-    from inla_lite.points.detection import half_normal, hazard_rate
-    from inla_lite.points.hawkes import hawkes
-    from inla_lite.points.process import point_process
+    from inla_lite.model.observations.patterns.cox_process import point_process
+    from inla_lite.model.observations.patterns.detection import half_normal, hazard_rate
+    from inla_lite.model.observations.patterns.hawkes import hawkes
+    from inla_lite.model.observations.responses import observe
     from inla_lite.results.checks.comparison import compare
-    from inla_lite.results.fit import Fit
+    from inla_lite.results.fit import Fit, JointFit
     from inla_lite.results.marginal import Marginal
-    from inla_lite.storage.files import load
     from mesh import (
         Mesh,
         Mesh1D,
@@ -105,6 +104,7 @@ __all__ = [
     "MeshSphere",
     "MeshSurface",
     "MeshWarning",
+    "Model",
     "Scalar",
     "Seasonal",
     "Slopes",
@@ -141,25 +141,24 @@ _refuse_shadow("mesh")
 # A name is imported when it is first used. Numba, SciPy and formulaic take a second to load, and neither
 # `inla-lite --help` nor a user of the linear algebra alone should wait for all of them.
 _HOMES = {
-    "inla_lite.bma.averaging": ("average",),
-    "inla_lite.bma.result": ("Average",),
-    "inla_lite.results.checks.comparison": ("compare",),
-    "inla_lite.results.marginal": ("Marginal",),
-    "inla_lite.graphs": ("Graph",),
+    "inla_lite.averaging.average": ("average",),
+    "inla_lite.averaging.result": ("Average",),
+    "inla_lite.effects.copies": ("Copy",),
+    "inla_lite.effects.scalar": ("Scalar",),
     "inla_lite.errors": ("FitWarning", "InputError"),
-    "inla_lite.fitting": ("fit",),
+    "inla_lite.fitting": ("Model", "fit"),
+    "inla_lite.graphs": ("Graph",),
     "inla_lite.grids": ("pixels",),
     "inla_lite.linalg": ("Constraints",),
-    "inla_lite.results.fit": ("Fit",),
-    "inla_lite.storage.files": ("load",),
-    "inla_lite.joint.observing": ("observe",),
-    "inla_lite.joint.result": ("JointFit",),
-    "inla_lite.joint.scalar": ("Scalar",),
+    "inla_lite.loading": ("load",),
     "inla_lite.mappers": ("Mapped",),
-    "inla_lite.model.copies": ("Copy",),
-    "inla_lite.points.detection": ("half_normal", "hazard_rate"),
-    "inla_lite.points.hawkes": ("hawkes",),
-    "inla_lite.points.process": ("point_process",),
+    "inla_lite.model.observations.patterns.cox_process": ("point_process",),
+    "inla_lite.model.observations.patterns.detection": ("half_normal", "hazard_rate"),
+    "inla_lite.model.observations.patterns.hawkes": ("hawkes",),
+    "inla_lite.model.observations.responses": ("observe",),
+    "inla_lite.results.checks.comparison": ("compare",),
+    "inla_lite.results.fit": ("Fit", "JointFit"),
+    "inla_lite.results.marginal": ("Marginal",),
     "mesh": tuple(name for name in __all__ if name.lower().startswith(("mesh", "integrat", "load_mesh", "nonconvex"))),
 }
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.columns import as_table, complete
-from inla_lite.effects.axes import coordinates
 from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.fitting import fit
-from inla_lite.model.likelihood import read_log_exposure, read_trials
-from inla_lite.results import targets
+from inla_lite.mappers.axes import coordinates
+from inla_lite.posterior import targets
+from inla_lite.results.checks.responses import observation_inputs
 from inla_lite.results.fit import Fit
 from inla_lite.results.review import review_rows
 from inla_lite.results.tables import pooled_moments
@@ -169,7 +169,7 @@ def _independent(columns: Matrix) -> list[int]:
 def _resolves(found: Fit, table: pd.DataFrame) -> bool:
     """Only an automatic mesh reviews rows."""
     try:
-        return not review_rows(found._problem.predictor.terms, found._medians, found._read(table))
+        return not review_rows(found._problem.predictor.terms, found._posterior.best.medians, found._read(table))
     except OutsideMeshError:
         return False
 
@@ -184,13 +184,11 @@ def _joined(data: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 def _moments(found: Fit, table: pd.DataFrame) -> tuple[Vector, Vector]:
     """Those of ``predict(scale="observation")``, whose quantiles would cost far more."""
-    problem, family = found._problem, found._problem.model.likelihood.family
-    normals, owners = found._distributions(partial(targets.predictor, table)).as_normals()
-    trials, theta = read_trials(problem.source_of("trials", table), table, family), found._family_theta()
-    means = normals.means + read_log_exposure(problem.source_of("exposure", table), table, family)
+    rate, family = found._distributions(partial(targets.predictor, table)), found._problem.model.likelihood.family
+    theta, normals, trials = observation_inputs(found._posterior, rate, table)
     parts = [
-        family.predictive_moments(mean, sd, trials, theta[k])
-        for mean, sd, k in zip(means, normals.sds, owners, strict=True)
+        family.predictive_moments(mean, sd, trials, own)
+        for mean, sd, own in zip(normals.means, normals.sds, theta, strict=True)
     ]
     return pooled_moments(normals.weights, *np.stack(parts, axis=1))
 

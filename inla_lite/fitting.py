@@ -1,44 +1,39 @@
-"""The function that takes a formula and a table through every stage."""
+"""From a formula and a table to a posterior. This page is the table of contents of the package.
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from numbers import Integral
-from typing import Any, cast
+1. **Specify** (``formula/``, ``model/specification.py``): check what the user has stated.
+2. **Build** (``model/``): settle every default, and lay out the latent vector, its prior and the likelihood.
+3. **Infer** (``inference/``): linearise if need be, and integrate over the hyperparameters.
+4. **Refine**: if an effect now finds its mesh too coarse, build again with a finer one.
+5. **Wrap** (``posterior/``, ``results/``): put the weighted Gaussians behind a ``Fit``.
+"""
 
-import numpy as np
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, Self, cast
+
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from inla_lite.effects import Component, Effect
-from inla_lite.errors import InputError, Notice, require_choice, warn_caller
-from inla_lite.families import Family
-from inla_lite.inference import checkpoint
-from inla_lite.inference.conditioning import CONDITIONING
-from inla_lite.inference.explorer import exploring
-from inla_lite.inference.integration import INTEGRATIONS, integrate
-from inla_lite.inference.quadrature import Quadrature
-from inla_lite.inference.strategies import as_strategy
-from inla_lite.joint.build import Joint, build_joint
-from inla_lite.joint.observing import observe
-from inla_lite.joint.protocol import ObservationModel
-from inla_lite.joint.result import JointFit
-from inla_lite.joint.scalar import Scalar, with_scalars
-from inla_lite.joint.solving import Solution, solve
-from inla_lite.joint.views import whole_problem
-from inla_lite.linalg import Workers, available_threads
-from inla_lite.model.build import Problem, build_problem
+from inla_lite.choices import Choices
+from inla_lite.errors import Notice, warn_caller
+from inla_lite.families.family import Family
+from inla_lite.inference.options import Options
+from inla_lite.inference.solution import integrate_model, refinements, solve
+from inla_lite.linalg import single_blas_thread
+from inla_lite.linalg.factor import Solver
+from inla_lite.model.build import build
 from inla_lite.model.coefficients import FixedPrior
-from inla_lite.model.copies import Copy
-from inla_lite.model.model import Model
-from inla_lite.recording import is_loading, recorded, step, steps_so_far
-from inla_lite.results.fit import Fit
-from inla_lite.results.mixture import LatentMixture
-from inla_lite.results.review import median_hyperparameters
+from inla_lite.model.density import log_density
+from inla_lite.model.description import describe_model, name_nodes
+from inla_lite.model.joint import JointModel
+from inla_lite.model.observations.protocol import ObservationModel
+from inla_lite.model.specification import specify
+from inla_lite.results.fit import Fit, wrap
+from inla_lite.results.summary import Text, summarise
 from inla_lite_base.arrays import Vector
 from inla_lite_base.parallel.threads import factoring_with
 
 
-@recorded
 def fit(
     formula: str | ObservationModel | Sequence[ObservationModel],
     data: pd.DataFrame | None = None,
@@ -54,7 +49,7 @@ def fit(
     defaults: str = "scaled",
     strategy: str | None = None,
     integration: str = "auto",
-    solver: str = "auto",
+    solver: str | Solver = "auto",
     executor: Any = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -62,6 +57,8 @@ def fit(
     max_iterations: int = 50,
 ) -> Fit:
     """Fit a latent Gaussian model by integrated nested Laplace approximations.
+
+    It takes two steps at once: ``Model(formula, data, ...)`` and that model's ``fit(...)``.
 
     Parameters
     ----------
@@ -96,7 +93,8 @@ def fit(
     integration : {"auto", "grid", "ccd", "eb"}
         Over the hyperparameters. "auto" takes a grid for up to two and a central composite design above, and
         goes over to a grid if that design fails its checks. "grid" is a fine grid, and "eb" the mode alone.
-    solver : {"auto", "native", "cholmod"}
+    solver : {"auto", "native", "cholmod"} or linalg.Solver
+        The back end of the sparse factorisations. The result doesn't depend on it.
     executor : distributed.Client or concurrent.futures.Executor, optional
         To run the integration points on, in place of threads. Each worker gets the model once. The fit doesn't keep
         the executor, and the result doesn't depend on it.
@@ -126,103 +124,145 @@ def fit(
     >>> list(fit.hyper.index)
     ['family.sigma', 'matern.range', 'matern.sigma']
     """
-    if strategy is None:
-        strategy = "low_rank" if defaults == "r-inla" else "variational"
-    strategy = as_strategy(strategy)
-    require_choice("integration", integration, INTEGRATIONS)
-    if not (threads is None or (isinstance(threads, Integral) and threads > 0)):
-        raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
-    Workers.check(executor)
-    threads = threads or available_threads()
+    options = Options.checked(defaults, strategy, integration, executor, threads, progress, start, max_iterations)
     own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
-    shared: dict[str, Any] = {"effects": effects, "fixed_prior": fixed_prior, "defaults": defaults, "solver": solver}
-    models = _likelihoods(formula, data, own, needs_list=covariates is not None or start is not None, effects=effects)
-    run = partial(_remembered, partial(_integrate, strategy, integration, threads, executor, progress))
-    options: dict[str, Any] = {"threads": threads, "progress": progress, "strategy": strategy}
-    with factoring_with(1 if CONDITIONING.get() else threads):
-        if models is None:
-            result = _fit_formula(partial(build_problem, cast(str, formula), data, **own, **shared), run, options)
-        else:
-            search = partial(solve, start=start, most=max_iterations, integrate=run, progress=progress)
-            result = _fit_joint(partial(build_joint, models, covariates=covariates, **shared), search, options)
+    shared: dict[str, Any] = {
+        "effects": effects,
+        "covariates": covariates,
+        "fixed_prior": fixed_prior,
+        "defaults": defaults,
+    }
+    with factoring_with(options.threads):
+        return _fit(Model(formula, data, **own, **shared, solver=solver), options)
+
+
+def _fit(model: "Model", options: Options) -> Fit:
+    while True:
+        joint = model._joint
+        solution = solve(joint, options, partial(integrate_model, options))
+        if not (refined := refinements(joint, solution.quadrature)):
+            break
+        model = Model._of(build(joint.specification, Choices(), refined), is_fresh=True)
+    result = wrap(model, joint, solution, options)
     # An average sums up the warnings of its fits.
-    for message in () if CONDITIONING.get() else result.warnings:
+    for message in () if options.batch else result.warnings:
         if not isinstance(message, Notice):
             warn_caller(message)
     return result
 
 
-def _likelihoods(
-    formula: Any, data: Any, own: dict[str, Any], *, needs_list: bool, effects: Any
-) -> Sequence[ObservationModel] | None:
-    """None for a plain formula. ``own`` holds the keywords that belong to one likelihood."""
-    models = [formula] if isinstance(formula, ObservationModel) else formula
-    if not isinstance(models, list | tuple):
-        given = with_scalars(effects).values() if isinstance(effects, Mapping) else ()
-        is_joint = needs_list or any(isinstance(effect, Scalar | Copy) for effect in given)
-        return [observe(formula, data, **own)] if is_joint else None
-    if not (models and all(isinstance(model, ObservationModel) for model in models)):
-        raise InputError("A list must hold likelihoods, as in fit([observe('y ~ x', one), observe('z ~ x', other)]).")
-    stated = {"data": data, **own, "family": None if own["family"] == "gaussian" else own["family"]}
-    if misplaced := [keyword for keyword, value in stated.items() if value is not None]:
-        raise InputError(f"Each likelihood has its own {misplaced[0]}. Give it to observe, and not to fit.")
-    return models
+class Model:
+    """A latent Gaussian model with its data, and with every default settled. The arguments are those of ``fit``.
 
+    It never changes, and may be fitted any number of times.
 
-def _fit_formula(build: Callable[..., Problem], run: Callable[..., Any], options: dict[str, Any]) -> Fit:
-    refined: dict[str, Effect] = {}
-    while True:
-        problem = build(refined=refined)
-        quadrature, trouble = run(problem.model, None)
-        if not (finer := _refinements(problem, quadrature)):
-            return Fit(LatentMixture(problem, quadrature, **options), quadrature, trouble)
-        refined |= finer
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> model = il.Model("log(zinc) ~ dist + iid(soil)", il.datasets.meuse().data)
+    >>> model.latent_names, model.theta_names
+    (['iid[1]', 'iid[2]', 'iid[3]', 'Intercept', 'dist'], ['family.sigma', 'iid.sigma'])
+    >>> value, gradient = model.log_density([0, 0, 0, 6.5, -2.7], [-0.7, -1.5])
+    >>> round(value), gradient[-2:].round(1).tolist()
+    (-113, [-6.8, -2.5])
+    >>> model.fit().model is model
+    True
+    """
 
+    def __init__(
+        self,
+        formula: str | ObservationModel | Sequence[ObservationModel],
+        data: pd.DataFrame | None = None,
+        *,
+        family: str | Family = "gaussian",
+        effects: Mapping[str, Any] | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        trials: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        weights: Any = None,
+        fixed_prior: FixedPrior = None,
+        defaults: str = "scaled",
+        solver: str | Solver = "auto",
+    ) -> None:
+        own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
+        shared: dict[str, Any] = {
+            "effects": effects,
+            "covariates": covariates,
+            "fixed_prior": fixed_prior,
+            "defaults": defaults,
+        }
+        self._specification = specify(formula, data, **own, **shared, solver=solver)
+        with single_blas_thread():
+            self._joint = build(self._specification, Choices())
+        self._choices = self._joint.choices
 
-def _fit_joint(build: Callable[..., Joint], search: Callable[..., Solution], options: dict[str, Any]) -> Fit:
-    refined: dict[str, Effect] = {}
-    while True:
-        solution = search(joint := build(refined=refined))
-        if not (finer := _refinements(whole_problem(joint, solution.at), solution.quadrature)):
-            return JointFit(joint, solution, **options)
-        refined |= finer
+    def fit(
+        self,
+        *,
+        strategy: str | None = None,
+        integration: str = "auto",
+        executor: Any = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+        start: Mapping[str, Any] | None = None,
+        max_iterations: int = 50,
+    ) -> Fit:
+        """The posterior. The keywords are those of the function ``fit``."""
+        defaults = self._specification.defaults
+        options = Options.checked(defaults, strategy, integration, executor, threads, progress, start, max_iterations)
+        with factoring_with(options.threads):
+            return _fit(self, options)
 
+    def summary(self) -> str:
+        """The terms, the sizes and the priors, as text."""
+        size = f"{self._joint.predictor.size:,} latent nodes, and {len(self.theta_names):,} free hyperparameters"
+        return summarise(describe_model(self._joint) | {"Size": size}, {}, None, self._joint.warnings)
 
-def _remembered(run: Callable[..., Any], model: Model, start: Vector | None) -> tuple[Quadrature, list[str]]:
-    """The integration, as a step that a saved fit keeps. Of an earlier one, only what led to this one is needed."""
-    if earlier := steps_so_far("integration"):
-        earlier[-1] = replace(earlier[-1][0], points=[earlier[-1][0].best], weights=np.ones(1)), []
-    quadrature, trouble = step("integration", lambda: checkpoint.lightened(*run(model, start)))
-    if is_loading():
-        checkpoint.require_belonging(quadrature, model)
-    return quadrature, trouble
+    @property
+    def latent_names(self) -> list[str]:
+        """The elements of the latent vector: each effect's nodes, and then the coefficients and scalars."""
+        return name_nodes(self._joint.predictor)
 
+    @property
+    def theta_names(self) -> list[str]:
+        """The free hyperparameters. Theta holds them on an unbounded scale, such as the logarithm of a sigma."""
+        return list(self._joint.hyper.names)
 
-def _integrate(
-    strategy: str,
-    integration: str,
-    threads: int,
-    executor: Any,
-    progress: bool | None,
-    model: Model,
-    start: Vector | None,
-) -> tuple[Quadrature, list[str]]:
-    path = None
-    if conditioning := CONDITIONING.get():
-        path = conditioning.folder and checkpoint.file_of(conditioning.folder, model, strategy, integration)
-        if saved := path and checkpoint.read(path):
-            return saved
-        usual = zip(model.hyper.names, model.hyper.start if start is None else start, strict=True)
-        start, threads, progress = np.array([conditioning.start.get(*pair) for pair in usual]), 1, False
-    with exploring(model, strategy=strategy, threads=threads, executor=executor, progress=progress) as explorer:
-        result = integrate(explorer, model.hyper, integration, start)
-    if path:
-        checkpoint.write(path, *result)
-    return result
+    def log_density(self, latent: ArrayLike, theta: ArrayLike) -> tuple[float, Vector]:
+        """The log of the joint density of the data, the latent vector and theta, with the true predictor.
 
+        Every constant is included, and a flat prior counts as 1. Where an effect has constraints, it is a density on
+        the latent vectors that meet them.
 
-def _refinements(problem: Problem, quadrature: Quadrature) -> dict[str, Effect]:
-    """The effects to fit again with more nodes, by the names of their terms."""
-    terms = [term for term in problem.predictor.terms if type(term.component).refined is not Component.refined]
-    medians = median_hyperparameters(problem, quadrature.cloud) if terms else {}
-    return {term.name: finer for term in terms if (finer := term.component.refined(medians[term.name]))}
+        Returns
+        -------
+        value : float
+        gradient : array
+            In each element of the latent vector, and then in each of theta.
+        """
+        with single_blas_thread():
+            return log_density(self._joint, latent, theta)
+
+    @classmethod
+    def _of(cls, joint: JointModel, *, is_fresh: bool = False) -> Self:
+        model = object.__new__(cls)
+        model._specification, model._choices = joint.specification, joint.choices
+        if is_fresh:
+            model._joint = joint
+        return model
+
+    @cached_property
+    def _joint(self) -> JointModel:
+        """A model from a file or from another process is built again from its choices, when it is first needed."""
+        with single_blas_thread():
+            return build(self._specification, Choices(self._choices))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_specification": self._specification, "_choices": self._choices}
+
+    def _repr_html_(self) -> str:
+        return str(cast(Text, self.summary()).html)
+
+    def __repr__(self) -> str:
+        return f"<Model {'; '.join(each.formula for each in self._specification.likelihoods)!r}; see .summary()>"

@@ -49,7 +49,7 @@ def require_choice(keyword: str, value: object, choices: Sequence[Any], error: t
 
 def warn_outside(package: str, message: str, category: type[Warning]) -> None:
     """Warn at the line that called the package, however many of its calls and cached properties lie between."""
-    frame, level, within = sys._getframe(), 1, (package, __package__, "functools")
+    frame, level, within = sys._getframe(), 1, (package, __package__, "functools", "contextlib")
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in within:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

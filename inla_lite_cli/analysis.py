@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from excursions import ExcursionSet, Region
 from excursions.geometry.grids import free_names, lattice_of
 from inla_lite import Fit, Graph, InputError
-from inla_lite.model.places import without_geometry
+from inla_lite.formula.coordinates import without_geometry
 from inla_lite_base.arrays import Indices, Matrix, Vector
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from inla_lite import Fit, Graph
-from inla_lite.effects.mappers import MeshMapper
-from inla_lite.points.process import PointProcess
-from inla_lite.results import plotting
-from inla_lite.results.geography import crs_of, map_columns
+from inla_lite.mappers.nodes import MeshMapper
+from inla_lite.model.observations.patterns.cox_process import PointProcess
+from inla_lite.results.effect_maps import crs_of, map_columns
+from inla_lite.results.plots import fit as plotting
 
 
 class Term:
@@ -35,17 +35,17 @@ class Inputs:
 
     def __init__(self, fit: Fit) -> None:
         self._problem = problem = fit._problem
-        self.formula = problem.formula if isinstance(problem.formula, str) else None
+        self.formula = problem.formula
         self.table: pd.DataFrame = problem.table
         self.observed, self.sources = problem.observed, problem.sources
         self.terms = [Term(problem, term) for term in problem.predictor.terms]
-        model = getattr(getattr(getattr(fit, "_member", None), "statement", None), "model", None)
+        model = member.statement.model if (member := fit._posterior.best.member) else None
         self.pattern: Any = model if isinstance(model, PointProcess) else None
 
     @classmethod
     def of(cls, fit: Fit) -> "Inputs | None":
         """None for a fit with no table of its own."""
-        return None if getattr(getattr(fit, "_problem", None), "table", None) is None else cls(fit)
+        return None if fit._problem.table is None else cls(fit)
 
     @property
     def likelihood(self) -> Any:
@@ -71,7 +71,7 @@ def as_model_table(fit: Fit, new: Any) -> pd.DataFrame:
 
 def can_limit_validation(fit: Fit) -> bool:
     """Whether ``cross_validate`` takes ``refits`` and ``rows``."""
-    return fit._takes_validation_options
+    return fit._responses.takes_groups
 
 
 def likelihood_of(validation: Any) -> Any:
@@ -85,7 +85,7 @@ def is_single(fit: Fit) -> bool:
 
 
 def plot_hyperparameters(fit: Fit, figure: Figure) -> None:
-    plotting.plot_fit(fit._problem, {}, fit.fixed.iloc[:0], fit._cloud, figure)
+    plotting.arrange(plotting.panels_of_hyperparameters(fit._problem, fit._posterior.best.cloud), figure)
 
 
 def plot_effects(fit: Fit, figure: Figure, most: int) -> int:

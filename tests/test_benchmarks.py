@@ -74,7 +74,7 @@ def test_the_scaling_plot_is_drawn_from_the_table(bench, load, tmp_path):
 
 def test_the_flops_are_those_of_a_dense_factor_without_its_zeros(load):
     import inla_lite as il
-    from inla_lite.effects.matern_precision import MaternPrecision
+    from inla_lite.effects.spde.matern_precision import MaternPrecision
     from inla_lite.linalg import analyse
 
     pattern = MaternPrecision(il.mesh_lattice(*[np.arange(12.0)] * 2), 2, "native").pattern

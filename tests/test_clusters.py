@@ -25,7 +25,8 @@ import excursions as ex
 import inla_lite as il
 import spate
 from inla_lite.linalg import Workers
-from inla_lite.results import drawing, tables, tiles
+from inla_lite.results import expression_draws as drawing
+from inla_lite.results import tables, tiles
 from inla_lite_cli.commands import cluster as command
 from inla_lite_cli.main import main
 
@@ -191,7 +192,7 @@ def test_an_econometric_model(client):
     assert_same_fit(there, here)
     assert there.impacts.table.equals(here.impacts.table)
     assert there.predict(boston.data, executor=client).equals(here.predict(boston.data))
-    assert len({id(fit._mixture.setting) for fit in there.fits}) == 1
+    assert len({id(fit._posterior.best.mixture.setting) for fit in there.fits}) == 1
 
 
 @pytest.mark.parametrize(
@@ -202,7 +203,9 @@ def test_an_econometric_model(client):
 def test_predictions_by_point_and_by_tile(client, alone, options, monkeypatch):
     monkeypatch.setattr(tiles, "_BLOCKS_A_TILE", 1)
     monkeypatch.setattr(drawing, "BLOCK_VALUES", 50_000)
-    new = survey(2 * tables.block_width(alone._mixture.weights) + 7, seed=2).set_index("g", append=True, drop=False)
+    new = survey(2 * tables.block_width(alone._posterior.best.mixture.weights) + 7, seed=2).set_index(
+        "g", append=True, drop=False
+    )
     assert alone.predict(new, **options, executor=client).equals(alone.predict(new, **options))
 
 
@@ -316,7 +319,7 @@ def test_errors_come_in_their_turn(client):
 
 
 def test_a_task_too_large_for_a_worker_is_refused(client, monkeypatch):
-    monkeypatch.setattr("inla_lite.model.model.Model.working_bytes", 3e9)
+    monkeypatch.setattr("inla_lite.model.latent_gaussian.LatentGaussianModel.working_bytes", 3e9)
     monkeypatch.setenv("INLA_LITE_MEMORY_GB", "16")
     with pytest.raises(il.InputError, match=r"about 3 GB of memory, and a Dask worker has 2\. Start fewer"):
         fit_with(falling(), executor=client)
@@ -414,7 +417,9 @@ def test_chains_outlive_a_worker(client, tmp_path):
 
 @pytest.mark.validate
 def test_draws_outlive_a_worker(client, alone, tmp_path):
-    probed = ProbedPosterior(tmp_path, alone.posterior(NEW[:40]), victims=1, fatal=len(alone._mixture.weights) // 2 + 3)
+    probed = ProbedPosterior(
+        tmp_path, alone.posterior(NEW[:40]), victims=1, fatal=len(alone._posterior.best.mixture.weights) // 2 + 3
+    )
     assert_same_fields(STATEMENTS["direct"](probed, executor=client), STATEMENTS["direct"](probed))
     assert len(probed.configuration.count("killed")) == 1
 

@@ -52,7 +52,7 @@ def members(name, kind):
         yield from arguments(name, own["__init__"])
 
 
-def lines_of(module):
+def lines_of(module, with_inherited=False):
     for key in import_module(module).__all__:
         value, name = getattr(import_module(module), key), f"{module}.{key}"
         yield name
@@ -62,7 +62,7 @@ def lines_of(module):
             bases = [base for base in value.__mro__[1:] if base in BASES]
             inherited = {line for base in bases for line in members(name, base) if line.startswith(f"{name}.")}
             yield from (f"{name} is a {base.__name__}" for base in bases)
-            yield from set(members(name, value)) - inherited
+            yield from set(members(name, value)) - (set() if with_inherited else inherited)
         elif inspect.isfunction(value):
             yield from arguments(name, value)
 
@@ -83,8 +83,8 @@ def recorded():
     return {title: set(lines) for title, *lines in parts}
 
 
-def current(part):
-    return set(flags(parser()) if part == "command" else lines_of(part))
+def current(part, with_inherited=False):
+    return set(flags(parser()) if part == "command" else lines_of(part, with_inherited))
 
 
 @pytest.mark.parametrize("part", [*MODULES, "command"])
@@ -92,7 +92,8 @@ def test_the_interface_is_as_recorded(part):
     if part == "inla_lite.estimator":
         pytest.importorskip("sklearn")
     before, now = recorded()[part], current(part)
-    assert not before - now, "Programs that use these would stop working."
+    # A member that has moved up to a base class still works.
+    assert not before - current(part, with_inherited=True), "Programs that use these would stop working."
     assert not now - before, "These are new. If they are meant to be public, run: python tests/test_interface.py"
 
 

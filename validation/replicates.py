@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import inla_lite as il
-from inla_lite.results import targets
+from inla_lite.posterior import targets
 from validation.studies import Sample, Study, Truth
 
 
@@ -28,9 +28,9 @@ def ranks(fit: il.Fit, truth: Truth, sample: Sample) -> dict[str, list[float]]:
     These are the distributions behind the fit's tables. ``fit.marginal`` would take longer than the fit.
     """
     names = list(fit._problem.predictor.coefficients.priors)
-    fixed = fit._distributions(targets.coefficients).cdf(np.array([[truth[name] for name in names]]))
+    fixed = fit._coefficients(None).marginals.cdf(np.array([[truth[name] for name in names]]))
     found = {name: [float(rank)] for name, rank in zip(names, fixed[0], strict=True)}
-    for name, (values, weights, _) in fit._hyper_values().items():
+    for name, (values, weights, _) in fit._posterior.hyperparameters().items():
         found[name] = [float(weights @ (values < truth[name]))]
     predicted = fit._distributions(partial(targets.predictor, fit._read(sample.new)))
     return found | {"predictions": predicted.cdf(sample.predictor[None])[0].tolist()}

@@ -16,11 +16,11 @@ from inla_lite.econometrics.mixture import SpatialMixture
 from inla_lite.econometrics.regression import gauss_rule, log_sigmas
 from inla_lite.errors import listing
 from inla_lite.families.links import normal_quadrature
-from inla_lite.results.checks.groups import Groups
 from inla_lite.results.checks.information import Criterion
-from inla_lite.results.checks.leaving_out import DOUBTFUL, IMPROPER, RELIABLE, STATUSES
+from inla_lite.results.checks.loo.cross_validation import CrossValidation
+from inla_lite.results.checks.loo.groups import Groups
+from inla_lite.results.checks.loo.reliability import DOUBTFUL, IMPROPER, RELIABLE, STATUSES
 from inla_lite.results.checks.parts import error_of_sum
-from inla_lite.results.checks.validation import CrossValidation
 from inla_lite_base.arrays import Matrix, Vector
 
 _NODES, _WEIGHTS = normal_quadrature(11)

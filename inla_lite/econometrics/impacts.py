@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.bma.pooling import bridged
 from inla_lite.econometrics.mixture import SpatialMixture
 from inla_lite.econometrics.weights import Multipliers
 from inla_lite.errors import require_choice
-from inla_lite.inference.quadrature import even_normals
+from inla_lite.inference.hyper.quadrature import even_normals
 from inla_lite.linalg import single_blas_thread
 from inla_lite.model.coefficients import INTERCEPT
-from inla_lite.results.distributions import Distributions, pool
+from inla_lite.posterior.average import bridged
+from inla_lite.posterior.distributions import Distributions, pool
+from inla_lite.posterior.hyperparameters import WeightedValues
 from inla_lite.results.marginal import Marginal, of_distribution, of_values
 from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
-from inla_lite.results.weighted import WeightedValues
 from inla_lite_base.arrays import Matrix, Vector
 from inla_lite_base.display.notebooks import page
 
@@ -48,7 +48,7 @@ class Impacts(LazyTables):
         super().__init__(KINDS, self._of_kind)
         self._mixtures, self._weights, self._coarseness = mixtures, weights, coarseness
         self._setting = setting = mixtures[0].setting
-        names = setting.problem.predictor.fixed.names
+        names = setting.problem.predictor.wording.fixed.names
         places = [place for place, name in enumerate(names) if name != INTERCEPT]
         self._covariates = pd.Index([names[place] for place in places])
         from_nodes = setting.problem.predictor.coefficients.from_nodes.toarray()

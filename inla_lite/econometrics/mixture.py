@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,12 @@ from inla_lite.econometrics.reduction import Filtered, Reduction, Sites
 from inla_lite.econometrics.regression import Regression, gauss_rule, integrate_sigma, log_sigmas
 from inla_lite.econometrics.setting import Setting, trend_rows, with_lags
 from inla_lite.errors import InputError
+from inla_lite.inference.hyper.quadrature import Cloud
 from inla_lite.linalg import NormalMixture, single_blas_thread
-from inla_lite.model.build import Problem
-from inla_lite.model.predictor import Predictor, Rows
+from inla_lite.model.predictor import Predictor
 from inla_lite.model.scope import Vocabulary
-from inla_lite.results.mixture import LatentMixture
+from inla_lite.model.terms import Rows
+from inla_lite.posterior.mixture import LatentMixture
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 _POINTS_A_SD, _FEWEST_POINTS, _MOST_POINTS = 60, 3, 15
@@ -32,7 +33,7 @@ def refuse_generic() -> NoReturn:
     )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class TrendPredictor(Predictor):
     """The mean of y, with every spillover. For a probit, it is in units of each region's own sd."""
 
@@ -41,7 +42,7 @@ class TrendPredictor(Predictor):
     scales: Vector | None
 
     def rows(self, table: pd.DataFrame, offset: Any) -> Rows:
-        setting, own = self.setting, self.fixed.matrix(table)
+        setting, own = self.setting, self.wording.fixed.matrix(table)
         if setting.lag is None:
             columns = (own @ self.coefficients.from_nodes).toarray()
         else:
@@ -53,14 +54,20 @@ class TrendPredictor(Predictor):
             columns /= self.scales[setting.regions.locate(table), None]
         return trend_rows(columns, len(setting.response), table.index)
 
-
-class TrendProblem(Problem):
-    """In an expression, ``predictor`` is the trend, and a fixed term is its own column times its coefficient."""
-
     def vocabulary(self) -> Vocabulary:
-        usual, design = super().vocabulary(), cache(lambda scope: self.predictor.rows(scope.table, None).design)
-        own = usual.coefficients[: len(self.predictor.fixed.names)]
-        return replace(usual, coefficients=own, predictor=lambda scope, state: design(scope) @ state.latent)
+        """In an expression, ``predictor`` is the trend, and a fixed term is its own column times its coefficient."""
+        design = cache(lambda scope: self.rows(scope.table, None).design)
+        return replace(super().vocabulary(), predictor=lambda scope, state: design(scope) @ state.latent)
+
+
+class Integrated(NamedTuple):
+    """What is found by iteration at given values of rho: a probit's sites, and the posterior of sigma with its rule."""
+
+    sites: Sites
+    has_settled: bool
+    cloud: Cloud
+    log_integral: float
+    rule: Cloud
 
 
 class SpatialMixture(LatentMixture):
@@ -68,29 +75,33 @@ class SpatialMixture(LatentMixture):
 
     has_points = False
 
-    def __init__(self, setting: Setting, rho: float, rho_error: float) -> None:
+    def __init__(self, setting: Setting, rho: float, rho_error: float, known: Integrated | None = None) -> None:
         self.setting, self.rho, self.rho_error = setting, rho, rho_error
         self.threads, self.progress, self.strategy, self.curves = 1, False, "gaussian", {}
         base, filtered, hidden = setting.problem, Filtered(setting, rho, rho_error), int(setting.hidden.sum())
         coefficients, hyper = base.predictor.coefficients, base.model.hyper
         precision = coefficients.precision.toarray()
         self._sites, self.has_settled = Sites(np.zeros(hidden), np.zeros(hidden)), True
-        if setting.is_probit:
+        if known:
+            self._sites, self.has_settled = known[:2]
+        elif setting.is_probit:
             self._sites, self.has_settled = propagate(filtered, precision)
         self.regression = Regression(Reduction(filtered, self._sites).evidence, coefficients, precision)
-        self.cloud, self.log_evidence = integrate_sigma(self.regression, hyper)
-        sd = np.sqrt(self.cloud.weights @ (self.cloud.theta - self.cloud.weights @ self.cloud.theta) ** 2).sum()
-        count = int(np.clip(_FEWEST_POINTS + _POINTS_A_SD * sd, _FEWEST_POINTS, _MOST_POINTS))
-        self.theta, self.weights = gauss_rule(self.cloud, count)
+        if known is None:
+            cloud, log_integral = integrate_sigma(self.regression, hyper)
+            sd = np.sqrt(cloud.weights @ (cloud.theta - cloud.weights @ cloud.theta) ** 2).sum()
+            count = int(np.clip(_FEWEST_POINTS + _POINTS_A_SD * sd, _FEWEST_POINTS, _MOST_POINTS))
+            known = Integrated(self._sites, self.has_settled, cloud, log_integral, gauss_rule(cloud, count))
+        self.integrated, self.cloud, (self.theta, self.weights) = known, known.cloud, known.rule
         self.mode, self.log_sigmas = int(np.argmax(self.weights)), log_sigmas(hyper, self.theta)
         self.posteriors = [self.regression.posterior(log_sigma) for log_sigma in self.log_sigmas]
 
         self.scales = filtered.sds if setting.is_probit else None
-        predictor = TrendPredictor(base.predictor.terms, base.predictor.fixed, coefficients, setting, rho, self.scales)
+        predictor = TrendPredictor(**vars(base.predictor), setting=setting, rho=rho, scales=self.scales)
         rows = base.rows
         if setting.lag or setting.is_probit:
             rows = trend_rows(self.trend()[setting.of_row], len(setting.response), rows.index)
-        self.problem = replace(TrendProblem(**vars(base)), predictor=predictor, rows=rows)
+        self.problem = replace(base, predictor=predictor, rows=rows)
 
     def trend(self) -> Matrix:
         """The design of the predictor, by region."""

@@ -9,7 +9,7 @@ from scipy import linalg
 from inla_lite.econometrics.reduction import Evidence
 from inla_lite.econometrics.setting import SPATIAL
 from inla_lite.errors import InputError
-from inla_lite.inference.quadrature import Cloud, normalise
+from inla_lite.inference.hyper.quadrature import Cloud, normalise
 from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite_base.arrays import Matrix, Vector

@@ -1,112 +1,89 @@
 """The results of the spatial econometric models."""
 
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from inla_lite.bma.result import Average
+from inla_lite.averaging.report import Report
+from inla_lite.averaging.result import Average
 from inla_lite.econometrics import criteria, observations
 from inla_lite.econometrics.impacts import Impacts
-from inla_lite.econometrics.mixture import SpatialMixture, refuse_generic
-from inla_lite.econometrics.observers import DependentRows
-from inla_lite.econometrics.setting import SPATIAL, Setting
-from inla_lite.errors import InputError, listing
+from inla_lite.econometrics.mixture import Integrated, SpatialMixture, refuse_generic
+from inla_lite.errors import listing
 from inla_lite.linalg import single_blas_thread
-from inla_lite.results.checks.findings import Diagnosis, Finding
-from inla_lite.results.checks.influence import prior_findings
+from inla_lite.posterior.protocol import ModelPosterior, Posterior
+from inla_lite.recording import Recipe
 from inla_lite.results.checks.information import Criterion
-from inla_lite.results.checks.misfit import misfit_findings
-from inla_lite.results.checks.validation import CrossValidation
+from inla_lite.results.checks.loo.cross_validation import CrossValidation
+from inla_lite.results.checks.observers import Observer
+from inla_lite.results.checks.prior_influence import prior_findings
+from inla_lite.results.checks.residual_checks import misfit_findings
+from inla_lite.results.checks.responses import Responses
+from inla_lite.results.findings import Finding
 from inla_lite.results.fit import Fit
-from inla_lite.results.geography import with_geometry
-from inla_lite.results.review import median_hyperparameters
-from inla_lite.results.summary import specification, summarise
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from xarray import DataArray
 
 
-class _Dependent(Fit):
-    """What differs from an ordinary fit, since the responses are not independent given the predictor."""
+class DependentResponses(Responses):
+    """The checks, where the responses are not independent given the predictor."""
 
-    _takes_validation_options = False
+    takes_groups = False
 
-    @with_geometry
-    def predict(
-        self,
-        new: pd.DataFrame | None = None,
-        expression: Any = None,
-        *,
-        scale: str = "response",
-        n_samples: int = 2000,
-        seed: int | None = 0,
-        executor: Any = None,
-    ) -> pd.DataFrame:
-        """As ``Fit.predict``. The response and link scales are of the trend, with all its spillovers.
-
-        The scale "observation" gives each region of the data given the responses of all the others, which predicts
-        a missing one. For a new table, it gives a new response.
-        """
-        if scale == "observation" and expression is None:
-            return observations.observation_table(self._parts, new)
-        return super().predict(new, expression, scale=scale, n_samples=n_samples, seed=seed, executor=executor)
-
-    def sample_observations(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "DataArray":
-        """Joint posterior predictive draws of whole new data sets."""
-        if not (isinstance(n, int | np.integer) and n > 0):
-            raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
-        table = None if new is None else self._read(new)
-        return observations.draw_responses(self._parts, n, table, np.random.default_rng(seed))
-
-    def diagnose(self) -> Diagnosis:
-        """Say in plain words whether to trust this fit, and what to do if not."""
-        findings = [Finding("warning", True, message) for message in self.warnings]
-        findings += prior_findings(self._mixture, self._cloud)
-        findings += misfit_findings(self._left_out, self._problem.model.likelihood.family)
-        checked = "convergence", "the influence of the priors", "the calibration of predictions"
-        return Diagnosis(tuple(sorted(findings, key=lambda finding: not finding.is_serious)), checked)
+    def __init__(self, posterior: Posterior) -> None:
+        super().__init__(posterior)
+        self._parts = self.weighted("whole")
+        if len({id(getattr(part.mixture, "setting", part)) for part in self._parts}) > 1:
+            refuse_generic()
 
     @cached_property
-    def effective_parameters(self) -> float:
-        """The degrees of freedom that the coefficients use."""
-        return criteria.effective_parameters(self._parts)
-
-    @cached_property
-    def _criteria(self) -> tuple[Criterion, Criterion]:
+    def criteria(self) -> tuple[Criterion, Criterion]:
         with single_blas_thread():
             return criteria.information_criteria(self._parts)
 
+    def effective_parameters(self) -> float:
+        return criteria.effective_parameters(self._parts)
+
     @cached_property
-    def _left_out(self) -> CrossValidation:
+    def left_out(self) -> CrossValidation:
         with single_blas_thread():
             return criteria.LeftOut(self._parts)
 
-    def _observers(self) -> dict[str, Any]:
-        assert isinstance(self._mixture, SpatialMixture)
-        return {self._problem.model.likelihood.data.name: DependentRows(self._mixture)}
-
-    def _sources(self, new: pd.DataFrame | None) -> NoReturn:
+    def cross_validate(self, *choice: Any, refits: int = 0) -> NoReturn:
         refuse_generic()
 
-    def _family_theta(self) -> NoReturn:
-        refuse_generic()
+    def findings(self) -> dict[str, list[Finding]]:
+        best = self.posterior.best
+        return {
+            "the influence of the priors": list(prior_findings(best.whole, best.cloud)),
+            "the calibration of predictions": list(
+                misfit_findings(self.left_out, best.problem.model.likelihood.family)
+            ),
+        }
+
+    def sample(self, n: int, table: pd.DataFrame | None, rng: np.random.Generator) -> Any:
+        return observations.draw_responses(self._parts, n, table, rng)
+
+    def table(self, table: pd.DataFrame | None, marginals: Any, seed: int | None, executor: Any) -> pd.DataFrame:
+        return observations.observation_table(self._parts, table)
+
+    def observers(self) -> dict[str, Observer]:
+        mixture: Any = self._parts[0].mixture
+        return {mixture.problem.model.likelihood.data.name: observations.DependentRows(mixture)}
 
 
-class ConditionalFit(_Dependent):
+class ConditionalFit(Fit):
     """The fit at given values of rho."""
 
-    def __init__(self, setting: Setting, lines: dict[str, str], rho: float, rho_error: float) -> None:
-        self._mixture = mixture = SpatialMixture(setting, rho, rho_error)
-        self._problem, self._cloud, self._strategy = mixture.problem, mixture.cloud, mixture.strategy
-        self.log_marginal_likelihood = mixture.log_evidence
-        usual = specification(self._problem, "none", 0, "expectation propagation")
-        self.specification = {"Formula": usual["Formula"], **lines} | usual
-        del self.specification[f"Effect {SPATIAL}"]
-        self._medians = median_hyperparameters(self._problem, self._cloud)
-        self.warnings = tuple(_review_probit(mixture) if setting.is_probit else ())
+    def __init__(self, model: Any, rho: float, rho_error: float, known: Integrated | None = None) -> None:
+        self._model, self._mixture = model, SpatialMixture(model._setting, rho, rho_error, known)
+        posterior = ModelPosterior(self._mixture, self._mixture.cloud, self._mixture.integrated.log_integral)
+        posterior.specification, posterior.checks = model._lines, DependentResponses
+        warnings = _review_probit(self._mixture) if model._setting.is_probit else ()
+        super().__init__(posterior, self._mixture.integrated, warnings)
+
+    def _stored(self) -> tuple[str, Any]:
+        return "conditional", [self._model, self._mixture.rho, self._mixture.rho_error, self._mixture.integrated]
 
 
 def _review_probit(mixture: SpatialMixture) -> list[str]:
@@ -123,10 +100,13 @@ def _review_probit(mixture: SpatialMixture) -> list[str]:
     return warnings
 
 
-class SpatialFit(_Dependent, Average):
+class SpatialFit(Average):
     """An ``Average`` over rho, as ``error``, ``lag``, ``durbin`` and ``combined`` return it.
 
-    ``fitted`` is the trend: the mean response given the covariates alone. ``effects["spatial"]`` is the rest.
+    ``fitted`` is the trend: the mean response given the covariates alone. ``effects["spatial"]`` is the rest. The
+    response and link scales of ``predict`` are of the trend, with all its spillovers. The scale "observation" gives
+    each region of the data given the responses of all the others, which predicts a missing one. For a new table, it
+    gives a new response.
 
     Examples
     --------
@@ -137,27 +117,27 @@ class SpatialFit(_Dependent, Average):
     (['rho', 'spatial.sigma'], ['direct', 'indirect', 'total'])
     """
 
+    def __init__(self, report: Report) -> None:
+        super().__init__(report)
+        self._recipe = Recipe(self.model._kind.lower(), self.model._arguments)
+
     @cached_property
     def impacts(self) -> Impacts:
         """The direct, indirect and total impacts of each covariate."""
-        mixtures: list[Any] = [fit._mixture for fit in self.fits]
-        return Impacts(mixtures, self._weights, self._report.weighing.coarseness)
+        mixtures: list[Any] = [part.posterior.whole for part in self._posterior.parts]
+        return Impacts(mixtures, self._report.weights, self._report.weighing.coarseness)
 
-    def summary(self) -> str:
-        """The model, its main tables and any warnings, as text."""
-        tables = {"Coefficients": self.fixed, "Hyperparameters": self.hyper}
-        tables |= {"Impacts": self.impacts.table} if self._differ_from_coefficients else {}
-        return summarise(self.specification, tables, self.log_marginal_likelihood, self.warnings)
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | ({"Impacts": self.impacts.table} if self._differ_from_coefficients else {})
 
-    def plot(self, figure: Any = None, *, ax: Any = None) -> "Figure":
-        """Draw rho, the spatial effect, the coefficients, sigma and the impacts."""
-        from inla_lite.bma.plotting import panels_of_average
-        from inla_lite.results.plot_parts import intervals
-        from inla_lite.results.plotting import arrange
+    def _panels(self) -> list[Any]:
+        from inla_lite.results.plots.panels import intervals
 
         shown = self.impacts if self._differ_from_coefficients and len(self.impacts.table) else {}
-        impacts = [partial(intervals, table, f"{kind} impacts") for kind, table in shown.items()]
-        return arrange(panels_of_average(self) + impacts, figure, ax)
+        return super()._panels() + [partial(intervals, table, f"{kind} impacts") for kind, table in shown.items()]
+
+    def _stored(self) -> tuple[str, Any]:
+        return "spatial", super()._stored()[1]
 
     @property
     def _differ_from_coefficients(self) -> bool:

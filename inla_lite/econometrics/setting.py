@@ -9,29 +9,32 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import as_table
-from inla_lite.econometrics.regions import Regions
+from inla_lite.choices import Choices
+from inla_lite.econometrics.row_matching import Regions
 from inla_lite.econometrics.weights import Weights
-from inla_lite.effects import BY_NAME, Component
+from inla_lite.effects import Component
 from inla_lite.effects.structure import Structure
 from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.families import Binomial, Family, Gaussian
+from inla_lite.formula.fixed_terms import FixedTerms
+from inla_lite.formula.parser import Call, require_text
 from inla_lite.graphs import Graph
 from inla_lite.linalg import Analysis, Pattern, analyse
 from inla_lite.linalg.design import Design
-from inla_lite.model.build import DEFAULTS, Problem
-from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
-from inla_lite.model.collinearity import refuse_collinear
-from inla_lite.model.default_priors import default_sds
-from inla_lite.model.formula import parse_formula, require_text
+from inla_lite.linalg.factor import Solver
+from inla_lite.mappers.covariates import Covariates
+from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior
+from inla_lite.model.fixed_effects import FixedEffects, with_stated
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
-from inla_lite.model.model import Model
-from inla_lite.model.places import place
-from inla_lite.model.predictor import Predictor, Rows, Term
-from inla_lite.model.response import read_likelihood, typical_variation
-from inla_lite.model.terms import FixedTerms
-from inla_lite.priors.hyperparameter import Spread
+from inla_lite.model.latent_gaussian import LatentGaussianModel
+from inla_lite.model.observations.responses import responses
+from inla_lite.model.predictor import Predictor, Wording
+from inla_lite.model.problem import Problem
+from inla_lite.model.specification import DEFAULTS
+from inla_lite.model.statements import in_one_system, state
+from inla_lite.model.terms import Rows, Term
+from inla_lite.priors.hyperparameter import Spread, settle_priors
 from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 SPATIAL, LAG_PREFIX = "spatial", "lag_"
@@ -57,7 +60,8 @@ class Setting:
     """X, for the nodes of the coefficients."""
     response: Vector
     """NaN where it is missing."""
-    solver: str
+    solver: str | Solver
+    warnings: list[str]
     _lags: dict[float, tuple[float, Matrix]] = field(default_factory=dict)
     _errors: dict[float, float] = field(default_factory=dict)
 
@@ -111,33 +115,34 @@ def read_setting(
     spread: Spread,
     fixed_prior: FixedPrior,
     defaults: str,
-    solver: str,
-    notes: list[str],
+    solver: str | Solver,
+    choices: Choices,
 ) -> Setting:
     """``lagged`` names the covariates whose spatial lags join them. None stands for all."""
     require_choice("defaults", defaults, DEFAULTS)
     require_text(formula)
-    table, parsed, weights = as_table(data), parse_formula(formula, BY_NAME), lag or error
+    statements = state([responses(formula, data, has_plane=False, family=_as_family(family))], {}, choices)
+    (statement,), weights = in_one_system(statements, {}, is_joint=False), lag or error
     assert weights is not None
-    if parsed.calls:
+    if (parsed := statement.parsed).calls:
         raise InputError(
             f"These models take fixed terms only, and the formula calls {parsed.calls[0].name}. Make it a factor, or "
             "use il.fit with an effect such as Leroux."
         )
-    table, parsed, located = place(table, parsed, {})
+    reading = statement.model.read(statement.request({}, Covariates()))
+    table, likelihood, observed = reading.table, reading.likelihood, reading.observed
     if region is None and weights.labels.name in table.columns:
         region = weights.labels.name
     if not (region is None or isinstance(region, str)):
         raise InputError("region must be the name of the column that holds the regions' labels.")
     regions = Regions(weights.labels.rename(region), region, graph if isinstance(graph, Graph) else None)
     of_row = regions.each_once(table, "Add rows with their covariates and a missing response, or cut the graph down.")
-    likelihood, observed = read_likelihood(parsed.response, table, _as_family(family), None, None, None, None)
     if not likelihood.family.is_gaussian:
         if spread != Spread():
             raise InputError("A probit has no scale: its sigma is 1. Leave out sigma and precision.")
         spread = Spread(1.0)
 
-    fixed, own = FixedTerms.learn(parsed.fixed, table)
+    fixed, own = FixedTerms.learn(parsed.fixed, table, statement.choices)
     places = _lagged_places(fixed.names, lagged)
     names = [*fixed.names, *(LAG_PREFIX + fixed.names[column] for column in places)]
     if len(table) * len(names) > MOST_VALUES:
@@ -146,40 +151,27 @@ def read_setting(
             "factors with fewer levels."
         )
     matrix = with_lags(own[np.argsort(of_row)], weights, places)[of_row]
-    from_nodes = centring(matrix[observed], names)
-    seen, typical = matrix[observed] @ from_nodes, typical_variation(likelihood)
-    refuse_collinear(seen, names, from_nodes)
-    sds, warnings = default_sds(names, matrix[observed], seen, likelihood, typical, defaults)
-    coefficients = Coefficients(choose_priors(names, fixed_prior, sds), from_nodes)
+    effects = FixedEffects.of(names, matrix, reading, defaults, statement.choices)
+    coefficients = Coefficients(with_stated(effects.defaults, fixed_prior), effects.from_nodes)
 
-    size, sigma = len(table), spread.hyperparameter(typical).with_defaults(defaults)
+    size = len(table)
+    sigma = settle_priors([spread.hyperparameter(reading.typical)], defaults, choices, spread, reading.typical)
     # Only the size of this precision is ever read. The true one changes with rho.
     nodes = Structure(Pattern.of(sparse.eye_array(size)), np.ones(size), np.zeros((size, 0)), 0.0, 1.0)
-    component = Component("the response less its trend", (sigma,), nodes, regions)
-    predictor = Predictor(
-        (Term(SPATIAL, (region,) if region else (), component, slice(0, size), None),), fixed, coefficients
-    )
-    columns = (matrix @ from_nodes).toarray()
+    component = Component("the response less its trend", sigma, nodes, regions)
+    term = Term(SPATIAL, (region,) if region else (), component, slice(0, size), None)
+    wording = Wording((Call(SPATIAL, SPATIAL, term.columns),), (), fixed, 0, reading.form, reading.covariates, None)
+    predictor = Predictor((term,), coefficients, {statement.name: wording}, {}, reading.covariates, statement.name)
+    columns = (matrix @ effects.from_nodes).toarray()
     rows = trend_rows(columns, size, table.index)
-    design = Design(rows.design[observed])
-    model = Model(
-        Hyperparameters({FAMILY: (), SPATIAL: (sigma,)}), Latent(predictor, design, solver), design, likelihood
-    )
-    problem = Problem(
-        formula,
-        model,
-        predictor,
-        rows,
-        observed,
-        {},
-        table.iloc[:, :0],
-        (*notes, *warnings),
-        table.copy(deep=False),
-        located,
-    )
+    design, hyper = Design(rows.design[observed]), Hyperparameters({FAMILY: (), SPATIAL: sigma})
+    model = LatentGaussianModel(hyper, Latent(predictor, design.pairs(), solver), design, likelihood)
+    problem = Problem(formula, model, predictor, rows, observed, None, {}, table, table, statement.model.places)
     response = np.full(size, np.nan)
     response[of_row[observed]] = likelihood.data.y
-    return Setting(problem, regions, of_row, lag, error, places, columns[np.argsort(of_row)], response, solver)
+    return Setting(
+        problem, regions, of_row, lag, error, places, columns[np.argsort(of_row)], response, solver, effects.warnings
+    )
 
 
 def with_lags(own: Sparse, weights: Weights | None, places: list[int]) -> Sparse:

@@ -12,6 +12,7 @@ from inla_lite.errors import InputError, RangeError, listing
 from inla_lite.graphs.labels import locate
 from inla_lite.graphs.sources import read_weights
 from inla_lite.linalg import Factor, Pattern, analyse
+from inla_lite.linalg.factor import Solver
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 MOST_DENSE = 3000
@@ -28,8 +29,9 @@ class Multipliers(NamedTuple):
 class Weights:
     """Determinants, solves and diagonals of A = I - rho W all come from one Cholesky factor, that of A'A."""
 
-    def __init__(self, labels: pd.Index, matrix: Sparse, solver: str) -> None:
-        self.labels, self.matrix = labels, matrix
+    def __init__(self, labels: pd.Index, matrix: Sparse, solver: str | Solver, given: Any = None) -> None:
+        """``given`` holds the labels and the matrix as they were read."""
+        self.labels, self.matrix, self.given = labels, matrix, given
         self.limit = 1 / spectral_radius(abs(matrix))
         self._pattern = pattern = Pattern.of(abs(matrix) + abs(matrix.T) + abs(matrix.T) @ abs(matrix))
         self._analysis = analyse(pattern, solver=solver)
@@ -37,9 +39,11 @@ class Weights:
         self._by_power = np.array([pattern.values_of(term) for term in terms])
 
     @classmethod
-    def read(cls, source: Any, notes: list[str], *, standardize: bool, solver: str, like: Any = None) -> "Weights":
+    def read(
+        cls, source: Any, notes: list[str], *, standardize: bool, solver: str | Solver, like: Any = None
+    ) -> "Weights":
         """With ``like``, the regions are put in the order of those labels."""
-        labels, matrix = read_weights(source, notes)
+        labels, matrix = given = read_weights(source, notes)
         if like is not None:
             order = locate(labels, pd.Series(like, like, name=None))
             if len(order) < len(labels):
@@ -54,7 +58,7 @@ class Weights:
             matrix = sparse.csr_array(sparse.diags_array(1 / np.where(sums > 0, sums, 1)) @ matrix)
         if len(islands := labels[np.diff(matrix.indptr) == 0]):
             notes.append(f"The regions {listing(islands)} have no neighbour, so their spatial lag is zero.")
-        return cls(labels, matrix, solver)
+        return cls(labels, matrix, solver, given)
 
     def describe(self) -> str:
         sums = self.matrix.sum(axis=1)[np.diff(self.matrix.indptr) > 0]

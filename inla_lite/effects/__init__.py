@@ -1,26 +1,27 @@
 """Latent effects. A new one is a subclass of ``Effect``."""
 
-from inla_lite.effects.anisotropy import Anisotropy
-from inla_lite.effects.ar import AR
-from inla_lite.effects.ar1 import AR1
-from inla_lite.effects.barrier import Barrier
-from inla_lite.effects.besag import Besag
-from inla_lite.effects.bym import BYM, BYM2
+from inla_lite.components.effect import Component, Context, Effect, Mapper
+from inla_lite.components.precision import Precision
+from inla_lite.effects.areal.besag import Besag
+from inla_lite.effects.areal.bym import BYM, BYM2
+from inla_lite.effects.areal.generic import Generic
+from inla_lite.effects.areal.matern2d import Matern2D
+from inla_lite.effects.areal.proper_car import BesagProper, Leroux
+from inla_lite.effects.areal.rw2d import RW2D
 from inla_lite.effects.combination import Combination
-from inla_lite.effects.effect import Component, Context, Effect, Mapper, Precision
-from inla_lite.effects.field_prior import FieldPrior
-from inla_lite.effects.generic import Generic
+from inla_lite.effects.fields.anisotropy import Anisotropy
+from inla_lite.effects.fields.barrier import Barrier
+from inla_lite.effects.fields.field_prior import FieldPrior
+from inla_lite.effects.fields.matern import Matern
 from inla_lite.effects.iid import IID
-from inla_lite.effects.kronecker import Kronecker
-from inla_lite.effects.mappers import LevelMapper
-from inla_lite.effects.matern import Matern
-from inla_lite.effects.matern2d import Matern2D
-from inla_lite.effects.proper_car import BesagProper, Leroux
-from inla_lite.effects.random_walk import RW1, RW2
-from inla_lite.effects.rw2d import RW2D
-from inla_lite.effects.seasonal import Seasonal
+from inla_lite.effects.products.kronecker import Kronecker
+from inla_lite.effects.products.space_time import SpaceTime
 from inla_lite.effects.slopes import Slopes
-from inla_lite.effects.space_time import SpaceTime
+from inla_lite.effects.temporal.ar import AR
+from inla_lite.effects.temporal.ar1 import AR1
+from inla_lite.effects.temporal.random_walk import RW1, RW2
+from inla_lite.effects.temporal.seasonal import Seasonal
+from inla_lite.mappers.nodes import LevelMapper
 
 __all__ = [
     "AR",

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from inla_lite.linalg import Pattern, analyse
+from inla_lite.linalg.factor import Solver
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 _STEP = 1e-30
@@ -40,7 +41,9 @@ class Combination:
     array([[-2., -2.]])
     """
 
-    def __init__(self, matrices: Sequence[Sparse], weights: Callable[[Any], ArrayLike], *, solver: str = "auto"):
+    def __init__(
+        self, matrices: Sequence[Sparse], weights: Callable[[Any], ArrayLike], *, solver: str | Solver = "auto"
+    ):
         self.pattern = Pattern.of(*matrices)
         self.null_space: Matrix | Sparse = np.zeros((self.pattern.size, 0))
         self._values = np.array([self.pattern.values_of(matrix) for matrix in matrices])

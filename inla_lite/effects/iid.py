@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.effects.effect import Component, Context, Effect, combine_constraints, require_columns
-from inla_lite.effects.mappers import LevelMapper
+from inla_lite.components.effect import Component, Context, Effect, combine_constraints, require_columns
 from inla_lite.effects.structure import Structure
 from inla_lite.linalg import Constraints, Pattern
+from inla_lite.mappers.nodes import LevelMapper, settled_levels
 from inla_lite.priors.hyperparameter import Setting, Spread
 from inla_lite_base.arrays import Indices
 
@@ -52,7 +52,7 @@ class IID(Effect):
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         require_columns(inputs, 1)
-        mapper = LevelMapper.of(inputs.iloc[:, 0])
+        mapper = settled_levels(inputs.iloc[:, 0], context.choices)
         return _Independent(
             f"independent effects of {len(mapper.nodes):,} levels",
             (self._spread.hyperparameter(context.typical),),

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.columns import numbers
+from inla_lite.components.effect import Component, Context, Effect
 from inla_lite.effects.combination import complex_step
-from inla_lite.effects.effect import Component, Context, Effect
-from inla_lite.effects.mappers import LevelMapper
 from inla_lite.errors import InputError
 from inla_lite.linalg import Pattern
+from inla_lite.mappers.nodes import LevelMapper, settled_levels
 from inla_lite.priors import Beta, Hyperparameter
 from inla_lite.priors.hyperparameter import Setting, Spread, one_each
 from inla_lite.priors.scales import correlation
@@ -63,7 +63,7 @@ class Slopes(Effect):
                 f"It takes a column of groups and then covariates, for 2 to {_MOST_COEFFICIENTS} coefficients. "
                 "For one alone, use iid(group) or iid(group, by=x)."
             )
-        mapper = _SlopeMapper(LevelMapper.of(inputs.iloc[:, 0]), tuple(names))
+        mapper = _SlopeMapper(settled_levels(inputs.iloc[:, 0], context.choices), tuple(names))
         hyperparameters = [
             Spread(setting, suffix=f"_{name}").hyperparameter(context.typical * reach, r_inla=None)
             for name, setting, reach in zip(

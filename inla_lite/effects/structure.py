@@ -7,6 +7,7 @@ import numpy as np
 
 from inla_lite.linalg import Constraints, Pattern, analyse
 from inla_lite.linalg.constraints import factor_under, pins_for
+from inla_lite.linalg.factor import Solver
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 _ROUNDING = 0.01
@@ -26,7 +27,7 @@ class Structure:
     floor: float = 0.0
 
     @classmethod
-    def of(cls, matrix: Sparse, null_space: Matrix, *, solver: str) -> "Structure":
+    def of(cls, matrix: Sparse, null_space: Matrix, *, solver: str | Solver) -> "Structure":
         pattern = Pattern.of(matrix)
         values = pattern.values_of(matrix)
         held = Constraints(null_space.T) if null_space.shape[1] else None

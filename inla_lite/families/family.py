@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from inla_lite.choices import Choices
 from inla_lite.errors import refuse_rows
 from inla_lite.families.expansion import Expansion, combine
 from inla_lite.families.links import Link, normal_quadrature
@@ -86,6 +87,10 @@ class Family(Recorded, ABC):
     def for_data(self, data: Observations) -> "Family":
         """The family with any settings that it takes from the data. The original stays as it was."""
         return self
+
+    def _settled(self, data: Observations, choices: Choices) -> "Family":
+        """A family whose rule shapes the likelihood, and not only its priors, puts that rule on record here."""
+        return self.for_data(data)
 
     @abstractmethod
     def crude_predictor(self, data: Observations) -> Vector:

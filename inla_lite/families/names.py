@@ -1,26 +1,28 @@
-"""The names that ``family=`` takes. Case, spaces, hyphens and underscores don't count."""
+"""The names that ``family=`` takes, and the words for what a family's response scale measures."""
 
+import re
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from inla_lite.errors import InputError, listing
-from inla_lite.families.beta import Beta
-from inla_lite.families.beta_binomial import BetaBinomial
-from inla_lite.families.binomial import Binomial
-from inla_lite.families.counts import Counts
-from inla_lite.families.cox import Cox
+from inla_lite.families.continuous.beta import Beta
+from inla_lite.families.continuous.gamma import Gamma
+from inla_lite.families.continuous.gaussian import Gaussian
+from inla_lite.families.continuous.lognormal import LogNormal
+from inla_lite.families.continuous.student import StudentT
+from inla_lite.families.continuous.tweedie import Tweedie
+from inla_lite.families.counts.beta_binomial import BetaBinomial
+from inla_lite.families.counts.binomial import Binomial
+from inla_lite.families.counts.discrete import Counts
+from inla_lite.families.counts.extra_zeros import WithZeros
+from inla_lite.families.counts.hurdle import Hurdle
+from inla_lite.families.counts.negative_binomial import NegativeBinomial
+from inla_lite.families.counts.poisson import Poisson
+from inla_lite.families.counts.zero_inflated import ZeroInflated
 from inla_lite.families.family import Family
-from inla_lite.families.gamma import Gamma
-from inla_lite.families.gaussian import Gaussian
-from inla_lite.families.hurdle import Hurdle
-from inla_lite.families.lognormal import LogNormal
-from inla_lite.families.negative_binomial import NegativeBinomial
-from inla_lite.families.poisson import Poisson
-from inla_lite.families.student import StudentT
-from inla_lite.families.tweedie import Tweedie
-from inla_lite.families.weibull import Exponential, Weibull
-from inla_lite.families.zero_inflated import ZeroInflated
-from inla_lite.families.zeros import WithZeros
+from inla_lite.families.survival.cox import Cox
+from inla_lite.families.survival.weibull import Exponential, Weibull
 
 _COUNTS: dict[str, Callable[[], Counts]] = {
     "poisson": Poisson,
@@ -68,3 +70,18 @@ def as_family(family: str | Family) -> Family:
 
 def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, name.lower()))
+
+
+SURVIVAL = ("exponential", "weibull", "cox")
+
+
+def mean_response(response: str, family: str, exposure: Any = None) -> str:
+    """``family`` is a family's name, and ``exposure`` a column's name, an array or None."""
+    if family in SURVIVAL:
+        return "the hazard"
+    name = "the uncensored value" if response.startswith("Surv(") else response
+    if re.search("(?<!negative_)binomial$", family):
+        name = f"the probability of {name}"
+    elif exposure is not None:
+        name += f" per unit of {exposure if isinstance(exposure, str) else 'exposure'}"
+    return name + ", apart from the extra zeros" * bool(re.match("zero|hurdle", family))

@@ -25,6 +25,12 @@ class Links:
     numbered: bool = False
     """Whether the labels are a count that the user may not have chosen, so that data could count otherwise."""
 
+    @classmethod
+    def of(cls, labels: pd.Index, matrix: Sparse) -> "Links":
+        """Those of a sparse matrix."""
+        entries = matrix.tocoo()
+        return cls(labels, entries.row, entries.col, entries.data)
+
     def where(self, keep: Mask | Indices) -> "Links":
         return replace(self, source=self.source[keep], target=self.target[keep], weight=self.weight[keep])
 

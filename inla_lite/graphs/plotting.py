@@ -1,7 +1,7 @@
 """Maps of a value for each region, and pictures of who neighbours whom."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,15 +19,12 @@ from inla_lite.graphs.layout import positions
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.display.colours import BLUE, FOR_AREAS, VERMILION
 
-if TYPE_CHECKING:
-    from inla_lite.graphs.graph import Graph
-
 _NO_VALUE = "0.85"
 _MOST_CLASSES = 20
 _BY_LABEL = "Say which region each value belongs to: graph.plot(values, regions=data['region'])."
 
 
-def plot_graph(graph: "Graph", values: Any, regions: Any, ax: Any, title: str | None, style: dict[str, Any]) -> Axes:
+def plot_graph(graph: Any, values: Any, regions: Any, ax: Any, title: str | None, style: dict[str, Any]) -> Axes:
     aligned = None if values is None else _by_region(graph, values, regions)
     if ax is None:
         from matplotlib import pyplot
@@ -46,7 +43,7 @@ def plot_graph(graph: "Graph", values: Any, regions: Any, ax: Any, title: str | 
     return ax
 
 
-def _by_region(graph: "Graph", values: Any, regions: Any) -> pd.Series:
+def _by_region(graph: Any, values: Any, regions: Any) -> pd.Series:
     """The values at the positions of their regions, and missing where a region has none."""
     if isinstance(values, Mapping):
         values, regions = list(values.values()), list(values) if regions is None else regions
@@ -70,7 +67,7 @@ def _by_region(graph: "Graph", values: Any, regions: Any) -> pd.Series:
     return column.reindex(range(graph.size))
 
 
-def _own_regions(graph: "Graph", values: Any) -> pd.Index:
+def _own_regions(graph: Any, values: Any) -> pd.Index:
     if not isinstance(values, pd.Series):
         if len(values) != graph.size:
             raise InputError(f"There are {len(values):,} values for {graph.size:,} regions. {_BY_LABEL}")
@@ -83,7 +80,7 @@ def _own_regions(graph: "Graph", values: Any) -> pd.Index:
     return index
 
 
-def _draw_values(graph: "Graph", values: pd.Series, ax: Any, style: dict[str, Any]) -> None:
+def _draw_values(graph: Any, values: pd.Series, ax: Any, style: dict[str, Any]) -> None:
     has_bar, limits = style.pop("colorbar", True), (style.pop("vmin", None), style.pop("vmax", None))
     classes = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else None
     if classes is None:
@@ -116,7 +113,7 @@ def _class_colours(cmap: Any, count: int, ordered: bool) -> ListedColormap:
     return ListedColormap(colormaps.get_cmap(cmap or "viridis")(np.linspace(0, 1, count)))
 
 
-def _add_regions(graph: "Graph", ax: Any, style: dict[str, Any]) -> Collection:
+def _add_regions(graph: Any, ax: Any, style: dict[str, Any]) -> Collection:
     """Polygons, or else dots on a network."""
     plain: dict[str, Any] = {
         "edgecolor": "0.3",
@@ -135,7 +132,7 @@ def _add_regions(graph: "Graph", ax: Any, style: dict[str, Any]) -> Collection:
     return dots
 
 
-def _draw_neighbours(graph: "Graph", ax: Any, style: dict[str, Any]) -> None:
+def _draw_neighbours(graph: Any, ax: Any, style: dict[str, Any]) -> None:
     style.pop("colorbar", None)
     is_island = np.diff(graph.adjacency.indptr) == 0
     colours = np.where(is_island, VERMILION, BLUE if graph.polygons is None else "#f0f0f0")
@@ -144,7 +141,7 @@ def _draw_neighbours(graph: "Graph", ax: Any, style: dict[str, Any]) -> None:
         _add_edges(graph, shapely.get_coordinates(shapely.point_on_surface(graph.polygons)), ax, BLUE)
 
 
-def _add_edges(graph: "Graph", points: Matrix, ax: Any, colour: str) -> None:
+def _add_edges(graph: Any, points: Matrix, ax: Any, colour: str) -> None:
     segments = points[np.column_stack(sparse.triu(graph.adjacency).nonzero())]
     width = np.clip(12 / np.sqrt(graph.size), 0.1, 1.2)
     ax.add_collection(LineCollection(segments, color=colour, linewidth=width, zorder=1.5), autolim=False)

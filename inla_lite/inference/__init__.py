@@ -1,1 +1,1 @@
-"""From a model to its posterior, by nested Laplace approximations."""
+"""Stage 3: from a model to weighted Gaussian approximations, by nested Laplace approximations."""

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inla_lite.inference.correction import corrected_mean
+from inla_lite.inference.marginals.variational import corrected_mean
 from inla_lite.inference.newton import NoModeError, Objective, find_mode, first_guess
 from inla_lite.linalg import NotPositiveDefiniteError, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
-from inla_lite.model.model import Model
+from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite_base.arrays import Matrix, Vector
 
 _ROUNDING = 0.1
@@ -48,13 +48,15 @@ class Point:
         return self.mode + self.sensitivity @ (step / max(1.0, np.abs(step).max(initial=0.0)))
 
 
-def conditional_objective(model: Model, theta: Vector) -> Objective:
+def conditional_objective(model: LatentGaussianModel, theta: Vector) -> Objective:
     """The log of p(x | y, theta), up to a constant."""
     parts = model.hyper.split(theta)
     return Objective(model, model.latent.precision(parts), partial(model.likelihood.expand, theta=parts[FAMILY]))
 
 
-def evaluate(model: Model, theta: Vector, start: Vector | None = None, strategy: str | None = None) -> Point | None:
+def evaluate(
+    model: LatentGaussianModel, theta: Vector, start: Vector | None = None, strategy: str | None = None
+) -> Point | None:
     """The approximation at theta, with the marginals of a strategy if one is named. None where numbers fail."""
     try:
         with single_blas_thread(), np.errstate(all="ignore"):
@@ -65,7 +67,7 @@ def evaluate(model: Model, theta: Vector, start: Vector | None = None, strategy:
     return point if np.isfinite(point.log_density + point.gradient.sum()) else None
 
 
-def _evaluate(model: Model, theta: Vector, start: Vector | None, strategy: str | None) -> Point:
+def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, strategy: str | None) -> Point:
     latent, design, likelihood = model.latent, model.design, model.likelihood
     parts, objective = model.hyper.split(theta), conditional_objective(model, theta)
     state, precision, factor = find_mode(objective, first_guess(objective) if start is None else start)

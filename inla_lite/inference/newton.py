@@ -9,7 +9,7 @@ import numpy as np
 
 from inla_lite.families import Expansion
 from inla_lite.linalg import Factor, NotPositiveDefiniteError
-from inla_lite.model.model import Model
+from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite_base.arrays import Vector
 
 # Progress is measured by the Newton decrement: the squared length of a step, in posterior standard deviations.
@@ -42,7 +42,7 @@ class State(NamedTuple):
 class Objective:
     """``sum(expand(design @ x)) - (x - m)' Q (x - m) / 2``, with ``prior`` the values of Q."""
 
-    model: Model
+    model: LatentGaussianModel
     prior: Vector
     expand: Callable[[Vector], Expansion]
 

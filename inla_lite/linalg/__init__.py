@@ -1,7 +1,7 @@
 """Sparse Cholesky factors, and the Gaussian distributions that are built on them."""
 
 from inla_lite.linalg.constraints import Constraints
-from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
+from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError, Solver
 from inla_lite.linalg.gaussian import MappedGaussian, SparseGaussian
 from inla_lite.linalg.mixture import NormalMixture
 from inla_lite.linalg.pattern import Pattern
@@ -18,6 +18,7 @@ __all__ = [
     "NormalMixture",
     "NotPositiveDefiniteError",
     "Pattern",
+    "Solver",
     "SparseGaussian",
     "Workers",
     "analyse",

@@ -53,3 +53,10 @@ class Analysis(Protocol):
 
     def factor(self, values: Vector) -> Factor:
         """Factorise the matrix with these values, or raise ``NotPositiveDefiniteError``."""
+
+
+class Solver(Protocol):
+    """A back end of the user's own, which any ``solver`` keyword takes."""
+
+    def analyse(self, pattern: Pattern, *, last: int = 0) -> Analysis:
+        """``last`` counts the final nodes whose rows are dense, and which are best eliminated last."""

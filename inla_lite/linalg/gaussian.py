@@ -9,7 +9,7 @@ from scipy import sparse
 
 from inla_lite.linalg.constraints import Constraints, factor_under
 from inla_lite.linalg.design import Design
-from inla_lite.linalg.factor import Factor
+from inla_lite.linalg.factor import Factor, Solver
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.solvers import analyse
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
@@ -38,7 +38,7 @@ class SparseGaussian:
         precision: Sparse,
         *,
         constraints: Constraints | None = None,
-        solver: str = "auto",
+        solver: str | Solver = "auto",
     ) -> "SparseGaussian":
         """``Normal(mean, inv(precision))``, conditioned on the constraints. Only the lower triangle is read."""
         centre, pattern = np.array(mean, dtype=float), Pattern.of(precision)

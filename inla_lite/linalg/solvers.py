@@ -7,15 +7,16 @@ from contextvars import ContextVar
 from typing import Any
 from weakref import WeakValueDictionary
 
-from inla_lite.errors import require_choice
+from inla_lite.errors import InputError, listing
 from inla_lite.linalg.cholmod import CholmodAnalysis
-from inla_lite.linalg.factor import Analysis, Factor
+from inla_lite.linalg.factor import Analysis, Factor, Solver
 from inla_lite.linalg.native import NativeAnalysis
 from inla_lite.linalg.ordering import fill_reducing_order
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.supernodes import Supernodes
 from inla_lite_base.arrays import Sparse
 
+_NAMES = ("auto", "native", "cholmod")
 _IS_SHARING = ContextVar("is_sharing", default=False)
 _shared: WeakValueDictionary[Any, NativeAnalysis] = WeakValueDictionary()
 
@@ -30,7 +31,15 @@ def sharing_analyses() -> Iterator[None]:
         _IS_SHARING.reset(token)
 
 
-def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysis:
+def check_solver(solver: object) -> None:
+    if not (callable(getattr(solver, "analyse", None)) or (isinstance(solver, str) and solver in _NAMES)):
+        raise InputError(
+            f"solver must be one of {listing(_NAMES)}, or an object with the method analyse(pattern, last=), "
+            f"not {solver!r}."
+        )
+
+
+def analyse(pattern: Pattern, *, last: int = 0, solver: str | Solver = "auto") -> Analysis:
     """Order and analyse a pattern, for any number of factorisations.
 
     Parameters
@@ -38,7 +47,7 @@ def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysi
     pattern : Pattern
     last : int
         How many of the final nodes have dense rows, and are to be eliminated last.
-    solver : {"auto", "native", "cholmod"}
+    solver : {"auto", "native", "cholmod"} or Solver
         "auto" is the native one, which is the faster at every size that we have measured.
 
     Examples
@@ -49,7 +58,9 @@ def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysi
     >>> analyse(pattern).factor(pattern.values_of(matrix)).solve(np.ones(2))
     array([1., 1.])
     """
-    require_choice("solver", solver, ("auto", "native", "cholmod"))
+    if not isinstance(solver, str) and callable(getattr(solver, "analyse", None)):
+        return solver.analyse(pattern, last=last)
+    check_solver(solver)
     key = _IS_SHARING.get() and (hashlib.sha256(pattern.starts.tobytes() + pattern.rows.tobytes()).digest(), last)
     native = _shared.get(key) or NativeAnalysis(Supernodes.of(pattern, fill_reducing_order(pattern, last=last)))
     if key:
@@ -57,7 +68,7 @@ def analyse(pattern: Pattern, *, last: int = 0, solver: str = "auto") -> Analysi
     return CholmodAnalysis(native) if solver == "cholmod" else native
 
 
-def factorise(matrix: Sparse, *, solver: str = "auto") -> Factor:
+def factorise(matrix: Sparse, *, solver: str | Solver = "auto") -> Factor:
     """The factor of a symmetric matrix whose pattern will not be met again."""
     pattern = Pattern.of(matrix)
     return analyse(pattern, solver=solver).factor(pattern.values_of(matrix))

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from inla_lite.linalg.bases import disjoint_rows, free_basis, row_products
 from inla_lite.linalg.constraints import Constraints, factor_under, pins_for
-from inla_lite.linalg.factor import Cost, Factor
+from inla_lite.linalg.factor import Cost, Factor, Solver
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.solvers import analyse
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
@@ -65,7 +65,7 @@ class Subspace:
 class SubspaceAnalysis:
     """An ``Analysis`` whose factors are those of ``ConstrainedFactor``: of a precision on a subspace."""
 
-    def __init__(self, pattern: Pattern, subspace: Subspace, *, last: int = 0, solver: str = "auto") -> None:
+    def __init__(self, pattern: Pattern, subspace: Subspace, *, last: int = 0, solver: str | Solver = "auto") -> None:
         self.pattern, self._subspace = pattern, subspace
         if subspace.basis is None:
             self._inner = analyse(pattern, last=last, solver=solver)
@@ -85,7 +85,7 @@ class SubspaceAnalysis:
 class _InBasis:
     """The analysis of ``basis' Q basis``."""
 
-    def __init__(self, pattern: Pattern, basis: Sparse, last: int, solver: str) -> None:
+    def __init__(self, pattern: Pattern, basis: Sparse, last: int, solver: str | Solver) -> None:
         self.pattern, self.basis, self.log_volume = pattern, basis, 0.0
         starts, rows, columns, products = row_products(basis[pattern.rows], basis[pattern.columns])
         reduced = Pattern.from_entries(basis.shape[1], rows, columns)

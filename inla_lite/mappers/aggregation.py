@@ -9,7 +9,6 @@ from scipy import sparse
 
 from inla_lite.columns import complete, numbers
 from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.families.links import Link
 from inla_lite.recording import Recorded
 from inla_lite_base.arrays import Sparse, Vector
 
@@ -96,27 +95,6 @@ class LogMeanExp(LogSumExp):
 
     def describe(self) -> str:
         return "the log of the mean of exp(predictor)"
-
-
-class LinkedMean(Aggregation):
-    """The link of the mean of the inverse link, as for a prevalence over a district."""
-
-    def __init__(self, link: Link) -> None:
-        self._link = link
-
-    def value(self, values: Vector, weights: Sparse) -> Vector:
-        return self._link.forward(_shares(weights) @ self._link.inverse(values))
-
-    def jacobian(self, values: Vector, weights: Sparse) -> Sparse:
-        inner, outer = self._link.expand(values), self._link.expand(self.value(values, weights))
-        return sparse.diags_array(1 / outer.first) @ _shares(weights) @ sparse.diags_array(inner.first)
-
-    def excess(self, values: Vector, weights: Sparse, variances: Vector, of_regions: Vector) -> Vector:
-        inner, outer = self._link.expand(values), self._link.expand(self.value(values, weights))
-        return (_shares(weights) @ (inner.second * variances) - outer.second * of_regions) / (2 * outer.first)
-
-    def describe(self) -> str:
-        return f"the {self._link.name} of the mean response"
 
 
 BY_NAME: dict[str, type[Aggregation]] = {

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.columns import numbers
-from inla_lite.effects.axes import coordinates
-from inla_lite.effects.mappers import indicators
 from inla_lite.errors import InputError, listing, refuse_rows, require_choice
+from inla_lite.mappers.axes import coordinates
+from inla_lite.mappers.nodes import indicators
 from inla_lite.recording import Recorded
 from inla_lite_base.arrays import Sparse
 from mesh import Mesh, Mesh1D, OutsideMeshError

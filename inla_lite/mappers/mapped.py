@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.effects import Component, Context, Effect
-from inla_lite.effects.effect import Part
-from inla_lite.effects.restriction import Restriction
+from inla_lite.components.effect import Component, Context, Effect, Part, bind_settled
+from inla_lite.components.restriction import Restriction
 from inla_lite.errors import InputError
+from inla_lite.linalg.factor import Solver
 from inla_lite.mappers.basic import Mapper
 from inla_lite_base.arrays import Sparse, Vector
 
@@ -54,7 +54,7 @@ class Mapped(Effect):
         has_level = context.has_level and bool(np.ptp(sums) < 1e-6 * np.abs(sums).max())
         typical = context.typical / float(np.sqrt(np.mean(abs(design).sum(axis=1) ** 2)))
         own = replace(context, typical=typical, observed=np.ones(len(places), bool), has_level=has_level)
-        inner = self._effect.bind(places, own)
+        inner = bind_settled(self._effect, places, own, "inner")
         reading = sparse.csr_array(inner.mapper.design(places))
         is_direct = reading.shape[0] == reading.shape[1] and abs(reading - sparse.eye_array(len(places))).max() < 1e-9
         through = _Through(mapper, None if is_direct else reading, labels if is_direct else inner.mapper.nodes)
@@ -92,7 +92,7 @@ class _Remapped(Component):
     def parts(self) -> tuple[Part, ...]:
         return self.inner.parts()
 
-    def _restrict(self, solver: str) -> Restriction:
+    def _restrict(self, solver: str | Solver) -> Restriction:
         return self.inner.restriction(solver)
 
     def review(self, theta: Vector) -> list[str]:

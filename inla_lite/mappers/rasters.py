@@ -10,8 +10,8 @@ import shapely
 from scipy import ndimage
 
 from inla_lite.columns import complete
-from inla_lite.effects.axes import coordinates
 from inla_lite.errors import InputError, listing, refuse_rows, require_choice
+from inla_lite.mappers.axes import coordinates
 from inla_lite.recording import Recorded
 from inla_lite_base.arrays import Matrix, Vector
 

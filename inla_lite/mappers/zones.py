@@ -8,8 +8,8 @@ import pandas as pd
 import shapely
 
 from inla_lite.columns import complete, select
-from inla_lite.effects.axes import coordinates
 from inla_lite.errors import InputError, refuse_rows
+from inla_lite.mappers.axes import coordinates
 from inla_lite.recording import Recorded
 
 

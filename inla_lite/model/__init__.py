@@ -1,1 +1,1 @@
-"""From a formula and a table to a latent Gaussian model."""
+"""Stage 2: from terms and their data to a latent Gaussian model."""

@@ -1,167 +1,146 @@
-"""From a formula and a table to a model."""
+"""The one builder: from a specification to a model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import as_table, by_row, complete
-from inla_lite.effects import BY_NAME, Context, Effect
-from inla_lite.errors import InputError, listing, require_choice
-from inla_lite.families import Family
-from inla_lite.linalg.design import Design
-from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring, choose_priors
-from inla_lite.model.collinearity import refuse_collinear, spans
-from inla_lite.model.default_priors import default_sds
-from inla_lite.model.formula import Call, parse_formula, require_text
-from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
-from inla_lite.model.latent import Latent
-from inla_lite.model.likelihood import as_family
-from inla_lite.model.model import Model
-from inla_lite.model.places import Places, place, with_moved_covers
-from inla_lite.model.predictor import Predictor, Rows, Term, blaming, read_multiplier
-from inla_lite.model.response import read_likelihood, typical_variation
-from inla_lite.model.scope import Vocabulary
-from inla_lite.model.terms import FixedTerms
-from inla_lite_base.arrays import Mask, Sparse
-
-_RESERVED = (FAMILY, "fixed", "hyper", "predictor", "draw", "row", "coefficient", "hyperparameter")
-DEFAULTS = ("scaled", "r-inla")
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """A model, with what ties it to the user's table."""
-
-    formula: str
-    model: Model
-    predictor: Predictor
-    rows: Rows
-    observed: Mask
-    sources: dict[str, Any]
-    """For those of trials, exposure and offset that were given: a number, or the name of a column."""
-    row_values: pd.DataFrame
-    """Those columns of the data."""
-    warnings: tuple[str, ...]
-    table: pd.DataFrame | None = None
-    """The data, at which an expression is evaluated by default."""
-    places: Places = field(default_factory=Places)
-
-    def vocabulary(self) -> Vocabulary:
-        return Vocabulary.of(self.predictor, self.model.latent.size, self.sources.get("offset"))
-
-    def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
-        source = self.sources.get(keyword)
-        if isinstance(source, str) and source not in table.columns:
-            raise InputError(
-                f"The fit used {keyword}, so predicting needs it too. Add a column {source!r} to the table."
-            )
-        return source
+from inla_lite.choices import Choices
+from inla_lite.components.effect import Effect
+from inla_lite.effects.scalar import Scalar
+from inla_lite.errors import InputError, listing
+from inla_lite.formula.coordinates import with_moved_covers
+from inla_lite.formula.fixed_terms import FixedTerms
+from inla_lite.mappers.covariates import Covariates
+from inla_lite.model.binding import Binder, Refined
+from inla_lite.model.collinearity import refuse_collinear
+from inla_lite.model.fixed_effects import FixedEffects, diagonal_blocks, join_coefficients
+from inla_lite.model.hyperparameters import Hyperparameters
+from inla_lite.model.joint import JointModel, Member
+from inla_lite.model.linearisation import Block, PredictorModel
+from inla_lite.model.observations.protocol import Reading
+from inla_lite.model.predictor import Predictor, Wording
+from inla_lite.model.row_predictor import RowPredictor
+from inla_lite.model.scope import FIXED
+from inla_lite.model.specification import Specification
+from inla_lite.model.stacking import stack
+from inla_lite.model.statements import Statement, in_one_system, state
+from inla_lite.priors import Hyperparameter
+from inla_lite.priors.hyperparameter import settle_priors
+from inla_lite_base.arrays import Sparse
 
 
-def build_problem(
-    formula: str,
-    data: Any,
-    *,
-    family: str | Family = "gaussian",
-    effects: Mapping[str, Effect] | None = None,
-    trials: Any = None,
-    exposure: Any = None,
-    offset: Any = None,
-    weights: Any = None,
-    fixed_prior: FixedPrior = None,
-    defaults: str = "scaled",
-    solver: str = "auto",
-    refined: Mapping[str, Effect] | None = None,
-) -> Problem:
+def build(specification: Specification, choices: Choices, refined: Mapping[str, Refined] | None = None) -> JointModel:
     """``refined`` holds the effects that take the place of some terms' own, by the terms' names."""
-    require_choice("defaults", defaults, DEFAULTS)
-    effects = checked_effects(effects)
-    require_text(formula)
-    table, parsed, places = place(as_table(data), parse_formula(formula, [*effects, *BY_NAME]), effects)
-    effects = with_moved_covers(effects, parsed, places)
-    if unused := [name for name in effects if all(call.effect != name for call in parsed.calls)]:
-        raise InputError(f"The formula never calls {listing(unused)}. Add a term such as {unused[0]}(column).")
-    likelihood, observed = read_likelihood(parsed.response, table, as_family(family), trials, exposure, offset, weights)
+    defaults, effects = specification.defaults, _with_own_scalars(specification, choices)
+    scalars = {name: effect for name, effect in effects.items() if isinstance(effect, Scalar)}
 
-    fixed, fixed_matrix = FixedTerms.learn(parsed.fixed, table)
-    from_nodes = centring(fixed_matrix[observed], fixed.names)
-    seen = fixed_matrix[observed] @ from_nodes
-    context = Context(typical_variation(likelihood), observed, INTERCEPT in fixed.names, solver, defaults)
-    terms, designs, flat = _bind_effects(parsed.calls, effects, refined or {}, table, context, seen)
-    free = [f"the level or trend that {name} leaves free" for name in flat for _ in range(flat[name].shape[1])]
-    refuse_collinear(sparse.hstack([seen, *flat.values()], format="csr"), [*fixed.names, *free], from_nodes)
+    # Split the formulas into terms, and bring all geometry into one coordinate system.
+    statements = in_one_system(state(specification.likelihoods, effects, choices), effects, specification.is_joint)
+    for each in statements:
+        effects = with_moved_covers(effects, each.parsed, each.model.places)
+    called = {call.effect for each in statements for call in each.parsed.calls}
+    if unused := [name for name in effects if name not in called and name not in scalars]:
+        subject = "No formula" if specification.is_joint else "The formula never"
+        raise InputError(f"{subject} calls {listing(unused)}. Add a term such as {unused[0]}(column).")
 
-    default_sd, warnings = default_sds(fixed.names, fixed_matrix[observed], seen, likelihood, context.typical, defaults)
-    warnings = [*places.warnings, *warnings]
-    coefficients = Coefficients(choose_priors(fixed.names, fixed_prior, default_sd), from_nodes)
+    # Read each likelihood's data, and code its fixed terms.
+    binder = Binder(statements, effects, refined or {}, specification, choices)
+    readings, codings, fixed = _read(statements, effects, specification.covariates, binder), [], []
+    for statement, reading in zip(statements, readings, strict=True):
+        with statement.blame():
+            coding, matrix = FixedTerms.learn(statement.parsed.fixed, reading.table, statement.choices)
+            codings.append(coding)
+            fixed.append(FixedEffects.of(coding.names, matrix, reading, defaults, statement.choices))
 
-    predictor = Predictor(terms, fixed, coefficients)
-    rows = predictor.assemble(table, designs, fixed_matrix, offset)
-    design = Design(rows.design[observed])
-    owners = {FAMILY: likelihood.family.hyperparameters(context.typical)}
-    owners |= {term.name: term.component.hyperparameters for term in terms}
-    hyper = Hyperparameters({name: tuple(each.with_defaults(defaults) for each in own) for name, own in owners.items()})
-    model = Model(hyper, Latent(predictor, design, solver), design, likelihood)
-    sources, row_values = remember(table, trials=trials, exposure=exposure, offset=offset)
-    return Problem(
-        formula, model, predictor, rows, observed, sources, row_values, tuple(warnings), table.copy(deep=False), places
+    # Lay out the latent vector: the nodes of each effect, and then the coefficients.
+    terms, flat = binder.terms(readings, [own.seen for own in fixed])
+    coefficients, unscaled = join_coefficients(statements, readings, fixed, scalars, specification, choices)
+    if not (terms or len(coefficients)):
+        raise InputError("The model has nothing to estimate. Declare its unknowns in effects, as in {'a': Scalar()}.")
+    if flat and not any(each.form.expressions for each in readings):
+        _refuse_collinear(fixed, flat, list(coefficients.priors))
+
+    # Say how each likelihood reads that vector.
+    wordings, members, first, row = {}, {}, 0, 0
+    for number, (statement, reading, coding) in enumerate(zip(statements, readings, codings, strict=True)):
+        form, offset, calls = reading.form, reading.sources.get("offset"), statement.parsed.calls
+        wordings[statement.name] = Wording(calls, statement.products, coding, first, form, reading.covariates, offset)
+        members[statement.name] = Member(statement, reading, number, slice(row, row := row + reading.observed.sum()))
+        first += len(coding.names)
+    laws = {name: scalar.distribution for name, scalar in scalars.items()}
+    covariates = replace(specification.covariates, plane=readings[0].covariates.plane)
+    predictor = Predictor(terms, coefficients, wordings, laws, covariates)
+    blocks = [
+        _block(predictor, member, designs | {FIXED: own.matrix})
+        for member, designs, own in zip(members.values(), binder.designs, fixed, strict=True)
+    ]
+
+    families = {member.statement.owner: _family_priors(member, defaults) for member in members.values()}
+    hyper = Hyperparameters(families | {term.name: term.component.hyperparameters for term in terms}, list(families))
+    likelihood = stack({name: member.reading.likelihood for name, member in members.items()})
+    model = PredictorModel(hyper, predictor, likelihood, blocks, specification.solver)
+    warnings = [*dict.fromkeys(x for each in statements for x in each.model.places.warnings)]
+    warnings += [x for own in fixed for x in own.warnings]
+    return JointModel(
+        specification, choices.made, refined or {}, members, predictor, hyper, model, scalars, unscaled, warnings
     )
 
 
-def remember(table: pd.DataFrame, **settings: Any) -> tuple[dict[str, Any], pd.DataFrame]:
-    sources = {key: key if np.ndim(setting) else setting for key, setting in settings.items() if setting is not None}
-    named = {
-        source: by_row(settings[key], table, key).array for key, source in sources.items() if isinstance(source, str)
-    }
-    return sources, pd.DataFrame(named, index=table.index, copy=True)
+def _with_own_scalars(specification: Specification, choices: Choices) -> dict[str, Effect]:
+    """A scalar that a likelihood brings along lends its start to one that the user gave a prior but no start."""
+    found, stated = dict(specification.effects), specification.fixed_prior
+    for name, own in (pair for model in specification.likelihoods for pair in model.own_scalars(choices).items()):
+        given = found.setdefault(name, Scalar() if isinstance(stated, Mapping) and name in stated else own)
+        if isinstance(given, Scalar) and given.start is None and given.distribution is None:
+            found[name] = Scalar(given.normal, start=own.start)
+    return found
 
 
-def checked_effects(effects: Any) -> Mapping[str, Effect]:
-    if effects is None:
-        return {}
-    if not (isinstance(effects, Mapping) and all(isinstance(effect, Effect) for effect in effects.values())):
-        raise InputError("effects must be a dict of effects by name, such as {'field': Matern(mesh)}.")
-    if taken := [name for name in effects if name in _RESERVED]:
-        raise InputError(f"The name {listing(taken)} has its own meaning in a fit's results. Give the effect another.")
-    return effects
+def _read(
+    statements: Sequence[Statement], effects: Mapping[str, Effect], covariates: Covariates, binder: Binder
+) -> list[Reading]:
+    """A likelihood that integrates must wait for the meshes of its effects, and they for a sketch of its domain."""
+    requests = [statement.request(effects, covariates) for statement in statements]
+
+    def read(number: int, meshes: Any) -> Reading:
+        with statements[number].blame():
+            return statements[number].model.read(requests[number]._replace(meshes=meshes))
+
+    planes = [
+        [
+            plane
+            for plane in each.model.planes(each.parsed)
+            if any({*plane} <= {*own.columns} for own in each.parsed.calls)
+        ]
+        for each in statements
+    ]
+    sketches = [read(number, None) for number in range(len(statements))] if any(planes) else []
+    return [read(k, {plane: binder.mesh_at(k, plane, sketches) for plane in own}) for k, own in enumerate(planes)]
 
 
-def _bind_effects(
-    calls: tuple[Call, ...],
-    effects: Mapping[str, Effect],
-    refined: Mapping[str, Effect],
-    table: pd.DataFrame,
-    context: Context,
-    fixed: Sparse,
-) -> tuple[tuple[Term, ...], list[Sparse], dict[str, Sparse]]:
-    """The terms, their designs, and their flat directions at the observed rows."""
-    terms: list[Term] = []
-    flat: dict[str, Sparse] = {}
-    designs = []
-    for call in calls:
-        with blaming(call.name):
-            effect = effects[call.effect] if call.effect in effects else BY_NAME[call.effect]()
-            effect = refined.get(call.name, effect)
-            inputs = complete(table, call.columns)
-            component = effect.bind(inputs, own_context(call, table, context, [fixed, *flat.values()]))
-        start = terms[-1].nodes.stop if terms else 0
-        nodes = slice(start, start + component.precision.pattern.size)
-        terms.append(Term(call.name, call.columns, component, nodes, component.mapper.positions(inputs), call.by))
-        designs.append(terms[-1].design(table))
-        flat[call.name] = sparse.csr_array(designs[-1][context.observed] @ component.restriction(context.solver).flat)
-    return tuple(terms), designs, flat
+def _family_priors(member: Member, defaults: str) -> tuple[Hyperparameter, ...]:
+    family, typical = member.reading.likelihood.family, member.reading.typical
+    about = family, typical, member.statement.model
+    return settle_priors(family.hyperparameters(typical), defaults, member.statement.choices, *about)
 
 
-def own_context(call: Call, table: pd.DataFrame, context: Context, unpenalised: list[Sparse]) -> Context:
-    """For an effect that a column multiplies, the level is that column's coefficient."""
-    if call.by is None and context.has_level:
-        return context
-    multiplier = (np.ones(len(table)) if call.by is None else read_multiplier(call.by, table))[context.observed]
-    if not multiplier.any():
-        raise InputError(f"Column {call.by!r} is zero in every row that has a response. Remove the term.")
-    has_level = spans(sparse.hstack(unpenalised, format="csr"), multiplier)
-    return replace(context, typical=context.typical / float(np.sqrt(np.mean(multiplier**2))), has_level=has_level)
+def _refuse_collinear(fixed: Sequence[FixedEffects], flat: Mapping[str, Sparse], names: list[str]) -> None:
+    seen, from_nodes = diagonal_blocks([own.seen for own in fixed]), diagonal_blocks([own.from_nodes for own in fixed])
+    free = [f"the level or trend that {name} leaves free" for name in flat for _ in range(flat[name].shape[1])]
+    refuse_collinear(sparse.hstack([seen, *flat.values()], format="csr"), [*names[: seen.shape[1]], *free], from_nodes)
+
+
+def _block(predictor: Predictor, member: Member, designs: Mapping[str, Sparse]) -> Block:
+    reading, vocabulary = member.reading, predictor.on(member.statement.name).vocabulary()
+    may_vanish = None if reading.events is None else np.arange(len(reading.table)) >= reading.events
+    rows = RowPredictor(
+        replace(vocabulary, predictor=_no_predictor), reading.table, reading.form, reading.regions, may_vanish, designs
+    )
+    return Block(rows, reading.observed, member.statement.blame)
+
+
+def _no_predictor(scope: Any, state: Any) -> Any:
+    raise InputError("It can't read 'predictor', which it defines. The sum of the formula's terms is 'linear'.")

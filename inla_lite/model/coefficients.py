@@ -8,7 +8,6 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from inla_lite.errors import InputError, listing
 from inla_lite.priors import Normal
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
@@ -28,16 +27,7 @@ def centring(matrix: Sparse, names: Sequence[str]) -> Sparse:
     intercept = np.eye(1, len(names), names.index(INTERCEPT))[0]
     mean, mean_square = matrix.mean(axis=0), matrix.power(2).mean(axis=0)
     shift = np.where(2 * mean**2 > mean_square, mean, 0.0) * (1 - intercept)
-    return identity - sparse.csr_array(intercept[:, None]) @ sparse.csr_array(shift[None])
-
-
-def choose_priors(names: Sequence[str], stated: FixedPrior, default_sd: Vector) -> dict[str, Normal]:
-    given = dict.fromkeys(names, stated) if isinstance(stated, Normal) else stated or {}
-    if not (isinstance(given, Mapping) and all(isinstance(prior, Normal) for prior in given.values())):
-        raise InputError("fixed_prior must be a priors.Normal, or a dict of them by coefficient.")
-    if unknown := [name for name in given if name not in names]:
-        raise InputError(f"fixed_prior names {listing(unknown)}. The coefficients are {listing(names, most=30)}.")
-    return {name: given.get(name) or Normal(0, float(sd)) for name, sd in zip(names, default_sd, strict=True)}
+    return (identity - sparse.csr_array(intercept[:, None]) @ sparse.csr_array(shift[None])).sorted_indices()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +39,11 @@ class Coefficients:
 
     def __len__(self) -> int:
         return len(self.priors)
+
+    def design(self, size: int) -> Sparse:
+        """The map from a whole latent vector, whose last nodes are ours, to the coefficients."""
+        own = self.from_nodes
+        return sparse.csr_array((own.data, own.indices + size - len(self), own.indptr), (len(self), size))
 
     @property
     def _sds(self) -> Matrix:

@@ -1,13 +1,13 @@
-"""The priors of coefficients that the user has not stated."""
+"""The priors of coefficients and scalars that the user has not stated. Each effect and family has its own."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from inla_lite.families.separation import separation_warnings
 from inla_lite.model.coefficients import INTERCEPT
 from inla_lite.model.collinearity import own_spread
-from inla_lite.model.likelihood import Likelihood
+from inla_lite.model.observations.protocol import Reading
+from inla_lite.priors import Normal
 from inla_lite_base.arrays import Sparse, Vector
 
 R_INLA_SD = 1000**0.5
@@ -15,24 +15,28 @@ PRIOR_WIDTH = 10.0
 """A coefficient's default sd, in multiples of the largest value that least squares could give it."""
 
 
-def default_sds(
-    names: Sequence[str], matrix: Sparse, seen: Sparse, likelihood: Likelihood, typical: float, defaults: str
-) -> tuple[Vector, list[str]]:
-    """Their sds, and what to warn of. ``matrix`` has the rows with a response, and ``seen`` the same centred."""
-    crude = likelihood.crude_predictor()
-    reach = max(typical, 0.0 if INTERCEPT in names else float(np.sqrt(np.mean(crude**2))))
-    sds = PRIOR_WIDTH * reach / own_spread(seen)
-    if defaults == "r-inla":
-        sds[:] = R_INLA_SD
-    if likelihood.has_no_best_level():
-        return sds, [unbounded_level(likelihood)]
-    if INTERCEPT in names:
-        sds[list(names).index(INTERCEPT)] = np.inf
-    return sds, separation_warnings(likelihood.family, likelihood.data, matrix, names)
+def coefficient_priors(names: Sequence[str], seen: Sparse, reading: Reading, defaults: str) -> dict[str, Normal]:
+    """``seen`` is the centred matrix of the fixed terms, at the points on which a response depends."""
+    sds = PRIOR_WIDTH * _reach(reading, INTERCEPT in names) / own_spread(seen)
+    priors = {
+        name: Normal(0, R_INLA_SD if defaults == "r-inla" else sd) for name, sd in zip(names, sds.tolist(), strict=True)
+    }
+    if INTERCEPT in priors and not reading.is_unbounded:
+        priors[INTERCEPT] = reading.level or Normal(0, np.inf)
+    return priors
 
 
-def unbounded_level(likelihood: Likelihood) -> str:
-    return (
-        f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its level. "
-        "Check the data, and state that prior with fixed_prior."
-    )
+def scalar_prior(factors: Sequence[tuple[Reading, Vector]], readings: Sequence[Reading], defaults: str) -> Normal:
+    """As wide as a coefficient's, where a formula says what the scalar multiplies. Those are the ``factors``."""
+    sds = [
+        PRIOR_WIDTH * _reach(reading, False) / (float(factor.std()) or float(abs(factor[0])) or 1.0)
+        for reading, factor in factors
+    ]
+    wide = [R_INLA_SD, *(PRIOR_WIDTH * _reach(each, False) for each in readings if each.events is None)]
+    return Normal(0, R_INLA_SD if defaults == "r-inla" else max(sds or wide))
+
+
+def _reach(reading: Reading, has_intercept: bool) -> float:
+    """How large the predictor may be, beyond any intercept."""
+    crude = reading.likelihood.crude_predictor() * reading.scale / reading.typical
+    return max(reading.scale, 0.0 if has_intercept else float(np.sqrt(np.mean(crude**2))))

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from inla_lite.errors import InputError
-from inla_lite.model.formula import syntax_tree
+from inla_lite.formula.parser import syntax_tree
+from inla_lite.formula.screening import screen
 from inla_lite.model.scope import Names, Scope, State
-from inla_lite.model.screening import screen
 
 _MODULES = {"np": "numpy", "pd": "pandas", "stats": "scipy.stats", "special": "scipy.special"}
 _CONSTANTS = {"pi": np.pi, "inf": np.inf}

@@ -1,24 +1,26 @@
 """The hyperparameters of a whole model, as one vector."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from inla_lite.priors import Hyperparameter
-from inla_lite.priors.confinement import confine
+from inla_lite.priors.bounded_support import confine
 from inla_lite_base.arrays import Vector
 
 FAMILY = "family"
 
 
 class Hyperparameters:
-    """The family's and then each effect's. Inference sees only ``theta``, the internal values of the free ones.
+    """Each family's and then each effect's. Inference sees only ``theta``, the internal values of the free ones.
 
     Where a prior has an edge, its element of theta is stretched so that the edge lies at infinity.
     """
 
-    def __init__(self, by_owner: Mapping[str, tuple[Hyperparameter, ...]]) -> None:
-        self.by_owner = dict(by_owner)
+    def __init__(self, by_owner: Mapping[str, tuple[Hyperparameter, ...]], families: Sequence[str] = (FAMILY,)) -> None:
+        self.by_owner, self._families = dict(by_owner), tuple(families)
         owned = [(owner, parameter) for owner, parameters in by_owner.items() for parameter in parameters]
         self.is_free = np.array([parameter.prior is not None for _, parameter in owned], dtype=bool)
         confined = [(owner, *confine(parameter)) for owner, parameter in owned if parameter.prior is not None]
@@ -34,12 +36,21 @@ class Hyperparameters:
         }
 
     def split(self, theta: Vector) -> dict[str, Vector]:
-        """Each owner's internal values, with its fixed ones."""
+        """Each owner's internal values, with its fixed ones. Those of all the families stand under ``FAMILY``."""
         full = self._all.copy()
         full[self.is_free] = theta
         for axis, warp in self._warps.items():
             full[self._places[axis]] = warp.value(theta[axis])
-        return {owner: full[own] for owner, own in self._slices.items()}
+        parts = {owner: full[own] for owner, own in self._slices.items()}
+        if self._families != (FAMILY,):
+            parts[FAMILY] = np.concatenate([parts[owner] for owner in self._families])
+        return parts
+
+    def of_family(self, owner: str) -> Self:
+        """For one likelihood's rows alone."""
+        own = copy(self)
+        own._families = (owner,)
+        return own
 
     def stretch(self, theta: Vector) -> Vector:
         """The derivative of each free value of ``split`` in its element of theta."""

@@ -1,17 +1,18 @@
 """The prior of the whole latent vector, on the pattern of the posterior precision."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 
+from inla_lite.effects.copies import Copied
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.design import Design
-from inla_lite.linalg.factor import Factor
+from inla_lite.linalg.factor import Factor, Solver
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
-from inla_lite.model.copies import Copied, Coupling
-from inla_lite.model.predictor import Predictor, Term
+from inla_lite.model.predictor import Predictor
+from inla_lite.model.terms import Term
 from inla_lite_base.arrays import Indices, Vector
 from inla_lite_base.parallel.memory import TooLargeError
 
@@ -20,13 +21,45 @@ _DENSE_COEFFICIENTS = 20
 _MANY_SOLVES, _LONGEST_ROW, _FACTORS_AN_ANALYSIS = 500, 64, 10
 
 
-class Latent:
-    """Everything about the latent vector that is settled before any hyperparameter has a value."""
+class Coupling:
+    """What a copy adds to the precision outside its own block."""
 
-    def __init__(self, predictor: Predictor, design: Design, solver: str) -> None:
+    def __init__(self, copy: Term, terms: Sequence[Term]) -> None:
+        component = copy.component
+        assert isinstance(component, Copied)
+        source = next(term for term in terms if term.name == component.source)
+        self._scale, self._stiffness = component.hyperparameters[0].scales[0], component.precision.stiffness
+        self._copy = np.arange(copy.nodes.start, copy.nodes.stop)
+        self._source = source.nodes.start + np.arange(len(self._copy))
+        self.entries: tuple[Indices, Indices] = self._copy, self._source
+
+    def place(self, pattern: Pattern) -> None:
+        self._across, self._diagonal = pattern.positions(*self.entries), pattern.diagonal[self._source]
+
+    def add_to(self, values: Vector, theta: Vector) -> None:
+        scale = self._scale.value(theta[0])
+        values[self._diagonal] += self._stiffness * scale**2
+        values[self._across] -= self._stiffness * scale
+
+    def derivative(self, theta: Vector, point: Vector, covariance: Vector) -> tuple[Vector, float]:
+        """``dQ @ point`` and ``trace(dQ @ covariance)``."""
+        scale, slope = self._scale.value(theta[0]), self._stiffness * self._scale.slopes(theta[0])[0]
+        product = np.zeros(len(point))
+        product[self._source] = slope * (2 * scale * point[self._source] - point[self._copy])
+        product[self._copy] = -slope * point[self._source]
+        return product, 2 * slope * float(np.sum(scale * covariance[self._diagonal] - covariance[self._across]))
+
+
+class Latent:
+    """Everything about the latent vector that is settled before any hyperparameter has a value.
+
+    ``pairs`` are the nodes that share a row of the data, and so an entry of the posterior precision.
+    """
+
+    def __init__(self, predictor: Predictor, pairs: tuple[Indices, Indices], solver: str | Solver) -> None:
         self._terms, coefficients = predictor.terms, predictor.coefficients
         self.solver = solver
-        self.size = size = design.matrix.shape[1]
+        self.size = size = predictor.size
         self.effect_nodes = [term.nodes for term in self._terms]
         first = size - len(coefficients)
         fixed = sparse.tril(coefficients.precision, format="coo")
@@ -37,7 +70,7 @@ class Latent:
         copies = [term for term in self._terms if isinstance(term.component, Copied)]
         self._couplings = {term.name: Coupling(term, self._terms) for term in copies}
         extra = [
-            design.pairs(),
+            pairs,
             *(coupling.entries for coupling in self._couplings.values()),
             (combined[0] + first, combined[1] + first),
             (np.repeat(dense, size), np.tile(np.arange(size), len(dense))),

@@ -1,18 +1,22 @@
-"""The weighted log-likelihood of the rows that have a response."""
+"""The weighted log-likelihood of the rows that have a response, and how it is read from a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from inla_lite.choices import Choices
 from inla_lite.columns import by_row, numbers
 from inla_lite.errors import InputError, refuse_rows
 from inla_lite.families import Expansion, Family, Observations
-from inla_lite.families.names import as_family as as_family
 from inla_lite.families.separation import FAR
-from inla_lite_base.arrays import Vector
+from inla_lite.formula.fixed_terms import evaluate_response, evaluate_times
+from inla_lite.model.terms import read_offset
+from inla_lite_base.arrays import Mask, Vector
+
+_FIRM = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,10 @@ class Likelihood:
 
     def has_no_best_level(self) -> bool:
         """Whether the likelihood rises for ever with the predictor, or as it falls: all counts are zero, say."""
+        return self._has_no_best_level
+
+    @cached_property
+    def _has_no_best_level(self) -> bool:
         if self.family.link.name == "identity":
             return False
         theta = np.array([parameter.start for parameter in self.family.hyperparameters(1.0)])
@@ -97,3 +105,57 @@ def read_weights(setting: Any, table: pd.DataFrame, rows: Any) -> Vector:
     weights = numbers(column)
     refuse_rows(weights < 0, column.index, f"The weight, {column.name!r}, is negative", "Correct or drop these rows.")
     return weights
+
+
+def read_likelihood(
+    response: Any,
+    table: pd.DataFrame,
+    family: Family,
+    trials: Any,
+    exposure: Any,
+    offset: Any,
+    weights: Any,
+    choices: Choices,
+) -> tuple[Likelihood, Mask]:
+    name, times = response.factors[0].expr, evaluate_times(response, table)
+    if times and not family.takes_censoring:
+        raise InputError(
+            f"The response {name} needs a family for censored times: family='weibull', 'exponential' or 'cox'. "
+            "For values beyond a detection limit, use family='lognormal'."
+        )
+    y, upper, entry = times or (evaluate_response(response, table), None, None)
+    observed = ~np.isnan(y)
+    # A row of weight zero says as little as one with no response.
+    row_weights = read_weights(weights, table, observed)
+    observed[observed] = row_weights > 0
+    if not observed.any():
+        raise InputError(
+            f"The response {name!r} is missing, or has weight zero, in every row. There is nothing to fit."
+        )
+    data = Observations(y, np.ones(len(y)), name, table.index, upper, entry).take(observed)
+    data = replace(data, trials=read_trials(trials, table, family, observed))
+    family.check(data)
+    shift = read_offset(offset, table)[observed] + read_log_exposure(exposure, table, family, observed)
+    kept_weights = None if weights is None else row_weights[row_weights > 0]
+    return Likelihood(family._settled(data, choices), data, shift, kept_weights), observed
+
+
+def typical_variation(likelihood: Likelihood) -> float:
+    """How much the predictor may vary, which scales the default priors."""
+    family, data = likelihood.family, likelihood.data
+    crude, weights = likelihood.crude_predictor(), likelihood.weights
+    if likelihood.has_no_best_level():
+        # The priors are then all there is, and wide ones would leave absurd means. They still must reach the data.
+        return max(_FIRM, _FIRM * abs(float(np.median(crude))) / 2.5)
+    spread = float(np.sqrt(np.average((crude - np.average(crude, weights=weights)) ** 2, weights=weights)))
+    varies = spread > 1e-12 * np.abs(crude).max()
+    is_exact = not family.is_discrete and (data.upper is None or np.array_equal(data.upper, data.y))
+    if is_exact and not varies and any(each.prior is not None for each in family.hyperparameters(1.0)):
+        raise InputError(
+            f"The response {data.name!r} is the same in every row, so the noise can't be estimated. Check the data, "
+            "or fix the family's hyperparameters with numbers, as in families.Gaussian(sigma=...)."
+        )
+    if family.link.name != "identity":
+        # A log or logit has no units, and a crude estimate from small counts understates how far it may range.
+        return max(spread, 1.0)
+    return spread if varies else float(np.abs(crude).max()) or 1.0

@@ -1,113 +1,150 @@
-"""The linear map from the latent vector to the predictor, at the rows of any table."""
+"""The predictors of a model's likelihoods, as functions of the latent vector at the rows of any table."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import by_row, complete, numbers
-from inla_lite.effects import Component
-from inla_lite.effects.effect import Part
-from inla_lite.errors import InputError
+from inla_lite.errors import InputError, listing
+from inla_lite.formula.fixed_terms import FixedTerms
+from inla_lite.formula.parser import Call
+from inla_lite.mappers.covariates import Covariates
+from inla_lite.mappers.quantiles import quantile_transform
 from inla_lite.model.coefficients import Coefficients
-from inla_lite.model.terms import FixedTerms
-from inla_lite_base.arrays import Matrix, Sparse, Vector
-from mesh import MeshError
+from inla_lite.model.row_predictor import Form, RowPredictor
+from inla_lite.model.scope import LATENT, Vocabulary
+from inla_lite.model.terms import Rows, Term, read_offset
+from inla_lite_base.arrays import Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    """An effect in a model: its name, the columns that it reads, and its nodes in the latent vector."""
+class Wording:
+    """How one likelihood reads the latent vector. ``first`` is its first coefficient's place among all."""
 
-    name: str
-    columns: tuple[str, ...]
-    component: Component
-    nodes: slice
-    positions: Matrix | None
-    """Of the rows of the data, if the effect lies along a line or in the plane."""
-    by: str | None = None
-    """The column that multiplies it."""
+    calls: tuple[Call, ...]
+    products: tuple[tuple[str, tuple[str, ...]], ...]
+    fixed: FixedTerms
+    first: int
+    form: Form
+    covariates: Covariates
+    offset: Any
 
-    def design(self, table: pd.DataFrame) -> Sparse:
-        own = self.own_design(table)
-        return own if self.by is None else sparse.csr_array(sparse.diags_array(read_multiplier(self.by, table)) @ own)
-
-    def own_design(self, table: pd.DataFrame) -> Sparse:
-        """Of the effect itself, before any column multiplies it."""
-        with blaming(self.name):
-            own = sparse.csr_array(self.component.mapper.design(complete(table, self.columns)))
-        return sparse.csr_array((own.data, own.indices, own.indptr), (len(table), self.nodes.stop - self.nodes.start))
-
-    def parts(self) -> list[Part]:
-        """The tables of the effect, under their full names and with their nodes in the latent vector."""
-        labels, start = self.component.mapper.nodes, self.nodes.start
-        return [Part(self.name, slice(start, start + len(labels)), labels)] + [
-            part._replace(
-                name=f"{self.name}.{part.name}", nodes=slice(start + part.nodes.start, start + part.nodes.stop)
-            )
-            for part in self.component.parts()
-        ]
-
-
-def read_multiplier(name: str, table: pd.DataFrame) -> Vector:
-    column = complete(table, [name])[name]
-    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_string_dtype(column):
-        raise InputError(
-            f"by={name} multiplies an effect, so the column must hold numbers. For a copy of the effect in each "
-            f"group, use Kronecker(effect, IID()), and call it with {name} as its last column."
-        )
-    return numbers(column)
-
-
-@contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """Say which effect an error is about."""
-    try:
-        yield
-    except MeshError:
-        raise
-    except InputError as error:
-        raise InputError(f"Effect {name!r}: {error}") from None
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """The predictor ``design @ latent + offset`` at the rows of a table."""
-
-    design: Sparse
-    offset: Vector
-    index: pd.Index
-    coordinates: pd.DataFrame | None
-    """The columns of the model's first field in the plane, or else of its first effect along a line."""
+    @property
+    def thinning_terms(self) -> set[str]:
+        """An effect that the detection function reads is no part of the intensity."""
+        return set(self.form.thinning.names if self.form.thinning else ())
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """The latent vector holds the nodes of each effect, and then those of the coefficients."""
+    """The latent vector holds the nodes of each effect, and then those of the coefficients and scalars.
+
+    Attributes
+    ----------
+    scalars : dict
+        The distribution of each, or None. They are the last nodes, in this order.
+    focus : str, optional
+        The likelihood whose predictor ``rows`` gives.
+    point : array, optional
+        Where that is linearised.
+    """
 
     terms: tuple[Term, ...]
-    fixed: FixedTerms
     coefficients: Coefficients
+    wordings: dict[str, Wording]
+    scalars: dict[str, Any]
+    covariates: Covariates
+    focus: str | None = None
+    point: Vector | None = None
+
+    @property
+    def size(self) -> int:
+        return (self.terms[-1].nodes.stop if self.terms else 0) + len(self.coefficients)
+
+    @property
+    def transforms(self) -> dict[str, tuple[str, Any]]:
+        """By the coefficient that stands for it: the name and the distribution of each transformed scalar."""
+        return {name + LATENT: (name, law) for name, law in self.scalars.items() if law is not None}
+
+    @property
+    def coefficient_names(self) -> list[str]:
+        """As a fit reports them."""
+        transforms = self.transforms
+        return [transforms[name][0] if name in transforms else name for name in self.coefficients.priors]
+
+    def reported_coefficients(self, latent: Matrix) -> Matrix:
+        """Their values at each column of latent vectors, or of the last nodes of those."""
+        values, transforms = (
+            self.coefficients.from_nodes @ latent[len(latent) - len(self.coefficients) :],
+            self.transforms,
+        )
+        for place, name in enumerate(self.coefficients.priors):
+            if name in transforms:
+                values[place] = quantile_transform(values[place], transforms[name][1])
+        return values
+
+    def on(self, name: str) -> Self:
+        own = self.wordings[name]
+        calls = {call.name: {"columns": call.columns, "by": call.by} for call in own.calls}
+        terms = tuple(replace(term, **calls.get(term.name, {})) for term in self.terms)  # type: ignore[arg-type]
+        return replace(self, terms=terms, covariates=own.covariates, focus=name)
+
+    @property
+    def wording(self) -> Wording:
+        if self.focus is None:
+            raise InputError(which_likelihood(self.wordings))
+        return self.wordings[self.focus]
+
+    @property
+    def called(self) -> list[Term]:
+        """The effects that the predictor at a new table reads."""
+        names = {call.name for call in self.wording.calls}
+        names -= set() if self.wording.form.predictor else self.wording.thinning_terms
+        return [term for term in self.terms if term.name in names]
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether that at a new table is."""
+        own = self.wording
+        products = [name for name, _ in own.products if name not in own.thinning_terms]
+        return not (own.form.predictor or own.form.outer or any(self.scalars[name] is not None for name in products))
+
+    def vocabulary(self) -> Vocabulary:
+        size, terms = self.size, {term.name: term for term in self.terms}
+        nodes = enumerate(self.scalars.items(), start=size - len(self.scalars))
+        scalars = {name: (node, distribution) for node, (name, distribution) in nodes}
+        if self.focus is None:
+            others = {name: self.on(name).vocabulary() for name in self.wordings}
+            none = sparse.csr_array((0, size))
+            return Vocabulary(terms, (), None, none, scalars=scalars, covariates=self.covariates, likelihoods=others)
+        own = self.wording
+        return Vocabulary(
+            terms,
+            tuple(call.name for call in own.calls if call.name not in own.thinning_terms),
+            own.fixed,
+            self.coefficients.design(size)[own.first : own.first + len(own.fixed.names)],
+            own.offset,
+            scalars,
+            tuple(each for each in own.products if each[0] not in own.thinning_terms),
+            own.covariates,
+            own.form.at_points,
+        )
+
+    def at_points(self, table: pd.DataFrame) -> RowPredictor:
+        return RowPredictor(self.vocabulary(), table, replace(self.wording.form, thinning=None, aggregation=None))
 
     def rows(self, table: pd.DataFrame, offset: Any) -> Rows:
-        return self.assemble(table, [term.design(table) for term in self.terms], self.fixed.matrix(table), offset)
+        assert self.point is not None
+        value, jacobian, *_ = self.at_points(table).tangent(self.point)
+        table = self.covariates.add_to(table, [offset] if isinstance(offset, str) else [])
+        shift = value - jacobian @ self.point + read_offset(offset, table)
+        return Rows(jacobian, shift, table.index, self.coordinates(table))
 
-    def widened(self, terms: tuple[Term, ...], embedding: Sparse) -> "Predictor":
-        """With terms that have further nodes. The embedding puts the old nodes among the new."""
-        return replace(self, terms=terms)
-
-    def assemble(self, table: pd.DataFrame, effects: list[Sparse], fixed: Sparse, offset: Any) -> Rows:
-        blocks = [sparse.csr_array(block) for block in (*effects, fixed @ self.coefficients.from_nodes)]
-        design = sparse.hstack(blocks, format="csr")
-        design.eliminate_zeros()
-        return Rows(design, read_offset(offset, table), table.index, self._coordinates(table))
-
-    def _coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
-        for term in sorted(self.terms, key=lambda term: -len(term.columns)):
+    def coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
+        """The columns of the first field in the plane, or else of the first effect along a line."""
+        terms = [term for term in self.called if len(table) and {*term.columns} <= {*table.columns}]
+        for term in sorted(terms, key=lambda term: -len(term.columns)):
             positions = term.component.mapper.positions(table[list(term.columns)])
             # Regions in one week don't lie along an axis of weeks.
             is_constant = len(term.columns) == 1 and len(table) > 1 and table[term.columns[0]].nunique() == 1
@@ -116,8 +153,9 @@ class Predictor:
                 return pd.DataFrame(
                     table[list(term.columns)] if dated else positions, table.index, term.columns, copy=True
                 )
-        return None
+        plane = list(self.covariates.plane)
+        return table[plane].copy() if plane and {*plane} <= {*table.columns} else None
 
 
-def read_offset(setting: Any, table: pd.DataFrame) -> Vector:
-    return np.zeros(len(table)) if setting is None else numbers(by_row(setting, table, "offset"))
+def which_likelihood(names: Any) -> str:
+    return f"This fit has the likelihoods {listing(names)}. Say which, as in fit[{next(iter(names))!r}]."

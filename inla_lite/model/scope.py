@@ -12,15 +12,16 @@ from scipy import sparse
 
 from inla_lite.columns import complete, numbers
 from inla_lite.errors import InputError, listing
+from inla_lite.formula.fixed_terms import FixedTerms
 from inla_lite.mappers.covariates import Covariates
 from inla_lite.mappers.quantiles import quantile_transform
 from inla_lite.model.coefficients import INTERCEPT
-from inla_lite.model.predictor import Predictor, Term, read_multiplier
-from inla_lite.model.terms import FixedTerms
+from inla_lite.model.terms import Term, read_multiplier
 from inla_lite_base.arrays import Sparse, Vector
 
 LATENT = "_latent"
-SPECIAL = ("linear", "fixed", "predictor", "data")
+FIXED = "fixed"
+SPECIAL = ("linear", FIXED, "predictor", "data")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +85,6 @@ class Vocabulary:
     predictor: Callable[["Scope", State], Vector] | None = None
     likelihoods: dict[str, "Vocabulary"] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, predictor: Predictor, size: int, offset: Any) -> "Vocabulary":
-        terms, count = {term.name: term for term in predictor.terms}, len(predictor.coefficients)
-        coefficients = predictor.coefficients.from_nodes @ sparse.eye_array(count, size, k=size - count)
-        return cls(terms, tuple(terms), predictor.fixed, sparse.csr_array(coefficients), offset)
-
     @cached_property
     def fixed_terms(self) -> dict[str, Any]:
         terms = [] if self.fixed is None else self.fixed.spec.terms
@@ -104,9 +99,15 @@ class Vocabulary:
 
 
 class Scope:
-    """Designs and columns are made when they are first read, so a table needs only what its expression uses."""
+    """Designs and columns are made when they are first read, so a table needs only what its expression uses.
 
-    def __init__(self, vocabulary: Vocabulary, table: pd.DataFrame) -> None:
+    ``designs`` holds those that are known at this table: of effects by their names, and of the fixed terms.
+    """
+
+    def __init__(
+        self, vocabulary: Vocabulary, table: pd.DataFrame, designs: Mapping[str, Sparse] | None = None
+    ) -> None:
+        self._designs = designs or {}
         self.vocabulary, self.table, self._size = vocabulary, table, vocabulary.coefficients.shape[1]
         self._getters: dict[tuple[str, bool], Getter] = {}
         self.used: set[str] = set()
@@ -114,7 +115,7 @@ class Scope:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What has been resolved is kept in closures, which can't be sent to another process."""
-        return Scope, (self.vocabulary, self.table), {"used": self.used}
+        return Scope, (self.vocabulary, self.table, self._designs), {"used": self.used}
 
     @cached_property
     def _known(self) -> dict[str, None]:
@@ -152,7 +153,7 @@ class Scope:
         if name == "data":
             table = self._with(own.covariates.sources)
             return lambda state: table.copy(deep=False)
-        if name == "fixed":
+        if name == FIXED:
             return _reading(Reader(name, self._fixed_design(list(own.fixed_terms)), True))
         if name in SPECIAL:
             return self.linear if name == "linear" else self._predictor()
@@ -189,7 +190,7 @@ class Scope:
     def _effect_design(self, name: str) -> Sparse:
         term = self.vocabulary.terms[name]
         self.used.add(name)
-        own = term.design(self._with([*term.columns, term.by]))
+        own = self._designs[name] if name in self._designs else term.design(self._with([*term.columns, term.by]))
         return sparse.csr_array(
             (own.data, own.indices.astype(np.int64) + term.nodes.start, own.indptr), (len(self.table), self._size)
         )
@@ -199,6 +200,10 @@ class Scope:
         self.used.update(names)
         if own.fixed is None or not names:
             return sparse.csr_array((rows, self._size))
+        if FIXED in self._designs:
+            if len(places := self._places(names)) == len(own.fixed.names):
+                return sparse.csr_array(self._designs[FIXED] @ own.coefficients)
+            return sparse.csr_array(self._designs[FIXED][:, places] @ own.coefficients[places])
         if names == [INTERCEPT]:
             return sparse.csr_array(np.ones((rows, 1))) @ own.coefficients[self._places(names)]
         part = own.fixed.subset([own.fixed_terms[name] for name in names])

@@ -1,218 +1,86 @@
-"""Evaluating the response and the fixed terms of a formula, by formulaic."""
+"""An effect in a model, and a predictor at the rows of a table."""
 
-import ast
-import re
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
-from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.parser.types import Factor, Term
 from scipy import sparse
 
-from inla_lite.columns import complete, numbers, select
-from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.families.surv import name_arguments, read_limits
-from inla_lite.model.dates import dated_columns, in_days
-from inla_lite.model.formula import columns_in, syntax_tree
-from inla_lite.model.screening import screen_terms
-from inla_lite.model.statistics import depending_on_other_rows
-from inla_lite.model.units import with_stand_ins
-from inla_lite.model.widening import label_columns, widened
-from inla_lite_base.arrays import Sparse, Vector
-
-
-def evaluate_response(term: Any, table: pd.DataFrame) -> Vector:
-    """The response, with NaN where it is missing."""
-    name, inputs = term.factors[0].expr, select(table, columns_in([term], table.columns))
-    if name in inputs.columns:
-        return numbers(inputs[name], allow_missing=True)
-    matrix = _evaluate(
-        ModelSpec(formula=[term], na_action="ignore", output="numpy"), widened(inputs, label_columns([term]))
-    )
-    if matrix.shape[1] != 1 or matrix.model_spec.factor_contrasts:
-        raise InputError(f"The response {name} must give one number a row.")
-    missing, values = inputs.isna().any(axis=1).to_numpy(), np.array(matrix, dtype=float)[:, 0]
-    _refuse_not_finite(~np.isfinite(values) & ~missing, table, name)
-    return np.where(missing, np.nan, values)
-
-
-def evaluate_times(term: Any, table: pd.DataFrame) -> tuple[Vector, Vector, Vector | None] | None:
-    """For a response ``Surv(...)``: the limits of each event's time, and the entry. Otherwise None."""
-    factor = term.factors[0]
-    if factor.eval_method.value != "python":
-        return None
-    tree, quoted = syntax_tree(factor.expr)
-    if not (isinstance(tree, ast.Call) and ast.unparse(tree.func) == "Surv"):
-        return None
-
-    def evaluate(node: ast.expr) -> Vector:
-        text = ast.unparse(node)
-        if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
-            return np.full(len(table), float(node.value))
-        if isinstance(node, ast.Name):
-            column = select(table, [name := quoted.get(text, text)])[name]
-            endless = column.isin([np.inf]).to_numpy(bool)
-            return np.where(endless, np.inf, numbers(column.mask(endless), allow_missing=True))
-        text = re.sub(r"\w+", lambda word: f"`{quoted[word[0]]}`" if word[0] in quoted else word[0], text)
-        return evaluate_response(Term([Factor(f"I({text})", eval_method="python")]), table)
-
-    arguments = name_arguments(tree.args, {keyword.arg: keyword.value for keyword in tree.keywords})
-    return read_limits({role: evaluate(node) for role, node in arguments.items()}, factor.expr, table.index)
+from inla_lite.columns import by_row, complete, numbers
+from inla_lite.components.effect import Component, Part
+from inla_lite.errors import InputError
+from inla_lite_base.arrays import Matrix, Sparse, Vector
+from mesh import MeshError
 
 
 @dataclass(frozen=True, eq=False)
-class FixedTerms:
-    """The fixed terms, with the levels and the knots that they took from the data of the fit."""
+class Term:
+    """An effect in a model: its name, the columns that it reads, and its nodes in the latent vector."""
 
-    spec: Any
+    name: str
     columns: tuple[str, ...]
-    levels: dict[str, pd.Index]
-    """For each column that is a factor as it stands."""
-    labels: frozenset[str]
-    """The columns that stay whole numbers."""
-    table_bound: tuple[str, ...] = ()
-    """The terms whose value in a row depends on the other rows."""
-    dated: dict[str, Any] = field(default_factory=dict)
-    """The columns of dates or durations that count in days."""
+    component: Component
+    nodes: slice
+    positions: Matrix | None
+    """Of the rows of the data, if the effect lies along a line or in the plane."""
+    by: str | None = None
+    """The column that multiplies it."""
 
-    @classmethod
-    def learn(cls, terms: Sequence[Any], table: pd.DataFrame) -> tuple["FixedTerms", Sparse]:
-        """The terms, and their matrix on this table."""
-        inputs, levels = complete(table, columns_in(terms, table.columns)), {}
-        inputs = in_days(inputs, dated := dated_columns(terms, inputs))
-        bare = {factor.expr for term in terms for factor in term.factors}
-        for name in inputs.columns:
-            if isinstance(inputs[name].dtype, pd.CategoricalDtype):
-                inputs[name] = inputs[name].cat.remove_unused_categories()
-            elif name in bare and not pd.api.types.is_numeric_dtype(inputs[name]):
-                inputs[name] = _as_factor(inputs[name])
-            if name in bare and isinstance(inputs[name].dtype, pd.CategoricalDtype):
-                levels[name] = inputs[name].cat.categories
-        spec, labels = ModelSpec(formula=list(terms), na_action="ignore", output="sparse"), label_columns(terms)
-        evaluated = _evaluate(spec, widened(inputs, labels))
-        learned = cls(evaluated.model_spec, tuple(inputs.columns), levels, labels, dated=dated)
-        matrix = learned._checked(evaluated, table)
-        if any(pd.api.types.is_integer_dtype(inputs[name]) for name in labels & set(inputs.columns)):
-            learned._refuse_overflow(spec, inputs, matrix)
-        return replace(learned, table_bound=learned._find_table_bound(inputs, matrix)), matrix
+    def design(self, table: pd.DataFrame) -> Sparse:
+        own = self.own_design(table)
+        return own if self.by is None else sparse.csr_array(sparse.diags_array(read_multiplier(self.by, table)) @ own)
 
-    @property
-    def names(self) -> list[str]:
-        return list(self.spec.column_names)
+    def own_design(self, table: pd.DataFrame) -> Sparse:
+        """Of the effect itself, before any column multiplies it."""
+        with blaming(self.name):
+            own = sparse.csr_array(self.component.mapper.design(complete(table, self.columns)))
+        return sparse.csr_array((own.data, own.indices, own.indptr), (len(table), self.nodes.stop - self.nodes.start))
 
-    def subset(self, terms: Sequence[Any]) -> "FixedTerms":
-        """Some of the terms, coded as they are among all. They need only their own columns."""
-        if len(terms) == len(self.spec.terms):
-            return self
-        columns = tuple(columns_in(terms, self.columns))
-        levels = {name: own for name, own in self.levels.items() if name in columns}
-        bound = tuple(name for name in self.table_bound if name in map(str, terms))
-        return FixedTerms(self.spec.subset(list(terms)), columns, levels, self.labels, bound, self.dated)
-
-    def matrix(self, table: pd.DataFrame) -> Sparse:
-        if self.table_bound:
-            raise InputError(
-                f"The value of {listing(self.table_bound)} in a row depends on the other rows, so it would mean "
-                "something else in a new table. Fit again with center(x) or scale(x), which remember the data, or "
-                "with a column that you compute beforehand, by the same numbers for both tables."
+    def parts(self) -> list[Part]:
+        """The tables of the effect, under their full names and with their nodes in the latent vector."""
+        labels, start = self.component.mapper.nodes, self.nodes.start
+        return [Part(self.name, slice(start, start + len(labels)), labels)] + [
+            part._replace(
+                name=f"{self.name}.{part.name}", nodes=slice(start + part.nodes.start, start + part.nodes.stop)
             )
-        inputs = in_days(complete(table, self.columns), self.dated)
-        for name, levels in (self._wrapped_levels() | self.levels).items():
-            inputs[name] = _spelt_as(levels, inputs[name])
-            codes = levels.get_indexer(inputs[name])
-            unseen = listing(inputs[name][codes < 0].unique())
-            problem = f"Column {name!r} has levels that the fit did not see ({unseen})"
-            refuse_rows(codes < 0, table.index, problem, f"Use its levels: {listing(levels)}.")
-            if name in self.levels:
-                inputs[name] = pd.Categorical.from_codes(codes, levels)
-        return self._at(inputs)
-
-    def _at(self, inputs: pd.DataFrame) -> Sparse:
-        return self._checked(_evaluate(self.spec, widened(inputs, self.labels)), inputs)
-
-    def _wrapped_levels(self) -> dict[str, pd.Index]:
-        """The levels of each column that stands alone in a ``C()``."""
-        found = {}
-        for factor, contrasts in self.spec.factor_contrasts.items():
-            if factor.eval_method.value == "python":
-                tree, quoted = syntax_tree(factor.expr)
-                match tree:
-                    case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name), *_]):
-                        found[quoted.get(name, name)] = pd.Index(contrasts.levels)
-        return found
-
-    def _find_table_bound(self, inputs: pd.DataFrame, matrix: Sparse) -> tuple[str, ...]:
-        computed = [term for term in self.spec.terms if any(f.eval_method.value == "python" for f in term.factors)]
-        if not computed:
-            return ()
-        changed = depending_on_other_rows(self._at, inputs, matrix, columns_in(computed, inputs.columns))
-        places = self.spec.term_indices
-        return tuple(str(term) for term in computed if changed is None or np.isin(places[term], changed).any())
-
-    def _refuse_overflow(self, spec: Any, inputs: pd.DataFrame, matrix: Sparse) -> None:
-        """Whole numbers that serve as levels in one term may still pass 64 bits in another."""
-        try:
-            exact = sparse.csr_array(_evaluate(spec, widened(inputs, ())).__wrapped__, dtype=float)
-        except InputError:
-            return  # Floats can't serve as positions or bits.
-        if exact.shape == matrix.shape and len(wrong := (abs(exact - matrix) > 2.0**62).nonzero()[1]):
-            raise InputError(
-                f"{self.names[wrong[0]]} is too large for whole numbers. Compute it from a copy of the column "
-                "that holds floats, or rescale the column."
-            )
-
-    def _checked(self, evaluated: Any, table: pd.DataFrame) -> Sparse:
-        matrix = sparse.coo_array(evaluated.__wrapped__, dtype=float)
-        bad = ~np.isfinite(matrix.data)
-        if bad.any():
-            column = matrix.col[bad][0]
-            rows = np.isin(np.arange(len(table)), matrix.row[bad & (matrix.col == column)])
-            _refuse_not_finite(rows, table, self.names[column])
-        return matrix.tocsr()
+            for part in self.component.parts()
+        ]
 
 
-def _as_factor(column: pd.Series) -> pd.Series:
-    """Text as a factor, unless it looks like measurements that were read as text."""
-    if not (pd.api.types.is_string_dtype(column) or pd.api.types.is_object_dtype(column)):
+def read_multiplier(name: str, table: pd.DataFrame) -> Vector:
+    column = complete(table, [name])[name]
+    if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_string_dtype(column):
         raise InputError(
-            f"Column {column.name!r} holds {column.dtype}. Make it numeric, or write C({column.name}) for a factor."
+            f"by={name} multiplies an effect, so the column must hold numbers. For a copy of the effect in each "
+            f"group, use Kronecker(effect, IID()), and call it with {name} as its last column."
         )
-    parsed = pd.to_numeric(pd.Series(column.unique()).astype(str).str.replace(",", "."), errors="coerce")
-    if parsed.notna().mean() > 0.5 and (len(parsed) > 12 or np.any(parsed % 1 > 0)):
-        try:
-            numbers(column)
-        except InputError as error:
-            raise InputError(f"{error} If it is meant as a factor, write C({column.name}).") from None
-    return column.astype("category")
+    return numbers(column)
 
 
-def _spelt_as(levels: pd.Index, column: pd.Series) -> pd.Series:
-    """A CSV file turns the level '1' into the number 1. Whole numbers match text that spells them plainly."""
-    if pd.api.types.is_integer_dtype(column) and pd.api.types.is_string_dtype(levels):
-        return column.astype(str)
-    return column
-
-
-def _evaluate(spec: Any, inputs: pd.DataFrame) -> Any:
-    screen_terms(spec.formula)
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Say which effect an error is about."""
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            spec, table = with_stand_ins(spec, inputs.reset_index(drop=True))
-            return spec.get_model_matrix(table)
-    except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
-        reason = str(error).split(" They are being")[0]
-        raise InputError(
-            f"The terms {spec.formula} can't be computed from the columns {listing(inputs.columns)}: {reason} "
-            "Check the columns' types and values."
-        ) from None
+        yield
+    except MeshError:
+        raise
+    except InputError as error:
+        raise InputError(f"Effect {name!r}: {error}") from None
 
 
-def _refuse_not_finite(bad: Any, table: pd.DataFrame, term: str) -> None:
-    remedy = "Look there for a zero or negative value under a logarithm, a root or a division."
-    refuse_rows(bad, table.index, f"{term} is infinite or undefined", remedy)
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The predictor ``design @ latent + offset`` at the rows of a table."""
+
+    design: Sparse
+    offset: Vector
+    index: pd.Index
+    coordinates: pd.DataFrame | None
+    """The columns of the model's first field in the plane, or else of its first effect along a line."""
+
+
+def read_offset(setting: Any, table: pd.DataFrame) -> Vector:
+    return np.zeros(len(table)) if setting is None else numbers(by_row(setting, table, "offset"))

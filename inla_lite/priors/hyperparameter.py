@@ -1,14 +1,15 @@
 """A hyperparameter: a user's keyword, joined with its scale and its default."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from inla_lite.choices import Choices
 from inla_lite.errors import InputError, RangeError
 from inla_lite.priors.custom import as_prior
 from inla_lite.priors.distributions import Gamma, Prior
@@ -152,3 +153,34 @@ class Spread:
         default = PC(above=2 * typical, p=0.05)
         theirs = None if r_inla is None else (r_inla, self._scales[1])
         return Hyperparameter.of(setting, *scales, default=default, guess=typical / 2, r_inla=theirs)
+
+
+class Settled(NamedTuple):
+    """What the defaults made of a hyperparameter. ``prior`` is None unless it is a default of a kind that we store."""
+
+    prior: Prior | None
+    start: float
+
+
+def settle_priors(
+    parameters: Sequence[Hyperparameter], defaults: str, choices: Choices, *about: Any
+) -> tuple[Hyperparameter, ...]:
+    """With the defaults in force. ``about`` is their owner and what it was given, for the rules of old formats."""
+    settled = choices.settle("priors", _default_priors, parameters, defaults, *about) if parameters else {}
+    return tuple(_as_settled(each, defaults, Settled(*settled[each.scales[0].name])) for each in parameters)
+
+
+def _default_priors(parameters: Sequence[Hyperparameter], defaults: str, *about: Any) -> dict[str, Settled]:
+    return {each.scales[0].name: settled_as(each.with_defaults(defaults)) for each in parameters}
+
+
+def settled_as(parameter: Hyperparameter) -> Settled:
+    is_ours = type(parameter.prior).__module__ in (Gamma.__module__, PC.__module__)
+    prior = parameter.prior if is_ours and not parameter.is_stated else None
+    return Settled(prior, float(parameter.start))
+
+
+def _as_settled(parameter: Hyperparameter, defaults: str, settled: Settled) -> Hyperparameter:
+    parameter = parameter.with_defaults(defaults)
+    prior = parameter.prior if settled.prior is None else settled.prior
+    return replace(parameter, prior=prior, start=settled.start, r_inla=None)

@@ -8,6 +8,8 @@ from inla_lite.errors import InputError
 from inla_lite.priors.distributions import require_within
 from inla_lite.priors.scales import Scale, correlation
 
+_LAST_SHARE = 1 / (1 + math.exp(-12))
+
 
 @dataclass(frozen=True, repr=False)
 class PC:
@@ -109,3 +111,26 @@ def _rate(limit: float, least: float, greatest: float, farther: float) -> float 
         middle = (low + high) / 2
         low, high = (middle, high) if excess(middle) * excess(low) > 0 else (low, middle)
     return math.exp(low)
+
+
+@dataclass(frozen=True, repr=False)
+class TruncatedPC:
+    """The PC prior of BYM2's phi, less its mass within 6e-6 of 1, as in R-INLA.
+
+    The distance grows only as the root of logit phi, so the exact prior keeps some mass at values that no arithmetic
+    can tell from 1.
+    """
+
+    statement: PC
+
+    def __repr__(self) -> str:
+        return repr(self.statement)
+
+    def support(self, scale: Scale) -> tuple[float, float]:
+        return 0.0, _LAST_SHARE
+
+    def log_density(self, value: float, scale: Scale) -> tuple[float, float]:
+        density, slope = self.statement.log_density(value, scale)
+        rate = -math.log(self.statement.p_above) / scale.distance(self.statement.limit)[0]
+        kept = -math.expm1(-rate * scale.distance(_LAST_SHARE)[0])
+        return density - math.log(kept), slope

@@ -1,1 +1,1 @@
-"""What a fit offers: tables, predictions, draws and plots."""
+"""Stage 5: the fit, with its tables, predictions, draws, checks and plots."""

@@ -1,65 +1,48 @@
-"""The result of a fit.
-
-Every table, ``Marginal``, combination, contrast and divergence reads the posterior through three methods. A
-subclass that mixes several fits, with the same names of coefficients and effects, overrides these and no more:
-
-``_distributions(query, strategy=None) -> Distributions``
-    The marginals of some linear functions of the latent vector, by default under the fit's own strategy. A query
-    (``targets.py``) names them, so each fit can answer it. A mixture returns
-    ``distributions.pool([fit._distributions(query, strategy) for fit in fits], weights)``.
-``_hyper_values() -> dict[str, WeightedValues]``
-    Each hyperparameter under each of its names. A mixture returns
-    ``weighted.pool_values([fit._hyper_values() for fit in fits], weights)``, and may add names of its own.
-``_family_theta() -> list[Vector]``
-    The family's hyperparameters in each component of ``_distributions``. A mixture chains its fits' lists.
-
-Apart from those they read only ``_problem`` for names, the link, trials and exposures, ``_medians`` to warn of new
-rows, and ``_strategy``. Any of the mixed fits can supply them. ``sample``, ``posterior``, ``plot`` and the checks are
-joint, and use ``_mixture`` and ``_cloud`` themselves.
-"""
+"""The one kind of result. Whatever a model is and however it was fitted, its ``Fit`` offers the same."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import cached_property, partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import InputError, require_choice, warn_caller
-from inla_lite.families.quantity import mean_response
-from inla_lite.inference.quadrature import Quadrature
-from inla_lite.linalg import NormalMixture, Workers, single_blas_thread
-from inla_lite.model.hyperparameters import FAMILY
-from inla_lite.model.likelihood import read_log_exposure, read_trials
-from inla_lite.model.predictor import Rows
-from inla_lite.results import targets, tiles
-from inla_lite.results.checks.criteria import Checks
-from inla_lite.results.checks.parts import WeightedFit
-from inla_lite.results.distributions import Distributions
-from inla_lite.results.drawing import ExpressionDraws
-from inla_lite.results.draws import draw
-from inla_lite.results.exports import Exports
-from inla_lite.results.geography import with_coordinates, with_geometry
-from inla_lite.results.mixture import LatentMixture
-from inla_lite.results.posterior import Posterior
-from inla_lite.results.quantities import Quantities
-from inla_lite.results.review import median_hyperparameters, review, review_rows
-from inla_lite.results.skewing import marginals_of
-from inla_lite.results.summary import specification, summarise
+from inla_lite.columns import as_table
+from inla_lite.errors import InputError, listing, require_choice, warn_caller
+from inla_lite.formula.coordinates import without_geometry
+from inla_lite.inference.hyper.quadrature import Quadrature
+from inla_lite.inference.options import Options
+from inla_lite.inference.solution import Solution
+from inla_lite.linalg import Workers, single_blas_thread
+from inla_lite.model.joint import JointModel
+from inla_lite.model.stacking import stacked_index
+from inla_lite.posterior.configurations import Configurations
+from inla_lite.posterior.laplace import LaplacePosterior
+from inla_lite.posterior.protocol import Posterior
+from inla_lite.recording import Recipe
+from inla_lite.results import tiles
+from inla_lite.results.checks.methods import Checks
+from inla_lite.results.convergence import Convergence
+from inla_lite.results.export import saving
+from inla_lite.results.export.exports import Exports
+from inla_lite.results.expression_draws import ExpressionDraws
+from inla_lite.results.new_tables import with_geometry
+from inla_lite.results.review import review_fit, review_rows
+from inla_lite.results.summary import Text, summarise
 from inla_lite.results.survival import SurvivalCurves
-from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
-from inla_lite.results.weighted import WeightedValues, hyper_values
-from inla_lite_base.arrays import Vector
+from inla_lite.results.tables import response_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import DataArray, Dataset
 
 
-class Fit(Checks, Quantities, SurvivalCurves, Exports):
+class Fit(Checks, SurvivalCurves, Exports):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
+
+    With several likelihoods, ``fit[name]`` is the same posterior with the predictions and the checks of one.
 
     Attributes
     ----------
@@ -80,56 +63,90 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
     sqrt_dist -2.55  0.16   -2.86 -2.55   -2.24
     """
 
-    _threads = 1
+    _model: Any
+    _recipe: Recipe | None = None
+    """The call that makes it again, if one does."""
+    _viewed: "tuple[Fit, int] | None" = None
+    """The whole fit and the number of the likelihood, if this is a view."""
 
-    def __init__(self, mixture: LatentMixture, quadrature: Quadrature, warnings: list[str]) -> None:
-        self._mixture, self._problem, self._cloud = mixture, mixture.problem, quadrature.cloud
-        self._strategy, self._threads = mixture.strategy, mixture.threads
-        self.log_marginal_likelihood = quadrature.log_integral
-        self.specification = specification(self._problem, quadrature.method, len(quadrature.points), self._strategy)
-        self._medians = median_hyperparameters(self._problem, self._cloud)
-        self.warnings = (*self._problem.warnings, *warnings, *review(mixture, self._medians))
+    def __init__(self, mixture: Posterior, quadrature: Any, warnings: Sequence[str]) -> None:
+        """``quadrature`` is the integration that gave the mixture its weights."""
+        self._posterior, self.specification = mixture, mixture.specification
+        self.log_marginal_likelihood, self.warnings = float(quadrature.log_integral), tuple(warnings)
+
+    @property
+    def model(self) -> Any:
+        """The ``Model`` that was fitted, with any mesh as it was refined. An average gives that of its heaviest fit."""
+        return self._model
+
+    @property
+    def likelihoods(self) -> dict[str, Self]:
+        """The view of each likelihood, by its name. That of a single one is the fit itself."""
+        names = self._posterior.best.names
+        return {names[0]: self} if len(names) == 1 else (self._viewed[0] if self._viewed else self)._views
 
     @cached_property
-    def fixed(self) -> pd.DataFrame:
-        """The coefficients."""
-        return marginal_table(self._distributions(targets.coefficients))
+    def _views(self) -> dict[str, Any]:
+        views, kind = {}, type(self)
+        kept = {
+            key: own for key, own in vars(self).items() if not isinstance(getattr(kind, key, None), cached_property)
+        }
+        for number, name in enumerate(self._posterior.best.names):
+            views[name] = object.__new__(kind)
+            vars(views[name]).update(
+                kept, _posterior=self._posterior.view(number), _viewed=(self, number), _recipe=None
+            )
+        return views
+
+    def __getitem__(self, name: str | int) -> Self:
+        names = list(self.likelihoods)
+        if isinstance(name, Integral) and -len(names) <= int(name) < len(names):
+            name = names[int(name)]
+        if name not in names:
+            raise InputError(f"There is no likelihood {name!r}. The fit has {listing(names)}.")
+        return self.likelihoods[str(name)]
+
+    __iter__ = None  # Else Python would count up through __getitem__.
 
     @cached_property
-    def hyper(self) -> pd.DataFrame:
-        """The hyperparameters that are not fixed, in rows such as ``field.range`` and ``family.sigma``."""
-        return hyper_table(self._hyper_values())
-
-    @cached_property
-    def effects(self) -> Mapping[str, pd.DataFrame]:
-        """The nodes of each effect, on the link scale, and of any parts of it, such as ``region.structured``."""
-        return LazyTables(self._effect_names(), self._effect_table)
-
-    def _effect_table(self, name: str) -> pd.DataFrame:
-        return marginal_table(self._distributions(partial(targets.nodes, name)), threads=self._threads)
+    def convergence(self) -> Convergence | None:
+        """The history of the iterated linearisation, with a ``plot``. None if every predictor is linear."""
+        best = self._posterior.best
+        history = best.solution.history if isinstance(best, LaplacePosterior) else None
+        return None if history is None else Convergence(**vars(history))
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
-        """The mean response at each row of the data, per trial or per unit of exposure."""
+        """The mean response at each row of the data, per trial or per unit of exposure, or a pattern's intensity.
+
+        With several likelihoods, the index has their names as its first level.
+        """
         return self.predict()
 
     def summary(self) -> str:
         """The model, its main tables and any warnings, as text."""
-        tables = {"Coefficients": self.fixed, "Hyperparameters": self.hyper}
-        return summarise(self.specification, tables, self.log_marginal_likelihood, self.warnings)
+        return summarise(self.specification, self._tables(), self.log_marginal_likelihood, self.warnings)
 
-    @with_geometry
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"Coefficients": self.fixed} if len(self._posterior.links) == 1 else {}
+        tables["Hyperparameters"] = self.hyper
+        return tables | ({"Linearisation error": self.linearisation_error()} if self.convergence else {})
+
     def predict(
         self,
         new: pd.DataFrame | None = None,
         expression: Any = None,
         *,
+        likelihood: str | int | None = None,
         scale: str = "response",
         n_samples: int = 2000,
         seed: int | None = 0,
         executor: Any = None,
     ) -> pd.DataFrame:
         """The posterior at each row of a table, by default the data, or that of any expression of the effects.
+
+        A new table's rows are points: a pattern's intensity is not thinned there, and nothing is aggregated. With no
+        expression, a non-linear predictor is summarised as it was linearised.
 
         Parameters
         ----------
@@ -141,12 +158,16 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
             Text such as ``"sum(weight * exp(Intercept + field))"``, or a function whose arguments name terms and
             columns. It may give a number, an array, a dict or a table. Its summary comes from joint draws, and has
             the further columns ``mc_error_mean`` and ``mc_error_sd``. ``new`` then needs only what it reads.
+        likelihood : str or int, optional
+            Of a joint model, as in ``fit[likelihood]``. With none, an expression reaches the terms of each as
+            ``name.Intercept``, ``name.predictor`` and so on.
         scale : {"response", "link", "observation"}
             The mean response per trial or per unit of exposure, its link, or a new observation with its noise.
         n_samples : int
             The number of draws of an expression.
         seed : int
             For those, and for the quantiles of an observation that is not Gaussian, which come from 20,000 draws.
+            In an average of different families, an observation's whole row does.
         executor : distributed.Client or concurrent.futures.Executor, optional
             To work out the variances on, by integration point, and then the table, by tiles of rows. The result
             doesn't depend on it.
@@ -161,33 +182,53 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         [500.0]
         """
         Workers.check(executor)
+        if likelihood is not None:
+            return self[likelihood].predict(
+                new, expression, scale=scale, n_samples=n_samples, seed=seed, executor=executor
+            )
         if expression is not None:
             if scale != "response":
                 raise InputError("An expression sets its own scale. Leave scale out, and apply any link within it.")
-            with single_blas_thread():
-                return self._expression_draws(new, expression, n_samples, seed).summary(executor)
+            return self._of_expression(new, expression, n_samples, seed, executor)
         require_choice("scale", scale, ("response", "link", "observation"))
-        table, family = new, self._problem.model.likelihood.family
-        marginals = self._distributions(partial(tiles.predictor, executor, table))
-        self._review(table)
-        if scale != "observation":
-            return tiles.marginal_table(
-                executor, marginals, family.link if scale == "response" else None, self._threads
-            )
-        table = self._problem.row_values if table is None else table
-        trials = read_trials(self._problem.source_of("trials", table), table, family)
-        log_exposure = read_log_exposure(self._problem.source_of("exposure", table), table, family)
-        (rate, owners), theta = marginals.as_normals(), self._family_theta()
-        predictor = NormalMixture(rate.weights, rate.means + log_exposure, rate.sds)
-        return tiles.observation_table(
-            executor, family, [theta[k] for k in owners], predictor, trials, marginals.index, seed
-        )
+        if new is None and self._problem.predictor.focus is None:
+            tables = {
+                name: without_geometry(view._of_rows(None, scale, seed, executor))
+                for name, view in self.likelihoods.items()
+            }
+            index = stacked_index({name: table.index for name, table in tables.items()})
+            return pd.concat(tables.values(), ignore_index=True).set_axis(index)
+        self._require_one_likelihood()
+        return self._of_rows(new, scale, seed, executor)
 
-    @with_coordinates
-    def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Posterior:
+    @with_geometry
+    def _of_rows(self, table: pd.DataFrame | None, scale: str, seed: int | None, executor: Any) -> pd.DataFrame:
+        posterior, query = self._posterior, partial(tiles.predictor, executor, table)
+        if scale == "observation":
+            found = self._responses.table(table, partial(self._distributions, query), seed, executor)
+        elif scale == "response" and len(posterior.links) > 1:
+            with self._doubting(None) as doubts:
+                marginals = [part.posterior.marginals(query, doubts) for part in posterior.parts]
+            links = [own.model.likelihood.family.link for own in posterior.problems]
+            found = response_table(marginals, links, np.array([part.weight for part in posterior.parts]))
+        else:
+            link = self._problem.model.likelihood.family.link if scale == "response" else None
+            found = tiles.marginal_table(executor, self._distributions(query), link, posterior.threads)
+        self._review(table)
+        return found
+
+    @with_geometry
+    def _of_expression(
+        self, table: pd.DataFrame | None, expression: Any, n: int, seed: int | None, executor: Any
+    ) -> pd.DataFrame:
+        with single_blas_thread():
+            return self._expression_draws(table, expression, n, seed).summary(executor)
+
+    def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Configurations:
         """The joint posterior of the predictor at the rows of a table, for the functions of ``excursions``.
 
-        With ``effect``, it is that of one effect alone, at the rows of the table or else at its own nodes.
+        With ``effect``, it is that of one effect alone, at the rows of the table or else at its own nodes. A non-linear
+        predictor is as it was linearised.
 
         Examples
         --------
@@ -197,13 +238,15 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         <Posterior of log(zinc) at 3,103 locations>
         """
         if effect is None:
-            likelihood = self._problem.model.likelihood
-            name = mean_response(likelihood.data.name, likelihood.family.name, self._problem.sources.get("exposure"))
-            return Posterior(*self._at(new), name, likelihood.family.link)
-        names = [term.name for term in self._problem.predictor.terms]
-        require_choice("effect", effect, names)
-        mixture = self._mixture if new is None else self._mixture.covering(new, [effect])
-        return Posterior.of_effect(mixture, mixture.problem.predictor.terms[names.index(effect)], new)
+            self._require_one_likelihood()
+        given = None if new is None else as_table(new)
+        table = None if given is None else self._read(given)
+        found = self._posterior.configurations(table, effect)
+        if effect is None:
+            self._review(table)
+        shapes = None if given is None and effect is not None else self._shapes(given)
+        found.coordinates = self._coordinates(found.coordinates, shapes, found._rows.index)
+        return found
 
     def sample(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "Dataset":
         """Independent joint draws.
@@ -213,7 +256,8 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         xarray.Dataset
             With ``draw`` as the first dimension of ``fixed``, ``hyper``, each effect under its name, and
             ``predictor``: the link scale at the rows of ``new``, by default the data. The hyperparameters take
-            only the values of the integration points.
+            only the values of the integration points, and those of an average the values of its fits. A non-linear
+            predictor is as it was linearised: see ``sample_expression``.
 
         Examples
         --------
@@ -224,7 +268,10 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
         """
         if not (isinstance(n, Integral) and n > 0):
             raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
-        return draw(*self._at(new), n, np.random.default_rng(seed))
+        table = None if new is None else self._read(new)
+        draws = self._posterior.sample(n, table, seed)
+        self._review(table)
+        return draws
 
     def sample_expression(
         self, n: int, expression: Any, new: pd.DataFrame | None = None, *, seed: int | None = None
@@ -242,55 +289,89 @@ class Fit(Checks, Quantities, SurvivalCurves, Exports):
             return self._expression_draws(new, expression, n, seed).array()
 
     def _expression_draws(self, new: Any, expression: Any, n: int, seed: int | None) -> ExpressionDraws:
-        draws = ExpressionDraws(self._drawn_parts(), None if new is None else self._read(new), expression, n, seed)
+        draws = ExpressionDraws(self._posterior, None if new is None else self._read(new), expression, n, seed)
         if new is not None:
-            scope = draws.scopes[0]
+            scope, medians = draws.scopes[0], self._posterior.parts[0].posterior.medians
             terms = [term for name, term in scope.vocabulary.terms.items() if name in scope.used]
-            known = [term for term in terms if term.name in self._medians and {*term.columns} <= {*scope.table}]
-            for message in review_rows(known, self._medians, scope.table):
+            for message in review_rows(terms, medians, scope.table):
                 warn_caller(message)
         return draws
 
-    def _drawn_parts(self) -> list[WeightedFit]:
-        return self._parts
-
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, to one file for ``load``. One that is there is replaced only by a whole one."""
-        from inla_lite.storage.files import save
+        saving.save(self, path)
 
-        save(self, path)
+    def _stored(self) -> tuple[str, Any]:
+        """Its kind and its parts, for a file."""
+        return saving.parts_of_fit(self)
 
     def plot(self, figure: Any = None, *, ax: Any = None) -> "Figure":
         """Draw each effect, the coefficients and the hyperparameters, in the given figure or axes, or a new figure."""
-        from inla_lite.results.plotting import plot_fit
+        from inla_lite.results.plots.fit import arrange
 
-        return plot_fit(self._problem, self.effects, self.fixed, self._cloud, figure, ax)
+        return arrange(self._panels(), figure, ax)
 
-    def _at(self, new: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
-        """The rows of a table, and a mixture that has every node that they need."""
-        table = None if new is None else self._read(new)
-        found = targets.rows_at(table, self._mixture)
-        self._review(table)
-        return found
+    def _panels(self) -> list[Any]:
+        from inla_lite.results.plots.fit import panels_of_fit
 
-    def _review(self, *tables: pd.DataFrame | None) -> None:
-        for table in tables:
-            for message in [] if table is None else review_rows(self._problem.predictor.terms, self._medians, table):
-                warn_caller(message)
+        return panels_of_fit(self)
 
-    def _distributions(self, query: targets.Query, strategy: str | None = None) -> Distributions:
-        marginals, doubts = marginals_of(query(self._mixture.under(strategy) if strategy else self._mixture))
-        for message in doubts:
-            if message not in self.warnings and strategy in (None, self._strategy):
-                self.warnings = (*self.warnings, message)
-            warn_caller(message)
-        return marginals
+    def plot_effect(self, name: str, ax: Any = None) -> Any:
+        """Draw one effect, and return the axes.
 
-    def _hyper_values(self) -> dict[str, WeightedValues]:
-        return hyper_values(self._problem.model.hyper, self._cloud)
+        A map has a panel for its mean and then one for its sd, and a field in time has one for each of several times.
+        Given one ``ax`` or several, as many are drawn as there are axes.
+        """
+        from inla_lite.results.plots.fit import draw_first, panels_of_effects
 
-    def _family_theta(self) -> list[Vector]:
-        return [self._problem.model.hyper.split(theta)[FAMILY] for theta in self._mixture.theta]
+        problem = self._posterior.best.whole.problem
+        require_choice(
+            "effect",
+            name,
+            [term.name for term in problem.predictor.terms if term.name in self._posterior.shared_effects],
+        )
+        return draw_first(panels_of_effects(problem, {name: self.effects[name]}), ax)
+
+    def _repr_html_(self) -> str:
+        return str(cast(Text, self.summary()).html)
 
     def __repr__(self) -> str:
-        return f"<Fit of {self._problem.formula!r}; see .summary()>"
+        part = ", one likelihood of a joint model" if self._viewed else ""
+        return f"<Fit of {self._problem.formula!r}{part}; see .summary()>"
+
+
+class JointFit(Fit):
+    """The ``Fit`` of a model that was stated with likelihoods, covariates, scalars or copies. It adds nothing.
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> data = il.datasets.meuse().data
+    >>> fit = il.fit([il.observe("log(zinc) ~ dist", data), il.observe("lead ~ dist", data, family="gamma")])
+    >>> fit["lead"].predict({"dist": [0.5]})["q0.5"].round(-1).tolist()
+    [80.0]
+    """
+
+    def __init__(self, joint: JointModel, solution: Solution, **options: Any) -> None:
+        super().__init__(*_reviewed(joint, solution, **options))
+
+
+def wrap(
+    model: Any, joint: JointModel, solution: Solution, options: Options, warnings: Sequence[str] | None = None
+) -> Fit:
+    """``warnings`` are those that a saved fit has kept."""
+    given: dict[str, Any] = {"options": options, "warnings": warnings}
+    fit = (
+        JointFit(joint, solution, **given)
+        if joint.specification.is_joint
+        else Fit(*_reviewed(joint, solution, **given))
+    )
+    fit._model, fit._recipe = model, Recipe("fit", joint.specification.arguments | options.stated)
+    return fit
+
+
+def _reviewed(
+    joint: JointModel, solution: Solution, options: Options, warnings: Sequence[str] | None
+) -> tuple[Posterior, Quadrature, Sequence[str]]:
+    posterior = LaplacePosterior(joint, solution, options)
+    return posterior, solution.quadrature, review_fit(posterior) if warnings is None else warnings

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import interpolate, optimize, special
 
 from inla_lite.errors import InputError
-from inla_lite.results.distributions import Distributions
+from inla_lite.posterior.distributions import Distributions
+from inla_lite.posterior.hyperparameters import WeightedValues
 from inla_lite.results.smoothing import smooth
 from inla_lite.results.tabulation import NEGLIGIBLE, Tabulation
-from inla_lite.results.weighted import WeightedValues
 from inla_lite_base.arrays import Vector
 from inla_lite_base.display.notebooks import page
 
@@ -125,7 +125,7 @@ class Marginal:
 
     def plot(self, ax: "Axes | None" = None, *, p: float | None = 0.95, **style: Any) -> "Axes":
         """Draw the density, shaded between the quantiles that enclose p. ``style`` goes to matplotlib's ``plot``."""
-        from inla_lite.results.plot_marginal import plot_marginal
+        from inla_lite.results.plots.marginal import plot_marginal
 
         if not (p is None or (isinstance(p, Real) and 0 < p < 1)):
             raise InputError(f"p must lie strictly between 0 and 1, or be None, not {p!r}.")

@@ -1,42 +1,54 @@
-"""The marginals that a fit gives on request: of single quantities, combinations and contrasts."""
+"""The tables of a fit, and the marginals that it gives on request: of single quantities, combinations and contrasts."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import partial
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import InputError, listing, require_choice
-from inla_lite.families.links import LOG
-from inla_lite.inference.strategies import as_strategy
-from inla_lite.model.build import Problem
-from inla_lite.results import targets
-from inla_lite.results.combinations import combinations
-from inla_lite.results.distributions import Distributions
-from inla_lite.results.divergence import symmetric_divergence
-from inla_lite.results.geography import Located, with_geometry
-from inla_lite.results.labels import position
+from inla_lite.errors import InputError, listing, require_choice, warn_caller
+from inla_lite.families.links import LOG, Link
+from inla_lite.inference.marginals.strategies import as_strategy
+from inla_lite.mappers.quantiles import normal_score, quantile_transform
+from inla_lite.posterior import targets
+from inla_lite.posterior.combinations import combinations
+from inla_lite.posterior.distributions import Distributions
+from inla_lite.posterior.protocol import CoefficientMarginals
+from inla_lite.posterior.targets import position
 from inla_lite.results.marginal import Marginal, of_distribution, of_values
-from inla_lite.results.tables import marginal_table
-from inla_lite.results.weighted import WeightedValues
+from inla_lite.results.new_tables import Located, with_geometry
+from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
+from inla_lite_base.arrays import Vector
 
 
-class Quantities(Located, ABC):
+class Quantities(Located):
     """The part of ``Fit`` that finds marginals by name."""
 
-    _problem: Problem
-    _strategy: str
+    warnings: tuple[str, ...]
 
-    @abstractmethod
-    def _distributions(self, query: targets.Query, strategy: str | None = None) -> Distributions: ...
+    @cached_property
+    def fixed(self) -> pd.DataFrame:
+        """The coefficients of all the likelihoods, and the scalars on their own scales."""
+        marginals, laws = self._coefficients(None)
+        table = marginal_table(marginals)
+        for name, law in laws.items():
+            table.loc[name] = marginal_table(
+                marginals.take(np.array([table.index.get_loc(name)])), _Quantiles(law)
+            ).iloc[0]
+        return table
 
-    @abstractmethod
-    def _hyper_values(self) -> dict[str, WeightedValues]: ...
+    @cached_property
+    def hyper(self) -> pd.DataFrame:
+        """The hyperparameters that are not fixed, in rows such as ``field.range`` and ``family.sigma``."""
+        return hyper_table(self._posterior.hyperparameters())
 
-    @abstractmethod
-    def _review(self, *tables: pd.DataFrame | None) -> None: ...
+    @cached_property
+    def effects(self) -> Mapping[str, pd.DataFrame]:
+        """The nodes of each effect, on the link scale, and of any parts of it, such as ``region.structured``."""
+        return LazyTables(self._posterior.effect_names, self._effect_table)
 
     def marginal(self, name: Any, label: Any = None, *, new: Any = None, reference: Any = None) -> Marginal:
         """The whole posterior of one quantity.
@@ -60,10 +72,10 @@ class Quantities(Located, ABC):
         >>> round(fit.marginal("predictor", new={"dist": 0.5, "soil": "1"}).mean, 1)
         5.3
         """
-        is_text, effects = isinstance(name, str), self._effect_names()
+        is_text, effects = isinstance(name, str), self._posterior.effect_names
         is_row = is_text and name in ("predictor", "fitted") and name not in effects
-        is_shadowed = is_row and name in self._problem.predictor.coefficients.priors
-        if is_row and not (is_shadowed and label is None and new is None):
+        is_coefficient = is_text and name in self._posterior.coefficient_names
+        if is_row and not (is_coefficient and label is None and new is None):
             return self._of_row(name, label, new, reference)
         if new is not None or reference is not None:
             raise InputError("new and reference go with 'predictor' or 'fitted', as in marginal('fitted', new=table).")
@@ -71,9 +83,16 @@ class Quantities(Located, ABC):
             require_choice("With a label, the name", name, [*effects, "predictor", "fitted"])
             query = partial(targets.single, partial(targets.nodes, name), label, f"The effect {name!r}")
             return of_distribution(f"{name}[{label}]", self._distributions(query))
-        if is_text and name in (hyper := self._hyper_values()):
+        if is_text and name in self._posterior.discrete:
+            raise InputError(f"{name} is discrete, and has no density. Use .weights.groupby({name!r}).sum().")
+        if is_coefficient:
+            latent, laws = self._coefficients([name])
+            found = of_distribution(name, latent)
+            return found.transform(_Quantiles(laws[name]).inverse, name=name) if laws else found
+        if is_text and name in (hyper := self._posterior.hyperparameters()):
             return of_values(name, hyper[name])
-        if is_text and name not in effects and name.rpartition(".")[0] in self._problem.model.hyper.by_owner:
+        owner = name.rpartition(".")[0] if is_text else None
+        if owner in self._problem.model.hyper.by_owner and name not in effects:
             raise InputError(
                 f"There is no free hyperparameter {name!r}. The fit has {listing(hyper, most=20) or 'none'}. For "
                 "another scale, transform one: .transform(lambda sigma: sigma ** -2) gives a precision."
@@ -122,6 +141,7 @@ class Quantities(Located, ABC):
         [0.77, 0.27]
         """
         require_choice("scale", scale, ("link", "ratio"))
+        self._require_one_likelihood()
         link, tables = self._problem.model.likelihood.family.link.name, (self._read(new), self._read(reference))
         if scale == "ratio" and link not in ("log", "logit", "cloglog"):
             raise InputError(
@@ -154,23 +174,43 @@ class Quantities(Located, ABC):
         Name: kld, dtype: float64
         """
         if between is None:
-            between = ("gaussian", "simplified_laplace" if self._strategy == "gaussian" else self._strategy)
+            own = self._posterior.best.whole.strategy
+            between = ("gaussian", "simplified_laplace" if own == "gaussian" else own)
         if isinstance(between, str) or not isinstance(between, Sequence) or len(between) != 2:
             raise InputError(f"between must be two strategies, such as ('gaussian', 'laplace'), not {between!r}.")
-        tables: dict[str, targets.Query] = {
-            "fixed": targets.coefficients,
-            "predictor": partial(targets.predictor, None),
-            "fitted": partial(targets.predictor, None),
-        }
-        tables |= {effect: partial(targets.nodes, effect) for effect in self._effect_names()}
+        tables: dict[str, targets.Query] = dict.fromkeys(("predictor", "fitted"), partial(targets.predictor, None))
+        tables |= {effect: partial(targets.nodes, effect) for effect in self._posterior.effect_names}
         query = tables[name] if isinstance(name, str) and name in tables else partial(combinations, name, None)
-        one, other = (self._distributions(query, strategy) for strategy in [as_strategy(each) for each in between])
+        is_fixed = isinstance(name, str) and name == "fixed"
+        one, other = (
+            self._coefficients(None, strategy).marginals if is_fixed else self._distributions(query, strategy)
+            for strategy in [as_strategy(each) for each in between]
+        )
         return pd.Series(symmetric_divergence(one, other), one.index, name="kld")
 
-    def _effect_names(self) -> list[str]:
-        return [part.name for term in self._problem.predictor.terms for part in term.parts()]
+    def _distributions(self, query: targets.Query, strategy: str | None = None) -> Distributions:
+        with self._doubting(strategy) as doubts:
+            return self._posterior.marginals(query, doubts, strategy)
+
+    def _coefficients(self, names: list[str] | None, strategy: str | None = None) -> CoefficientMarginals:
+        with self._doubting(strategy) as doubts:
+            return self._posterior.coefficients(names, doubts, strategy)
+
+    @contextmanager
+    def _doubting(self, strategy: str | None) -> Iterator[list[str]]:
+        """Warn of the doubts that are added to the list. Those of the fit's own strategy join its warnings."""
+        doubts: list[str] = []
+        yield doubts
+        for message in dict.fromkeys(doubts):
+            if message not in self.warnings and strategy in (None, self._posterior.best.whole.strategy):
+                self.warnings = (*self.warnings, message)
+            warn_caller(message)
+
+    def _effect_table(self, name: str) -> pd.DataFrame:
+        return marginal_table(self._distributions(partial(targets.nodes, name)), threads=self._posterior.threads)
 
     def _of_row(self, name: str, label: Any, new: Any, reference: Any) -> Marginal:
+        self._require_one_likelihood()
         if reference is not None and (new is None or name == "fitted"):
             raise InputError("A contrast is on the link scale: use marginal('predictor', new=table, reference=table).")
         table, other = (None if given is None else self._read(given) for given in (new, reference))
@@ -190,3 +230,43 @@ class Quantities(Located, ABC):
         self._review(table, other)
         link = self._problem.model.likelihood.family.link
         return single.transform(link.inverse, name=single.name) if name == "fitted" else single
+
+
+_NODES = 241
+_FLOOR = 1e-30
+"""In units of 1 / sd. Where one tail has ended and the other has not, it keeps the divergence finite."""
+
+
+def symmetric_divergence(one: Distributions, other: Distributions) -> Vector:
+    """The mean of the Kullback-Leibler divergences in both directions, for each target."""
+    blocks = zip(one.blocks(_NODES), other.blocks(_NODES), strict=True)
+    return np.concatenate([np.zeros(0), *(_integrate(*pair) for pair in blocks)])
+
+
+def _integrate(one: Distributions, other: Distributions) -> Vector:
+    """The trapezoid rule, on nodes that crowd at the centre, where a mixture has its narrow components."""
+    sd = np.maximum(one.normals.sd, other.normals.sd)
+    centre, gap = (one.normals.mean + other.normals.mean) / 2, np.abs(one.normals.mean - other.normals.mean)
+    varies = sd > 0
+    sd = np.where(varies, sd, 1.0)
+    core = np.maximum(np.exp(one.weights @ np.log(one.sds + 1e-3 * sd)) / 2, gap / 2)
+    reach = np.arcsinh((gap + 12 * sd) / core)
+    steps = np.linspace(-1, 1, _NODES)[:, None] * reach
+    first, second = (each.density(centre + core * np.sinh(steps)) + _FLOOR / sd for each in (one, other))
+    integrand = (first - second) * np.log(first / second) * core * np.cosh(steps)
+    return np.where(varies, integrand.sum(axis=0) * reach / (_NODES - 1), 0.0)
+
+
+class _Quantiles(Link):
+    """From a scalar's latent variable to its value, in the form that tables of marginals take."""
+
+    name, bounds = "quantile", (-math.inf, math.inf)
+
+    def __init__(self, distribution: Any) -> None:
+        self._distribution = distribution
+
+    def forward(self, response: Any) -> Any:
+        return normal_score(response, self._distribution)
+
+    def inverse(self, predictor: Any) -> Any:
+        return quantile_transform(predictor, self._distribution)

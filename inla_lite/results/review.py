@@ -1,26 +1,61 @@
-"""What a finished fit should warn of."""
+"""What a finished fit should warn of, and what it should warn of in predicting at new rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from inla_lite.errors import listing
-from inla_lite.families.ties import tie_warnings
-from inla_lite.inference.quadrature import Cloud
-from inla_lite.model.build import Problem
-from inla_lite.model.predictor import Term
-from inla_lite.results.mixture import LatentMixture
-from inla_lite.results.tables import weighted_quantiles
+from inla_lite.families.survival.hazards import tie_warnings
+from inla_lite.inference.marginals.variational import VAGUE_SD
+from inla_lite.model.joint import Member
+from inla_lite.model.terms import Term
+from inla_lite.posterior.laplace import LaplacePosterior
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.posterior.protocol import ModelPosterior, Posterior
+from inla_lite.results.linearisation_error import linearisation_findings, poorly_linear_rows
 from inla_lite_base.arrays import Vector
 
-_FEW_TRIALS, _LARGE_SIGMA = 4, 0.5
+_FEW_TRIALS, _LARGE_SIGMA, _INFORMATIVE, _UNINTEGRATED = 4, 0.5, 0.25, 0.1
 
 
-def median_hyperparameters(problem: Problem, cloud: Cloud) -> dict[str, Vector]:
-    return problem.model.hyper.split(
-        np.array([weighted_quantiles(theta, cloud.weights, 0.5) for theta in cloud.theta.T])
-    )
+def review_fit(posterior: LaplacePosterior) -> list[str]:
+    joint, medians = posterior.joint, posterior.medians
+    found = [*joint.warnings, *posterior.solution.warnings, *_review_effects(joint.predictor.terms, medians)]
+    for name, member in joint.members.items():
+        own = posterior.view(member.number).own
+        messages = _review_responses(own, medians) if member.reading.events is None else _review_pattern(own, member)
+        found += [message if member.statement.is_alone else f"Likelihood {name!r}: {message}" for message in messages]
+    found += _review_scalars(posterior) if joint.unscaled else []
+    return found + [finding.message for finding in linearisation_findings(posterior) if finding.is_serious]
+
+
+def _review_scalars(posterior: LaplacePosterior) -> Iterator[str]:
+    priors, marginals = posterior.joint.predictor.coefficients.priors, posterior.whole.of_coefficients()
+    for name in posterior.joint.unscaled:
+        place, sd = list(priors).index(name), priors[name].sd
+        # The prior moves the mean by about mean * (sd / prior sd) ** 2, which is this many posterior sds.
+        share = marginals.sd[place] / sd
+        if max(share, abs(marginals.mean[place]) / sd * share) > _INFORMATIVE:
+            yield (
+                f"The default prior of {name!r}, Normal(0, {sd:.3g}), shapes its posterior: the data say little about "
+                "it, or it is large in these units. Give it a prior of your own, with Scalar(prior)."
+            )
+
+
+def review_new_rows(posterior: ModelPosterior, table: pd.DataFrame) -> list[str]:
+    predictor = posterior.mixture.problem.predictor
+    table = predictor.covariates.add_to(table, [name for term in predictor.called for name in term.columns])
+    return review_rows(predictor.called, posterior.medians, table) + poorly_linear_rows(posterior.mixture, table)
+
+
+def review_changing(posterior: Posterior) -> list[str]:
+    if not posterior.changing_columns:
+        return []
+    return [
+        f"The fits differ in {listing(posterior.changing_columns)}, but all read the same values in a new table, so "
+        "this leaves out how those depend on the parameter. Add the rows to the data instead, with a missing response."
+    ]
 
 
 def review_rows(terms: Iterable[Term], medians: dict[str, Vector], table: pd.DataFrame) -> list[str]:
@@ -28,11 +63,12 @@ def review_rows(terms: Iterable[Term], medians: dict[str, Vector], table: pd.Dat
     return [
         f"Effect {term.name!r}: {message}"
         for term in terms
+        if {*term.columns} <= {*table.columns}
         for message in term.component.review_rows(medians[term.name], table[list(term.columns)])
     ]
 
 
-def review_effects(terms: Iterable[Term], medians: dict[str, Vector]) -> list[str]:
+def _review_effects(terms: Iterable[Term], medians: dict[str, Vector]) -> list[str]:
     return [
         type(message)(f"Effect {term.name!r}: {message}")
         for term in terms
@@ -40,8 +76,8 @@ def review_effects(terms: Iterable[Term], medians: dict[str, Vector]) -> list[st
     ]
 
 
-def review(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
-    model, warnings = mixture.problem.model, review_effects(mixture.problem.predictor.terms, medians)
+def _review_responses(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
+    model, warnings = mixture.problem.model, []
     if not model.likelihood.family.is_gaussian:
         vague = mixture.weights @ mixture.observed_variances() > model.likelihood.family.link.vague_sd**2
         if vague.any():
@@ -65,7 +101,9 @@ def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]
     )
     for term in mixture.problem.predictor.terms:
         component, own = term.component, trials[term.nodes]
-        is_sparse = component.precision.pattern.entries == len(own) and np.median(own[own > 0]) <= _FEW_TRIALS
+        is_sparse = (
+            component.precision.pattern.entries == len(own) and own.any() and np.median(own[own > 0]) <= _FEW_TRIALS
+        )
         if is_sparse and np.median(component.precision.values(medians[term.name])) < _LARGE_SIGMA**-2:
             warnings.append(
                 f"Effect {term.name!r} has only about {np.median(own[own > 0]):g} trials a level. The Laplace "
@@ -73,3 +111,33 @@ def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]
                 "with it. Check this model by MCMC or adaptive quadrature."
             )
     return warnings
+
+
+def _review_pattern(mixture: LatentMixture, member: Member) -> list[str]:
+    """Nothing but the prior holds down a node that events read and no integration point does."""
+    events, design, found = member.reading.events, abs(mixture.problem.model.design.matrix), []
+    at_events, is_integrated = design[:events].sum(axis=0), design[events:].sum(axis=0) > 0
+    for term in mixture.problem.predictor.terms:
+        own = at_events[term.nodes]
+        if (free := own[~is_integrated[term.nodes]].sum()) > _UNINTEGRATED * own.sum():
+            found.append(
+                f"Effect {term.name!r}: {free / own.sum():.0%} of the points lie at nodes that no integration point "
+                "reaches, so the intensity there is too high. Integrate on the effect's own mesh or on a finer one, "
+                "or give the effect fewer nodes."
+            )
+    return found + _vague_intensity(mixture, member)
+
+
+def _vague_intensity(mixture: LatentMixture, member: Member) -> list[str]:
+    """Where the intensity is surely nil, it does not matter that its logarithm is vague."""
+    model, marginals = mixture.problem.model, mixture._marginals[mixture.mode]
+    variance, data = marginals.predictor_variance, model.likelihood.data
+    upper = model.design.multiply(marginals.mean) + model.likelihood.shift + 2 * np.sqrt(variance)
+    counts = np.where(variance > VAGUE_SD**2, data.trials * np.exp(np.minimum(upper, 100)), 0.0)
+    if counts.sum() < 0.1 * max(member.reading.events or 0, 10):
+        return []
+    return [
+        f"The pattern barely bounds the intensity, as at {listing(data.index[np.argsort(-counts)[:2]])}, so its normal "
+        "approximation is poor there. This happens when a level or a region has no points. Merge such levels, or "
+        "give firmer priors."
+    ]

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import interpolate, special
 
-from inla_lite.inference.quadrature import normalise
-from inla_lite.results.shapes import NORMAL
-from inla_lite.results.tables import PROBABILITIES, weighted_quantiles
+from inla_lite.inference.hyper.quadrature import normalise, weighted_quantiles
+from inla_lite.posterior.hyperparameters import WeightedValues
+from inla_lite.posterior.shapes import NORMAL
+from inla_lite.results.tables import PROBABILITIES
 from inla_lite.results.tabulation import Tabulation
-from inla_lite.results.weighted import WeightedValues
 from inla_lite_base.arrays import Matrix, Vector
 
 _SPACINGS, _LAST_KNOT = (0.65, 0.35, 0.2), 3.3

@@ -1,6 +1,5 @@
 """Survival curves and hazards, for a fit of times to an event."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,15 +10,14 @@ from numpy.typing import ArrayLike
 
 from inla_lite.errors import InputError
 from inla_lite.families.links import LOG, Link
-from inla_lite.families.probabilities import CLOGLOG
-from inla_lite.families.survival import Survival, limits
+from inla_lite.families.probability_links import CLOGLOG
+from inla_lite.families.survival.hazards import Survival, limits
 from inla_lite.linalg import NormalMixture
-from inla_lite.model.build import Problem
 from inla_lite.model.coefficients import INTERCEPT
 from inla_lite.model.likelihood import read_log_exposure
-from inla_lite.results import targets
-from inla_lite.results.distributions import Distributions
-from inla_lite.results.geography import Located
+from inla_lite.posterior import targets
+from inla_lite.posterior.distributions import Distributions
+from inla_lite.results.quantities import Quantities
 from inla_lite.results.tables import COLUMNS, marginal_table
 from inla_lite_base.arrays import Matrix, Vector
 
@@ -29,13 +27,8 @@ _KEPT_SPREAD = 0.9
 _LOG_ZERO = -1000.0
 
 
-class SurvivalCurves(Located):
+class SurvivalCurves(Quantities):
     """The methods of a fit whose family is ``"exponential"``, ``"weibull"`` or ``"cox"``."""
-
-    _problem: Problem
-    _distributions: Callable[..., Distributions]
-    _family_theta: Callable[..., list[Vector]]
-    _review: Callable[..., None]
 
     def survival(self, new: pd.DataFrame | None = None, *, times: ArrayLike | None = None) -> pd.DataFrame:
         """The probability that the event comes later than each time, for each row of a table.
@@ -73,8 +66,10 @@ class SurvivalCurves(Located):
     def baseline_hazard(self, *, times: ArrayLike | None = None, cumulative: bool = False) -> pd.DataFrame:
         """The hazard, or its integral, where every term but the intercept is zero. It is indexed by time."""
         self._survival_family()
-        if INTERCEPT in self._problem.predictor.coefficients.priors:
-            level = self._distributions(partial(targets.single, targets.coefficients, INTERCEPT, "fixed"))
+        predictor = self._problem.predictor
+        name = INTERCEPT if len(predictor.wordings) == 1 else f"{predictor.focus}.{INTERCEPT}"
+        if name in predictor.coefficient_names:
+            level = self._coefficients([name]).marginals
         else:
             weights = self._distributions(partial(targets.data_rows, np.arange(1))).weights
             nothing = np.zeros((len(weights), 1))
@@ -83,13 +78,14 @@ class SurvivalCurves(Located):
 
     def plot_survival(self, new: pd.DataFrame, *, times: ArrayLike | None = None, ax: Any = None) -> Any:
         """Draw the survival curves of up to ten rows, named by their labels. Returns the axes."""
-        from inla_lite.results.survival_plots import plot_curves
+        from inla_lite.results.plots.survival import plot_curves
 
         if len(table := self._read(new)) > _MOST_CURVES:
             raise InputError(f"A plot takes up to {_MOST_CURVES} rows, not {len(table):,}. Choose some typical ones.")
         return plot_curves(self.survival(table, times=times), table.index, ax)
 
     def _survival_family(self) -> Survival:
+        self._require_one_likelihood()
         family = self._problem.model.likelihood.family
         if not isinstance(family, Survival):
             raise InputError(
@@ -123,7 +119,7 @@ class SurvivalCurves(Located):
         if rows * len(at) > _MOST_VALUES:
             raise InputError(f"{rows:,} rows at {len(at):,} times are over {_MOST_VALUES:,} values. Ask for fewer.")
         baseline = family.cumulative_hazard if cumulative else family.log_hazard
-        logs = np.array([baseline(at, theta) for theta in self._family_theta()])
+        logs = np.array([baseline(at, theta) for theta in self._posterior.family_theta()])
         if cumulative:
             logs = np.log(logs, out=np.full(logs.shape, _LOG_ZERO), where=logs > 0)
         row, time = np.divmod(np.arange(rows * len(at)), len(at))

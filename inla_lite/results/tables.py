@@ -8,10 +8,10 @@ import pandas as pd
 
 from inla_lite.errors import listing
 from inla_lite.families.links import Identity, Link
+from inla_lite.inference.hyper.quadrature import weighted_quantiles
 from inla_lite.linalg import NormalMixture
-from inla_lite.model.hyperparameters import Hyperparameters
-from inla_lite.results.distributions import Distributions
-from inla_lite.results.weighted import WeightedValues
+from inla_lite.posterior.distributions import Distributions
+from inla_lite.posterior.hyperparameters import WeightedValues
 from inla_lite_base.arrays import Matrix, Vector
 from inla_lite_base.parallel.threads import map_factoring
 
@@ -82,21 +82,26 @@ def block_width(weights: Vector) -> int:
     return max(_BLOCK_VALUES // len(weights), 1)
 
 
-def reported_values(hyper: Hyperparameters, theta: Matrix) -> Iterator[tuple[str, Vector]]:
-    """Each free hyperparameter under each of its names, at the rows of theta."""
-    for (owner, parameter), internal in zip(hyper.free, theta.T, strict=True):
-        for scale in parameter.scales:
-            yield f"{owner}.{scale.name}", scale.value(internal)
-
-
-def weighted_quantiles(values: Vector, weights: Vector, probabilities: Any) -> Vector:
-    order = np.argsort(values)
-    return np.interp(probabilities, np.cumsum(weights[order]) - weights[order] / 2, values[order])
-
-
 def hyper_table(hyper: Mapping[str, WeightedValues]) -> pd.DataFrame:
     rows = {
         name: [*pooled_moments(weights, values, np.zeros(1)), *weighted_quantiles(values, weights, PROBABILITIES)]
         for name, (values, weights, _) in hyper.items()
     }
     return table(np.transpose(list(rows.values())), list(rows))
+
+
+def response_table(parts: Sequence[Distributions], links: Sequence[Link], weights: Vector) -> pd.DataFrame:
+    """Of the mean response, where the fits reach it by different links."""
+    pairs = list(zip(parts, links, strict=True))
+    means, sds = np.stack([pooled_moments(part.weights, *part.moments(link)) for part, link in pairs], axis=1)
+    quantiles = []
+    for p in PROBABILITIES:
+        own = [link.inverse(part.quantile(p)) for part, link in pairs]
+        low, high = np.min(own, axis=0), np.max(own, axis=0)
+        for _ in range(30):
+            middle = (low + high) / 2
+            with np.errstate(divide="ignore"):
+                below = weights @ [part.cdf(link.forward(np.clip(middle, *link.bounds))) for part, link in pairs] < p
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        quantiles.append(middle)
+    return table([*pooled_moments(weights, means, sds**2), *quantiles], parts[0].index)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import interpolate, special
 
 from inla_lite.errors import InputError
-from inla_lite.results.shapes import NORMAL
+from inla_lite.posterior.shapes import NORMAL
 from inla_lite_base.arrays import Vector
 
 FARTHEST = 6.5

@@ -17,10 +17,11 @@ from scipy import sparse
 from inla_lite.families import Family
 from inla_lite.families.links import Link
 from inla_lite.linalg import NormalMixture, Workers, progress_bar
-from inla_lite.model.predictor import Rows
-from inla_lite.results import predictive, tables, targets
-from inla_lite.results.distributions import Distributions
-from inla_lite.results.mixture import LatentMixture
+from inla_lite.model.terms import Rows
+from inla_lite.posterior import targets
+from inla_lite.posterior.distributions import Distributions
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.results import predictive, tables
 from inla_lite_base.arrays import Vector
 
 Result = TypeVar("Result")

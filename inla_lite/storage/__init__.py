@@ -1,1 +1,1 @@
-"""Saving fits and loading them."""
+"""Reading saved fits, in every format that has been released."""

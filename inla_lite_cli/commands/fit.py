@@ -13,7 +13,7 @@ import shapely
 import excursions
 import inla_lite as il
 from inla_lite import InputError
-from inla_lite.effects.sites import diameter
+from inla_lite.effects.fields.sites import diameter
 from inla_lite_cli.analysis import Analysis
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show

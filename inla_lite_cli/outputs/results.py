@@ -13,7 +13,7 @@ import pandas as pd
 from xarray import Dataset
 
 from inla_lite import Fit, InputError, __version__
-from inla_lite.model.places import without_geometry
+from inla_lite.formula.coordinates import without_geometry
 from inla_lite_base.geo.systems import System, read_system
 from inla_lite_cli.analysis import Analysis, Map
 from inla_lite_cli.outputs import folder as folders

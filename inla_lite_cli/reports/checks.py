@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from inla_lite import Fit, FitWarning, InputError
-from inla_lite.results.checks.findings import Diagnosis
-from inla_lite.results.checks.validation import CrossValidation
+from inla_lite.results.checks.loo.cross_validation import CrossValidation
+from inla_lite.results.findings import Diagnosis
 from inla_lite_cli import internals
 
 MOST_LEFT_OUT = 5000

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 import inla_lite as il
-from inla_lite.families.quantity import SURVIVAL, mean_response
+from inla_lite.families.names import SURVIVAL, mean_response
 from inla_lite_base.arrays import Mask, Matrix
 from inla_lite_cli.analysis import Observations
 from inla_lite_cli.internals import Inputs, as_model_table

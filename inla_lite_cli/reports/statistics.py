@@ -5,7 +5,7 @@ import math
 from matplotlib.figure import Figure
 
 from inla_lite import Fit
-from inla_lite.results.checks.validation import CrossValidation
+from inla_lite.results.checks.loo.cross_validation import CrossValidation
 from inla_lite_base.display.colours import BLUE
 from inla_lite_cli import internals
 from inla_lite_cli.reports.checks import MOST_LEFT_OUT, Checks

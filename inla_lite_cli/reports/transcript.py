@@ -11,14 +11,14 @@ import numpy as np
 
 from inla_lite import Fit
 from inla_lite.recording import Recorded, by_keyword
-from inla_lite.storage.catalogue import LINKS, classes
+from inla_lite.results.export.catalogue import LINKS, classes
 
 _WIDTH, _MOST_ITEMS = 100, 30
 
 
 def transcript(fit: Fit, file: str, options: Mapping[str, Any]) -> str:
     """``options`` are the report's. Tables, meshes and the like stand as names, which a comment lists."""
-    if (recipe := getattr(fit, "_recipe", None)) is None:
+    if (recipe := fit._recipe) is None:
         return ""
     writer, home = _Writer(), "il" if recipe.function in ("fit", "average") else "il.econometrics"
     lines = [

@@ -7,11 +7,11 @@ from scipy import linalg, special, stats
 import excursions as ex
 import inla_lite as il
 from inla_lite.inference.laplace import evaluate
-from inla_lite.model.build import build_problem
 from inla_lite.model.latent import Latent
 
 import dense
 from criteria import assert_criteria_agree
+from internals import latent_gaussian
 from reference_cases import CASES, Case
 
 pytestmark = pytest.mark.filterwarnings("ignore:Effect 'field'. The mesh is too coarse for a range of 0.5")
@@ -29,7 +29,7 @@ def internal_scales(model):
 
 def log_joint(case, rows):
     """Ours at some rows of the reference's grid, as a density of R's internal values."""
-    model, factors = build_problem(**case.arguments()).model, multiples(rows.columns[:-1])
+    model, factors = latent_gaussian(**case.arguments()), multiples(rows.columns[:-1])
     densities, scales = [], list(zip(internal_scales(model), model.hyper.free, strict=True))
     for internal in rows.to_numpy()[:, :-1] / factors:
         theta = np.array(
@@ -106,7 +106,7 @@ def test_joint_density_of_boston_differs_only_where_r_loses_digits_to_a_vanishin
 @pytest.mark.parametrize("name", ["germany_bym2", "scotland"])
 def test_prior_of_phi(reference, name):
     case = Case(reference, name)
-    theirs, phi = case.table("phi_prior"), build_problem(**case.arguments()).model.hyper.by_owner["spatial"][1]
+    theirs, phi = case.table("phi_prior"), latent_gaussian(**case.arguments()).hyper.by_owner["spatial"][1]
     np.testing.assert_allclose([phi.log_prior(at)[0] for at in theirs["logit_phi"]], theirs["log_density"], atol=0.01)
 
 
@@ -250,7 +250,7 @@ def test_where_bym2_differs_from_r_mcmc_sides_with_our_default(reference, name):
     log_precision, logit_phi = case.results["theta_mode"].values()
     effect = il.BYM2(case.graph(), precision=np.exp(log_precision), phi=special.expit(logit_phi))
     arguments = case.arguments() | {"effects": {"spatial": effect}}
-    model, exposure = build_problem(**arguments).model, arguments["data"]["E"].to_numpy()
+    model, exposure = latent_gaussian(**arguments), arguments["data"]["E"].to_numpy()
     basis, y = linalg.null_space(model.latent.constraints.dense), model.likelihood.data.y
     precision = basis.T @ model.latent.pattern.matrix(model.latent.precision(model.hyper.split(np.zeros(0)))) @ basis
     design = model.design.matrix @ basis

@@ -571,18 +571,17 @@ def files(name="*"):
 
 
 def write_missing():
-    """A case that has a file of an earlier format is read from there, so all its files hold the same posterior."""
+    """A case that has a file of an earlier format is read from there, so all its files give the tables of the first."""
     version = format_version()
     for name, case in CASES.items():
-        path = KEPT / f"fit-{version}-{name}.inla"
-        if path.exists() and path.with_suffix(".json").exists():
+        if (path := KEPT / f"fit-{version}-{name}.inla").exists():
             continue
-        fit = il.load(files(name)[-1], functions=FUNCTIONS) if files(name) else case.make()
-        text = json.dumps(record(fit, case.new()), separators=(",", ":"), ensure_ascii=False)
-        if not path.exists():
-            fit.save(path)
-        if not path.with_suffix(".json").exists():
+        if earlier := files(name):
+            fit = il.load(earlier[-1], functions=FUNCTIONS)
+        else:
+            text = json.dumps(record(fit := case.make(), case.new()), separators=(",", ":"), ensure_ascii=False)
             path.with_suffix(".json").write_text(text + "\n", encoding="utf-8")
+        fit.save(path)
         print(f"Wrote {path.stem}.")
 
 

@@ -20,6 +20,7 @@ from inla_lite.effects.spde.operator import AnyMesh, Operator
 from inla_lite.effects.spde.powers import Blocks, Powers, require_entries
 from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.linalg import Analysis, Pattern, analyse
+from inla_lite.linalg.factor import Solver
 from inla_lite_base.arrays import Matrix, Vector
 
 _MOST_EIGENVALUES = 6000
@@ -29,7 +30,7 @@ _MOST_EIGENVALUES = 6000
 class Heat:
     """What doesn't depend on the number of steps. ``alpha_s`` is 2."""
 
-    def __init__(self, mesh: AnyMesh, alpha_t: int, alpha_e: int, step: float, solver: str) -> None:
+    def __init__(self, mesh: AnyMesh, alpha_t: int, alpha_e: int, step: float, solver: str | Solver) -> None:
         self.alpha_t, self.alpha_e, self.solver = alpha_t, alpha_e, solver
         self.operator, self.highest = Operator(mesh), alpha_e + 2 * alpha_t
         self.powers, alpha = Powers(self.operator.pattern, self.highest), self.highest - 1

@@ -15,7 +15,7 @@ from inla_lite.priors.hyperparameter import Setting, check_setting
 
 HIGHEST_ALPHA = 8
 """Rounding leaves nothing of a smoother field, on any mesh that resolves its range."""
-_TOLERANCE = 0.05
+ORDER_TOLERANCE = 0.05
 """Of ``error_on_mesh``. The log-likelihood of some hundred sites is then right to about one."""
 
 
@@ -43,7 +43,7 @@ class Smoothness:
         gammas = special.loggamma(nu) - special.loggamma(alpha)
         return np.log(8 * nu) / 2, gammas - self.dimension / 2 * math.log(4 * math.pi)
 
-    def order_for(self, theta: Any, edge: float) -> int:
+    def order_for(self, theta: Any, edge: float, tolerance: float = ORDER_TOLERANCE) -> int:
         """The least that is accurate on such edges, for a smoothness anywhere near that of theta."""
         if not self.order:
             return 0
@@ -54,7 +54,7 @@ class Smoothness:
         alphas = np.clip(alphas, self.dimension / 2 + 0.01, self.alpha)
         orders = range(1, HIGHEST_ORDER + 1)
         errors = (max(error_on_mesh(alpha, order, self.dimension, edges) for alpha in alphas) for order in orders)
-        return next((order for order, error in zip(orders, errors, strict=True) if error < _TOLERANCE), orders.stop)
+        return next((order for order, error in zip(orders, errors, strict=True) if error < tolerance), orders.stop)
 
     def finest_edge(self, distance: float) -> float:
         """The shortest on which rounding spares a field of this range. Up to alpha 2 that is next to nothing."""

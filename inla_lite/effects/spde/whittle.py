@@ -11,6 +11,7 @@ from inla_lite.effects.spde.powers import Blocks, Powers
 from inla_lite.effects.spde.rational import partial_fractions
 from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.linalg import analyse
+from inla_lite.linalg.factor import Solver
 from inla_lite_base.arrays import Matrix, Vector
 
 _NEARLY_WHOLE = 1e-7
@@ -36,7 +37,7 @@ class WhittlePrecision:
     follow, without their weights. That one is the sum less the others, so its weight must be far from zero.
     """
 
-    def __init__(self, operator: Operator, smoothness: Smoothness, solver: str) -> None:
+    def __init__(self, operator: Operator, smoothness: Smoothness, solver: str | Solver) -> None:
         self._operator, self._smoothness, self._solver = operator, smoothness, solver
         highest, count = math.ceil(smoothness.alpha), smoothness.order + 1
         self._powers, (self._rows, self._columns) = Powers(operator.pattern, highest), np.tril_indices(count)

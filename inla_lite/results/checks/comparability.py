@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from inla_lite.errors import listing
-from inla_lite.model.build import Problem
 from inla_lite.model.likelihood import Likelihood
+from inla_lite.model.problem import Problem
 from inla_lite.results.checks.parts import row_weights
 from inla_lite_base.arrays import Sparse, Vector
 

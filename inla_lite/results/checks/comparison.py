@@ -9,9 +9,9 @@ import pandas as pd
 
 from inla_lite.errors import FitWarning, InputError, listing
 from inla_lite.results.checks.comparability import data_difference, improper_difference
-from inla_lite.results.checks.criteria import Checks
+from inla_lite.results.checks.loo.cross_validation import REFITS, CrossValidation, choose_groups
+from inla_lite.results.checks.methods import Checks
 from inla_lite.results.checks.parts import error_of_sum, heaviest, row_weights
-from inla_lite.results.checks.validation import REFITS, CrossValidation, choose_groups
 
 
 def compare(
@@ -47,14 +47,13 @@ def compare(
     Examples
     --------
     >>> import inla_lite as il
-    >>> from inla_lite.results.checks.comparison import compare
     >>> data = il.datasets.meuse().data
-    >>> table = compare([il.fit(f"log(zinc) ~ {terms}", data) for terms in ("dist", "dist + elev")])
+    >>> table = il.compare([il.fit(f"log(zinc) ~ {terms}", data) for terms in ("dist", "dist + elev")])
     >>> table[["log_score_difference", "log_score_se"]].round().to_numpy().tolist()
     [[0.0, 0.0], [-19.0, 6.0]]
     """
     named = _named(fits)
-    problems = {name: heaviest(fit._parts).mixture.problem for name, fit in named.items()}
+    problems = {name: heaviest(fit._responses.comparable).mixture.problem for name, fit in named.items()}
     first, *others = named
     for name in others:
         if reason := data_difference(problems[first], problems[name]):
@@ -62,10 +61,10 @@ def compare(
                 f"Fits {first!r} and {name!r} are to different data: {reason}. Fit both to the same rows and the same "
                 "response. To compare with a model of log(y), fit y with the lognormal family."
             )
-    chosen = choose_groups(named[first]._parts, groups, level_sets, correlation)
+    chosen = choose_groups(named[first]._responses.comparable, groups, level_sets, correlation)
     is_default = groups is None and level_sets is None and refits == REFITS
     validations = {
-        name: fit._left_out if is_default else CrossValidation(fit._parts, chosen, refits)
+        name: fit._responses.left_out if is_default else CrossValidation(fit._responses.comparable, chosen, refits)
         for name, fit in named.items()
     }
     warnings = [f"Fit {name!r}: {message}" for name, each in validations.items() for message in each.warnings]
@@ -79,9 +78,11 @@ def compare(
         warnings.append(f"The log scores are of the {common.sum():,} rows that every fit can predict.")
     order = np.argsort(-(scores[:, common] @ weights[common]), kind="stable")
     columns = _columns("log_score", scores[:, common], weights[common], order[0])
-    warnings += [f"Fit {name!r}: {message}" for name, fit in named.items() for message in fit._criteria[0].warnings]
+    warnings += [
+        f"Fit {name!r}: {message}" for name, fit in named.items() for message in fit._responses.criteria[0].warnings
+    ]
     for place, criterion in [(1, "waic"), (0, "dic")]:
-        pointwise = observed({name: fit._criteria[place].pointwise for name, fit in named.items()})
+        pointwise = observed({name: fit._responses.criteria[place].pointwise for name, fit in named.items()})
         columns |= _columns(criterion, pointwise, weights, order[0])
     columns["effective_parameters"] = [fit.effective_parameters for fit in named.values()]
     columns["log_marginal_likelihood"] = _evidence(named, problems, warnings)
@@ -103,7 +104,7 @@ def _named(fits: Any) -> dict[Any, Checks]:
         raise InputError("compare takes a list of fits, or a dict of them by name: compare({'plain': a, 'field': b}).")
     if isinstance(fits, Mapping):
         return dict(fits)
-    formulas = [heaviest(fit._parts).mixture.problem.formula for fit in given]
+    formulas = [heaviest(fit._responses.comparable).mixture.problem.formula for fit in given]
     return dict(zip(formulas if len(set(formulas)) == len(given) else range(len(given)), given, strict=True))
 
 

@@ -1,11 +1,15 @@
 """DIC, WAIC and the effective number of parameters."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from inla_lite.families.links import normal_quadrature
+from inla_lite.inference.marginals.variational import VAGUE_SD
+from inla_lite.model.stacking import stacked_index
 from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_rule
-from inla_lite.results.checks.parts import WeightedFit, error_of_sum, family_theta, on_data, row_weights, take
+from inla_lite.results.checks.parts import WeightedFit, error_of_sum, on_data, row_weights, take
 from inla_lite.results.checks.sites import Sites
 from inla_lite_base.arrays import Matrix, Vector
 
@@ -89,7 +93,7 @@ def effective_parameters(parts: list[WeightedFit]) -> float:
 
 def _moments(part: WeightedFit, k: int) -> Matrix:
     """By row: the log of the mean likelihood, the mean and variance of its log, and the mean predictor."""
-    likelihood, marginals, theta = part.likelihood, part.mixture._marginals[k], family_theta(part.mixture, k)
+    likelihood, marginals, theta = part.likelihood, part.mixture._marginals[k], part.mixture.family_theta(k)
     family, sd = likelihood.family, np.sqrt(marginals.predictor_variance)
     mean = part.mixture.problem.model.design.multiply(marginals.mean) + likelihood.shift
     nodes = mean + sd * _NODES[:, None]
@@ -125,6 +129,60 @@ def _at_centre(parts: list[WeightedFit], centres: Matrix) -> Vector:
     weights, total = np.array([part.weight for part in parts]), np.zeros(centres.shape[1])
     for part, kind in zip(parts, kinds, strict=True):
         centre = np.average(centres, axis=0, weights=weights * [other == kind for other in kinds])
-        theta = family_theta(part.mixture, part.mixture.mode)
+        theta = part.mixture.family_theta(part.mixture.mode)
         total += part.weight * part.likelihood.family.log_likelihood(part.likelihood.data, centre, theta)
     return total
+
+
+def _criterion(value: float, parameters: float, pointwise: pd.Series, error: float, *warnings: str) -> Criterion:
+    criterion = Criterion(value)
+    criterion.effective_parameters, criterion.pointwise = float(parameters), pointwise
+    criterion.standard_error, criterion.warnings = error, warnings
+    return criterion
+
+
+def total(criteria: Mapping[str, Criterion]) -> Criterion:
+    parts = criteria.values()
+    index = stacked_index({name: each.pointwise.index for name, each in criteria.items()})
+    pointwise = pd.Series(
+        np.concatenate([each.pointwise for each in parts]), index, name=next(iter(parts)).pointwise.name
+    )
+    error = float(np.linalg.norm([each.standard_error for each in parts]))
+    warnings = [f"Likelihood {name!r}: {message}" for name, each in criteria.items() for message in each.warnings]
+    return _criterion(sum(parts), sum(each.effective_parameters for each in parts), pointwise, error, *warnings)
+
+
+def pattern_criteria(parts: list[WeightedFit], events: int) -> tuple[Criterion, Criterion]:
+    """DIC and WAIC of a point process.
+
+    WAIC is that of counts in cells, in the limit of small cells. An empty cell then adds its expected count to the
+    deviance, and nothing to the penalty. So neither criterion depends on the integration points.
+    """
+    nodes, weights = normal_quadrature(9)
+    fitted, (mean, square), integral, centres = np.full(events, -np.inf), np.zeros((2, events)), 0.0, []
+    for part in parts:
+        mixture, family, data = part.mixture, part.likelihood.family, part.likelihood.data
+        at_events, at_points, centre = data.take(slice(events)), data.take(slice(events, None)), np.zeros(len(data.y))
+        for k, (share, marginals) in enumerate(zip(mixture.weights, mixture._marginals, strict=True)):
+            weight, theta = part.weight * share, mixture.family_theta(k)
+            predictor = mixture.problem.model.design.multiply(marginals.mean) + part.likelihood.shift
+            variance = np.minimum(marginals.predictor_variance, VAGUE_SD**2)
+            heights = family.expand(
+                at_events, predictor[:events] + np.sqrt(variance[:events]) * nodes[:, None], theta
+            ).value
+            fitted = np.logaddexp(fitted, log_sum(heights + np.log(weight * weights)[:, None]))
+            mean, square = mean + weight * weights @ heights, square + weight * weights @ heights**2
+            rest = family.expand_average(at_points, predictor[events:], variance[events:], theta).value
+            integral += weight * (rest.sum() + family.log_constant(data, theta).sum())
+            centre += share * predictor
+        centres.append(centre)
+    excess, penalty = 2 * (_at_centre(parts, np.array(centres)).sum() - mean.sum() - integral), square - mean**2
+
+    def criterion(name: str, shares: Vector, rest: float, parameters: float) -> Criterion:
+        pointwise = pd.Series(shares + rest / max(events, 1), parts[0].mixture.problem.rows.index, name=name)
+        return _criterion(shares.sum() + rest, parameters, pointwise, np.nan)
+
+    return (
+        criterion("dic", -2 * mean, excess - 2 * integral, excess),
+        criterion("waic", 2 * (penalty - fitted), -2 * integral, penalty.sum()),
+    )

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import Likelihood
-from inla_lite.results.mixture import LatentMixture
+from inla_lite.posterior.mixture import LatentMixture
 from inla_lite_base.arrays import Vector
 
 
@@ -27,10 +26,6 @@ class WeightedFit(NamedTuple):
 
 def heaviest(parts: list[WeightedFit]) -> WeightedFit:
     return max(parts, key=lambda part: part.weight)
-
-
-def family_theta(mixture: LatentMixture, k: int) -> Vector:
-    return mixture.problem.model.hyper.split(mixture.theta[k])[FAMILY]
 
 
 def row_weights(likelihood: Likelihood) -> Vector:

@@ -1,5 +1,6 @@
 """Posterior predictive draws: whole data sets, as the model would give them."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,10 +8,12 @@ import pandas as pd
 
 from inla_lite.errors import InputError
 from inla_lite.linalg import single_blas_thread
+from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import read_log_exposure, read_trials
-from inla_lite.model.predictor import Rows
-from inla_lite.results.checks.parts import family_theta
-from inla_lite.results.mixture import LatentMixture
+from inla_lite.model.terms import Rows
+from inla_lite.posterior.draws import LatentDraws
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.posterior.protocol import Posterior
 
 _MOST_VALUES = 250_000_000
 _BLOCK_VALUES = 2**21
@@ -51,6 +54,24 @@ def _fill(draws: Any, places: Any, source: Source, rng: np.random.Generator) -> 
     component = rng.choice(len(mixture.weights), len(places), p=mixture.weights)
     width = max(_BLOCK_VALUES // max(rows.design.shape), 1)
     for k in np.unique(component):
-        gaussian, theta, own = mixture.gaussian(k), family_theta(mixture, k), places[component == k]
+        gaussian, theta, own = mixture.gaussian(k), mixture.family_theta(k), places[component == k]
         for block in np.split(own, range(width, len(own), width)):
             draws[block] = family.sample((rows.design @ gaussian.sample(len(block), rng)).T + shift, trials, theta, rng)
+
+
+def draw_patterns(posterior: Posterior, n: int, thinned: bool, rng: np.random.Generator) -> pd.DataFrame:
+    parts = [part.posterior for part in posterior.parts]
+    simulators = [each.member.reading.simulator for each in parts if each.member and each.member.reading.simulator]
+    if len(simulators) < len(parts):
+        raise InputError("Only a point process has patterns to simulate. For responses, use sample_observations.")
+    draws = LatentDraws(
+        [each.mixture for each in parts], [part.weight for part in posterior.parts], n, int(rng.integers(2**63))
+    )
+    simulator = cache(lambda k: simulators[k](parts[k].problem.predictor.vocabulary(), thinned))
+    patterns: list[Any] = [None] * n
+    with single_blas_thread():
+        for place, (k, state) in zip(draws.order, draws.states(), strict=True):
+            theta = parts[k].problem.model.hyper.split(state.extras["_theta"](state))[FAMILY]
+            patterns[place] = simulator(k)(state.latent, theta, rng)
+    number = pd.Categorical(np.repeat(np.arange(n), [len(each) for each in patterns]), range(n))
+    return pd.concat(patterns, ignore_index=True).assign(draw=number)

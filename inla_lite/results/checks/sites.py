@@ -6,12 +6,11 @@ from functools import partial
 import numpy as np
 
 from inla_lite.families import Expansion
-from inla_lite.inference.correction import VAGUE_SD
 from inla_lite.inference.laplace import conditional_objective
+from inla_lite.inference.marginals.variational import VAGUE_SD
 from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
 from inla_lite.linalg import Factor, NotPositiveDefiniteError
-from inla_lite.results.checks.parts import family_theta
-from inla_lite.results.mixture import LatentMixture
+from inla_lite.posterior.mixture import LatentMixture
 from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _BLOCK_VALUES = 2**20
@@ -33,7 +32,7 @@ class Sites:
 
     def __init__(self, mixture: LatentMixture, k: int) -> None:
         self._mixture, self._k, self.model = mixture, k, mixture.problem.model
-        self.theta = family_theta(mixture, k)
+        self.theta = mixture.family_theta(k)
         self.predictor = self.model.design.multiply(mixture._modes[k])
         self.variance = mixture._marginals[k].predictor_variance
         self.terms = self.model.likelihood.expand(self.predictor, self.theta)

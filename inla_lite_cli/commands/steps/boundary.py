@@ -10,7 +10,7 @@ import shapely
 
 import inla_lite as il
 from inla_lite import InputError
-from inla_lite.effects.sites import diameter, spacing
+from inla_lite.effects.fields.sites import diameter, spacing
 from inla_lite_base.arrays import Matrix
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.geography import Frame, Outline, file_system

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from inla_lite import InputError
-from inla_lite.model.formula import Call, columns_in, parse_formula, syntax_tree
+from inla_lite.formula.parser import Call, columns_in, parse_formula, syntax_tree
 from inla_lite_cli.reading.settings import Role
 
 Kind = Literal["field", "areal", "group", "series"]

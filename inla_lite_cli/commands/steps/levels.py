@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from inla_lite import InputError
-from inla_lite.families.quantity import SURVIVAL, mean_response
-from inla_lite.model.terms import evaluate_response
+from inla_lite.families.names import SURVIVAL, mean_response
+from inla_lite.formula.fixed_terms import evaluate_response
 from inla_lite_base.arrays import Vector
 from inla_lite_cli.commands.steps.study import Study
 from inla_lite_cli.reading.settings import Notes

@@ -12,7 +12,7 @@ import pandas as pd
 import inla_lite as il
 from inla_lite import InputError
 from inla_lite.families import Family
-from inla_lite.model.likelihood import as_family
+from inla_lite.families.names import as_family
 from inla_lite_base.geo.degrees import east_first
 from inla_lite_cli.commands.console import settings_of
 from inla_lite_cli.commands.steps import systems

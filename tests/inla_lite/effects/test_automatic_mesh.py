@@ -6,7 +6,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 import inla_lite as il
-from inla_lite.effects.automatic_mesh import automatic_mesh
+from inla_lite.effects.fields.automatic_mesh import automatic_mesh
 
 from effect_cases import bind
 

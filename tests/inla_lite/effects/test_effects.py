@@ -7,7 +7,7 @@ from scipy import io, special
 
 import inla_lite as il
 from inla_lite.effects import Component, Context, Effect
-from inla_lite.effects.matern_precision import MaternPrecision
+from inla_lite.effects.spde.matern_precision import MaternPrecision
 from inla_lite.linalg import Pattern, analyse
 from inla_lite.priors import PC, Hyperparameter, Positive
 

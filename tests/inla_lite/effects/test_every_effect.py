@@ -7,10 +7,10 @@ import pytest
 from scipy import linalg, sparse
 
 from inla_lite.inference.laplace import conditional_objective, evaluate
-from inla_lite.model.build import build_problem
 
 import dense
 from effect_cases import DATA, EFFECTS, bind, matrix_of
+from internals import latent_gaussian
 
 pytestmark = pytest.mark.parametrize("name", EFFECTS)
 
@@ -37,7 +37,7 @@ def test_determinant_null_space_and_derivatives(name):
 
 def test_laplace_approximation_its_gradient_and_its_draws(name):
     effect, columns = EFFECTS[name]
-    model = build_problem(f"n ~ f({columns})", DATA, family="poisson", effects={"f": effect}).model
+    model = latent_gaussian(f"n ~ f({columns})", DATA, family="poisson", effects={"f": effect})
     model, theta = pickle.loads(pickle.dumps(model)), some_theta(len(model.hyper.start))
     latent, point = model.latent, evaluate(model, theta, strategy="gaussian")
 

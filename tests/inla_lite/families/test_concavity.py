@@ -8,13 +8,14 @@ import inla_lite as il
 from inla_lite.families import BetaBinomial, StudentT, ZeroInflated
 from inla_lite.inference.laplace import conditional_objective, evaluate
 from inla_lite.inference.newton import find_mode, move_to_mode
-from inla_lite.model.build import build_problem
 from inla_lite.priors import PC
+
+from internals import latent_gaussian
 
 
 @pytest.mark.parametrize("start", [0.0, 1e-3, -2.0, 40.0, 1e5])
 def test_newton_leaves_a_saddle_and_comes_back_from_far_away(start):
-    model = build_problem("y ~ 1", {"y": [-5.0, -5, 5, 5]}, family=StudentT(sigma=1, dof=3)).model
+    model = latent_gaussian("y ~ 1", {"y": [-5.0, -5, 5, 5]}, family=StudentT(sigma=1, dof=3))
     objective = conditional_objective(model, np.zeros(0))
     state, precision, factor = find_mode(objective, np.array([start]))
     assert abs(state.point[0]) == pytest.approx(np.sqrt(24))
@@ -26,7 +27,7 @@ def test_newton_leaves_a_saddle_and_comes_back_from_far_away(start):
 def test_a_rough_walk_with_outliers_reaches_a_true_maximum_with_an_exact_gradient(seed):
     rng, time = np.random.default_rng(seed), np.arange(60)
     y = np.sin(time / 5) + 0.1 * rng.standard_cauchy(60)
-    model = build_problem("y ~ rw1(t)", {"y": y, "t": time}, family="t").model
+    model = latent_gaussian("y ~ rw1(t)", {"y": y, "t": time}, family="t")
     theta = np.log([0.15, 1.0, 1.0])
     point, objective = evaluate(model, theta), conditional_objective(model, theta)
     state = objective.at(point.mode)

@@ -9,10 +9,10 @@ from scipy import linalg
 from inla_lite.families import Family
 from inla_lite.families.links import normal_quadrature
 from inla_lite.inference.laplace import evaluate
-from inla_lite.model.build import build_problem
 from inla_lite.priors import Normal
 
 import dense
+from internals import latent_gaussian
 
 PREDICTOR = np.linspace(-2, 1.2, 21)
 
@@ -92,7 +92,7 @@ def test_laplace_approximation_equals_its_dense_twin_and_has_an_exact_gradient(c
     exposure = rng.uniform(0.5, 1.5, 48) if case.family.link.takes_exposure else None
     shift = offset + (0 if exposure is None else np.log(exposure))
     data = case.simulate(-0.3 + 0.3 * x + 0.2 * (group - 1.5) + shift)
-    model = build_problem(
+    model = latent_gaussian(
         "y ~ x + iid(g)",
         {"y": data.y, "x": x, "g": group},
         family=case.family,
@@ -101,7 +101,7 @@ def test_laplace_approximation_equals_its_dense_twin_and_has_an_exact_gradient(c
         offset=offset,
         weights=weights,
         fixed_prior={"x": Normal(0, 2)},
-    ).model
+    )
 
     def log_likelihood(predictor):
         return weights * case.log_density(data, predictor + shift)

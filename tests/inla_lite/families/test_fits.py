@@ -39,7 +39,7 @@ def test_the_three_scales_with_an_offset_and_an_exposure(case):
 
     predictor = fit.sample(1000, new, seed=0)["predictor"].to_numpy() + np.log(new["e"].to_numpy())
     draws = fit._problem.model.likelihood.family.sample(
-        np.tile(predictor, (10, 1)), new["n"].to_numpy(), fit._family_theta()[0], np.random.default_rng(0)
+        np.tile(predictor, (10, 1)), new["n"].to_numpy(), fit._posterior.family_theta()[0], np.random.default_rng(0)
     )
     np.testing.assert_allclose((draws.mean(axis=0) - observation["mean"]) / observation["sd"], 0, atol=0.07)
     np.testing.assert_allclose(draws.std(axis=0), observation["sd"], rtol=0.1)

@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 from inla_lite.families import BetaBinomial, Binomial, Hurdle, NegativeBinomial, Observations, Poisson, Tweedie
 from inla_lite.families.gamma_functions import log_gamma, log_rising
 from inla_lite.families.links import LOG
-from inla_lite.families.probabilities import CLOGLOG, LOGIT, PROBIT
+from inla_lite.families.probability_links import CLOGLOG, LOGIT, PROBIT
 
 LAWS = [(LOGIT, stats.logistic), (PROBIT, stats.norm), (CLOGLOG, stats.gumbel_l)]
 

@@ -7,11 +7,11 @@ from scipy import linalg, special, stats
 
 import inla_lite as il
 from inla_lite.inference.laplace import evaluate
-from inla_lite.model.build import build_problem
 from inla_lite.priors import PC, Gamma, LogNormal, Normal
 
 import dense
 from criteria import assert_criteria_agree
+from internals import latent_gaussian
 from reference_cases import Case
 
 SIGMA = PC(above=1, p=0.01)
@@ -55,7 +55,7 @@ def our_row(internal):
 @pytest.mark.parametrize("name", MODELS)
 def test_joint_density(reference, name):
     case = Case(reference, name)
-    grid, model = case.table("theta_grid")[::10], build_problem(**arguments(case)).model
+    grid, model = case.table("theta_grid")[::10], latent_gaussian(**arguments(case))
     names, multiples = zip(*map(our_row, grid.columns[:-1]), strict=True)
     assert list(names) == model.hyper.names
     ours = [evaluate(model, theta).log_density for theta in grid.to_numpy()[:, :-1] / multiples]

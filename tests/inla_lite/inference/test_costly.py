@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import inla_lite as il
-from inla_lite.inference import explorer
+from inla_lite.inference.hyper import explorer
 
 from simulated import SQUARE, survey
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import special, stats
 
 import inla_lite as il
-from inla_lite.inference import explorer, search
-from inla_lite.inference.composite import composite_design
+from inla_lite.inference.hyper import explorer, search
+from inla_lite.inference.hyper.ccd import composite_design
 from inla_lite.priors import PC, LogNormal, Normal
 
 from simulated import SQUARE, survey

@@ -4,10 +4,10 @@ from scipy import linalg, stats
 
 import inla_lite as il
 from inla_lite.inference.laplace import evaluate
-from inla_lite.model.build import build_problem
 from inla_lite.priors import PC, Gamma, LogNormal, Normal
 
 import dense
+from internals import latent_gaussian
 from simulated import SQUARE, survey
 from solvers import SOLVERS
 
@@ -112,7 +112,7 @@ RESPONSES = {
 @pytest.mark.parametrize("effect", EFFECTS)
 def test_gradient_and_sensitivity_equal_finite_differences(response, effect):
     terms, f = EFFECTS[effect]
-    model = build_problem(f"{response} ~ z + {terms}", DATA, effects={"f": f}, **RESPONSES[response]).model
+    model = latent_gaussian(f"{response} ~ z + {terms}", DATA, effects={"f": f}, **RESPONSES[response])
     theta = model.hyper.start + np.random.default_rng(2).normal(0, 0.3, len(model.hyper.start))
     point = evaluate(model, theta)
     for axis, step in enumerate(1e-3 * np.eye(len(theta))):
@@ -124,7 +124,7 @@ def test_gradient_and_sensitivity_equal_finite_differences(response, effect):
 @pytest.mark.parametrize("response", ["count", "hits", "amount"])
 @pytest.mark.parametrize("level", [-15.0, 15.0])
 def test_newton_recovers_from_a_far_start(response, level):
-    model = build_problem(f"{response} ~ z + iid(g)", DATA, **RESPONSES[response]).model
+    model = latent_gaussian(f"{response} ~ z + iid(g)", DATA, **RESPONSES[response])
     near, far = (evaluate(model, model.hyper.start, start) for start in (None, np.full(model.latent.size, level)))
     assert far.log_density == pytest.approx(near.log_density, abs=1e-5)
 

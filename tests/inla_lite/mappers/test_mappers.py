@@ -11,7 +11,7 @@ from scipy import interpolate, sparse, special, stats
 import inla_lite as il
 from inla_lite import mappers
 from inla_lite.families.links import LOG
-from inla_lite.mappers.aggregation import LinkedMean
+from inla_lite.model.observations.aggregates import LinkedMean
 from inla_lite.priors import Normal
 
 from fields import sites, square_mesh, wave

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 import inla_lite as il
 from inla_lite.errors import InputError
 from inla_lite.priors import PC, Beta, Gamma, Hyperparameter, Interval, LogitNormal, LogNormal, Normal, Positive, Table
-from inla_lite.priors.confinement import confine
+from inla_lite.priors.bounded_support import confine
 from inla_lite.priors.scales import PRECISION, SIGMA, correlation
 
 SCALES = [SIGMA, PRECISION, Positive("range", complexity=-1), Positive("range", complexity=-0.5)]

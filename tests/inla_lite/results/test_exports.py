@@ -137,7 +137,7 @@ def test_an_econometric_model_gives_each_region_given_the_others(model, family):
         spread = np.eye(36) - rho * weights
         errors = spread @ cells["z"] - draw.posterior["Intercept"].item() - draw.posterior["u"].item() * cells["u"]
         own = np.sum(spread**2, axis=0)
-        sigmas = np.exp(single._mixture.log_sigmas)[:, None]
+        sigmas = np.exp(single._posterior.best.mixture.log_sigmas)[:, None]
         wanted = stats.norm.logpdf(spread.T @ errors / own, scale=sigmas / np.sqrt(own))
         assert np.abs(wanted - draw.log_likelihood["z"].to_numpy().ravel()).max(axis=1).min() < 1e-8
 

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from scipy import special, stats
 
 import inla_lite as il
-from inla_lite.inference.quadrature import even_normals
+from inla_lite.inference.hyper.quadrature import even_normals
 from inla_lite.linalg import NormalMixture
-from inla_lite.results.distributions import Distributions
+from inla_lite.posterior.distributions import Distributions
+from inla_lite.posterior.hyperparameters import WeightedValues
 from inla_lite.results.marginal import of_distribution, of_values
-from inla_lite.results.weighted import WeightedValues
 
 from simulated import survey
 

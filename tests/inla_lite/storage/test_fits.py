@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import uuid
 import zipfile
 from functools import cache
 
@@ -10,14 +11,14 @@ import pytest
 from scipy import sparse
 
 import inla_lite as il
-from inla_lite.storage import catalogue
-from inla_lite.storage.decoding import makers
-from inla_lite.storage.encoding import FitEncoder
+from inla_lite.results.export import catalogue
+from inla_lite.results.export.saving import FitEncoder
+from inla_lite.storage.parts import CALLS, makers
 from inla_lite_base.archive.container import Writer, reading
 from mesh.codec import Decoder
 
 from effect_cases import EFFECTS, bind, matrix_of
-from saved_cases import DATA, KNOWN, MIXED, flattened
+from saved_cases import DATA, KEPT, KNOWN, MIXED, flattened
 
 pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
 
@@ -44,7 +45,7 @@ def test_a_loaded_fit_is_exactly_the_same(name, path):
 
 
 def test_the_case_of_a_refined_mesh_is_one():
-    assert len(made("refined")._recipe.steps["integration"]) > 1
+    assert "refined for the fitted range" in made("refined").summary()
 
 
 def test_another_process_gets_the_same(path):
@@ -79,9 +80,7 @@ def test_every_public_part_of_a_model_can_be_stored():
         il.priors.Table,
         il.families.Cox,
     } <= known
-    assert {"fit", "observe", "point_process", "hawkes", "half_normal", "hazard_rate", "lag"} <= set(
-        catalogue.functions()
-    )
+    assert {name for name in il.__all__ if hasattr(getattr(il, name), "__wrapped__")} == set(CALLS)
 
 
 def test_later_changes_to_the_inputs_do_not_reach_the_file(path, tmp_path):
@@ -113,16 +112,89 @@ def test_own_functions_are_passed_again(path):
             il.load(path, functions=functions | {name: other})
 
 
-def test_a_failed_save_leaves_the_old_file(path):
+def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
     made("terms").save(path)
-    before, scale = path.read_bytes(), [1.0]
-    fit = il.fit([il.observe("z ~ 1", DATA, family=KNOWN, predictor=lambda Intercept, x: Intercept + scale[0] * x)])
-    scale[0] = 3.0
-    with pytest.raises(il.InputError, match=r"can't be saved.*no longer"):
-        fit.save(path)
-    with pytest.raises(il.InputError, match="Save the whole"):
-        made("lag").fits[0].save(path)
+    before = path.read_bytes()
+    monkeypatch.setattr("inla_lite_base.archive.container.MOST_TEXT", 100)
+    with pytest.raises(il.InputError, match=r"can't be saved.*Drop the columns"):
+        made("joint").save(path)
     assert [path.read_bytes()] == [each.read_bytes() for each in path.parent.iterdir()] == [before]
+
+
+def test_a_function_must_be_as_it_was_in_the_fit_and_not_in_the_save(path):
+    scale = [1.0]
+
+    def line(Intercept, x):
+        return Intercept + scale[0] * x
+
+    fit = il.fit([il.observe("z ~ 1", DATA, family=KNOWN, predictor=line)])
+    scale[0] = 3.0
+    fit.save(path)
+    with pytest.raises(il.InputError, match=r"no longer.*the predictor"):
+        il.load(path, functions={"line": line})
+    scale[0] = 1.0
+    assert il.load(path, functions={"line": line}).fitted.equals(fit.fitted)
+
+
+def test_a_fit_whose_mode_is_barely_bounded_is_saved(path):
+    data = {
+        "y": [1, 1, 0, 1, 1],
+        "t": [1991, 1992, 1993, 1991, 1990],
+        "z": [1.18678, 0.88337, -1.69087, -0.12743, 0.32608],
+    }
+    (fit := il.fit("y ~ z + rw2(t)", data, family="binomial")).save(path)
+    assert il.load(path).summary() == fit.summary()
+
+
+def test_labels_of_any_type_come_back_as_text_in_their_order(path):
+    codes = [uuid.UUID(int=7 * k**9) for k in range(4)]
+    (fit := il.fit("z ~ iid(code)", DATA.assign(code=codes * 15), family=KNOWN)).save(path)
+    loaded = il.load(path)
+    assert list(loaded.effects["iid"].index) == list(map(str, codes))
+    assert np.array_equal(loaded.effects["iid"], fit.effects["iid"])
+
+
+class Doubling(il.effects.Effect):
+    """It asks for twice as many knots, up to twelve."""
+
+    def __init__(self, count=3):
+        self.count = count
+
+    def bind(self, inputs, context):
+        walk = il.RW1(knots=np.linspace(inputs.min().item(), inputs.max().item(), self.count)).bind(inputs, context)
+        kind = type("Asking", (il.effects.Component,), {"refined": self.refined})
+        return kind(walk.description, walk.hyperparameters, walk.precision, walk.mapper, walk.constraints)
+
+    def refined(self, theta):
+        return Doubling(2 * self.count) if self.count < 12 else None
+
+
+def test_a_users_effect_is_refined_again_as_it_was(path):
+    (fit := il.fit("z ~ own(x)", DATA, family=KNOWN, effects={"own": Doubling()})).save(path)
+    loaded = il.load(path, functions={"own": Doubling()})
+    assert len(fit.effects["own"]) == 12
+    assert loaded.predict(DATA[:5]).equals(fit.predict(DATA[:5]))
+
+
+@pytest.mark.parametrize("name", MIXED)
+def test_loading_does_no_search(name, path, monkeypatch):
+    made(name).save(path)
+    for search in (
+        "inla_lite.inference.laplace.find_mode",
+        "inla_lite.effects.fields.mesh_refinement.automatic_mesh",
+        "inla_lite.econometrics.mixture.integrate_sigma",
+        "inla_lite.model.observations.integration_points.integration_points",
+    ):
+        monkeypatch.setattr(search, None)
+    assert il.load(path).fixed.equals(made(name).fixed)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_loaded_model_is_fitted_again_as_it_was_settled(version):
+    fit = il.load(KEPT / f"fit-{version}-refined.inla")
+    again = fit.model.fit(integration="eb")
+    assert again.specification == fit.specification
+    np.testing.assert_allclose(again.fitted, fit.fitted, rtol=1e-3, atol=1e-3)
 
 
 def rewrite(path, old, new, compression=zipfile.ZIP_STORED):
@@ -152,10 +224,12 @@ CODE = [
 @pytest.mark.parametrize("code", CODE)
 def test_a_stored_formula_runs_no_code(code, where, path, monkeypatch):
     monkeypatch.chdir(path.parent)
-    il.fit([il.observe("z ~ 1", DATA, family=KNOWN, predictor="2 * Intercept")]).save(path)
-    old, new = ("2 * Intercept", code[1:]) if where == "predictor" else ("z ~ 1", where.format(code))
-    rewrite(path, json.dumps(old), json.dumps(new))
-    with pytest.raises(il.InputError, match="can't be loaded"):
+    formula = "z ~ I(x + 7)" if where == "z ~ {}" else "I(x + 7) ~ y"
+    il.fit([il.observe(formula, DATA, family=KNOWN, predictor="2 * linear")]).save(path)
+    old, new = ("2 * linear", code[1:]) if where == "predictor" else ("I(x + 7)", where.format(code).strip("z~x "))
+    # The text stands in the formula, and again among the terms into which that was split.
+    rewrite(path, old, json.dumps(new)[1:-1])
+    with pytest.raises(il.InputError, match=r"can't be loaded.*(allowed functions|can't be read|neither a function)"):
         il.load(path)
     assert list(path.parent.iterdir()) == [path]
 
@@ -170,10 +244,10 @@ def test_other_code_loads_once_it_is_allowed(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "format version 2.*Upgrade"),
+        ('"format_version": 2', '"format_version": 3', "format version 3.*Upgrade"),
         ('"inla-lite fit"', '"inla-lite joint statement"', "joint statement', and not"),
-        ('{"fit": ["fit"', '{"fit": ["load"', "KeyError: 'load'.*edited"),
-        ('"halfnorm"', '"test"', "is no distribution.*edited"),
+        ('"strategy"', '"tactic"', "KeyError: 'strategy'.*edited"),
+        ('"halfnorm"', '"test"', "holds a 'test', which this release doesn't know"),
         ('"poisson"', '"nbinomial"', "no longer"),
         ('{"graph":', '{"pickle":', "doesn't know"),
     ],

@@ -5,29 +5,19 @@ import pytest
 from scipy import special, stats
 
 import inla_lite as il
-from inla_lite.results.checks.criteria import Checks
 
 from simulated import survey
 
 
-class Average(Checks):
-    def __init__(self, fits, log_prior):
-        self.fits = fits
-        self.weights = special.softmax(np.add(log_prior, [fit.log_marginal_likelihood for fit in fits]))
-
-    @property
-    def _parts(self):
-        return [fit._parts[0]._replace(weight=weight) for weight, fit in zip(self.weights, self.fits, strict=True)]
-
-    def _sources(self, new):
-        return [fit._sources(new)[0]._replace(weight=w) for w, fit in zip(self.weights, self.fits, strict=True)]
+def weighted(fits, log_prior):
+    return il.average(dict(enumerate(fits)), prior=special.softmax(log_prior))
 
 
 @pytest.fixture
 def models(linear, other_linear):
     """The prior makes the posterior probabilities 0.3 and 0.7."""
     log_prior = np.log([0.3, 0.7]) - [each.fit.log_marginal_likelihood for each in (linear, other_linear)]
-    return Average([linear.fit, other_linear.fit], log_prior), [linear, other_linear]
+    return weighted([linear.fit, other_linear.fit], log_prior), [linear, other_linear]
 
 
 @pytest.mark.parametrize("column", [None, "g"])
@@ -63,6 +53,6 @@ def test_averaging_over_a_hyperparameter_equals_fitting_it():
         il.fit("count ~ u(row)", data, family="poisson", effects={"u": il.IID(sigma=sigma)})
         for sigma in [il.priors.PC(above=1, p=0.1), *sigmas]
     ]
-    whole, average = fits[0], Average(fits[1:], sigmas * np.log(0.1))
+    whole, average = fits[0], weighted(fits[1:], sigmas * np.log(0.1))
     np.testing.assert_allclose(average.cpo, whole.cpo, rtol=0.01)
     assert average.waic == pytest.approx(whole.waic, abs=0.1)

@@ -7,7 +7,7 @@ from scipy import special
 
 import inla_lite as il
 from inla_lite.priors import PC, LogNormal, Normal
-from inla_lite.results.checks.approximation import hyperparameter_shifts
+from inla_lite.results.checks.laplace_error import hyperparameter_shifts
 
 WIDE = il.mesh_lattice(np.linspace(-0.4, 1.4, 27), np.linspace(-0.4, 1.4, 27))
 
@@ -88,7 +88,7 @@ def test_the_boundary_of_a_fractional_field_is_checked_and_a_sphere_has_none():
 
 
 def test_a_search_that_does_not_converge(monkeypatch):
-    monkeypatch.setattr("inla_lite.inference.search._MOST_STEPS", 0)
+    monkeypatch.setattr("inla_lite.inference.hyper.search._MOST_STEPS", 0)
     diagnosis = diagnose("level ~ z + iid(g)", integration="eb")
     assert "did not converge" in found(diagnosis, "warning")[1]
     assert not diagnosis.is_trustworthy
@@ -141,9 +141,9 @@ def test_the_error_in_a_hyperparameter_against_quadrature(size, sigma):
     hits, p = data.groupby("g")["y"].sum().to_numpy()[:, None, None], special.expit(np.exp(theta)[:, None] * z)
     exact = np.log((p**hits * (1 - p) ** (size * trials - hits)) @ nodes).sum(axis=0)
     exact += [fit._problem.model.hyper.log_prior(np.array([value]))[0] for value in theta]
-    weights, ours = fit._mixture.weights, fit._mixture.theta[:, 0]
+    weights, ours = fit._posterior.best.mixture.weights, fit._posterior.best.mixture.theta[:, 0]
     shift = (special.softmax(exact) @ theta - weights @ ours) / np.sqrt(np.cov(ours, aweights=weights, ddof=0))
-    assert hyperparameter_shifts(fit._mixture)[0] == pytest.approx(shift, rel=0.05 if size == 1 else 0.4)
+    assert hyperparameter_shifts(fit._posterior.best.mixture)[0] == pytest.approx(shift, rel=0.05 if size == 1 else 0.4)
     assert ("approximation is poor for 'iid.sigma'" in fit.diagnose()) == (shift > 0.5)
 
 

@@ -58,9 +58,9 @@ def test_automatic_groups_against_dense_algebra(linear, correlation, level_sets)
 @pytest.mark.parametrize("keywords", [{"groups": "g"}, {"level_sets": 4}])
 def test_a_widened_pattern_and_small_passes_give_what_solves_give(linear, monkeypatch, keywords):
     by_solves = linear.fit.cross_validate(**keywords).table
-    monkeypatch.setattr("inla_lite.results.checks.pairs._FEW_SOLVES", 0)
-    monkeypatch.setattr("inla_lite.results.checks.pairs._is_worth_widening", lambda *_: True)
-    monkeypatch.setattr("inla_lite.results.checks.cavities._PASS_VALUES", 800)
+    monkeypatch.setattr("inla_lite.results.checks.loo.pair_covariances._FEW_SOLVES", 0)
+    monkeypatch.setattr("inla_lite.results.checks.loo.pair_covariances._is_worth_widening", lambda *_: True)
+    monkeypatch.setattr("inla_lite.results.checks.loo.leave_group_out._PASS_VALUES", 800)
     pd.testing.assert_frame_equal(linear.fit.cross_validate(**keywords).table, by_solves, rtol=1e-9)
 
 
@@ -75,7 +75,7 @@ def refitted(model, data, left_out, row):
     """The log density and PIT of a row, from a user's own fit to data in which some responses are missing."""
     response, at = model["formula"].split()[0], data.loc[row]
     fit = il.fit(data=data.assign(**{response: data[response].mask(data.index.isin(left_out))}), **model)
-    mixture, place = fit._mixture, data.index.get_loc(row)
+    mixture, place = fit._posterior.best.mixture, data.index.get_loc(row)
     normals, z = mixture.of_rows(mixture.problem.rows), np.linspace(-14, 14, 401)
     eta, y, own = normals.means[:, [place]] + normals.sds[:, [place]] * z, at[response], np.exp(mixture.theta[:, :1])
     twin = {

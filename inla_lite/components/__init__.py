@@ -1,0 +1,1 @@
+"""What every effect gives to a model: the protocol, and its prior under constraints."""

@@ -1,0 +1,1 @@
+"""Matérn fields on meshes, and the meshes that are made for them."""

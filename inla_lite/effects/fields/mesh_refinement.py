@@ -1,0 +1,123 @@
+"""Which automatic mesh a field gets, and whether the fitted range calls for a finer one."""
+
+import math
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from inla_lite.choices import Choices
+from inla_lite.effects.fields.automatic_mesh import MOST_NODES, automatic_mesh
+from inla_lite.effects.fields.sites import diameter
+from inla_lite.errors import InputError, listing
+from inla_lite.mappers.axes import Axis, coordinates
+from inla_lite_base.arrays import Mask, Matrix
+from mesh import Mesh1D, Mesh2D
+
+_FEWEST_NODES = 100
+
+
+class Refinement(NamedTuple):
+    """When an automatic mesh is refined, and how far."""
+
+    at_data: float = 4
+    at_predictions: float = 2.5
+    """With fewer edges in a range, the mesh is refined."""
+    target: float = 6
+    """The range over the longest edge that a refined mesh allows."""
+    gain: float = 0.8
+    """A finer mesh must shorten the edges to this share, to be worth another fit."""
+    rounds: int = 3
+    nodes: int = MOST_NODES
+
+
+@dataclass(frozen=True, eq=False)
+class MeshPlan:
+    """``mesh`` is a refined one, for a fit that found the ``range``."""
+
+    cover: Any = None
+    most: int | None = None
+    mesh: Mesh1D | Mesh2D | None = None
+    range: float | None = None
+    rounds: int = 0
+
+    def __post_init__(self) -> None:
+        if not (self.most is None or (isinstance(self.most, Integral) and self.most >= _FEWEST_NODES)):
+            raise InputError(f"max_nodes must be a whole number of {_FEWEST_NODES} or more, not {self.most!r}.")
+
+    def settled(
+        self, choices: Choices, points: Matrix, observed: Mask, cover: Matrix, finest: float, most: int | None
+    ) -> "MeshPlan":
+        """With its mesh. ``most`` is a budget for the case that the user has stated none."""
+
+        def first() -> tuple[Any, ...]:
+            make, budget = choices.rule("automatic mesh", automatic_mesh), self.most or most or MOST_NODES
+            return self.mesh or make(points, observed, cover, most=budget, finest=finest), self.range, self.rounds
+
+        return MeshPlan(self.cover, self.most, *choices.settle("mesh", first))
+
+    def finer(
+        self,
+        choices: Choices,
+        points: Matrix,
+        observed: Mask,
+        cover: Matrix,
+        distance: float,
+        shortest: float,
+        most: float,
+    ) -> "MeshPlan | None":
+        assert self.mesh is not None
+        rule, make = choices.rule("refinement", Refinement()), choices.rule("automatic mesh", automatic_mesh)
+        places = points[observed], np.vstack([points[~observed], cover])
+
+        def needs(own: Mesh1D | Mesh2D) -> np.ndarray:
+            """The shortest range that it resolves at the data, and at the places of prediction."""
+            elsewhere = np.quantile(own.element_size(places[1]), 0.95) if len(places[1]) else 0.0
+            return np.array([rule.at_data * np.median(own.element_size(places[0])), rule.at_predictions * elsewhere])
+
+        before, most = needs(self.mesh), self.most or int(min(most, rule.nodes))
+        if self.rounds == rule.rounds or shortest >= before.max() or most <= self.mesh.size:
+            return None
+        finer = make(points, observed, cover, most=most, edge=min(shortest / rule.target, before[0] / rule.at_data))
+        after = needs(finer)
+        if not np.any((before > shortest) & (after < rule.gain * before)) or after[0] > max(before[0], shortest):
+            return None
+        return replace(self, mesh=finer, range=distance, rounds=self.rounds + 1)
+
+    def places(self, inputs: pd.DataFrame, points: Matrix) -> Matrix:
+        """The cover, as points."""
+        if self.cover is None:
+            return points[:0]
+        shapes = getattr(self.cover, "geometry", self.cover) if hasattr(self.cover, "to_crs") else self.cover
+        has_columns = set(inputs.columns) <= set(getattr(self.cover, "columns", ()))
+        if not has_columns and (isinstance(shapes, shapely.Geometry) or hasattr(shapes, "to_crs")):
+            table = pd.DataFrame(_points_of(shapely.geometrycollections(np.atleast_1d(np.asarray(shapes, object)))))
+        else:
+            table = pd.DataFrame(self.cover if pd.api.types.is_list_like(self.cover) else [self.cover])
+            table = table[inputs.columns] if set(inputs.columns) <= set(table.columns) else table
+        if table.shape[1] != inputs.shape[1] or table.empty:
+            raise InputError(f"cover must be a polygon, or points with the columns {listing(inputs.columns)}.")
+        table = table.set_axis([f"cover: {name}" for name in inputs.columns], axis=1)
+        for (_, own), (_, other) in zip(inputs.items(), table.items(), strict=True):
+            Axis.of(own).require(other)
+        cover = coordinates(table)
+        if (ratio := diameter(np.vstack([points, cover])) / (diameter(points) or math.inf)) > 100:
+            raise InputError(
+                f"With cover, the mesh would be {ratio:,.0f} times as wide as the data. Check that both have the same "
+                "units and coordinate system."
+            )
+        return cover
+
+
+def _points_of(shape: shapely.Geometry) -> Matrix:
+    """Its corners, and a grid within it."""
+    corners = shapely.get_coordinates(shape)
+    if not len(corners):
+        return corners
+    x, y = np.meshgrid(*np.linspace(corners.min(axis=0), corners.max(axis=0), 40).T)
+    inside = np.any([shapely.intersects_xy(part, x, y) for part in shapely.get_parts(shape)], axis=0)
+    outline = shapely.get_coordinates(shapely.simplify(shape, diameter(corners) / 200))
+    return np.vstack([outline, np.column_stack([x[inside], y[inside]])])

@@ -1,0 +1,1 @@
+"""Products of effects, such as fields in space and time."""

@@ -1,0 +1,1 @@
+"""Effects along time, or along any other line."""

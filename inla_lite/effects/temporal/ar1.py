@@ -1,0 +1,121 @@
+"""The stationary autoregression of the first order."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.components.effect import Component, Context, Effect, combine_constraints
+from inla_lite.effects.temporal.clock import STEP, Series, TimeMapper, check_step
+from inla_lite.errors import InputError
+from inla_lite.linalg import Constraints, Pattern
+from inla_lite.priors import PC, Hyperparameter, Interval, LogitNormal
+from inla_lite.priors.hyperparameter import Setting, Spread, check_setting
+from inla_lite.priors.scales import correlation, positive_correlation
+from inla_lite_base.arrays import Matrix, Vector
+
+PERSISTENT = PC(above=0, p=0.8)
+
+
+class AR1(Effect):
+    __doc__ = f"""A stationary autoregression: values k steps apart have the correlation ``rho ** k``.
+
+    A gap in time counts at its length. Times that are not whole steps apart are allowed too: a step is then the
+    median gap, and rho is positive.
+
+    Parameters
+    ----------
+    sigma, precision : prior or float, optional
+        Of the process itself, not of its innovations. Give at most one. A number fixes it.
+    rho : prior or float, optional
+        By default ``PC(above=0, p=0.8)``, which shrinks towards no change in time.
+    {STEP}
+    sum_to_zero : bool
+    constraints : Constraints, optional
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> counts = {{"year": [2001, 2002, 2004, 2005], "n": [12, 15, 31, 28]}}
+    >>> fit = il.fit("n ~ trend(year)", counts, family="poisson", effects={{"trend": il.AR1(rho=0.8)}})
+    >>> list(fit.effects["trend"].index)
+    [2001, 2002, 2003, 2004, 2005]
+    """
+
+    def __init__(
+        self,
+        *,
+        sigma: Setting = None,
+        precision: Setting = None,
+        rho: Setting = None,
+        step: object = None,
+        sum_to_zero: bool = False,
+        constraints: Constraints | None = None,
+    ) -> None:
+        check_setting(rho, correlation("rho"))
+        self._spread, self._rho, self._step = Spread(sigma, precision), rho, check_step(step)
+        self._sum_to_zero, self._constraints = sum_to_zero, constraints
+
+    def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
+        mapper = TimeMapper.of(inputs, context, self._step, whole=False)
+        is_regular = mapper.clock.is_regular
+        scale, default = (correlation("rho"), PERSISTENT) if is_regular else _for_irregular_times(self._rho)
+        rho = Hyperparameter.of(
+            self._rho, scale, default=default, guess=0.6, r_inla=(LogitNormal(0, 0.15**-0.5), scale)
+        )
+        precision_at = partial(_Precision, scale=scale)
+        return Series(
+            f"autoregression of order 1 at {len(mapper.ticks):,} times, with rho for a step of {mapper.clock}",
+            (self._spread.hyperparameter(context.typical), rho),
+            precision_at(mapper.ticks),
+            constraints=combine_constraints(np.ones(len(mapper.ticks)), self._sum_to_zero, self._constraints),
+            mapper=mapper,
+            precision_at=precision_at,
+            needs_every_step=False,
+        )
+
+
+def _for_irregular_times(rho: Setting) -> tuple[Interval, PC]:
+    scale = positive_correlation("rho")
+    try:
+        check_setting(rho, scale)
+    except InputError as error:
+        raise InputError(f"The times are not whole steps apart, so rho is positive. {error}") from None
+    return scale, PC(above=0.5, p=0.75)
+
+
+class _Precision:
+    """``theta`` is log sigma and rho's internal value. Each gap adds a 2 by 2 block to the identity."""
+
+    def __init__(self, ticks: Vector, scale: Interval) -> None:
+        self._gaps, self._scale, size = np.diff(ticks), scale, len(ticks)
+        self.pattern = Pattern.from_entries(size, np.arange(1, size), np.arange(size - 1))
+        self.null_space = np.zeros((size, 0))
+
+    def _correlations(self, theta: Vector) -> tuple[Vector, Vector, Vector]:
+        """Across each gap, with one less their squares and their derivatives."""
+        rho = float(self._scale.value(theta[1]))
+        across = rho**self._gaps
+        rest = -np.expm1(2 * self._gaps * math.log(abs(rho))) if rho else np.ones(len(across))
+        return across, rest, self._gaps * rho ** (self._gaps - 1) * self._scale.slopes(theta[1])[0]
+
+    def _blocks(self, identity: float, diagonal: Vector, beside: Vector, theta: Vector) -> Vector:
+        values = np.full(self.pattern.entries, identity)
+        values[1::2] = beside
+        values[:-1:2] += diagonal
+        values[2::2] += diagonal
+        return values * math.exp(-2 * theta[0])
+
+    def values(self, theta: Vector) -> Vector:
+        across, rest, _ = self._correlations(theta)
+        return self._blocks(1.0, across**2 / rest, -across / rest, theta)
+
+    def derivatives(self, theta: Vector) -> Matrix:
+        across, rest, slope = self._correlations(theta)
+        in_rho = self._blocks(0.0, 2 * across * slope / rest**2, -(1 + across**2) * slope / rest**2, theta)
+        return np.array([-2 * self.values(theta), in_rho])
+
+    def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
+        (across, rest, slope), size = self._correlations(theta), self.pattern.size
+        return -2 * size * theta[0] - np.log(rest).sum(), np.array([-2.0 * size, 2 * np.sum(across * slope / rest)])

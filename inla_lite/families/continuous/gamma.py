@@ -1,0 +1,78 @@
+"""Positive responses with a constant coefficient of variation."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from inla_lite.families.expansion import Expansion
+from inla_lite.families.family import Family, Observations
+from inla_lite.families.links import LOG, Link, choose_link
+from inla_lite.priors import PC, Positive
+from inla_lite.priors import Gamma as GammaPrior
+from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
+from inla_lite_base.arrays import Matrix, Vector
+
+_SHAPE = Positive("shape", complexity=-0.5)
+
+
+class Gamma(Family):
+    """A gamma response with mean ``exp(predictor)`` and variance ``mean ** 2 / shape``.
+
+    Parameters
+    ----------
+    shape : prior or float, optional
+        By default, the coefficient of variation exceeds 2 with probability 0.05.
+    link : {"log"}
+
+    Examples
+    --------
+    >>> Gamma().hyperparameters(1.0)[0].describe()
+    'shape ~ PC(below=0.25, p=0.05)'
+    """
+
+    name = "gamma"
+
+    def __init__(self, *, shape: Setting = None, link: str | Link = "log") -> None:
+        check_setting(shape, _SHAPE)
+        self._shape, self.link = shape, choose_link(link, self.name, [LOG])
+
+    def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
+        default, r_inla = PC(below=0.25, p=0.05), (GammaPrior(1, 0.01), _SHAPE)
+        return (Hyperparameter.of(self._shape, _SHAPE, default=default, guess=4 / typical**2, r_inla=r_inla),)
+
+    def check(self, data: Observations) -> None:
+        data.refuse(
+            data.y <= 0,
+            "is zero or negative",
+            "The gamma family needs positive values. For amounts with exact zeros, use family='tweedie'.",
+        )
+
+    def crude_predictor(self, data: Observations) -> Vector:
+        return np.log(data.y)
+
+    def expand(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
+        return self.expand_average(data, predictor, 0.0, theta)
+
+    def expand_average(self, data: Observations, mean: Vector, variance: Vector | float, theta: Vector) -> Expansion:
+        shape, log_ratio = math.exp(theta[0]), np.log(data.y) - mean
+        scaled = shape * np.exp(log_ratio + variance / 2)
+        return Expansion(shape * (log_ratio + 1) - scaled, scaled - shape, -scaled, scaled)
+
+    def log_constant(self, data: Observations, theta: Vector) -> Vector:
+        shape = math.exp(theta[0])
+        return shape * (theta[0] - 1) - math.lgamma(shape) - np.log(data.y)
+
+    def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
+        shape = math.exp(theta[0])
+        value, first, second, _ = self.expand(data, predictor, theta)
+        return [Expansion(value + shape * (theta[0] - special.digamma(shape)), first, second)]
+
+    def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
+        return special.gammainc(math.exp(theta[0]), data.y * np.exp(theta[0] - predictor))
+
+    def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
+        return rng.gamma(math.exp(theta[0]), np.exp(predictor - theta[0]))
+
+    def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
+        return mean, variance + (variance + mean**2) * math.exp(-theta[0])

@@ -1,0 +1,1 @@
+"""Families of times to an event."""

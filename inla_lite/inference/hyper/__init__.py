@@ -1,0 +1,1 @@
+"""The posterior of the hyperparameters: its modes, and the integration over it."""

@@ -1,0 +1,89 @@
+"""Integration on a central composite design, with probes of the tails and a check of its own accuracy."""
+
+import itertools
+
+import numpy as np
+
+from inla_lite.inference.hyper.explorer import Explorer
+from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, stein_errors
+from inla_lite.inference.hyper.representatives import matching_weights
+from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak
+from inla_lite.inference.hyper.surrogate import Surrogate
+from inla_lite.inference.laplace import Point
+from inla_lite_base.arrays import Matrix, Vector
+
+_RADIUS = 1.1
+"""Of the design, in multiples of the root of the dimension."""
+_TAIL = 0.01
+_MOST_ROUNDS = 6
+_KNOWN_INTEGRALS = 0.2
+_NEAR_GAUSSIAN = 1.25
+"""The largest departure that the interpolant is trusted with. Beyond it lie ridges that it can miss whole."""
+_NEEDS_CORNERS = 0.1
+"""Up to this departure, the gradients on the axes describe a costly model's posterior between them."""
+_AGREED = 0.15
+"""How far, in standard deviations, new probes may move a tail quantile of a posterior that counts as known."""
+
+
+def composite_design(dimension: int) -> Matrix:
+    """Unit vectors along the axes, and to corners of the cube that form a fractional factorial of resolution V."""
+    # A column is a Walsh function. No four or fewer of them may multiply to a constant.
+    columns: list[int] = []
+    for candidate in itertools.count(1):
+        taken = {a ^ b ^ c for a, b, c in itertools.combinations_with_replacement([0, *columns], 3)}
+        columns += [] if candidate in taken else [candidate]
+        if len(columns) == dimension:
+            break
+    runs = range(2 ** columns[-1].bit_length())
+    corners = np.array([[(-1) ** (run & column).bit_count() for column in columns] for run in runs])
+    return np.unique(np.vstack([np.eye(dimension), -np.eye(dimension), corners / np.sqrt(dimension)]), axis=0)
+
+
+def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
+    """Evaluate the design, and then probe each hyperparameter's tails until the interpolant predicts them."""
+    explorer.announce("Integrating on a composite design")
+    dimension, points = peak.dimension, []
+    z = np.vstack([np.zeros(dimension), _RADIUS * np.sqrt(dimension) * composite_design(dimension)])
+    is_corner = explorer.is_costly & (np.count_nonzero(z, axis=1) > 1)
+    z, corners = z[~is_corner], z[is_corner]
+    near, tails, settled = [peak.point] * len(z), np.full(2 * dimension, np.inf), False
+    for _ in range(_MOST_ROUNDS):
+        found = [point for point in explorer.visit(peak.theta(z), near) if point]
+        points += found
+        surrogate = Surrogate(peak, points)
+        cloud, weights, log_integral = surrogate.integrate(2048 * dimension)
+        if len(found) < len(z) or surrogate.heights.max() > HIGHER_GROUND:
+            break
+        previous, (tails, sds, z) = tails, _tails(peak, cloud, weights)
+        settled = bool(np.all(np.abs(tails - previous) < _AGREED * sds))
+        if len(corners) and surrogate.departure > _NEEDS_CORNERS:
+            z, corners, settled = np.vstack([z, corners]), corners[:0], False
+        if settled:
+            break
+        near = [points[np.argmin(((surrogate.centres - place) ** 2).sum(axis=1))] for place in z]
+    log_integral += peak.point.log_density + peak.log_volume
+    point_weights = matching_weights(surrogate.centres, cloud, weights)
+    trusted = settled and surrogate.departure < _NEAR_GAUSSIAN and _represents(points, point_weights)
+    doubt = "" if trusted else "the posterior is far from Gaussian"
+    return Quadrature("ccd", points, point_weights, log_integral, Cloud(peak.theta(cloud), weights), doubt)
+
+
+def _represents(points: list[Point], weights: Vector) -> bool:
+    """Whether the points get known integrals right, and no rare one among them rules the predictor's variance."""
+    thetas, gradients = np.array([point.theta for point in points]), np.array([point.gradient for point in points])
+    variances = np.array([point.typical_variance for point in points])
+    even = weights @ variances**2 <= 2 * (weights @ variances) ** 2
+    return bool(even and stein_errors(thetas, gradients, weights).max() < _KNOWN_INTEGRALS)
+
+
+def _tails(peak: Peak, cloud: Matrix, weights: Vector) -> tuple[Vector, Vector, Matrix]:
+    """For both tails of each hyperparameter: its quantile, its sd, and the centre in z of the mass beyond."""
+    quantiles, sds, centres = [], [], []
+    for values in peak.theta(cloud).T:
+        rising = np.argsort(values)
+        for order in (rising, rising[::-1]):
+            tail = order[: 1 + np.searchsorted(np.cumsum(weights[order]), _TAIL)]
+            quantiles.append(values[tail[-1]])
+            sds.append(np.sqrt(weights @ (values - weights @ values) ** 2))
+            centres.append(weights[tail] @ cloud[tail] / weights[tail].sum())
+    return np.array(quantiles), np.array(sds), np.array(centres)

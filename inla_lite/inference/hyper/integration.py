@@ -1,0 +1,89 @@
+"""The choice of an integration design, and what to do when its checks fail."""
+
+import numpy as np
+
+from inla_lite.errors import InputError, listing
+from inla_lite.inference.hyper.ccd import integrate_on_composite
+from inla_lite.inference.hyper.explorer import Explorer
+from inla_lite.inference.hyper.grid import integrate_on_grid
+from inla_lite.inference.hyper.multiple_modes import find_peaks
+from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_normals
+from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, find_peak
+from inla_lite.model.hyperparameters import Hyperparameters
+from inla_lite_base.arrays import Vector
+
+INTEGRATIONS = ("auto", "grid", "ccd", "eb")
+_LARGEST_DEFAULT_GRID, _LARGEST_FALLBACK_GRID, _LARGEST_GRID = 2, 4, 6
+_NARROW = 0.25
+"""The sd of a hyperparameter's internal value below which the latent marginals change too little to need a grid."""
+
+
+def integrate(
+    explorer: Explorer, hyper: Hyperparameters, integration: str, start: Vector | None = None
+) -> tuple[Quadrature, list[str]]:
+    """The posterior of the hyperparameters, and what to warn of. ``start`` is tried before their own."""
+    dimension = len(hyper.start)
+    if integration == "grid" and dimension > _LARGEST_GRID:
+        raise InputError(
+            f"A grid takes up to {_LARGEST_GRID} hyperparameters, not {dimension}. Use integration='auto'."
+        )
+    point = None if start is None else explorer.visit([start], [None], marginals=dimension == 0)[0]
+    point = point or explorer.visit([hyper.start], [None], marginals=dimension == 0)[0]
+    if point is None:
+        raise InputError(
+            "The model can't be computed at its starting values, because the posterior is improper or the numbers "
+            "overflow. Check the scale of any offset and of any fixed hyperparameter, that a fixed range is not "
+            "thousands of times the mesh's edges, and that flat priors are informed by data."
+        )
+    if dimension == 0:
+        return Quadrature("none", [point], np.ones(1), point.log_density, Cloud(np.zeros((1, 0)), np.ones(1))), []
+
+    (peak, *others), warnings = find_peaks(explorer, hyper, point)
+    for _ in range(3):
+        result = _around(explorer, peak, others, integration)
+        # A higher peak that is known already is merely narrower.
+        highest = max(each.point.log_density for each in (peak, *others))
+        if not (lesser := result.best.log_density > highest + HIGHER_GROUND):
+            break
+        peak = find_peak(explorer, result.best)
+
+    names = listing(hyper.names)
+    if lesser or not peak.converged:
+        warnings.append(
+            f"The search for the mode of {names} did not converge, so the results may be wrong. "
+            "The data may say little about one of them: give it a firmer prior, or fix it."
+        )
+    elif others and result.method != "grid":
+        warnings.append(
+            f"The posterior of {names} has several modes, and only the heaviest is described. Use integration='grid' "
+            f"if there are at most {_LARGEST_GRID} of them, or priors with no peak of their own, such as PC."
+        )
+    elif result.doubt:
+        remedy = "The data may say little about an effect: drop it, or give it firmer priors."
+        if result.method == "ccd" and dimension <= _LARGEST_GRID:
+            remedy += " Or use integration='grid'."
+        warnings.append(f"The integration over {names} may be inaccurate: {result.doubt}. {remedy}")
+    return result, warnings
+
+
+def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str) -> Quadrature:
+    if integration == "eb":
+        return _at_peak(explorer, peak)
+    has_fallback = integration == "auto" and peak.dimension <= _LARGEST_FALLBACK_GRID
+    sds = np.linalg.norm(peak.axes, axis=1)
+    wants_grid = peak.dimension <= _LARGEST_DEFAULT_GRID and not (explorer.is_costly and sds.max() < _NARROW)
+    if integration == "grid" or (has_fallback and (others or wants_grid)):
+        return integrate_on_grid(explorer, peak, others, fine=integration == "grid")
+    result = integrate_on_composite(explorer, peak)
+    if result.doubt and has_fallback and result.best.log_density <= peak.point.log_density + HIGHER_GROUND:
+        return integrate_on_grid(explorer, peak, others, fine=False)
+    return result
+
+
+def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:
+    """Empirical Bayes: the latent posterior at the mode, and a Gaussian for the hyperparameters."""
+    point = explorer.visit([peak.point.theta], [peak.point])[0]
+    if point is None:
+        raise InputError("The mean correction failed at the mode. Use strategy='gaussian'.")
+    z = even_normals(4096, peak.dimension)
+    return Quadrature("eb", [point], np.ones(1), peak.log_mass, Cloud(peak.theta(z), np.full(len(z), 1 / len(z))))

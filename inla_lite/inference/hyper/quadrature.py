@@ -1,0 +1,113 @@
+"""What an integration over the hyperparameters gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from inla_lite.inference.laplace import Marginals, Point
+from inla_lite.model.hyperparameters import Hyperparameters
+from inla_lite_base.arrays import Matrix, Vector
+
+_OF_POINTS = ("theta", "log_density", "gradient", "mode", "typical_variance")
+_NOT_KEPT = np.zeros((0, 0))
+
+
+class Cloud(NamedTuple):
+    """Many weighted values of theta from an interpolant of its posterior, for its marginals."""
+
+    theta: Matrix
+    weights: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    """Weighted points, which turn the latent posterior into a mixture of Gaussians.
+
+    ``doubt`` says why the integration is not to be trusted, and is empty if it passed its checks.
+    """
+
+    method: str
+    points: list[Point]
+    weights: Vector
+    log_integral: float
+    cloud: Cloud
+    doubt: str = ""
+
+    @property
+    def best(self) -> Point:
+        return max(self.points, key=lambda point: point.log_density)
+
+    def lightened(self) -> "Quadrature":
+        """Without what only the search needed."""
+        return replace(self, points=[replace(each, sensitivity=_NOT_KEPT) for each in self.points])
+
+
+def normalise(log_weights: Vector) -> tuple[Vector, float]:
+    """Weights that sum to one, and the logarithm of their sum before."""
+    top = log_weights.max()
+    weights = np.exp(log_weights - top)
+    return weights / weights.sum(), float(top + np.log(weights.sum()))
+
+
+def stein_errors(places: Matrix, slopes: Matrix, weights: Vector) -> Vector:
+    """A rule's error along each axis, in two integrals that are known given the slopes of any log density.
+
+    On each axis, E[slope] = 0 and E[(place - mean) * slope] = -1.
+    """
+    centred = places - weights @ places
+    first = (weights @ slopes) * np.sqrt(weights @ centred**2)
+    return np.maximum(np.abs(first), np.abs(weights @ (centred * slopes) + 1))
+
+
+def even_points(count: int, dimension: int) -> Matrix:
+    """A low-discrepancy sequence in the open unit cube: multiples of the powers of a generalised golden ratio."""
+    ratio = 2.0
+    for _ in range(60):
+        ratio = (1 + ratio) ** (1 / (dimension + 1))
+    steps: Matrix = np.outer(np.arange(1.0, count + 1), ratio ** -np.arange(1.0, dimension + 1))
+    return (0.5 + steps) % 1
+
+
+def even_normals(count: int, dimension: int) -> Matrix:
+    """Evenly spread standard normal points, in opposite pairs."""
+    half = special.ndtri(even_points(count // 2, dimension))
+    return np.vstack([half, -half])
+
+
+def as_arrays(quadrature: Quadrature) -> dict[str, Any]:
+    arrays: dict[str, Any] = {
+        name: np.array([getattr(point, name) for point in quadrature.points]) for name in _OF_POINTS
+    }
+    arrays |= {
+        name: np.array([getattr(point.marginals, name) for point in quadrature.points]) for name in Marginals._fields
+    }
+    arrays |= {name: getattr(quadrature, name) for name in ("method", "weights", "log_integral", "doubt")}
+    return arrays | {"cloud": quadrature.cloud.theta, "cloud_weights": quadrature.cloud.weights}
+
+
+def from_arrays(saved: Mapping[str, Any]) -> Quadrature:
+    points = [
+        Point(
+            **{name: saved[name][k] for name in _OF_POINTS},
+            sensitivity=_NOT_KEPT,
+            marginals=Marginals(*(saved[name][k] for name in Marginals._fields)),
+        )
+        for k in range(len(saved["weights"]))
+    ]
+    cloud = Cloud(saved["cloud"], saved["cloud_weights"])
+    return Quadrature(
+        str(saved["method"]), points, saved["weights"], float(saved["log_integral"]), cloud, str(saved["doubt"])
+    )
+
+
+def weighted_quantiles(values: Vector, weights: Vector, probabilities: Any) -> Vector:
+    order = np.argsort(values)
+    return np.interp(probabilities, np.cumsum(weights[order]) - weights[order] / 2, values[order])
+
+
+def median_hyperparameters(hyper: Hyperparameters, cloud: Cloud) -> dict[str, Vector]:
+    """Each owner's internal values."""
+    return hyper.split(np.array([weighted_quantiles(theta, cloud.weights, 0.5) for theta in cloud.theta.T]))

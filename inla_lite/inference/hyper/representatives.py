@@ -1,0 +1,66 @@
+"""A few weighted points that stand for many."""
+
+import numpy as np
+
+from inla_lite.inference.hyper.quadrature import normalise
+from inla_lite_base.arrays import Indices, Matrix, Vector
+
+
+def _whitening(cloud: Matrix, weights: Vector) -> tuple[Vector, Matrix]:
+    mean = weights @ cloud
+    covariance = (cloud - mean).T * weights @ (cloud - mean)
+    # A coordinate may be constant, or follow from the others.
+    floor = 1e-6 * np.diag(covariance) + 1e-20 * mean**2 + np.finfo(float).tiny
+    return mean, np.linalg.inv(np.linalg.cholesky(covariance + np.diag(floor))).T
+
+
+def spread_subset(cloud: Matrix, weights: Vector, count: int) -> Indices:
+    """The heaviest point, and then each time the one that those chosen represent worst for its weight."""
+    places = cloud @ _whitening(cloud, weights)[1]
+    chosen, squares = [np.argmax(weights)], np.full(len(cloud), np.inf)
+    for _ in range(min(count, len(cloud)) - 1):
+        squares = np.minimum(squares, ((places - places[chosen[-1]]) ** 2).sum(axis=1))
+        chosen.append(np.argmax(np.sqrt(weights) * squares))
+    return np.unique(chosen)
+
+
+def nearest_representatives(cloud: Matrix, weights: Vector, count: int) -> Indices:
+    """For each point, the one that stands for it, of at most ``count``. Each lies at the centre of its own."""
+    if len(cloud) <= count:
+        return np.arange(len(cloud))
+    places, chosen = cloud @ _whitening(cloud, weights)[1], spread_subset(cloud, weights, count)
+    centres = places[chosen]
+    for _ in range(20):
+        owned = (_nearest(places, centres) == np.arange(len(centres))[:, None]) * weights
+        owned = owned[owned.any(axis=1)]
+        centres = owned @ places / owned.sum(axis=1, keepdims=True)
+    chosen = _nearest(centres, places)
+    return chosen[_nearest(places, places[chosen])]
+
+
+def _nearest(places: Matrix, centres: Matrix) -> Indices:
+    return ((places[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
+
+
+def matching_weights(centres: Matrix, cloud: Matrix, weights: Vector) -> Vector:
+    """Positive weights for the points, which give them the mean and covariance of the cloud.
+
+    Each point starts with the mass that lies nearest to it, and is then tilted as little as possible.
+    """
+    mean, whiten = _whitening(cloud, weights)
+    own, others = (centres - mean) @ whiten, (cloud - mean) @ whiten
+    nearest = np.argmin((own**2).sum(axis=1) - 2 * others @ own.T, axis=1)
+    start = np.log(np.bincount(nearest, weights, len(own)) + 1e-12)
+    first, second = np.triu_indices(own.shape[1])
+    features = np.hstack([own, own[:, first] * own[:, second] - (first == second)])
+    # The ridge keeps the tilt finite where no weights can match the moments exactly.
+    tilt, ridge = np.zeros(features.shape[1]), 1e-3
+    for _ in range(100):
+        tilted, _ = normalise(start + features @ tilt)
+        excess = tilted @ features
+        hessian = features.T * tilted @ features - np.outer(excess, excess) + ridge * np.eye(len(tilt))
+        step = np.linalg.solve(hessian, excess + ridge * tilt)
+        tilt -= step / max(1.0, np.abs(features @ step).max())
+        if np.abs(step).max() < 1e-8:
+            break
+    return tilted

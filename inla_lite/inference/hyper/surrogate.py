@@ -1,0 +1,65 @@
+"""A smooth interpolant of the hyperparameters' log posterior, through scattered values and gradients."""
+
+import numpy as np
+from scipy import linalg, special
+
+from inla_lite.inference.hyper.quadrature import even_points, normalise
+from inla_lite.inference.hyper.search import Peak
+from inla_lite.inference.laplace import Point
+from inla_lite_base.arrays import Matrix, Vector
+
+_FLOOR = 2.0
+
+
+class Surrogate:
+    """The log density in the standardised coordinates z, relative to the peak.
+
+    What is interpolated is ``log((floor - log density) / (floor + |z|^2 / 2))``. That is zero for a Gaussian and
+    varies slowly in a long tail, and however it is extrapolated, the density falls away. The interpolant is the
+    mean of a Gaussian process with a Matérn 5/2 kernel, given the values and the gradients. Its largest size at
+    the points is the ``departure`` from a Gaussian.
+    """
+
+    def __init__(self, peak: Peak, points: list[Point]) -> None:
+        self._dimension = dimension = peak.dimension
+        self.centres = z = np.linalg.solve(
+            peak.axes, np.array([point.theta - peak.point.theta for point in points]).T
+        ).T
+        self.heights = np.array([point.log_density - peak.point.log_density for point in points])
+        depth, bowl = np.maximum(_FLOOR - self.heights, 0.1), _FLOOR + (z**2).sum(axis=1) / 2
+        slopes = -(np.array([point.gradient for point in points]) @ peak.axes) / depth[:, None] - z / bowl[:, None]
+
+        self._rate = 0.3
+        gaps = self._rate * (z[:, None] - z[None])
+        distance = np.linalg.norm(gaps, axis=2)
+        decay = np.exp(-distance)
+        bend = ((1 + distance) * decay / 3)[:, :, None]
+        cross = (bend * gaps).reshape(len(z), -1)
+        both = bend[..., None] * np.eye(dimension) - (decay / 3)[..., None, None] * gaps[..., None] * gaps[:, :, None]
+        both = both.transpose(0, 2, 1, 3).reshape(z.size, z.size)
+        gram = np.block([[(1 + distance + distance**2 / 3) * decay, cross], [cross.T, both]])
+        ratios = np.log(depth / bowl)
+        self.departure = float(np.abs(ratios).max())
+        known = np.concatenate([ratios, slopes.ravel() / self._rate])
+        solved = linalg.cho_solve(linalg.cho_factor(gram + 1e-9 * np.eye(len(gram))), known)
+        self._by_value, self._by_slope = solved[: len(z)], solved[len(z) :].reshape(z.shape)
+
+    def __call__(self, z: Matrix) -> Vector:
+        squares = (z**2).sum(axis=1)
+        distance = squares[:, None] - 2 * z @ self.centres.T + (self.centres**2).sum(axis=1)
+        distance = self._rate * np.sqrt(np.maximum(distance, 0.0))
+        along = self._rate / 3 * (z @ self._by_slope.T - (self.centres * self._by_slope).sum(axis=1))
+        terms = (1 + distance) * (self._by_value + along) + distance**2 * (self._by_value / 3)
+        return _FLOOR - (_FLOOR + squares / 2) * np.exp(np.einsum("ij,ij->i", terms, np.exp(-distance)))
+
+    def integrate(self, count: int) -> tuple[Matrix, Vector, float]:
+        """Points z, their weights and the log integral, by importance sampling from an adapted logistic law."""
+        centre, root = np.zeros(self._dimension), 1.3 * np.eye(self._dimension)
+        for size in (count // 4, count):
+            uniform = even_points(size, self._dimension)
+            z = centre + 0.65 * special.logit(uniform) @ root.T
+            log_proposal = np.log(uniform * (1 - uniform) / 0.65).sum(axis=1) - np.log(np.diag(root)).sum()
+            weights, log_sum = normalise(self(z) - log_proposal)
+            centre = weights @ z
+            root = np.linalg.cholesky((z - centre).T * weights @ (z - centre) + 0.01 * np.eye(self._dimension))
+        return z, weights, log_sum - float(np.log(count))

@@ -1,0 +1,1 @@
+"""The strategies that correct the marginals of the latent vector."""

@@ -1,0 +1,31 @@
+"""The names of the strategies for latent marginals."""
+
+from inla_lite.errors import InputError, listing
+
+STRATEGIES = ("variational", "low_rank", "gaussian", "simplified_laplace", "laplace")
+SKEWED = ("simplified_laplace", "laplace")
+"""These start from the variational Gaussians, and work out each marginal's shape when it is asked for."""
+
+_SPELLINGS = {name.replace("_", ""): name for name in STRATEGIES} | {
+    "vb": "variational",
+    "compact": "low_rank",
+    "simplified": "simplified_laplace",
+    "sla": "simplified_laplace",
+    "full": "laplace",
+    "fulllaplace": "laplace",
+}
+
+
+def as_strategy(name: object) -> str:
+    """Capitals and punctuation don't matter, so R's "simplified.laplace" serves."""
+    if isinstance(name, str) and (letters := "".join(filter(str.isalnum, name.lower()))) in _SPELLINGS:
+        return _SPELLINGS[letters]
+    raise InputError(f"strategy must be one of {listing(STRATEGIES)}, not {name!r}.")
+
+
+def strategy_of_means(strategy: str) -> str:
+    return "variational" if strategy in SKEWED else strategy
+
+
+def default_strategy(defaults: str) -> str:
+    return "low_rank" if defaults == "r-inla" else "variational"

@@ -1,0 +1,1 @@
+"""Iterated linearisation, for predictors that are not linear in the latent vector."""

@@ -1,1 +1,0 @@
-"""Models of several likelihoods that share effects, each with its own table, family and predictor."""

@@ -1,0 +1,43 @@
+"""A model in words, with every prior that it uses."""
+
+import math
+
+from inla_lite.effects.scalar import describe_distribution
+from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
+from inla_lite.model.joint import JointModel
+from inla_lite.model.predictor import Predictor
+
+
+def describe_model(joint: JointModel) -> dict[str, str]:
+    lines: dict[str, str] = {}
+    for name, (statement, reading, *_) in joint.members.items():
+        own = {"Formula": statement.model.formula, **reading.lines}
+        steps = {"Predictor": reading.form.predictor, "Detection": reading.form.thinning, "Outer": reading.form.outer}
+        own |= {key: str(step) for key, step in steps.items() if step}
+        lines |= {key if statement.is_alone else f"{key} of {name}": text for key, text in own.items()}
+    lines |= joint.places.describe()
+    lines |= {f"Effect {term.name}": term.component.description for term in joint.predictor.terms}
+    return lines | describe_priors(joint.hyper, joint.predictor)
+
+
+def describe_priors(hyper: Hyperparameters, predictor: Predictor) -> dict[str, str]:
+    lines = {
+        f"Priors of {'the family' if owner == FAMILY else owner}": "; ".join(each.describe() for each in parameters)
+        for owner, parameters in hyper.by_owner.items()
+        if parameters
+    }
+    priors = {
+        name: "flat" if prior.sd == math.inf else f"Normal({prior.mean:.4g}, {prior.sd:.4g})"
+        for name, prior in predictor.coefficients.priors.items()
+    }
+    priors |= {latent: describe_distribution(law) for latent, (_, law) in predictor.transforms.items()}
+    stated = [f"{name} ~ {prior}" for name, prior in zip(predictor.coefficient_names, priors.values(), strict=True)]
+    return lines | ({"Priors of coefficients": "; ".join(stated)} if stated else {})
+
+
+def name_nodes(predictor: Predictor) -> list[str]:
+    """A node that no table reports goes by its place in its effect."""
+    names = [f"{term.name}#{place}" for term in predictor.terms for place in range(term.nodes.stop - term.nodes.start)]
+    for part in (part for term in predictor.terms for part in term.parts()):
+        names[part.nodes] = [f"{part.name}[{label}]" for label in part.labels]
+    return [*names, *predictor.coefficients.priors]

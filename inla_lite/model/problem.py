@@ -1,0 +1,155 @@
+"""A linearised model together with the rows of a user's table, which is what a posterior is read through."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.columns import complete
+from inla_lite.components.effect import Component
+from inla_lite.effects.copies import Copied
+from inla_lite.errors import InputError
+from inla_lite.formula.coordinates import Places
+from inla_lite.linalg.design import Design
+from inla_lite.model.joint import JointModel, Member
+from inla_lite.model.latent import Latent
+from inla_lite.model.latent_gaussian import LatentGaussianModel
+from inla_lite.model.linearisation import Linearisation, stacked
+from inla_lite.model.predictor import Predictor
+from inla_lite.model.stacking import stacked_index
+from inla_lite.model.terms import Rows, Term, blaming
+from inla_lite_base.arrays import Indices, Mask, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """It has the rows of one likelihood, or of all.
+
+    Attributes
+    ----------
+    known : slice, optional
+        Which of the model's observed rows are ours. None if ours have another predictor, as thinned points have.
+    sources, row_values
+        As in ``Reading``.
+    table : pandas.DataFrame, optional
+        The data, at which an expression is evaluated by default.
+    """
+
+    formula: str
+    model: LatentGaussianModel
+    predictor: Predictor
+    rows: Rows
+    observed: Mask
+    known: slice | None
+    sources: dict[str, Any]
+    row_values: pd.DataFrame
+    table: pd.DataFrame | None
+    places: Places
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that the terms of the formulas read."""
+        predictor = self.predictor
+        wordings = [own for name, own in predictor.wordings.items() if predictor.focus in (None, name)]
+        of_effects = [name for own in wordings for call in own.calls for name in (*call.columns, call.by) if name]
+        return [*(name for own in wordings for name in own.fixed.columns), *of_effects]
+
+    def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
+        source = self.sources.get(keyword)
+        computed = self.predictor.covariates.sources if keyword == "offset" else ()
+        if isinstance(source, str) and source not in table.columns and source not in computed:
+            raise InputError(
+                f"The fit used {keyword}, so predicting needs it too. Add a column {source!r} to the table."
+            )
+        return source
+
+
+def whole_problem(joint: JointModel, at: Linearisation) -> Problem:
+    """With every row of every likelihood, integration points too."""
+    (first, *others), readings = joint.members.values(), {name: own.reading for name, own in joint.members.items()}
+    if not others and first.reading.events is None:
+        return own_problem(joint, at, first)
+    index = stacked_index({name: own.index for name, own in readings.items()}) if others else first.reading.index
+    offsets = [own.offset + constant for own, constant in zip(readings.values(), at.constants, strict=True)]
+    rows = Rows(stacked([tangent.jacobian for tangent in at.tangents]), np.concatenate(offsets), index, None)
+    formula = "; ".join(member.statement.model.formula for member in joint.members.values())
+    predictor, observed = (
+        replace(joint.predictor, point=at.point),
+        np.concatenate([own.observed for own in readings.values()]),
+    )
+    return Problem(
+        formula, at.model, predictor, rows, observed, slice(None), {}, pd.DataFrame(index=index), None, joint.places
+    )
+
+
+def own_problem(joint: JointModel, at: Linearisation, member: Member) -> Problem:
+    """The model stays whole. The rows are the likelihood's data: for a point process its events, with no thinning."""
+    reading, predictor = member.reading, replace(joint.predictor, point=at.point).on(member.statement.name)
+    table, observed = reading.table, reading.observed
+    jacobian, offset = at.tangents[member.number].jacobian, at.constants[member.number] + reading.offset
+    if (events := reading.events) is not None:
+        table = table.iloc[:events].set_axis(reading.row_values.index)
+        observed, jacobian, offset = observed[:events], jacobian[:events], offset[:events]
+    index = table.index if reading.regions is None else reading.index
+    rows = Rows(jacobian, offset, index, None if reading.regions else predictor.coordinates(table))
+    known: slice | None = slice(member.rows.start, member.rows.start + observed.sum())
+    if reading.form.thinning and len(table):
+        rows, known = predictor.rows(table, reading.sources.get("offset")), None
+    formula, places = member.statement.model.formula, member.statement.model.places
+    return Problem(
+        formula, at.model, predictor, rows, observed, known, reading.sources, reading.row_values, table, places
+    )
+
+
+def own_model(model: LatentGaussianModel, member: Member) -> LatentGaussianModel:
+    """For reading the likelihood's own rows. Its posterior is not the joint one."""
+    likelihood = replace(member.reading.likelihood, shift=model.likelihood.shift[member.rows])
+    design = Design(model.design.matrix[member.rows])
+    return LatentGaussianModel(model.hyper.of_family(member.statement.owner), model.latent, design, likelihood)
+
+
+def extend_problem(problem: Problem, table: pd.DataFrame, effects: Collection[str]) -> tuple[Problem, Sparse] | None:
+    """With nodes for the levels and times of a new table that the data did not have. None if the old ones suffice.
+
+    The matrix puts the old nodes among the new.
+    """
+    terms, places, start, extended = [], [], 0, _extended(problem.predictor.terms, table, effects)
+    for term in problem.predictor.terms:
+        component, kept = extended[term.name]
+        terms.append(replace(term, component=component, nodes=slice(start, start + component.precision.pattern.size)))
+        places.append(start + kept)
+        start = terms[-1].nodes.stop
+    coefficients = len(problem.predictor.coefficients)
+    old, size = problem.model.latent.size, start + coefficients
+    if size == old:
+        return None
+    kept = np.concatenate([*places, np.arange(start, size)])
+    embedding = sparse.csr_array((np.ones(old), (kept, np.arange(old))), (size, old))
+    predictor = replace(problem.predictor, terms=tuple(terms), point=embedding @ problem.predictor.point)
+    rows = replace(problem.rows, design=sparse.csr_array(problem.rows.design @ embedding.T))
+    design = Design(problem.model.design.matrix @ embedding.T)
+    model = replace(problem.model, latent=Latent(predictor, design.pairs(), problem.model.latent.solver), design=design)
+    return replace(problem, model=model, predictor=predictor, rows=rows), embedding
+
+
+def _extended(
+    terms: tuple[Term, ...], table: pd.DataFrame, effects: Collection[str]
+) -> dict[str, tuple[Component, Indices]]:
+    """Each component, and the places of its old nodes. A copy's new nodes are added to its source."""
+    found = {term.name: (term.component, np.arange(term.nodes.stop - term.nodes.start)) for term in terms}
+    names = {term.name: term.columns for term in terms}
+    for term in (term for term in terms if term.name in effects):
+        owner = term.component.source if isinstance(term.component, Copied) else term.name
+        component, kept = found[owner]
+        with blaming(term.name):
+            inputs = complete(table, term.columns).set_axis(list(names[owner]), axis=1)
+            if extension := component.extended(inputs):
+                found[owner] = extension[0], extension[1][kept]
+    for term in terms:
+        if isinstance(term.component, Copied):
+            source, kept = found[term.component.source]
+            found[term.name] = term.component.following(source), kept[: term.nodes.stop - term.nodes.start]
+    return found

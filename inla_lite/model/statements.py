@@ -1,0 +1,155 @@
+"""Each likelihood's formula within a model: its name, the terms that it shares, and its coordinate system."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from inla_lite.choices import Choices
+from inla_lite.effects import BY_NAME, Effect
+from inla_lite.effects.copies import Copy
+from inla_lite.effects.scalar import Scalar
+from inla_lite.errors import InputError, listing
+from inla_lite.formula.coordinates import mesh_of
+from inla_lite.formula.parser import Call, ParsedFormula, columns_in
+from inla_lite.mappers.covariates import Covariates
+from inla_lite.model.coefficients import INTERCEPT
+from inla_lite.model.observations.protocol import ObservationModel, Request
+from inla_lite.model.scope import LATENT, SPECIAL
+from inla_lite_base.geo.crs import as_crs
+from inla_lite_base.geo.georeference import text_of
+from mesh import MeshError
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """One likelihood's formula, with the calls of scalars set apart as ``products``."""
+
+    name: str
+    model: ObservationModel
+    parsed: ParsedFormula
+    products: tuple[tuple[str, tuple[str, ...]], ...]
+    is_alone: bool
+    choices: Choices
+
+    @property
+    def owner(self) -> str:
+        return self.model.owner(self.name, self.is_alone)
+
+    def qualified(self, coefficient: str) -> str:
+        return coefficient if self.is_alone else f"{self.name}.{coefficient}"
+
+    @contextmanager
+    def blame(self) -> Iterator[None]:
+        """Say which likelihood an error is about."""
+        try:
+            yield
+        except MeshError:
+            raise
+        except InputError as error:
+            if self.is_alone:
+                raise
+            raise type(error)(f"Likelihood {self.name!r}: {error}") from error.__cause__
+
+    def request(self, effects: Mapping[str, Effect], covariates: Covariates) -> Request:
+        parsed, expressions = self.parsed, self.model.form.expressions
+        covariates = Covariates(covariates.sources | self.model.covariates.sources)
+        columns = columns_in(parsed.fixed, [*covariates.sources, *self.model.columns])
+        columns += [name for call in parsed.calls for name in (*call.columns, call.by) if name]
+        columns += [name for _, names in self.products for name in names]
+        terms = _term_names(parsed, effects)
+        columns += [name for each in expressions for name in each.names if name not in terms]
+        known = {*terms, *covariates.sources, *self.model.columns}
+        reads_all = any(each.may_read_all(known) for each in expressions)
+        return Request(parsed, list(dict.fromkeys(columns)), reads_all, covariates, None, self.choices)
+
+
+def _term_names(parsed: ParsedFormula, effects: Mapping[str, Effect]) -> set[str]:
+    names = {*effects, *(call.name for call in parsed.calls), *map(str, parsed.fixed), INTERCEPT}
+    return {*names, *(name + LATENT for name in names), *SPECIAL, "aggregated"}
+
+
+def state(models: Sequence[ObservationModel], effects: Mapping[str, Effect], choices: Choices) -> list[Statement]:
+    records = [choices.within(f"likelihood {number}") for number in range(len(models))]
+    formulas = [model.parse([*effects, *BY_NAME]).settled(own) for model, own in zip(models, records, strict=True)]
+    names, statements = _names(models, formulas), []
+    for name, model, parsed, record in zip(names, models, _share(formulas, effects), records, strict=True):
+        scalars = {key for key, effect in effects.items() if isinstance(effect, Scalar)}
+        products = [(str(term), ()) for term in parsed.fixed if str(term) in scalars]
+        calls = [call for call in parsed.calls if call.effect in scalars]
+        fixed = [term for term in parsed.fixed if str(term) not in scalars]
+        if not _needs_intercept(model, parsed, effects):
+            fixed = [term for term in fixed if str(term) != "1"]
+        parsed = replace(parsed, fixed=tuple(fixed), calls=tuple(call for call in parsed.calls if call not in calls))
+        own = (*products, *((call.effect, (*call.columns, *filter(None, [call.by]))) for call in calls))
+        statements.append(Statement(name, model, parsed, own, len(models) == 1, record))
+    taken = {*effects, *(call.name for each in statements for call in each.parsed.calls)}
+    if clash := [each.owner for each in statements if each.owner in taken]:
+        raise InputError(f"{listing(clash)} names both a likelihood and an effect. Give the likelihood a name=.")
+    return statements
+
+
+def _needs_intercept(model: ObservationModel, parsed: ParsedFormula, effects: Mapping[str, Effect]) -> bool:
+    """A formula has an intercept unless it says otherwise, but a predictor has only what it names."""
+    if model.form.predictor is None or model.states_intercept:
+        return True
+    known, ways = {*_term_names(parsed, effects), *model.columns}, {INTERCEPT, INTERCEPT + LATENT, "linear", "fixed"}
+    return any(ways & {*each.names} or each.takes_namespace(known) for each in model.form.expressions)
+
+
+def _names(models: Sequence[ObservationModel], formulas: Sequence[ParsedFormula]) -> list[str]:
+    """Default names that repeat are numbered."""
+    given = Counter(model.name for model in models if model.name)
+    if repeated := [name for name, count in given.items() if count > 1]:
+        raise InputError(f"Several likelihoods have the name {listing(repeated)}. Give each its own.")
+    usual = [model.name or model.default_name(parsed) for model, parsed in zip(models, formulas, strict=True)]
+    counts = Counter(usual)
+    names: list[str] = []
+    for model, name in zip(models, usual, strict=True):
+        numbered = (f"{name}_{number}" for number in range(1, 2 * len(models) + 1))
+        is_own = model.name or counts[name] == 1
+        names.append(name if is_own else next(each for each in numbered if each not in (*names, *usual)))
+    return names
+
+
+def _share(formulas: Sequence[ParsedFormula], effects: Mapping[str, Effect]) -> list[ParsedFormula]:
+    """A key of ``effects`` is the same effect everywhere. One such as ``iid`` is, only at the same columns."""
+    uses = {(call.effect, call.columns, call.by) for parsed in formulas for call in parsed.calls}
+    ways = Counter(effect for effect, _, _ in uses)
+
+    def named(call: Call) -> Call:
+        if call.effect in effects or ways[call.effect] == 1:
+            return call
+        return replace(call, name=f"{call.effect}({', '.join([*call.columns, *[f'by={call.by}'] * bool(call.by)])})")
+
+    return [replace(parsed, calls=tuple(map(named, parsed.calls))) for parsed in formulas]
+
+
+def in_one_system(statements: Sequence[Statement], effects: Mapping[str, Effect], is_joint: bool) -> list[Statement]:
+    """That of a mesh, or else of the first likelihood that has one. Coordinates in columns can't be moved."""
+    systems = [text_of(mesh_of(effect)) for effect in effects.values()]
+    systems += [each.model.places.crs for each in sorted(statements, key=lambda each: not each.model.places.planes)]
+    shared, placed = next(filter(None, systems), None), []
+    # A single table is free to be projected.
+    shared = shared if is_joint else None
+    for statement in statements:
+        with statement.blame():
+            model, parsed = statement.model.placed(statement.parsed, effects, shared, statement.choices)
+        placed.append(replace(statement, model=model, parsed=parsed))
+    _refuse_mixed(placed, effects)
+    return placed
+
+
+def _refuse_mixed(statements: Sequence[Statement], effects: Mapping[str, Effect]) -> None:
+    seen: dict[str, str] = {}
+    for statement in statements:
+        for call in statement.parsed.calls:
+            name = effect.source if isinstance(effect := effects.get(call.effect), Copy) else call.name
+            for crs in filter(None, map(statement.model.places.crs_at, pairwise(call.columns))):
+                if seen.setdefault(name, crs) != crs and not as_crs(crs).equals(seen[name], ignore_axis_order=True):
+                    raise InputError(
+                        f"Effect {name!r} is called at coordinates in {as_crs(seen[name]).name} and in "
+                        f"{as_crs(crs).name}. Call it at the geometry, as in {call.effect}(geometry), which is then "
+                        "transformed."
+                    )

@@ -1,1 +1,0 @@
-"""Predictors that are not linear in the latent vector, and their fit by iterated linearisation."""

@@ -1,0 +1,105 @@
+"""The joint posterior of the predictor at some locations, in the form that ``excursions`` takes."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.errors import InputError
+from inla_lite.families.links import Identity, Link
+from inla_lite.linalg import MappedGaussian, NormalMixture
+from inla_lite.mappers.nodes import MeshMapper
+from inla_lite.model.terms import Rows, Term
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite_base.arrays import Matrix, Vector
+from mesh import Mesh2D
+
+
+class Configurations:
+    """What ``Fit.posterior`` returns: weighted Gaussian configurations of the predictor.
+
+    Attributes
+    ----------
+    link : Link
+    coordinates : pandas.DataFrame or None
+        The columns of the model's field, or else of its first effect along a line.
+    name : str
+        What the response scale measures, such as "cases per unit of expected". Or the effect.
+    geometry : Mesh2D or None
+        The mesh whose vertices are the locations, if there is one.
+    mode : int
+        The configuration of highest density.
+    """
+
+    def __init__(
+        self, mixture: LatentMixture, rows: Rows, name: str, link: Link, geometry: Mesh2D | None = None
+    ) -> None:
+        self._mixture, self._rows, self.mode = mixture, rows, mixture.mode
+        self.name, self.link, self.coordinates, self.geometry = name, link, rows.coordinates, geometry
+
+    @classmethod
+    def of_effect(cls, mixture: LatentMixture, term: Term, table: pd.DataFrame | None) -> "Configurations":
+        """At the rows of a table, or else at the effect's own nodes."""
+        mapper, mesh = term.component.mapper, None
+        if table is None:
+            own, index = sparse.eye_array(len(mapper.nodes)), mapper.nodes
+            mesh = mapper.mesh if isinstance(mapper, MeshMapper) else None
+            positions = None if mesh is None else mesh.node_coordinates
+        else:
+            own, index, positions = term.own_design(table), table.index, mapper.positions(table[list(term.columns)])
+        design = sparse.csr_array(own) @ sparse.eye_array(
+            own.shape[1], mixture.problem.model.latent.size, k=term.nodes.start
+        )
+        coordinates = None if positions is None else pd.DataFrame(positions, index, term.columns)
+        rows = Rows(sparse.csr_array(design), np.zeros(len(index)), index, coordinates)
+        return cls(mixture, rows, term.name, Identity(), mesh if isinstance(mesh, Mesh2D) else None)
+
+    @cached_property
+    def marginals(self) -> NormalMixture:
+        """On the link scale. Its weights are those of the configurations."""
+        return self._mixture.of_rows(self._rows)
+
+    @cached_property
+    def skewness(self) -> Matrix | None:
+        """In each configuration, or None for a Gaussian family. It costs a solve a location or an observation."""
+        if self._mixture.problem.model.likelihood.family.is_gaussian:
+            return None
+        return self._mixture.skewness(self._rows, self.marginals.sds)
+
+    def configuration(self, k: int) -> MappedGaussian:
+        """The joint distribution at one value of the hyperparameters. Each call factorises anew."""
+        return MappedGaussian(self._mixture.gaussian(k), self._rows.design, self._rows.offset)
+
+    def __repr__(self) -> str:
+        return f"<Posterior of {self.name} at {len(self._rows.offset):,} locations>"
+
+
+class PooledConfigurations(Configurations):
+    """The configurations of several posteriors, one after another."""
+
+    def __init__(self, parts: Sequence[Configurations], weights: Vector) -> None:
+        best = int(np.argmax(weights))
+        vars(self).update({name: getattr(parts[best], name) for name in ("name", "link", "coordinates", "geometry")})
+        self._parts, self._weights, self._rows = parts, weights, parts[best]._rows
+        if not all(part._rows.index.equals(self._rows.index) for part in parts):
+            raise InputError("The fits have different nodes or rows. Give a table of the places to look at.")
+        self._starts = np.cumsum([0] + [len(part._mixture.weights) for part in parts])
+        self.mode = int(self._starts[best]) + parts[best].mode
+
+    @cached_property
+    def marginals(self) -> NormalMixture:
+        own = [part.marginals for part in self._parts]
+        weights = np.concatenate([weight * each.weights for each, weight in zip(own, self._weights, strict=True)])
+        return NormalMixture(weights, np.vstack([each.means for each in own]), np.vstack([each.sds for each in own]))
+
+    @cached_property
+    def skewness(self) -> Matrix | None:
+        if all(part.skewness is None for part in self._parts):
+            return None
+        return np.vstack([0 * part.marginals.sds if part.skewness is None else part.skewness for part in self._parts])
+
+    def configuration(self, k: int) -> MappedGaussian:
+        part = int(np.searchsorted(self._starts, k, side="right")) - 1
+        return self._parts[part].configuration(k - int(self._starts[part]))

@@ -1,0 +1,78 @@
+"""The posterior of a model of one or several likelihoods, from nested Laplace approximations."""
+
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.inference.options import Options
+from inla_lite.inference.solution import Solution
+from inla_lite.model.description import describe_model
+from inla_lite.model.joint import JointModel
+from inla_lite.model.linearisation import stacked
+from inla_lite.model.problem import own_problem, whole_problem
+from inla_lite.model.stacking import stacked_index
+from inla_lite.model.terms import Rows
+from inla_lite.posterior.mixture import LatentMixture, OwnRows
+from inla_lite.posterior.protocol import ModelPosterior
+
+_METHODS = {"grid": "a grid", "ccd": "a central composite design", "eb": "the mode alone"}
+
+
+class LaplacePosterior(ModelPosterior):
+    """With one likelihood, that is always in view."""
+
+    def __init__(self, joint: JointModel, solution: Solution, options: Options) -> None:
+        quadrature, members = solution.quadrature, list(joint.members.values())
+        whole = LatentMixture(
+            whole_problem(joint, solution.at),
+            quadrature,
+            threads=options.threads,
+            progress=options.progress,
+            strategy=options.strategy,
+        )
+        super().__init__(whole, quadrature.cloud, quadrature.log_integral)
+        self.joint, self.solution = joint, solution
+        self.link = ", ".join(member.reading.likelihood.family.link.name for member in members)
+        self.places = [member.statement.model.places for member in members]
+        self.specification = describe_model(joint) | _describe_method(whole, solution)
+        self.errors: dict[Any, Any] = {}
+        """The errors of the linearisation that have been drawn, by their number and seed."""
+        self._all_places, self._views = self.places, dict[int, tuple[LatentMixture, LatentMixture]]()
+        if len(members) == 1:
+            self.member = members[0]
+            if members[0].reading.events is not None:
+                self.mixture = self.own = whole.through(own_problem(joint, solution.at, members[0]))
+
+    def view(self, likelihood: int | None) -> Self:
+        if len(self.names) == 1:
+            return self
+        view = copy(self)
+        view.member, view.places, view.mixture, view.own = None, self._all_places, self.whole, self.whole
+        if likelihood is not None:
+            view.member = member = self.joint.members[self.names[likelihood]]
+            if likelihood not in self._views:
+                mixture = self.whole.through(own_problem(self.joint, self.solution.at, member))
+                self._views[likelihood] = mixture, OwnRows(mixture, member)
+            view.places, (view.mixture, view.own) = [self._all_places[likelihood]], self._views[likelihood]
+        return view
+
+    def rows_at(self, table: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
+        if self.member is not None or table is not None:
+            return super().rows_at(table)
+        rows = {name: self.view(number).problem.rows for number, name in enumerate(self.names)}
+        design, offset = (
+            stacked([own.design for own in rows.values()]),
+            np.concatenate([own.offset for own in rows.values()]),
+        )
+        return self.whole, Rows(design, offset, stacked_index({name: own.index for name, own in rows.items()}), None)
+
+
+def _describe_method(whole: LatentMixture, solution: Solution) -> dict[str, str]:
+    lines, method, points = {}, solution.quadrature.method, len(solution.quadrature.points)
+    if method in _METHODS:
+        lines["Integration"] = _METHODS[method] + (f", kept as {points:,} weighted points" if points > 1 else "")
+    if not whole.problem.model.likelihood.family.is_gaussian:
+        lines["Strategy"] = whole.strategy
+    return lines | ({"Linearisation": solution.history.describe()} if solution.history else {})

@@ -1,0 +1,273 @@
+"""The posterior of the latent vector: a mixture of Gaussians, one for each integration point."""
+
+from collections.abc import Callable, Collection, Mapping
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.components.effect import Part
+from inla_lite.errors import InputError
+from inla_lite.inference.hyper.quadrature import Quadrature
+from inla_lite.inference.laplace import Marginals, conditional_objective
+from inla_lite.inference.marginals.full_laplace import Curve
+from inla_lite.inference.marginals.simplified_laplace import third_cumulants
+from inla_lite.inference.marginals.strategies import strategy_of_means
+from inla_lite.inference.marginals.variational import corrected_mean
+from inla_lite.inference.newton import NoModeError
+from inla_lite.linalg import NormalMixture, NotPositiveDefiniteError, SparseGaussian, progress_bar
+from inla_lite.linalg.design import Design
+from inla_lite.model.hyperparameters import FAMILY
+from inla_lite.model.joint import Member
+from inla_lite.model.latent_gaussian import LatentGaussianModel
+from inla_lite.model.problem import Problem, extend_problem, own_model
+from inla_lite.model.terms import Rows, Term
+from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
+from inla_lite_base.parallel.threads import map_factoring
+
+_NEGLIGIBLE = 1e-7
+_BLOCK_VALUES = 2**20
+
+
+class LatentMixture:
+    """It keeps vectors only. A factor is far larger, and is made again whenever one is needed."""
+
+    has_points = True
+    """Whether ``component`` can part it into integration points."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        quadrature: Quadrature,
+        *,
+        threads: int,
+        progress: bool | None,
+        strategy: str = "variational",
+    ) -> None:
+        self.problem, self.threads, self.progress, self.strategy = problem, threads, progress, strategy
+        self.curves: dict[Any, Curve | None] = {}
+        """The full Laplace marginals that have been worked out, by component and row of a design."""
+        kept = np.flatnonzero(quadrature.weights > _NEGLIGIBLE)
+        points = [quadrature.points[k] for k in kept]
+        self.weights = quadrature.weights[kept] / quadrature.weights[kept].sum()
+        self.theta = np.array([point.theta for point in points])
+        self.mode = int(np.argmax([point.log_density for point in points]))
+        self._modes = [point.mode for point in points]
+        self._marginals = [point.marginals for point in points if point.marginals]
+
+    def _precision(self, k: int) -> Vector:
+        model = self.problem.model
+        objective = conditional_objective(model, self.theta[k])
+        return objective.precision(objective.expand(model.design.multiply(self._modes[k])))
+
+    def gaussian(self, k: int) -> SparseGaussian:
+        values, latent = self._precision(k), self.problem.model.latent
+        return SparseGaussian(
+            self._marginals[k].mean, latent.pattern, values, latent.factor(values), latent.constraints
+        )
+
+    def through(self, problem: Problem) -> "LatentMixture":
+        """The same posterior, with the predictor and the rows of one likelihood."""
+        view = copy(self)
+        view.problem = problem
+        return view
+
+    def family_theta(self, k: int) -> Vector:
+        return self.problem.model.hyper.split(self.theta[k])[FAMILY]
+
+    def component(self, k: int) -> "LatentMixture":
+        """One integration point alone, on one thread, so that a worker gets only the vectors that it needs."""
+        point, own = copy(self), slice(k, k + 1)
+        point.theta, point._modes, point._marginals = self.theta[own], self._modes[own], self._marginals[own]
+        point.weights, point.mode, point.curves, point.threads, point.progress = np.ones(1), 0, {}, 1, False
+        return point
+
+    def of_nodes(self, nodes: slice) -> NormalMixture:
+        variances = np.array([marginals.variance[nodes] for marginals in self._marginals])
+        return NormalMixture(self.weights, [marginals.mean[nodes] for marginals in self._marginals], np.sqrt(variances))
+
+    def of_part(self, term: Term, part: Part) -> NormalMixture:
+        nodes, units = self.of_nodes(part.nodes), self.units(term, part)[:, None]
+        return NormalMixture(self.weights, units * nodes.means, units * nodes.sds)
+
+    def units(self, term: Term, part: Part) -> Vector:
+        """What the nodes of a part are multiplied by, in each component."""
+        split = self.problem.model.hyper.split
+        return np.array([part.unit(split(theta)[term.name]) if part.unit else 1.0 for theta in self.theta])
+
+    def covering(self, table: pd.DataFrame, effects: Collection[str] | None = None) -> "LatentMixture":
+        """The same posterior, with nodes for any new levels or times of the table. They follow their prior.
+
+        The effects are by default those that the predictor reads.
+        """
+        predictor = self.problem.predictor
+        terms = predictor.called if effects is None else [term for term in predictor.terms if term.name in effects]
+        table = predictor.covariates.add_to(table, [name for term in terms for name in term.columns])
+        if (extension := extend_problem(self.problem, table, [term.name for term in terms])) is None:
+            return self
+        wider, (problem, embedding) = copy(self), extension
+        wider.problem, wider._modes, wider._marginals = problem, list(self._modes), list(self._marginals)
+        wider.curves = {}
+
+        def fill(k: int) -> None:
+            wider._modes[k], wider._marginals[k] = _extend_point(
+                self.problem.model, problem.model, embedding, self.theta[k], self._modes[k], self._marginals[k]
+            )
+
+        self._for_each(fill, "Adding new levels")
+        return wider
+
+    def of_coefficients(self) -> NormalMixture:
+        latent, from_nodes = self.problem.model.latent, self.problem.predictor.coefficients.from_nodes
+        first = latent.size - from_nodes.shape[0]
+        rows, columns = (
+            ends[latent.coefficient_entries] - first for ends in (latent.pattern.rows, latent.pattern.columns)
+        )
+        products = from_nodes[:, rows].multiply(from_nodes[:, columns])
+        twice = latent.pattern.multiplicity[latent.coefficient_entries]
+        variances = np.array([products @ (twice * marginals.coefficient_covariance) for marginals in self._marginals])
+        means = [from_nodes @ marginals.mean[first:] for marginals in self._marginals]
+        return NormalMixture(self.weights, means, np.sqrt(variances))
+
+    def of_rows(self, rows: Rows) -> NormalMixture:
+        means, variances = (np.empty((len(self.weights), len(rows.offset))) for _ in range(2))
+        known = self.problem.known if rows is self.problem.rows else None
+        unknown = np.ones(len(rows.offset), dtype=bool) if known is None else ~self.problem.observed
+        for k, marginals in enumerate(self._marginals):
+            means[k] = rows.design @ marginals.mean + rows.offset
+            if known is not None:
+                variances[k, self.problem.observed] = marginals.predictor_variance[known]
+        if unknown.any():
+            self._fill_variances(sparse.csr_array(rows.design[unknown]), variances, unknown)
+        return NormalMixture(self.weights, means, np.sqrt(variances, out=variances))
+
+    def observed_variances(self) -> Matrix:
+        """Of the predictor at the rows that have a response, in each component."""
+        return np.array([marginals.predictor_variance for marginals in self._marginals])
+
+    def _fill_variances(self, matrix: Sparse, variances: Matrix, where: Mask) -> None:
+        design, latent = Design(matrix), self.problem.model.latent
+        wider = latent.widened_for(design)
+        places = None if wider is None else wider.pattern.positions(latent.pattern.rows, latent.pattern.columns)
+
+        def fill(k: int) -> None:
+            if wider is None:
+                variances[k, where] = self.gaussian(k).variances(design)
+            else:
+                values = np.zeros(wider.pattern.entries)
+                values[places] = self._precision(k)
+                factor = wider.factor(values)
+                variances[k, where] = design.variances(wider.pattern, factor.selected_inverse(), factor)
+
+        self._for_each(fill, "Predicting")
+
+    def of_combinations(self, design: Callable[[int], Sparse]) -> NormalMixture:
+        """Of ``design(k) @ latent``, at a solve each. Their rows may be too full to go through pairs of nodes."""
+        means = np.array([design(k) @ marginals.mean for k, marginals in enumerate(self._marginals)])
+        variances, width = np.empty_like(means), max(_BLOCK_VALUES // self.problem.model.latent.size, 8)
+
+        def fill(k: int) -> None:
+            factor, own = self.gaussian(k).factor, design(k)
+            for start in range(0, own.shape[0], width):
+                right = own[start : start + width].T.toarray(order="C")
+                variances[k, start : start + width] = np.einsum("ij,ij->j", right, factor.solve(right))
+
+        self._for_each(fill, "Combining")
+        return NormalMixture(self.weights, means, np.sqrt(np.maximum(variances, 0.0)))
+
+    def node_variances(self, k: int) -> Vector:
+        return self._marginals[k].variance
+
+    def correction(self, k: int) -> Vector:
+        """The mean less the mode."""
+        return self._marginals[k].mean - self._modes[k]
+
+    def under(self, strategy: str) -> "LatentMixture":
+        """The same integration points, with the marginals of any strategy."""
+        other, wanted = copy(self), strategy_of_means(strategy)
+        other.strategy = strategy
+        if wanted == strategy_of_means(self.strategy):
+            return other
+        other._marginals, model = list(self._marginals), self.problem.model
+
+        def fill(k: int) -> None:
+            mean, theta, own = self._modes[k], self.theta[k], self._marginals[k]
+            if wanted != "gaussian":
+                objective, family = conditional_objective(model, theta), model.hyper.split(theta)[FAMILY]
+                with np.errstate(all="ignore"):
+                    factor = self.gaussian(k).factor
+                    mean = corrected_mean(wanted, objective, family, mean, own.predictor_variance, factor)
+            other._marginals[k] = own._replace(mean=mean)
+
+        try:
+            self._for_each(fill, "Correcting the means")
+        except (NoModeError, NotPositiveDefiniteError):
+            raise InputError(f"The strategy {strategy!r} fails for this model. Give it firmer priors.") from None
+        return other
+
+    def skewness(self, rows: Rows, sds: Matrix) -> Matrix:
+        """Of the predictor at these rows in each component, to first order in the likelihood's third derivative."""
+        cumulants = self.third_cumulants(dict.fromkeys(range(len(self.weights)), sparse.csr_array(rows.design)))
+        return np.divide(cumulants, sds**3, out=np.zeros_like(sds), where=sds > 1e-100)
+
+    def third_cumulants(self, designs: Mapping[int, Sparse]) -> Matrix:
+        """A row for each of some components, each with a design of its own."""
+        components, model = list(designs), self.problem.model
+        cumulants = np.empty((len(components), designs[components[0]].shape[0]))
+        solves = min(cumulants.shape[1], model.design.matrix.shape[0])
+        bar = progress_bar(self.progress, "Finding the skewness", total=len(components) * solves, unit=" solves")
+
+        def fill(row: int) -> None:
+            k = components[row]
+            objective = conditional_objective(model, self.theta[k])
+            cumulants[row] = third_cumulants(objective, self._modes[k], designs[k], bar.update)
+
+        with bar:
+            list(map_factoring(fill, range(len(components)), model.working_bytes, self.threads))
+        return cumulants
+
+    def _for_each(self, fill: Callable[[int], None], task: str) -> None:
+        bar = progress_bar(self.progress, task, total=len(self.weights), unit=" points")
+        with bar:
+            for _ in map_factoring(fill, range(len(self.weights)), self.problem.model.working_bytes, self.threads):
+                bar.update()
+
+
+class OwnRows(LatentMixture):
+    """A joint posterior, for the checks that go through one likelihood's rows with that likelihood's family."""
+
+    def __init__(self, view: LatentMixture, member: Member) -> None:
+        vars(self).update(vars(view))
+        self._whole, self.problem = view, replace(view.problem, model=own_model(view.problem.model, member), known=None)
+        self._marginals = [
+            own._replace(predictor_variance=own.predictor_variance[member.rows]) for own in view._marginals
+        ]
+
+    def gaussian(self, k: int) -> SparseGaussian:
+        return self._whole.gaussian(k)
+
+
+def _extend_point(
+    old: LatentGaussianModel,
+    new: LatentGaussianModel,
+    embedding: Sparse,
+    theta: Vector,
+    mode: Vector,
+    marginals: Marginals,
+) -> tuple[Vector, Marginals]:
+    """The mode and the marginals, with the new nodes distributed as their prior has them, given the old ones."""
+    objective, old_prior = conditional_objective(new, theta), conditional_objective(old, theta).prior
+    factor = new.latent.factor(objective.precision(objective.expand(old.design.multiply(mode))))
+
+    def extend(point: Vector) -> Vector:
+        # The two priors pull differently only where new nodes at zero are not at their conditional mean.
+        centred = point - old.latent.mean
+        old_pull = embedding @ old.latent.pattern.multiply(old_prior, centred)
+        new_pull = new.latent.pattern.multiply(objective.prior, embedding @ centred)
+        return embedding @ point - factor.solve(new_pull - old_pull)
+
+    variance = np.maximum(factor.selected_inverse()[new.latent.pattern.diagonal], 0.0)
+    return extend(mode), marginals._replace(mean=extend(marginals.mean), variance=variance)

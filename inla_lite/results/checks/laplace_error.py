@@ -1,0 +1,161 @@
+"""Where the Laplace approximation is poor, judged by the next terms of its expansion."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from inla_lite.errors import listing
+from inla_lite.inference.hyper.representatives import spread_subset
+from inla_lite.inference.marginals.strategies import strategy_of_means
+from inla_lite.inference.marginals.variational import VAGUE_SD
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_rule
+from inla_lite.results.checks.parts import row_weights
+from inla_lite.results.checks.sites import Sites
+from inla_lite.results.findings import Finding
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
+
+_SKEWED = 0.6
+"""This skewness moves the ends of a 95% interval by 0.3 sd."""
+_BEYOND_SKEW_NORMAL = 1.0
+_OFF_CENTRE, _BIASED, _BADLY_BIASED = 0.3, 0.5, 1.0
+"""In posterior sds."""
+_MOST_ROWS = 300
+
+
+def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
+    sites = Sites(mixture, mixture.mode)
+    yield from _off_centre(mixture, sites)
+    if mixture.strategy != "laplace":
+        yield from _skewed(mixture, sites)
+    if len(mixture.weights) > 1:
+        shifts = hyperparameter_shifts(mixture)
+        if len(biased := np.flatnonzero(np.abs(shifts) > _BIASED)):
+            names = [mixture.problem.model.hyper.names[axis] for axis in biased]
+            yield Finding(
+                "approximation",
+                bool(np.abs(shifts).max() > _BADLY_BIASED),
+                f"The Laplace approximation is poor for {listing(names)}, whose estimate may be off by up to "
+                f"{np.abs(shifts).max():.1f} sd. This happens when each value of an effect is seen through a few "
+                "binary rows or very small counts. No strategy mends it. "
+                "Aggregate the rows, use a smoother effect, or check this model by MCMC.",
+            )
+
+
+def hyperparameter_shifts(mixture: LatentMixture) -> Vector:
+    """How far the error in the Laplace approximation to p(y | theta) moves each hyperparameter."""
+    sites = Sites(mixture, mixture.mode)
+    sampled = _sample(np.abs(_third(sites)) * sites.variance**1.5)
+    return shifts_from(mixture, lambda k: _log_error(Sites(mixture, k), *sampled))
+
+
+def shifts_from(mixture: LatentMixture, error: Callable[[int], float]) -> Vector:
+    """How far adding ``error(k)`` to the log density moves each hyperparameter's mean, in its sds, to first order."""
+    weights, theta = mixture.weights, mixture.theta
+    centred = theta - weights @ theta
+    covariance = centred.T * weights @ centred
+    bulk = np.flatnonzero(weights > weights.max() / 50)
+    chosen = bulk[spread_subset(theta[bulk], weights[bulk], 2 * theta.shape[1] + 3)]
+    errors = np.array([error(k) for k in chosen])
+    root = np.sqrt(weights[chosen])
+    features = np.column_stack([centred[chosen], np.ones(len(chosen))])
+    slopes = np.linalg.lstsq(root[:, None] * features, root * errors, rcond=None)[0][:-1]
+    return covariance @ slopes / np.sqrt(np.diag(covariance))
+
+
+def _third(sites: Sites) -> Vector:
+    return np.broadcast_to(sites.terms.third, sites.variance.shape)
+
+
+def _sample(sizes: Vector) -> tuple[Indices, Vector]:
+    """A systematic sample of rows in proportion to their sizes, and how many rows each stands for."""
+    if len(sizes) <= _MOST_ROWS:
+        return np.arange(len(sizes)), np.ones(len(sizes))
+    shares = (sizes + sizes.mean() + 1e-300) / (sizes + sizes.mean() + 1e-300).sum()
+    picks = np.searchsorted(np.cumsum(shares), (np.arange(_MOST_ROWS) + 0.5) / _MOST_ROWS)
+    rows, counts = np.unique(picks, return_counts=True)
+    return rows, counts / (_MOST_ROWS * shares[rows])
+
+
+def _log_error(sites: Sites, rows: Indices, counts: Vector) -> float:
+    """What the Laplace approximation lacks of log p(y | theta): each row's part exactly, and pairs' to second order.
+
+    With third derivatives t and covariance S, a pair adds ``t_i t_j (S_ii S_ij S_jj / 8 + S_ij ** 3 / 12)``.
+    """
+    third, variance, design = _third(sites), sites.variance, sites.model.design
+    force = design.multiply_transposed(third * variance)
+    own = third**2 * variance**3
+    total = _own_errors(sites).sum() + (force @ sites.factor.solve(force) - own.sum()) / 8
+    cubes = _cumulants(sites, design.matrix[rows])[0]
+    return float(total + counts @ (third[rows] * cubes - own[rows]) / 12)
+
+
+def _own_errors(sites: Sites) -> Vector:
+    """For each row, the log of the mean ratio of its likelihood to its parabola."""
+    likelihood, errors = sites.model.likelihood, np.zeros(len(sites.variance))
+    family, weights = likelihood.family, row_weights(likelihood)
+    # Beside rows that curve upward, a leverage can pass one. Without that row there is then no distribution.
+    uncertain = np.flatnonzero((sites.variance > 0) & (sites.leverage < 1 + 1e-6))
+    for rows in np.array_split(uncertain, len(uncertain) // 4000 + 1):
+        data, mode = likelihood.data.take(rows), sites.predictor[rows] + likelihood.shift[rows]
+        remaining, slope = np.maximum(1 - sites.leverage[rows], 1e-6), sites.terms.first[rows]
+        variance = sites.variance[rows] / remaining
+        nodes, log_weights = panel_rule(family, data, mode - variance * slope, np.sqrt(variance), sites.theta)
+        heights, at_mode = (log_likelihood(family, data, at, sites.theta) for at in (nodes, mode))
+        exact = log_sum(log_weights + weights[rows] * (heights - at_mode))
+        errors[rows] = exact - (np.log(remaining) - variance * slope**2) / 2
+    return errors
+
+
+def _cumulants(sites: Sites, combinations: Sparse) -> Matrix:
+    """The third cumulant and the variance of some linear combinations of the nodes."""
+    found, third = np.zeros((2, combinations.shape[0])), _third(sites)
+    for block in sites.blocks(np.arange(combinations.shape[0])):
+        right = combinations[block].T.toarray(order="C")
+        solved = sites.factor.solve(right)
+        covariance = sites.model.design.matrix @ solved
+        found[:, block] = third @ (covariance * covariance * covariance), np.einsum("ij,ij->j", right, solved)
+    return found
+
+
+def _off_centre(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
+    if strategy_of_means(mixture.strategy) == "variational" or (mean := sites.variational_mean()) is None:
+        return
+    marginals = mixture._marginals[mixture.mode]
+    moves = np.concatenate([mean - marginals.mean, sites.model.design.multiply(mean - marginals.mean)])
+    gaps = np.abs(moves) / np.sqrt(np.concatenate([marginals.variance, sites.variance]) + 1e-12)
+    if gaps.max() > _OFF_CENTRE:
+        yield Finding(
+            "approximation",
+            True,
+            f"The strategy {mixture.strategy!r} puts some means up to {gaps.max():.1f} sd from where they should be. "
+            "Use the default strategy, 'variational'.",
+        )
+
+
+def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
+    """Every coefficient is tried, and the rows that are most uncertain. The fit itself warns of very vague ones."""
+    coefficients, design = mixture.problem.predictor.coefficients, sites.model.design.matrix
+    rows = np.sort(np.argsort(np.where(sites.variance > VAGUE_SD**2, 0, -sites.variance))[:_MOST_ROWS])
+    of_nodes = sparse.csr_array((len(coefficients), design.shape[1] - len(coefficients)))
+    names = np.array(list(coefficients.priors), dtype=object)
+    limit = _BEYOND_SKEW_NORMAL if mixture.strategy == "simplified_laplace" else _SKEWED
+
+    def is_skewed(combinations: Sparse) -> Mask:
+        cumulant, variance = _cumulants(sites, combinations)
+        return np.abs(cumulant) > limit * np.abs(variance) ** 1.5 + 1e-20
+
+    places = []
+    if len(skewed := names[is_skewed(sparse.hstack([of_nodes, coefficients.from_nodes], format="csr"))]):
+        places.append(f"the coefficient of {listing(skewed)}")
+    is_serious = bool(places)
+    if len(rows := rows[is_skewed(design[rows])]):
+        places.append(f"the predictor in rows {listing(sites.model.likelihood.data.index[rows])}")
+    if places:
+        yield Finding(
+            "approximation",
+            is_serious,
+            f"The posterior of {' and of '.join(places)} is too skewed for this strategy, which may put the ends of "
+            "a 95% interval off by 0.3 sd or more. Use strategy='laplace'.",
+        )

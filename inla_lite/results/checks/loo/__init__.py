@@ -1,0 +1,1 @@
+"""Cross-validation that leaves out one row or one group at a time."""

@@ -1,0 +1,210 @@
+"""The checks that a fit offers."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import Cleaning, InputError, warn_caller
+from inla_lite.results.checks.information import Criterion
+from inla_lite.results.checks.loo.cross_validation import REFITS, CrossValidation
+from inla_lite.results.checks.replicates import draw_patterns
+from inla_lite.results.checks.responses import Responses
+from inla_lite.results.findings import Diagnosis, Finding
+from inla_lite.results.linearisation_error import error_table
+from inla_lite.results.new_tables import Located
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import DataArray
+
+_Result = TypeVar("_Result", Criterion, CrossValidation)
+
+
+class Checks(Located):
+    """The part of ``Fit`` that judges it against its data. Nothing here is computed until it is asked for."""
+
+    log_marginal_likelihood: float
+    warnings: tuple[str, ...]
+
+    @property
+    def dic(self) -> Criterion:
+        """The deviance information criterion: a number, with ``.effective_parameters`` and ``.pointwise``."""
+        return _warned(self._responses.criteria[0])
+
+    @property
+    def waic(self) -> Criterion:
+        """The widely applicable information criterion: a number, with ``.effective_parameters`` and ``.pointwise``.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> fit = il.fit("log(zinc) ~ dist", il.datasets.meuse().data)
+        >>> round(fit.waic), round(fit.waic.effective_parameters)
+        (221, 3)
+        """
+        return _warned(self._responses.criteria[1])
+
+    @cached_property
+    def criteria(self) -> pd.DataFrame:
+        """DIC and WAIC, each with its effective number of parameters, in a row for each likelihood."""
+        rows = {
+            name: [number for each in map(_warned, own.criteria) for number in (float(each), each.effective_parameters)]
+            for name, own in self._responses.by_likelihood.items()
+        }
+        columns = ["dic", "dic_parameters", "waic", "waic_parameters"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("likelihood")
+
+    @cached_property
+    def effective_parameters(self) -> float:
+        """The degrees of freedom that the predictor uses: the trace of the hat matrix."""
+        return self._responses.effective_parameters()
+
+    @property
+    def cpo(self) -> pd.Series:
+        """The density of each response, or its probability, given all the other rows.
+
+        Rows for which the quick calculation is unreliable are refitted. ``cross_validate().status`` says which.
+        """
+        return _warned(self._responses.left_out).density.rename("cpo")
+
+    @property
+    def pit(self) -> pd.Series:
+        """The probability of a response no larger than each observed one, given all the other rows."""
+        return _warned(self._responses.left_out).pit
+
+    def cross_validate(
+        self,
+        groups: Any = None,
+        *,
+        level_sets: int | None = None,
+        correlation: str | Sequence[str] = "posterior",
+        rows: Any = None,
+        refits: int = REFITS,
+    ) -> CrossValidation:
+        """Predict each row without itself, or without its whole group.
+
+        In the view of one likelihood, its rows are left out and those of the others stay.
+
+        Parameters
+        ----------
+        groups : str, array or sparse matrix, optional
+            A label for each row of the data, or the name of a column. Or a square
+            matrix, whose row i marks the rows to leave out with row i.
+        level_sets : int, optional
+            For automatic groups, of the rows whose predictors are most correlated with each row's. Rows of equal
+            correlation form one set, and the first set holds the row itself.
+        correlation : "posterior", "prior", or names of effects
+            Where those correlations come from: the posterior, or the prior of all the effects or of those named.
+        rows : array of bool, optional
+            To predict only some rows of the data.
+        refits : int
+            The most groups to refit where the quick calculation is unreliable. Any of over 400 rows is refitted too.
+
+        Warns
+        -----
+        FitWarning
+            If a row stays doubtful, or can't be predicted.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> data = il.datasets.meuse().data
+        >>> il.fit("log(zinc) ~ dist", data).cross_validate(data["ffreq"]).table["left_out"].unique()
+        array([84., 48., 23.])
+        """
+        is_usual = isinstance(correlation, str) and correlation == "posterior" and refits == REFITS
+        if groups is None and level_sets is None and rows is None and is_usual:
+            return _warned(self._responses.left_out)
+        return _warned(self._responses.cross_validate(groups, level_sets, correlation, rows, refits=refits))
+
+    def residuals(self, *, seed: int | None = 0) -> pd.Series:
+        """Randomised quantile residuals of each row given the others, which are standard normal under a true model."""
+        return _warned(self._responses.left_out).residuals(seed=seed)
+
+    def plot_calibration(self, figure: Any = None, *, ax: Any = None, seed: int | None = 0) -> "Figure":
+        """Draw the PIT and the residuals, in the given figure or axes, or a new figure."""
+        return _warned(self._responses.left_out).plot(figure, ax=ax, seed=seed)
+
+    def sample_observations(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "DataArray":
+        """Joint posterior predictive draws of the response, at the rows of a table or of the data.
+
+        They have the dimensions ``draw`` and ``row``. Survival times are drawn from time zero, with no censoring.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> fit = il.fit("zinc ~ dist", il.datasets.meuse().data, family="gamma")
+        >>> fit.sample_observations(200, seed=1).max("row").shape
+        (200,)
+        """
+        if not (isinstance(n, int | np.integer) and n > 0):
+            raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
+        self._require_one_likelihood()
+        table = None if new is None else self._read(new)
+        draws = self._responses.sample(n, table, np.random.default_rng(seed))
+        self._review(table)
+        return draws
+
+    def simulate_points(self, n: int = 1, *, thinned: bool = True, seed: int | None = None) -> pd.DataFrame:
+        """Patterns from the posterior predictive distribution of a point process, over its whole window.
+
+        Parameters
+        ----------
+        n : int
+            The number of patterns, each from its own draw of the intensity.
+        thinned : bool
+            Whether to keep only the points that would be detected.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The coordinates, and the categorical ``draw``, whose categories include any patterns that are empty.
+        """
+        self._require_one_likelihood()
+        return draw_patterns(self._posterior, n, thinned, np.random.default_rng(seed))
+
+    def linearisation_error(self, n_samples: int = 500, *, seed: int | None = 0) -> pd.DataFrame:
+        """Three measures of how far the linearised model is from the true one, at the hyperparameters' mode.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``squared_error`` is the expected squared distance between the two predictors, ``relative_error`` the same
+            with each row in its own posterior variance, and ``divergence`` the Kullback-Leibler divergence between the
+            two posteriors. The columns are the posteriors under which the expectation is taken. That of ``true``
+            comes from importance sampling, and is NaN if the two are too far apart for it. An average gives
+            those of its heaviest fit.
+        """
+        if not (isinstance(n_samples, Integral) and n_samples > 1):
+            raise InputError(f"n_samples must be a whole number above one, not {n_samples!r}.")
+        return error_table(self._posterior.best, n_samples, seed)
+
+    def diagnose(self) -> Diagnosis:
+        """Say in plain words whether to trust this fit, and what to do if not. It never refits.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> il.fit("log(zinc) ~ dist", il.datasets.meuse().data).diagnose()
+        No problem was found: the fit can be trusted.
+        <BLANKLINE>
+        Checked: convergence, the influence of the priors, the calibration of predictions.
+        """
+        checked = self._responses.findings()
+        findings = [Finding("warning", not isinstance(message, Cleaning), message) for message in self.warnings]
+        findings += [each for own in checked.values() for each in own if each.message not in self.warnings]
+        return Diagnosis(tuple(sorted(findings, key=lambda finding: not finding.is_serious)), ("convergence", *checked))
+
+    @cached_property
+    def _responses(self) -> Responses:
+        return Responses.of(self._posterior)
+
+
+def _warned(result: _Result) -> _Result:
+    for message in result.warnings:
+        warn_caller(message)
+    return result

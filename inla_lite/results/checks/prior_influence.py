@@ -1,0 +1,109 @@
+"""Posteriors that only repeat their priors or rest on them, and priors that the data contradict."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from scipy import integrate
+
+from inla_lite.errors import listing
+from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.priors import Hyperparameter
+from inla_lite.results.findings import Finding
+from inla_lite_base.arrays import Vector
+
+_SAME_DISTRIBUTION = 0.15
+"""The largest gap between two CDFs that count as alike. A shift of 0.4 sd gives it, or an sd that is halved."""
+_SAME_SD = 0.85
+_STRONG_PULL, _FAR_TAIL, _FAR_SDS = 1.0, 0.005, 3.0
+_OPPOSED = -0.85
+_LEVELS = np.linspace(0.005, 0.995, 100)
+
+
+def prior_findings(mixture: LatentMixture, cloud: Cloud) -> Iterator[Finding]:
+    repeats, conflicts = _hyperparameters(mixture, cloud)
+    if repeats:
+        yield Finding(
+            "prior",
+            False,
+            f"The posterior of {listing(repeats)} only repeats its prior, so the data say little about it. Don't "
+            "report it as an estimate. Refit with another prior, to see whether your conclusions depend on it.",
+        )
+    if conflicts:
+        yield Finding(
+            "prior",
+            True,
+            f"The data contradict the prior of {listing(conflicts)}: the posterior lies in its far tail, and it holds "
+            "the estimate back by more than a standard deviation. Check the prior's units, and widen it.",
+        )
+    for first, second in _trading_off(mixture.problem.model.hyper.names, cloud):
+        yield Finding(
+            "prior",
+            False,
+            f"The data can hardly tell {first!r} from {second!r}: as one rises the other falls, so the priors decide "
+            "how they share the variation. Don't report either alone. Drop or fix one, or add repeated measurements.",
+        )
+    priors, posterior = mixture.problem.predictor.coefficients.priors, mixture.of_coefficients()
+    names = np.array(list(priors), dtype=object)
+    mean, sd = np.reshape([(prior.mean, prior.sd) for prior in priors.values()], (-1, 2)).T
+    distance, share = np.abs(posterior.mean - mean) / sd, posterior.sd / sd
+    if len(repeated := names[(share > _SAME_SD) & (distance < 0.5)]):
+        yield Finding(
+            "prior",
+            False,
+            f"The posterior of the coefficient of {listing(repeated)} only repeats its prior, so the data say little "
+            "about it. Don't report it as an estimate. If the prior is narrow by mistake, widen it with fixed_prior.",
+        )
+    # This is the gap between the prior's mean and the estimate from the data alone, in sds of that gap.
+    if len(pulled := names[distance**2 > _FAR_SDS**2 * np.maximum(1 - share**2, 1e-4)]):
+        yield Finding(
+            "prior",
+            True,
+            f"The data contradict the prior of the coefficient of {listing(pulled)}, which draws the estimate towards "
+            "its own mean. Check the units, and widen it with fixed_prior.",
+        )
+
+
+def _hyperparameters(mixture: LatentMixture, cloud: Cloud) -> tuple[list[str], list[str]]:
+    hyper, repeats, conflicts = mixture.problem.model.hyper, [], []
+    for name, (_, parameter), theta in zip(hyper.names, hyper.free, cloud.theta.T, strict=True):
+        quantiles = weighted_quantiles(theta, cloud.weights, _LEVELS)
+        below = _prior_cdf(parameter, quantiles)
+        if np.abs(below - _LEVELS).max() < _SAME_DISTRIBUTION:
+            repeats.append(name)
+        # Taking away a prior with this slope would move the posterior by so many of its sds.
+        pull = abs(np.mean([parameter.log_prior(value)[1] for value in quantiles])) * quantiles.std()
+        if pull > _STRONG_PULL and not _FAR_TAIL < np.median(below) < 1 - _FAR_TAIL:
+            conflicts.append(name)
+    return repeats, conflicts
+
+
+def _trading_off(names: list[str], cloud: Cloud) -> list[tuple[str, str]]:
+    """Pairs of standard deviations whose ranks move against each other, as they do along a curved ridge."""
+    sigmas, ranks = [axis for axis, name in enumerate(names) if name.rpartition(".")[2].startswith("sigma")], {}
+    for axis in sigmas:
+        _, place = np.unique(cloud.theta[:, axis], return_inverse=True)
+        masses = np.bincount(place, cloud.weights)
+        ranks[axis] = (np.cumsum(masses) - masses / 2 - 0.5)[place] * np.sqrt(12)
+    pairs = combinations(sigmas, 2)
+    return [(names[i], names[j]) for i, j in pairs if cloud.weights @ (ranks[i] * ranks[j]) < _OPPOSED]
+
+
+def _prior_cdf(parameter: Hyperparameter, values: Vector) -> Vector:
+    """At rising internal values."""
+    steps = np.geomspace(max(np.ptp(values), 1e-6) / 100, 30, 300)
+    places = np.unique([*values, *np.linspace(values[0], values[-1], 200), *(values[0] - steps), *(values[-1] + steps)])
+    heights = np.array([_log_prior(parameter, place) for place in places])
+    mass = integrate.cumulative_trapezoid(np.exp(heights - heights.max()), places, initial=0)
+    return np.interp(values, places, mass / mass[-1])
+
+
+def _log_prior(parameter: Hyperparameter, theta: float) -> float:
+    """So far out, a bounded quantity may round to its bound."""
+    try:
+        with np.errstate(all="ignore"):
+            density = parameter.log_prior(float(theta))[0]
+    except (ArithmeticError, ValueError):
+        return -np.inf
+    return density if density < np.inf else -np.inf

@@ -1,0 +1,1 @@
+"""A fit as a file, and for xarray and ArviZ."""

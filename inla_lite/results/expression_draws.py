@@ -1,0 +1,149 @@
+"""An expression of the effects, evaluated at joint draws from a posterior, a block of its values at a time."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.errors import InputError, listing
+from inla_lite.model.expression import Expression
+from inla_lite.model.scope import Scope, State
+from inla_lite.posterior.draws import LatentDraws
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.posterior.protocol import Posterior
+from inla_lite.results.expression_layout import Layout
+from inla_lite.results.tables import PROBABILITIES, table
+from inla_lite.results.tiles import on_executor, spans
+from inla_lite_base.arrays import Matrix, Vector
+
+BLOCK_VALUES = 2**23
+"""How many draws of values are held at once: 64 MB, and about twice as much while they are summarised."""
+_MOST_VALUES = 250_000_000
+
+
+class ExpressionDraws:
+    """``new`` is by default the data, or no table at all if the expression needs none."""
+
+    def __init__(self, posterior: Posterior, new: pd.DataFrame | None, source: Any, n: int, seed: Any) -> None:
+        self.expression = expression = Expression(source, "expression")
+        mixtures = [part.posterior.mixture for part in posterior.parts]
+        if new is None:
+            self.table = _default_table(mixtures[0], expression)
+        else:
+            self.table, mixtures = new, [_covering(mixture, new, expression) for mixture in mixtures]
+        self._vocabularies = [mixture.problem.predictor.vocabulary() for mixture in mixtures]
+        self.scopes = self._scopes(slice(None))
+        self._draws = LatentDraws(mixtures, [part.weight for part in posterior.parts], n, seed)
+        self._probes = [draw for draw, _ in zip(self._draws.states(), range(3), strict=False)]
+        results = [expression(self.scopes[part], state) for part, state in self._probes]
+        self._layout = Layout.of(results, self.table.index)
+        self._probed = [self._layout.flatten(result) for result in results]
+
+    def summary(self, executor: Any = None) -> pd.DataFrame:
+        """The usual columns, and the Monte Carlo errors of the mean and of the sd. Each worker makes the same draws."""
+        index, n = self._layout.index, self._draws.n
+        if n < 2:
+            raise InputError("A summary needs two draws or more. Raise n_samples.")
+        columns, blocks = np.empty((7, len(index))), spans(len(index), max(BLOCK_VALUES // n, 1))
+        parts = on_executor(executor, ExpressionDraws._summarised, [(self, block) for block in blocks], self)
+        for block, part in zip(blocks, parts, strict=True):
+            columns[:, block] = part
+        return table(columns[:5], index).assign(mc_error_mean=columns[5], mc_error_sd=columns[6])
+
+    def _summarised(self, block: slice) -> Matrix:
+        return np.array(_summarise(self._block(block)))
+
+    def array(self) -> Any:
+        import xarray as xr
+
+        index, n = self._layout.index, self._draws.n
+        if n * len(index) > _MOST_VALUES:
+            raise InputError(
+                f"{n:,} draws of {len(index):,} values would take over 2 GB. Draw {_MOST_VALUES // len(index):,} at "
+                "most, or use predict, which summarises any number."
+            )
+        draws = self._block(slice(0, len(index)), self._draws.order)
+        labels = list(map(str, index)) if index.nlevels > 1 else index
+        return xr.DataArray(draws, dims=("draw", "row"), coords={"row": np.asarray(labels)})
+
+    def _scopes(self, rows: slice) -> list[Scope]:
+        return [Scope(vocabulary, self.table.iloc[rows]) for vocabulary in self._vocabularies]
+
+    def _block(self, block: slice, order: Any = None) -> Matrix:
+        """The draws of some of the values, one a row."""
+        is_part = block.stop - block.start < len(self._layout.index)
+        own = self._by_rows(block) if is_part and self._may_split else None
+        draws = np.empty((self._draws.n, block.stop - block.start))
+        for number, (part, state) in enumerate(self._draws.states(keep=is_part)):
+            result = self.expression((own or self.scopes)[part], state)
+            draws[number if order is None else order[number]] = result if own else self._layout.flatten(result)[block]
+        if (bad := ~np.isfinite(draws)).any():
+            raise InputError(
+                f"The expression, {self.expression}, is infinite or undefined in {bad.any(axis=1).mean():.2%} of the "
+                f"draws, at {listing(self._layout.index[block][bad.any(axis=0)].tolist())}. Look there for a "
+                "logarithm, a root or a division whose argument can be zero or negative."
+            )
+        return draws
+
+    @cached_property
+    def _may_split(self) -> bool:
+        """Whether each value seems to depend on its own row of the table alone."""
+        if not self._layout.is_by_row or np.ptp(self._probed) == 0:
+            return False
+        # A row alone is its own maximum, mean and total.
+        rows = {int(pick(values)) for values in self._probed for pick in (np.argmin, np.argmax)}
+        return all(self._by_rows(slice(row, row + 1)) for row in rows)
+
+    def _by_rows(self, block: slice) -> list[Scope] | None:
+        """Scopes of these rows alone, if they give what the whole table gave."""
+        scopes = self._scopes(block)
+        for (part, state), whole in zip(self._probes, self._probed, strict=True):
+            try:
+                found = np.asarray(self.expression(scopes[part], State(state.latent, state.extras)), dtype=float)
+            except (TypeError, ValueError):
+                return None
+            if found.shape != whole[block].shape or not np.allclose(found, whole[block], rtol=1e-10, atol=0):
+                return None
+        return scopes
+
+
+def _default_table(mixture: LatentMixture, expression: Expression) -> pd.DataFrame:
+    data, vocabulary = mixture.problem.table, mixture.problem.predictor.vocabulary()
+    scope = Scope(vocabulary, pd.DataFrame(index=[0]) if data is None else data)
+    reads_rows = any(name in scope and not vocabulary.needs_no_row(name) for name in expression.names)
+    is_opaque = expression.may_read_all(scope) and expression.names != ("hyper",)
+    return scope.table if reads_rows or is_opaque else pd.DataFrame(index=[0])
+
+
+def _covering(mixture: LatentMixture, new: pd.DataFrame, expression: Expression) -> LatentMixture:
+    """With nodes for the new levels and times of the effects that the expression may read."""
+    vocabulary = mixture.problem.predictor.vocabulary()
+    scope = Scope(vocabulary, new)
+    is_wide = expression.may_read_all(scope) or {"linear", "predictor", *vocabulary.likelihoods} & {*expression.names}
+    wanted = [
+        name
+        for name, term in vocabulary.terms.items()
+        if (is_wide or name in expression.names) and all(_is_column(each, scope) for each in term.columns)
+    ]
+    return mixture.covering(new, wanted)
+
+
+def _is_column(name: str, scope: Scope) -> bool:
+    return name in scope.table.columns or name in scope.vocabulary.covariates.sources
+
+
+def _summarise(draws: Matrix) -> list[Vector]:
+    n, mean, ordered = len(draws), draws.mean(axis=0), np.ascontiguousarray(draws.T)
+    ordered.sort()
+    below, share = np.divmod(np.array(PROBABILITIES) * (n - 1), 1)
+    quantiles = ordered[:, below.astype(int)] * (1 - share) + ordered[:, below.astype(int) + 1] * share
+    draws -= mean
+    # In this unit no fourth power overflows.
+    unit = ordered[:, -1] - ordered[:, 0]
+    draws /= np.where(unit > 0, unit, 1.0)
+    squares = np.square(draws, out=draws)
+    second, fourth = squares.mean(axis=0), np.einsum("ij,ij->j", squares, squares) / n
+    sd = unit * np.sqrt(second * n / (n - 1))
+    error = unit * np.sqrt(np.maximum(fourth - second**2, 0) / np.maximum(4 * n * second, np.finfo(float).tiny))
+    return [mean, sd, *quantiles.T, sd / np.sqrt(n), error]
