@@ -19,7 +19,8 @@ _FINE = {1: (0.3, 15.0), 2: (0.7, 13.0), 3: (1.0, 13.0), 4: (1.3, 12.0)}
 _ABOVE_FOUR = (1.7, 9.0)
 _MOST_NODES = {1: 500, 2: 2000, 3: 8000}
 _MOST_NODES_ABOVE_THREE = 20_000
-_RESOLVED = 0.1
+_RESOLVED, _RESOLVED_IF_CHEAP = 0.1, 0.05
+"""Errors in known integrals. At the first, the 95% limits of an outlying row can still be 0.2 sd off."""
 _KEPT_PER_DIMENSION = 25
 
 
@@ -34,7 +35,8 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
     grid.seed([other.point for other in others])
     if not grid.grow():
         grid.coarsen()
-    while (errors := grid.lattice().coarseness()).max() > _RESOLVED:
+    resolved = _RESOLVED_IF_CHEAP if peak.dimension <= 2 and not explorer.is_costly else _RESOLVED
+    while (errors := grid.lattice().coarseness()).max() > resolved:
         coarse = errors > _RESOLVED / 4
         if len(grid.nodes) * 2 ** coarse.sum() >= grid.most / 4:
             break
