@@ -102,8 +102,9 @@ class FixedTerms:
         )
         if list(evaluated.model_spec.column_names) != codings["columns"]:
             raise InputError(
-                f"Formulaic now gives the fixed terms other columns than {listing(codings['columns'])}. Install the "
-                "version of formulaic with which the model was fitted."
+                f"The fixed terms now have the columns {listing(evaluated.model_spec.column_names)}, and were fitted "
+                f"with {listing(codings['columns'])}. Either the file has been edited, or formulaic has changed: "
+                "then install the version with which the model was fitted."
             )
         learned = cls(evaluated.model_spec, tuple(inputs.columns), levels, labels, dated=dated)
         matrix = learned._checked(evaluated, table)

@@ -15,7 +15,8 @@ from formulaic.transforms import TRANSFORMS
 from inla_lite.choices import Choices
 from inla_lite.errors import InputError, listing
 
-_QUOTED = re.compile(r"`([^`]+)`")
+_QUOTED = re.compile(r"""`([^`]+)`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
+"""A name in backticks, which is its group, or a string. Backticks in a string, and quotes in a name, are letters."""
 _EXAMPLE = "'rain ~ 1 + height + matern(x, y)'"
 _FROM_R = {
     "f": "Here an effect is called by its name: iid(group), or area(region) with effects={'area': il.BYM2(graph)}.",
@@ -131,8 +132,9 @@ def _refuse_keywords(text: str) -> None:
 
 def _without_backticks(text: str) -> tuple[str, dict[str, str]]:
     """The text with a plain stand-in for each name in backticks, and the name that each one replaces."""
-    stand_ins = {name: f"_quoted_{number}_" for number, name in enumerate(_QUOTED.findall(text))}
-    return _QUOTED.sub(lambda match: stand_ins[match[1]], text), {plain: name for name, plain in stand_ins.items()}
+    stand_ins = {name: f"_quoted_{number}_" for number, name in enumerate(filter(None, _QUOTED.findall(text)))}
+    plain = _QUOTED.sub(lambda match: stand_ins.get(match[1], match[0]), text)
+    return plain, {stand_in: name for name, stand_in in stand_ins.items()}
 
 
 def _with_backticks(text: str, quoted: dict[str, str]) -> str:
