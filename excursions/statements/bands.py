@@ -15,6 +15,7 @@ from excursions.estimators.sampling import Sampling
 from excursions.sources.samples import Samples
 from excursions.sources.scales import Scale, ScaleName
 from excursions.sources.source import as_source
+from excursions.statements.claims import Claim
 from excursions.statements.displays import AtLocations
 from excursions.statements.saving import Saveable
 from excursions.wording import percent
@@ -27,7 +28,7 @@ _DRAWS = 150_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Band(AtLocations, Saveable):
+class Band(Claim, AtLocations, Saveable):
     """The result of `simultaneous_band`. Its arrays have one value for each location, on ``scale``.
 
     Attributes
@@ -72,6 +73,11 @@ class Band(AtLocations, Saveable):
         from excursions.plots.bands import plot_band
 
         return plot_band(self, ax)
+
+    def _limits(self) -> tuple[Vector, Vector]:
+        # A band includes its limits, which matters where a constraint leaves it no width.
+        slack = np.where(self.lower < self.upper, 0.0, 1e-9 * np.abs(self.mean).max() + 1e-300)
+        return self.lower - slack, self.upper + slack
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {

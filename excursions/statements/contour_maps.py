@@ -22,6 +22,7 @@ from excursions.sources.areas import location_areas
 from excursions.sources.levels import checked_levels, claims, mid_levels
 from excursions.sources.scales import Scale, ScaleName, scale_doubt
 from excursions.sources.source import Source, as_source, geometry_of
+from excursions.statements.claims import Claim
 from excursions.statements.continuous_sets import Region
 from excursions.statements.contour_levels import MEASURES, SpacingName, place_levels
 from excursions.statements.displays import AtLocations
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ContourMap(AtLocations, Saveable):
+class ContourMap(Claim, AtLocations, Saveable):
     """The result of `contour_map`.
 
     Attributes
@@ -140,6 +141,10 @@ class ContourMap(AtLocations, Saveable):
         from excursions.plots.contour_maps import plot_map
 
         return plot_map(self, self._geometry if geometry is None else geometry, ax)
+
+    def _limits(self) -> tuple[Vector, Vector]:
+        edges = np.concatenate([[-np.inf], self.levels, [np.inf]])
+        return np.where(self.set, edges[self.classes], -np.inf), np.where(self.set, edges[self.classes + 1], np.inf)
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {name: getattr(self, name) for name in ("classes", "function", "set", "marginal", "error")}

@@ -19,6 +19,7 @@ from excursions.geometry.polygons import Feature, Method, interpolated_set
 from excursions.sources.levels import checked_level
 from excursions.sources.scales import Scale, ScaleName, scale_doubt
 from excursions.sources.source import Source, as_source, geometry_of
+from excursions.statements.claims import Claim
 from excursions.statements.continuous_sets import Region
 from excursions.statements.displays import AtLocations
 from excursions.statements.saving import Saveable
@@ -32,7 +33,7 @@ Kind: TypeAlias = Literal[">", "<", "!=", "="]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ExcursionSet(AtLocations, Saveable):
+class ExcursionSet(Claim, AtLocations, Saveable):
     """The result of `excursion_set`. Its arrays have one value for each location.
 
     Attributes
@@ -122,6 +123,11 @@ class ExcursionSet(AtLocations, Saveable):
         from excursions.plots.excursion_sets import plot_set
 
         return plot_set(self, self._geometry if geometry is None else geometry, ax)
+
+    def _limits(self) -> tuple[Vector, Vector]:
+        claimed = self.set != (self.kind == "=")
+        above, below = claimed & self._above, claimed & ~self._above
+        return np.where(above, self.level, -np.inf), np.where(below, self.level, np.inf)
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         names = ("kind", "alpha", "scale", "method", "n_samples")
