@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from inla_lite.model.observations.patterns.detection import half_normal, hazard_rate
     from inla_lite.model.observations.patterns.hawkes import hawkes
     from inla_lite.model.observations.responses import observe
+    from inla_lite.priors.same import Same
     from inla_lite.results.checks.comparison import compare
     from inla_lite.results.fit import Fit, JointFit
     from inla_lite.results.marginal import Marginal
@@ -105,6 +106,7 @@ __all__ = [
     "MeshSurface",
     "MeshWarning",
     "Model",
+    "Same",
     "Scalar",
     "Seasonal",
     "Slopes",
@@ -156,6 +158,7 @@ _HOMES = {
     "inla_lite.model.observations.patterns.detection": ("half_normal", "hazard_rate"),
     "inla_lite.model.observations.patterns.hawkes": ("hawkes",),
     "inla_lite.model.observations.responses": ("observe",),
+    "inla_lite.priors.same": ("Same",),
     "inla_lite.results.checks.comparison": ("compare",),
     "inla_lite.results.fit": ("Fit", "JointFit"),
     "inla_lite.results.marginal": ("Marginal",),

@@ -96,9 +96,8 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
     ):
         slopes.append(slope - (state.point @ product + trace) / 2)
         forces.append(-product)
-    free, stretch = model.hyper.is_free, model.hyper.stretch(theta)
-    sensitivity = factor.solve(np.reshape(forces, (len(free), latent.size))[free].T) * stretch
-    gradient = prior_slopes + np.array(slopes)[free] * stretch
+    sensitivity = factor.solve(model.hyper.chain_rule(theta, np.reshape(forces, (len(forces), latent.size))).T)
+    gradient = prior_slopes + model.hyper.chain_rule(theta, slopes)
     if not likelihood.family.is_gaussian:
         # The objective is level at the mode, so the mode's movement counts only through the determinant.
         gradient += design.multiply_transposed(variance * state.terms.third) @ sensitivity / 2

@@ -39,7 +39,7 @@ def _at_nodes(joint: JointModel, point: Vector, theta: Vector) -> tuple[float, V
     changes = prior.derivatives(parts, point, np.zeros(prior.pattern.entries))
     slopes = [change.value.sum() for change in likelihood.theta_derivatives(predictor, parts[FAMILY])]
     slopes += [slope - point @ product / 2 for slope, (product, _) in zip(normaliser_slopes, changes, strict=True)]
-    in_theta = prior_slopes + np.array(slopes)[hyper.is_free] * hyper.stretch(theta)
+    in_theta = prior_slopes + hyper.chain_rule(theta, slopes)
     return float(value + log_normaliser + log_prior), np.concatenate([jacobian.T @ terms.first - pull, in_theta])
 
 

@@ -5,7 +5,9 @@ from copy import copy
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from inla_lite.model.shared_hyperparameters import find_ties, with_shared_starts
 from inla_lite.priors import Hyperparameter
 from inla_lite.priors.bounded_support import confine
 from inla_lite_base.arrays import Vector
@@ -16,17 +18,24 @@ FAMILY = "family"
 class Hyperparameters:
     """Each family's and then each effect's. Inference sees only ``theta``, the internal values of the free ones.
 
-    Where a prior has an edge, its element of theta is stretched so that the edge lies at infinity.
+    Where a prior has an edge, its element of theta is stretched so that the edge lies at infinity. One that is the
+    same as another has no element: ``same_as`` leads from its name to that of the one whose value it takes.
     """
 
     def __init__(self, by_owner: Mapping[str, tuple[Hyperparameter, ...]], families: Sequence[str] = (FAMILY,)) -> None:
         self.by_owner, self._families = dict(by_owner), tuple(families)
         owned = [(owner, parameter) for owner, parameters in by_owner.items() for parameter in parameters]
-        self.is_free = np.array([parameter.prior is not None for _, parameter in owned], dtype=bool)
-        confined = [(owner, *confine(parameter)) for owner, parameter in owned if parameter.prior is not None]
+        self._ties = find_ties(owned)
+        self.same_as: dict[str, str] = {}
+        for tie in self._ties:
+            owner, source = owned[tie.place][0], f"{owned[tie.source][0]}.{tie.other.name}"
+            self.same_as[f"{owner}.{tie.own.name}"] = self.same_as.get(source, source)
+        every = with_shared_starts([parameter for _, parameter in owned], self._ties)
+        self.is_free = np.array([each.prior is not None and not each.same_as for each in every], dtype=bool)
+        self._places = np.flatnonzero(self.is_free)
+        confined = [(owned[place][0], *confine(every[place])) for place in self._places]
         self.free = [(owner, parameter) for owner, parameter, _ in confined]
         self._warps = {axis: warp for axis, (_, _, warp) in enumerate(confined) if warp}
-        self._places = np.flatnonzero(self.is_free)
         self.names = [f"{owner}.{parameter.scales[0].name}" for owner, parameter in self.free]
         self._all = np.array([parameter.start for _, parameter in owned], dtype=float)
         self.start: Vector = np.array([parameter.start for _, parameter in self.free], dtype=float)
@@ -35,12 +44,18 @@ class Hyperparameters:
             owner: slice(end - len(by_owner[owner]), end) for owner, end in zip(by_owner, ends, strict=True)
         }
 
-    def split(self, theta: Vector) -> dict[str, Vector]:
-        """Each owner's internal values, with its fixed ones. Those of all the families stand under ``FAMILY``."""
+    def _every(self, theta: Vector) -> Vector:
         full = self._all.copy()
-        full[self.is_free] = theta
+        full[self._places] = theta
         for axis, warp in self._warps.items():
             full[self._places[axis]] = warp.value(theta[axis])
+        for tie in self._ties:
+            full[tie.place] = tie.value(full[tie.source])
+        return full
+
+    def split(self, theta: Vector) -> dict[str, Vector]:
+        """Each owner's internal values, with its fixed ones. Those of all the families stand under ``FAMILY``."""
+        full = self._every(theta)
         parts = {owner: full[own] for owner, own in self._slices.items()}
         if self._families != (FAMILY,):
             parts[FAMILY] = np.concatenate([parts[owner] for owner in self._families])
@@ -52,8 +67,16 @@ class Hyperparameters:
         own._families = (owner,)
         return own
 
+    def chain_rule(self, theta: Vector, derivatives: ArrayLike) -> np.ndarray:
+        """Derivatives in theta, from those in every value of ``split``. Both run along the first axis."""
+        found = np.array(derivatives, dtype=float)
+        full = self._every(theta) if self._ties else self._all
+        for tie in reversed(self._ties):
+            found[tie.source] += tie.slope(full[tie.source]) * found[tie.place]
+        return (found[self.is_free].T * self.stretch(theta)).T
+
     def stretch(self, theta: Vector) -> Vector:
-        """The derivative of each free value of ``split`` in its element of theta."""
+        """The derivative of each free value of ``split`` in its element of theta. Gradients need ``chain_rule``."""
         slopes = np.ones(len(theta))
         for axis, warp in self._warps.items():
             slopes[axis] = warp.slopes(theta[axis])[0]

@@ -14,6 +14,7 @@ from inla_lite.errors import InputError, RangeError
 from inla_lite.priors.custom import as_prior
 from inla_lite.priors.distributions import Gamma, Prior
 from inla_lite.priors.penalised import PC
+from inla_lite.priors.same import Same
 from inla_lite.priors.scales import PRECISION, SIGMA, Scale
 
 
@@ -21,9 +22,9 @@ class _SciPyDistribution(Protocol):
     def logpdf(self, x: Any, /) -> Any: ...
 
 
-Setting: TypeAlias = Prior | _SciPyDistribution | Callable[[float], float] | float | None
+Setting: TypeAlias = Prior | _SciPyDistribution | Callable[[float], float] | float | Same | None
 """What a hyperparameter's keyword takes: a prior, a SciPy distribution, a function that gives the log density, a
-number that fixes it, or None for the default."""
+number that fixes it, ``Same`` with the name of another hyperparameter, or None for the default."""
 
 
 _R_INLA_PRECISION = Gamma(1, 5e-5)
@@ -47,6 +48,9 @@ class Hyperparameter:
         What ``defaults="r-inla"`` puts in the place of a prior that the user has not stated.
     is_stated : bool
         Whether the user gave its prior or its value.
+    same_as : str, optional
+        The full name of the hyperparameter whose value it takes. To its own effect it looks free, with the default
+        prior and start. The model ignores both.
     """
 
     scales: tuple[Scale, ...]
@@ -55,6 +59,7 @@ class Hyperparameter:
     other_starts: tuple[float, ...] = ()
     r_inla: tuple[Prior, Scale] | None = None
     is_stated: bool = True
+    same_as: str | None = None
 
     @classmethod
     def of(
@@ -70,6 +75,8 @@ class Hyperparameter:
         check_setting(setting, scales[-1], reaches_low=reaches_low)
         if setting is None:
             return cls(scales, default, scales[0].internal(guess), r_inla=r_inla, is_stated=False)
+        if isinstance(setting, Same):
+            return cls(scales, default, scales[0].internal(guess), same_as=setting.name)
         if isinstance(setting, Real):
             return cls(scales, None, scales[-1].internal(float(setting)))
         return cls(scales, as_prior(setting), scales[0].internal(guess))
@@ -94,6 +101,8 @@ class Hyperparameter:
 
     def describe(self) -> str:
         scale = self.scales[-1]
+        if self.same_as:
+            return f"{scale.name} = {self.same_as}"
         return f"{scale.name} = {scale.value(self.start):.6g}" if self.prior is None else f"{scale.name} ~ {self.prior}"
 
 
@@ -115,14 +124,17 @@ def one_each(settings: Any, count: int, keyword: str) -> list[Setting]:
 def check_setting(setting: object, scale: Scale, *, reaches_low: bool = False) -> None:
     """With ``reaches_low``, the quantity may be fixed at its lower bound."""
     low, high = scale.bounds
-    if reaches_low and isinstance(setting, Real) and setting == low:
+    if isinstance(setting, Same) or (reaches_low and isinstance(setting, Real) and setting == low):
         return
     if isinstance(setting, PC):
         setting.check(scale)
     if not (setting is None or as_prior(setting) or (isinstance(setting, Real) and low < float(setting) < high)):
+        is_name = isinstance(setting, str) and setting.rpartition(".")[2].isidentifier() and "." in setting
         raise (RangeError if isinstance(setting, Real) else InputError)(
             f"{scale.name} must be a prior from inla_lite.priors or scipy.stats, a function that gives a log density, "
             f"or a number in ({low:g}, {high:g}) that fixes it, not {setting!r}."
+            + f" To share another hyperparameter, write Same({setting!r})."
+            * is_name
         )
 
 

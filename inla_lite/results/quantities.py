@@ -89,8 +89,9 @@ class Quantities(Located):
             latent, laws = self._coefficients([name])
             found = of_distribution(name, latent)
             return found.transform(_Quantiles(laws[name]).inverse, name=name) if laws else found
-        if is_text and name in (hyper := self._posterior.hyperparameters()):
-            return of_values(name, hyper[name])
+        hyper = self._posterior.hyperparameters() if is_text else {}
+        if is_text and (source := name if name in hyper else self._problem.model.hyper.same_as.get(name)) in hyper:
+            return of_values(name, hyper[source])
         owner = name.rpartition(".")[0] if is_text else None
         if owner in self._problem.model.hyper.by_owner and name not in effects:
             raise InputError(

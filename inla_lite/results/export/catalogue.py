@@ -11,6 +11,7 @@ from inla_lite.effects.scalar import Scalar
 from inla_lite.families.links import IDENTITY, LOG
 from inla_lite.families.probability_links import PROBABILITY_LINKS
 from inla_lite.priors.penalised import TruncatedPC
+from inla_lite.priors.same import Same
 from inla_lite.recording import Recorded
 
 LINKS = {link.name: link for link in (IDENTITY, LOG, *PROBABILITY_LINKS)}
@@ -21,6 +22,7 @@ def classes() -> dict[str, Any]:
     """Each name stays valid in every release."""
     found: dict[str, Any] = {
         "Copy": Copy,
+        "Same": Same,
         "Scalar": Scalar,
         "Mapped": mappers.Mapped,
         "priors.TruncatedPC": TruncatedPC,
