@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inla_lite.errors import listing
+from inla_lite.families.links import normal_quadrature
 from inla_lite.inference.hyper.representatives import spread_subset
 from inla_lite.inference.marginals.strategies import strategy_of_means
 from inla_lite.inference.marginals.variational import VAGUE_SD
@@ -22,6 +23,8 @@ _BEYOND_SKEW_NORMAL = 1.0
 _OFF_CENTRE, _BIASED, _BADLY_BIASED = 0.3, 0.5, 1.0
 """In posterior sds."""
 _MOST_ROWS = 300
+_RULES, _AGREED, _LOW_LEVERAGE = (normal_quadrature(12), normal_quadrature(7)), 1e-4, 0.5
+"""A row of higher leverage can have a second mode, which both of these Gauss-Hermite rules would miss."""
 
 
 def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
@@ -98,6 +101,11 @@ def _own_errors(sites: Sites) -> Vector:
     # Beside rows that curve upward, a leverage can pass one. Without that row there is then no distribution.
     uncertain = np.flatnonzero((sites.variance > 0) & (sites.leverage < 1 + 1e-6))
     for rows in np.array_split(uncertain, len(uncertain) // 4000 + 1):
+        errors[rows], check = (_by_gauss_hermite(sites, rows, *rule) for rule in _RULES)
+        with np.errstate(invalid="ignore"):
+            is_known = (np.abs(errors[rows] - check) < _AGREED) & (np.abs(sites.leverage[rows]) < _LOW_LEVERAGE)
+        if not len(rows := rows[~is_known]):
+            continue
         data, mode = likelihood.data.take(rows), sites.predictor[rows] + likelihood.shift[rows]
         remaining, slope = np.maximum(1 - sites.leverage[rows], 1e-6), sites.terms.first[rows]
         variance = sites.variance[rows] / remaining
@@ -106,6 +114,15 @@ def _own_errors(sites: Sites) -> Vector:
         exact = log_sum(log_weights + weights[rows] * (heights - at_mode))
         errors[rows] = exact - (np.log(remaining) - variance * slope**2) / 2
     return errors
+
+
+def _by_gauss_hermite(sites: Sites, rows: Indices, nodes: Vector, weights: Vector) -> Vector:
+    """The same for some rows, over the normal posterior of each row's predictor."""
+    likelihood, steps = sites.model.likelihood, np.sqrt(sites.variance[rows]) * np.append(0.0, nodes)[:, None]
+    places = sites.predictor[rows] + likelihood.shift[rows] + steps
+    heights = log_likelihood(likelihood.family, likelihood.data.take(rows), places, sites.theta)
+    parabola = (sites.terms.first[rows] - sites.curvature[rows] * steps[1:] / 2) * steps[1:]
+    return log_sum(np.log(weights)[:, None] + row_weights(likelihood)[rows] * (heights[1:] - heights[0]) - parabola)
 
 
 def _cumulants(sites: Sites, combinations: Sparse) -> Matrix:

@@ -7,7 +7,9 @@ from scipy import special
 
 import inla_lite as il
 from inla_lite.priors import PC, LogNormal, Normal
+from inla_lite.results.checks import laplace_error
 from inla_lite.results.checks.laplace_error import hyperparameter_shifts
+from inla_lite.results.checks.sites import Sites
 
 WIDE = il.mesh_lattice(np.linspace(-0.4, 1.4, 27), np.linspace(-0.4, 1.4, 27))
 
@@ -181,3 +183,13 @@ def test_noise_beside_an_effect_for_each_row():
     data = {"y": rng.normal(size=200) + np.repeat(rng.normal(size=50), 4), "row": range(200)}
     assert "can hardly tell 'family.sigma' from 'iid.sigma'" in il.fit("y ~ iid(row)", data).diagnose()
     assert not il.fit("y ~ iid(group)", data | {"group": np.arange(200) // 4}).diagnose().findings
+
+
+@pytest.mark.parametrize("family", ["poisson", "student_t"])
+def test_the_quick_rule_for_a_rows_error_agrees_with_panels(monkeypatch, family):
+    fit = il.fit("count ~ z + iid(g)", simulated(rows=60), family=family, weights=1 + np.arange(60) % 2)
+    sites = Sites(fit._posterior.best.mixture, 0)
+    quick = laplace_error._own_errors(sites)
+    monkeypatch.setattr(laplace_error, "_AGREED", 0.0)
+    np.testing.assert_allclose(quick, laplace_error._own_errors(sites), atol=2e-5)
+    assert np.abs(quick).max() > 2e-4
