@@ -21,8 +21,12 @@ class Notice(str):
     """A warning that was given when its cause arose. A fit keeps it, and does not give it again."""
 
 
-class Cleaning(Notice):
-    """A notice of input that was put right, which casts no doubt on a fit."""
+class Remark(str):
+    """A warning that casts no doubt on a fit. A diagnosis lists it as worth knowing."""
+
+
+class Cleaning(Notice, Remark):
+    """A notice of input that was put right."""
 
 
 def warn_caller(message: str) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from inla_lite.averaging.parameters import Parameter, describe
 from inla_lite.averaging.runner import Runner, Visit
 from inla_lite.averaging.weighing import Weighing
-from inla_lite.errors import listing
+from inla_lite.errors import Remark, listing
 from inla_lite.results.fit import Fit
 from inla_lite_base.arrays import Vector
 
@@ -87,14 +87,15 @@ def _failures(visits: list[Visit]) -> list[str]:
 
 def _inherited(visits: list[Visit], fits: list[Fit], weights: Vector) -> list[str]:
     """Each kind of warning once, in the words of the heaviest fit that has it."""
-    kinds: dict[str, tuple[str, float]] = {}
+    kinds: dict[str, tuple[str, type[str], float]] = {}
     for k in np.argsort(-weights, kind="stable"):
         for message in fits[k].warnings:
             kind = "".join(letter for letter in message if letter.isalpha())[:60]
-            first, total = kinds.get(kind, (f"at {describe(visits[k].values)}: {message}", 0.0))
-            kinds[kind] = first, total + weights[k]
+            grade = Remark if isinstance(message, Remark) else str
+            first, _, total = kinds.get(kind, (f"at {describe(visits[k].values)}: {message}", grade, 0.0))
+            kinds[kind] = first, grade, total + weights[k]
     return [
-        f"Fits with {total:.0%} of the weight warn, as {first}"
-        for first, total in kinds.values()
+        grade(f"Fits with {total:.0%} of the weight warn, as {first}")
+        for first, grade, total in kinds.values()
         if total >= _WORTH_A_WARNING
     ]

@@ -25,7 +25,8 @@ def review_fit(posterior: LaplacePosterior) -> list[str]:
     for name, member in joint.members.items():
         own = posterior.view(member.number).own
         messages = _review_responses(own, medians) if member.reading.events is None else _review_pattern(own, member)
-        found += [message if member.statement.is_alone else f"Likelihood {name!r}: {message}" for message in messages]
+        prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "
+        found += [type(message)(prefix + message) for message in messages]
     found += _review_scalars(posterior) if joint.unscaled else []
     return found + [finding.message for finding in linearisation_findings(posterior) if finding.is_serious]
 

@@ -10,6 +10,7 @@ import numpy as np
 from inla_lite.averaging.report import Report
 from inla_lite.averaging.result import Average
 from inla_lite.averaging.weighing import Weighing
+from inla_lite.errors import Remark
 from inla_lite.graphs import Graph
 from inla_lite.linalg import Constraints
 from inla_lite.model.observations.patterns.cox_process import point_process
@@ -34,6 +35,7 @@ def makers(functions: Mapping[str, Any]) -> dict[str, Callable[[Any], Any]]:
         "average": lambda parts: Average(report_of(parts)),
         "link": partial(_known, catalogue.LINKS),
         "numpy": _ufunc,
+        "remark": Remark,
     }
 
 

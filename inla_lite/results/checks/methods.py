@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import Cleaning, InputError, warn_caller
+from inla_lite.errors import InputError, Remark, warn_caller
 from inla_lite.results.checks.information import Criterion
 from inla_lite.results.checks.loo.cross_validation import REFITS, CrossValidation
 from inla_lite.results.checks.replicates import draw_patterns
@@ -195,7 +195,7 @@ class Checks(Located):
         Checked: convergence, the influence of the priors, the calibration of predictions.
         """
         checked = self._responses.findings()
-        findings = [Finding("warning", not isinstance(message, Cleaning), message) for message in self.warnings]
+        findings = [Finding("warning", not isinstance(message, Remark), message) for message in self.warnings]
         findings += [each for own in checked.values() for each in own if each.message not in self.warnings]
         return Diagnosis(tuple(sorted(findings, key=lambda finding: not finding.is_serious)), ("convergence", *checked))
 

@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from inla_lite.columns import as_table
-from inla_lite.errors import InputError
+from inla_lite.errors import InputError, Remark
 from inla_lite.graphs import Graph
 from inla_lite.graphs.links import Links
 from inla_lite.inference.hyper.quadrature import as_arrays
@@ -101,6 +101,8 @@ class FitEncoder(Encoder):
         self._keyword, self._is_in_table = "function", False
 
     def __call__(self, value: Any) -> Any:
+        if isinstance(value, Remark):
+            return {"remark": str(value)}
         outer = self._keyword, self._is_in_table
         self._is_in_table |= isinstance(value, pd.DataFrame | pd.Series | pd.Index)
         try:
