@@ -28,7 +28,7 @@ class Explorer:
     def __init__(
         self, model: LatentGaussianModel, strategy: str, workers: Workers | None, always: bool, bar: Any
     ) -> None:
-        self._model, self._strategy, self._bar = model, strategy, bar
+        self.model, self._strategy, self._bar = model, strategy, bar
         self._workers, self._always, self._quickest = workers, always, np.inf
         self.is_costly = model.latent.analysis.cost.flops > _COSTLY_FLOPS or len(model.likelihood.shift) > _COSTLY_ROWS
         """Whether points are worth saving. It goes by counts, since a design must not depend on the machine."""
@@ -42,9 +42,9 @@ class Explorer:
         """A point for each theta, or None where the numbers fail."""
         strategy = self._strategy if marginals else None
         tasks = {
-            position: (self._model, theta, None if known is None else known.predict_mode(theta), strategy)
+            position: (self.model, theta, None if known is None else known.predict_mode(theta), strategy)
             for position, (theta, known) in enumerate(zip(thetas, near, strict=True))
-            if np.all(np.abs(theta - self._model.hyper.start) < _FARTHEST)
+            if np.all(np.abs(theta - self.model.hyper.start) < _FARTHEST)
         }
         results: Iterator[Point | None] = map(self._timed, tasks.values())
         if self._workers and len(tasks) > 1 and (self._always or self._quickest > _WORTH_THREADS):

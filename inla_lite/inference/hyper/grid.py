@@ -1,12 +1,14 @@
 """Integration on a grid that grows outward from the peak until it covers the posterior."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.lattice import Lattice, Node
-from inla_lite.inference.hyper.quadrature import Quadrature
+from inla_lite.inference.hyper.prior_tail import PriorTail
+from inla_lite.inference.hyper.quadrature import TOLERATED, Quadrature
 from inla_lite.inference.hyper.representatives import matching_weights, spread_subset
 from inla_lite.inference.hyper.search import Peak
 from inla_lite.inference.laplace import Point
@@ -19,6 +21,8 @@ _FINE = {1: (0.3, 15.0), 2: (0.7, 13.0), 3: (1.0, 13.0), 4: (1.3, 12.0)}
 _ABOVE_FOUR = (1.7, 9.0)
 _MOST_NODES = {1: 500, 2: 2000, 3: 8000}
 _MOST_NODES_ABOVE_THREE = 20_000
+_MOST_WITH_TAIL, _DEEPER_IN_TAIL = 3, 2.5
+"""A prior's tail is long, and its nodes need no factorisation. So there may be more, and they go deeper."""
 _RESOLVED, _RESOLVED_IF_CHEAP = 0.1, 0.05
 """Errors in known integrals. At the first, the 95% limits of an outlying row can still be 0.2 sd off."""
 _KEPT_PER_DIMENSION = 25
@@ -43,13 +47,17 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
         grid.refine(coarse)
 
     lattice, doubt = grid.lattice(), ""
+    points, weights = lattice.points, lattice.weights
     if lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.01:
-        doubt = "rounding error cut off a tail, as happens with a nearly flat effect on many knots or a fine mesh"
+        tail = PriorTail(explorer.model.hyper, lattice)
+        if (whole := grid.continued(tail)) and tail.error(whole) < TOLERATED:
+            lattice, weights = whole, tail.weights(whole)
+        else:
+            doubt = "rounding error cut off a tail, as happens with a nearly flat effect on many knots or a fine mesh"
     elif not grid.covered:
         doubt = "the posterior reaches farther than the grid could follow it"
     elif lattice.coarseness().max() > 3 * _RESOLVED:
         doubt = "the posterior bends more sharply than the grid resolves"
-    points, weights = lattice.points, lattice.weights
     if not grid.keep:
         traits = _traits(points)
         chosen = [points[k].theta for k in spread_subset(traits, weights, _KEPT_PER_DIMENSION * peak.dimension)]
@@ -68,7 +76,8 @@ class _GrowingGrid:
     """Nodes by their whole-numbered coordinates. Unless ``keep`` is set, they hold no latent vectors of their own."""
 
     def __init__(self, explorer: Explorer, peak: Peak, step: float, depth: float, *, keep: bool) -> None:
-        self._explorer, self._peak, self._depth = explorer, peak, depth
+        self._explorer: Explorer | PriorTail = explorer
+        self._peak, self._depth = peak, depth
         self.step, self.keep, self.covered = np.full(peak.dimension, step), keep, False
         self.most = _MOST_NODES.get(peak.dimension, _MOST_NODES_ABOVE_THREE)
         self.nodes: dict[Node, Point | None] = {}
@@ -82,6 +91,13 @@ class _GrowingGrid:
 
     def lattice(self) -> Lattice:
         return Lattice(self._peak, self.nodes, self.step)
+
+    def continued(self, tail: PriorTail) -> Lattice | None:
+        """The lattice with the tail in the place of the nodes that failed, and beyond. None if it doesn't fall off."""
+        grid = copy(self)
+        grid._explorer, grid.nodes = tail, {node: point for node, point in self.nodes.items() if point}
+        grid.keep, grid.most, grid._depth = True, _MOST_WITH_TAIL * self.most, self._depth + _DEEPER_IN_TAIL
+        return grid.lattice() if self.covered and grid.grow() else None
 
     def refine(self, axes: Mask) -> None:
         """Halve the step along some axes. A shoulder usually lies along one."""

@@ -6,6 +6,7 @@ from inla_lite.errors import InputError, listing
 from inla_lite.inference.hyper.ccd import integrate_on_composite
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.grid import integrate_on_grid
+from inla_lite.inference.hyper.importance_check import checked_by_sampling
 from inla_lite.inference.hyper.multiple_modes import find_peaks
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_normals
 from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, find_peak
@@ -75,9 +76,11 @@ def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str
     if integration == "grid" or (has_fallback and (others or wants_grid)):
         return integrate_on_grid(explorer, peak, others, fine=integration == "grid")
     result = integrate_on_composite(explorer, peak)
-    if result.doubt and has_fallback and result.best.log_density <= peak.point.log_density + HIGHER_GROUND:
+    if not result.doubt or integration != "auto" or result.best.log_density > peak.point.log_density + HIGHER_GROUND:
+        return result
+    if has_fallback:
         return integrate_on_grid(explorer, peak, others, fine=False)
-    return result
+    return checked_by_sampling(explorer, peak, result)
 
 
 def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:

@@ -13,6 +13,8 @@ from inla_lite_base.arrays import Matrix, Vector
 
 _OF_POINTS = ("theta", "log_density", "gradient", "mode", "typical_variance")
 _NOT_KEPT = np.zeros((0, 0))
+TOLERATED = 0.3
+"""The largest ``moment_gap`` that an integration may leave without a warning."""
 
 
 class Cloud(NamedTuple):
@@ -50,6 +52,19 @@ def normalise(log_weights: Vector) -> tuple[Vector, float]:
     top = log_weights.max()
     weights = np.exp(log_weights - top)
     return weights / weights.sum(), float(top + np.log(weights.sum()))
+
+
+def moments(values: Matrix, weights: Vector) -> tuple[Vector, Vector]:
+    """The mean and the sd of each column."""
+    mean = weights @ values
+    return mean, np.sqrt(weights @ (values - mean) ** 2)
+
+
+def moment_gap(ours: tuple[Vector, Vector], right: tuple[Vector, Vector]) -> float:
+    """The most, in the right sds, that a wrong mean or a wrong sd moves the end of a 95% interval."""
+    gaps = np.maximum(np.abs(ours[0] - right[0]), 1.96 * np.abs(ours[1] - right[1]))
+    # A constraint can leave a quantity with no spread but that of rounding.
+    return float(np.max(gaps / (right[1] + 1e-6 * np.abs(right[0]) + 1e-9 * right[1].max() + 1e-300)))
 
 
 def stein_errors(places: Matrix, slopes: Matrix, weights: Vector) -> Vector:

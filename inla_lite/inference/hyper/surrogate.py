@@ -9,6 +9,7 @@ from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
 
 _FLOOR = 2.0
+_MOST_ADAPTATIONS, _FEWEST_EFFECTIVE = 4, 400
 
 
 class Surrogate:
@@ -55,11 +56,14 @@ class Surrogate:
     def integrate(self, count: int) -> tuple[Matrix, Vector, float]:
         """Points z, their weights and the log integral, by importance sampling from an adapted logistic law."""
         centre, root = np.zeros(self._dimension), 1.3 * np.eye(self._dimension)
-        for size in (count // 4, count):
+        for size in (count // 4, *[count] * _MOST_ADAPTATIONS):
             uniform = even_points(size, self._dimension)
             z = centre + 0.65 * special.logit(uniform) @ root.T
             log_proposal = np.log(uniform * (1 - uniform) / 0.65).sum(axis=1) - np.log(np.diag(root)).sum()
             weights, log_sum = normalise(self(z) - log_proposal)
+            # A few points in a long tail can take most of the weight, until the law has widened to cover it.
+            if size == count and 1 / (weights @ weights) > _FEWEST_EFFECTIVE:
+                break
             centre = weights @ z
             root = np.linalg.cholesky((z - centre).T * weights @ (z - centre) + 0.01 * np.eye(self._dimension))
         return z, weights, log_sum - float(np.log(count))
