@@ -6,6 +6,7 @@ from inla_lite.effects.scalar import describe_distribution
 from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.joint import JointModel
 from inla_lite.model.predictor import Predictor
+from inla_lite.model.sharing import describe_sharing
 
 
 def describe_model(joint: JointModel) -> dict[str, str]:
@@ -17,7 +18,7 @@ def describe_model(joint: JointModel) -> dict[str, str]:
         lines |= {key if statement.is_alone else f"{key} of {name}": text for key, text in own.items()}
     lines |= joint.places.describe()
     lines |= {f"Effect {term.name}": term.component.description for term in joint.predictor.terms}
-    return lines | describe_priors(joint.hyper, joint.predictor)
+    return lines | describe_sharing(joint) | describe_priors(joint.hyper, joint.predictor)
 
 
 def describe_priors(hyper: Hyperparameters, predictor: Predictor) -> dict[str, str]:

@@ -5,18 +5,22 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import listing
+from inla_lite.errors import Remark, listing
 from inla_lite.families.survival.hazards import tie_warnings
 from inla_lite.inference.marginals.variational import VAGUE_SD
+from inla_lite.linalg import single_blas_thread
 from inla_lite.model.joint import Member
 from inla_lite.model.terms import Term
 from inla_lite.posterior.laplace import LaplacePosterior
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import ModelPosterior, Posterior
+from inla_lite.results.checks.laplace_error import hyperparameter_shifts
 from inla_lite.results.linearisation_error import linearisation_findings, poorly_linear_rows
 from inla_lite_base.arrays import Vector
 
 _FEW_TRIALS, _LARGE_SIGMA, _INFORMATIVE, _UNINTEGRATED = 4, 0.5, 0.25, 0.1
+_SLIGHT_SHIFT = 0.25
+"""In posterior sds. Errors of 0.3 matter, and the estimate is of the first order."""
 
 
 def review_fit(posterior: LaplacePosterior) -> list[str]:
@@ -24,7 +28,7 @@ def review_fit(posterior: LaplacePosterior) -> list[str]:
     found = [*joint.warnings, *posterior.solution.warnings, *_review_effects(joint.predictor.terms, medians)]
     for name, member in joint.members.items():
         own = posterior.view(member.number).own
-        messages = _review_responses(own, medians) if member.reading.events is None else _review_pattern(own, member)
+        messages = _review_responses(own, posterior) if member.reading.events is None else _review_pattern(own, member)
         prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "
         found += [type(message)(prefix + message) for message in messages]
     found += _review_scalars(posterior) if joint.unscaled else []
@@ -77,7 +81,7 @@ def _review_effects(terms: Iterable[Term], medians: dict[str, Vector]) -> list[s
     ]
 
 
-def _review_responses(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
+def _review_responses(mixture: LatentMixture, posterior: LaplacePosterior) -> list[str]:
     model, warnings = mixture.problem.model, []
     if not model.likelihood.family.is_gaussian:
         vague = mixture.weights @ mixture.observed_variances() > model.likelihood.family.link.vague_sd**2
@@ -88,7 +92,15 @@ def _review_responses(mixture: LatentMixture, medians: dict[str, Vector]) -> lis
                 "successes. Merge such groups, or give firmer priors. strategy='laplace' mends the tables, but not "
                 "joint draws."
             )
-    return warnings + _few_trials(mixture, medians) + tie_warnings(model.likelihood.family, model.likelihood.data)
+    if (few := _few_trials(mixture, posterior.medians)) and _has_slight_bias(posterior.whole):
+        few = [Remark(f"{message} Here that is slight beside the uncertainty of sigma.") for message in few]
+    return warnings + few + tie_warnings(model.likelihood.family, model.likelihood.data)
+
+
+def _has_slight_bias(mixture: LatentMixture) -> bool:
+    """The bias is about a fixed share of sigma, so it passes sigma's own sd only with many levels."""
+    with single_blas_thread():
+        return len(mixture.weights) > 1 and bool(np.abs(hyperparameter_shifts(mixture)).max() < _SLIGHT_SHIFT)
 
 
 def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:

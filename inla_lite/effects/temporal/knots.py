@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inla_lite.errors import InputError
+from inla_lite.errors import InputError, Remark
 from inla_lite_base.arrays import Indices, Vector
 
 _SLACK = 1 - 1e-6
 """A gap that is just at a limit must pass it in any units."""
 _CROWDED_SHARE, _CROWDED_COUNT = 0.02, 10
 """An interval hides much of the data if it holds both this share and this number of the distinct values."""
+_EVEN_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -74,25 +75,35 @@ def thin(values: Vector, first: float, last: float, limits: Limits) -> Vector:
     return np.concatenate([before, inner, _beyond(values[values > inner[-1]], inner[-1], gap)])
 
 
-def lost_resolution(values: Vector, knots: Vector, limits: Limits) -> str | None:
-    """What the knots hide of the distinct values that have a response, if that is much."""
+def lost_resolution(values: Vector, knots: Vector, limits: Limits, observed: Vector) -> Remark | None:
+    """What the knots hide of the distinct values that have a response, if that is much.
+
+    It is an error only if the response changes between the knots, which a diagnosis reads off the residuals.
+    """
     between = values[~np.isin(values, knots)]
     if len(between) == 0:
         return None
     most = int(np.bincount(np.searchsorted(knots, between)).max())
     if most >= max(_CROWDED_COUNT, _CROWDED_SHARE * len(values)):
-        return (
+        return Remark(
             f"{most / len(values):.0%} of the column's distinct values lie between the same two knots, where the "
             "walk is a straight line. Closer knots would be spoiled by rounding. Transform the column, as by a "
             "logarithm or ranks, correct any outlying value, or choose knots=."
         )
-    if len(between) > _CROWDED_SHARE * len(values) and any(step < limits.gap(knots) for step in _steps(values)):
-        return (
+    has_lost_step = _is_series(observed) and any(step < limits.gap(knots) for step in _steps(values))
+    if len(between) > _CROWDED_SHARE * len(values) and has_lost_step:
+        return Remark(
             f"The {len(values):,} distinct values are thinned to {len(knots):,} knots, as closer ones would be "
             "spoiled by rounding. The walk can't follow changes from one value to the next. If those matter, use "
             "rw1 or fit a shorter stretch. If not, choose knots=."
         )
     return None
+
+
+def _is_series(observed: Vector) -> bool:
+    """Its times have about as many rows each. A covariate that is rounded has a step too, but uneven counts."""
+    counts = np.unique(observed, return_counts=True)[1]
+    return bool(np.mean(np.abs(counts / np.median(counts) - 1) < 0.25) > _EVEN_SHARE)
 
 
 def _steps(values: Vector) -> list[float]:

@@ -158,7 +158,7 @@ class _RandomWalk(Effect):
             return None, 0.0
         knots = line.knots
         values = distinct(np.append(observed, knots[0]), self._period) if self._period else distinct(observed, None)
-        return lost_resolution(values, knots, self._limits), missed_between(knots, values, self._order)
+        return lost_resolution(values, knots, self._limits, observed), missed_between(knots, values, self._order)
 
 
 def _labels(knots: Vector, column: pd.Series) -> pd.Index:

@@ -36,8 +36,9 @@ class BoundWalk(Component):
     """What the straight lines between knots miss at sigma 1, as a share of the predictor's variation."""
 
     def review(self, theta: Vector) -> list[str]:
-        if self.lost is not None:
-            return [self.lost]
+        return self._errors(theta) or ([] if self.lost is None else [self.lost])
+
+    def _errors(self, theta: Vector) -> list[str]:
         if math.exp(theta[0]) < 2 * self.floor:
             return [
                 f"On these knots, rounding keeps the walk from being stiffer than with a sigma of {self.floor:.2g}, "

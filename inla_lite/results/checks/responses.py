@@ -12,6 +12,7 @@ from inla_lite.errors import InputError
 from inla_lite.linalg import NormalMixture, single_blas_thread
 from inla_lite.model.joint import Member
 from inla_lite.model.likelihood import read_log_exposure, read_trials
+from inla_lite.model.sharing import sharing_notes
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.laplace import LaplacePosterior
 from inla_lite.posterior.mixture import OwnRows
@@ -26,6 +27,7 @@ from inla_lite.results.checks.information import (
 )
 from inla_lite.results.checks.laplace_error import approximation_findings
 from inla_lite.results.checks.loo.cross_validation import REFITS, CrossValidation, OwnValidation, choose_groups
+from inla_lite.results.checks.merged_knots import merged_knot_findings, walks_with_merged_knots
 from inla_lite.results.checks.mesh_boundary import boundary_findings, fields_of
 from inla_lite.results.checks.observers import IndependentRows, Observer
 from inla_lite.results.checks.parts import WeightedFit, row_weights
@@ -116,6 +118,10 @@ class Responses:
         terms = [term for term in problem.predictor.terms if not isinstance(term.component, Copied)]
         if fields := fields_of(terms, problem.rows.design, best.medians):
             found["the mesh and its boundary"] = list(boundary_findings(fields))
+        if walks := walks_with_merged_knots(terms):
+            found["the knots of the walks"] = list(merged_knot_findings(whole, walks))
+        if len(best.joint.members) > 1:
+            found["what the likelihoods share"] = [Finding("model", False, note) for note in sharing_notes(best.joint)]
         if not problem.model.likelihood.family.is_gaussian:
             with single_blas_thread():
                 found["the Laplace approximation"] = list(approximation_findings(whole))
