@@ -22,6 +22,8 @@ _WORTH_THREADS = 0.2
 """Seconds. A quicker fit is mostly Python, so threads would only queue for the interpreter."""
 _FORGOTTEN = 20.0
 """A fit this far below the best, in log density, is let go."""
+_WEIGHTY = 5.0
+"""A fit within this of the best may decide on expectation propagation for all."""
 
 
 @dataclass(eq=False)
@@ -33,6 +35,7 @@ class Visit:
     log_evidence: float = math.nan
     fit: Fit | None = None
     error: Exception | None = None
+    took_ep: bool = False
 
 
 def fit_once(fit_at: Callable[..., Any], values: Mapping[str, Any], batch: Batch) -> Fit | Exception:
@@ -46,7 +49,10 @@ def fit_once(fit_at: Callable[..., Any], values: Mapping[str, Any], batch: Batch
 
 
 class Runner:
-    """Each fit is just what its function gives when it is called alone, so no result depends on the workers."""
+    """Each fit is what its function gives when it is called alone, so no result depends on the workers.
+
+    The one exception is that once a fit of some weight has taken expectation propagation, all the default fits do.
+    """
 
     def __init__(
         self,
@@ -62,15 +68,24 @@ class Runner:
         self.parameters, self.visits = parameters, dict[Place, Visit]()
         self._fit_at, self._prior, self._folder, self._bar = fit_at, prior, folder, bar
         self._workers, self._always, self._quickest = workers, always, math.inf
+        self._propagates = False
         self._first: tuple[dict[str, Any], Fit] | None = None
 
     def visit(self, places: Iterable[Place]) -> None:
+        self._fit([place for place in places if place not in self.visits])
+        lowest = max((visit.height for visit in self.visits.values()), default=0.0) - _WEIGHTY
+        if not self._propagates and any(each.took_ep and each.height > lowest for each in self.visits.values()):
+            # The marginal likelihoods of two approximations differ by their errors, which would pass for evidence.
+            self._propagates = True
+            self._fit([place for place, each in self.visits.items() if each.height > -math.inf and not each.took_ep])
+
+    def _fit(self, places: list[Place]) -> None:
         tasks = {}
-        for place in (place for place in places if place not in self.visits):
+        for place in dict.fromkeys(places):
             values = {each.name: each.at(at) for each, at in zip(self.parameters, place, strict=True)}
             self.visits[place] = Visit(values)
             if self._prior(values) > -math.inf:
-                tasks[place] = self._fit_at, values, Batch(self._folder)
+                tasks[place] = self._fit_at, values, Batch(self._folder, self._propagates)
         results = self._results(list(tasks.values()))
         # Threads that save and restore the filters of warnings could leave another's behind.
         with warnings.catch_warnings():
@@ -112,6 +127,7 @@ class Runner:
         self._require_comparable(visit.values, result)
         stretch = sum(each.log_stretch(at) for each, at in zip(self.parameters, place, strict=True) if not each.values)
         visit.fit, visit.log_evidence = result, result.log_marginal_likelihood
+        visit.took_ep = result._posterior.best.whole.strategy == "ep"
         visit.height = visit.log_evidence + self._prior(visit.values) + stretch
         if any(each.is_continuous for each in self.parameters):
             lowest = max(each.height for each in self.visits.values()) - _FORGOTTEN

@@ -1,16 +1,19 @@
 """The Laplace approximation to p(y, theta), and its exact gradient."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from inla_lite.families import Expansion
 from inla_lite.inference.marginals.variational import corrected_mean
 from inla_lite.inference.newton import NoModeError, Objective, find_mode, first_guess
-from inla_lite.linalg import NotPositiveDefiniteError, single_blas_thread
+from inla_lite.linalg import Factor, NotPositiveDefiniteError, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
+from inla_lite.model.latent import Latent
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite_base.arrays import Matrix, Vector
 
@@ -27,6 +30,11 @@ class Marginals(NamedTuple):
     coefficient_covariance: Vector
     """The covariance on the last columns of the pattern, which are the coefficients'."""
 
+    @classmethod
+    def of(cls, latent: Latent, mean: Vector, covariance: Vector, predictor_variance: Vector) -> "Marginals":
+        variance = np.maximum(covariance[latent.pattern.diagonal], 0.0)
+        return cls(mean, variance, predictor_variance, covariance[latent.coefficient_entries].copy())
+
 
 @dataclass(frozen=True, eq=False)
 class Point:
@@ -36,11 +44,14 @@ class Point:
     log_density: float
     gradient: Vector
     mode: Vector
+    """Of the Gaussian. That of the Laplace approximation is the posterior's too."""
     sensitivity: Matrix
-    """The derivative of the mode in theta."""
+    """The derivative in theta of the mode, or of the sites if there are any."""
     typical_variance: float
     """The mean over the rows of the predictor's variance."""
     marginals: Marginals | None
+    sites: Expansion | None = None
+    """Under expectation propagation, what stands for the rows' log-likelihoods, as expansions about the mode."""
 
     def predict_mode(self, theta: Vector) -> Vector:
         # The mode levels off as a variance goes to zero or to infinity, so a long step is shortened.
@@ -71,20 +82,9 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
     latent, design, likelihood = model.latent, model.design, model.likelihood
     parts, objective = model.hyper.split(theta), conditional_objective(model, theta)
     state, precision, factor = find_mode(objective, first_guess(objective) if start is None else start)
-    covariance = factor.selected_inverse()
-    dimension = latent.size - (0 if latent.constraints is None else len(latent.constraints))
-    # The trace of covariance @ precision is the dimension. Its error is about that of the density and gradient.
-    if not abs((latent.pattern.multiplicity * covariance) @ precision - dimension) < _ROUNDING:
-        raise NotPositiveDefiniteError
-    # The terms of x' Q x cancel where a stiff effect carries a large level. A search would climb their rounding error.
-    if len(theta) and objective.prior[latent.pattern.diagonal] @ (state.point - latent.mean) ** 2 > _LARGEST_SQUARES:
-        raise NotPositiveDefiniteError
+    covariance = checked_covariance(objective, theta, state.point, precision, factor)
     variance = design.variances(latent.pattern, covariance, factor)
-
-    log_prior, prior_slopes = model.hyper.log_prior(theta)
-    log_normaliser, normaliser_slopes = latent.log_normaliser(parts)
-    log_density = log_prior + log_normaliser + state.value + likelihood.log_constant(parts[FAMILY])
-    log_density += (dimension * math.log(2 * math.pi) - factor.logdet) / 2
+    log_density, prior_slopes, normaliser_slopes = log_joint(model, theta, parts, state.value, factor)
 
     # For each hyperparameter: the derivative with the mode held still, and the force that moves the mode.
     slopes, forces = [], []
@@ -105,6 +105,35 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
     marginals = None
     if strategy is not None:
         mean = corrected_mean(strategy, objective, parts[FAMILY], state.point, variance, factor)
-        node_variance = np.maximum(covariance[latent.pattern.diagonal], 0.0)
-        marginals = Marginals(mean, node_variance, variance, covariance[latent.coefficient_entries].copy())
-    return Point(theta, float(log_density), gradient, state.point, sensitivity, float(variance.mean()), marginals)
+        marginals = Marginals.of(latent, mean, covariance, variance)
+    return Point(theta, log_density, gradient, state.point, sensitivity, float(variance.mean()), marginals)
+
+
+def checked_covariance(objective: Objective, theta: Vector, mode: Vector, precision: Vector, factor: Factor) -> Vector:
+    """The selected inverse of the precision, unless rounding error has spoilt the Gaussian."""
+    latent, covariance = objective.model.latent, factor.selected_inverse()
+    # The trace of covariance @ precision is the dimension. Its error is about that of the density and gradient.
+    if not abs((latent.pattern.multiplicity * covariance) @ precision - _dimension(latent)) < _ROUNDING:
+        raise NotPositiveDefiniteError
+    # The terms of x' Q x cancel where a stiff effect carries a large level. A search would climb their rounding error.
+    if len(theta) and objective.prior[latent.pattern.diagonal] @ (mode - latent.mean) ** 2 > _LARGEST_SQUARES:
+        raise NotPositiveDefiniteError
+    return covariance
+
+
+def log_joint(
+    model: LatentGaussianModel, theta: Vector, parts: Mapping[str, Vector], peak: float, factor: Factor
+) -> tuple[float, Vector, list[float]]:
+    """log p(y, theta), if the objective is a parabola with this peak and this factor of its curvature.
+
+    With it come the slopes of the prior of theta, and those of the normaliser of the latent vector's prior.
+    """
+    log_prior, prior_slopes = model.hyper.log_prior(theta)
+    log_normaliser, normaliser_slopes = model.latent.log_normaliser(parts)
+    log_density = log_prior + log_normaliser + peak + model.likelihood.log_constant(parts[FAMILY])
+    log_density += (_dimension(model.latent) * math.log(2 * math.pi) - factor.logdet) / 2
+    return float(log_density), prior_slopes, normaliser_slopes
+
+
+def _dimension(latent: Latent) -> int:
+    return latent.size - (0 if latent.constraints is None else len(latent.constraints))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from inla_lite.errors import InputError, require_choice
 from inla_lite.inference.hyper.integration import INTEGRATIONS
-from inla_lite.inference.marginals.strategies import as_strategy, default_strategy
+from inla_lite.inference.marginals.strategies import AUTOMATIC, as_strategy, default_strategy
 from inla_lite.linalg import Workers
 from inla_lite.linalg.solvers import sharing_analyses
 from inla_lite.recording import frozen
@@ -21,6 +21,8 @@ class Batch(NamedTuple):
     """The many fits of an average. ``folder`` keeps their checkpoints, if there is one."""
 
     folder: Path | None
+    propagates: bool = False
+    """Whether the default strategy is "ep", because another of the fits has needed it."""
 
 
 _BATCH: ContextVar[Batch | None] = ContextVar("batch", default=None)
@@ -73,13 +75,14 @@ class Options:
             "max_iterations": max_iterations,
         }
         stated = {key: each for key, each in given.items() if each != getattr(cls, key, None)}
-        strategy = as_strategy(default_strategy(defaults) if strategy is None else strategy)
+        strategy = default_strategy(defaults) if strategy is None else as_strategy(strategy)
         require_choice("integration", integration, INTEGRATIONS)
         if not (threads is None or (isinstance(threads, Integral) and int(threads) > 0)):
             raise InputError(f"threads must be a whole number above zero, not {threads!r}.")
         Workers.check(executor)
         if batch := _BATCH.get():
             threads, progress = 1, False
+            strategy = "ep" if batch.propagates and strategy == AUTOMATIC else strategy
         return cls(
             strategy,
             integration,

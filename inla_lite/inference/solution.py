@@ -12,6 +12,7 @@ from inla_lite.inference import checkpoint
 from inla_lite.inference.hyper.explorer import exploring
 from inla_lite.inference.hyper.integration import integrate
 from inla_lite.inference.hyper.quadrature import Quadrature, median_hyperparameters
+from inla_lite.inference.laplace import evaluate
 from inla_lite.inference.nonlinear.history import History, tabulate
 from inla_lite.inference.nonlinear.iteration import TOLERANCE, Iteration
 from inla_lite.inference.nonlinear.starts import Start
@@ -81,13 +82,16 @@ def solve(joint: JointModel, options: Options, integrator: Integrator, tolerance
         assert peak is not None
         # A predictor that proves to be linear takes the same path as if it had been written so.
         quadrature, trouble = integrator(at.model, None if _is_same(opening, at) else peak.theta)
-        is_elsewhere = iteration.converged and quadrature.best.log_density > peak.log_density + _HIGHER
+        # The iteration follows the Laplace approximation, so only that can say whether a point is higher.
+        best = quadrature.best
+        best = (evaluate(at.model, best.theta, best.mode) or peak) if quadrature.is_propagated else best
+        is_elsewhere = iteration.converged and best.log_density > peak.log_density + _HIGHER
         if not is_elsewhere or _is_same(opening, at):
             break
         if restarts == _MOST_RESTARTS:
             iteration.converged = False
             break
-        iteration.run(quadrature.best)
+        iteration.run(best)
     tables = tabulate(iteration.passes, joint.hyper, joint.predictor)
     history = History(iteration.converged, *tables, tuple(iteration.moved), tolerance)
     return Solution(at, quadrature, [*iteration.warnings(), *trouble], history)

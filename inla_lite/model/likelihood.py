@@ -17,6 +17,7 @@ from inla_lite.model.terms import read_offset
 from inla_lite_base.arrays import Mask, Vector
 
 _FIRM = 0.25
+_ROWS_TRIED, _AROUND = 1000, np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,11 @@ class Likelihood:
     shift: Vector
     """The offset plus the logarithm of the exposure."""
     weights: Vector | None
+
+    def take(self, rows: Any) -> "Likelihood":
+        """Some of the rows, by position."""
+        weights = None if self.weights is None else self.weights[rows]
+        return Likelihood(self.family, self.data.take(rows), self.shift[rows], weights)
 
     def _weighted(self, terms: Expansion) -> Expansion:
         return terms if self.weights is None else Expansion(*(self.weights * term for term in terms))
@@ -56,6 +62,16 @@ class Likelihood:
 
     def crude_predictor(self) -> Vector:
         return self.family.crude_predictor(self.data) - self.shift
+
+    def is_log_concave(self, theta: Vector) -> bool:
+        """Whether no row curves upward, near its crude predictor or far from it. Any family can be asked."""
+        own = self.take(slice(None, None, len(self.shift) // _ROWS_TRIED + 1))
+        with np.errstate(all="ignore"):
+            crude = own.crude_predictor()
+            width = np.nan_to_num(np.abs(own.expand(crude, theta).second) ** -0.5, nan=1.0, posinf=1.0)
+            width = width if self.family.link.name == "identity" else np.minimum(width, 1.0)
+            second = own.expand(crude + np.vstack([_AROUND * width, _AROUND + 0 * width]), theta).second
+            return not np.any(second * width**2 > 1e-6)
 
     def has_no_best_level(self) -> bool:
         """Whether the likelihood rises for ever with the predictor, or as it falls: all counts are zero, say."""

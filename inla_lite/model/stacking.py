@@ -100,12 +100,14 @@ class _Stacked(Family):
         return self._gather(lambda f, *given: [f.log_constant(*given)], 1, data.trials, theta)[0]
 
     def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
-        found, number = np.zeros((len(theta), 3, len(predictor))), 0
-        for rows, family, own_data, own in self._split(self._numbers, theta):
-            for change in family.theta_derivatives(own_data, predictor[rows], own) if len(own) else ():
+        found = np.zeros((len(theta), 3, *predictor.shape))
+        for rows, family, own_data, own in self._split(data.trials, theta):
+            if not (len(own) and len(own_data.y)):
+                continue
+            first = self._firsts[np.searchsorted(self._starts, data.trials[rows][0], side="right") - 1]
+            for number, change in enumerate(family.theta_derivatives(own_data, predictor[..., rows], own), first):
                 for whole, part in zip(found[number], change, strict=False):
-                    whole[rows] = part
-                number += 1
+                    whole[..., rows] = part
         return [Expansion(*change) for change in found]
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from inla_lite.inference.marginals.strategies import AUTOMATIC, strategy_of_laplace
 from inla_lite.inference.options import Options
 from inla_lite.inference.solution import Solution
 from inla_lite.model.description import describe_model
@@ -30,10 +31,12 @@ class LaplacePosterior(ModelPosterior):
             quadrature,
             threads=options.threads,
             progress=options.progress,
-            strategy=options.strategy,
+            strategy="ep" if quadrature.is_propagated else strategy_of_laplace(options.strategy),
         )
         super().__init__(whole, quadrature.cloud, quadrature.log_integral)
         self.joint, self.solution = joint, solution
+        self.has_judged_laplace = options.strategy in (AUTOMATIC, "ep")
+        """Whether the fit has measured the error of the Laplace approximation, or done without it."""
         self.link = ", ".join(member.reading.likelihood.family.link.name for member in members)
         self.places = [member.statement.model.places for member in members]
         self.specification = describe_model(joint) | _describe_method(whole, solution)
@@ -74,5 +77,6 @@ def _describe_method(whole: LatentMixture, solution: Solution) -> dict[str, str]
     if method in _METHODS:
         lines["Integration"] = _METHODS[method] + (f", kept as {points:,} weighted points" if points > 1 else "")
     if not whole.problem.model.likelihood.family.is_gaussian:
-        lines["Strategy"] = whole.strategy
+        reason = solution.quadrature.reason
+        lines["Strategy"] = whole.strategy + (f" (expectation propagation), because {reason}" if reason else "")
     return lines | ({"Linearisation": solution.history.describe()} if solution.history else {})

@@ -11,11 +11,15 @@ from scipy import sparse
 
 from inla_lite.components.effect import Part
 from inla_lite.errors import InputError
+from inla_lite.families import Expansion
+from inla_lite.inference.ep.propagation import propagate
+from inla_lite.inference.ep.skewness import bundled, misstates_means
+from inla_lite.inference.ep.tilted import UnsettledError
 from inla_lite.inference.hyper.quadrature import Quadrature
-from inla_lite.inference.laplace import Marginals, conditional_objective
+from inla_lite.inference.laplace import Marginals, conditional_objective, evaluate
 from inla_lite.inference.marginals.full_laplace import Curve
 from inla_lite.inference.marginals.simplified_laplace import third_cumulants
-from inla_lite.inference.marginals.strategies import strategy_of_means
+from inla_lite.inference.marginals.strategies import SKEWED, strategy_of_means
 from inla_lite.inference.marginals.variational import corrected_mean
 from inla_lite.inference.newton import NoModeError
 from inla_lite.linalg import NormalMixture, NotPositiveDefiniteError, SparseGaussian, progress_bar
@@ -57,11 +61,20 @@ class LatentMixture:
         self.mode = int(np.argmax([point.log_density for point in points]))
         self._modes = [point.mode for point in points]
         self._marginals = [point.marginals for point in points if point.marginals]
+        self._fitted_sites = [point.sites for point in points]
+
+    def sites(self, k: int) -> Expansion:
+        """The parabolas that stand for the rows' weighted log-likelihoods, as expansions about the Gaussian's mode.
+
+        They are the log-likelihoods' own expansions, unless expectation propagation has fitted them.
+        """
+        model = self.problem.model
+        return self._fitted_sites[k] or model.likelihood.expand(
+            model.design.multiply(self._modes[k]), self.family_theta(k)
+        )
 
     def _precision(self, k: int) -> Vector:
-        model = self.problem.model
-        objective = conditional_objective(model, self.theta[k])
-        return objective.precision(objective.expand(model.design.multiply(self._modes[k])))
+        return conditional_objective(self.problem.model, self.theta[k]).precision(self.sites(k))
 
     def gaussian(self, k: int) -> SparseGaussian:
         values, latent = self._precision(k), self.problem.model.latent
@@ -82,6 +95,7 @@ class LatentMixture:
         """One integration point alone, on one thread, so that a worker gets only the vectors that it needs."""
         point, own = copy(self), slice(k, k + 1)
         point.theta, point._modes, point._marginals = self.theta[own], self._modes[own], self._marginals[own]
+        point._fitted_sites = self._fitted_sites[own]
         point.weights, point.mode, point.curves, point.threads, point.progress = np.ones(1), 0, {}, 1, False
         return point
 
@@ -113,9 +127,8 @@ class LatentMixture:
         wider.curves = {}
 
         def fill(k: int) -> None:
-            wider._modes[k], wider._marginals[k] = _extend_point(
-                self.problem.model, problem.model, embedding, self.theta[k], self._modes[k], self._marginals[k]
-            )
+            point = self.theta[k], self._modes[k], self._marginals[k], self.sites(k)
+            wider._modes[k], wider._marginals[k] = _extend_point(self.problem.model, problem.model, embedding, *point)
 
         self._for_each(fill, "Adding new levels")
         return wider
@@ -187,11 +200,23 @@ class LatentMixture:
 
     def under(self, strategy: str) -> "LatentMixture":
         """The same integration points, with the marginals of any strategy."""
+        if strategy == "ep" and self.problem.model.likelihood.family.is_gaussian:
+            return self
         other, wanted = copy(self), strategy_of_means(strategy)
         other.strategy = strategy
         if wanted == strategy_of_means(self.strategy):
             return other
         other._marginals, model = list(self._marginals), self.problem.model
+        other._modes, other._fitted_sites = list(self._modes), list(self._fitted_sites)
+        is_other_gaussian = "ep" in (strategy, self.strategy)
+        other.curves = {} if is_other_gaussian else self.curves
+
+        def refit(k: int) -> None:
+            theta = self.theta[k]
+            point = propagate(model, theta) if wanted == "ep" else evaluate(model, theta, self._modes[k], wanted)
+            if point is None or point.marginals is None:
+                raise NoModeError
+            other._modes[k], other._marginals[k], other._fitted_sites[k] = point.mode, point.marginals, point.sites
 
         def fill(k: int) -> None:
             mean, theta, own = self._modes[k], self.theta[k], self._marginals[k]
@@ -203,8 +228,8 @@ class LatentMixture:
             other._marginals[k] = own._replace(mean=mean)
 
         try:
-            self._for_each(fill, "Correcting the means")
-        except (NoModeError, NotPositiveDefiniteError):
+            self._for_each(refit if is_other_gaussian else fill, "Correcting the means")
+        except (NoModeError, NotPositiveDefiniteError, UnsettledError):
             raise InputError(f"The strategy {strategy!r} fails for this model. Give it firmer priors.") from None
         return other
 
@@ -217,17 +242,36 @@ class LatentMixture:
         """A row for each of some components, each with a design of its own."""
         components, model = list(designs), self.problem.model
         cumulants = np.empty((len(components), designs[components[0]].shape[0]))
-        solves = min(cumulants.shape[1], model.design.matrix.shape[0])
-        bar = progress_bar(self.progress, "Finding the skewness", total=len(components) * solves, unit=" solves")
+        sources = [self._sources_of_skewness(k) for k in components]
+        solves = sum(min(cumulants.shape[1], len(third)) for _, third in sources)
+        bar = progress_bar(self.progress, "Finding the skewness", total=solves, unit=" solves")
 
         def fill(row: int) -> None:
             k = components[row]
-            objective = conditional_objective(model, self.theta[k])
-            cumulants[row] = third_cumulants(objective, self._modes[k], designs[k], bar.update)
+            factor = model.latent.factor(self._precision(k))
+            cumulants[row] = third_cumulants(factor, *sources[row], designs[k], bar.update)
 
         with bar:
             list(map_factoring(fill, range(len(components)), model.working_bytes, self.threads))
         return cumulants
+
+    def _sources_of_skewness(self, k: int) -> tuple[Sparse, Vector]:
+        design, sites = self.problem.model.design.matrix, self.sites(k)
+        if self.strategy == "ep":
+            return bundled(design, sites, self._marginals[k].predictor_variance)
+        return design, np.broadcast_to(sites.third, sites.value.shape)
+
+    @property
+    def is_skewed(self) -> bool:
+        """Whether marginals get a shape of their own.
+
+        Expectation propagation matches the mean and sd of a predictor. Under a log link, a normal with those can have
+        far too heavy an upper tail, which then rules the mean of the response.
+        """
+        if self.strategy != "ep":
+            return self.strategy in SKEWED and not self.problem.model.likelihood.family.is_gaussian
+        is_bounded = self.problem.model.likelihood.family.link.bounds[1] < np.inf
+        return not is_bounded and misstates_means(self.sites(self.mode), self._marginals[self.mode].predictor_variance)
 
     def _for_each(self, fill: Callable[[int], None], task: str) -> None:
         bar = progress_bar(self.progress, task, total=len(self.weights), unit=" points")
@@ -245,6 +289,7 @@ class OwnRows(LatentMixture):
         self._marginals = [
             own._replace(predictor_variance=own.predictor_variance[member.rows]) for own in view._marginals
         ]
+        self._fitted_sites = [own and Expansion(*np.array(own)[:, member.rows]) for own in view._fitted_sites]
 
     def gaussian(self, k: int) -> SparseGaussian:
         return self._whole.gaussian(k)
@@ -257,10 +302,11 @@ def _extend_point(
     theta: Vector,
     mode: Vector,
     marginals: Marginals,
+    sites: Expansion,
 ) -> tuple[Vector, Marginals]:
     """The mode and the marginals, with the new nodes distributed as their prior has them, given the old ones."""
     objective, old_prior = conditional_objective(new, theta), conditional_objective(old, theta).prior
-    factor = new.latent.factor(objective.precision(objective.expand(old.design.multiply(mode))))
+    factor = new.latent.factor(objective.precision(sites))
 
     def extend(point: Vector) -> Vector:
         # The two priors pull differently only where new nodes at zero are not at their conditional mean.

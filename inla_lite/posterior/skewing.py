@@ -12,7 +12,6 @@ from inla_lite.errors import listing
 from inla_lite.inference.hyper.representatives import nearest_representatives
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.marginals.full_laplace import Curve, Ridges
-from inla_lite.inference.marginals.strategies import SKEWED
 from inla_lite.linalg import progress_bar
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.mixture import LatentMixture
@@ -34,7 +33,7 @@ _NOTABLE = 0.05
 def marginals_of(targets: Targets) -> tuple[Distributions, list[str]]:
     """Under the strategy of the targets' mixture, and what to warn of."""
     mixture, normal = targets.mixture, Distributions.of_normals(targets.normals, targets.index)
-    if mixture.strategy not in SKEWED or mixture.problem.model.likelihood.family.is_gaussian or not len(normal.index):
+    if not mixture.is_skewed or not len(normal.index):
         return normal, []
     typical = np.sqrt(mixture.observed_variances().mean(axis=1))
     count = ANCHORS + ANCHORS_A_DIMENSION * mixture.theta.shape[1]
@@ -43,6 +42,8 @@ def marginals_of(targets: Targets) -> tuple[Distributions, list[str]]:
     varying = np.array([_varies(targets, k) for k in anchors])
     method, complaint = (_full, _FAILED) if mixture.strategy == "laplace" else (_simplified, _TOO_SKEWED)
     marginals, doubtful = method(targets, normal, anchors, owners, varying)
+    if mixture.strategy == "ep":  # Its means and sds hold whatever the skewness, which ``diagnose`` reports.
+        return marginals, []
     labels = targets.index[mixture.weights @ doubtful[owners] > _NOTABLE].tolist()
     return marginals, [complaint.format(listing(labels))] if labels else []
 

@@ -28,7 +28,8 @@ def review_fit(posterior: LaplacePosterior) -> list[str]:
     found = [*joint.warnings, *posterior.solution.warnings, *_review_effects(joint.predictor.terms, medians)]
     for name, member in joint.members.items():
         own = posterior.view(member.number).own
-        messages = _review_responses(own, posterior) if member.reading.events is None else _review_pattern(own, member)
+        messages = _review_responses(own) if member.reading.events is None else _review_pattern(own, member)
+        messages += [] if posterior.has_judged_laplace else _review_trials(own, posterior)
         prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "
         found += [type(message)(prefix + message) for message in messages]
     found += _review_scalars(posterior) if joint.unscaled else []
@@ -81,7 +82,7 @@ def _review_effects(terms: Iterable[Term], medians: dict[str, Vector]) -> list[s
     ]
 
 
-def _review_responses(mixture: LatentMixture, posterior: LaplacePosterior) -> list[str]:
+def _review_responses(mixture: LatentMixture) -> list[str]:
     model, warnings = mixture.problem.model, []
     if not model.likelihood.family.is_gaussian:
         vague = mixture.weights @ mixture.observed_variances() > model.likelihood.family.link.vague_sd**2
@@ -92,9 +93,13 @@ def _review_responses(mixture: LatentMixture, posterior: LaplacePosterior) -> li
                 "successes. Merge such groups, or give firmer priors. strategy='laplace' mends the tables, but not "
                 "joint draws."
             )
+    return warnings + tie_warnings(model.likelihood.family, model.likelihood.data)
+
+
+def _review_trials(mixture: LatentMixture, posterior: LaplacePosterior) -> list[str]:
     if (few := _few_trials(mixture, posterior.medians)) and _has_slight_bias(posterior.whole):
-        few = [Remark(f"{message} Here that is slight beside the uncertainty of sigma.") for message in few]
-    return warnings + few + tie_warnings(model.likelihood.family, model.likelihood.data)
+        return [Remark(f"{message} Here that is slight beside the uncertainty of sigma.") for message in few]
+    return few
 
 
 def _has_slight_bias(mixture: LatentMixture) -> bool:
@@ -121,7 +126,7 @@ def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]
             warnings.append(
                 f"Effect {term.name!r} has only about {np.median(own[own > 0]):g} trials a level. The Laplace "
                 "approximation then understates its sigma, by a quarter for pairs, and shrinks the coefficients "
-                "with it. Check this model by MCMC or adaptive quadrature."
+                "with it. Use strategy='ep', or leave the strategy to the default."
             )
     return warnings
 

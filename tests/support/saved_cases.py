@@ -365,7 +365,7 @@ add(
 
 # Strategies and integrations.
 
-for name in ("gaussian", "low_rank", "variational", "simplified_laplace", "laplace"):
+for name in ("gaussian", "low_rank", "variational", "simplified_laplace", "laplace", "ep"):
     add(
         f"strategy-{name}",
         partial(il.fit, "n ~ iid(group)", columns("n group")[:12], family="poisson", strategy=name, integration="eb"),

@@ -1,13 +1,17 @@
 """Evaluating batches of hyperparameter values, in threads or on an executor, with a progress bar."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from inla_lite.inference.ep.propagation import propagate
 from inla_lite.inference.laplace import Point, evaluate
+from inla_lite.inference.marginals.strategies import strategy_of_laplace
 from inla_lite.linalg import Workers, progress_bar
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite_base.arrays import Matrix, Vector
@@ -17,7 +21,7 @@ from inla_lite_base.parallel.threads import factoring_with, thread_pool
 _WORTH_THREADS = 0.0015
 """Seconds. A quicker evaluation is mostly Python, so threads would only queue for the interpreter."""
 _COSTLY_FLOPS, _COSTLY_ROWS = 5e7, 200_000
-_FEWEST_POINTS = 13
+_FEWEST_POINTS, _VECTORS_OF_SITES = 13, 8
 _FARTHEST = 30.0
 """From the start, in theta. A factor of 1e13 in any hyperparameter leaves nothing but rounding error."""
 
@@ -28,10 +32,25 @@ class Explorer:
     def __init__(
         self, model: LatentGaussianModel, strategy: str, workers: Workers | None, always: bool, bar: Any
     ) -> None:
-        self.model, self._strategy, self._bar = model, strategy, bar
+        self.model, self.strategy, self._bar = model, strategy, bar
         self._workers, self._always, self._quickest = workers, always, np.inf
         self.is_costly = model.latent.analysis.cost.flops > _COSTLY_FLOPS or len(model.likelihood.shift) > _COSTLY_ROWS
         """Whether points are worth saving. It goes by counts, since a design must not depend on the machine."""
+        self.propagates = False
+        """Whether points come from expectation propagation, and not from the Laplace approximation."""
+        self._kept: dict[bytes, Point | None] = {}
+
+    def propagating(self) -> "Explorer":
+        _require_memory(self.model, _VECTORS_OF_SITES)
+        other = copy(self)
+        other.propagates, other._kept, other._quickest = True, {}, np.inf
+        return other
+
+    def centre(self, point: Point) -> Point | None:
+        """A point with its marginals. They are kept for the design, which will ask for them again."""
+        if point.marginals is None:
+            self._kept = {point.theta.tobytes(): self.visit([point.theta], [point])[0]}
+        return self._kept.get(point.theta.tobytes(), point)
 
     def announce(self, stage: str) -> None:
         self._bar.set_description(stage, refresh=False)
@@ -40,32 +59,38 @@ class Explorer:
         self, thetas: Sequence[Vector] | Matrix, near: Sequence[Point | None], *, marginals: bool = True
     ) -> list[Point | None]:
         """A point for each theta, or None where the numbers fail."""
-        strategy = self._strategy if marginals else None
+        points = [self._kept.get(theta.tobytes()) for theta in thetas]
         tasks = {
-            position: (self.model, theta, None if known is None else known.predict_mode(theta), strategy)
+            position: self._task(theta, known, marginals)
             for position, (theta, known) in enumerate(zip(thetas, near, strict=True))
-            if np.all(np.abs(theta - self.model.hyper.start) < _FARTHEST)
+            if points[position] is None and np.all(np.abs(theta - self.model.hyper.start) < _FARTHEST)
         }
-        results: Iterator[Point | None] = map(self._timed, tasks.values())
+        method: Callable[..., Point | None] = propagate if self.propagates else evaluate
+        results: Iterator[Point | None] = (self._timed(method, task) for task in tasks.values())
         if self._workers and len(tasks) > 1 and (self._always or self._quickest > _WORTH_THREADS):
-            results = self._workers.map(evaluate, tasks.values())
-        points: list[Point | None] = [None] * len(near)
+            results = self._workers.map(method, tasks.values())
         for position, point in zip(tasks, results, strict=True):
             points[position] = point
             self._bar.update()
         return points
 
-    def _timed(self, task: tuple[Any, ...]) -> Point | None:
+    def _task(self, theta: Vector, near: Point | None, marginals: bool) -> tuple[Any, ...]:
+        if self.propagates:
+            return self.model, theta, near and replace(near, marginals=None), marginals
+        start = None if near is None else near.predict_mode(theta)
+        return self.model, theta, start, strategy_of_laplace(self.strategy) if marginals else None
+
+    def _timed(self, method: Callable[..., Point | None], task: tuple[Any, ...]) -> Point | None:
         began = time.perf_counter()
-        point = evaluate(*task)
+        point = method(*task)
         if point is not None:
             self._quickest = min(self._quickest, time.perf_counter() - began)
         return point
 
 
-def _require_memory(model: LatentGaussianModel) -> None:
+def _require_memory(model: LatentGaussianModel, vectors_a_row: int = 1) -> None:
     (rows, nodes), dimension = model.design.matrix.shape, len(model.hyper.start)
-    kept = 8.0 * (_FEWEST_POINTS if dimension else 1) * (rows + (3 + dimension) * nodes)
+    kept = 8.0 * (_FEWEST_POINTS if dimension else 1) * (vectors_a_row * rows + (3 + dimension) * nodes)
     require_memory(
         model.working_bytes + kept,
         f"A fit of {rows:,} rows and {nodes:,} nodes",

@@ -137,6 +137,6 @@ class _GrowingGrid:
         found = dict(zip(wanted, self._explorer.visit(thetas, list(wanted.values()), marginals=self.keep), strict=True))
         centre = self._peak.point
         for node, point in found.items():
-            light = point and replace(point, mode=centre.mode, sensitivity=centre.sensitivity)
+            light = point and replace(point, mode=centre.mode, sensitivity=centre.sensitivity, sites=centre.sites)
             self.nodes[node] = point if self.keep else light
         return {node: point for node, point in found.items() if point}

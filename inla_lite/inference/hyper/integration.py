@@ -1,9 +1,12 @@
 """The choice of an integration design, and what to do when its checks fail."""
 
+from functools import partial
+
 import numpy as np
 
 from inla_lite.errors import InputError, listing
 from inla_lite.inference.hyper.ccd import integrate_on_composite
+from inla_lite.inference.hyper.ep_choice import integrate_by_strategy
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.grid import integrate_on_grid
 from inla_lite.inference.hyper.importance_check import checked_by_sampling
@@ -36,10 +39,18 @@ def integrate(
             "overflow. Check the scale of any offset and of any fixed hyperparameter, that a fixed range is not "
             "thousands of times the mesh's edges, and that flat priors are informed by data."
         )
-    if dimension == 0:
-        return Quadrature("none", [point], np.ones(1), point.log_density, Cloud(np.zeros((1, 0)), np.ones(1))), []
+    peaks, warnings = find_peaks(explorer, hyper, point) if dimension else ([Peak(point, np.zeros((0, 0)), True)], [])
+    result, trouble = integrate_by_strategy(explorer, peaks, partial(_from_peaks, hyper, integration))
+    return result, warnings + trouble
 
-    (peak, *others), warnings = find_peaks(explorer, hyper, point)
+
+def _from_peaks(
+    hyper: Hyperparameters, integration: str, explorer: Explorer, peaks: list[Peak]
+) -> tuple[Quadrature, list[str]]:
+    (peak, *others), dimension, warnings = peaks, len(hyper.start), []
+    if dimension == 0:
+        cloud = Cloud(np.zeros((1, 0)), np.ones(1))
+        return Quadrature("none", [peak.point], np.ones(1), peak.point.log_density, cloud), []
     for _ in range(3):
         result = _around(explorer, peak, others, integration)
         # A higher peak that is known already is merely narrower.

@@ -31,7 +31,7 @@ def find_peaks(explorer: Explorer, hyper: Hyperparameters, start: Point) -> tupl
         return point.log_density - hyper.log_prior(point.theta)[0]
 
     def is_known(point: Point) -> bool:
-        return any(_leads_to(peak, point) for peak in peaks)
+        return any(leads_to(peak, point) for peak in peaks)
 
     explorer.announce("Looking for other modes")
     for name, scout in _scouts(explorer, hyper, peaks[0]):
@@ -55,7 +55,7 @@ def find_peaks(explorer: Explorer, hyper: Hyperparameters, start: Point) -> tupl
     return [peak for peak in peaks if peak.log_mass > peaks[0].log_mass - _NEGLIGIBLE], warnings
 
 
-def _leads_to(peak: Peak, point: Point) -> bool:
+def leads_to(peak: Peak, point: Point) -> bool:
     gap = point.theta - peak.point.theta
     near = np.abs(gap).max() < _NEAR_THETA or np.linalg.norm(np.linalg.solve(peak.axes, gap)) < _NEAR_SDS
     return bool(near and point.log_density < peak.point.log_density + 0.1)

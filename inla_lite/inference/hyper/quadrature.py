@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from inla_lite.families import Expansion
 from inla_lite.inference.laplace import Marginals, Point
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite_base.arrays import Matrix, Vector
@@ -28,7 +29,8 @@ class Cloud(NamedTuple):
 class Quadrature:
     """Weighted points, which turn the latent posterior into a mixture of Gaussians.
 
-    ``doubt`` says why the integration is not to be trusted, and is empty if it passed its checks.
+    ``doubt`` says why the integration is not to be trusted, and is empty if it passed its checks. ``reason`` says
+    why the default took expectation propagation, if it did.
     """
 
     method: str
@@ -37,6 +39,11 @@ class Quadrature:
     log_integral: float
     cloud: Cloud
     doubt: str = ""
+    reason: str = ""
+
+    @property
+    def is_propagated(self) -> bool:
+        return self.points[0].sites is not None
 
     @property
     def best(self) -> Point:
@@ -100,6 +107,8 @@ def as_arrays(quadrature: Quadrature) -> dict[str, Any]:
         name: np.array([getattr(point.marginals, name) for point in quadrature.points]) for name in Marginals._fields
     }
     arrays |= {name: getattr(quadrature, name) for name in ("method", "weights", "log_integral", "doubt")}
+    if quadrature.is_propagated:
+        arrays |= {"sites": np.array([point.sites for point in quadrature.points]), "reason": quadrature.reason}
     return arrays | {"cloud": quadrature.cloud.theta, "cloud_weights": quadrature.cloud.weights}
 
 
@@ -109,12 +118,14 @@ def from_arrays(saved: Mapping[str, Any]) -> Quadrature:
             **{name: saved[name][k] for name in _OF_POINTS},
             sensitivity=_NOT_KEPT,
             marginals=Marginals(*(saved[name][k] for name in Marginals._fields)),
+            sites=Expansion(*saved["sites"][k]) if "sites" in saved else None,
         )
         for k in range(len(saved["weights"]))
     ]
     cloud = Cloud(saved["cloud"], saved["cloud_weights"])
+    doubt, reason = str(saved["doubt"]), str(saved.get("reason", ""))
     return Quadrature(
-        str(saved["method"]), points, saved["weights"], float(saved["log_integral"]), cloud, str(saved["doubt"])
+        str(saved["method"]), points, saved["weights"], float(saved["log_integral"]), cloud, doubt, reason
     )
 
 

@@ -47,9 +47,8 @@ class Peak:
         return self.point.log_density + self.log_volume + self.dimension / 2 * math.log(2 * math.pi)
 
 
-def find_peak(explorer: Explorer, point: Point) -> Peak:
+def find_peak(explorer: Explorer, point: Point, covariance: Matrix | None = None) -> Peak:
     """Climb by BFGS, then check the summit against a Hessian from differences of the exact gradient."""
-    covariance = None
     for _ in range(_MOST_ROUNDS):
         point, covariance = deque(climb(explorer, point, covariance), maxlen=1)[0]
         curvatures, directions = np.linalg.eigh(_curvature(explorer, point, covariance))
@@ -102,7 +101,9 @@ def _search_line(explorer: Explorer, point: Point, step: Vector) -> Point | None
 def _curvature(explorer: Explorer, point: Point, covariance: Matrix) -> Matrix:
     """Minus the Hessian. A direction in which the numbers fail gets the curvature that BFGS has estimated."""
     estimate = np.linalg.inv(covariance)
-    steps = np.clip(0.02 / np.sqrt(np.abs(np.diag(estimate))), 1e-4, 0.02)
+    # Expectation propagation stops short of its fixed point, which leaves too much noise for a very short step.
+    length = 0.2 if explorer.propagates else 0.02
+    steps = np.clip(length / np.sqrt(np.abs(np.diag(estimate))), 1e-4, length)
     others = explorer.visit(point.theta + np.diag(steps), [point] * len(steps), marginals=False)
     rows = np.array(
         [

@@ -32,7 +32,7 @@ def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
     yield from _off_centre(mixture, sites)
     if mixture.strategy != "laplace":
         yield from _skewed(mixture, sites)
-    if len(mixture.weights) > 1:
+    if len(mixture.weights) > 1 and mixture.strategy != "ep":
         shifts = hyperparameter_shifts(mixture)
         if len(biased := np.flatnonzero(np.abs(shifts) > _BIASED)):
             names = [mixture.problem.model.hyper.names[axis] for axis in biased]
@@ -41,8 +41,8 @@ def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
                 bool(np.abs(shifts).max() > _BADLY_BIASED),
                 f"The Laplace approximation is poor for {listing(names)}, whose estimate may be off by up to "
                 f"{np.abs(shifts).max():.1f} sd. This happens when each value of an effect is seen through a few "
-                "binary rows or very small counts. No strategy mends it. "
-                "Aggregate the rows, use a smoother effect, or check this model by MCMC.",
+                "binary rows or very small counts. Use strategy='ep'. If that can't serve, "
+                "aggregate the rows, use a smoother effect, or check this model by MCMC.",
             )
 
 
@@ -157,7 +157,7 @@ def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
     rows = np.sort(np.argsort(np.where(sites.variance > VAGUE_SD**2, 0, -sites.variance))[:_MOST_ROWS])
     of_nodes = sparse.csr_array((len(coefficients), design.shape[1] - len(coefficients)))
     names = np.array(list(coefficients.priors), dtype=object)
-    limit = _BEYOND_SKEW_NORMAL if mixture.strategy == "simplified_laplace" else _SKEWED
+    limit = _BEYOND_SKEW_NORMAL if mixture.is_skewed else _SKEWED
 
     def is_skewed(combinations: Sparse) -> Mask:
         cumulant, variance = _cumulants(sites, combinations)

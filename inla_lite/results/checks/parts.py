@@ -1,6 +1,5 @@
 """The fits that a check runs over: one, or the several of a model average."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +33,7 @@ def row_weights(likelihood: Likelihood) -> Vector:
 
 def take(likelihood: Likelihood, rows: Any) -> Likelihood:
     """Some of the rows, by position."""
-    weights = None if likelihood.weights is None else likelihood.weights[rows]
-    return replace(likelihood, data=likelihood.data.take(rows), shift=likelihood.shift[rows], weights=weights)
+    return likelihood.take(rows)
 
 
 def on_data(part: WeightedFit, values: Vector, name: str) -> pd.Series:

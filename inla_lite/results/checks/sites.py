@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from inla_lite.families import Expansion
+from inla_lite.inference.ep.tilted import Tilted, UnsettledError
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.marginals.variational import VAGUE_SD
 from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
@@ -25,7 +26,7 @@ class Sites:
     predictor, variance : array
         The predictor at the mode, and its variance.
     terms : Expansion
-        The weighted log-likelihood there.
+        The weighted log-likelihood there, or the site that expectation propagation has put in its place.
     curvature : array
         The precision that each row adds to its predictor.
     """
@@ -35,9 +36,10 @@ class Sites:
         self.theta = mixture.family_theta(k)
         self.predictor = self.model.design.multiply(mixture._modes[k])
         self.variance = mixture._marginals[k].predictor_variance
-        self.terms = self.model.likelihood.expand(self.predictor, self.theta)
+        self.terms = mixture.sites(k)
         self.curvature = -self.terms.second
         self._factor: Factor | None = None
+        self._matched: Expansion | None = None
 
     @property
     def leverage(self) -> Vector:
@@ -75,10 +77,24 @@ class Sites:
         mean = self.model.design.multiply(nodes)
         return mean, self.averaged(mean, self.variance).first
 
+    def response(self, mean: Vector, slopes: Vector, step: Vector, variance: Vector) -> tuple[Vector, Vector]:
+        """How the parabolas' slopes and second derivatives change, if their rows' marginals move from ``balance``."""
+        likelihood, terms = self.model.likelihood, self.terms
+        if self._mixture.strategy != "ep":
+            force = self.averaged(mean + step, variance).first - slopes + self.curvature * step
+            return force, likelihood.expand(self.predictor + step, self.theta).second - terms.second
+        try:
+            before = self._matched = self._matched or Tilted(likelihood, self.theta, mean, self.variance, terms).sites
+            moved = terms._replace(first=terms.first + terms.second * step)
+            after = Tilted(likelihood, self.theta, mean + step, variance, moved).sites
+        except UnsettledError:
+            return np.full(len(step), np.nan), np.full(len(step), np.nan)
+        return after.first - before.first - before.second * step, after.second - before.second
+
     def variational_mean(self) -> Vector | None:
-        """Of the nodes. None if it is the mode, or can't be found."""
+        """Of the nodes. None if the Gaussian's mode is in balance already, or if it can't be found."""
         mixture = self._mixture
-        if self.model.likelihood.family.is_gaussian:
+        if self.model.likelihood.family.is_gaussian or mixture.strategy == "ep":
             return None
         prior = conditional_objective(self.model, mixture.theta[self._k]).prior
         objective = Objective(self.model, prior, partial(self.averaged, variance=self.variance))

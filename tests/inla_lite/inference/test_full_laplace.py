@@ -110,7 +110,9 @@ def test_third_cumulants(count):
     objective, mode, _, twin = setting("poisson")
     wanted, done = np.random.default_rng(0).normal(size=(count, KNOTS + 1)), []
     expected = (wanted @ covariance_at(mode, twin) @ DESIGN.T) ** 3 @ -np.exp(DESIGN @ mode)
-    np.testing.assert_allclose(third_cumulants(objective, mode, sparse.csr_array(wanted), done.append), expected)
+    terms = objective.at(mode).terms
+    given = objective.model.latent.factor(objective.precision(terms)), objective.model.design.matrix, terms.third
+    np.testing.assert_allclose(third_cumulants(*given, sparse.csr_array(wanted), done.append), expected)
     assert sum(done) == min(count, len(TIMES))
 
 

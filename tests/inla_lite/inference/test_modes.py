@@ -69,7 +69,7 @@ def test_binary_pairs_warn_of_the_laplace_bias():
     rng = np.random.default_rng(0)
     y = rng.random((500, 2)) < special.expit(rng.normal(0, 1.7, (500, 1)))
     with pytest.warns(il.FitWarning, match="only about 2 trials a level"):
-        il.fit("y ~ iid(g)", {"y": y.ravel(), "g": np.repeat(range(500), 2)}, family="binomial")
+        il.fit("y ~ iid(g)", {"y": y.ravel(), "g": np.repeat(range(500), 2)}, family="binomial", strategy="variational")
 
 
 def test_nearly_exact_data_far_from_zero_are_reproduced():

@@ -49,6 +49,10 @@ def single(**options):
     return il.fit("n ~ x + f(g)", DATA, family="poisson", effects=GROUPS, integration="ccd", **options)
 
 
+def propagated(**options):
+    return il.fit(likelihoods(0.4), effects=GROUPS, integration="ccd", strategy="ep", **options)
+
+
 def survival(**options):
     return il.fit("time ~ x + f(g)", DATA, family="weibull", effects=KNOWN_GROUPS, integration="ccd", **options)
 
@@ -118,6 +122,7 @@ KINDS = {
     "survival": Kind(survival, "time"),
     "joint": Kind(joint, None, slope="n.x"),
     "view": Kind(joint, "n", view="n", slope="n.x"),
+    "ep": Kind(propagated, "n", view="n", slope="n.x"),
     "nonlinear": Kind(lambda **options: curve(LogNormal(-1.6, 0.3), **options), "curve", np.positive),
     "points": Kind(points, None),
     "average": Kind(average, "n"),

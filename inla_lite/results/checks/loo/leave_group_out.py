@@ -1,7 +1,8 @@
 """Taking groups of rows out of the Gaussian components of a posterior, with no refit (Liu and Rue).
 
 A group with covariance S, curvatures C and slopes g leaves the covariance ``V = inv(I - S C) S`` behind, and moves
-its predictors by ``-V g``. That is exact for a Gaussian family, and one Newton step for any other.
+its predictors by ``-V g``. That is exact for a Gaussian family, and one Newton step for any other. Under
+expectation propagation, what is left is the cavity of the group.
 """
 
 from collections.abc import Iterator

@@ -70,8 +70,8 @@ def _step(sites: Sites, balance: tuple[Vector, Vector], members: Indices, rows: 
     for block in blocks:
         variance = variance + covariance_with(identity[:, block]) * covariance_with(after[:, block]) @ curvature[block]
     with np.errstate(all="ignore"):
-        force = sites.averaged(mean + step, variance).first - slopes + sites.curvature * step
-        bend = likelihood.expand(sites.predictor + step, sites.theta).second - sites.terms.second
+        stays = ~np.isin(np.arange(len(step)), members)
+        force, bend = sites.response(mean, slopes, stays * step, np.where(stays, variance, sites.variance))
         force[members], bend[members] = 0.0, 0.0
         own = take(likelihood, rows)
         centre, sd = (mean + step)[rows] + own.shift, np.sqrt(variance[rows])

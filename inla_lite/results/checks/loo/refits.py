@@ -30,14 +30,16 @@ def refit(part: WeightedFit, left_out: Indices, rows: Indices) -> tuple[Forecast
     weights[left_out] = 0.0
     model = replace(problem.model, likelihood=replace(part.likelihood, weights=weights))
     integration = "eb" if len(part.mixture.weights) == 1 else "auto"
+    strategy = "ep" if part.mixture.strategy == "ep" else "variational"
     try:
         with (
             single_blas_thread(),
-            exploring(model, strategy="variational", threads=threads, executor=None, progress=False) as explorer,
+            exploring(model, strategy=strategy, threads=threads, executor=None, progress=False) as explorer,
         ):
             quadrature, trouble = integrate(explorer, model.hyper, integration)
     except InputError:
         return None
+    # A refit that has fallen back on the Laplace approximation says so in its trouble, and is then doubted.
     mixture = LatentMixture(replace(problem, model=model), quadrature, threads=threads, progress=False)
     design = model.design.matrix[rows]
     means = np.array([design @ marginals.mean for marginals in mixture._marginals])
@@ -47,7 +49,7 @@ def refit(part: WeightedFit, left_out: Indices, rows: Indices) -> tuple[Forecast
     log_weights = np.broadcast_to(np.log(mixture.weights)[:, None], means.shape)
     log_joint = np.full(len(rows), part.log_evidence - quadrature.log_integral)
     # The forecast needs no more of the refit than its hyperparameters, and many refits may be kept.
-    mixture.problem, mixture._modes, mixture._marginals = problem, [], []
+    mixture.problem, mixture._modes, mixture._marginals, mixture._fitted_sites = problem, [], [], []
     return Forecast(mixture, rows, log_weights, means, sds, log_joint), not trouble
 
 

@@ -138,7 +138,7 @@ def test_the_error_in_a_hyperparameter_against_quadrature(size, sigma):
     rng, trials = np.random.default_rng(0), 5 if size == 1 else 1
     group = np.repeat(np.arange(200), size)
     data = pd.DataFrame({"g": group, "y": rng.binomial(trials, special.expit(sigma * rng.normal(size=200)[group]))})
-    fit = il.fit("y ~ 0 + iid(g)", data, family="binomial", trials=trials)
+    fit = il.fit("y ~ 0 + iid(g)", data, family="binomial", trials=trials, strategy="variational")
     theta, (z, nodes) = np.linspace(-1, 1.5, 200), np.polynomial.hermite_e.hermegauss(80)
     hits, p = data.groupby("g")["y"].sum().to_numpy()[:, None, None], special.expit(np.exp(theta)[:, None] * z)
     exact = np.log((p**hits * (1 - p) ** (size * trials - hits)) @ nodes).sum(axis=0)

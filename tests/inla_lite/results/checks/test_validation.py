@@ -110,7 +110,9 @@ def test_against_real_refits(name):
     for found, tolerance in [(fit.cross_validate(), 0.03), (fit.cross_validate(data["row"] // 3), 0.05)]:
         table = found.table[found.status == "reliable"].sort_values("log_density")
         for row in table.index[[0, 1, 20]]:
-            density, pit = refitted(MODELS[name], data, found.group(row), row)
+            # Near its threshold, the default might take another approximation for the refit.
+            model = MODELS[name] | {"strategy": fit._posterior.best.whole.strategy}
+            density, pit = refitted(model, data, found.group(row), row)
             assert table.loc[row, "log_density"] == pytest.approx(density, abs=tolerance)
             assert table.loc[row, "pit"] == pytest.approx(pit, abs=0.015)
 
