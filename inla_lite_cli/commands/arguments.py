@@ -78,6 +78,14 @@ def _pair(text: str) -> tuple[str, str]:
     return name.strip().strip("`"), column.strip()
 
 
+def _lines(text: str) -> list[range]:
+    found = [re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part.strip()) for part in text.split(",")]
+    spans = [range(int(each[1]), int(each[2] or each[1]) + 1) for each in found if each]
+    if len(spans) < len(found) or not all(spans):
+        raise argparse.ArgumentTypeError(f"give the numbers of lines, such as 6 or 2,10-12, not {text!r}")
+    return spans
+
+
 def _address(text: str) -> str:
     found = re.fullmatch(r"(\w+://)?[^\s/]+:(\d{1,5})", text)
     if not (found and 0 < int(found[2]) < 2**16):
@@ -202,6 +210,19 @@ def _reading(command: argparse.ArgumentParser) -> None:
         metavar="TEXT",
         help="a code for no value, such as -9999; may be repeated",
     )
+    add("--not-missing", action="append", default=[], metavar="TEXT", help="a label such as NA that is a real value")
+    for flag, about in (("keep", "are data, whatever they look like"), ("skip", "are not data, such as 2,10-12")):
+        add(f"--{flag}", type=_lines, action="extend", default=[], metavar="LINES", help=f"lines that {about}")
+        add(
+            f"--predict-{flag}",
+            type=_lines,
+            action="extend",
+            default=[],
+            metavar="LINES",
+            help="likewise, in --predict",
+        )
+    about = "number, label, date, years, degrees, fraction or percent; may be repeated"
+    add("--type", type=_pair, action="append", default=[], metavar="NAME=TYPE", help=about)
     add("--separator", metavar="NAME", help="comma, semicolon, tab, bar, space, or one character")
     add("--encoding", metavar="NAME", help="such as utf-8, windows-1252 or shift-jis")
 

@@ -48,4 +48,8 @@ def settings_of(options: Namespace) -> Settings:
         sheet=options.sheet,
         header=options.header,
         columns=dict(options.column),
+        keep=tuple(options.keep),
+        skip=tuple(options.skip),
+        types=dict(options.type),
+        not_missing=tuple(options.not_missing),
     )

@@ -107,6 +107,7 @@ def study_of(fit: Any, options: Namespace) -> Study:
         record = json.loads(data.attrs.get(KEY, "{}"))
         study.titles = {str(name): str(title) for name, title in record.get("titles", {}).items()}
         study.origins = {str(name): str(day) for name, day in record.get("origins", {}).items()}
+        study.types = {str(name): str(kind) for name, kind in record.get("types", {}).items()}
         study.graph_crs = systems.plain(record.get("graph_crs") or options.crs)
         if frame := record.get("frame"):
             (east, north), (first, second) = frame["columns"], frame["names"]

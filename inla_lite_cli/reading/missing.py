@@ -17,18 +17,22 @@ _CODES = (
 )
 
 
-def stated_numbers(markers: Iterable[str]) -> list[float]:
+def markers(stated: Iterable[str], real: Iterable[str] = ()) -> frozenset[str]:
+    return (MARKERS | {each.strip() for each in stated}) - ({each.strip() for each in real} - {""})
+
+
+def stated_numbers(codes: Iterable[str]) -> list[float]:
     """So that -9999 also covers -9999.0, and a cell that is stored as a number."""
     numbers = []
-    for marker in markers:
+    for marker in codes:
         with contextlib.suppress(ValueError):
             numbers.append(float(marker.replace(",", ".")))
     return numbers
 
 
-def is_stated(values: Vector, markers: Iterable[str]) -> np.ndarray:
+def is_stated(values: Vector, codes: Iterable[str]) -> np.ndarray:
     found = np.zeros(len(values), dtype=bool)
-    for number in stated_numbers(markers):
+    for number in stated_numbers(codes):
         found |= np.abs(values - number) <= 1e-6 * abs(number) * (abs(number) > 1e15)
     return found
 

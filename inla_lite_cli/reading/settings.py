@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
+from inla_lite_base.arrays import Indices, Mask
 from inla_lite_base.errors import listing
 
 Role = Literal["number", "label", "any"]
@@ -28,6 +31,12 @@ class Settings:
     sheet: str | None = None
     header: int | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
+    keep: Sequence[int | range] = ()
+    """The lines that are data, whatever they look like."""
+    skip: Sequence[int | range] = ()
+    types: Mapping[str, str] = field(default_factory=dict)
+    """For some columns: number, label, date, years, degrees, fraction or percent."""
+    not_missing: Sequence[str] = ()
 
 
 @dataclass
@@ -49,3 +58,18 @@ def numbered(unit: str, numbers: Iterable[Any]) -> str:
 def shown(values: Iterable[Any], most: int = 4) -> str:
     """Values from a file, quoted, cut short, and with control characters escaped."""
     return listing((text if len(text) <= 40 else text[:37] + "..." for text in map(str, values)), most=most)
+
+
+def among(lines: Indices, stated: Sequence[int | range]) -> Mask:
+    found = np.zeros(len(lines), dtype=bool)
+    for each in stated:
+        found[
+            slice(*np.searchsorted(lines, [each.start, each.stop] if isinstance(each, range) else [each, each + 1]))
+        ] = True
+    return found
+
+
+def as_ranges(lines: Indices) -> str:
+    """Such as "4,9-12", for --keep and --skip."""
+    runs = np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1)
+    return "LINES" if len(runs) > 30 else ",".join(f"{run[0]}" + f"-{run[-1]}" * (len(run) > 1) for run in runs)

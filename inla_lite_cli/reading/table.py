@@ -17,7 +17,7 @@ from inla_lite_cli.reading.cells import Sheet
 from inla_lite_cli.reading.columns.column import Column, Typist
 from inla_lite_cli.reading.columns.kinds import typed
 from inla_lite_cli.reading.formats.detection import open_sheet
-from inla_lite_cli.reading.settings import Notes, Role, Settings, shown
+from inla_lite_cli.reading.settings import Notes, Role, Settings, among, shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +76,15 @@ def read_table(
     >>> from importlib.resources import files
     >>> table = read_table(files("inla_lite_data") / "meuse.csv", {"Zinc": "number", "soil": "label"})
     >>> table.frame.loc[2].to_dict(), table.notes.assumed
-    ({'Zinc': 1022.0, 'soil': '1'}, ["Zinc is the column 'zinc'."])
+    ({'Zinc': 1022.0, 'soil': '1'}, ["Zinc is the column 'zinc' (--column)."])
     """
     path, settings = split_sheet(path, settings or Settings())
     with blaming(path):
         # A column's number is no name to look for: a row of data could hold it. A year may be one.
         stated = {name: None if own.isdigit() and len(own) < 4 else own for name, own in settings.columns.items()}
         sheet = open_sheet(path, [title for name in columns or () if (title := stated.get(name, name))], settings)
+        if among(sheet.lines, settings.skip).any():
+            raise InputError("--skip is for text files and workbooks. Remove the rows from this file.")
         if not len(sheet.lines):
             raise InputError("It has no rows of data. Export the table again.")
         roles: Mapping[str, Role] = dict.fromkeys(filter(None, sheet.names), "any") if columns is None else columns
@@ -134,7 +136,7 @@ def _positions(sheet: Sheet, roles: Collection[str], settings: Settings, optiona
             )
     spelled = {name: sheet.names[at] for name, at in positions.items() if name not in settings.columns}
     if renamed := [f"{name} is the column {shown([title])}" for name, title in spelled.items() if title != name]:
-        sheet.notes.assumed.append(f"{'; '.join(renamed)}.")
+        sheet.notes.assumed.append(f"{'; '.join(renamed)} (--column).")
     used = {sheet.names[position] for position in positions.values()}
     if repeated := [
         title for title, count in Counter(sheet.names).items() if title and count > 1 and title not in used

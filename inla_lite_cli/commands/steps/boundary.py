@@ -29,7 +29,7 @@ MARGIN = 0.04
 def read_outline(path: str, columns: tuple[str, str], settings: Settings, script: Script, notes: Notes) -> Outline:
     """Polygons, or a table of corners under the data's own names, which is in the data's system."""
     roles: dict[str, Role] = dict.fromkeys(columns, "number")
-    settings = replace(settings, sheet=None, header=None, columns={})
+    settings = replace(settings, sheet=None, header=None, columns={}, keep=(), skip=())
     table = read_table(path, {}, settings) if path.lower().partition("::")[0].endswith(_SHAPES) else None
     table = table or read_table(path, roles, settings)
     if table.shapes is None:

@@ -104,10 +104,18 @@ def _from_file(
     if can_refit:
         # The positions of the data's columns and header say nothing of this file's.
         named = {name: title for name, title in settings.columns.items() if not title.isdigit()}
-        settings = replace(settings, sheet=None, header=None, columns={})
+        settings = replace(settings, sheet=None, header=None, columns={}, keep=(), skip=())
         header = read_table(path, {}, settings).header if named else []
         settings = replace(settings, columns={name: title for name, title in named.items() if title in header})
+    settings = replace(
+        settings,
+        keep=(*settings.keep, *options.predict_keep),
+        skip=(*settings.skip, *options.predict_skip),
+        types={**study.types, **settings.types},
+    )
     table = read_table(path, roles, settings, optional=[*columns, *groups], real_labels=real)
+    for said in (table.notes.assumed, table.notes.warnings):
+        said[:] = [note.replace("--keep", "--predict-keep").replace("--skip", "--predict-skip") for note in said]
     notes.extend(table.notes)
     others = pd.DataFrame() if can_refit else _other_columns(path, table, settings)
     read = reading_call(

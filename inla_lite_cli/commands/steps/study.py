@@ -47,12 +47,22 @@ class Study:
     graph_crs: str | None = None
     origins: dict[str, str] = field(default_factory=dict)
     """For each column of dates that became a count of days, its day zero."""
+    types: dict[str, str] = field(default_factory=dict)
+    """Those of ``--type``, which hold for the places to predict at too."""
     executor: Any = None
     """The client of ``--scheduler``."""
 
     def record(self) -> str:
         frame = self.frame and asdict(self.frame)
-        return json.dumps({"frame": frame, "titles": self.titles, "origins": self.origins, "graph_crs": self.graph_crs})
+        return json.dumps(
+            {
+                "frame": frame,
+                "titles": self.titles,
+                "origins": self.origins,
+                "types": self.types,
+                "graph_crs": self.graph_crs,
+            }
+        )
 
 
 def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
@@ -60,8 +70,11 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     trials, exposure = _column_or_number(options.trials), _column_or_number(options.exposure)
     sizes = [each for each in (trials, exposure) if isinstance(each, str)]
     roles: dict[str, Role] = {**formula.roles(), **dict.fromkeys(sizes, "number")}
-    if unused := [name for name in settings.columns if name not in roles]:
-        raise InputError(f"--column names {shown(unused)}, which the model doesn't use. It uses {shown(roles, 20)}.")
+    for flag, stated in (("column", settings.columns), ("type", settings.types)):
+        if unused := [name for name in stated if name not in roles]:
+            raise InputError(
+                f"--{flag} names {shown(unused)}, which the model doesn't use. It uses {shown(roles, 20)}."
+            )
     region = _region_column(formula, options)
     columns = east_first(formula.coordinates) if formula.coordinates else None
     _refuse_idle_flags(options, bool(columns), bool(region))
@@ -75,6 +88,7 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     study = Study(
         formula=formula, data=table.frame, family=family, trials=trials, exposure=exposure, titles=table.titles
     )
+    study.types = dict(settings.types)
     optional = [name for name in columns or () if name not in table.frame]
     kept: list[str] = []
     if region:

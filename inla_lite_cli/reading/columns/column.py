@@ -1,5 +1,7 @@
 """A column that is being given its type, and the words that name its faults with their lines."""
 
+import re
+import shlex
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -11,12 +13,10 @@ import pyarrow.compute as pc
 from inla_lite import InputError
 from inla_lite_base.arrays import Mask
 from inla_lite_cli.reading import missing
-from inla_lite_cli.reading.cells import Cells, Sheet, matching
-from inla_lite_cli.reading.columns import numbers
+from inla_lite_cli.reading.cells import Cells, Sheet
+from inla_lite_cli.reading.columns import censoring, numbers
 from inla_lite_cli.reading.settings import Role, Settings, numbered, shown
 
-CENSORED = r"(?:[<>≤≥]=?) ?[-+.,]?\d[\d.,]*|(?i:< ?(?:lo[dq]|m?dl))"
-_UNDETECTED = r"(?i:n\.?d\.?|b[dq]l|b?lo[dq]|not detected|non-?detect)"
 _WITNESSES = 200
 """So many columns are asked for the file's decimal mark."""
 
@@ -27,7 +27,7 @@ class Typist:
     def __init__(self, sheet: Sheet, settings: Settings, real_labels: Mapping[str, Collection[str]]) -> None:
         """``real_labels`` are never missing values: NA is Namibia."""
         self.sheet, self.settings, self.real_labels = sheet, settings, real_labels
-        self.markers = missing.MARKERS | {marker.strip() for marker in settings.missing}
+        self.markers = missing.markers(settings.missing, settings.not_missing)
         self.remarks: dict[str, list[str]] = {}
         """What was assumed, and of which columns."""
 
@@ -53,8 +53,13 @@ class Column:
         self.typist, self.sheet, self.settings = typist, typist.sheet, typist.settings
         self.cells, self.title, self.name = self.sheet.load(position), self.sheet.names[position] or name, name
 
-    def say(self, remark: str) -> None:
+    def say(self, remark: str, undo: str | None = None) -> None:
+        """``undo`` is the type that reads the column otherwise."""
+        remark += f" ({self.flag(undo)})" if undo else ""
         self.typist.remarks.setdefault(remark, []).append(self.title)
+
+    def flag(self, kind: str) -> str:
+        return "--type " + shlex.quote(f"{self.name}={kind}")
 
     def where(self, cells: Mask) -> str:
         rows = np.flatnonzero(cells)
@@ -64,24 +69,23 @@ class Column:
 
     def note_markers(self, markers: Iterable[str]) -> None:
         if seen := {marker.strip() for marker in markers} - {""}:
-            self.say(f"has {shown(sorted(seen), 6)} for a missing value")
+            self.say(f"has {shown(sorted(seen), 6)} for a missing value (--not-missing)")
+        if censored := sorted(filter(censoring.is_censored, seen)):
+            self.sheet.notes.warnings.append(
+                f"Column {shown([self.title])} has {shown(censored)}, which --missing leaves out. If those are beyond "
+                "a detection limit, that biases the result. Run without the flag to see how to fit them."
+            )
 
     def strays(self, cells: Mask, role: Role) -> InputError:
-        first = self.cells.take(np.flatnonzero(cells)[:1]).as_text()
-        remedy = (
-            f"Correct that, or give --missing {shown([first[0].as_py().strip()])} if it means that there is no value."
-        )
-        if matching(pc.utf8_trim_whitespace(first), f"{CENSORED}|{_UNDETECTED}")[0]:
-            remedy = (
-                "A value beyond a detection limit is not a number, and leaving it out would bias the result. "
-                "Give each value's limits in two columns, with 0 as the lower one below the limit, and fit "
-                "'Surv(lower=low, upper=high) ~ ...' with --family lognormal. In a covariate, replace it with a number."
-            )
-            if matching(pc.utf8_trim_whitespace(first), _UNDETECTED)[0]:
-                remedy += (
-                    f" Only if it means that nothing was measured, give --missing {shown([first[0].as_py().strip()])}."
-                )
-        elif matching(pc.utf8_trim_whitespace(first), numbers.ANY_NUMBER)[0]:
+        text = self.cells.take(rows := np.flatnonzero(cells)).as_text()
+        first, censored = text[0].as_py().strip(), censoring.read_censoring(text)
+        if (is_censored := censored.below | censored.above).any():
+            cells, remedy = np.isin(np.arange(len(cells)), rows[is_censored]), censoring.remedy(censored)
+        elif re.fullmatch(numbers.ANY_NUMBER, first):
             remedy = "That doesn't suit the decimal mark of the other cells or of --decimal. Spell the numbers alike."
+        elif re.match(r"\W*\d|.*\d[.,]\d", first):
+            remedy = "Write the number alone, and put any unit or laboratory's flag in a column of its own."
+        else:
+            remedy = f"Correct that, or give --missing {shown([first])} if it means that there is no value."
         factor = f" If the column is a factor, write C({self.name}) in the formula." if role == "any" else ""
         return InputError(f"{self.where(cells)}, where a number is expected. {remedy}{factor}")

@@ -30,7 +30,7 @@ _MONTHS = [
 _WORD = r"[A-Za-zÀ-ÿ]{3,10}"
 _DAY = (
     rf"\d{{1,4}}[-/.] ?\d{{1,2}}[-/.] ?\d{{1,4}}|\d{{1,4}}(?:st|nd|rd|th|\.)?[-/ ]?{_WORD}[-/., ]*\d{{2,4}}"
-    rf"|(?:{_WORD},? )?{_WORD}\.? \d{{1,2}}(?:st|nd|rd|th)?,? \d{{4}}|\d{{4}}-\d\d|{_WORD}[- ]\d{{4}}"
+    rf"|(?:{_WORD},? )?{_WORD}\.? \d{{1,2}}(?:st|nd|rd|th)?,? \d{{4}}|\d{{4}}[-/]\d\d|{_WORD}[- ]\d{{4}}"
 )
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?"
 PATTERN = rf"(?:{_DAY})(?:(?:T|,? +){_TIME})?"
@@ -69,10 +69,10 @@ def read_dates(text: Any, stated: str | None, where: Callable[[Any], str], say: 
     if not stated and any(re.fullmatch(r"\d\d?\W+\d\d?\W+\d+", day) for day in days):
         say(f"holds dates as {_ORDERS[best[0]]} (--dates)")
     if any(day and not re.search(r"\d{4}", day) for day in days):
-        say("has years of two digits, which are taken as 1969 to 2068")
+        say("has years of two digits, which are taken as 1969 to 2068 (--type NAME=label keeps the text)")
     time_codes, times = pd.factorize(np.array([time for _, time in parts], dtype=object))
     if any(re.search("[Z+-]|UTC", time) for time in times):
-        say("has time zones, and is converted to UTC")
+        say("has time zones, and is converted to UTC (--type NAME=label keeps the text)")
     clock = np.array([_clock(time) for time in times], dtype="timedelta64[us]")
     return readings[best[0]][day_codes] + clock[time_codes]
 
@@ -82,13 +82,13 @@ def from_numbers(values: Any, title: str, say: Callable[[str], None]) -> Any:
     if not re.search(r"(?i)(?:^|[\W_])(?:date|datum|fecha)(?:$|[\W_])", title) or np.isnan(values).all():
         return values
     if np.nanmin(values) > 15_000 and np.nanmax(values) < 80_000:
-        say("holds dates as a spreadsheet's serial numbers, counted from 1900")
+        say("holds dates as a spreadsheet's serial numbers, counted from 1900 (--type NAME=number)")
         return np.datetime64("1899-12-30") + np.round(values * 86_400).astype("timedelta64[s]").astype("m8[us]")
     if np.nanmin(values) > 1.6e7 and np.nanmax(values) < 2.2e7:
         codes, distinct = pd.factorize(values)
         days = pd.to_datetime([f"{each:.15g}" for each in distinct], format="%Y%m%d", errors="coerce")
         if not days.hasnans:
-            say("holds dates as year, month and day in one number")
+            say("holds dates as year, month and day in one number (--type NAME=number)")
             return np.append(days.to_numpy("datetime64[us]"), np.datetime64("NaT", "us"))[codes]
     return values
 

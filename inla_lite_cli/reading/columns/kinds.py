@@ -11,18 +11,24 @@ import pyarrow.compute as pc
 from inla_lite import InputError
 from inla_lite_base.arrays import Vector
 from inla_lite_cli.reading.cells import Cells, as_mask, matching, whole
-from inla_lite_cli.reading.columns import dates, numbers
-from inla_lite_cli.reading.columns.column import CENSORED, Column
-from inla_lite_cli.reading.columns.measures import checked, read_numbers
+from inla_lite_cli.reading.columns import angles, censoring, dates, numbers, periods
+from inla_lite_cli.reading.columns.column import Column
+from inla_lite_cli.reading.columns.measures import PERCENTAGE, checked, read_numbers, read_percentages
 from inla_lite_cli.reading.columns.numbers import EMPTY, LONG, PADDED
 from inla_lite_cli.reading.names import folded, tidy
 from inla_lite_cli.reading.settings import Role, shown
 
+_TYPES = ("number", "label", "date", "years", "degrees", "fraction", "percent")
 _TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 
 
 def typed(column: Column, role: Role) -> Any:
-    if role == "label":
+    stated = column.settings.types.get(column.name)
+    if stated not in (None, *_TYPES):
+        raise InputError(f"--type must be one of {', '.join(_TYPES)}, and not {stated!r}.")
+    if stated == "label" and role == "number":
+        raise InputError(f"The model needs numbers in {column.name}. Write C({column.name}), or leave out --type.")
+    if "label" in (role, stated):
         return as_labels(column)
     some = column.typist.sampled(column.cells)
     # A column that is mostly empty may show nothing in a sample.
@@ -30,21 +36,43 @@ def typed(column: Column, role: Role) -> Any:
         some = column.typist.sampled(column.cells.take(np.flatnonzero(~column.cells.is_empty())))
     stored = column.cells.sample().stored
     some, stored = pc.drop_null(some), np.zeros(0) if stored is None else stored[~np.isnan(stored)]
-    if len(stored) <= len(some) and dates.look_like_dates(some):
+    role = "number" if stated else role
+    if stated == "years":
+        return periods.first_years(column)
+    if not stated and len(stored) <= len(some) and periods.are_periods(column, some):
+        if role == "any":
+            return as_factor(column)
+        column.say("holds spans of years, each read as its first: 2008-09 is 2008", undo="date")
+        return periods.first_years(column)
+    if stated == "degrees" or (not stated and angles.look_like_angles(column, some)):
+        return angles.read_angles(column)
+    if stated in (None, "date") and len(stored) <= len(some) and dates.look_like_dates(some):
         return _as_dates(column)
+    if stated in ("fraction", "percent") or (
+        matching(some, PERCENTAGE).any()
+        and (role != "any" or matching(some, rf"[<>]? ?(?:{PERCENTAGE}|{numbers.ANY_NUMBER})").mean() > 0.5)
+    ):
+        return read_percentages(column, role, stated)
     if role == "any" and _are_words(some, stored):
         return as_factor(column)
     if len(some) and set(pc.unique(pc.utf8_lower(some)).to_pylist()) <= set(_TRUTHS):
-        column.say("holds 1 for yes or true, and 0 for no or false")
+        column.say("holds 1 for yes or true, and 0 for no or false", undo="label")
         text = pc.utf8_trim_whitespace(column.cells.text)
         for word, value in _TRUTHS.items():
             text = pc.replace_substring_regex(text, f"(?i)^{word}$", value)
         column.cells = Cells(text, column.cells.stored)
     style, reading = read_numbers(column, some)
     if role == "any" and _are_codes(reading):
-        column.say("has leading zeros, and so holds codes")
+        column.say("has leading zeros, and so holds codes", undo="number")
         return as_factor(column)
-    return dates.from_numbers(checked(column, style, reading, role), column.title, column.say)
+    values = checked(column, style, reading, role)
+    if stated != "number":
+        values = dates.from_numbers(values, stated or column.title, column.say)
+    if stated == "date" and values.dtype.kind != "M":
+        raise InputError(
+            f"Column {shown([column.title])} holds no dates. Write them as 2024-01-31, or leave out --type."
+        )
+    return values
 
 
 def _are_codes(reading: numbers.Reading) -> bool:
@@ -76,7 +104,8 @@ def _are_words(text: Any, stored: Vector) -> bool:
     numeric = matching(text, numbers.ANY_NUMBER)
     if (
         numeric.all()
-        or matching(text, CENSORED).any()
+        or matching(text, censoring.UNMISTAKABLE).any()
+        or ((numeric.any() or len(stored)) and (numeric | matching(text, censoring.PATTERN)).all())
         or numeric.sum() + len(stored) >= 0.2 * (len(text) + len(stored))
     ):
         return False
@@ -114,9 +143,9 @@ def as_factor(column: Column) -> pd.Categorical:
     factor = as_labels(column)
     levels = pa.array(list(factor.categories), pa.string())
     measured = matching(levels, rf"[$€£]? ?(?:{numbers.ANY_NUMBER}) ?(?:[%°€]|[^\d\s]\S*)|[$€£] ?[\d.,]+")
-    if matching(levels, CENSORED).any():
-        raise column.strays(np.append(matching(levels, CENSORED), False)[factor.codes], "any")
+    if matching(levels, censoring.UNMISTAKABLE).any():
+        raise column.strays(np.append(matching(levels, censoring.UNMISTAKABLE), False)[factor.codes], "any")
     if len(levels) > 12 and measured.mean() > 0.5:
         raise column.strays(np.append(measured, False)[factor.codes], "any")
-    column.say(f"is a factor with {len(levels):,} level{'s' * (len(levels) != 1)}: {shown(factor.categories)}")
+    column.say(f"is a factor with {len(levels):,} level{'s' * (len(levels) != 1)}: {shown(factor.categories)} (--type)")
     return factor

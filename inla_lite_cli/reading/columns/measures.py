@@ -4,15 +4,18 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from inla_lite import InputError
 from inla_lite_base.arrays import Mask, Vector
 from inla_lite_cli.reading import missing
-from inla_lite_cli.reading.cells import number_text
+from inla_lite_cli.reading.cells import Cells, matching, number_text
 from inla_lite_cli.reading.columns import numbers
 from inla_lite_cli.reading.columns.column import Column
 from inla_lite_cli.reading.columns.numbers import DECIMAL, EITHER, EMPTY, GROUPED, OTHER, SPACED
 from inla_lite_cli.reading.settings import Role
+
+PERCENTAGE = rf"(?:{numbers.ANY_NUMBER}) ?%|% ?(?:{numbers.ANY_NUMBER})"
 
 
 def read_numbers(column: Column, some: Any) -> tuple[str, numbers.Reading]:
@@ -46,7 +49,7 @@ def checked(column: Column, style: str, reading: numbers.Reading, role: Role) ->
             raise column.strays(np.isinf(stored), role)
         values = np.where(np.isnan(values), stored, values)
     if column.sheet.separator is None and not reading.having(EMPTY).all():
-        column.say("has numbers that are stored as text")
+        column.say("has numbers that are stored as text (--type)")
     if column.settings.missing:
         values[missing.is_stated(values, column.settings.missing)] = np.nan
     if not column.settings.decimal:
@@ -54,7 +57,7 @@ def checked(column: Column, style: str, reading: numbers.Reading, role: Role) ->
             _check_grouping(column, reading, values)
             column.say(f"has thousands set apart by {numbers.RIVAL[style]}s (--decimal)")
         if reading.seen & SPACED:
-            column.say("has thousands set apart by spaces or apostrophes")
+            column.say("has thousands set apart by spaces or apostrophes (--type)")
         if style == "comma" and reading.seen & DECIMAL:
             column.say("has a decimal comma (--decimal)")
     column.note_markers(reading.markers)
@@ -85,3 +88,20 @@ def _ambiguous(column: Column, either: Mask) -> InputError:
         f"{column.where(either)}, which is ambiguous: the mark may be decimal or set thousands apart. Give "
         f"--decimal point to read {cell.text[0]} as {point}, or --decimal comma to read it as {comma}."
     )
+
+
+def read_percentages(column: Column, role: Role, stated: str | None) -> Vector:
+    """12.5% is 0.125, as a spreadsheet stores it, unless the type is stated as percent."""
+    text = numbers.plain_characters(pc.utf8_trim_whitespace(column.cells.text))
+    signed, written = matching(text, PERCENTAGE), column.cells
+    column.cells = Cells(pc.if_else(signed, pc.utf8_trim(text, "% "), text), written.stored)
+    values = checked(column, *read_numbers(column, pc.drop_null(column.typist.sampled(column.cells))), role)
+    column.cells = written
+    if not stated:
+        if (bare := ~signed & (np.abs(values) > 0)).any():
+            raise InputError(
+                f"{column.where(bare)}, among percentages. Give {column.flag('percent')} if such a number is a "
+                f"percentage too, or {column.flag('fraction')} if it is a fraction of 1."
+            )
+        column.say("holds percentages, which are read as fractions: 12.5% is 0.125", undo="percent")
+    return values if stated == "percent" else np.where(signed, values / 100, values)

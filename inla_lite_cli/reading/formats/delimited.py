@@ -17,7 +17,9 @@ from inla_lite_cli.reading.cells import Cells, CutCells, Sheet
 from inla_lite_cli.reading.formats import layout
 from inla_lite_cli.reading.formats.text import as_utf8
 from inla_lite_cli.reading.names import count_found
-from inla_lite_cli.reading.settings import Notes, Settings, numbered, shown
+from inla_lite_cli.reading.rows.body import filled, has_number
+from inla_lite_cli.reading.rows.sifting import make_sheet
+from inla_lite_cli.reading.settings import Notes, Settings, among, numbered, shown
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _LONGEST_LINE = 1_000_000
@@ -70,7 +72,7 @@ def read_delimited(data: bytes, wanted: Collection[str], settings: Settings) -> 
     for row in np.flatnonzero(cut.swallowed >= max(width - 1, 1))[:1000]:
         if any(_holds_rows(cell, separator, width) for cell in cut.rows([row])[0]):
             raise _open_quote(cut.lines[row])
-    longer = body[widths > width]
+    longer = body[(widths > width) & ~among(cut.lines[at + 1 :], settings.skip)]
     for position in itertools.count(width):
         if not len(longer := longer[cut.widths[longer] > position]):
             break
@@ -82,8 +84,8 @@ def read_delimited(data: bytes, wanted: Collection[str], settings: Settings) -> 
                 "--separator or --header."
             )
 
-    sheet = layout.make_sheet(
-        header, [cut.column(each, body) for each in range(width)], cut.lines[at + 1 :], "line", notes
+    sheet = make_sheet(
+        header, [cut.column(each, body) for each in range(width)], cut.lines[at + 1 :], "line", settings, notes
     )
     short = cut.lines[at + 1 :][widths < width]
     if len(sheet.lines) and len(lacking := short[sheet.lines[np.searchsorted(sheet.lines[:-1], short)] == short]):
@@ -125,7 +127,7 @@ def _find_separator(data: bytes, wanted: Collection[str], notes: Notes) -> str:
         rows = _head(sample, SEPARATORS[name])
         if (at := layout.find_header(rows, wanted)) is None:
             return (0, False, False, False)
-        widths = Counter(len(row) for row in rows[at + 1 :] if layout.filled(row)) or Counter([len(rows[at])])
+        widths = Counter(len(row) for row in rows[at + 1 :] if filled(row)) or Counter([len(rows[at])])
         ((width, count),) = widths.most_common(1)
         agrees = min(width, len(rows[at])) > 1 and abs(len(rows[at]) - width) <= 1
         # Spaces split titles and names too, so they must agree throughout.
@@ -144,7 +146,7 @@ def _find_separator(data: bytes, wanted: Collection[str], notes: Notes) -> str:
 
 def _fitted(header: list[str], below: list[list[str]], data: bytes, separator: str, notes: Notes) -> list[str]:
     """Without empty names past the width of most rows, and with one for any row numbers."""
-    rows = [row for row in below if layout.filled(row)]
+    rows = [row for row in below if filled(row)]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(header)
     # R's write.table quotes the number of each row, and has no name for that column.
     is_from_r = re.match(rb'"[^\n]*"\r?\n"\d+"' + re.escape(separator.encode()), data)
@@ -160,4 +162,4 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
     """Whether a cell of several lines has the separators of a row for each, and numbers between them."""
     breaks = cell.rstrip("\n").count("\n")
     is_wide = breaks > 0 and cell.count(separator) >= breaks * (width - 1) > 0
-    return is_wide and layout.has_number(cell.split("\n", 1)[1].replace("\n", separator).split(separator))
+    return is_wide and has_number(cell.split("\n", 1)[1].replace("\n", separator).split(separator))

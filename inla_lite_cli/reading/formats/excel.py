@@ -14,6 +14,7 @@ from inla_lite_cli.reading.cells import Cells, Sheet, number_text
 from inla_lite_cli.reading.formats import layout
 from inla_lite_cli.reading.formats.choosing import choose
 from inla_lite_cli.reading.names import count_found
+from inla_lite_cli.reading.rows.sifting import make_sheet
 from inla_lite_cli.reading.settings import Notes, Settings
 
 _CELL = re.compile(rb"""<(?:\w+:)?c\s(?=[^>]*[^/]>)(?:[^>]*?\s)?r\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})""")
@@ -51,7 +52,7 @@ def read_workbook(
     layout.note_above(head, lines.tolist(), at, "row", notes)
     body = rows[at + 1 :]
     columns = [Cells.of_values([row[position] for row in body]) for position in range(len(head[at]))]
-    return layout.make_sheet(head[at], columns, lines[at + 1 :], "row", notes)
+    return make_sheet(head[at], columns, lines[at + 1 :], "row", settings, notes)
 
 
 def _as_text(rows: list[list[Any]]) -> list[list[str]]:

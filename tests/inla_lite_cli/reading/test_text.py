@@ -50,7 +50,7 @@ SPELLINGS = {
     "Excel's hint": ("sep=;\n" + saved(sep=";"), "header is line 2"),
     "units below the header": (f"{HEADER}\nm,m,mg/kg,m,,%,,,\n{BODY}", "holds units"),
     "dashes below the header": (f"{HEADER}\n-,-,-,-,-,-,,,\n{BODY}", "holds units"),
-    "totals and notes": (f"{CLEAN}\nTotal,,72806,,,,,,\nSource: the laboratory\n", "lines 158, 159"),
+    "totals and notes": (f"{CLEAN}\nTotal,,72806,,,,,,\nSource: the laboratory\n", "line 158 are totals"),
     "two files in one": (CLEAN.replace("\n181298", f"\n{HEADER}\n181298"), "stands again in line 5"),
     "empty rows": (CLEAN.replace("\n181298", "\n\n ,,,\n181298") + ",,,,,,,,\n\n", "Empty lines"),
     "empty columns": (re.sub(r"(?m)^([^,\n]+)(.*)$", r",\1,\2,", CLEAN), ""),
