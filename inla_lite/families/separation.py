@@ -1,6 +1,7 @@
 """Finding coefficients that the data push to infinity, as when a covariate separates successes from failures."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,25 +12,17 @@ from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
 
 FAR = 40.0
 """From a row's crude predictor: a value that no data would choose."""
-_MOST_COEFFICIENTS, _ROWS_A_ROUND, _MOST_ROUNDS = 300, 50, 40
+MOST_COEFFICIENTS, _ROWS_A_ROUND, _MOST_ROUNDS = 300, 50, 40
 
 
 def separation_warnings(family: Family, data: Observations, matrix: Sparse, names: Sequence[str]) -> list[str]:
     """``matrix`` holds the fixed terms at the rows of the data. Beyond 300 of them there is no search."""
-    if family.link.name == "identity" or not 0 < len(names) <= _MOST_COEFFICIENTS or list(names) == ["Intercept"]:
+    if family.link.name == "identity" or not 0 < len(names) <= MOST_COEFFICIENTS or list(names) == ["Intercept"]:
         return []
-    (falls, rises), matrix = _open_ends(family, data), sparse.csr_array(matrix)
-    matrix = sparse.csr_array(matrix / np.maximum(np.sqrt(matrix.power(2).mean(axis=0)), 1e-300))
-    held, pushed = matrix[~(falls | rises)], falls ^ rises
-    sizes, directions = np.linalg.eigh((held.T @ held).toarray())
-    free = directions[:, sizes < 1e-13 * max(sizes[-1], 1.0)]
-    if not (free.size and pushed.any()):
+    if (found := separation(matrix, *open_ends(family, data))) is None:
         return []
-    signed = sparse.diags_array(np.where(rises, 1.0, -1.0)[pushed]) @ matrix[pushed]
-    if (direction := _gaining_direction(signed, free)) is None:
-        return []
-    moved = [name for name, step in zip(names, direction, strict=True) if abs(step) > 1e-6]
-    rows = (np.arange(len(data.y)) if data.index is None else data.index)[pushed][signed @ direction > 1e-6]
+    moved = [name for name, moves in zip(names, found.columns, strict=True) if moves]
+    rows = (np.arange(len(data.y)) if data.index is None else data.index)[found.rows]
     return [
         f"The data barely bound {listing(moved)}: these terms separate the responses that are at their limit, in "
         f"rows {listing(rows.tolist())}, so only the prior keeps the coefficients finite. Merge such groups, drop a "
@@ -37,7 +30,34 @@ def separation_warnings(family: Family, data: Observations, matrix: Sparse, name
     ]
 
 
-def _open_ends(family: Family, data: Observations) -> tuple[Mask, Mask]:
+class Separation(NamedTuple):
+    """Of a direction in which no row's likelihood falls: the columns that make it up, and the rows that it moves."""
+
+    columns: Mask
+    rows: Mask
+
+
+def separation(matrix: Sparse, falls: Mask, rises: Mask, *, or_level: bool = False) -> Separation | None:
+    """Some rows gain along the direction. ``or_level`` also finds one that moves only rows which say nothing."""
+    matrix = sparse.csr_array(matrix)
+    matrix = sparse.csr_array(matrix / np.maximum(np.sqrt(matrix.power(2).mean(axis=0)), 1e-300))
+    pushed, free, direction = falls ^ rises, _unseen(matrix[~(falls | rises)]), None
+    if or_level and free.size and (level := _unseen(matrix[~(falls & rises)])).size:
+        direction, pushed = level[:, 0], falls & rises
+    elif free.size and pushed.any():
+        direction = _gaining_direction(sparse.diags_array(np.where(rises, 1.0, -1.0)[pushed]) @ matrix[pushed], free)
+    if direction is None:
+        return None
+    return Separation(np.abs(direction) > 1e-6, pushed & (np.abs(matrix @ direction) > 1e-6))
+
+
+def _unseen(rows: Sparse) -> Matrix:
+    """The directions that move none of these rows, as columns."""
+    sizes, directions = np.linalg.eigh((rows.T @ rows).toarray())
+    return directions[:, sizes < 1e-13 * max(sizes[-1], 1.0)]
+
+
+def open_ends(family: Family, data: Observations) -> tuple[Mask, Mask]:
     """The rows whose likelihood loses nothing as the predictor falls for ever, and as it rises."""
     theta, crude = np.array([each.start for each in family.hyperparameters(1.0)]), family.crude_predictor(data)
     with np.errstate(all="ignore"):

@@ -27,7 +27,7 @@ from inla_lite.model.scope import FIXED
 from inla_lite.model.specification import Specification
 from inla_lite.model.stacking import stack
 from inla_lite.model.statements import Statement, in_one_system, state
-from inla_lite.priors import Hyperparameter
+from inla_lite.priors import Hyperparameter, Normal
 from inla_lite.priors.hyperparameter import settle_priors
 from inla_lite_base.arrays import Sparse
 
@@ -62,6 +62,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
         raise InputError("The model has nothing to estimate. Declare its unknowns in effects, as in {'a': Scalar()}.")
     if flat and not any(each.form.expressions for each in readings):
         _refuse_collinear(fixed, flat, list(coefficients.priors))
+        flat = _flat_coefficients(fixed, readings, coefficients.priors) | flat
 
     # Say how each likelihood reads that vector.
     wordings, members, first, row = {}, {}, 0, 0
@@ -85,7 +86,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     warnings = [*dict.fromkeys(x for each in statements for x in each.model.places.warnings)]
     warnings += [x for own in fixed for x in own.warnings]
     return JointModel(
-        specification, choices.made, refined or {}, members, predictor, hyper, model, scalars, unscaled, warnings
+        specification, choices.made, refined or {}, members, predictor, hyper, model, scalars, unscaled, warnings, flat
     )
 
 
@@ -131,6 +132,17 @@ def _refuse_collinear(fixed: Sequence[FixedEffects], flat: Mapping[str, Sparse],
     seen, from_nodes = diagonal_blocks([own.seen for own in fixed]), diagonal_blocks([own.from_nodes for own in fixed])
     free = [f"the level or trend that {name} leaves free" for name in flat for _ in range(flat[name].shape[1])]
     refuse_collinear(sparse.hstack([seen, *flat.values()], format="csr"), [*names[: seen.shape[1]], *free], from_nodes)
+
+
+def _flat_coefficients(
+    fixed: Sequence[FixedEffects], readings: Sequence[Reading], priors: Mapping[str, Normal]
+) -> dict[str, Sparse]:
+    columns = diagonal_blocks([own.matrix[each.seen] for own, each in zip(fixed, readings, strict=True)])
+    return {
+        f"coefficient {name}": columns[:, [k]]
+        for k, name in zip(range(columns.shape[1]), priors, strict=False)
+        if priors[name].sd == np.inf
+    }
 
 
 def _block(predictor: Predictor, member: Member, designs: Mapping[str, Sparse]) -> Block:
