@@ -7,7 +7,7 @@ import numpy as np
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, stein_errors
 from inla_lite.inference.hyper.representatives import matching_weights
-from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak
+from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, surviving
 from inla_lite.inference.hyper.surrogate import Surrogate
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
@@ -42,14 +42,14 @@ def composite_design(dimension: int) -> Matrix:
 def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
     """Evaluate the design, and then probe each hyperparameter's tails until the interpolant predicts them."""
     explorer.announce("Integrating on a composite design")
-    dimension, points = peak.dimension, []
+    dimension, points = peak.dimension, list[Point]()
     z = np.vstack([np.zeros(dimension), _RADIUS * np.sqrt(dimension) * composite_design(dimension)])
     is_corner = explorer.is_costly & (np.count_nonzero(z, axis=1) > 1)
     z, corners = z[~is_corner], z[is_corner]
     near, tails, settled = [peak.point] * len(z), np.full(2 * dimension, np.inf), False
     for _ in range(_MOST_ROUNDS):
         found = [point for point in explorer.visit(peak.theta(z), near) if point]
-        points += found
+        points = surviving([*points, *found])
         surrogate = Surrogate(peak, points)
         cloud, weights, log_integral = surrogate.integrate(2048 * dimension)
         if len(found) < len(z) or surrogate.heights.max() > HIGHER_GROUND:

@@ -10,7 +10,7 @@ from inla_lite.inference.hyper.lattice import Lattice, Node
 from inla_lite.inference.hyper.prior_tail import PriorTail
 from inla_lite.inference.hyper.quadrature import TOLERATED, Quadrature
 from inla_lite.inference.hyper.representatives import matching_weights, spread_subset
-from inla_lite.inference.hyper.search import Peak
+from inla_lite.inference.hyper.search import Peak, surviving
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Mask, Matrix
 
@@ -61,7 +61,7 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
     if not grid.keep:
         traits = _traits(points)
         chosen = [points[k].theta for k in spread_subset(traits, weights, _KEPT_PER_DIMENSION * peak.dimension)]
-        points = [point for point in explorer.visit(chosen, [peak.point] * len(chosen)) if point]
+        points = surviving(explorer.visit(chosen, [peak.point] * len(chosen)))
         weights = matching_weights(_traits(points), traits, weights)
     log_integral = lattice.log_sum + peak.log_volume + np.log(grid.step).sum()
     return Quadrature("grid", points, weights, float(log_integral), lattice.cloud(), doubt)

@@ -12,7 +12,7 @@ from inla_lite.inference.hyper.grid import integrate_on_grid
 from inla_lite.inference.hyper.importance_check import checked_by_sampling
 from inla_lite.inference.hyper.multiple_modes import find_peaks
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_normals
-from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, find_peak
+from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, find_peak, surviving
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite_base.arrays import Vector
 
@@ -96,8 +96,6 @@ def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str
 
 def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:
     """Empirical Bayes: the latent posterior at the mode, and a Gaussian for the hyperparameters."""
-    point = explorer.visit([peak.point.theta], [peak.point])[0]
-    if point is None:
-        raise InputError("The mean correction failed at the mode. Use strategy='gaussian'.")
+    (point,) = surviving(explorer.visit([peak.point.theta], [peak.point]))
     z = even_normals(4096, peak.dimension)
     return Quadrature("eb", [point], np.ones(1), peak.log_mass, Cloud(peak.theta(z), np.full(len(z), 1 / len(z))))

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from inla_lite.inference.hyper.quadrature import Cloud, even_points, normalise, stein_errors
-from inla_lite.inference.hyper.search import Peak
+from inla_lite.inference.hyper.search import Peak, surviving
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Indices, Matrix, Vector
 
@@ -20,7 +20,7 @@ class Lattice:
 
     def __init__(self, peak: Peak, nodes: dict[Node, Point | None], step: Vector) -> None:
         self._peak, self._step = peak, step
-        self.points = [point for point in nodes.values() if point]
+        self.points = surviving(nodes.values())
         self._nodes = np.array([node for node, point in nodes.items() if point])
         self._heights = np.array([point.log_density for point in self.points])
         self._slopes = np.array([point.gradient for point in self.points]) @ peak.axes * step

@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from inla_lite.errors import InputError
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
@@ -112,3 +113,14 @@ def _curvature(explorer: Explorer, point: Point, covariance: Matrix) -> Matrix:
         ]
     )
     return (rows + rows.T) / 2
+
+
+def surviving(points: Iterable[Point | None]) -> list[Point]:
+    """The points of a design at which the numbers held. The search did without marginals, so even its peak can fail."""
+    if not (found := [point for point in points if point]):
+        raise InputError(
+            "The marginals can't be computed at the mode of the hyperparameters. Either the correction of their means "
+            "fails, which strategy='gaussian' does without, or an effect is so stiff there that rounding spoils it: "
+            "give it firmer priors, fewer knots or a coarser mesh."
+        )
+    return found

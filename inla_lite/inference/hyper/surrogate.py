@@ -10,6 +10,8 @@ from inla_lite_base.arrays import Matrix, Vector
 
 _FLOOR = 2.0
 _MOST_ADAPTATIONS, _FEWEST_EFFECTIVE = 4, 400
+_DEEPEST = 100.0
+"""Beside a cliff the interpolant overshoots until its exponential overflows. The density is nil long before."""
 
 
 class Surrogate:
@@ -51,7 +53,8 @@ class Surrogate:
         distance = self._rate * np.sqrt(np.maximum(distance, 0.0))
         along = self._rate / 3 * (z @ self._by_slope.T - (self.centres * self._by_slope).sum(axis=1))
         terms = (1 + distance) * (self._by_value + along) + distance**2 * (self._by_value / 3)
-        return _FLOOR - (_FLOOR + squares / 2) * np.exp(np.einsum("ij,ij->i", terms, np.exp(-distance)))
+        ratios = np.einsum("ij,ij->i", terms, np.exp(-distance))
+        return _FLOOR - (_FLOOR + squares / 2) * np.exp(np.minimum(ratios, _DEEPEST))
 
     def integrate(self, count: int) -> tuple[Matrix, Vector, float]:
         """Points z, their weights and the log integral, by importance sampling from an adapted logistic law."""

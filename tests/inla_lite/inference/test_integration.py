@@ -153,3 +153,15 @@ def test_progress_is_shown_on_request_only(capsys):
     assert "Predicting" in shown.err
     il.fit("level ~ iid(g)", DATA)
     assert tuple(capsys.readouterr()) == ("", "")
+
+
+@pytest.mark.parametrize("integration", ["auto", "ccd", "eb"])
+def test_marginals_that_fail_at_every_point_are_refused_with_a_remedy(integration, monkeypatch):
+    from inla_lite.inference import laplace
+
+    def fail(*_):
+        raise laplace.NoModeError
+
+    monkeypatch.setattr(laplace, "corrected_mean", fail)
+    with pytest.raises(il.InputError, match="strategy='gaussian'"):
+        il.fit("y ~ 1", {"y": [0, 4, 1, 9]}, family="negative_binomial", integration=integration)
