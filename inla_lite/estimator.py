@@ -10,6 +10,7 @@ import pandas as pd
 
 from inla_lite.columns import as_table, complete
 from inla_lite.errors import InputError, listing, warn_caller
+from inla_lite.families.family import response_moments
 from inla_lite.fitting import fit
 from inla_lite.mappers.axes import coordinates
 from inla_lite.posterior import targets
@@ -187,7 +188,7 @@ def _moments(found: Fit, table: pd.DataFrame) -> tuple[Vector, Vector]:
     rate, family = found._distributions(partial(targets.predictor, table)), found._problem.model.likelihood.family
     theta, normals, trials = observation_inputs(found._posterior, rate, table)
     parts = [
-        family.predictive_moments(mean, sd, trials, own)
+        response_moments(family, mean, sd, trials, own)
         for mean, sd, own in zip(normals.means, normals.sds, theta, strict=True)
     ]
     return pooled_moments(normals.weights, *np.stack(parts, axis=1))

@@ -10,7 +10,7 @@ import numpy as np
 from inla_lite.choices import Choices
 from inla_lite.errors import refuse_rows
 from inla_lite.families.expansion import Expansion, combine
-from inla_lite.families.links import Link, normal_quadrature
+from inla_lite.families.links import LARGEST, Link, normal_quadrature
 from inla_lite.priors import Hyperparameter
 from inla_lite.recording import Recorded
 from inla_lite_base.arrays import Mask, Matrix, Vector
@@ -156,3 +156,13 @@ class Family(Recorded, ABC):
 
     def log_likelihood(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return self.expand(data, predictor, theta).value + self.log_constant(data, theta)
+
+
+def response_moments(family: Family, mean: Vector, sd: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
+    """The family's ``predictive_moments``, with a mean and an sd that stop at ``LARGEST``.
+
+    A term that overflows makes its moment infinite, or undefined if another is taken from it. Both mean the cap.
+    """
+    with np.errstate(over="ignore", invalid="ignore"):
+        expected, variance = family.predictive_moments(mean, sd, trials, theta)
+    return np.fmin(expected, LARGEST), np.clip(np.fmin(variance, LARGEST**2), 0, None)

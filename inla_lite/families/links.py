@@ -15,6 +15,12 @@ SomeLink = TypeVar("SomeLink", bound="Link")
 
 LARGEST = 1e150
 """Where a mean or an sd stops growing. Only a predictor that the data don't bound gets there, and a fit warns of it."""
+_BLOCK_VALUES = 2**14
+
+
+def bounded_exp(logarithm: Any) -> Any:
+    """The exponential, which stops at ``LARGEST`` so that its square is finite too."""
+    return np.exp(np.minimum(logarithm, math.log(LARGEST)))
 
 
 def normal_quadrature(points: int) -> tuple[Vector, Vector]:
@@ -29,6 +35,7 @@ def normal_moments(
     """The mean and variance of a quantity, from those ``given`` a normal predictor.
 
     The quantity's size may change as fast as ``exp(growth * predictor)``, which moves its mass into the tails.
+    ``given`` must broadcast over a leading axis.
     """
     # Gauss-Hermite nodes would step over the bend of a link when the sd is large.
     widest = min(float(sd.max(initial=0.0)), 4.0 if growth else 20.0)
@@ -38,11 +45,15 @@ def normal_moments(
     weights = np.exp(-(nodes**2) / 2)
     centre = given(mean)[0]
     first, second = np.zeros_like(centre), np.zeros_like(centre)
-    for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        expected, variance = given(mean + node * sd)
-        gap = expected - centre
-        first += weight * gap
-        second += weight * (gap**2 + variance)
+    weights, height = weights / weights.sum(), max(_BLOCK_VALUES // max(centre.size, 1), 1)
+    for start in range(0, len(nodes), height):
+        block = slice(start, start + height)
+        expected, variance = given(mean + nodes[block].reshape(-1, *[1] * centre.ndim) * sd)
+        gaps = expected - centre
+        # Added one by one, so that no sum depends on how many rows there are.
+        for weight, gap, square in zip(weights[block], gaps, gaps**2 + variance, strict=True):
+            first += weight * gap
+            second += weight * square
     return centre + first, np.maximum(second - first**2, 0.0)
 
 
@@ -94,7 +105,7 @@ class Log(Link):
         return np.log(response)
 
     def inverse(self, predictor: Any) -> Any:
-        return np.exp(predictor)
+        return bounded_exp(predictor)
 
     def moments(self, mean: Matrix, sd: Matrix) -> tuple[Matrix, Matrix]:
         most, variance = math.log(LARGEST), sd**2

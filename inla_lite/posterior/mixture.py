@@ -143,7 +143,7 @@ class LatentMixture:
         twice = latent.pattern.multiplicity[latent.coefficient_entries]
         variances = np.array([products @ (twice * marginals.coefficient_covariance) for marginals in self._marginals])
         means = [from_nodes @ marginals.mean[first:] for marginals in self._marginals]
-        return NormalMixture(self.weights, means, np.sqrt(variances))
+        return NormalMixture(self.weights, means, np.sqrt(np.maximum(variances, 0.0)))
 
     def of_rows(self, rows: Rows) -> NormalMixture:
         means, variances = (np.empty((len(self.weights), len(rows.offset))) for _ in range(2))

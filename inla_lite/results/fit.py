@@ -51,7 +51,7 @@ class Fit(Checks, SurvivalCurves, Exports):
     specification : dict of str
         The model in words, with every prior that was used.
     warnings : tuple of str
-        Those of the Laplace strategies join them as the tables are read.
+        Those of the Laplace strategies, and of means that a far tail decides, join them as the tables are read.
 
     Examples
     --------
@@ -215,7 +215,7 @@ class Fit(Checks, SurvivalCurves, Exports):
             link = self._problem.model.likelihood.family.link if scale == "response" else None
             found = tiles.marginal_table(executor, self._distributions(query), link, posterior.threads)
         self._review(table)
-        return found
+        return self._flag_tails(found, None if scale == "link" else self._problem.model.likelihood.family.link)
 
     @with_geometry
     def _of_expression(

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import interpolate, optimize, special
+from scipy import linalg, optimize, special
 
 from inla_lite.errors import InputError
+from inla_lite.families.links import Link
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.hyperparameters import WeightedValues
 from inla_lite.results.smoothing import smooth
-from inla_lite.results.tabulation import NEGLIGIBLE, Tabulation
+from inla_lite.results.tabulation import NEGLIGIBLE, Tabulation, monotone_cubic
 from inla_lite_base.arrays import Vector
 from inla_lite_base.display.notebooks import page
 
@@ -52,7 +53,7 @@ class Marginal:
 
     @cached_property
     def sd(self) -> float:
-        return float(np.sqrt(self._weights @ (self._nodes - self.mean) ** 2))
+        return float(linalg.norm(np.sqrt(self._weights) * (self._nodes - self.mean)))
 
     @cached_property
     def mode(self) -> float:
@@ -71,9 +72,8 @@ class Marginal:
         at = _numbers(x, "x")
         if self._table is None:
             return _plain(np.where(at == self.mean, np.inf, 0.0))
-        spline = self._log_density
-        inside = np.clip(at, spline.x[0], spline.x[-1])
-        return _plain(np.where(inside == at, np.exp(spline(inside)), 0.0))
+        (low, high), spline = self._log_density
+        return _plain(np.where((low <= at) & (at <= high), np.exp(spline(at)), 0.0))
 
     def cdf(self, x: ArrayLike) -> Any:
         """The probability of a value no larger than x."""
@@ -144,7 +144,8 @@ class Marginal:
     @cached_property
     def _log_density(self) -> Any:
         assert self._table is not None
-        return interpolate.PchipInterpolator(*self._table.log_densities())
+        values, heights = self._table.log_densities()
+        return values[[0, -1]], monotone_cubic(values, heights)
 
     @cached_property
     def _score_at(self) -> Callable[[Any], Vector]:
@@ -176,6 +177,14 @@ def of_distribution(name: str, single: Distributions) -> Marginal:
     start = np.linspace(nodes[weights > 0].min(), nodes[weights > 0].max(), 65)
     table = Tabulation.of(lambda at: single.cdf(at[:, None])[:, 0], lambda at: single.density(at[:, None])[:, 0], start)
     return Marginal(name, table, nodes, weights)
+
+
+def of_inverse_link(predictor: Marginal, link: Link) -> Marginal:
+    """Unlike a user's transform, a link is known to rise, even where rounding makes it level."""
+    nodes, weights = predictor._apply(link.inverse)
+    table = None if predictor._table is None else predictor._table.mapped(partial(_evaluate, link.inverse), fewest=1)
+    is_spread = table is not None and len(table.log_densities()[0]) > 1
+    return Marginal(predictor.name, table if is_spread else None, nodes, weights)
 
 
 def of_values(name: str, weighted: WeightedValues) -> Marginal:

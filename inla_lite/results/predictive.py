@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.families import Family
-from inla_lite.families.links import LARGEST
+from inla_lite.families.family import response_moments
 from inla_lite.linalg import NormalMixture
 from inla_lite.results.tables import PROBABILITIES, mixture_table, pooled_moments, table
 from inla_lite_base.arrays import Vector
@@ -12,7 +12,6 @@ from inla_lite_base.arrays import Vector
 _DRAWS = 20_000
 
 
-@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def observation_table(
     family: Family,
     theta: list[Vector],
@@ -24,12 +23,11 @@ def observation_table(
     """``theta`` holds the family's hyperparameters in each component. Only quantiles can need draws."""
     components = zip(predictor.means, predictor.sds, theta, strict=True)
     means, variances = np.stack(
-        [family.predictive_moments(mean, sd, trials, own) for mean, sd, own in components], axis=1
+        [response_moments(family, mean, sd, trials, own) for mean, sd, own in components], axis=1
     )
     if family.is_gaussian:
         return mixture_table(NormalMixture(predictor.weights, means, np.sqrt(variances)), index)
 
-    means, variances = np.fmin(means, LARGEST), np.fmin(variances, LARGEST**2)
     rng, quantiles = np.random.default_rng(seed), np.empty((len(PROBABILITIES), len(index)))
     owner = np.searchsorted(np.cumsum(predictor.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
     kinds, kind = np.unique(np.array(theta), axis=0, return_inverse=True)

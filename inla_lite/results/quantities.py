@@ -18,7 +18,8 @@ from inla_lite.posterior.combinations import combinations
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.protocol import CoefficientMarginals
 from inla_lite.posterior.targets import position
-from inla_lite.results.marginal import Marginal, of_distribution, of_values
+from inla_lite.results.heavy_tails import tail_remarks
+from inla_lite.results.marginal import Marginal, of_distribution, of_inverse_link, of_values
 from inla_lite.results.new_tables import Located, with_geometry
 from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
 from inla_lite_base.arrays import Vector
@@ -151,7 +152,8 @@ class Quantities(Located):
             )
         differences = self._distributions(partial(targets.differences, *tables))
         self._review(*tables)
-        return marginal_table(differences, LOG if scale == "ratio" else None)
+        ratio = LOG if scale == "ratio" else None
+        return self._flag_tails(marginal_table(differences, ratio), ratio)
 
     def divergence(self, name: Any = "fixed", *, between: Sequence[str] | None = None) -> pd.Series:
         """The symmetric Kullback-Leibler divergence between two strategies' marginals, like R-INLA's ``kld``.
@@ -207,6 +209,12 @@ class Quantities(Located):
                 self.warnings = (*self.warnings, message)
             warn_caller(message)
 
+    def _flag_tails(self, table: pd.DataFrame, link: Link | None) -> pd.DataFrame:
+        """Only a log link lets a far tail carry the mean away."""
+        with self._doubting(None) as doubts:
+            doubts += tail_remarks(table) if link is not None and link.name == "log" else []
+        return table
+
     def _effect_table(self, name: str) -> pd.DataFrame:
         return marginal_table(self._distributions(partial(targets.nodes, name)), threads=self._posterior.threads)
 
@@ -230,7 +238,7 @@ class Quantities(Located):
         )
         self._review(table, other)
         link = self._problem.model.likelihood.family.link
-        return single.transform(link.inverse, name=single.name) if name == "fitted" else single
+        return of_inverse_link(single, link) if name == "fitted" else single
 
 
 _NODES = 241

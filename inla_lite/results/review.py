@@ -120,7 +120,7 @@ def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]
     for term in mixture.problem.predictor.terms:
         component, own = term.component, trials[term.nodes]
         is_sparse = (
-            component.precision.pattern.entries == len(own) and own.any() and np.median(own[own > 0]) <= _FEW_TRIALS
+            component.precision.pattern.entries == len(own) and own.max() > 0 and np.median(own[own > 0]) <= _FEW_TRIALS
         )
         if is_sparse and np.median(component.precision.values(medians[term.name])) < _LARGE_SIGMA**-2:
             warnings.append(

@@ -127,7 +127,8 @@ class SurvivalCurves(Quantities):
         blocks = [slice(start, start + width) for start in range(0, len(row), width)]
         curves = pd.concat(marginal_table(_add(predictor.take(row[own]), logs[:, time[own]]), link) for own in blocks)
         labels = predictor.index.to_flat_index()[row]
-        return curves.set_axis(pd.MultiIndex.from_arrays([labels, at[time]], names=[labels.name or "row", "time"]))
+        index = pd.MultiIndex.from_arrays([labels, at[time]], names=[labels.name or "row", "time"])
+        return self._flag_tails(curves.set_axis(index), link)
 
 
 def _add(predictor: Distributions, baseline: Matrix) -> Distributions:

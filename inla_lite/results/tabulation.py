@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from inla_lite.errors import InputError
 from inla_lite.posterior.shapes import NORMAL
@@ -16,6 +16,7 @@ NEGLIGIBLE = 1e-7
 """The mass in the tails on which a user's function may fail, as a logarithm does 6 sds below a positive mean."""
 _SCORE_STEP, _LOG_DENSITY_STEP = 0.025, 0.25
 _FEWEST_VALUES = 20
+_SMALLEST_GAP = 1e-290
 
 
 class Tabulation(NamedTuple):
@@ -50,8 +51,8 @@ class Tabulation(NamedTuple):
         values, scores, densities = table[:, inside[0] : inside[-1] + 1]
         return cls(values, np.maximum.accumulate(scores), densities)
 
-    def mapped(self, function: Callable[[Vector], Vector]) -> "Tabulation":
-        """That of a function which only rises or only falls."""
+    def mapped(self, function: Callable[[Vector], Vector], *, fewest: int = _FEWEST_VALUES) -> "Tabulation":
+        """That of a function which only rises or only falls, and which takes at least so many distinct values."""
         gaps = np.diff(self.values)
         step = 0.01 * np.minimum(np.append(gaps, gaps[-1]), np.append(gaps[0], gaps))
         above, below = self.values + step, self.values - step
@@ -66,7 +67,7 @@ class Tabulation(NamedTuple):
         last = np.flatnonzero(wrong & ~lower).min(initial=len(wrong))
         lost = special.ndtr(self.scores[first]) + special.ndtr(-self.scores[last])
         kept = slice(first, last + 1)
-        if (wrong.any() and lost > NEGLIGIBLE) or len(np.unique(values[kept])) < _FEWEST_VALUES:
+        if (wrong.any() and lost > NEGLIGIBLE) or len(np.unique(values[kept])) < fewest:
             low, high = np.interp(special.ndtri(NEGLIGIBLE) * np.array([1, -1]), self.scores, self.values)
             raise InputError(
                 f"A transform must be finite and only rise, or only fall, from {low:.4g} to {high:.4g}. "
@@ -75,7 +76,8 @@ class Tabulation(NamedTuple):
         return Tabulation(values[kept][::sign], sign * self.scores[kept][::sign], densities[kept][::sign])
 
     def score_at(self) -> Callable[[Vector], Vector]:
-        return _rising_cubic(self.values, self.scores, self.densities / NORMAL.density(self.scores))
+        with np.errstate(over="ignore"):
+            return _rising_cubic(self.values, self.scores, self.densities / NORMAL.density(self.scores))
 
     def value_at(self) -> Callable[[Vector], Vector]:
         with np.errstate(divide="ignore", over="ignore"):
@@ -83,15 +85,39 @@ class Tabulation(NamedTuple):
 
     def log_densities(self) -> tuple[Vector, Vector]:
         """At distinct values, where they are finite."""
-        usable = np.isfinite(self.densities) & (np.diff(self.values, append=np.inf) > 0)
+        usable = np.isfinite(self.densities) & (np.diff(self.values, append=np.inf) > _SMALLEST_GAP)
         return self.values[usable], np.log(np.maximum(self.densities[usable], 1e-300))
 
 
 def _rising_cubic(x: Vector, y: Vector, slopes: Vector) -> Callable[[Vector], Vector]:
     """Hermite's interpolant, level beyond its ends. No slope above three times a secant's lets it turn back."""
-    distinct = np.diff(x, append=np.inf) > 1e-100
+    distinct = np.diff(x, append=np.inf) > _SMALLEST_GAP
     x, y, slopes = x[distinct], y[distinct], slopes[distinct]
     secants = np.diff(y) / np.diff(x)
-    most = 3 * np.minimum(np.append(secants, np.inf), np.append(np.inf, secants))
-    spline = interpolate.CubicHermiteSpline(x, y, np.fmin(slopes, most))
-    return lambda at: spline(np.clip(at, x[0], x[-1]))
+    return _cubic(x, y, np.fmin(slopes, 3 * np.minimum(np.append(secants, np.inf), np.append(np.inf, secants))))
+
+
+def monotone_cubic(x: Vector, y: Vector) -> Callable[[Vector], Vector]:
+    """An interpolant that turns only where the points do, with the slopes of Fritsch and Butland."""
+    widths = np.diff(x)
+    secants, share = np.diff(y) / widths, (1 + widths[1:] / (widths[:-1] + widths[1:])) / 3
+    before, after = secants[:-1], secants[1:]
+    is_steady = np.sign(before) * np.sign(after) > 0
+    before, after = np.where(is_steady, [before, after], 1.0)
+    inner = is_steady * before * (after / (share * after + (1 - share) * before))
+    return _cubic(x, y, np.concatenate([secants[:1], inner, secants[-1:]]))
+
+
+def _cubic(x: Vector, y: Vector, slopes: Vector) -> Callable[[Vector], Vector]:
+    """In shares of an interval. SciPy's takes powers of the distance, which overflow for a wide log-normal."""
+    if len(x) < 2:
+        return lambda at: np.full(np.shape(at), y[0])
+    widths, rises = np.diff(x), np.diff(y)
+    starts, ends = slopes[:-1] * widths, slopes[1:] * widths
+
+    def interpolant(at: Vector) -> Vector:
+        k = np.clip(np.searchsorted(x, at, side="right") - 1, 0, len(widths) - 1)
+        share, rise, start, end = (np.clip(at, x[0], x[-1]) - x[k]) / widths[k], rises[k], starts[k], ends[k]
+        return y[k] + share * (start + share * (3 * rise - 2 * start - end + share * (start + end - 2 * rise)))
+
+    return interpolant

@@ -7,7 +7,7 @@ from scipy import special
 
 from inla_lite.families.expansion import Expansion
 from inla_lite.families.family import Family, Observations
-from inla_lite.families.links import LOG, Link, choose_link
+from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
 from inla_lite.priors import PC, Positive
 from inla_lite.priors import Gamma as GammaPrior
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
@@ -69,10 +69,10 @@ class Gamma(Family):
         return [Expansion(value + shape * (theta[0] - special.digamma(shape)), first, second)]
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return special.gammainc(math.exp(theta[0]), data.y * np.exp(theta[0] - predictor))
+        return special.gammainc(math.exp(theta[0]), data.y * bounded_exp(theta[0] - predictor))
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return rng.gamma(math.exp(theta[0]), np.exp(predictor - theta[0]))
+        return rng.gamma(math.exp(theta[0]), bounded_exp(predictor - theta[0]))
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         return mean, variance + (variance + mean**2) * math.exp(-theta[0])

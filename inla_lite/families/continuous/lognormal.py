@@ -10,7 +10,7 @@ from inla_lite.families.continuous.censored_normal import log_between
 from inla_lite.families.continuous.gaussian import Gaussian
 from inla_lite.families.expansion import Expansion, choose
 from inla_lite.families.family import Family, Observations
-from inla_lite.families.links import LOG, Link, choose_link
+from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting
 from inla_lite_base.arrays import Mask, Matrix, Vector
 
@@ -91,7 +91,7 @@ class LogNormal(Family):
         return lower, upper
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return np.exp(self._normal.sample(predictor, trials, theta, rng))
+        return bounded_exp(self._normal.sample(predictor, trials, theta, rng))
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         noise = math.exp(2 * theta[0])

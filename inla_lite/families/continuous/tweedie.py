@@ -10,7 +10,7 @@ from inla_lite.families.continuous.tweedie_series import compound_cdf, log_serie
 from inla_lite.families.counts.discrete import draw_poisson
 from inla_lite.families.expansion import Expansion
 from inla_lite.families.family import Family, Observations
-from inla_lite.families.links import LOG, Link, choose_link
+from inla_lite.families.links import LARGEST, LOG, Link, bounded_exp, choose_link
 from inla_lite.priors import Beta, Gamma, Interval, LogitNormal, LogNormal, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
 from inla_lite_base.arrays import Matrix, Vector
@@ -101,7 +101,8 @@ class Tweedie(Family):
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
         count, scale = _count_and_scale(predictor, theta)
-        return rng.gamma(draw_poisson(count, rng) * math.exp(-theta[0]), scale)
+        amounts = rng.standard_gamma(draw_poisson(np.minimum(count, LARGEST), rng) * math.exp(-theta[0]))
+        return np.minimum(np.minimum(amounts, LARGEST) * scale, LARGEST)
 
     def predictive_moments(self, mean: Vector, sd: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         (expected, variance), power = self.link.moments(mean, sd), _POWER.value(theta[0])
@@ -111,7 +112,7 @@ class Tweedie(Family):
 def _count_and_scale(predictor: Vector, theta: Vector) -> tuple[Vector, Vector]:
     """The expected number of amounts, and their scale. Their shape is ``exp(-theta[0])``."""
     q, r = special.expit([theta[0], -theta[0]])
-    return np.exp(r * predictor - theta[1]) / r, q * np.exp(q * predictor + theta[1])
+    return bounded_exp(r * predictor - theta[1]) / r, q * bounded_exp(q * predictor + theta[1])
 
 
 def _usual_amount(data: Observations) -> float:

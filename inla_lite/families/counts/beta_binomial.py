@@ -9,7 +9,7 @@ from inla_lite.families.counts.discrete import Counts, log_choices
 from inla_lite.families.expansion import Expansion, chain, combine, slope
 from inla_lite.families.family import Observations
 from inla_lite.families.gamma_functions import flattened, log_rising
-from inla_lite.families.links import Link, choose_link
+from inla_lite.families.links import Link, choose_link, normal_quadrature
 from inla_lite.families.pc_distances import overdispersion
 from inla_lite.families.probability_links import PROBABILITY_LINKS, ProbabilityLink
 from inla_lite.priors import PC, Interval, LogitNormal
@@ -18,6 +18,10 @@ from inla_lite_base.arrays import Matrix, Vector
 from inla_lite_base.compiling import kernel
 
 _RHO = Interval("rho", measure=overdispersion)
+_NODES, _WEIGHTS = normal_quadrature(12)
+_NEARLY_SURE = 1e-4
+_MOST_TERMS = 1000
+"""Of a sum of probabilities. With more successes and more failures than this, quadrature is quicker."""
 
 
 class BetaBinomial(Counts):
@@ -61,15 +65,26 @@ class BetaBinomial(Counts):
     def log_constant(self, data: Observations, theta: Vector) -> Vector:
         return log_choices(data) - log_rising(-theta[0], data.trials).value
 
+    def derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
+        """Where a zero is nearly sure, the two parts of its log probability cancel, and a hurdle needs its digits."""
+        terms, step = super().derivatives(data, predictor, theta), self.link.log_failure(predictor).value
+        (_, first, second, third), small = log_rising(-theta[0], data.trials), np.maximum(step, -_NEARLY_SURE)
+        series = small * (first + small * (second / 2 + small * third / 6))
+        return terms._replace(value=np.where((data.y == 0) & (step > -_NEARLY_SURE), series, terms.value))
+
     def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
         change = combine(*((-1.0, chain(slope(outer), inner)) for outer, inner in self._sides(data, predictor, theta)))
         return [change._replace(value=change.value + log_rising(-theta[0], data.trials).first)]
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        log_b = self.link.log_failure(predictor).value - theta[0]
-        log_none = log_rising(log_b, data.trials).value - log_rising(-theta[0], data.trials).value
-        shape, (total, *rest) = flattened(log_none, data.y, data.trials, *self.link.shapes(predictor, -theta[0]))
-        _accumulate(total, *rest)
+        shape, (y, trials, a, b) = flattened(np.floor(data.y), data.trials, *self.link.shapes(predictor, -theta[0]))
+        total, failures = np.empty(len(y)), trials - y
+        few = (y <= _MOST_TERMS) | (failures == 0)
+        total[few] = _summed(y[few], trials[few], a[few], b[few], theta)
+        if (most := ~few & (failures <= _MOST_TERMS)).any():
+            total[most] = 1 - _summed(failures[most] - 1, trials[most], b[most], a[most], theta)
+        if (many := ~(few | most)).any():
+            total[many] = _beta_below_beta(a[many], b[many], y[many] + 1, failures[many])
         return total.reshape(shape)
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
@@ -79,6 +94,26 @@ class BetaBinomial(Counts):
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         shared = variance + special.expit(theta[0]) * np.maximum(mean * (1 - mean) - variance, 0.0)
         return trials * mean, trials * mean * (1 - mean) + trials * (trials - 1) * shared
+
+
+def _summed(y: Vector, trials: Vector, a: Vector, b: Vector, theta: Vector) -> Vector:
+    """The probability of at most y successes, term by term."""
+    total = log_rising(np.log(b), trials).value - log_rising(-theta[0], trials).value
+    _accumulate(total, y, trials, a, b)
+    return total
+
+
+def _beta_below_beta(a: Vector, b: Vector, c: Vector, d: Vector) -> Vector:
+    """P(Beta(a, b) < Beta(c, d)), by Gauss-Hermite quadrature over the logit of the narrower, which is nearly normal.
+
+    There are at most y successes if their chance is below the next order statistic of the trials' uniform variables.
+    """
+    swap = np.minimum(a, b) * (1 - np.minimum(a, b) / (a + b)) > c * d / (c + d)
+    a, b, c, d = np.where(swap, [d, c, b, a], [a, b, c, d])
+    step, share = _NODES[:, None] * np.sqrt(1 / c + 1 / d), c / (c + d)
+    log_density = c * step - (c + d) * np.log1p(share * np.expm1(step))
+    weights = _WEIGHTS[:, None] * np.exp(log_density + _NODES[:, None] ** 2 / 2)
+    return (weights * special.betainc(a, b, special.expit(np.log(c / d) + step))).sum(axis=0) / weights.sum(axis=0)
 
 
 @kernel

@@ -42,7 +42,9 @@ class Binomial(Counts):
         return log_choices(data)
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return special.bdtr(np.floor(data.y), data.trials.astype(int), self.link.inverse(predictor))
+        # SciPy's bdtr counts trials in 32 bits.
+        most, failure = np.floor(data.y), np.exp(self.link.log_failure(predictor).value)
+        return np.where(most < data.trials, special.betainc(np.maximum(data.trials - most, 1), most + 1, failure), 1.0)
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
         return rng.binomial(trials.astype(np.int64), self.link.inverse(predictor)).astype(float)

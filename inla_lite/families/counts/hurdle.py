@@ -8,7 +8,7 @@ from scipy import special
 from inla_lite.families.counts.extra_zeros import WithZeros, all_zero
 from inla_lite.families.expansion import Expansion, chain, chain_change, choose, combine
 from inla_lite.families.family import Observations
-from inla_lite.families.links import normal_moments
+from inla_lite.families.links import LARGEST, normal_moments
 from inla_lite_base.arrays import Matrix, Vector
 
 _RARE = 1e-60
@@ -71,7 +71,7 @@ class Hurdle(WithZeros):
         return [*changes, Expansion(level + (data.y == 0) - special.expit(theta[-1]), level, level)]
 
     def _passing(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return -np.expm1(self._counts.log_likelihood(all_zero(data), predictor, theta[:-1]))
+        return -np.expm1(self._counts.derivatives(all_zero(data), predictor, theta[:-1]).value)
 
     def _beyond(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         """The probability that a count which is not zero exceeds the observed one."""
@@ -105,6 +105,7 @@ class Hurdle(WithZeros):
         data, rest = Observations(np.zeros(len(trials)), trials), special.expit(-theta[-1])
 
         def given(predictor: Vector) -> tuple[Vector, Vector]:
+            predictor = np.minimum(predictor, np.log(LARGEST))
             first, variance = self._counts.moments(self.link.inverse(predictor), 0 * predictor, trials, theta[:-1])
             passing = self._passing(data, predictor, theta)
             first, second = (

@@ -9,7 +9,7 @@ from inla_lite.families.counts.discrete import Counts, draw_poisson
 from inla_lite.families.expansion import Expansion, combine, slope
 from inla_lite.families.family import Observations
 from inla_lite.families.gamma_functions import log_rising
-from inla_lite.families.links import LOG, Link, choose_link
+from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
 from inla_lite.families.pc_distances import Size
 from inla_lite.families.probability_links import LOGIT, expand_logistic
 from inla_lite.priors import PC
@@ -65,7 +65,7 @@ class NegativeBinomial(Counts):
         return special.betainc(size, following, special.expit(theta[0] - predictor))
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return draw_poisson(rng.gamma(math.exp(theta[0]), np.exp(predictor - theta[0])), rng)
+        return draw_poisson(rng.gamma(math.exp(theta[0]), bounded_exp(predictor - theta[0])), rng)
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         return mean, mean + variance + (variance + mean**2) * math.exp(-theta[0])

@@ -6,7 +6,7 @@ from scipy import special
 from inla_lite.families.counts.discrete import Counts, draw_poisson
 from inla_lite.families.expansion import Expansion
 from inla_lite.families.family import Observations
-from inla_lite.families.links import LOG, Link, choose_link
+from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
 from inla_lite_base.arrays import Matrix, Vector
 
 
@@ -41,10 +41,10 @@ class Poisson(Counts):
         return -special.gammaln(np.floor(data.y) + 1)
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return special.pdtr(data.y, np.exp(predictor))
+        return special.pdtr(data.y, bounded_exp(predictor))
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return draw_poisson(np.exp(predictor), rng)
+        return draw_poisson(bounded_exp(predictor), rng)
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         return mean, mean + variance

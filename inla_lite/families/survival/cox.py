@@ -10,7 +10,7 @@ from scipy import special
 from inla_lite.choices import Choices
 from inla_lite.errors import InputError
 from inla_lite.families.family import Observations
-from inla_lite.families.links import LOG, Link, choose_link, normal_moments
+from inla_lite.families.links import LOG, Link, bounded_exp, choose_link, normal_moments
 from inla_lite.families.pc_distances import Ratio
 from inla_lite.families.survival.hazards import Survival, limits
 from inla_lite.priors import LogNormal
@@ -19,6 +19,8 @@ from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _STEPS, _EVENTS_A_KNOT, _USUAL_KNOTS, _MOST_KNOTS = 50, 4, 7, 15
 _RATIO = LogNormal(0, 1.5)
+_ONE_STEP = 200.0
+"""Beyond this predictor, every event comes in the first step or in the last, so its time is exponential."""
 
 
 class Cox(Survival):
@@ -140,12 +142,15 @@ class Cox(Survival):
 
         # Both are smooth functions of the predictor alone, so one table serves every row.
         reach = 15 * float(sd.max()) + 1
-        grid = np.linspace(max(mean.min() - reach, -300), min(mean.max() + reach, 300), 400)
+        within = np.clip(mean, -_ONE_STEP, _ONE_STEP)
+        grid = np.linspace(max(within.min() - reach, -_ONE_STEP), min(within.max() + reach, _ONE_STEP), 400)
         table = CubicSpline(grid, log_moments(grid), axis=1)
 
         def given(predictor: Vector) -> tuple[Vector, Vector]:
-            first, second = np.exp(table(predictor))
-            return first, second - first**2
+            nearest = np.clip(predictor, grid[0], grid[-1])
+            first, second = table(nearest)
+            mean, root = bounded_exp(first + (nearest - predictor)), bounded_exp(second / 2 + (nearest - predictor))
+            return mean, root**2 - mean**2
 
         return normal_moments(given, mean, sd, growth=1.0)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from inla_lite.families.expansion import Expansion, combine, slope
 from inla_lite.families.family import Family, Observations, normal_average
-from inla_lite.families.links import LOG
+from inla_lite.families.links import LARGEST, LOG
 from inla_lite.families.probability_links import CLOGLOG
 from inla_lite_base.arrays import Mask, Matrix, Vector
 
@@ -112,7 +112,9 @@ class Survival(Family):
         return lower, np.where(seen | between, -np.expm1(-np.exp(predictor) * at_risk), 1.0)
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return self.time_at(rng.standard_exponential(predictor.shape) * np.exp(-predictor), theta)
+        with np.errstate(over="ignore"):  # A hazard that is nil gives an infinite time, which the cap takes.
+            times = self.time_at(rng.standard_exponential(predictor.shape) * np.exp(-predictor), theta)
+        return np.minimum(times, LARGEST)
 
 
 def limits(data: Observations) -> tuple[Vector, Vector, Mask, Mask]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from inla_lite.families.links import LOG, Link, choose_link
+from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
 from inla_lite.families.pc_distances import WeibullShape
 from inla_lite.families.survival.hazards import Survival
 from inla_lite.priors import PC, LogNormal
@@ -56,9 +56,9 @@ class Weibull(Survival):
 
     def predictive_moments(self, mean: Vector, sd: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         power = math.exp(-theta[0])
-        expected = np.exp(math.lgamma(1 + power) - power * mean + (power * sd) ** 2 / 2)
+        log_mean = math.lgamma(1 + power) - power * mean + (power * sd) ** 2 / 2
         excess = math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) + (power * sd) ** 2
-        return expected, expected**2 * np.expm1(excess)
+        return bounded_exp(log_mean), bounded_exp(log_mean + excess / 2) ** 2 * -np.expm1(-excess)
 
 
 class Exponential(Weibull):

@@ -47,7 +47,9 @@ def probability_range(family: Family, data: Observations, mean: Vector, sd: Vect
     probabilities = np.empty((2, len(mean)))
     for rows, nodes, log_weights, _ in _rules(family, data, mean, sd, theta):
         # Under a link, nothing changes beyond the range in which its inverse can be computed.
-        nodes = nodes if family.link.name == "identity" else np.clip(nodes, -100, 100)
+        # The predictor of a time is minus the log of a power of it, and is rightly far larger.
+        reach = np.inf if family.link.name == "identity" else 700 if family.takes_censoring else 100
+        nodes = np.clip(nodes, -reach, reach)
         with np.errstate(all="ignore"):
             ends, weights = np.array(family.probability_range(data.take(rows), nodes, theta)), np.exp(log_weights)
         probabilities[:, rows] = (ends * weights).sum(axis=1) / weights.sum(axis=0)
@@ -63,7 +65,7 @@ def panel_rule(family: Family, data: Observations, mean: Vector, sd: Vector, the
     edges = [mean + sd * _AROUND_NORMAL, peak + width * _AROUND_PRODUCT, crude + own_width * _AROUND_LIKELIHOOD]
     scores = np.sort((np.vstack(edges) - mean) / sd, axis=0)
     half, centre = np.diff(scores, axis=0) / 2, (scores[1:] + scores[:-1]) / 2
-    z = (centre + half * _PANEL_NODES[:, None, None]).reshape(-1, len(mean))
+    z = (centre + half * _PANEL_NODES[:, None, None]).reshape(len(_PANEL_NODES) * len(half), len(mean))
     sizes = (half * _PANEL_WEIGHTS[:, None, None]).reshape(z.shape)
     return mean + sd * z, np.log(np.maximum(sizes, 1e-300)) - (z**2 + np.log(2 * np.pi)) / 2
 

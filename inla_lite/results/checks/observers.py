@@ -6,6 +6,7 @@ import numpy as np
 
 from inla_lite.families import Observations
 from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.results.checks.integrals import log_likelihood
 from inla_lite.results.checks.parts import row_weights
 from inla_lite_base.arrays import Matrix
 
@@ -29,7 +30,7 @@ class IndependentRows:
         self.data, self.is_discrete = self._likelihood.data, self._likelihood.family.is_discrete
 
     def log_likelihood(self, k: int, latent: Matrix) -> Matrix:
-        heights = self._likelihood.family.log_likelihood(self.data, self._at(latent), self._mixture.family_theta(k))
+        heights = log_likelihood(self._likelihood.family, self.data, self._at(latent), self._mixture.family_theta(k))
         return row_weights(self._likelihood) * heights
 
     def replicates(self, k: int, latent: Matrix, rng: np.random.Generator) -> Matrix:

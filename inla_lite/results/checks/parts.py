@@ -48,5 +48,8 @@ def error_of_sum(values: Vector, weights: Vector) -> float:
     """The standard error of ``weights @ values``, for rows that are independent and count by their weights."""
     if len(values) < 2:
         return np.nan
-    centred = values - np.average(values, weights=weights)
-    return float(np.sqrt(weights @ centred**2 * len(values) / (len(values) - 1)))
+    if not np.isfinite(values).all():
+        return np.nan if np.isnan(values).any() else np.inf
+    unit = 2.0 ** np.frexp(np.abs(values).max() / 2)[1]  # So that no square overflows.
+    centred = values / unit - np.average(values / unit, weights=weights)
+    return float(unit * np.sqrt(weights @ centred**2 * len(values) / (len(values) - 1)))

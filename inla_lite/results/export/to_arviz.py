@@ -65,7 +65,10 @@ def inference_data(fit: Any, draws: int, chains: int, effects: Any, pointwise: b
         if pointwise:
             add("log_likelihood", name, found[_LIKELIHOOD, name], dimension, data.index)
         if (_REPLICATE, name) in found:
-            add("posterior_predictive", name, found[_REPLICATE, name].astype(dtype), dimension, data.index)
+            replicates = found[_REPLICATE, name]
+            # A predictor that the data barely bound gives counts that no integer type holds.
+            replicates = replicates.astype(dtype if replicates.max() < 2.0**63 else float)
+            add("posterior_predictive", name, replicates, dimension, data.index)
     kept: dict[str, Any] = {name: group.assign_attrs(about(fit)) for name, group in groups.items() if group.data_vars}
     return arviz.InferenceData(**kept) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(kept)
 

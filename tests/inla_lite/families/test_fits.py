@@ -51,9 +51,10 @@ def assert_finite_with_a_warning(formula, data, message, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", il.FitWarning)
         fit = il.fit(formula, data, **options)
+        tables = fit.fixed, fit.hyper, fit.fitted
     assert any(message in warning for warning in fit.warnings)
     assert not any("converge" in warning for warning in fit.warnings)
-    for table in (fit.fixed, fit.hyper, fit.fitted):
+    for table in tables:
         assert np.isfinite(table.to_numpy()).all()
     return fit
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from inla_lite.families import Family, Observations
+from inla_lite.families.family import response_moments
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.results.checks import integrals
 from inla_lite.results.checks.parts import take
@@ -65,5 +66,4 @@ class Forecast:
 
 
 def _response_mean(family: Family, data: Observations, mean: Vector, sd: Vector, theta: Vector) -> Vector:
-    with np.errstate(over="ignore", invalid="ignore"):
-        return family.predictive_moments(mean, sd, data.trials, theta)[0]
+    return response_moments(family, mean, sd, data.trials, theta)[0]
