@@ -81,11 +81,12 @@ def fit(
         A column's name, or the values. The offset is added to the predictor, the exposure multiplies the mean
         under a log link, and a weight multiplies its row's log-likelihood.
     fixed_prior : Normal or dict of Normal, optional
-        For all the coefficients, the intercept too, or for those named. By default the intercept is flat, and
-        the others have wide normal priors scaled from the data.
+        For all the coefficients, the intercept too, or for those named. The key ``"default"`` stands for all others
+        but the intercept, as R-INLA's ``control.fixed`` does. By default the intercept is flat, and the others have
+        wide normal priors scaled from the data.
     defaults : {"scaled", "r-inla"}
         For whatever is not stated: priors that are scaled from the data, scaled intrinsic effects and the strategy
-        "variational", or else R-INLA's priors, no scaling and its strategy, "low_rank".
+        "variational", or else R-INLA's priors, constraints and scaling, and its strategy, "low_rank".
     strategy : {"variational", "low_rank", "gaussian", "simplified_laplace", "laplace"}, optional
         For the latent marginals. The first three are normal given the hyperparameters: their means carry the
         variational correction, R-INLA's cheaper and less accurate form of it, or none. "simplified_laplace" adds

@@ -57,6 +57,8 @@ class Context:
     choices : Choices
         ``choices.settle(name, rule, *inputs)`` applies a rule, such as one that places knots. A saved fit keeps the
         result, and so keeps its meaning if the rule changes.
+    role : {"term", "main", "group"}
+        Whether it is a term of the formula, or the first or the second factor of a product.
     """
 
     typical: float
@@ -65,10 +67,26 @@ class Context:
     solver: str | Solver
     defaults: str = "scaled"
     choices: Choices = field(default_factory=Choices)
+    role: str = "term"
+
+    def follows_r_inla(self) -> bool:
+        """Whether R-INLA's conventions hold for the structure of an effect, and not only for its priors."""
+        return self.defaults == "r-inla" and self.choices.settle("R-INLA's structure", lambda: True)
 
     def scales(self, stated: bool | None) -> bool:
-        """Whether an intrinsic effect is scaled, given its keyword ``scale``."""
-        return self.defaults != "r-inla" if stated is None else stated
+        """Whether an intrinsic effect is scaled, given its keyword ``scale``. R-INLA scales only a group model."""
+        if stated is not None:
+            return stated
+        return self.defaults != "r-inla" or (self.role == "group" and self.follows_r_inla())
+
+    def sums_to_zero(self, stated: bool | None, usual: bool) -> bool:
+        """Whether an intrinsic effect sums to zero, given its keyword and what our own defaults would make of it.
+
+        R-INLA constrains it whatever the other terms are, but never over the groups.
+        """
+        if stated is not None:
+            return stated
+        return self.role != "group" if self.follows_r_inla() else usual
 
 
 class Part(NamedTuple):

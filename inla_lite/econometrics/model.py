@@ -23,6 +23,7 @@ from inla_lite.priors.custom import as_prior
 from inla_lite.priors.hyperparameter import Spread
 from inla_lite.recording import frozen
 from inla_lite.results.export.saving import with_plain_solver
+from inla_lite.results.prior_conflict import overriding_priors
 from inla_lite.results.summary import summarise
 
 _EQUATIONS = {
@@ -97,7 +98,9 @@ class SpatialModel:
         setting = self._setting
         common = self, setting, setting.problem.model, setting.problem.table
         report = run(partial(_fit_at, self), self._parameters, self._prior, common=common, **workers)
-        return SpatialFit(replace(report, warnings=(*self._notes, *report.warnings)))
+        best = report.fits[int(report.weights.argmax())]._posterior.best
+        warnings = *self._notes, *report.warnings, *overriding_priors(best.whole, best.cloud)
+        return SpatialFit(replace(report, warnings=warnings))
 
     def _stored(self) -> tuple[str, Any]:
         return "spatial model", [self._kind, with_plain_solver(self._arguments), self._choices]

@@ -9,6 +9,7 @@ from inla_lite.effects.areal.matern2d import Matern2D
 from inla_lite.effects.areal.proper_car import BesagProper, Leroux
 from inla_lite.effects.areal.rw2d import RW2D
 from inla_lite.effects.combination import Combination
+from inla_lite.effects.exchangeable import Exchangeable
 from inla_lite.effects.fields.anisotropy import Anisotropy
 from inla_lite.effects.fields.barrier import Barrier
 from inla_lite.effects.fields.field_prior import FieldPrior
@@ -18,7 +19,7 @@ from inla_lite.effects.products.kronecker import Kronecker
 from inla_lite.effects.products.space_time import SpaceTime
 from inla_lite.effects.slopes import Slopes
 from inla_lite.effects.temporal.ar import AR
-from inla_lite.effects.temporal.ar1 import AR1
+from inla_lite.effects.temporal.ar1 import AR1, OU
 from inla_lite.effects.temporal.random_walk import RW1, RW2
 from inla_lite.effects.temporal.seasonal import Seasonal
 from inla_lite.mappers.nodes import LevelMapper
@@ -29,6 +30,7 @@ __all__ = [
     "BYM",
     "BYM2",
     "IID",
+    "OU",
     "RW1",
     "RW2",
     "RW2D",
@@ -40,6 +42,7 @@ __all__ = [
     "Component",
     "Context",
     "Effect",
+    "Exchangeable",
     "FieldPrior",
     "Generic",
     "Kronecker",

@@ -47,6 +47,7 @@ _OTHER_NAMES: dict[str, Callable[[], Family]] = {
     "nbinomial": NegativeBinomial,
     "exponentialsurv": Exponential,
     "weibullsurv": Weibull,
+    "lognormalsurv": LogNormal,
     "coxph": Cox,
     "zip": ZeroInflated,
     "zinb": partial(_with_zeros, ZeroInflated, NegativeBinomial),

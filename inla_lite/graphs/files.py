@@ -1,7 +1,11 @@
-"""R-INLA's graph files: the number of regions, then for each its number, its count of neighbours, and those."""
+"""R-INLA's graph files: the number of regions, then for each its number, its count of neighbours, and those.
+
+They are text, or else binary: the same numbers as 32-bit integers, after a first one of -1. Either may be gzipped.
+"""
 
 import os
 import re
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +20,8 @@ _FORMAT = (
 )
 # R writes 100000 as 1e+05.
 _WHOLE = re.compile(r"[0-9]{1,15}(\.0*)?|[1-9]e\+?0?[0-9]")
+BINARY_START, _GZIP_START = b"\xff\xff\xff\xff", b"\x1f\x8b"
+_MOST_UNPACKED = 100_000_000
 
 
 def of_file(path: str | os.PathLike[str]) -> Links:
@@ -29,6 +35,9 @@ def of_file(path: str | os.PathLike[str]) -> Links:
 
 
 def of_content(content: bytes, path: str) -> Links:
+    content = _unpacked(content, path) if content.startswith(_GZIP_START) else content
+    if content.startswith(BINARY_START):
+        return _parse(_integers(content[len(BINARY_START) :], path), path)
     lines = _lines(content, path)
     try:
         return _parse([number for line in lines.values() for number in line], path)
@@ -43,6 +52,29 @@ def of_content(content: bytes, path: str) -> Links:
             f"announces {line[1]} neighbours and lists {len(line) - 2}" if line[1:] else "has no count of neighbours"
         )
         raise InputError(f"Line {row} of {path}, for region {line[0]}, {found}. {_FORMAT}") from None
+
+
+def _unpacked(content: bytes, path: str) -> bytes:
+    stream = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)
+    try:
+        unpacked = stream.decompress(content, _MOST_UNPACKED + 1)
+    except zlib.error:
+        unpacked = b""
+    if len(unpacked) > _MOST_UNPACKED:
+        raise InputError(f"{path} unpacks to more than {_MOST_UNPACKED // 10**6} MB, which is the limit for a graph.")
+    if not stream.eof:
+        raise InputError(f"{path} is gzipped, but is damaged or cut short. Copy or write it again.")
+    return unpacked
+
+
+def _integers(content: bytes, path: str) -> list[int]:
+    """R writes them in the byte order of its machine. The right order is the one that keeps them small."""
+    if not content or len(content) % 4:
+        raise InputError(f"{path} is a binary graph file, but is cut short. Copy or write it again.")
+    numbers = min((np.frombuffer(content, order) for order in ("<u4", ">u4")), key=np.max)
+    if numbers.max() >= 2**31:
+        raise InputError(f"{path} starts as a binary graph file does, but has negative numbers in it. {_FORMAT}")
+    return numbers.tolist()
 
 
 def _parse(numbers: list[int], path: str) -> Links:

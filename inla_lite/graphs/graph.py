@@ -138,7 +138,7 @@ class Graph:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], *, labels: Any = None, symmetrize: bool = False) -> "Graph":
-        """The graph of an R-INLA graph file. Its labels are the file's own numbers, or ``labels`` in their order."""
+        """The graph of an R-INLA file, text or binary. Its labels are its own numbers, or ``labels`` in their order."""
         return cls(kinds.read_links(os.fspath(path), labels), symmetrize=symmetrize)
 
     @property

@@ -13,7 +13,6 @@ from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError, listing
 from inla_lite.formula.coordinates import with_moved_covers
 from inla_lite.formula.fixed_terms import FixedTerms
-from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.binding import Binder, Refined
 from inla_lite.model.collinearity import refuse_collinear
 from inla_lite.model.fixed_effects import FixedEffects, diagonal_blocks, join_coefficients
@@ -48,7 +47,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
 
     # Read each likelihood's data, and code its fixed terms.
     binder = Binder(statements, effects, refined or {}, specification, choices)
-    readings, codings, fixed = _read(statements, effects, specification.covariates, binder), [], []
+    readings, codings, fixed = _read(statements, effects, specification, binder), [], []
     for statement, reading in zip(statements, readings, strict=True):
         with statement.blame():
             coding, matrix = FixedTerms.learn(statement.parsed.fixed, reading.table, statement.choices)
@@ -101,10 +100,11 @@ def _with_own_scalars(specification: Specification, choices: Choices) -> dict[st
 
 
 def _read(
-    statements: Sequence[Statement], effects: Mapping[str, Effect], covariates: Covariates, binder: Binder
+    statements: Sequence[Statement], effects: Mapping[str, Effect], specification: Specification, binder: Binder
 ) -> list[Reading]:
     """A likelihood that integrates must wait for the meshes of its effects, and they for a sketch of its domain."""
-    requests = [statement.request(effects, covariates) for statement in statements]
+    covariates, defaults = specification.covariates, specification.defaults
+    requests = [statement.request(effects, covariates)._replace(defaults=defaults) for statement in statements]
 
     def read(number: int, meshes: Any) -> Reading:
         with statements[number].blame():

@@ -11,7 +11,7 @@ from inla_lite.choices import Choices
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError, listing
 from inla_lite.families.separation import separation_warnings
-from inla_lite.model.coefficients import Coefficients, FixedPrior, centring
+from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring
 from inla_lite.model.collinearity import refuse_collinear
 from inla_lite.model.default_priors import coefficient_priors, scalar_prior
 from inla_lite.model.observations.protocol import Reading
@@ -21,6 +21,9 @@ from inla_lite.model.statements import Statement
 from inla_lite.model.terms import read_multiplier
 from inla_lite.priors import Normal
 from inla_lite_base.arrays import Sparse, Vector
+
+OTHERS = "default"
+"""The key of ``fixed_prior`` for the coefficients that it doesn't name, but for intercepts, as in R-INLA."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,9 @@ def with_stated(usual: Mapping[str, Normal], stated: FixedPrior) -> dict[str, No
     given = dict.fromkeys(usual, stated) if isinstance(stated, Normal) else stated or {}
     if not (isinstance(given, Mapping) and all(isinstance(prior, Normal) for prior in given.values())):
         raise InputError("fixed_prior must be a priors.Normal, or a dict of them by coefficient.")
+    if OTHERS in given and OTHERS not in usual:
+        others = {name: given[OTHERS] for name in usual if name.rpartition(".")[2] != INTERCEPT}
+        given = others | {name: prior for name, prior in given.items() if name != OTHERS}
     if unknown := [name for name in given if name not in usual]:
         raise InputError(f"fixed_prior names {listing(unknown)}. The coefficients are {listing(usual, most=30)}.")
     return {**usual, **given}
@@ -87,7 +93,7 @@ def join_coefficients(
         for name, each in scalars.items()
     }
     from_nodes = diagonal_blocks([each.from_nodes for each in fixed] + [sparse.eye_array(len(scalars))] * bool(scalars))
-    unscaled = [] if isinstance(stated, Normal) else [name for name in open_ if name not in (stated or ())]
+    unscaled = [name for name in open_ if own[name] is usual[name]]
     return Coefficients(priors | own, from_nodes), unscaled
 
 

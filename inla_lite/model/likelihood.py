@@ -9,7 +9,7 @@ import pandas as pd
 
 from inla_lite.choices import Choices
 from inla_lite.columns import by_row, numbers
-from inla_lite.errors import InputError, refuse_rows
+from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families import Expansion, Family, Observations
 from inla_lite.families.separation import FAR
 from inla_lite.formula.fixed_terms import evaluate_response, evaluate_times
@@ -158,20 +158,34 @@ def read_likelihood(
 
 def typical_variation(likelihood: Likelihood) -> float:
     """How much the predictor may vary, which scales the default priors."""
-    family, data = likelihood.family, likelihood.data
-    crude, weights = likelihood.crude_predictor(), likelihood.weights
+    crude = likelihood.crude_predictor()
     if likelihood.has_no_best_level():
         # The priors are then all there is, and wide ones would leave absurd means. They still must reach the data.
         return max(_FIRM, _FIRM * abs(float(np.median(crude))) / 2.5)
-    spread = float(np.sqrt(np.average((crude - np.average(crude, weights=weights)) ** 2, weights=weights)))
-    varies = spread > 1e-12 * np.abs(crude).max()
-    is_exact = not family.is_discrete and (data.upper is None or np.array_equal(data.upper, data.y))
-    if is_exact and not varies and any(each.prior is not None for each in family.hyperparameters(1.0)):
-        raise InputError(
-            f"The response {data.name!r} is the same in every row, so the noise can't be estimated. Check the data, "
-            "or fix the family's hyperparameters with numbers, as in families.Gaussian(sigma=...)."
-        )
-    if family.link.name != "identity":
+    spread = _spread(likelihood)
+    if likelihood.family.link.name != "identity":
         # A log or logit has no units, and a crude estimate from small counts understates how far it may range.
         return max(spread, 1.0)
-    return spread if varies else float(np.abs(crude).max()) or 1.0
+    return spread or float(np.abs(crude).max()) or 1.0
+
+
+def _spread(likelihood: Likelihood) -> float:
+    """The sd of the crude predictor, or zero if that is only rounding."""
+    crude, weights = likelihood.crude_predictor(), likelihood.weights
+    spread = float(np.sqrt(np.average((crude - np.average(crude, weights=weights)) ** 2, weights=weights)))
+    return spread if spread > 1e-12 * np.abs(crude).max() else 0.0
+
+
+def refuse_constant(likelihood: Likelihood, defaults: str) -> None:
+    """A default prior of the noise is scaled from the response, so it can't serve for one that doesn't vary."""
+    family, data = likelihood.family, likelihood.data
+    is_exact = not family.is_discrete and (data.upper is None or np.array_equal(data.upper, data.y))
+    if not is_exact or _spread(likelihood) or likelihood.has_no_best_level():
+        return
+    parameters = family.hyperparameters(1.0)
+    if left := [each for each in parameters if not (each.is_stated or (defaults == "r-inla" and each.r_inla))]:
+        raise InputError(
+            f"The response {data.name!r} is the same in every row, so the noise can't be estimated. Check the data, "
+            f"or give the family a number or a prior for {listing([each.scales[0].name for each in left])}, as in "
+            "families.Gaussian(precision=priors.Gamma(10, 1))."
+        )

@@ -16,6 +16,7 @@ from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import ModelPosterior, Posterior
 from inla_lite.results.checks.laplace_error import hyperparameter_shifts
 from inla_lite.results.linearisation_error import linearisation_findings, poorly_linear_rows
+from inla_lite.results.prior_conflict import overriding_priors
 from inla_lite_base.arrays import Vector
 
 _FEW_TRIALS, _LARGE_SIGMA, _INFORMATIVE, _UNINTEGRATED = 4, 0.5, 0.25, 0.1
@@ -32,6 +33,7 @@ def review_fit(posterior: LaplacePosterior) -> list[str]:
         messages += [] if posterior.has_judged_laplace else _review_trials(own, posterior)
         prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "
         found += [type(message)(prefix + message) for message in messages]
+    found += overriding_priors(posterior.whole, posterior.cloud)
     found += _review_scalars(posterior) if joint.unscaled else []
     return found + [finding.message for finding in linearisation_findings(posterior) if finding.is_serious]
 

@@ -222,6 +222,7 @@ def _cox_steps(events: Vector) -> tuple[Vector, int]:
 
 RULES: dict[str, Any] = {
     "priors": _priors,
+    "R-INLA's structure": lambda: False,
     "typical variation": _typical_variation,
     "coefficients' priors": _coefficient_priors,
     "scalar's prior": _scalar_prior,

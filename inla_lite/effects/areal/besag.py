@@ -29,6 +29,7 @@ class Besag(Effect):
         ``defaults="r-inla"``.
     sum_to_zero : bool, optional
         On each connected piece. True, unless the graph is connected and nothing else carries the overall level.
+        With ``defaults="r-inla"`` it is always true, but for the second factor of a product.
     constraints : Constraints, optional
 
     Examples
@@ -58,11 +59,11 @@ class Besag(Effect):
         mapper = RegionMapper.of(graph, inputs)
         structure, _ = intrinsic(graph, scale=is_scaled, solver=context.solver)
         sigma = self._spread.hyperparameter(context.typical / structure.reference_sd)
-        sum_to_zero = context.has_level or graph.components.any() if self._sum_to_zero is None else self._sum_to_zero
+        sum_to_zero = context.sums_to_zero(self._sum_to_zero, context.has_level or bool(graph.components.any()))
         return Areal(
             f"{'scaled' if is_scaled else 'unscaled'} intrinsic autoregression on {describe(graph)}",
             (replace(sigma, other_starts=(np.log(structure.rough_sigma(context.typical)),)),),
             structure,
             mapper,
-            combine_constraints(structure.null_space.T, bool(sum_to_zero), self._constraints),
+            combine_constraints(structure.null_space.T, sum_to_zero, self._constraints),
         )

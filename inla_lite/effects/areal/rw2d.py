@@ -68,7 +68,7 @@ class RW2D(Effect):
         structure = Structure.of(matrix, planes, solver=context.solver)
         structure = structure.standardised() if context.scales(self._scale) else structure
         sigma = self._spread.hyperparameter(context.typical / structure.reference_sd)
-        sum_to_zero = context.has_level if self._sum_to_zero is None else self._sum_to_zero
+        sum_to_zero = context.sums_to_zero(self._sum_to_zero, context.has_level)
         return Component(
             f"random walk of order 2 on {across:,} by {along:,} cells",
             (replace(sigma, other_starts=(math.log(structure.rough_sigma(context.typical)),)),),

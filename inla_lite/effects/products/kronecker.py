@@ -14,9 +14,15 @@ from inla_lite.components.restriction import Restriction
 from inla_lite.effects.fields.bound_field import BoundField, Refiner
 from inla_lite.effects.fields.field_prior import FieldPrior
 from inla_lite.effects.fields.matern import Matern
-from inla_lite.effects.products.kronecker_precision import ProductPrecision, ProductRestriction, product_constraints
+from inla_lite.effects.products.kronecker_precision import (
+    LevelledRestriction,
+    ProductPrecision,
+    ProductRestriction,
+    product_constraints,
+)
 from inla_lite.effects.temporal.walk_forecast import OpenWalk
 from inla_lite.errors import InputError, listing
+from inla_lite.linalg import Constraints
 from inla_lite.linalg.bases import row_products
 from inla_lite.linalg.factor import Solver
 from inla_lite.priors import Hyperparameter
@@ -33,6 +39,10 @@ class Kronecker(Effect):
     each group. The product has one sigma, which may be stated on either factor. If both have a hyperparameter of
     some other name, the second's ends in ``_2``. Each factor's constraints hold at every node of the other. Beside a
     Matérn field, any level or trend that a random walk leaves free is such a field too.
+
+    With ``defaults="r-inla"`` the second factor is R-INLA's ``control.group``: a walk or a ``Besag`` there is scaled,
+    and does not sum to zero. If the product then leaves the overall level free beside an intercept, it sums to zero
+    as a whole, which changes no prediction.
 
     Examples
     --------
@@ -61,7 +71,10 @@ class Kronecker(Effect):
         return FieldPrior(self, self._first._mesh, times, values)
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
-        return replace(self._bind(inputs, context), refiner=Refiner(self._with))
+        product = self._bind(inputs, context)
+        if context.role == "term" and context.has_level and (level := product.free_level()):
+            product = product.with_level(level)
+        return replace(product, refiner=Refiner(self._with))
 
     def _with(self, first: Effect | None, second: Effect | None) -> "Kronecker":
         return Kronecker(first or self._first, second or self._second)
@@ -78,22 +91,24 @@ class Kronecker(Effect):
                 f"It takes {self.column_count or 'two or more'} columns, those of its first factor and then those of "
                 f"its second, and was given {listing(inputs.columns) or 'none'}."
             )
-        own, others, unit = inputs.iloc[:, :split], inputs.iloc[:, split:], replace(context, typical=1.0)
-        second = bind_settled(self._second, others, unit, "second")
+        own, others = inputs.iloc[:, :split], inputs.iloc[:, split:]
+        group = replace(context, role="group")
+        main = group if context.role == "group" else replace(context, role="main")
+        second = bind_settled(self._second, others, replace(group, typical=1.0), "second")
         if (sigma := _sigma(second)) and not sigma.is_stated:
-            first = bind_settled(self._first, own, _beside(sigma, context), "first")
+            first = bind_settled(self._first, own, _beside(sigma, main), "first")
             return _product(first, second, sigma, split, context.solver)
-        first = bind_settled(self._first, own, unit, "first")
+        first = bind_settled(self._first, own, replace(main, typical=1.0), "first")
         if (sigma := _sigma(first)) and not sigma.is_stated:
-            second = bind_settled(self._second, others, _beside(sigma, context), "second")
+            second = bind_settled(self._second, others, _beside(sigma, group), "second")
             return _product(first, second, sigma, split, context.solver)
         free = [_has_free_scale(factor) for factor in (first, second)]
         if all(free):
             raise InputError("Both factors have a sigma, and only the product of the two counts. State only one.")
         if free[0]:
-            first = bind_settled(self._first, own, context, "first")
+            first = bind_settled(self._first, own, main, "first")
         elif free[1]:
-            second = bind_settled(self._second, others, context, "second")
+            second = bind_settled(self._second, others, group, "second")
         return _product(first, second, None, split, context.solver)
 
 
@@ -170,6 +185,8 @@ class _Product(Component):
     solver: str | Solver
     refiner: Refiner = field(default_factory=Refiner)
     """It makes the product anew, given an effect in the place of either factor."""
+    level: Constraints | None = None
+    """A constraint on the overall level, which is the last of its constraints."""
 
     @classmethod
     def of(
@@ -194,7 +211,24 @@ class _Product(Component):
 
     def _restrict(self, solver: str | Solver) -> Restriction:
         first, second = (factor.restriction(solver) for factor in self.factors)
-        return ProductRestriction(first, second, self.precision, self.constraints)
+        if self.level is None:
+            return ProductRestriction(first, second, self.precision, self.constraints)
+        inner = ProductRestriction(first, second, self.precision, product_constraints(*self.factors, self.precision))
+        return LevelledRestriction(inner, self.level)
+
+    def free_level(self) -> Constraints | None:
+        """The sum of its nodes, if neither its prior nor its constraints keep them from all rising together."""
+        if not self.restriction(self.solver).flat.shape[1]:
+            return None
+        pattern = self.precision.pattern
+        level = (np.arange(pattern.size) < len(self.mapper.nodes)).astype(float)
+        holders = [pattern.matrix(self.precision.values(np.array([each.start for each in self.hyperparameters])))]
+        holders += [self.constraints.matrix] if self.constraints else []
+        is_free = all(np.all(np.abs(each @ level) <= 1e-10 * (abs(each) @ level)) for each in holders)
+        return Constraints(level[None]) if is_free else None
+
+    def with_level(self, level: Constraints) -> "_Product":
+        return replace(self, level=level, constraints=Constraints.join([self.constraints, level]))
 
     def extended(self, inputs: pd.DataFrame) -> tuple[Component, Indices] | None:
         found = [each.extended(own) for each, own in zip(self.factors, self.mapper.columns(inputs), strict=True)]
@@ -213,7 +247,7 @@ class _Product(Component):
         wider = self.of((first, second), self.hyperparameters, self.precision.is_kept, self.mapper.split, self.solver)
         kept = np.empty(self.precision.pattern.size, dtype=np.int64)
         kept[self.precision.node] = wider.precision.node[np.ix_(slow, fast)]
-        return wider, kept
+        return wider.with_level(self.level.placed(kept, wider.precision.pattern.size)) if self.level else wider, kept
 
     def refined(self, theta: Vector) -> Effect | None:
         finer = [

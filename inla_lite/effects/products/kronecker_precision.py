@@ -1,5 +1,6 @@
 """The algebra of a product of two effects, all of which comes from its factors'."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ from inla_lite.components.effect import Component
 from inla_lite.components.restriction import Restriction
 from inla_lite.errors import InputError
 from inla_lite.linalg import Constraints, Pattern
+from inla_lite.linalg.bases import free_basis
 from inla_lite.linalg.constraints import pins_for
 from inla_lite.linalg.subspace import FEW_CONSTRAINTS, Subspace
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
@@ -149,3 +151,26 @@ class ProductRestriction(Restriction):
         own, other = self._product.split(theta)
         first, second = self._first.log_determinant(own), self._second.log_determinant(other)
         return self._product.combine(first, second, [self._first.rank, self._second.rank])
+
+
+class LevelledRestriction(Restriction):
+    """A product's, with one more constraint, which takes the overall level from its flat directions."""
+
+    def __init__(self, inner: ProductRestriction, level: Constraints) -> None:
+        self._inner, self._level = inner, level
+        self.constraints, self.rank = Constraints.join([inner.constraints, level]), inner.rank
+        self.flat = inner.flat @ free_basis(level.matrix @ inner.flat, sparse.eye_array(inner.flat.shape[1]))
+
+    @cached_property
+    def pins(self) -> Indices:
+        return self._inner.pins
+
+    @cached_property
+    def subspace(self) -> Subspace:
+        # The data hold every flat direction but the one that trades the level for the intercept. Any node pins that.
+        own = self._inner.subspace
+        pins = own.pins if len(own.pins) else np.zeros(1, dtype=np.int64)
+        return replace(own, rest=Constraints.join([own.rest, self._level]), pins=pins)
+
+    def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
+        return self._inner.log_determinant(theta)

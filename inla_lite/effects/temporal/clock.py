@@ -182,6 +182,21 @@ class TimeMapper:
         return cls._at(clock, ticks, column.name, whole or has_few_gaps)
 
     @classmethod
+    def continuous(cls, inputs: pd.DataFrame, context: Context) -> "TimeMapper":
+        """With a node at each distinct time, and with no steps that a new time must keep to. Dates count in days."""
+        require_columns(inputs, 1)
+        column = inputs.iloc[:, 0]
+
+        def rule() -> Clock:
+            clock = Clock.of(column, context.observed, None if Axis.of(column).kind == "numbers" else 1.0)
+            return replace(clock, is_regular=clock.categories is not None)
+
+        clock = Clock.settled(column, context.choices, rule)
+        if len(ticks := np.unique(clock.ticks(column))) < 2:
+            raise InputError(f"Column {column.name!r} is the same in every row. The effect needs several times.")
+        return cls._at(clock, ticks, column.name, False)
+
+    @classmethod
     def _at(cls, clock: Clock, ticks: Vector, name: Any, whole: bool) -> "TimeMapper":
         if whole and np.ptp(ticks) > MOST_STEPS:
             raise InputError(

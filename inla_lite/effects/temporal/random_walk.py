@@ -44,7 +44,8 @@ class _RandomWalk(Effect):
         Make sigma the typical standard deviation of the walk, whatever the number and spacing of the knots.
         Otherwise it is that of a difference over one unit of the column. True, but for ``defaults="r-inla"``.
     sum_to_zero : bool, optional
-        By default true, unless no intercept or earlier walk carries the overall level.
+        By default true, unless no intercept or earlier walk carries the overall level. With
+        ``defaults="r-inla"`` it is always true, but for the second factor of a product.
     constraints : Constraints, optional
     """
 
@@ -78,13 +79,20 @@ class _RandomWalk(Effect):
         description = f"random walk of order {self._order} on {len(knots):,} knots"
         description += f", with period {np.ptp(line.knots):g}" if self._cyclic else ""
 
-        # Rows that are added for a forecast must change neither the prior nor the level of the others.
+        # Rows that are added for a forecast change neither the prior nor the level of the others, but in R-INLA.
         spanning, structure = self._spanning(knots, values[context.observed]), self._structure(line, context.solver)
+        spanning |= context.follows_r_inla()
         if not spanning.all():
             seen = self._structure(mesh_1d(knots[spanning], boundary="free"), context.solver)
             structure = replace(structure, reference_sd=seen.reference_sd)
-        unit = structure.reference_sd if context.scales(self._scale) else 1.0
-        structure = structure.standardised() if context.scales(self._scale) else structure
+        unit = 1.0
+        if context.scales(self._scale):
+            unit, structure = structure.reference_sd, structure.standardised()
+        elif self._cyclic and context.follows_r_inla():
+            # R-INLA takes the knots of a cycle to be one apart, whatever their values.
+            unit = float(np.diff(line.knots).mean()) ** (self._order - 0.5)
+            in_steps = replace(structure, reference_sd=unit).standardised()
+            structure = replace(in_steps, reference_sd=structure.reference_sd / unit)
 
         sigma = self._spread.hyperparameter(context.typical / structure.reference_sd)
         # A fixed sigma that is clear of the floor is used exactly.
@@ -92,7 +100,7 @@ class _RandomWalk(Effect):
         structure = structure if sigma.prior is None and math.exp(sigma.start) >= 2 * floored.floor else floored
         # A walk that follows the data from knot to knot may be a mode of its own.
         rough = context.typical * math.sqrt(np.median(structure.structure[structure.pattern.diagonal][spanning])) / 3
-        sum_to_zero = context.has_level if self._sum_to_zero is None else self._sum_to_zero
+        sum_to_zero = context.sums_to_zero(self._sum_to_zero, context.has_level)
         remedy = "Give the walk knots= that reach them."
         lost, missed = self._losses(line, values[context.observed])
         return OpenWalk(

@@ -42,6 +42,7 @@ class Request(NamedTuple):
     covariates: Covariates
     meshes: Mapping[tuple[str, ...], Any] | None
     choices: Choices
+    defaults: str = "scaled"
 
 
 @dataclass(frozen=True, eq=False)

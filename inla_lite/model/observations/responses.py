@@ -18,7 +18,7 @@ from inla_lite.formula.parser import ParsedFormula, columns_in
 from inla_lite.formula.planes import plane_of
 from inla_lite.mappers.aggregation import Aggregation, LogMeanExp, LogSumExp, Mean, as_aggregation
 from inla_lite.model.expression import Expression
-from inla_lite.model.likelihood import read_likelihood, typical_variation
+from inla_lite.model.likelihood import read_likelihood, refuse_constant, typical_variation
 from inla_lite.model.observations.aggregates import Areas, LinkedMean
 from inla_lite.model.observations.protocol import ObservationModel, Reading, Request
 from inla_lite.model.row_predictor import Form
@@ -157,6 +157,7 @@ class _Responses(ObservationModel):
             data = covariates.add_to(data, [*named, *(() if request.meshes is None else wanted)])
         likelihood, observed = read_likelihood(parsed.response, data, self._family, **settings, choices=request.choices)
         sources, row_values = _remember(data, **{key: settings[key] for key in ("trials", "exposure", "offset")})
+        refuse_constant(likelihood, request.defaults)
         typical, family = request.choices.settle("typical variation", typical_variation, likelihood), likelihood.family
         lines = {"Family": family.describe(), "Rows": describe_rows(observed)}
         offset = read_offset(settings["offset"], data)

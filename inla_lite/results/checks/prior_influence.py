@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from scipy import integrate
 
 from inla_lite.errors import listing
 from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
 from inla_lite.posterior.mixture import LatentMixture
-from inla_lite.priors import Hyperparameter
 from inla_lite.results.findings import Finding
-from inla_lite_base.arrays import Vector
+from inla_lite.results.prior_conflict import overriding_priors, prior_cdf
 
 _SAME_DISTRIBUTION = 0.15
 """The largest gap between two CDFs that count as alike. A shift of 0.4 sd gives it, or an sd that is halved."""
@@ -22,7 +20,10 @@ _LEVELS = np.linspace(0.005, 0.995, 100)
 
 
 def prior_findings(mixture: LatentMixture, cloud: Cloud) -> Iterator[Finding]:
-    repeats, conflicts = _hyperparameters(mixture, cloud)
+    overriding = overriding_priors(mixture, cloud)
+    yield from (Finding("prior", True, message) for message in overriding)
+    told = [name for names in overriding.values() for name in names]
+    repeats, conflicts = ([name for name in names if name not in told] for names in _hyperparameters(mixture, cloud))
     if repeats:
         yield Finding(
             "prior",
@@ -48,7 +49,8 @@ def prior_findings(mixture: LatentMixture, cloud: Cloud) -> Iterator[Finding]:
     names = np.array(list(priors), dtype=object)
     mean, sd = np.reshape([(prior.mean, prior.sd) for prior in priors.values()], (-1, 2)).T
     distance, share = np.abs(posterior.mean - mean) / sd, posterior.sd / sd
-    if len(repeated := names[(share > _SAME_SD) & (distance < 0.5)]):
+    is_untold = np.array([name not in told for name in priors], dtype=bool)
+    if len(repeated := names[is_untold & (share > _SAME_SD) & (distance < 0.5)]):
         yield Finding(
             "prior",
             False,
@@ -56,7 +58,7 @@ def prior_findings(mixture: LatentMixture, cloud: Cloud) -> Iterator[Finding]:
             "about it. Don't report it as an estimate. If the prior is narrow by mistake, widen it with fixed_prior.",
         )
     # This is the gap between the prior's mean and the estimate from the data alone, in sds of that gap.
-    if len(pulled := names[distance**2 > _FAR_SDS**2 * np.maximum(1 - share**2, 1e-4)]):
+    if len(pulled := names[is_untold & (distance**2 > _FAR_SDS**2 * np.maximum(1 - share**2, 1e-4))]):
         yield Finding(
             "prior",
             True,
@@ -69,7 +71,7 @@ def _hyperparameters(mixture: LatentMixture, cloud: Cloud) -> tuple[list[str], l
     hyper, repeats, conflicts = mixture.problem.model.hyper, [], []
     for name, (_, parameter), theta in zip(hyper.names, hyper.free, cloud.theta.T, strict=True):
         quantiles = weighted_quantiles(theta, cloud.weights, _LEVELS)
-        below = _prior_cdf(parameter, quantiles)
+        below = prior_cdf(parameter, quantiles)
         if np.abs(below - _LEVELS).max() < _SAME_DISTRIBUTION:
             repeats.append(name)
         # Taking away a prior with this slope would move the posterior by so many of its sds.
@@ -88,22 +90,3 @@ def _trading_off(names: list[str], cloud: Cloud) -> list[tuple[str, str]]:
         ranks[axis] = (np.cumsum(masses) - masses / 2 - 0.5)[place] * np.sqrt(12)
     pairs = combinations(sigmas, 2)
     return [(names[i], names[j]) for i, j in pairs if cloud.weights @ (ranks[i] * ranks[j]) < _OPPOSED]
-
-
-def _prior_cdf(parameter: Hyperparameter, values: Vector) -> Vector:
-    """At rising internal values."""
-    steps = np.geomspace(max(np.ptp(values), 1e-6) / 100, 30, 300)
-    places = np.unique([*values, *np.linspace(values[0], values[-1], 200), *(values[0] - steps), *(values[-1] + steps)])
-    heights = np.array([_log_prior(parameter, place) for place in places])
-    mass = integrate.cumulative_trapezoid(np.exp(heights - heights.max()), places, initial=0)
-    return np.interp(values, places, mass / mass[-1])
-
-
-def _log_prior(parameter: Hyperparameter, theta: float) -> float:
-    """So far out, a bounded quantity may round to its bound."""
-    try:
-        with np.errstate(all="ignore"):
-            density = parameter.log_prior(float(theta))[0]
-    except (ArithmeticError, ValueError):
-        return -np.inf
-    return density if density < np.inf else -np.inf

@@ -1,6 +1,7 @@
 """The graph for areal effects, from ``--regions`` or from the data's own polygons."""
 
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import shapely
 
 import inla_lite as il
 from inla_lite import InputError
+from inla_lite.graphs.files import BINARY_START
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.geography import file_system
 from inla_lite_cli.commands.steps.script import Script, call
@@ -18,10 +20,21 @@ from inla_lite_cli.reading.settings import Notes, numbered, shown
 from inla_lite_cli.reading.table import blaming
 
 
+def _is_graph_file(path: Path) -> bool:
+    """R-INLA writes a binary file called graph.dat by default, so that kind is known by its first bytes."""
+    if path.suffix.lower() in (".graph", ".adj"):
+        return True
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(BINARY_START)) == BINARY_START
+    return False
+
+
 def read_graph(
     path: str, column: pd.Series, options: Namespace, script: Script, notes: Notes
 ) -> tuple[il.Graph, str | None]:
-    if Path(path).suffix.lower() in (".graph", ".adj"):
+    if _is_graph_file(Path(path)):
         with blaming(Path(path)):
             checked_size(Path(path))
         script.add(f"graph = il.Graph({path!r})")

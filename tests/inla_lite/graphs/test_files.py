@@ -1,3 +1,4 @@
+import gzip
 from contextlib import suppress
 
 import numpy as np
@@ -27,6 +28,36 @@ def test_any_layout_gives_the_graph_that_was_written(size, start, seed, space, e
     graph = Graph(of_content(text.encode(encoding), "file"))
     assert list(graph.labels) == list(range(start, size + start))
     assert np.array_equal(graph.adjacency.toarray(), matrix)
+    binary = np.array([-1, size, *np.concatenate(rows)], rng.choice(["<i4", ">i4"])).tobytes()
+    for content in (binary, gzip.compress(binary), gzip.compress(text.encode(encoding))):
+        same = Graph(of_content(content, "file"))
+        assert same.labels.equals(graph.labels)
+        assert np.array_equal(same.adjacency.toarray(), matrix)
+
+
+PAIR = np.array([-1, 2, 1, 1, 2, 2, 1, 1], "<i4").tobytes()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (PAIR[:4], "cut short"),
+        (PAIR[:-1], "cut short"),
+        (PAIR[:-4], "ends too early"),
+        (PAIR[:-4] + PAIR[:4], "negative numbers"),
+        (gzip.compress(PAIR, mtime=0)[:-9], "damaged or cut short"),
+        (b"\x1f\x8b but no more", "damaged or cut short"),
+    ],
+)
+def test_a_damaged_binary_file_is_refused(content, message):
+    with pytest.raises(InputError, match=message):
+        of_content(content, "file")
+
+
+def test_a_file_that_unpacks_past_the_limit_is_refused(monkeypatch):
+    monkeypatch.setattr("inla_lite.graphs.files._MOST_UNPACKED", 10**6)
+    with pytest.raises(InputError, match="more than 1 MB"):
+        of_content(gzip.compress(bytes(2 * 10**6)), "file")
 
 
 @given(st.binary(max_size=30) | st.lists(st.integers(0, 3), max_size=12).map(lambda x: " ".join(map(str, x)).encode()))
