@@ -11,11 +11,13 @@ from inla_lite.averaging.average import run
 from inla_lite.averaging.parameters import Parameter, read_grid
 from inla_lite.choices import Choices
 from inla_lite.econometrics.result import ConditionalFit, SpatialFit
-from inla_lite.econometrics.setting import read_setting
+from inla_lite.econometrics.setting import Setting, read_setting
 from inla_lite.econometrics.weights import Weights
 from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.graphs import Graph
+from inla_lite.graphs.labels import order_doubts
 from inla_lite.graphs.links import Links
+from inla_lite.graphs.sources import is_unlabelled
 from inla_lite.linalg import single_blas_thread
 from inla_lite.model.description import describe_priors
 from inla_lite.model.observations.responses import describe_rows
@@ -65,6 +67,7 @@ class SpatialModel:
                 solver=solver,
                 choices=choices,
             )
+            notes += _order_doubts(setting, given)
         problem, self._notes = setting.problem, (*notes, *setting.warnings)
         rows = {"Family": problem.model.likelihood.family.describe(), "Rows": describe_rows(problem.observed)}
         self._lines = {"Formula": problem.formula, **lines, **rows, **problem.places.describe()}
@@ -104,6 +107,17 @@ class SpatialModel:
 
     def _stored(self) -> tuple[str, Any]:
         return "spatial model", [self._kind, with_plain_solver(self._arguments), self._choices]
+
+
+def _order_doubts(setting: Setting, given: Mapping[str, Any]) -> tuple[str, ...]:
+    labels, index = setting.regions.nodes, setting.problem.rows.index
+    if labels.dtype.kind not in "iu":
+        return ()
+    ordered = labels.sort_values()
+    found = order_doubts(ordered, ordered.get_indexer(labels)[setting.of_row], index, setting.regions.column)
+    # Numbers that are out of order came from the user, so they are true labels.
+    sources = [given["graph"] if labels.equals(ordered) else None, given.get("error_graph")]
+    return found if found and any(source is not None and is_unlabelled(source) for source in sources) else ()
 
 
 def _fit_at(model: SpatialModel, rho: float, rho_error: float = 0.0) -> ConditionalFit:

@@ -142,7 +142,7 @@ def read_setting(
             raise InputError("A probit has no scale: its sigma is 1. Leave out sigma and precision.")
         spread = Spread(1.0)
 
-    fixed, own = FixedTerms.learn(parsed.fixed, table, statement.choices)
+    fixed, own = FixedTerms.learn(parsed.fixed, table, statement.choices, observed)
     places = _lagged_places(fixed.names, lagged)
     names = [*fixed.names, *(LAG_PREFIX + fixed.names[column] for column in places)]
     if len(table) * len(names) > MOST_VALUES:
@@ -169,8 +169,9 @@ def read_setting(
     problem = Problem(formula, model, predictor, rows, observed, None, {}, table, table, statement.model.places)
     response = np.full(size, np.nan)
     response[of_row[observed]] = likelihood.data.y
+    warnings = [*parsed.warnings, *fixed.warnings, *effects.warnings]
     return Setting(
-        problem, regions, of_row, lag, error, places, columns[np.argsort(of_row)], response, solver, effects.warnings
+        problem, regions, of_row, lag, error, places, columns[np.argsort(of_row)], response, solver, warnings
     )
 
 

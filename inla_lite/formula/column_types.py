@@ -2,36 +2,47 @@
 
 import ast
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from formulaic.parser.types import Term
 
 from inla_lite.formula.parser import columns_in, syntax_tree
+from inla_lite.formula.stand_ins import OF_NUMBERS, days_of
 from inla_lite.mappers.axes import Axis, coordinates
 
-_OF_NUMBERS = ("bs", "cc", "center", "cr", "cs", "poly", "scale", "standardize")
+
+class Dated(NamedTuple):
+    """A column of dates or durations that counts in days. If ``is_kept``, another term needs it as it is."""
+
+    axis: Axis
+    is_kept: bool
 
 
-def dated_columns(terms: Sequence[Any], inputs: pd.DataFrame) -> dict[str, Axis]:
-    """Those that stand only alone or in functions of numbers. In ``C(day)`` or ``day.dt.month`` they stay dates."""
-    times = [name for name, column in inputs.items() if column.dtype.kind in "mM"]
+def dated_columns(terms: Sequence[Any], inputs: pd.DataFrame) -> dict[str, Dated]:
+    """Those that stand alone or in functions of numbers. In ``C(day)`` or ``day.dt.month`` they stay dates."""
+    times, as_days, as_dates = [name for name, column in inputs.items() if column.dtype.kind in "mM"], set(), set()
     for factor in (factor for term in terms for factor in term.factors if times):
-        if factor.eval_method.value == "python":
-            match syntax_tree(factor.expr)[0]:
-                case ast.Call(func=ast.Name(id=function), args=[ast.Name(), *_]) if function in _OF_NUMBERS:
-                    continue
-            times = [name for name in times if name not in columns_in([Term([factor])], inputs.columns)]
-    return {name: Axis.of(inputs[name]) for name in times}
+        names = columns_in([Term([factor])], inputs.columns)
+        (as_days if _needs_numbers(factor) else as_dates).update(names)
+    return {name: Dated(Axis.of(inputs[name]), name in as_dates) for name in times if name in as_days}
 
 
-def in_days(inputs: pd.DataFrame, dated: dict[str, Axis]) -> pd.DataFrame:
+def _needs_numbers(factor: Any) -> bool:
+    match syntax_tree(factor.expr)[0] if factor.eval_method.value == "python" else None:
+        case ast.Call(func=ast.Name(id=function), args=[ast.Name(), *_]):
+            return function in OF_NUMBERS
+        case tree:
+            return tree is None
+
+
+def in_days(inputs: pd.DataFrame, dated: dict[str, Dated]) -> pd.DataFrame:
     """Dates count from 1970."""
     days = {}
     for name in (name for name in dated if name in inputs.columns):
-        dated[name].require(inputs[name])
-        days[name] = coordinates(inputs[[name]])[:, 0]
+        dated[name].axis.require(inputs[name])
+        days[days_of(name) if dated[name].is_kept else name] = coordinates(inputs[[name]])[:, 0]
     return inputs.assign(**days) if days else inputs
 
 

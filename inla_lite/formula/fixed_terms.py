@@ -18,13 +18,14 @@ from scipy import sparse
 
 from inla_lite.choices import Choices
 from inla_lite.columns import complete, numbers, select
-from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite.errors import InputError, Remark, listing, refuse_rows
 from inla_lite.families.survival.censoring import name_arguments, read_limits
-from inla_lite.formula.column_types import dated_columns, in_days, label_columns, widened
+from inla_lite.formula.column_types import Dated, dated_columns, in_days, label_columns, widened
+from inla_lite.formula.empty_cells import MOST_COLUMNS, aliased_columns, cannot_be_estimated, empty_cells
 from inla_lite.formula.parser import columns_in, syntax_tree
 from inla_lite.formula.screening import screen_terms
 from inla_lite.formula.stand_ins import with_stand_ins
-from inla_lite_base.arrays import Indices, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Sparse, Vector
 
 
 def evaluate_response(term: Any, table: pd.DataFrame) -> Vector:
@@ -32,14 +33,23 @@ def evaluate_response(term: Any, table: pd.DataFrame) -> Vector:
     name, inputs = term.factors[0].expr, select(table, columns_in([term], table.columns))
     if name in inputs.columns:
         return numbers(inputs[name], allow_missing=True)
-    matrix = _evaluate(
-        ModelSpec(formula=[term], na_action="ignore", output="numpy"), widened(inputs, label_columns([term]))
-    )
+    if any(column.dtype.kind in "mM" for _, column in inputs.items()):
+        term = Term([Factor(f"_in_days({name})", eval_method="python")])
+    spec = ModelSpec(formula=[term], na_action="ignore", output="numpy")
+    matrix = _evaluate(spec, widened(inputs, label_columns([term])))
     if matrix.shape[1] != 1 or matrix.model_spec.factor_contrasts:
         raise InputError(f"The response {name} must give one number a row.")
     missing, values = inputs.isna().any(axis=1).to_numpy(), np.array(matrix, dtype=float)[:, 0]
     _refuse_not_finite(~np.isfinite(values) & ~missing, table, name)
     return np.where(missing, np.nan, values)
+
+
+def _in_days(values: Any) -> Any:
+    """A response such as ``end - start`` is a duration."""
+    kind = getattr(getattr(values, "dtype", None), "kind", None)
+    if kind == "M":
+        raise TypeError("a date is no response. Subtract another from it, which gives a number of days.")
+    return values / np.timedelta64(1, "D") if kind == "m" else values
 
 
 def evaluate_times(term: Any, table: pd.DataFrame) -> tuple[Vector, Vector, Vector | None] | None:
@@ -78,19 +88,27 @@ class FixedTerms:
     """The columns that stay whole numbers."""
     table_bound: tuple[str, ...] = ()
     """The terms whose value in a row depends on the other rows."""
-    dated: dict[str, Any] = field(default_factory=dict)
+    dated: dict[str, Dated] = field(default_factory=dict)
     """The columns of dates or durations that count in days."""
+    dropped: tuple[str, ...] = ()
+    """The columns of formulaic's matrix that empty cells leave with nothing to be estimated from."""
+    null: Sparse | None = None
+    """For each of those, a combination of all the columns that is zero in the rows with a response."""
+    warnings: tuple[str, ...] = ()
 
     @classmethod
-    def learn(cls, terms: Sequence[Any], table: pd.DataFrame, choices: Choices) -> tuple["FixedTerms", Sparse]:
-        """The terms, and their matrix on this table."""
-        inputs, levels = complete(table, columns_in(terms, table.columns)), {}
+    def learn(
+        cls, terms: Sequence[Any], table: pd.DataFrame, choices: Choices, seen: Mask | None = None
+    ) -> tuple["FixedTerms", Sparse]:
+        """The terms, and their matrix on this table. ``seen`` marks the rows on which a response depends."""
+        columns = tuple(columns_in(terms, table.columns))
+        inputs, levels = complete(table, columns), {}
         inputs = in_days(inputs, dated := dated_columns(terms, inputs))
         bare = {factor.expr for term in terms for factor in term.factors}
         for name in inputs.columns:
             if isinstance(inputs[name].dtype, pd.CategoricalDtype):
                 inputs[name] = inputs[name].cat.remove_unused_categories()
-            elif name in bare and not pd.api.types.is_numeric_dtype(inputs[name]):
+            elif name in bare and name not in dated and not pd.api.types.is_numeric_dtype(inputs[name]):
                 inputs[name] = _as_factor(inputs[name])
             if name in bare and isinstance(inputs[name].dtype, pd.CategoricalDtype):
                 levels[name] = inputs[name].cat.categories
@@ -106,15 +124,23 @@ class FixedTerms:
                 f"with {listing(codings['columns'])}. Either the file has been edited, or formulaic has changed: "
                 "then install the version with which the model was fitted."
             )
-        learned = cls(evaluated.model_spec, tuple(inputs.columns), levels, labels, dated=dated)
+        learned = cls(evaluated.model_spec, columns, levels, labels, dated=dated)
         matrix = learned._checked(evaluated, table)
         if any(pd.api.types.is_integer_dtype(inputs[name]) for name in labels & set(inputs.columns)):
             learned._refuse_overflow(spec, inputs, matrix)
-        return replace(learned, table_bound=learned._find_table_bound(inputs, matrix)), matrix
+        learned = replace(learned, table_bound=learned._find_table_bound(inputs, matrix))
+        learned = learned._estimable(inputs, matrix, np.ones(len(table), bool) if seen is None else seen, choices)
+        return learned, learned._kept(matrix)
 
     @property
     def names(self) -> list[str]:
-        return list(self.spec.column_names)
+        dropped = set(self.dropped)
+        return [name for name in self.spec.column_names if name not in dropped]
+
+    def places(self, term: Any) -> list[int]:
+        """Those of a term's columns among ``names``."""
+        own = {self.spec.column_names[place] for place in self.spec.term_indices[term]}
+        return [place for place, name in enumerate(self.names) if name in own]
 
     def subset(self, terms: Sequence[Any]) -> "FixedTerms":
         """Some of the terms, coded as they are among all. They need only their own columns."""
@@ -123,9 +149,63 @@ class FixedTerms:
         columns = tuple(columns_in(terms, self.columns))
         levels = {name: own for name, own in self.levels.items() if name in columns}
         bound = tuple(name for name in self.table_bound if name in map(str, terms))
-        return FixedTerms(self.spec.subset(list(terms)), columns, levels, self.labels, bound, self.dated)
+        return FixedTerms(self.spec.subset(list(terms)), columns, levels, self.labels, bound, self.dated, self.dropped)
 
     def matrix(self, table: pd.DataFrame) -> Sparse:
+        return self._kept(self._whole_matrix(table))
+
+    def review_rows(self, table: pd.DataFrame) -> list[str]:
+        """What to warn of in predicting at these rows."""
+        if self.null is None or not {*self.columns} <= {*table.columns}:
+            return []
+        return _in_empty_cells(self._whole_matrix(table), self.null, table.index)
+
+    def _kept(self, matrix: Sparse) -> Sparse:
+        return matrix[:, ~np.isin(self.spec.column_names, self.dropped)] if self.dropped else matrix
+
+    def _estimable(self, inputs: pd.DataFrame, matrix: Sparse, seen: Mask, choices: Choices) -> "FixedTerms":
+        """Without the columns that empty cells leave undetermined. Any other collinearity is refused later."""
+        names, levels_of, cells = self.spec.column_names, cache(partial(self._levels_of, inputs)), {}
+        for term in (term for term in self.spec.terms if len(term.factors) > 1 and len(names) <= MOST_COLUMNS):
+            levels = [own for factor in term.factors if (own := levels_of(factor)) is not None]
+            if levels and (found := empty_cells(levels, seen))[1]:
+                cells[term] = found
+        if not cells:
+            return self
+        may_go = np.isin(np.arange(len(names)), [place for term in cells for place in self.spec.term_indices[term]])
+        places, null = choices.settle("aliased columns", aliased_columns, matrix[seen], may_go)
+        warnings: list[str] = []
+        for term, (first, count) in cells.items():
+            if own := [names[place] for place in self.spec.term_indices[term] if place in places]:
+                more = f", nor {count - len(first):,} other combinations" * (count > len(first))
+                warnings.append(
+                    Remark(
+                        f"The interaction {term} has empty cells: no row with a response has {'; or '.join(first)}"
+                        f"{more}. These columns can't be estimated, and were dropped: {listing(own, most=30)}. The "
+                        "other coefficients are contrasts with those at zero. To avoid that, merge levels."
+                    )
+                )
+        if not warnings:
+            return self
+        warnings += _in_empty_cells(matrix, null, inputs.index)
+        return replace(self, dropped=tuple(names[place] for place in places), null=null, warnings=tuple(warnings))
+
+    def _levels_of(self, inputs: pd.DataFrame, factor: Any) -> pd.Series | None:
+        """The level of each row, if this is a factor, or a number that takes only two values."""
+        if factor.eval_method.value == "literal":
+            return None
+        if factor.eval_method.value == "lookup":
+            column = inputs[factor.expr]
+            return column if factor.expr in self.levels or column.nunique() == 2 else None
+        spec = ModelSpec(formula=[Term([factor])], na_action="ignore", output="sparse")
+        coded = _evaluate(spec, widened(inputs, self.labels))
+        matrix = sparse.csr_array(coded.__wrapped__, dtype=float)
+        if contrasts := coded.model_spec.factor_contrasts.get(factor):
+            return pd.Series(pd.Index(contrasts.levels)[matrix.argmax(axis=1)], name=factor.expr)
+        values = pd.Series(matrix[:, [0]].toarray()[:, 0], name=factor.expr)
+        return values if matrix.shape[1] == 1 and values.nunique() == 2 else None
+
+    def _whole_matrix(self, table: pd.DataFrame) -> Sparse:
         if self.table_bound:
             raise InputError(
                 f"The value of {listing(self.table_bound)} in a row depends on the other rows, so it would mean "
@@ -173,8 +253,8 @@ class FixedTerms:
             return  # Floats can't serve as positions or bits.
         if exact.shape == matrix.shape and len(wrong := (abs(exact - matrix) > 2.0**62).nonzero()[1]):
             raise InputError(
-                f"{self.names[wrong[0]]} is too large for whole numbers. Compute it from a copy of the column "
-                "that holds floats, or rescale the column."
+                f"{self.spec.column_names[wrong[0]]} is too large for whole numbers. Compute it from a copy of the "
+                "column that holds floats, or rescale the column."
             )
 
     def _checked(self, evaluated: Any, table: pd.DataFrame) -> Sparse:
@@ -183,8 +263,20 @@ class FixedTerms:
         if bad.any():
             column = matrix.col[bad][0]
             rows = np.isin(np.arange(len(table)), matrix.row[bad & (matrix.col == column)])
-            _refuse_not_finite(rows, table, self.names[column])
+            _refuse_not_finite(rows, table, self.spec.column_names[column])
         return matrix.tocsr()
+
+
+def _in_empty_cells(matrix: Sparse, null: Sparse, index: pd.Index) -> list[str]:
+    if not (rows := index[cannot_be_estimated(matrix, null)].tolist()):
+        return []
+    return [
+        Remark(
+            f"The rows {listing(rows)} lie in empty cells of an interaction, of which the data say nothing. Their "
+            "predictions take the dropped coefficients to be zero, so their intervals are too narrow. Leave these "
+            "rows out, or fit without the interaction."
+        )
+    ]
 
 
 def _codings(spec: Any) -> dict[str, Any]:
@@ -230,7 +322,7 @@ def _evaluate(spec: Any, inputs: pd.DataFrame) -> Any:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             spec, table = with_stand_ins(spec, inputs.reset_index(drop=True))
-            return spec.get_model_matrix(table)
+            return spec.get_model_matrix(table, context={"_in_days": _in_days})
     except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
         reason = str(error).split(" They are being")[0]
         raise InputError(

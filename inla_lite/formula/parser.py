@@ -4,7 +4,7 @@ import ast
 import keyword
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,9 +14,9 @@ from formulaic.transforms import TRANSFORMS
 
 from inla_lite.choices import Choices
 from inla_lite.errors import InputError, listing
+from inla_lite.formula.arithmetic import is_caret_a_power, with_arithmetic
+from inla_lite.formula.quoting import with_backticks, without_backticks
 
-_QUOTED = re.compile(r"""`([^`]+)`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\"""")
-"""A name in backticks, which is its group, or a string. Backticks in a string, and quotes in a name, are letters."""
 _EXAMPLE = "'rain ~ 1 + height + matern(x, y)'"
 _FROM_R = {
     "f": "Here an effect is called by its name: iid(group), or area(region) with effects={'area': il.BYM2(graph)}.",
@@ -41,12 +41,13 @@ class ParsedFormula:
     """A term of formulaic, as are the fixed ones."""
     fixed: tuple[Any, ...]
     calls: tuple[Call, ...]
+    warnings: tuple[str, ...] = ()
 
     def settled(self, choices: Choices) -> "ParsedFormula":
         """A saved fit keeps the terms into which its formula was split."""
         spelt, calls = choices.settle("terms", _spelt_out, self)
         terms = [Term(Factor(text, eval_method=method) for text, method in term) for term in spelt]
-        return ParsedFormula(terms[0], tuple(terms[1:]), tuple(Call(*call) for call in calls))
+        return ParsedFormula(terms[0], tuple(terms[1:]), tuple(Call(*call) for call in calls), self.warnings)
 
 
 def _spelt_out(parsed: ParsedFormula) -> tuple[Any, Any]:
@@ -59,9 +60,13 @@ def require_text(text: object) -> None:
         raise InputError(f"The formula comes first, and is a string such as {_EXAMPLE}.")
 
 
-def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
+def parse_formula(
+    text: str, effects: Collection[str], kinds: Mapping[Any, str] | None = None, *, computes: bool = True
+) -> ParsedFormula:
+    """``kinds`` has NumPy's kind of each column. Without ``computes``, every operator is one of Wilkinson's."""
     # Formulaic's parser can mix up two names in backticks, if they are alike. So it sees only stand-ins.
-    plain, quoted = _without_backticks(text)
+    plain, quoted = without_backticks(text)
+    plain, warnings = with_arithmetic(plain, quoted, kinds or {}) if computes else (plain, [])
     try:
         formula = Formula(plain)
     except Exception as error:  # On mismatched brackets, formulaic fails with errors of any kind.
@@ -71,7 +76,7 @@ def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
                 f"The formula {text!r} can't be read: it has a random effect as in lme4. Write iid(group) for "
                 "(1 | group), and use il.Slopes for (1 + x | group)."
             ) from None
-        reason = _with_backticks(str(error).splitlines()[0], quoted)
+        reason = with_backticks(str(error).splitlines()[0], quoted)
         raise InputError(f"The formula {text!r} can't be read: {reason} A good one is {_EXAMPLE}.") from None
     sides: list[Any] = [getattr(formula, side, ()) for side in ("lhs", "rhs")]
     if any(isinstance(side, tuple) for side in sides) or len(sides[0]) != 1 or len(sides[0][0].factors) != 1:
@@ -83,7 +88,7 @@ def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
 
     fixed, found = [], []
     for term in terms:
-        calls = [call for factor in term.factors if (call := _effect_call(factor, effects))]
+        calls = [call for factor in term.factors if (call := _effect_call(factor, effects, computes))]
         if calls and len(term.factors) > 1:
             raise InputError(
                 f"The effect {calls[0].name} is part of the product {term}. Make it a term of its own, with by=column "
@@ -93,9 +98,22 @@ def parse_formula(text: str, effects: Collection[str]) -> ParsedFormula:
         fixed += [] if calls else [term]
     if not fixed and not found:
         raise InputError(f"The formula {text!r} has no terms. Add some, as in {_EXAMPLE}.")
+    if computes:
+        _refuse_coordinates(response, found)
     uses = Counter(call.effect for call in found)
     named = (call if uses[call.effect] > 1 else replace(call, name=call.effect) for call in found)
-    return ParsedFormula(response, tuple(fixed), tuple(named))
+    return ParsedFormula(response, tuple(fixed), tuple(named), tuple(warnings))
+
+
+def _refuse_coordinates(response: Any, calls: Iterable[Call]) -> None:
+    """``x + y ~ field(x, y)`` is the formula of a point process, and no model of a sum."""
+    summands = sorted(name.strip("`") for name in response.factors[0].expr.split(" + "))
+    for call in (call for call in calls if len(summands) > 1 and set(call.columns) <= set(summands)):
+        if len(call.columns) > 1:
+            raise InputError(
+                f"The left side names the coordinates of {call.effect}, and not one response. For a pattern of "
+                "points, use il.fit([il.point_process(formula, points, window=...)])."
+            )
 
 
 def columns_in(terms: Iterable[Any], available: Collection[str]) -> list[str]:
@@ -130,23 +148,12 @@ def _refuse_keywords(text: str) -> None:
             raise InputError(f"The name {word} is a keyword of Python. Put it in backticks: `{word}`.") from None
 
 
-def _without_backticks(text: str) -> tuple[str, dict[str, str]]:
-    """The text with a plain stand-in for each name in backticks, and the name that each one replaces."""
-    stand_ins = {name: f"_quoted_{number}_" for number, name in enumerate(filter(None, _QUOTED.findall(text)))}
-    plain = _QUOTED.sub(lambda match: stand_ins.get(match[1], match[0]), text)
-    return plain, {stand_in: name for name, stand_in in stand_ins.items()}
-
-
-def _with_backticks(text: str, quoted: dict[str, str]) -> str:
-    return re.sub(r"_quoted_\d+_", lambda match: f"`{quoted.get(match[0], match[0])}`", text)
-
-
 def _restored(factor: Any, quoted: dict[str, str]) -> Any:
-    return Factor(quoted.get(factor.expr) or _with_backticks(factor.expr, quoted), eval_method=factor.eval_method)
+    return Factor(quoted.get(factor.expr) or with_backticks(factor.expr, quoted), eval_method=factor.eval_method)
 
 
 def syntax_tree(expression: str) -> tuple[ast.expr, dict[str, str]]:
-    plain, quoted = _without_backticks(expression)
+    plain, quoted = without_backticks(expression)
     try:
         return ast.parse(plain.strip(), mode="eval").body, quoted
     except SyntaxError:
@@ -154,12 +161,12 @@ def syntax_tree(expression: str) -> tuple[ast.expr, dict[str, str]]:
         raise InputError(f"The term {expression} can't be read. Put unusual column names in backticks.") from None
 
 
-def _effect_call(factor: Any, effects: Collection[str]) -> Call | None:
+def _effect_call(factor: Any, effects: Collection[str], computes: bool) -> Call | None:
     if factor.eval_method.value != "python":
         return None
     tree, quoted = syntax_tree(factor.expr)
     for node in ast.walk(tree):
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor) and isinstance(node.right, ast.Constant):
+        if computes and is_caret_a_power(node):
             raise InputError(f"In {factor.expr}, ^ is not a power. Write ** for that, as in I(x ** 2).")
         if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name)):
             continue

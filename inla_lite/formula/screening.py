@@ -14,12 +14,12 @@ from inla_lite.formula.stand_ins import spelt_plainly
 
 _FUNCTIONS = """
     abs float int len list range dict I C Q bs cc cr cs center scale standardize poly lag hashed exp10 Treatment Poly
-    Sum Helmert Diff integrate quantile_transform
+    Sum Helmert Diff integrate quantile_transform _in_days
 """
 _OF_ARRAYS = """
     all any around array asarray astype average between clip cumsum diff digitize fillna interp isin linspace max mean
     median min nan_to_num nanmean nanstd ones_like prod quantile rank round select sinc std sum var where zeros_like
-    pi e inf nan dt year month day dayofyear dayofweek quarter hour cat codes
+    pi e inf nan dt year month day dayofyear dayofweek quarter hour days cat codes
     treatment SAS helmert custom poly logsumexp softmax cdf pdf pmf ppf sf isf logcdf logpdf logpmf logsf
 """
 _SYNTAX = (

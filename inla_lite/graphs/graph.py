@@ -16,7 +16,7 @@ from inla_lite.graphs import kinds, readers
 from inla_lite.graphs.adjacency import symmetric_adjacency
 from inla_lite.graphs.contiguity import of_polygons
 from inla_lite.graphs.edges import of_edges
-from inla_lite.graphs.labels import checked_labels, doubts, hint, locate
+from inla_lite.graphs.labels import checked_labels, doubts, hint, locate, order_doubts
 from inla_lite.graphs.links import Links
 from inla_lite.graphs.shapes import read_shapes
 from inla_lite_base.arrays import Indices, Sparse
@@ -181,13 +181,21 @@ class Graph:
     def doubts(self, column: Any) -> tuple[str, ...]:
         """A warning, if the regions are merely counted and a data set's column could be counting from another start.
 
+        So too if the column has a row for each region and an index that is out of order, since the regions could then
+        be counted in either order.
+
         Examples
         --------
         >>> path = Graph([[0, 1, 0], [1, 0, 1], [0, 1, 0]])
         >>> len(path.doubts([0, 1])), len(path.doubts([1, 2]))
         (0, 1)
         """
-        return doubts(self.labels, self.locate(column), getattr(column, "name", None)) if self._numbered else ()
+        if not self._numbered:
+            return ()
+        found, name = self.locate(column), getattr(column, "name", None)
+        may_be_moved = isinstance(column, pd.Series) and name is not None and self.polygons is None
+        moved = order_doubts(self.labels, found, column.index, name) if may_be_moved else ()
+        return (*doubts(self.labels, found, name), *moved)
 
     def relabel(self, labels: Any) -> "Graph":
         """The same graph with other labels: a list in the order of ``labels``, or a dict from old to new."""

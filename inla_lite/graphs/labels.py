@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite.errors import InputError, Remark, listing, refuse_rows
 from inla_lite_base.arrays import Indices
 
 
@@ -71,6 +71,28 @@ def doubts(labels: pd.Index, found: Indices, name: Any) -> tuple[str, ...]:
         f"matched to the wrong region. Say how they count, with il.Graph(..., labels=range({start}, {last + 1})) or "
         f"labels=range({1 - start}, {len(labels) + 1 - start}).",
     )
+
+
+def order_doubts(labels: pd.Index, found: Indices, index: pd.Index, name: Any = None) -> tuple[str, ...]:
+    """For a matrix with no labels, beside a table with a row for each region that has been sorted or shuffled.
+
+    The matrix may have been made before that or after it. ``name`` is the column that ``found`` comes from, if that
+    is not the index itself.
+    """
+    is_whole = len(found) == len(labels) == len(np.unique(found)) and labels.is_monotonic_increasing
+    if not (is_whole and index.dtype.kind in "iu" and index.is_unique and not index.is_monotonic_increasing):
+        return ()
+    message = (
+        "The matrix or graph has no labels, and the table's index is not in order, as after sorting or shuffling. "
+        f"The matrix's first row was matched to the table's row whose {'index' if name is None else repr(name)} is "
+        f"{labels[0]}, and so on: by that label, and not by the order of the rows."
+    )
+    if name is None:
+        remedy = "give table.reset_index(drop=True). If it follows the index, give table.sort_index()."
+        return (f"{message} If the matrix follows the table's present order, {remedy}",)
+    # A column of regions is the user's own word on the matter, so there is less doubt.
+    remedy = f"with labels=range({labels[0]}, {labels[-1] + 1}). If not, list each of its rows' {name!r} in labels=."
+    return (Remark(f"{message} If that is right, say so to il.Graph or il.Generic {remedy}"),)
 
 
 def hint(labels: pd.Index, wanted: pd.Index) -> str:

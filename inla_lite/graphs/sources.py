@@ -23,6 +23,14 @@ def as_graph(source: Any) -> Graph:
     return source if isinstance(source, Graph) else Graph(source)
 
 
+def is_unlabelled(source: Any) -> bool:
+    """Whether the regions are merely counted. Polygons are labelled by the index of their own table."""
+    if isinstance(source, Graph):
+        return source._numbered and source.polygons is None
+    links = read_links(source)
+    return links.numbered and not (links.shapes and isinstance(source, pd.DataFrame | pd.Series))
+
+
 def read_weights(
     source: Any, notes: list[str], *, labels: Any = None, directed: bool | None = None
 ) -> tuple[pd.Index, Sparse]:

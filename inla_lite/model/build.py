@@ -26,6 +26,7 @@ from inla_lite.model.scope import FIXED
 from inla_lite.model.specification import Specification
 from inla_lite.model.stacking import stack
 from inla_lite.model.statements import Statement, in_one_system, state
+from inla_lite.model.wording_checks import review_wording
 from inla_lite.priors import Hyperparameter, Normal
 from inla_lite.priors.hyperparameter import settle_priors
 from inla_lite_base.arrays import Sparse
@@ -50,7 +51,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     readings, codings, fixed = _read(statements, effects, specification, binder), [], []
     for statement, reading in zip(statements, readings, strict=True):
         with statement.blame():
-            coding, matrix = FixedTerms.learn(statement.parsed.fixed, reading.table, statement.choices)
+            coding, matrix = FixedTerms.learn(statement.parsed.fixed, reading.table, statement.choices, reading.seen)
             codings.append(coding)
             fixed.append(FixedEffects.of(coding.names, matrix, reading, defaults, statement.choices))
 
@@ -83,6 +84,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     likelihood = stack({name: member.reading.likelihood for name, member in members.items()})
     model = PredictorModel(hyper, predictor, likelihood, blocks, specification.solver)
     warnings = [*dict.fromkeys(x for each in statements for x in each.model.places.warnings)]
+    warnings += [x for each in zip(statements, readings, codings, strict=True) for x in review_wording(*each, effects)]
     warnings += [x for own in fixed for x in own.warnings]
     return JointModel(
         specification, choices.made, refined or {}, members, predictor, hyper, model, scalars, unscaled, warnings, flat

@@ -3,6 +3,7 @@
 import ast
 import builtins
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
@@ -10,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from inla_lite.errors import InputError
+from inla_lite.errors import InputError, Remark
 from inla_lite.formula.parser import syntax_tree
 from inla_lite.formula.screening import screen
-from inla_lite.model.scope import Names, Scope, State
+from inla_lite.model.scope import LATENT, Names, Scope, State
 
 _MODULES = {"np": "numpy", "pd": "pandas", "stats": "scipy.stats", "special": "scipy.special"}
 _CONSTANTS = {"pi": np.pi, "inf": np.inf}
@@ -27,11 +28,16 @@ class Expression:
     ----------
     names : tuple of str
         What it may read. A callable whose only argument is no known name gets them all, through that argument.
+    bare : tuple of str
+        Those that it does not mark as terms, as ``term['depth']`` does.
+    sums : list of set of str
+        For each sum in the text, the names that it adds as they are, and that are read nowhere else.
     """
 
     def __init__(self, source: str | Callable[..., Any], role: str, *, prefers_columns: bool = False) -> None:
-        self.source, self.role, self._prefers_columns = source, role, prefers_columns
+        self.source, self.role, self.prefers_columns = source, role, prefers_columns
         self.names: tuple[str, ...]
+        self.sums: list[set[str]] = []
         if isinstance(source, str):
             self._read_text(source)
         elif callable(source):
@@ -57,6 +63,8 @@ class Expression:
         except InputError as error:
             raise InputError(f"The {self.role} is not valid Python. {error}") from None
         screen(tree, text)
+        marking = _MarkedTerms()
+        tree, self._marked = ast.fix_missing_locations(marking.visit(tree)), marking.words
         nodes = list(ast.walk(tree))
         if any(isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor) for node in nodes):
             raise InputError(f"In the {self.role} {text!r}, ^ is not a power. Write ** for that.")
@@ -68,8 +76,12 @@ class Expression:
         for node in called:
             node.id = f"_call_{node.id}"
         self._words = {node.id: quoted.get(node.id, node.id) for node in words if node not in called}
-        self._words = {word: name for word, name in self._words.items() if word not in own}
-        self._code, self.names = compile(ast.Expression(tree), f"<{self.role}>", "eval"), tuple(self._words.values())
+        self._words = {word: name for word, name in self._words.items() if word not in own and word not in self._marked}
+        self._code, self.bare = compile(ast.Expression(tree), f"<{self.role}>", "eval"), tuple(self._words.values())
+        self.names = tuple(dict.fromkeys([*self.bare, *self._marked.values()]))
+        uses = Counter(node.id for node in words)
+        sums = (_summands(node) for node in nodes if isinstance(node, ast.BinOp))
+        self.sums = [{self._words.get(x, x) for x in own if uses[x] == 1} for own in sums]
 
     def _function(self, name: str) -> Any:
         if (function := _function(name)) is None:
@@ -91,8 +103,19 @@ class Expression:
                 f"The {self.role} must name the effects and columns that it needs as its arguments, as in "
                 "lambda Intercept, field: np.exp(Intercept + field)."
             )
-        self.names = tuple(each.name for each in needed)
+        self.names = self.bare = tuple(each.name for each in needed)
         self._keywords = [each.name for each in needed if each.kind == each.KEYWORD_ONLY]
+
+    def both_meanings(self, name: str) -> str:
+        """The warning for a name of both a column and a term."""
+        if isinstance(self.source, str):
+            remedy = f"Write data[{name!r}] for the column, or term[{name!r}] for the term."
+        else:
+            remedy = f"Read data[{name!r}] for the column, or {name}{LATENT} for the term's coefficients or nodes."
+        return Remark(
+            f"In the {self.role}, {name!r} names both a column and a term of the model. It is read as the term: its "
+            f"share of the predictor, which for a covariate is the column times its coefficient. {remedy}"
+        )
 
     def may_read_all(self, known: Any) -> bool:
         """Whether ``names`` may fall short of what it reads, given the names of effects and columns."""
@@ -102,7 +125,7 @@ class Expression:
         return callable(self.source) and len(self.names) == 1 and self.names[0] not in known
 
     def __call__(self, scope: Scope, state: State) -> Any:
-        names = Names(scope, state, self._prefers_columns)
+        names = Names(scope, state, self.prefers_columns)
         try:
             with np.errstate(all="ignore"):
                 if isinstance(self.source, str):
@@ -131,6 +154,7 @@ class Expression:
 
     def _globals(self, names: Names) -> dict[str, Any]:
         found: dict[str, Any] = {"__builtins__": {}, **self._functions}
+        found |= {word: names._term(name) for word, name in self._marked.items()}
         for word, name in self._words.items():
             if name in names or name not in (*_MODULES, *_CONSTANTS):
                 found[word] = names[name]
@@ -143,6 +167,27 @@ class Expression:
             return repr(self.source)
         name = getattr(self.source, "__name__", "<lambda>")
         return f"{'a function' if name == '<lambda>' else name} of {', '.join(self.names)}"
+
+
+class _MarkedTerms(ast.NodeTransformer):
+    """Puts a word of its own for each ``term['name']``."""
+
+    def __init__(self) -> None:
+        self.words: dict[str, str] = {}
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        match node:
+            case ast.Subscript(value=ast.Name(id="term"), slice=ast.Constant(value=str(name))):
+                self.words[word := f"_term_{len(self.words)}"] = name
+                return ast.Name(word, ast.Load())
+        return self.generic_visit(node)
+
+
+def _summands(node: ast.AST) -> list[Any]:
+    """The names that are added up, with None for anything else."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        return _summands(node.left) + _summands(node.right)
+    return [getattr(node, "id", None)]
 
 
 @cache

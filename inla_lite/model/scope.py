@@ -112,6 +112,8 @@ class Scope:
         self._getters: dict[tuple[str, bool], Getter] = {}
         self.used: set[str] = set()
         """The effects, scalars and fixed terms that have been read."""
+        self.ambiguous: dict[str, None] = {}
+        """The names of both a term and a column that have been read with no sign of which was meant."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """What has been resolved is kept in closures, which can't be sent to another process."""
@@ -128,6 +130,9 @@ class Scope:
     def __contains__(self, name: object) -> bool:
         return name in self._known
 
+    def is_column(self, name: str) -> bool:
+        return name in self.table.columns or name in self.vocabulary.covariates.sources
+
     def getter(self, name: str, prefers_columns: bool = False) -> Getter:
         if (key := (name, prefers_columns)) not in self._getters:
             self._getters[key] = self._resolve(name, prefers_columns)
@@ -135,7 +140,7 @@ class Scope:
 
     def _resolve(self, name: str, prefers_columns: bool) -> Getter:
         own = self.vocabulary
-        is_column = name in self.table.columns or name in own.covariates.sources
+        is_column = self.is_column(name)
         if name not in self:
             raise InputError(self._unknown(name))
         if name in own.terms:
@@ -145,7 +150,9 @@ class Scope:
         if name in own.fixed_terms and not (prefers_columns and is_column):
             return _reading(Reader(name, self._fixed_design([name]), True))
         if name in own.likelihoods:
-            return partial(Names, Scope(own.likelihoods[name], self.table))
+            inner = Scope(own.likelihoods[name], self.table)
+            inner.ambiguous = self.ambiguous
+            return partial(Names, inner)
         if is_column:
             column = complete(self._with([name]), [name])[name]
             values = numbers(column) if column.dtype.kind == "f" else column.to_numpy()
@@ -213,7 +220,7 @@ class Scope:
     def _places(self, names: list[str]) -> list[int]:
         own = self.vocabulary
         assert own.fixed is not None
-        return [place for name in names for place in own.fixed.spec.term_indices[own.fixed_terms[name]]]
+        return [place for name in names for place in own.fixed.places(own.fixed_terms[name])]
 
     def _nodes(self, name: str) -> Reader:
         own = self.vocabulary
@@ -264,7 +271,14 @@ class Names:
         self._count += 1
         if name in self._state.extras and name not in self._scope:
             return self._state.extras[name](self._state)
+        if name in self._scope.vocabulary.names and self._scope.is_column(name):
+            self._scope.ambiguous[name] = None
         return self._scope.getter(name, self._prefers_columns)(self._state)
+
+    def _term(self, name: str) -> Any:
+        if name not in (names := self._scope.vocabulary.names):
+            raise InputError(f"There is no term {name!r}. The model has {listing(names, most=20) or 'none'}.")
+        return self._scope.getter(name)(self._state)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -72,7 +72,7 @@ def _term_names(parsed: ParsedFormula, effects: Mapping[str, Effect]) -> set[str
 
 def state(models: Sequence[ObservationModel], effects: Mapping[str, Effect], choices: Choices) -> list[Statement]:
     records = [choices.within(f"likelihood {number}") for number in range(len(models))]
-    formulas = [model.parse([*effects, *BY_NAME]).settled(own) for model, own in zip(models, records, strict=True)]
+    formulas = [model.parse([*effects, *BY_NAME], own).settled(own) for model, own in zip(models, records, strict=True)]
     names, statements = _names(models, formulas), []
     for name, model, parsed, record in zip(names, models, _share(formulas, effects), records, strict=True):
         scalars = {key for key, effect in effects.items() if isinstance(effect, Scalar)}

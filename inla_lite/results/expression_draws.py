@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import InputError, listing
+from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.model.expression import Expression
 from inla_lite.model.scope import Scope, State
 from inla_lite.posterior.draws import LatentDraws
@@ -37,6 +37,13 @@ class ExpressionDraws:
         self._draws = LatentDraws(mixtures, [part.weight for part in posterior.parts], n, seed)
         self._probes = [draw for draw, _ in zip(self._draws.states(), range(3), strict=False)]
         results = [expression(self.scopes[part], state) for part, state in self._probes]
+        # What the model's own predictor reads, by way of "predictor", was reviewed with the model.
+        read = dict.fromkeys(name for scope in self.scopes for name in scope.ambiguous)
+        is_open = expression.takes_namespace(self.scopes[0]) or {*expression.names} & {
+            *self._vocabularies[0].likelihoods
+        }
+        for name in (name for name in read if is_open or name in expression.bare):
+            warn_caller(expression.both_meanings(name))
         self._layout = Layout.of(results, self.table.index)
         self._probed = [self._layout.flatten(result) for result in results]
 
@@ -124,13 +131,9 @@ def _covering(mixture: LatentMixture, new: pd.DataFrame, expression: Expression)
     wanted = [
         name
         for name, term in vocabulary.terms.items()
-        if (is_wide or name in expression.names) and all(_is_column(each, scope) for each in term.columns)
+        if (is_wide or name in expression.names) and all(map(scope.is_column, term.columns))
     ]
     return mixture.covering(new, wanted)
-
-
-def _is_column(name: str, scope: Scope) -> bool:
-    return name in scope.table.columns or name in scope.vocabulary.covariates.sources
 
 
 def _summarise(draws: Matrix) -> list[Vector]:

@@ -178,7 +178,7 @@ class Fit(Checks, SurvivalCurves, Exports):
         >>> fit = il.fit("zinc ~ dist", il.datasets.meuse().data, family="gamma")
         >>> fit.predict({"dist": [0.0, 0.5]})["q0.5"].round(-1).tolist()
         [770.0, 200.0]
-        >>> fit.predict({"dist": [0.0, 0.5]}, "mean(exp(Intercept + dist))")["mean"].round(-2).tolist()
+        >>> fit.predict({"dist": [0.0, 0.5]}, "mean(exp(predictor))")["mean"].round(-2).tolist()
         [500.0]
         """
         Workers.check(executor)

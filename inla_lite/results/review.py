@@ -17,6 +17,7 @@ from inla_lite.posterior.protocol import ModelPosterior, Posterior
 from inla_lite.results.checks.laplace_error import hyperparameter_shifts
 from inla_lite.results.linearisation_error import linearisation_findings, poorly_linear_rows
 from inla_lite.results.prior_conflict import overriding_priors
+from inla_lite.results.repeated_rows import repeated_row_warnings
 from inla_lite_base.arrays import Vector
 
 _FEW_TRIALS, _LARGE_SIGMA, _INFORMATIVE, _UNINTEGRATED = 4, 0.5, 0.25, 0.1
@@ -54,7 +55,8 @@ def _review_scalars(posterior: LaplacePosterior) -> Iterator[str]:
 def review_new_rows(posterior: ModelPosterior, table: pd.DataFrame) -> list[str]:
     predictor = posterior.mixture.problem.predictor
     table = predictor.covariates.add_to(table, [name for term in predictor.called for name in term.columns])
-    return review_rows(predictor.called, posterior.medians, table) + poorly_linear_rows(posterior.mixture, table)
+    found = review_rows(predictor.called, posterior.medians, table) + poorly_linear_rows(posterior.mixture, table)
+    return found + ([] if predictor.focus is None else predictor.wording.fixed.review_rows(table))
 
 
 def review_changing(posterior: Posterior) -> list[str]:
@@ -85,7 +87,7 @@ def _review_effects(terms: Iterable[Term], medians: dict[str, Vector]) -> list[s
 
 
 def _review_responses(mixture: LatentMixture) -> list[str]:
-    model, warnings = mixture.problem.model, []
+    model, warnings = mixture.problem.model, repeated_row_warnings(mixture)
     if not model.likelihood.family.is_gaussian:
         vague = mixture.weights @ mixture.observed_variances() > model.likelihood.family.link.vague_sd**2
         if vague.any():
@@ -112,7 +114,6 @@ def _has_slight_bias(mixture: LatentMixture) -> bool:
 
 def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
     """The Laplace approximation shrinks the variance of an effect whose levels each have few binary trials."""
-    model, warnings = mixture.problem.model, []
     likelihood = model.likelihood
     if not (likelihood.family.takes_trials and likelihood.data.trials.any()):
         return []

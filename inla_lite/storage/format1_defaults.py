@@ -223,6 +223,8 @@ def _cox_steps(events: Vector) -> tuple[Vector, int]:
 RULES: dict[str, Any] = {
     "priors": _priors,
     "R-INLA's structure": lambda: False,
+    "arithmetic": False,
+    "slopes' origin": lambda covariates: np.zeros(covariates.shape[1]),
     "typical variation": _typical_variation,
     "coefficients' priors": _coefficient_priors,
     "scalar's prior": _scalar_prior,

@@ -65,7 +65,7 @@ def test_bad_values(formula, column, value, options, message):
         ("level ~ f(t)", {"effects": {"f": il.RW1(sum_to_zero=False)}}, "collinear.*Intercept.*f leaves free"),
         ("level ~ z +", {}, "can't be read"),
         ("z + x", {}, "one response"),
-        ("level + z ~ x", {}, "one response"),
+        ("level, z ~ x", {}, "one response"),
         ("level ~ z | g", {}, "one response"),
         ("level ~ 0", {}, "no terms"),
         ("g ~ z", {}, "'g' must hold numbers"),

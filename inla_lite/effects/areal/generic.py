@@ -14,7 +14,7 @@ from inla_lite.effects.areal.mixing_distance import MixingDistance
 from inla_lite.effects.areal.proper_car import mixed_precision
 from inla_lite.effects.structure import Structure
 from inla_lite.errors import InputError, listing, refuse_rows, require_choice
-from inla_lite.graphs.labels import checked_labels
+from inla_lite.graphs.labels import checked_labels, order_doubts
 from inla_lite.linalg import Constraints, NotPositiveDefiniteError
 from inla_lite.linalg.null_space import find_null_space
 from inla_lite.mappers.nodes import indicators
@@ -76,6 +76,9 @@ class Generic(Effect):
         check_setting(beta, Interval("beta"), reaches_low=True)
         if beta is not None if self._form == "generic0" else scale or rank_deficiency:
             raise InputError("Only generic1 takes beta, and only generic0 takes scale and rank_deficiency.")
+        self._is_unlabelled = labels is None and (
+            not isinstance(matrix, pd.DataFrame) or matrix.index.equals(pd.RangeIndex(len(matrix)))
+        )
         if isinstance(matrix, pd.DataFrame):
             labels, matrix = matrix.index if labels is None else labels, _aligned(matrix)
         self._matrix = _symmetric(matrix)
@@ -93,6 +96,7 @@ class Generic(Effect):
         size, sum_to_zero, null_space = len(self._labels), self._sum_to_zero, precision.null_space
         if sum_to_zero is None:
             sum_to_zero = context.has_level and np.sum(null_space.sum(axis=0) ** 2) > (1 - 1e-6) * size
+        found = self._labels.get_indexer(inputs.iloc[:, 0])
         return _Bound(
             f"{self._form} effect of {size:,} nodes, of rank {size - null_space.shape[1]:,}",
             hyperparameters,
@@ -100,6 +104,7 @@ class Generic(Effect):
             _LabelMapper(self._labels.rename(inputs.columns[0])),
             combine_constraints(np.ones(size), bool(sum_to_zero), self._constraints),
             may_count_from_one=self._is_numbered and not inputs.iloc[:, 0].isin([0]).any(),
+            notes=order_doubts(self._labels, found, inputs.index, inputs.columns[0]) if self._is_unlabelled else (),
         )
 
     def _first(self, context: Context) -> tuple[tuple[Hyperparameter, ...], Any]:
@@ -131,6 +136,7 @@ class Generic(Effect):
 @dataclass(frozen=True, eq=False)
 class _Bound(Component):
     may_count_from_one: bool = False
+    notes: tuple[str, ...] = ()
 
     def review(self, theta: Vector) -> list[str]:
         size = len(self.mapper.nodes)
@@ -138,7 +144,7 @@ class _Bound(Component):
             "The matrix's rows count from 0, and the data never name row 0. If they count from 1, as in R, each is "
             f"matched to the wrong row. Say how they count, with labels=range({size}) or labels=range(1, {size + 1})."
         )
-        return [doubt] * self.may_count_from_one
+        return [doubt] * self.may_count_from_one + list(self.notes)
 
 
 @dataclass(frozen=True, eq=False)

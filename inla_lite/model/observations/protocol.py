@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,6 +106,8 @@ class ObservationModel(ABC):
     form: Form
     columns: list[Any]
     """Of its tables."""
+    kinds: Mapping[Any, str] | None = None
+    """NumPy's kind of each column of its data."""
     places = Places()
 
     def __init__(self, formula: str, name: str | None, covariates: Any) -> None:
@@ -137,12 +140,13 @@ class ObservationModel(ABC):
         """The first part of the names of its hyperparameters."""
         return FAMILY if is_alone else name
 
-    def parse(self, effects: Collection[str]) -> ParsedFormula:
+    def parse(self, effects: Collection[str], choices: Choices) -> ParsedFormula:
         """A predictor may need no term at all."""
         left, _, right = self._plain_formula().partition("~")
+        parse = partial(parse_formula, effects=effects, kinds=self.kinds, computes=choices.rule("arithmetic", True))
         if self.form.predictor and right.replace(" ", "") in ("", "0", "-1"):
-            return replace(parse_formula(f"{left} ~ 1", effects), fixed=())
-        return parse_formula(self._plain_formula(), effects)
+            return replace(parse(f"{left} ~ 1"), fixed=())
+        return parse(self._plain_formula())
 
     def _plain_formula(self) -> str:
         return self.formula

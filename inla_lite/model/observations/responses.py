@@ -127,6 +127,7 @@ class _Responses(ObservationModel):
         self._has_plane = has_plane
         self._data, self._family, self._settings, self.form, self._areas = data, family, settings, form, areas
         self.places = Places.of(data)
+        self.kinds = {name: dtype.kind for name, dtype in data.dtypes.items()}
         self.columns = [*data.columns, *(areas.columns if areas else ())]
 
     def placed(

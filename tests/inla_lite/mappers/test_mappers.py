@@ -223,8 +223,8 @@ def test_covariates_are_evaluated_at_the_data_and_at_pixels(data):
     ours, theirs = il.fit(formula, data, covariates=covariates, **options), il.fit(formula, completed(data), **options)
     assert_allclose(ours.predict(pixels), theirs.predict(completed(pixels)), atol=1e-9)
     assert_allclose(
-        ours.predict(pixels, "height + iid", n_samples=9),
-        theirs.predict(completed(pixels), "height + iid", n_samples=9),
+        ours.predict(pixels, "term['height'] + iid", n_samples=9),
+        theirs.predict(completed(pixels), "term['height'] + iid", n_samples=9),
         atol=1e-9,
     )
     assert_allclose(

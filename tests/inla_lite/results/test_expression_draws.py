@@ -26,7 +26,7 @@ def fit(data):
     "expression",
     [
         "exp(predictor)",
-        "np.exp(Intercept + x + k + iid + `my o`)",
+        "np.exp(Intercept + term['x'] + term['k'] + iid + `my o`)",
         lambda fixed, iid, data: np.exp(fixed + iid + data["my o"]),
         lambda e: np.exp(e.linear + e["my o"]),
     ],
@@ -52,9 +52,9 @@ def test_the_summary_is_that_of_the_draws_and_its_errors_are_honest(fit):
 
 
 def test_a_table_needs_only_the_columns_that_are_read(fit):
-    slope = fit.predict({"x": [2.0]}, "x", n_samples=50)
+    slope = fit.predict({"x": [2.0]}, "term['x']", n_samples=50)
     assert_allclose(slope.iloc[0, :2], 2 * fit.predict(None, "x_latent", n_samples=50).iloc[0, :2])
-    assert fit.predict({"k": ["a"]}, "k", n_samples=5)["sd"].item() == 0
+    assert fit.predict({"k": ["a"]}, "term['k']", n_samples=5)["sd"].item() == 0
     assert len(fit.predict(None, "iid", n_samples=5)) == 60
     assert len(fit.predict(None, "iid_latent", n_samples=5)) == 6
     sigma = fit.predict(None, lambda hyper: hyper["iid.sigma"], n_samples=500)
@@ -87,7 +87,7 @@ def test_results_keep_their_labels(fit):
 
 
 @pytest.mark.parametrize(
-    "expression", ["exp(linear)", "linear / sum(linear)", "linear > mean(linear)", "linear + rng.normal(size=len(x))"]
+    "expression", ["exp(linear)", "linear / sum(linear)", "linear > mean(linear)", "linear + rng.normal(size=len(g))"]
 )
 def test_blocks_give_what_one_pass_gives(fit, monkeypatch, expression):
     whole = fit.predict(None, expression, n_samples=30)
