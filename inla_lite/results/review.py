@@ -114,6 +114,7 @@ def _has_slight_bias(mixture: LatentMixture) -> bool:
 
 def _few_trials(mixture: LatentMixture, medians: dict[str, Vector]) -> list[str]:
     """The Laplace approximation shrinks the variance of an effect whose levels each have few binary trials."""
+    model, warnings = mixture.problem.model, []
     likelihood = model.likelihood
     if not (likelihood.family.takes_trials and likelihood.data.trials.any()):
         return []
