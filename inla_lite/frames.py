@@ -65,7 +65,8 @@ def map_axes(dataset: Any) -> tuple[Any, Any] | None:
     """The coordinates that point east and north, by CF's attributes or else by their names."""
     found = []
     for axis, words in {"X": ("x", "lon", "longitude", "easting"), "Y": ("y", "lat", "latitude", "northing")}.items():
-        marked = [name for name, own in dataset.coords.items() if own.attrs.get("axis") == axis]
+        marks = {("axis", axis), ("standard_name", f"projection_{axis.lower()}_coordinate")}
+        marked = [name for name, own in dataset.coords.items() if any(own.attrs.get(a) == b for a, b in marks)]
         found += [*marked, *(name for name in dataset.coords if str(name).lower() in words)][:1]
     return (found[0], found[1]) if len(found) == 2 else None
 

@@ -17,9 +17,9 @@ from excursions.statements.saving import Saveable
 from inla_lite_base import errors
 from inla_lite_base.arrays import Vector
 from inla_lite_base.display.notebooks import page
-from inla_lite_base.geo.crs import LONGITUDE_LATITUDE, as_crs, as_wkt
-from inla_lite_base.geo.geojson import write_geojson
-from inla_lite_base.geo.georeference import geodataframe, moved
+from inla_lite_base.geo.crs import LONGITUDE_LATITUDE, as_crs, as_wkt, differ
+from inla_lite_base.geo.geojson import names_wgs84, to_wgs84, write_geojson
+from inla_lite_base.geo.georeference import densified, geodataframe, moved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,13 +90,17 @@ class Region(Saveable):
         crs : str or int, optional
             The system of the file, such as ``"EPSG:28992"``. Without it, a GIS takes the coordinates for longitude
             and latitude. Polygons that know their CRS are transformed, and any others are written as they are.
+            Longitudes are cut at the 180th meridian and outlines run anticlockwise, as RFC 7946 asks.
         """
-        features, own = list(self.features), self._domain.crs
-        if own is not None:
-            target = LONGITUDE_LATITUDE if crs is None else as_wkt(crs)
-            features = [part._replace(geometry=moved(part.geometry, own, target)) for part in features]
+        from inla_lite_base.geo.systems import read_system
+
+        shapes, own = np.array([part.geometry for part in self.features], dtype=object), self._domain.crs
         try:
-            write_geojson(Path(path), features, crs)
+            if own is not None and crs is not None and differ(as_wkt(crs), LONGITUDE_LATITUDE):
+                shapes = moved(densified(shapes), own, as_wkt(crs)) if differ(own, as_wkt(crs)) else shapes
+            elif system := read_system(own or (LONGITUDE_LATITUDE if names_wgs84(crs) else None), None):
+                shapes = to_wgs84(shapes, system)
+            write_geojson(Path(path), zip(shapes, (part.properties for part in self.features), strict=True), crs)
         except errors.InputError as error:
             raise InputError(str(error)) from None
 

@@ -16,7 +16,13 @@ def parts(value: Any) -> tuple[str, Any] | None:
 
 
 def _attributes(value: Any) -> dict[str, Any]:
-    return {key: each for key, each in value.attrs.items() if isinstance(each, str) or hasattr(each, "real")}
+    """Text and numbers, and what may state a coordinate system: pairs of parallels, or an object of another library."""
+    found = {key: each.to_wkt() if hasattr(each, "to_wkt") else each for key, each in value.attrs.items()}
+    return {key: each for key, each in found.items() if isinstance(each, str) or _is_numeric(each)}
+
+
+def _is_numeric(value: Any) -> bool:
+    return all(hasattr(each, "real") for each in (value if type(value) in (list, tuple) else [value]))
 
 
 def _raster(stored: Any) -> Any:

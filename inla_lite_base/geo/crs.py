@@ -30,6 +30,17 @@ def as_wkt(crs: Any) -> Wkt | None:
     return crs if crs is None or isinstance(crs, Wkt) else Wkt(as_crs(crs).to_wkt())
 
 
+@lru_cache(maxsize=64)
+def is_geographic(crs: str | None) -> bool:
+    """Whether the system is known, and is of longitude and latitude."""
+    return crs is not None and bool(as_crs(crs).is_geographic)
+
+
+def differ(one: str | None, other: str | None) -> bool:
+    """Whether both systems are known, and coordinates must be transformed between them."""
+    return bool(one and other and _transformer(one, other) is not None)
+
+
 def is_geopandas(value: Any) -> bool:
     """Whether this is a GeoSeries, a GeoDataFrame or the array of one."""
     return hasattr(type(value), "to_crs")
@@ -53,14 +64,15 @@ def transform(points: Matrix, source: str | None, target: str | None, name: str 
     transformer = _transformer(source, target) if source and target else None
     if transformer is None or len(points) == 0:
         return points
-    moved = np.column_stack(transformer.transform(*points.T))
+    # Lists, because pyproj takes an array of one value for a scalar, with a warning.
+    moved = np.column_stack(transformer.transform(*(points.T.tolist() if len(points) == 1 else points.T)))
     problem = f"`{name}` can't be transformed from {as_crs(source).name} to {as_crs(target).name}"
     remedy = "Check the CRS, and that x or longitude comes first."
     refuse_rows(~np.isfinite(moved).all(axis=1), problem, remedy, error=MeshError)
     return moved
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _transformer(source: str, target: str) -> Any:
     if source == target or as_crs(source).equals(as_crs(target), ignore_axis_order=True):
         return None

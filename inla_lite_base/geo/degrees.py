@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 
-from inla_lite_base.arrays import Mask, Matrix
+from inla_lite_base.arrays import Mask, Matrix, Vector
 from inla_lite_base.geo.crs import as_crs
 
 METRES_IN_A_DEGREE = 111_195
@@ -17,6 +18,8 @@ _UTM_REACH = 6.0
 """Degrees from a zone's meridian, within which its lengths err by half a percent at most."""
 _EQUAL_AREA_REACH = 40.0
 """Degrees from the centre of an equal-area map, within which its lengths err by 6% at most."""
+_LEAST_GAP = 90.0
+"""Degrees of longitude that places must leave empty, to have a middle."""
 
 _ENGLISH = {"lon", "long", "lng", "longitude"}, {"lat", "latitude"}
 _TRANSLATED = (
@@ -45,6 +48,17 @@ def named_as_degrees(east: Any, north: Any, *, translated: bool = False) -> bool
     return bool(first & longitude and second & latitude and not (first & latitude and second & longitude))
 
 
+def only_degrees(east: Any, north: Any) -> bool:
+    """Whether the names, in any language, can mean nothing but longitude and latitude."""
+    return named_as_degrees(east, north, translated=True) and "breite" not in _words(north)
+
+
+def as_degrees(names: Sequence[Any]) -> tuple[Any, Any] | None:
+    """Two names with longitude first, if they say longitude and latitude in either order."""
+    orders = [(names[0], names[1]), (names[1], names[0])] if len(names) == 2 else []
+    return next((pair for pair in orders if only_degrees(*pair)), None)
+
+
 def east_first(names: tuple[str, ...]) -> tuple[str, str]:
     """The names of two coordinates, swapped if they say that north comes first."""
     first, second = names
@@ -60,6 +74,36 @@ def beyond_degrees(points: Matrix) -> Mask:
 def could_be_degrees(points: Matrix, *, either_order: bool = False) -> bool:
     """Whether every row can be a longitude and a latitude."""
     return not beyond_degrees(points).any() or (either_order and could_be_degrees(points[:, ::-1]))
+
+
+def middle_longitude(longitudes: Vector) -> float | None:
+    """That of the shortest arc that holds them all, or None if they go most of the way round the Earth.
+
+    If they are neighbours as they stand, it is in their own range, whether that starts at -180 or at 0.
+    """
+    if not len(longitudes):
+        return None
+    around = np.sort(longitudes % 360)
+    gaps = np.diff(around, append=around[0] + 360)
+    if gaps.max() < _LEAST_GAP:
+        return None
+    if np.ptp(longitudes) <= 360 - gaps.max() + 1e-9:
+        return float(longitudes.min() + longitudes.max()) / 2
+    middle = float(around[gaps.argmax()] + gaps.max() / 2 + 180) % 360
+    return middle - 360 * (middle > 270)
+
+
+def wrapped(longitudes: Any, middle: float | None) -> Any:
+    """The same meridians, within 180 degrees of ``middle``. Those that are so already keep every digit."""
+    if middle is None:
+        return longitudes
+    return longitudes - 360 * np.where(np.abs(longitudes - middle) > 180, np.round((longitudes - middle) / 360), 0)
+
+
+def together(degrees: Matrix, middle: float | None = None) -> Matrix:
+    """Places with no seam between them, such as 179 and 181 for 179 and -179."""
+    middle = middle_longitude(degrees[:, 0]) if middle is None else middle
+    return np.column_stack([wrapped(degrees[:, 0], middle), degrees[:, 1]])
 
 
 def flat_distortion(degrees: Matrix) -> str:

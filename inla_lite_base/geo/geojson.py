@@ -22,6 +22,7 @@ _FORMAT_VERSION = 1
 # A straight edge bends in longitude and latitude: one of this length by centimetres.
 _LONGEST_EDGE_METRES = 1000
 _MOST_PIECES = 200
+_WGS84 = 4326
 
 
 def write_geojson(
@@ -35,7 +36,7 @@ def write_geojson(
         {
             "type": "Feature",
             "properties": {key: _finite_or_null(value) for key, value in properties.items()},
-            "geometry": geometry.__geo_interface__,
+            "geometry": _wound(geometry).__geo_interface__,
         }
         for geometry, properties in features
     ]
@@ -49,6 +50,11 @@ def write_geojson(
 
 def _finite_or_null(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def names_wgs84(crs: str | int | None) -> bool:
+    """Whether a code is that of GeoJSON's own longitude and latitude."""
+    return crs is not None and _urn(crs).endswith(":CRS84")
 
 
 def _urn(crs: str | int) -> str:
@@ -69,7 +75,7 @@ def write_features(
     geometries = np.asarray(geometries, dtype=object)
     if system is not None:
         geometries = to_wgs84(geometries, system)
-    write_geojson(path, zip(map(_wound, geometries), properties, strict=True), None)
+    write_geojson(path, zip(geometries, properties, strict=True), None)
 
 
 def to_wgs84(geometries: np.ndarray, system: "System") -> np.ndarray:
@@ -77,10 +83,12 @@ def to_wgs84(geometries: np.ndarray, system: "System") -> np.ndarray:
     if system.metres is not None:
         sides = np.nan_to_num(np.ptp(shapely.bounds(geometries).reshape(-1, 2, 2), axis=1)).max(initial=0)
         geometries = shapely.segmentize(geometries, max(_LONGEST_EDGE_METRES / system.metres, sides / _MOST_PIECES))
+    elif system.code != _WGS84:
+        geometries = shapely.segmentize(geometries, 90)
     moved = shapely.transform(geometries, system.transformer())
     west, _, east, _ = shapely.bounds(moved).T
     # Reprojection wraps longitudes, so that an edge across the meridian seems to go round the world.
-    wrapped = (east - west > 180) & (not system.is_geographic)
+    wrapped = (east - west > 180) & (system.code != _WGS84)
     for place in np.flatnonzero(wrapped | (west < -180) | (east > 180)):
         if isinstance(each := moved[place], shapely.Point):
             moved[place] = shapely.Point((each.x + 180) % 360 - 180, each.y)

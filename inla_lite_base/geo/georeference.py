@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from inla_lite_base.arrays import Matrix
-from inla_lite_base.geo.crs import as_crs, crs_of, is_geopandas, transform
+from inla_lite_base.errors import InputError
+from inla_lite_base.geo.cf import axis_attributes, grid_mapping
+from inla_lite_base.geo.crs import as_crs, as_wkt, crs_of, is_geopandas, transform
 
 GRID_MAPPING = "spatial_ref"
 _UNITS = {"metre": "m", "kilometre": "km", "degree": "°", "foot": "ft", "US survey foot": "ft"}
@@ -48,11 +50,11 @@ def point_coordinates(shapes: Any) -> Matrix:
     return points
 
 
-def are_same_points(one: Matrix, other: Matrix) -> bool:
-    """To within the rounding of a file: a millionth of their extent."""
+def are_same_points(one: Matrix, other: Matrix, share: float = 1e-6) -> bool:
+    """To within a share of their extent, which by default is the rounding of a file."""
     if one.shape != other.shape or not (one.size and np.isfinite(one).all()):
         return False
-    return bool(np.all(np.abs(one - other) <= 1e-6 * np.ptp(one, axis=0).max() + 1e-12 * np.abs(one)))
+    return bool(np.all(np.abs(one - other) <= share * np.ptp(one, axis=0).max() + 1e-12 * np.abs(one)))
 
 
 def moved(shapes: Any, source: str | None, target: str | None) -> Any:
@@ -60,6 +62,32 @@ def moved(shapes: Any, source: str | None, target: str | None) -> Any:
     import shapely
 
     return shapely.transform(shapes, lambda points: transform(points, source, target, "geometry"))
+
+
+def densified(shapes: Any, pieces: int = 64) -> Any:
+    """With sides no longer than this share of the extent of all. A long straight side is a curve in another system."""
+    import shapely
+
+    corners = shapely.get_coordinates(shapes)
+    extent = float(np.ptp(corners, axis=0).max()) if len(corners) else 0.0
+    return shapely.segmentize(shapes, extent / pieces) if 0 < extent < np.inf else shapes
+
+
+def crs_of_raster(array: Any) -> str | None:
+    """That of an xarray DataArray, as CF, rioxarray or an attribute states it."""
+    for about in (*(own.attrs for own in array.coords.values() if not own.ndim), array.attrs):
+        for key in ("crs_wkt", "spatial_ref", "crs", "epsg_code"):
+            # Some writers put the name of a variable there.
+            if str(stated := about.get(key)) not in ("None", "", "crs", GRID_MAPPING):
+                return str(as_wkt(stated))
+        if "grid_mapping_name" in about:
+            import pyproj
+
+            try:
+                return str(pyproj.CRS.from_cf(about).to_wkt())
+            except (pyproj.exceptions.CRSError, KeyError) as error:
+                raise InputError(f"Its grid mapping can't be read ({error}). Use Raster(array, crs=...).") from None
+    return None
 
 
 def geodataframe(table: Any, shapes: Any, crs: str | None, name: str = "geometry") -> Any:
@@ -81,11 +109,13 @@ def with_grid_mapping(dataset: Any, crs: str | None, axes: Sequence[Any]) -> Any
     if crs is None or not all(name in dataset.coords for name in axes):
         return dataset
     system = as_crs(crs)
-    described = {each.get("axis"): each for each in system.cs_to_cf()}
-    dataset = dataset.assign_coords({GRID_MAPPING: ((), np.int32(0), system.to_cf())})
+    metres = system.axis_info[0].unit_conversion_factor if system.axis_info else None
+    dataset = dataset.assign_coords({GRID_MAPPING: ((), np.int32(0), grid_mapping(system))})
     for name, axis in zip(axes, "XY", strict=True):
-        about = {key: value for key, value in described.get(axis, {}).items() if key != "axis" or name in dataset.dims}
+        about = axis_attributes(axis, is_geographic=system.is_geographic, metres=metres)
+        about = {key: value for key, value in about.items() if key != "axis" or name in dataset.dims}
         dataset = dataset.assign_coords({name: dataset[name].variable.copy()})
+        dataset[name].attrs.pop("axis", None)
         dataset[name].attrs.update(about)
     located = set(dataset[axes[0]].dims)
     for variable in dataset.data_vars.values():

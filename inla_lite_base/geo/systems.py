@@ -11,6 +11,7 @@ import shapely
 
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.errors import InputError
+from inla_lite_base.geo.cf import grid_mapping
 from inla_lite_base.geo.degrees import could_be_degrees
 
 _WGS84 = 4326
@@ -55,13 +56,7 @@ class System:
 
     def grid_mapping(self) -> dict[str, Any]:
         """The attributes of CF's variable for it."""
-        about: dict[str, Any] = {"grid_mapping_name": "latitude_longitude"} if self.is_geographic else {}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # That CF lacks a parameter, which the WKT has.
-            about |= self.definition.to_cf()
-        if self.code is not None:
-            about |= {"epsg_code": f"EPSG:{self.code}"}
-        return {name: value for name, value in about.items() if value is not None}
+        return grid_mapping(self.definition) | ({} if self.code is None else {"epsg_code": f"EPSG:{self.code}"})
 
 
 def read_system(crs: Any, points: Matrix | None) -> System | None:
@@ -78,6 +73,7 @@ def read_system(crs: Any, points: Matrix | None) -> System | None:
         return None
     # A shift of datum that is stated with the system would be lost in its code.
     found = None if definition.is_bound else definition.to_epsg(min_confidence=90)
+    found = _WGS84 if found is None and definition.equals(_WGS84, ignore_axis_order=True) else found
     name = definition.name if found is None else f"{definition.name} (EPSG:{found})"
     metres = None if definition.is_geographic else definition.axis_info[0].unit_conversion_factor
     system = System(name, found, definition.is_geographic, metres, definition)

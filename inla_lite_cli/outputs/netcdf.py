@@ -10,10 +10,9 @@ import numpy as np
 from xarray import Dataset, Variable
 
 from inla_lite import __version__
+from inla_lite_base.geo.cf import axis_attributes
 from inla_lite_base.geo.degrees import could_be_degrees, named_as_degrees
 from inla_lite_base.geo.systems import System
-
-_FOOT = 0.3048
 
 
 def write_netcdf(cube: Dataset, system: System | None, path: Path) -> None:
@@ -36,13 +35,12 @@ def write_netcdf(cube: Dataset, system: System | None, path: Path) -> None:
 def _place(cube: Dataset, plane: tuple[Hashable, ...], system: System | None) -> None:
     reach = np.array([[abs(cube[name].to_numpy()).max(initial=0) for name in plane]])
     seem_degrees = named_as_degrees(*plane) and could_be_degrees(reach)
-    for name, axis, angle, toward in zip(plane, "XY", ("longitude", "latitude"), ("east", "north"), strict=True):
+    is_geographic, metres = (system.is_geographic, system.metres) if system else (seem_degrees, None)
+    for name, axis in zip(plane, "XY", strict=True):
         attrs = cube.variables[name].attrs
-        if system.is_geographic if system else seem_degrees:
-            attrs |= {"axis": axis, "standard_name": angle, "units": f"degrees_{toward}"}
-        else:
-            attrs.setdefault("standard_name", f"projection_{axis.lower()}_coordinate")
-            attrs |= {"axis": axis} | ({"units": _unit(system.metres)} if system and system.metres else {})
+        attrs.pop("axis", None)
+        about = axis_attributes(axis, is_geographic=is_geographic, metres=metres)
+        attrs |= about if system or seem_degrees else about | attrs
     if system is not None:
         mapping = "crs"
         while mapping in cube.variables and cube[mapping].ndim:
@@ -51,11 +49,6 @@ def _place(cube: Dataset, plane: tuple[Hashable, ...], system: System | None) ->
             if set(plane) <= set(cube[name].dims):
                 cube.variables[name].attrs["grid_mapping"] = mapping
         cube[mapping] = Variable((), np.int32(0), _storable(system.grid_mapping()))
-
-
-def _unit(metres: float) -> str:
-    known = {1.0: "m", 1000.0: "km", _FOOT: "ft", round(1200 / 3937, 9): "US_survey_foot"}
-    return known.get(round(metres, 9), f"{metres!r} m")
 
 
 def _plain_names(names: Iterable[Hashable]) -> dict[Hashable, str]:

@@ -61,7 +61,8 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[Path]:
     with TemporaryDirectory() as aside:
         try:
             fit.save(saved := Path(aside, SAVED_FIT))
-            files[SAVED_FIT] = partial(shutil.move, saved)
+            # On Windows a file that is moved keeps the private permissions of a temporary folder.
+            files[SAVED_FIT] = partial(shutil.copyfile, saved)
         except InputError as error:  # The other results are still worth having.
             notes.append(f"There is no {SAVED_FIT}. {error}")
         summary = {

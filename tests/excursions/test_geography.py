@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import shapely
@@ -50,6 +52,33 @@ def test_polygons_keep_the_system_and_are_written_where_they_belong(tmp_path):
         written = gpd.read_file(tmp_path / "set.geojson")
         assert written.crs.equals(crs or DEGREES, ignore_axis_order=True)
         assert written.to_crs(UTM).geometry.item().hausdorff_distance(HIGH) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("crs", "box", "parts"),
+    [
+        ("EPSG:3460", (2_080_000, 3_950_000, 2_200_000, 4_050_000), 2),
+        ("EPSG:5513", (1_040_000, 740_000, 1_050_000, 750_000), 1),
+        ("EPSG:4326", (179, -18, 181, -16), 2),
+        ("EPSG:4269", (179, 51, 181, 53), 2),
+    ],
+    ids=["Fiji", "mirrored axes", "past 180", "past 180 on another datum"],
+)
+def test_geojson_is_cut_at_the_180th_meridian_and_wound_anticlockwise(crs, box, parts, tmp_path):
+    pixels = il.pixels(shapely.box(*box), shape=(9, 9), crs=crs)
+    source = ex.Gaussian(np.where(np.arange(81) == 20, -9.0, 9.0), np.eye(81), coordinates=pixels)
+    region = ex.excursion_set(source, 0, **FEW).continuous(method="step")
+    for target in (None, DEGREES, crs if crs != "EPSG:4269" else None):
+        region.to_geojson(path := tmp_path / "set.geojson", crs=target)
+        written = shapely.geometry.shape(json.loads(path.read_text())["features"][0]["geometry"])
+        assert all(part.exterior.is_ccw for part in written.geoms)
+        assert [ring.is_ccw for part in written.geoms for ring in part.interiors] == [False]
+        if target in (None, DEGREES):
+            assert (len(written.geoms), np.abs(written.bounds).max() <= 180, written.area < 4.01) == (parts, True, True)
+            probes = gpd.GeoSeries(gpd.points_from_xy(*np.random.default_rng(0).uniform(box[:2], box[2:], (200, 2)).T))
+            east, north = probes.set_crs(crs).to_crs(DEGREES).get_coordinates().to_numpy().T
+            inside = shapely.contains_xy(written, (east + 180) % 360 - 180, north)
+            assert inside.tolist() == probes.within(region.geometry).tolist()
 
 
 def test_other_coordinates_bring_their_own_system_or_none():

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import excursions as ex
 import inla_lite as il
+from inla_lite_base.geo.georeference import tagged
 from inla_lite_cli.analysis import Map
 from inla_lite_cli.outputs.results import write_results
 
@@ -20,12 +21,14 @@ from chromium import program
 
 LOCAL = "+proj=laea +lat_0=-17.5 +lon_0=31.25 +datum=WGS84 +units=m"
 SHIFTED = "+proj=utm +zone=31 +ellps=intl +towgs84=-87,-98,-121 +units=m"
+KILOMETRES = "+proj=utm +zone=32 +datum=WGS84 +units=km"
 # With the south-west pixel and the step.
 GRIDS = {
     "Dutch grid": ("EPSG:28992", 179_000, 330_000, 40),
     "degrees": ("EPSG:4326", -54, -26, 0.25),
     "north first": ("EPSG:3035", 4_321_000, 3_210_000, 1000),
     "feet": ("EPSG:2263", 990_000, 200_000, 500),
+    "kilometres": (KILOMETRES, 500, 5000, 1),
     "no code": (LOCAL, -3000, 2000, 100),
     "datum shift": (SHIFTED, 500_000, 5_000_000, 20),
 }
@@ -85,6 +88,29 @@ def test_pixels_open_in_the_right_place(name, tmp_path):
     assert write(tmp_path, drawn, crs)["notes"] == []
     assert "crs" not in json.loads((tmp_path / "excursion.geojson").read_text())
     check_pixels(tmp_path, drawn, crs, grid[-1])
+
+
+@pytest.mark.parametrize(
+    ("crs", "west", "south"),
+    [(KILOMETRES, 500, 5000), (LOCAL.replace("=m", "=ft +x_0=100"), 200, 10), ("EPSG:2263", 990_000, 200_000)],
+    ids=["kilometres", "feet", "survey feet"],
+)
+def test_the_cf_attributes_alone_place_a_map_in_any_unit(crs, west, south, tmp_path):
+    """A reader of CF takes the false easting in the unit of the coordinates, and needs no WKT."""
+    drawn = pixel_map(west, south, 1)
+    write(tmp_path, drawn, crs)
+    source = ex.Gaussian(
+        drawn.values["mean"].to_numpy(), np.eye(len(drawn.points)), coordinates=tagged(drawn.places, crs)
+    )
+    with xr.open_dataset(tmp_path / "map.nc") as cube:
+        for found, name in [(cube, "crs"), (ex.excursion_set(source, 35, n_samples=1000).to_xarray(), "spatial_ref")]:
+            metres = {"km": 1000, "ft": 0.3048, "US_survey_foot": 1200 / 3937}[found["x"].attrs["units"]]
+            about = {key: value for key, value in found[name].attrs.items() if key != "crs_wkt"}
+            about |= {key: about[key] * metres for key in ("false_easting", "false_northing")}
+            placed = in_degrees(drawn.points * metres, pyproj.CRS.from_cf(about))
+            assert_allclose(placed, in_degrees(drawn.points, crs), atol=1e-6)
+            # GDAL 3.12 would take it for a longitude.
+            assert "axis" not in found["x"].attrs
 
 
 def test_pixels_with_no_crs_odd_names_and_rounded_coordinates(tmp_path):
