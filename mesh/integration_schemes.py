@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from inla_lite_base.geo.crs import is_geopandas
+from inla_lite_base.geo.crs import is_geopandas, source_crs
 from mesh.errors import MeshError
 from mesh.generation.lattice import mesh_lattice
 from mesh.inputs import as_length
@@ -72,7 +72,8 @@ def integration_points(
     -------
     DataFrame
         The coordinates, ``weight``, and the categorical ``region``, whose categories are all the regions in
-        their given order. The weights of a region sum to its length, area or volume.
+        their given order. The weights of a region sum to its length, area or volume. In the plane, ``attrs`` keep
+        any coordinate system, so that a model in another one can transform the points.
 
     Raises
     ------
@@ -121,7 +122,11 @@ def integration_points(
     if names is None:
         names = ("lon", "lat") if isinstance(mesh, MeshSphere) else ("x", "y", "z")[: points.shape[1]]
     regions = regions_of(domain, by, count)
-    return point_table(points, scale * sizes * factors_of(domain, weights, count)[owners], regions[owners], names)
+    table = point_table(points, scale * sizes * factors_of(domain, weights, count)[owners], regions[owners], names)
+    system = getattr(mesh, "_wkt", None) or source_crs(domain, crs)
+    if system and points.shape[1] == 2 and not isinstance(mesh, MeshSphere):
+        table.attrs = {"crs": str(system), "coordinates": list(table.columns[:2]), "dimension": dimension}
+    return table
 
 
 def _check_options(mesh: Any, rule: Any, spacing: Any, geodesic: Any, radius: Any) -> None:

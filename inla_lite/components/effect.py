@@ -4,10 +4,12 @@ An ``Effect`` is what a user writes. Bound to the data it gives a ``Component``,
 precision and a mapper. The two know nothing of each other, so that they can be combined freely.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,9 +22,9 @@ from inla_lite.components.restriction import Restriction
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints
 from inla_lite.linalg.factor import Solver
-from inla_lite.priors import Hyperparameter
+from inla_lite.priors import PC, Hyperparameter
 from inla_lite.priors.hyperparameter import settle_priors
-from inla_lite.recording import Recorded
+from inla_lite.recording import Recorded, by_keyword
 from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 
@@ -150,9 +152,31 @@ class Effect(Recorded, ABC):
     column_count: int | None = 1
     """How many columns it takes, or None if that can vary. A product of effects shares out its columns by it."""
 
+    takes_coordinates: bool = False
+    """Whether its first two columns are a place on a map. Geometry in degrees may then be projected for it, its sites
+    are checked, and its posterior is a map."""
+
+    def stated_lengths(self) -> tuple[float, ...]:
+        """What the user has stated in the units of the coordinates, with NaN for anything that is no single length.
+
+        Degrees are projected only if nothing is stated in them. By default this reads the keyword ``range``.
+        """
+        given = by_keyword(self) if self.takes_coordinates else None
+        return (math.nan,) if given is None else lengths_in(given.get("range"))
+
+    def _plane(self, columns: tuple[str, ...]) -> tuple[str, ...]:
+        """The two of a call's columns that are a place on a map, if there are such."""
+        return columns[:2] if self.takes_coordinates and len(columns) >= 2 else ()
+
     @abstractmethod
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         """Fix the nodes and the default priors, given the columns at which the formula calls the effect."""
+
+
+def lengths_in(setting: object) -> tuple[float, ...]:
+    """The length that a number or a prior states, for ``Effect.stated_lengths``."""
+    length = setting.limit if isinstance(setting, PC) else setting
+    return () if setting is None else (float(length) if isinstance(length, Real) else math.nan,)
 
 
 def bind_settled(effect: Effect, inputs: pd.DataFrame, context: Context, part: str) -> Component:

@@ -29,10 +29,11 @@ from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite.model.observations.responses import responses
+from inla_lite.model.one_system import in_one_system
 from inla_lite.model.predictor import Predictor, Wording
 from inla_lite.model.problem import Problem
 from inla_lite.model.specification import DEFAULTS
-from inla_lite.model.statements import in_one_system, state
+from inla_lite.model.statements import state
 from inla_lite.model.terms import Rows, Term
 from inla_lite.priors.hyperparameter import Spread, settle_priors
 from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
@@ -122,7 +123,7 @@ def read_setting(
     require_choice("defaults", defaults, DEFAULTS)
     require_text(formula)
     statements = state([responses(formula, data, has_plane=False, family=_as_family(family))], {}, choices)
-    (statement,), weights = in_one_system(statements, {}, is_joint=False), lag or error
+    (statement,), weights = in_one_system(statements, {}, choices)[0], lag or error
     assert weights is not None
     if (parsed := statement.parsed).calls:
         raise InputError(

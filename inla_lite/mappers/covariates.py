@@ -3,8 +3,8 @@
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,13 @@ import shapely
 
 from inla_lite.columns import complete
 from inla_lite.errors import InputError, listing, refuse_rows
+from inla_lite.mappers.axes import coordinates
 from inla_lite.mappers.rasters import Raster
 from inla_lite.mappers.zones import Zones
+from inla_lite_base.arrays import Matrix
+from inla_lite_base.geo.crs import LONGITUDE_LATITUDE, differ, is_geographic, transform
+from inla_lite_base.geo.degrees import as_degrees, east_first, together, wrapped
+from inla_lite_base.geo.georeference import densified
 from mesh import MeshError
 
 
@@ -47,12 +52,62 @@ class _Function:
         return column.array
 
 
+class Route(NamedTuple):
+    """The columns at which a source is read, of which the ``pair`` goes from the system ``crs`` to the ``target``."""
+
+    columns: list[str]
+    plane: tuple[str, ...]
+    pair: tuple[str, ...] = ()
+    crs: str | None = None
+    target: str | None = None
+    middle: float | None = None
+    """The longitude in the middle of a source in degrees, which may run from 0 to 360."""
+
+    def moved(self, table: pd.DataFrame) -> pd.DataFrame:
+        if self.middle is None and not differ(self.crs, self.target):
+            return table
+        try:
+            east, north = transform(coordinates(table[list(self.pair)]), self.crs, self.target, "the places").T
+        except MeshError as error:
+            raise InputError(str(error)) from None
+        east = np.where(np.abs(east) <= 540, wrapped(east, self.middle), east)
+        return table.assign(**{self.pair[0]: east, self.pair[1]: north})
+
+    def shapes(self, shapes: Any) -> Any:
+        """In the source's system, where no seam of longitudes parts them."""
+        if not differ(self.crs, self.target):
+            return shapes
+        return shapely.make_valid(shapely.transform(densified(shapes), self._continuous))
+
+    def scale(self, shapes: Any) -> float:
+        """About how many of the source's units make one of the model's."""
+        if not differ(self.crs, self.target):
+            return 1.0
+        outline = shapely.multipoints(shapely.get_coordinates(shapes)).convex_hull
+        return float(shapely.transform(outline, self._continuous).length / outline.length)
+
+    def _continuous(self, points: Matrix) -> Matrix:
+        found = transform(points, self.crs, self.target, "window")
+        return found if self.middle is None else together(found)
+
+
+class Georeference(NamedTuple):
+    """What a model knows of the coordinate systems of its columns."""
+
+    systems: Mapping[Any, tuple[str, str]]
+    """For a pair of columns: its own, and the one that a source which states none is taken to be in."""
+    geometry: tuple[str, str] | None = None
+    """The columns that hold a table's points."""
+
+
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """The sources by name, and the model's coordinates, at which they are read unless they say otherwise."""
 
     sources: dict[str, Raster | Zones | _Function] = field(default_factory=dict)
     plane: tuple[str, ...] = ()
+    georeference: Georeference | None = None
+    """Without it, each source is read at the coordinates as they stand."""
 
     @classmethod
     def of(cls, *given: Any) -> "Covariates":
@@ -73,32 +128,56 @@ class Covariates:
                 if name in _waiting:
                     raise InputError(f"The covariates {listing(_waiting)} are defined by each other. Rename one.")
                 source = self.sources[name]
-                table = self.add_to(
-                    table, source.columns([*table.columns, *self.sources], self.plane), (*_waiting, name)
-                )
+                route = self._route(source, [*table.columns, *self.sources])
+                table = self.add_to(table, route.columns, (*_waiting, name))
                 with _blaming(name):
-                    table = table.assign(**{name: source(table, self.plane)})
+                    inputs = route.moved(complete(table, list(dict.fromkeys(route.columns))))
+                    table = table.assign(**{name: source(inputs, route.plane)})
         return table
+
+    def _route(self, source: Raster | Zones | _Function, known: Sequence[Any]) -> Route:
+        if (about := self.georeference) is None:
+            return Route(source.columns(known, self.plane), self.plane)
+        if isinstance(source, _Function):
+            columns = source.columns(known, self.plane)
+            is_at_plane = tuple(columns) == self.plane and self.plane in about.systems
+            return Route(columns, self.plane, *((self.plane, *about.systems[self.plane]) if is_at_plane else ()))
+        plane = east_first(self.plane) if len(self.plane) == 2 and self.plane not in about.systems else self.plane
+        if source._crs:
+            # Only coordinates of a known system will do, whatever the table's other columns are called.
+            pairs = [pair for pair in (plane, about.geometry) if pair in about.systems and {*(pair or ())} <= {*known}]
+            plane, known = (pairs[0], ()) if pairs and pairs[0] else (plane, known)
+        columns = source.columns(known, plane)
+        if (pair := source._pair(columns)) is None:
+            return Route(columns, plane)
+        named = LONGITUDE_LATITUDE if as_degrees(pair) == pair else None
+        own, usual = about.systems.get(pair, (named, named))
+        target = source._crs or (LONGITUDE_LATITUDE if source._seems_degrees and not is_geographic(usual) else usual)
+        return Route(columns, plane, pair, own, target, source._middle if is_geographic(target) else None)
 
     def require_cover(self, shapes: Any, known: Sequence[str]) -> None:
         for name, source in self.sources.items():
             if isinstance(source, Raster):
+                route = self._route(source, known)
                 with _blaming(name):
-                    source.require_cover(shapes, known, self.plane)
+                    source._require_cover(route.shapes(shapes), route.columns, route.plane, route.middle is not None)
 
-    def cell_size(self, known: Sequence[str]) -> float:
-        """Of the finest raster."""
-        rasters = [source for source in self.sources.values() if isinstance(source, Raster)]
-        return min((raster.cell_size(known, self.plane) for raster in rasters), default=np.inf)
+    def cell_size(self, shapes: Any, known: Sequence[str]) -> float:
+        """Of the finest raster around these shapes, in their units."""
+        sizes = [np.inf]
+        for raster in (source for source in self.sources.values() if isinstance(source, Raster)):
+            route = self._route(raster, known)
+            sizes.append(raster.cell_size(route.columns, route.plane) / route.scale(shapes))
+        return min(sizes)
 
     def inputs(self, known: Sequence[str]) -> dict[str, list[str]]:
         """The columns that each source reads, given those of a table."""
-        return {name: source.columns([*known, *self.sources], self.plane) for name, source in self.sources.items()}
+        return {name: self._route(source, [*known, *self.sources]).columns for name, source in self.sources.items()}
 
     def reading(self, columns: Sequence[str], known: Sequence[str]) -> "Covariates":
         """Only the sources that read any of these columns."""
         names = [name for name, own in self.inputs(known).items() if set(own) & set(columns)]
-        return Covariates({name: self.sources[name] for name in names}, self.plane)
+        return replace(self, sources={name: self.sources[name] for name in names})
 
     def used_by(self, names: Iterable[str]) -> "Covariates":
         """Only the sources that these columns need."""
@@ -107,7 +186,7 @@ class Covariates:
             if (name := wanted.pop()) in self.sources and name not in used:
                 used[name] = self.sources[name]
                 wanted += used[name].columns(list(self.sources), self.plane)
-        return Covariates(used, self.plane)
+        return replace(self, sources=used)
 
 
 def _as_source(name: str, source: Any) -> Raster | Zones | _Function:

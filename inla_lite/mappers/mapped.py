@@ -40,6 +40,9 @@ class Mapped(Effect):
             raise InputError("Mapped takes an effect and then a mapper, as in Mapped(IID(), mappers.Matrix()).")
         self._effect, self._mapper, self.column_count = effect, mapper, mapper.column_count
 
+    def _plane(self, columns: tuple[str, ...]) -> tuple[str, ...]:
+        return columns if hasattr(self._mapper, "mesh") and len(columns) == 2 else ()
+
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         self._mapper(inputs.iloc[:1] if self._mapper.column_count not in (None, inputs.shape[1]) else inputs)
         mapper = self._mapper.learn(inputs)

@@ -1,6 +1,7 @@
 """Covariates that are given on a grid."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -14,6 +15,9 @@ from inla_lite.errors import InputError, listing, refuse_rows, require_choice
 from inla_lite.mappers.axes import coordinates
 from inla_lite.recording import Recorded
 from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.geo.crs import as_wkt
+from inla_lite_base.geo.degrees import as_degrees, could_be_degrees, together
+from inla_lite_base.geo.georeference import crs_of_raster
 
 _EAST, _NORTH = ("x", "lon", "long", "longitude", "easting"), ("y", "lat", "latitude", "northing")
 _FILL = "Fill its gaps, or say that the nearest value will do: mappers.Raster(array, fill=True)."
@@ -33,6 +37,9 @@ class Raster(Recorded):
         The value of the cell that holds a point, or interpolation between the centres.
     fill : bool
         Whether a cell with no value takes that of the nearest cell that has one. Otherwise it is an error.
+    crs : optional
+        Its coordinate system, to which a model transforms the places that it reads. By default it is the array's grid
+        mapping, as rioxarray and CF write it. An array with none is taken to be in the system of the data.
 
     Examples
     --------
@@ -42,7 +49,9 @@ class Raster(Recorded):
     array([3.5])
     """
 
-    def __init__(self, array: Any, *, at: Any = None, method: str = "nearest", fill: bool = False) -> None:
+    def __init__(
+        self, array: Any, *, at: Any = None, method: str = "nearest", fill: bool = False, crs: Any = None
+    ) -> None:
         require_choice("method", method, ("nearest", "linear"))
         if not (hasattr(array, "dims") and hasattr(array, "dtype")):
             raise InputError(f"A raster is an xarray.DataArray, not a {type(array).__name__}.")
@@ -60,6 +69,12 @@ class Raster(Recorded):
         if any(np.any(np.diff(centres) <= 0) for centres in self._centres):
             raise InputError("The raster repeats a coordinate. Drop the repeats, with drop_duplicates.")
         self._edges = [_edges(centres) for centres in self._centres]
+        self._about, self._stated_crs = array.isel(dict.fromkeys(array.dims, slice(0))).copy(), as_wkt(crs)
+        axes = [[at for at, name in enumerate(self._names) if name.lower() in own] for own in (_EAST, _NORTH)]
+        self._axes = [own[0] for own in axes] if all(axes) else []
+        self._middle = float(self._edges[self._axes[0]][[0, -1]].mean()) if self._axes else None
+        ends = np.transpose([self._centres[axis][[0, -1]] for axis in self._axes])
+        self._seems_degrees = bool(as_degrees([self._names[axis] for axis in self._axes])) and could_be_degrees(ends)
         self._values = values = array.to_numpy()
         if method == "linear" and values.dtype.kind not in "iuf":
             raise InputError("A raster of categories can't be interpolated. Use method='nearest'.")
@@ -70,6 +85,14 @@ class Raster(Recorded):
             steps = [np.diff(centres).mean() for centres in self._centres]
             nearest = ndimage.distance_transform_edt(self._gaps, steps, return_distances=False, return_indices=True)
             self._values, self._gaps = values[tuple(nearest)], np.zeros_like(self._gaps)
+
+    @cached_property
+    def _crs(self) -> str | None:
+        return self._stated_crs or crs_of_raster(self._about)
+
+    def _pair(self, columns: Sequence[str]) -> tuple[str, str] | None:
+        """Of the columns for its dimensions, those that point east and north."""
+        return (columns[self._axes[0]], columns[self._axes[1]]) if self._axes else None
 
     def columns(self, known: Sequence[Any], plane: Sequence[str] = ()) -> list[str]:
         """The column for each dimension, given those of a table and the model's own two coordinates."""
@@ -101,19 +124,24 @@ class Raster(Recorded):
 
     def require_cover(self, shapes: Any, known: Sequence[Any], plane: Sequence[str]) -> None:
         """Refuse a gap or an edge within some polygons or lines, even where no integration point falls."""
-        names = self.columns(known, plane)
+        self._require_cover(shapes, self.columns(known, plane), plane, False)
+
+    def _require_cover(self, shapes: Any, names: list[str], plane: Sequence[str], are_degrees: bool) -> None:
         if len(plane) != 2 or not set(plane) <= set(names):
             return
         axes = [names.index(name) for name in plane]
         corners = shapely.get_coordinates(shapes)
+        middle = float(corners[:, 0].min() + corners[:, 0].max()) / 2
+        corners = together(corners, self._middle) if are_degrees and could_be_degrees(corners) else corners
         if (outside := self._outside(corners, axes)).any():
             raise InputError(
                 f"The raster covers {self._span(names)}, but the window reaches {_place(plane, corners[outside][0])}. "
-                "Check the units, or give a raster that covers the window."
+                f"Check the units, or give a raster that covers the window.{self._about_crs()}"
             )
         # A layer that is missing, such as a year outside the study, is met only if a row asks for it.
         gaps = np.moveaxis(self._gaps, axes, [0, 1]).reshape(*(len(self._centres[axis]) for axis in axes), -1).all(2)
         centres = np.column_stack([self._centres[axis][at] for axis, at in zip(axes, np.nonzero(gaps), strict=True)])
+        centres = together(centres, middle) if are_degrees else centres
         if len(centres) and (inside := shapely.intersects_xy(shapely.union_all(shapes), *centres.T)).any():
             raise InputError(
                 f"The raster has no value in {inside.sum():,} of its cells within the window, as at "
@@ -132,7 +160,14 @@ class Raster(Recorded):
     def _refuse_outside(self, points: Matrix, index: pd.Index, names: Sequence[str]) -> None:
         if (outside := self._outside(points, range(len(names)))).any():
             problem = f"The raster covers {self._span(names)}, and so not {_place(names, points[outside][0])},"
-            refuse_rows(outside, index, problem, "Check the units, or give a raster that covers them.")
+            refuse_rows(
+                outside, index, problem, f"Check the units, or give a raster that covers them.{self._about_crs()}"
+            )
+
+    def _about_crs(self) -> str:
+        if self._crs or not self._axes:
+            return ""
+        return " It states no CRS. If it is in another than the data's, say which: mappers.Raster(array, crs=...)."
 
     def _interpolate(self, points: Matrix) -> Vector:
         """Neighbours with no value drop out, and the weights of the others are scaled up."""

@@ -11,6 +11,7 @@ from inla_lite.columns import complete, select
 from inla_lite.errors import InputError, refuse_rows
 from inla_lite.mappers.axes import coordinates
 from inla_lite.recording import Recorded
+from inla_lite_base.geo.georeference import geometry_of, text_of
 
 
 class Zones(Recorded):
@@ -22,7 +23,7 @@ class Zones(Recorded):
     Parameters
     ----------
     polygons : GeoDataFrame, or a list, dict or Series of shapely polygons
-        In the coordinates of the data.
+        A model transforms the places that it reads to their CRS. With none, they are in the coordinates of the data.
     values : str or array, optional
         A column's name, or a value for each polygon. By default the keys, the index or the positions.
     at : pair of str, optional
@@ -36,6 +37,7 @@ class Zones(Recorded):
     """
 
     def __init__(self, polygons: Any, values: Any = None, *, at: Sequence[str] | None = None) -> None:
+        self._crs, self._seems_degrees = text_of(geometry_of(polygons)), False
         if isinstance(polygons, pd.DataFrame):
             shapes = polygons.geometry if hasattr(polygons, "geometry") else select(polygons, ["geometry"])["geometry"]
             values = select(pd.DataFrame(polygons), [values])[values] if isinstance(values, str) else values
@@ -48,6 +50,10 @@ class Zones(Recorded):
             raise InputError(f"Zones needs a column's name, or one value for each of {len(shapes):,} polygons.")
         self._values, self._at = pd.Series(shapes.index if values is None else values).reset_index(drop=True), at
         self._reach = 1e-9 * float(np.abs(shapely.total_bounds(self._shapes)).max())
+        self._middle = float(shapely.total_bounds(self._shapes)[::2].mean())
+
+    def _pair(self, columns: Sequence[str]) -> tuple[str, str] | None:
+        return (columns[0], columns[1]) if len(columns) == 2 else None
 
     def columns(self, known: Sequence[Any], plane: Sequence[str] = ()) -> list[str]:
         return list(self._at or (plane if len(plane) == 2 else ("x", "y")))

@@ -15,6 +15,7 @@ from inla_lite.effects import BY_NAME, Component, Context, Effect
 from inla_lite.effects.copies import Copy
 from inla_lite.errors import InputError, listing
 from inla_lite.formula.parser import Call
+from inla_lite.formula.planes import plane_within
 from inla_lite.model.collinearity import spans
 from inla_lite.model.linearisation import stacked
 from inla_lite.model.observations.protocol import Reading, chained
@@ -113,9 +114,9 @@ class Binder:
             nodes = slice(start, start := start + component.precision.pattern.size)
             with self._statements[number].blame(), blaming(name):
                 positions = component.mapper.positions(complete(readings[number].table, call.columns))
-            if (events := readings[number].events) and positions is not None:
-                positions = positions if len(call.columns) == 1 else _with_corners(positions, events)
-            terms[name] = term = Term(name, call.columns, component, nodes, positions, call.by)
+            plane = tuple(map(call.columns.index, plane_within(self._effects[self._owner(name)], call.columns)))
+            positions, span = _seen(positions, readings[number])
+            terms[name] = term = Term(name, call.columns, component, nodes, positions, call.by, plane, span)
             for k, call in uses:
                 with self._statements[k].blame():
                     self.designs[k][name] = replace(term, columns=call.columns, by=call.by).design(readings[k].table)
@@ -172,9 +173,11 @@ def _level(statement: Statement, sketch: Reading) -> list[Sparse]:
     return [sparse.csr_array(np.ones((sketch.seen.sum(), int(bool(statement.parsed.fixed)))))]
 
 
-def _with_corners(positions: Any, events: int) -> Any:
-    """A map marks the events, and spans the window."""
-    return np.vstack([positions[:events], positions.min(axis=0), positions.max(axis=0)])
+def _seen(positions: Any, reading: Reading) -> tuple[Any, Any]:
+    """A map marks a pattern's events and no integration point, but it spans them all."""
+    if positions is None or positions.shape[1] == 1 or (reading.events is None and reading.regions is None):
+        return positions, None
+    return positions[: reading.events or 0], np.array([positions.min(axis=0), positions.max(axis=0)])
 
 
 def _joined(tables: list[pd.DataFrame], names: list[str]) -> pd.DataFrame:

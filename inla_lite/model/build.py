@@ -11,7 +11,6 @@ from inla_lite.choices import Choices
 from inla_lite.components.effect import Effect
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError, listing
-from inla_lite.formula.coordinates import with_moved_covers
 from inla_lite.formula.fixed_terms import FixedTerms
 from inla_lite.model.binding import Binder, Refined
 from inla_lite.model.collinearity import refuse_collinear
@@ -20,12 +19,13 @@ from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.model.joint import JointModel, Member
 from inla_lite.model.linearisation import Block, PredictorModel
 from inla_lite.model.observations.protocol import Reading
+from inla_lite.model.one_system import in_one_system, review_sites
 from inla_lite.model.predictor import Predictor, Wording
 from inla_lite.model.row_predictor import RowPredictor
 from inla_lite.model.scope import FIXED
 from inla_lite.model.specification import Specification
 from inla_lite.model.stacking import stack
-from inla_lite.model.statements import Statement, in_one_system, state
+from inla_lite.model.statements import Statement, state
 from inla_lite.model.wording_checks import review_wording
 from inla_lite.priors import Hyperparameter, Normal
 from inla_lite.priors.hyperparameter import settle_priors
@@ -38,9 +38,14 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     scalars = {name: effect for name, effect in effects.items() if isinstance(effect, Scalar)}
 
     # Split the formulas into terms, and bring all geometry into one coordinate system.
-    statements = in_one_system(state(specification.likelihoods, effects, choices), effects, specification.is_joint)
-    for each in statements:
-        effects = with_moved_covers(effects, each.parsed, each.model.places)
+    statements = state(specification.likelihoods, effects, choices)
+    statements, effects = in_one_system(
+        statements,
+        effects,
+        choices,
+        is_joint=specification.is_joint,
+        has_covariates=bool(specification.covariates.sources),
+    )
     called = {call.effect for each in statements for call in each.parsed.calls}
     if unused := [name for name in effects if name not in called and name not in scalars]:
         subject = "No formula" if specification.is_joint else "The formula never"
@@ -72,7 +77,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
         members[statement.name] = Member(statement, reading, number, slice(row, row := row + reading.observed.sum()))
         first += len(coding.names)
     laws = {name: scalar.distribution for name, scalar in scalars.items()}
-    covariates = replace(specification.covariates, plane=readings[0].covariates.plane)
+    covariates = replace(readings[0].covariates, sources=specification.covariates.sources)
     predictor = Predictor(terms, coefficients, wordings, laws, covariates)
     blocks = [
         _block(predictor, member, designs | {FIXED: own.matrix})
@@ -83,7 +88,9 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     hyper = Hyperparameters(families | {term.name: term.component.hyperparameters for term in terms}, list(families))
     likelihood = stack({name: member.reading.likelihood for name, member in members.items()})
     model = PredictorModel(hyper, predictor, likelihood, blocks, specification.solver)
-    warnings = [*dict.fromkeys(x for each in statements for x in each.model.places.warnings)]
+    warnings = [
+        *dict.fromkeys(x for pair in zip(statements, readings, strict=True) for x in review_sites(*pair, effects))
+    ]
     warnings += [x for each in zip(statements, readings, codings, strict=True) for x in review_wording(*each, effects)]
     warnings += [x for own in fixed for x in own.warnings]
     return JointModel(

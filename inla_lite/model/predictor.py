@@ -14,7 +14,7 @@ from inla_lite.mappers.quantiles import quantile_transform
 from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.row_predictor import Form, RowPredictor
 from inla_lite.model.scope import LATENT, Vocabulary
-from inla_lite.model.terms import Rows, Term, read_offset
+from inla_lite.model.terms import Rows, Term, best_coordinates, read_offset
 from inla_lite_base.arrays import Matrix, Vector
 
 
@@ -144,15 +144,10 @@ class Predictor:
     def coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
         """The columns of the first field in the plane, or else of the first effect along a line."""
         terms = [term for term in self.called if len(table) and {*term.columns} <= {*table.columns}]
-        for term in sorted(terms, key=lambda term: -len(term.columns)):
-            positions = term.component.mapper.positions(table[list(term.columns)])
-            # Regions in one week don't lie along an axis of weeks.
-            is_constant = len(term.columns) == 1 and len(table) > 1 and table[term.columns[0]].nunique() == 1
-            if positions is not None and not is_constant:
-                dated = len(term.columns) == 1 and pd.api.types.is_datetime64_any_dtype(table[term.columns[0]])
-                return pd.DataFrame(
-                    table[list(term.columns)] if dated else positions, table.index, term.columns, copy=True
-                )
+        if (
+            found := best_coordinates([own for term in terms if (own := term.coordinates(table)) is not None])
+        ) is not None:
+            return found
         plane = list(self.covariates.plane)
         return table[plane].copy() if plane and {*plane} <= {*table.columns} else None
 

@@ -1,24 +1,19 @@
-"""Each likelihood's formula within a model: its name, the terms that it shares, and its coordinate system."""
+"""Each likelihood's formula within a model: its name, and the terms that it shares."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 from inla_lite.choices import Choices
 from inla_lite.effects import BY_NAME, Effect
-from inla_lite.effects.copies import Copy
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError, listing
-from inla_lite.formula.coordinates import mesh_of
 from inla_lite.formula.parser import Call, ParsedFormula, columns_in
 from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.coefficients import INTERCEPT
 from inla_lite.model.observations.protocol import ObservationModel, Request
 from inla_lite.model.scope import LATENT, SPECIAL
-from inla_lite_base.geo.crs import as_crs
-from inla_lite_base.geo.georeference import text_of
 from mesh import MeshError
 
 
@@ -124,32 +119,3 @@ def _share(formulas: Sequence[ParsedFormula], effects: Mapping[str, Effect]) -> 
         return replace(call, name=f"{call.effect}({', '.join([*call.columns, *[f'by={call.by}'] * bool(call.by)])})")
 
     return [replace(parsed, calls=tuple(map(named, parsed.calls))) for parsed in formulas]
-
-
-def in_one_system(statements: Sequence[Statement], effects: Mapping[str, Effect], is_joint: bool) -> list[Statement]:
-    """That of a mesh, or else of the first likelihood that has one. Coordinates in columns can't be moved."""
-    systems = [text_of(mesh_of(effect)) for effect in effects.values()]
-    systems += [each.model.places.crs for each in sorted(statements, key=lambda each: not each.model.places.planes)]
-    shared, placed = next(filter(None, systems), None), []
-    # A single table is free to be projected.
-    shared = shared if is_joint else None
-    for statement in statements:
-        with statement.blame():
-            model, parsed = statement.model.placed(statement.parsed, effects, shared, statement.choices)
-        placed.append(replace(statement, model=model, parsed=parsed))
-    _refuse_mixed(placed, effects)
-    return placed
-
-
-def _refuse_mixed(statements: Sequence[Statement], effects: Mapping[str, Effect]) -> None:
-    seen: dict[str, str] = {}
-    for statement in statements:
-        for call in statement.parsed.calls:
-            name = effect.source if isinstance(effect := effects.get(call.effect), Copy) else call.name
-            for crs in filter(None, map(statement.model.places.crs_at, pairwise(call.columns))):
-                if seen.setdefault(name, crs) != crs and not as_crs(crs).equals(seen[name], ignore_axis_order=True):
-                    raise InputError(
-                        f"Effect {name!r} is called at coordinates in {as_crs(seen[name]).name} and in "
-                        f"{as_crs(crs).name}. Call it at the geometry, as in {call.effect}(geometry), which is then "
-                        "transformed."
-                    )

@@ -12,6 +12,7 @@ from scipy import sparse
 from inla_lite.columns import by_row, complete, numbers
 from inla_lite.components.effect import Component, Part
 from inla_lite.errors import InputError
+from inla_lite.mappers.axes import coordinates
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 from mesh import MeshError
 
@@ -28,6 +29,26 @@ class Term:
     """Of the rows of the data, if the effect lies along a line or in the plane."""
     by: str | None = None
     """The column that multiplies it."""
+    plane: tuple[int, ...] = ()
+    """Which of its columns are a place on a map."""
+    span: Matrix | None = None
+    """The corners of a box around a window or regions, of which the ``positions`` have only what was seen."""
+
+    def coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
+        """Of the rows, if they lie along a line or in the plane. Those at one time of a product are a map."""
+        found = []
+        for mapper, names in factors_of(self.component.mapper, self.columns):
+            others = [name for name in self.columns if name not in names]
+            if any(table[name].nunique() > 1 for name in others) or not names:
+                continue
+            own = table[list(names)]
+            positions = mapper.positions(own)
+            if positions is None and names == tuple(self.columns[at] for at in self.plane):
+                positions = coordinates(own)
+            if positions is not None:
+                is_dated = len(names) == 1 and pd.api.types.is_datetime64_any_dtype(own.iloc[:, 0])
+                found.append(pd.DataFrame(own if is_dated else positions, table.index, names, copy=True))
+        return best_coordinates(found)
 
     def design(self, table: pd.DataFrame) -> Sparse:
         own = self.own_design(table)
@@ -48,6 +69,25 @@ class Term:
             )
             for part in self.component.parts()
         ]
+
+
+def factors_of(mapper: Any, names: tuple[str, ...]) -> list[tuple[Any, tuple[str, ...]]]:
+    """The mappers of a product, each with its columns. The first runs fastest through the nodes."""
+    if not hasattr(mapper, "factors"):
+        return [(mapper, names)]
+    return factors_of(mapper.factors[0], names[: mapper.split]) + factors_of(mapper.factors[1], names[mapper.split :])
+
+
+def best_coordinates(candidates: list[pd.DataFrame]) -> pd.DataFrame | None:
+    """Those that tell the rows apart, and of such the first with the most columns."""
+
+    def varies(table: pd.DataFrame) -> bool:
+        values = table.to_numpy()
+        return len(values) < 2 or bool((values != values[0]).any())
+
+    # Regions in one week don't lie along an axis of weeks.
+    usable = [table for table in candidates if table.shape[1] > 1 or varies(table)]
+    return max(usable, key=lambda table: (varies(table), table.shape[1]), default=None)
 
 
 def read_multiplier(name: str, table: pd.DataFrame) -> Vector:

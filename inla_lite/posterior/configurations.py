@@ -46,13 +46,12 @@ class Configurations:
         if table is None:
             own, index = sparse.eye_array(len(mapper.nodes)), mapper.nodes
             mesh = mapper.mesh if isinstance(mapper, MeshMapper) else None
-            positions = None if mesh is None else mesh.node_coordinates
+            coordinates = None if mesh is None else pd.DataFrame(mesh.node_coordinates, index, term.columns)
         else:
-            own, index, positions = term.own_design(table), table.index, mapper.positions(table[list(term.columns)])
+            own, index, coordinates = term.own_design(table), table.index, term.coordinates(table)
         design = sparse.csr_array(own) @ sparse.eye_array(
             own.shape[1], mixture.problem.model.latent.size, k=term.nodes.start
         )
-        coordinates = None if positions is None else pd.DataFrame(positions, index, term.columns)
         rows = Rows(sparse.csr_array(design), np.zeros(len(index)), index, coordinates)
         return cls(mixture, rows, term.name, Identity(), mesh if isinstance(mesh, Mesh2D) else None)
 

@@ -15,7 +15,9 @@ def map_columns(term: Term) -> tuple[str, ...]:
             return search(mapper.factors[0], names[: mapper.split]) or search(mapper.factors[1], names[mapper.split :])
         return names if len(names) == 2 and (hasattr(mapper, "mesh") or hasattr(mapper, "axes_values")) else ()
 
-    return search(term.component.mapper, term.columns)
+    declared = tuple(term.columns[at] for at in term.plane)
+    is_solid = any(getattr(mesh, "coordinate_count", 2) == 3 for mesh in meshes_of(term.component.mapper))
+    return search(term.component.mapper, term.columns) or (() if is_solid else declared)
 
 
 def crs_of(problem: Problem, term: Term) -> str | None:

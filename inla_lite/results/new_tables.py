@@ -9,6 +9,7 @@ import pandas as pd
 
 from inla_lite.columns import as_table
 from inla_lite.errors import InputError, warn_caller
+from inla_lite.formula.common_system import rule_columns
 from inla_lite.formula.coordinates import Places, without_geometry
 from inla_lite.model.predictor import which_likelihood
 from inla_lite.model.problem import Problem
@@ -47,7 +48,8 @@ class Located:
 
     @cached_property
     def _places(self) -> list[Places]:
-        return list({own.planes: own for part in self._posterior.parts for own in part.posterior.places}.values())
+        every = [own for part in self._posterior.parts for own in part.posterior.places]
+        return list({(own.planes, own.longitudes, own.measure): own for own in every}.values())
 
     def _require_one_likelihood(self) -> None:
         if self._problem.predictor.focus is None:
@@ -70,7 +72,10 @@ class Located:
                         f"The fits read {name!r} in different coordinate systems. Fit them all to one projected table."
                     )
         table = without_geometry(table)
-        return table.assign(**{name: values for name, (values, _) in columns.items()}) if columns else table
+        if not columns:
+            return table
+        table = table.assign(**{name: values for name, (values, _) in columns.items()})
+        return tagged(table, None) if rule_columns(table) else table
 
     def _shapes(self, table: pd.DataFrame | None) -> Shapes | None:
         """Of a table, or else of the data."""

@@ -29,7 +29,9 @@ from inla_lite.model.observations.protocol import Reading
 from inla_lite.priors import PC, Beta, Gamma, Hyperparameter, LogitNormal, LogNormal, Normal
 from inla_lite.priors.hyperparameter import Settled, Spread, settled_as
 from inla_lite.priors.penalised import TruncatedPC
-from inla_lite_base.arrays import Sparse, Vector
+from inla_lite_base.arrays import Matrix, Sparse, Vector
+from inla_lite_base.geo.degrees import projection_for
+from inla_lite_base.geo.georeference import text_of
 from mesh import MeshSphere
 
 STRATEGIES = {"scaled": "variational", "r-inla": "low_rank"}
@@ -220,7 +222,20 @@ def _cox_steps(events: Vector) -> tuple[Vector, int]:
     return breaks[breaks < events.max()], int(np.clip(len(events) // 4, 2, 7))
 
 
+def _coordinate_system(surveys: Any, meshes: Sequence[Any], is_joint: bool, statements: Any) -> tuple[Any, ...]:
+    """Longitudes stayed as they were, and covariates, regions and patterns were read in the coordinates they had."""
+    tables = sorted((each.model.places for each in statements), key=lambda places: not places.planes)
+    shared = next(filter(None, [*map(text_of, meshes), *(places.crs for places in tables)]), None)
+    return shared if is_joint else None, None, None, False
+
+
+def _projection(system: Any, degrees: Matrix, crs: str, is_plain: bool) -> str | None:
+    return projection_for(degrees, "equidistant", crs) if is_plain and not system.crs else None
+
+
 RULES: dict[str, Any] = {
+    "coordinate system": _coordinate_system,
+    "projected to": _projection,
     "priors": _priors,
     "R-INLA's structure": lambda: False,
     "arithmetic": False,

@@ -63,7 +63,9 @@ def integration_product(*tables: Any) -> "pd.DataFrame":
         rows = order[starts[codes] + position]
         columns.append(frame.drop(columns=list(_RESERVED), errors="ignore").iloc[rows].reset_index(drop=True))
         weight *= _weights(frame)[rows]
-    return pd.concat(columns[::-1], axis=1).assign(weight=weight, region=pd.Categorical.from_codes(codes, labels))
+    product = pd.concat(columns[::-1], axis=1).assign(weight=weight, region=pd.Categorical.from_codes(codes, labels))
+    product.attrs = next((dict(own) for table in tables if "crs" in (own := getattr(table, "attrs", {}))), {})
+    return product
 
 
 def integrate(points: "pd.DataFrame", values: Any = 1.0, *, average: bool = False) -> "pd.Series | pd.DataFrame":

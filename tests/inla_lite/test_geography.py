@@ -189,8 +189,8 @@ def test_likelihoods_in_different_systems_share_a_field():
     assert found["lead"].fitted.crs == DEGREES
     assert_same(found.predict(GRID.to_crs(UTM), likelihood="lead"), wanted["lead"].predict(MEUSE.grid.iloc[::100]))
     there = SITES.to_crs(UTM)
-    with pytest.raises(il.InputError, match="Call it at the geometry"):
-        joint(points(MEUSE.data, keep=True), there.assign(x=there.geometry.x, y=there.geometry.y), "field(x, y)")
+    found = joint(points(MEUSE.data, keep=True), there.assign(x=there.geometry.x, y=there.geometry.y), "field(x, y)")
+    assert_same(found.fitted, wanted.fitted)
 
 
 def test_a_point_pattern_predicts_at_a_table_in_another_system():

@@ -46,7 +46,7 @@ class Matern2D(Effect):
     >>> list(il.fit("log(zinc) ~ field(x, y)", il.datasets.meuse().data, effects={{"field": field}}).hyper.index)
     ['family.sigma', 'field.sigma']
     """
-    column_count = 2
+    column_count, takes_coordinates = 2, True
 
     def __init__(
         self,
@@ -67,6 +67,10 @@ class Matern2D(Effect):
             raise InputError(f"nu must be 1, 2 or 3, not {nu!r}.")
         self._lattice, self._range, self._spread, self._nu = (x, y, shape), range, Spread(sigma, precision), int(nu)
         self._sum_to_zero, self._constraints = sum_to_zero, constraints
+
+    def stated_lengths(self) -> tuple[float, ...]:
+        """A lattice is regular only in its own coordinates."""
+        return (float("nan"),)
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         mapper = CellMapper.of(inputs, context, *self._lattice)

@@ -38,7 +38,7 @@ class RW2D(Effect):
     >>> len(fit.effects["plate"])
     108
     """
-    column_count = 2
+    column_count, takes_coordinates = 2, True
 
     def __init__(
         self,
@@ -55,6 +55,10 @@ class RW2D(Effect):
         check_lattice(x, y, shape)
         self._lattice, self._spread, self._scale = (x, y, shape), Spread(sigma, precision), scale
         self._sum_to_zero, self._constraints = sum_to_zero, constraints
+
+    def stated_lengths(self) -> tuple[float, ...]:
+        """A lattice is regular only in its own coordinates."""
+        return (float("nan"),)
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         mapper = CellMapper.of(inputs, context, *self._lattice)

@@ -32,6 +32,11 @@ class Deformation:
         return bool(self._anisotropy or any(self._covariates))
 
     @property
+    def reads_coordinates(self) -> bool:
+        """Whether anything is a function of them."""
+        return any(self._covariates) or callable(getattr(self._anisotropy, "angle", None))
+
+    @property
     def needs_own_mesh(self) -> bool:
         """Whether anything is given node by node."""
         given = [each for own in self._covariates for each in own.values()]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.choices import Choices
-from inla_lite.components.effect import Context, Effect, combine_constraints, require_columns
+from inla_lite.components.effect import Context, Effect, combine_constraints, lengths_in, require_columns
 from inla_lite.components.precision import Precision
 from inla_lite.effects.fields.anisotropy import Anisotropy
 from inla_lite.effects.fields.bound_field import BoundField, Refiner, flat_degrees
@@ -35,6 +35,7 @@ from inla_lite.priors import PC, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
 from inla_lite.priors.scales import SIGMA
 from inla_lite_base.arrays import Mask, Matrix, Vector
+from inla_lite_base.geo.georeference import text_of
 from mesh import Mesh, Mesh1D, Mesh2D, MeshSphere
 
 _EDGES_ACROSS = 15
@@ -87,6 +88,8 @@ class Matern(Effect):
     ['family.sigma', 'field.range']
     """
 
+    takes_coordinates = True
+
     def __init__(
         self,
         mesh: AnyMesh | None = None,
@@ -124,6 +127,11 @@ class Matern(Effect):
             raise InputError("cover and max_nodes shape an automatic mesh. Leave out either them or the mesh.")
         if mesh is None and self._deformation.needs_own_mesh:
             raise InputError("Values at the nodes need your mesh. Give it, or give functions of the coordinates.")
+
+    def stated_lengths(self) -> tuple[float, ...]:
+        has_plain_cover = self._plan.cover is not None and not text_of(self._plan.cover)
+        is_placed = self._mesh is not None or has_plain_cover or self._deformation.reads_coordinates
+        return (*lengths_in(self._range), *[math.nan] * is_placed)
 
     def prior(self, **values: float) -> FieldPrior:
         """The field with no data, given a value for each hyperparameter that isn't fixed. It needs a mesh."""

@@ -83,6 +83,14 @@ class Kronecker(Effect):
         """How many of so many columns are the first factor's."""
         return self._first.column_count or count - (self._second.column_count or 0)
 
+    def stated_lengths(self) -> tuple[float, ...]:
+        factors = [each for each in (self._first, self._second) if each._plane(("x", "y", "t"))]
+        return tuple(length for each in factors for length in each.stated_lengths()) if factors else (math.nan,)
+
+    def _plane(self, columns: tuple[str, ...]) -> tuple[str, ...]:
+        split = self._split(len(columns))
+        return self._first._plane(columns[:split]) or self._second._plane(columns[split:])
+
     def _bind(self, inputs: pd.DataFrame, context: Context) -> "_Product":
         count = inputs.shape[1]
         split = self._split(count)

@@ -67,6 +67,8 @@ class SpaceTime(Effect):
     array([1. , 0.2])
     """
 
+    takes_coordinates = True
+
     def __init__(
         self,
         mesh: AnyMesh | None = None,
@@ -95,6 +97,12 @@ class SpaceTime(Effect):
             sum_to_zero=sum_to_zero,
         )
         self.column_count = None if mesh is None else mesh.coordinate_count + 1
+
+    def stated_lengths(self) -> tuple[float, ...]:
+        return self._space.stated_lengths()
+
+    def _plane(self, columns: tuple[str, ...]) -> tuple[str, ...]:
+        return super()._plane(columns[:-1])
 
     def prior(self, times: Any, **values: float) -> FieldPrior:
         """The field at these times with no data, given a value for each hyperparameter that isn't fixed."""

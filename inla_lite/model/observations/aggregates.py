@@ -1,6 +1,8 @@
 """The regions of aggregated data, as integration points that carry the columns of their rows."""
 
+from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,13 +13,29 @@ from scipy import sparse
 from inla_lite.columns import select
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families.links import Link
+from inla_lite.formula.common_system import (
+    CommonSystem,
+    Sites,
+    Survey,
+    degrees_if_named,
+    moved_rule,
+    outline_of,
+    rule_columns,
+    stated_crs,
+)
+from inla_lite.formula.coordinates import Places, Plane, called_at
 from inla_lite.formula.parser import ParsedFormula
+from inla_lite.formula.planes import effect_of, mesh_over, plane_of
 from inla_lite.mappers.aggregation import Aggregation, _shares, read_regions
 from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.observations.integration_points import Placement, about, place_on_intervals, place_on_shapes
 from inla_lite.model.observations.protocol import Request, labelled_by_place
 from inla_lite.model.row_predictor import Regions
 from inla_lite_base.arrays import Sparse, Vector
+from inla_lite_base.geo.crs import is_geographic
+from inla_lite_base.geo.degrees import as_degrees
+from inla_lite_base.geo.georeference import geometry_of, text_of
+from mesh import Mesh
 from mesh.geometry.shapes import read_shapes
 from mesh.quadrature.intervals import read_intervals
 
@@ -26,8 +44,10 @@ class Areas:
     """From the keyword ``over``."""
 
     def __init__(self, over: Any, data: pd.DataFrame, mesh: Any, coordinates: Any) -> None:
+        active = geometry_of(data)
+        self._column = over if isinstance(over, str) else "geometry" if active is None else str(active.name)
         over = select(pd.DataFrame(data), [over])[over] if isinstance(over, str) else over
-        self._data, self._mesh = data, mesh
+        self._data, self._mesh, self._crs = data, mesh, stated_crs(over) or text_of(active)
         self._points = over if isinstance(over, pd.DataFrame) and "weight" in over and "geometry" not in over else None
         self.names: tuple[str, ...] = () if coordinates is None else tuple(np.atleast_1d(coordinates).tolist())
         self._ends: Any = None
@@ -48,7 +68,45 @@ class Areas:
         if (count := len(self._shapes if self._ends is None else self._ends)) != len(data):
             raise InputError(f"over has {count:,} regions. Give one for each of the table's {len(data):,} rows.")
 
-    def named(self, parsed: ParsedFormula, plane: tuple[str, ...]) -> "Areas":
+    def survey(self, parsed: ParsedFormula, effects: Mapping[str, Any]) -> Survey:
+        if self._shapes is None and not rule_columns(self._points):
+            return Survey(self._crs, mesh=self._mesh if isinstance(self._mesh, Mesh) else None)
+        points = (
+            self._points[rule_columns(self._points)].to_numpy(dtype=float)  # type: ignore[index]
+            if self._shapes is None
+            else outline_of(self._shapes)
+        )
+        names, sites = self.names or plane_of(parsed, effects), []
+        points = points if self._crs or as_degrees(names) == names else points[:0]
+        for call in parsed.calls:
+            is_free = self._column in call.columns and not self.names and self._mesh is None
+            if is_free or {*names} <= {*call.columns}:
+                sites.append(Sites(points, self._crs, effect_of(call, effects), is_free))
+        return Survey(self._crs, tuple(sites or [Sites(points, self._crs)]), True, self._mesh)
+
+    def placed(
+        self, parsed: ParsedFormula, effects: Mapping[str, Any], system: CommonSystem
+    ) -> tuple["Areas", ParsedFormula, Places]:
+        """With the regions in the model's system."""
+        is_called = self._ends is None and any(self._column in call.columns for call in parsed.calls)
+        own = (self.names or (f"{self._column}.x", f"{self._column}.y")) if is_called else ()
+        parsed = called_at(parsed, self._column, own) if is_called else parsed
+        twin = self._named(parsed, own or plane_of(parsed, effects))
+        places, names = Places.of(self._data, twin.names), twin.names[:2]
+        if not system.is_complete or self._ends is not None or len(names) < 2:
+            return twin, parsed, places
+        mesh = mesh_over(names, parsed, effects, self._mesh)
+        crs = text_of(mesh) or (self._crs and system.crs)
+        source = self._column if is_called and not self.names else None
+        flat = system.flat if source and mesh is None and is_geographic(crs) else None
+        if self._points is not None:
+            twin._points = moved_rule(self._points, system, crs)
+        else:
+            twin._shapes = system.shapes(self._shapes, self._crs, flat or crs or degrees_if_named(names))
+        plane = Plane((names[0], names[1]), flat or crs, source, crs if flat else None)
+        return twin, parsed, replace(places, crs=places.crs or self._crs).over(plane, system, mesh)
+
+    def _named(self, parsed: ParsedFormula, plane: tuple[str, ...]) -> "Areas":
         """With names for the coordinates, if none were given. That of intervals is a column that the data lack."""
         twin, lacking = copy(self), (name for call in parsed.calls for name in call.columns if name not in self._data)
         twin.names = self.names or (plane if self._ends is None else (next(lacking, "x"),))

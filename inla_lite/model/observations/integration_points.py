@@ -56,7 +56,7 @@ def place_on_shapes(
     if not isinstance(mesh, MeshSphere):
         covariates.require_cover(shapes, names)
     is_tied = is_covered and rule is None
-    cell, rule = covariates.cell_size(names), rule or ("gauss" if is_covered or mesh is None else usual.rule)
+    cell, rule = covariates.cell_size(shapes, names), rule or ("gauss" if is_covered or mesh is None else usual.rule)
     if mesh is None:
         spacing = np.clip(cell, extent / usual.finest, extent / usual.coarsest)
         return integration_points(shapes, rule=rule, spacing=float(spacing), **options)

@@ -13,6 +13,7 @@ import pandas as pd
 from inla_lite.choices import Choices
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError
+from inla_lite.formula.common_system import CommonSystem, Survey
 from inla_lite.formula.coordinates import Places
 from inla_lite.formula.parser import ParsedFormula, parse_formula, require_text
 from inla_lite.mappers.covariates import Covariates
@@ -126,10 +127,14 @@ class ObservationModel(ABC):
         """The coordinates over which it integrates, and for which it was given no mesh."""
         return []
 
+    def survey(self, parsed: ParsedFormula, effects: Mapping[str, Any]) -> Survey:
+        """Where its data are, from which the model chooses its coordinate system."""
+        return Survey()
+
     def placed(
-        self, parsed: ParsedFormula, effects: Mapping[str, Any], crs: str | None, choices: Choices
+        self, parsed: ParsedFormula, effects: Mapping[str, Any], system: CommonSystem, choices: Choices
     ) -> tuple["ObservationModel", ParsedFormula]:
-        """With coordinates for any geometry at which an effect is called, by default in this system."""
+        """With all its geometry in that system, and with coordinates wherever an effect is called at a geometry."""
         return self, parsed
 
     def own_scalars(self, choices: Choices) -> dict[str, Scalar]:

@@ -13,7 +13,8 @@ from inla_lite.columns import as_table, by_row
 from inla_lite.errors import InputError
 from inla_lite.families import Family
 from inla_lite.families.names import as_family
-from inla_lite.formula.coordinates import Places, place
+from inla_lite.formula.common_system import CommonSystem, Survey
+from inla_lite.formula.coordinates import Places, place, survey_table
 from inla_lite.formula.parser import ParsedFormula, columns_in
 from inla_lite.formula.planes import plane_of
 from inla_lite.mappers.aggregation import Aggregation, LogMeanExp, LogSumExp, Mean, as_aggregation
@@ -130,17 +131,21 @@ class _Responses(ObservationModel):
         self.kinds = {name: dtype.kind for name, dtype in data.dtypes.items()}
         self.columns = [*data.columns, *(areas.columns if areas else ())]
 
+    def survey(self, parsed: ParsedFormula, effects: Mapping[str, Any]) -> Survey:
+        return survey_table(self._data, parsed, effects) if self._areas is None else self._areas.survey(parsed, effects)
+
     def placed(
-        self, parsed: ParsedFormula, effects: Mapping[str, Any], crs: str | None, choices: Choices
+        self, parsed: ParsedFormula, effects: Mapping[str, Any], system: CommonSystem, choices: Choices
     ) -> tuple[ObservationModel, ParsedFormula]:
         twin = copy(self)
         if self._areas is not None:
-            twin._areas = self._areas.named(parsed, plane_of(parsed, effects))
-            twin._plane = twin._areas.names
-            twin.places, twin.columns = Places.of(self._data, twin._plane), [*self.columns, *twin._plane]
+            twin._areas, parsed, twin.places = self._areas.placed(parsed, effects, system)
+            twin._plane, twin.columns = twin._areas.names, [*self.columns, *twin._areas.names]
             return twin, parsed
-        twin._data, parsed, twin.places = place(self._data, parsed, effects, crs, choices)
+        twin._data, parsed, twin.places = place(self._data, parsed, effects, system, choices)
         twin.columns, twin._plane = list(twin._data.columns), plane_of(parsed, effects) if self._has_plane else ()
+        if (known := twin.places.georeference) and known.geometry and not {*twin._plane} <= {*twin.columns}:
+            twin._plane = known.geometry
         return twin, parsed
 
     def default_name(self, parsed: ParsedFormula) -> str:
@@ -151,7 +156,7 @@ class _Responses(ObservationModel):
 
     def read(self, request: Request) -> Reading:
         parsed, settings, data = request.parsed, self._settings, self._data
-        covariates = replace(request.covariates, plane=self._plane)
+        covariates = replace(request.covariates, plane=self._plane, georeference=self.places.georeference)
         wanted = list(covariates.sources) if request.reads_all else request.columns
         if self._areas is None:
             named = [setting for setting in settings.values() if isinstance(setting, str)]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.model.terms import Term
+from inla_lite.model.terms import Term, factors_of
 from inla_lite.results.plots.panels import Panel, colours, intervals, line_style, spread, text
 from inla_lite.results.plots.supports import Line, Surface, support
 from inla_lite_base.arrays import Mask, Matrix
@@ -25,7 +25,7 @@ def _panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
     mapper, name, values = term.component.mapper, term.name, table[_COLUMNS].to_numpy()
     if hasattr(mapper, "factors"):
         return _product_panels(term, table, used)
-    where = support(mapper, term.columns, term.positions, used)
+    where = support(mapper, term.columns, term.positions, used, term.span)
     if isinstance(where, Surface):
         return [
             partial(_map, where, column, f"{name}: posterior {statistic}", colours(column[where.in_view], statistic))
@@ -42,7 +42,7 @@ def _panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
 
 def _product_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
     """One factor is drawn, a surface if there is one and else a line, at levels of the others."""
-    factors = _factors(term.component.mapper, term.columns)
+    factors = factors_of(term.component.mapper, term.columns)
     shape = [len(mapper.nodes) for mapper, _ in factors]
     values, used = table[_COLUMNS].to_numpy().reshape([*shape, -1], order="F"), used.reshape(shape, order="F")
     supports = [
@@ -69,13 +69,6 @@ def _product_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
         places = pd.Index(list(map(text, mapper.nodes)), name=", ".join(names))
         where = Line(places, sparse.eye_array(len(places), format="csr"))
     return [partial(_image, term.name, where, values, groups, statistic) for statistic in ("mean", "sd")]
-
-
-def _factors(mapper: Any, names: tuple[str, ...]) -> list[tuple[Any, tuple[str, ...]]]:
-    """With their columns. The first runs fastest through the nodes."""
-    if not hasattr(mapper, "factors"):
-        return [(mapper, names)]
-    return _factors(mapper.factors[0], names[: mapper.split]) + _factors(mapper.factors[1], names[mapper.split :])
 
 
 def _read(line: Line, values: np.ndarray, axis: int = 0) -> np.ndarray:

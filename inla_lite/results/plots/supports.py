@@ -15,6 +15,7 @@ from inla_lite.graphs import Graph
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.results.plots.panels import label, spread, text
 from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
+from inla_lite_base.geo.strays import strays
 from mesh import Mesh1D, Mesh2D, MeshSphere
 
 _POINTS = 600
@@ -54,8 +55,13 @@ class Line:
         return np.arange(len(places))
 
 
-def support(mapper: Any, names: tuple[Any, ...], sites: Matrix | None, used: Mask) -> Surface | Line | None:
-    """``sites`` are the positions of the data, if they are known, and ``used`` marks the nodes that the data touch."""
+def support(
+    mapper: Any, names: tuple[Any, ...], sites: Matrix | None, used: Mask, span: Matrix | None = None
+) -> Surface | Line | None:
+    """``sites`` are the positions of the data, if they are known, and ``used`` marks the nodes that the data touch.
+
+    A map shows the ``span``, or else the sites without any strays.
+    """
     everywhere = np.ones(len(used), dtype=bool)
     if getattr(getattr(mapper, "graph", None), "polygons", None) is not None:
         return Surface(partial(_regions, mapper.graph), everywhere)
@@ -73,6 +79,7 @@ def support(mapper: Any, names: tuple[Any, ...], sites: Matrix | None, used: Mas
         return None
     vertices = mapper.mesh.vertices
     covered = vertices[used if used.any() else everywhere] if sites is None else sites
+    covered = covered[~strays(covered)] if span is None else span
     margin = 0.05 * (np.ptp(covered, axis=0).max() or np.ptp(vertices))
     low, high = covered.min(axis=0) - margin, covered.max(axis=0) + margin
     in_view = np.all((vertices >= low) & (vertices <= high), axis=1)

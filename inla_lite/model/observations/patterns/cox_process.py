@@ -1,6 +1,7 @@
 """The likelihood of a log-Gaussian Cox process."""
 
 import math
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -15,8 +16,11 @@ from inla_lite.columns import as_table, complete
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.families import Observations
-from inla_lite.formula.coordinates import Places
+from inla_lite.formula.common_system import CommonSystem, Sites, Survey, degrees_if_named
+from inla_lite.formula.coordinates import Places, Plane, called_at, refuse_impossible_degrees
 from inla_lite.formula.parser import ParsedFormula
+from inla_lite.formula.planes import effect_of, mesh_over
+from inla_lite.frames import as_pandas
 from inla_lite.mappers.covariates import Covariates
 from inla_lite.model.expression import Expression
 from inla_lite.model.likelihood import Likelihood
@@ -24,6 +28,7 @@ from inla_lite.model.observations.integration_points import VERTEX, Placement, a
 from inla_lite.model.observations.patterns.detection import Detection, LogProbability
 from inla_lite.model.observations.patterns.domain import read_extents
 from inla_lite.model.observations.patterns.extents import Extent, Intervals
+from inla_lite.model.observations.patterns.georeference import Pattern
 from inla_lite.model.observations.patterns.poisson_likelihood import PoissonProcess
 from inla_lite.model.observations.patterns.thinning import Thinning
 from inla_lite.model.observations.patterns.windows import Shapes
@@ -32,7 +37,8 @@ from inla_lite.model.row_predictor import Form
 from inla_lite.model.terms import read_offset
 from inla_lite.priors import Normal
 from inla_lite.recording import recorded
-from mesh import integration_product
+from inla_lite_base.geo.georeference import tagged, text_of
+from mesh import Mesh, integration_product
 
 _EMPTY_SD = 2.0
 MOST_POINTS = 5_000_000
@@ -66,7 +72,8 @@ def point_process(
     window
         Where points could have been seen: polygons or lines as ``integration_points`` takes them, ``(start, end)``
         or several such intervals, a whole mesh, or a table of integration points. A table of geometries lends its
-        columns to the formula. By default it is the whole of ``mesh``.
+        columns to the formula. By default it is the whole of ``mesh``. Points, a window and a mesh that state their
+        coordinate systems are brought into one, which the summary names.
     mesh : optional
         Along which the window is cut into integration points. By default that of a field in the formula.
     domain : dict, optional
@@ -115,11 +122,49 @@ class PointProcess(ObservationModel):
             require_choice("rule", options["rule"], ("simpson", "nodes", "gauss"))
         self.form, self._offset, self.names = form, offset, coordinates_of(formula)
         self.events, self.places = _read_events(points, self.names), Places.of(points, self.names)
-        window = options["window"]
-        if getattr(window, "crs", None) and getattr(points, "crs", None) and hasattr(window, "to_crs"):
-            options = options | {"window": window.to_crs(points.crs)}
-        self.extents = read_extents(self.names, self.events, **options)
+        self._options, self.extents = options, read_extents(self.names, self.events, **options)
         self.columns = [*self.events.columns, *(name for extent in self.extents for name in extent.carried)]
+        window, first = options["mesh"] if options["window"] is None else options["window"], self.extents[0]
+        is_map = len(first.names) == 2 and all(self.events[name].dtype.kind in "iuf" for name in first.names)
+        self._pattern = Pattern.of(as_pandas(points), self.events, window, first) if is_map else None
+
+    def _at_coordinates(self, parsed: ParsedFormula) -> ParsedFormula:
+        return parsed if self._pattern is None else called_at(parsed, self.places.name, self._pattern.names)
+
+    def _mesh(self, parsed: ParsedFormula, effects: Mapping[str, Any]) -> Any:
+        window, mesh = self._options["window"], self._options["mesh"]
+        own = window if isinstance(window, Mesh) else mesh
+        return mesh_over(self.extents[0].names, self._at_coordinates(parsed), effects, own)
+
+    def survey(self, parsed: ParsedFormula, effects: Mapping[str, Any]) -> Survey:
+        if (pattern := self._pattern) is None:
+            return Survey(self.places.crs)
+        mesh = self._mesh(parsed, effects)
+        crs = pattern.systems(text_of(mesh))[1]
+        points = pattern.outline() if crs or degrees_if_named(pattern.names) else pattern.points[:0]
+        called = [effect_of(call, effects) for call in parsed.calls]
+        sites = tuple(Sites(points, crs, effect) for effect in called or [None])
+        return Survey(text_of(mesh) or pattern.own_system(mesh), sites, True, mesh)
+
+    def placed(
+        self, parsed: ParsedFormula, effects: Mapping[str, Any], system: CommonSystem, choices: Choices
+    ) -> tuple[ObservationModel, ParsedFormula]:
+        if (pattern := self._pattern) is None:
+            return self, parsed
+        twin, window, names = copy(self), pattern.window, pattern.names
+        if system.is_complete:
+            mesh = self._mesh(parsed, effects)
+            if (crs := text_of(mesh) or (any(pattern.systems(None)) and system.crs) or None) is None:
+                refuse_impossible_degrees(self.events, names)
+            points, window = pattern.moved(system, crs or degrees_if_named(names))
+            if points is not pattern.points:
+                twin.events = self.events.assign(**dict(zip(names, points.T, strict=True)))
+            twin.places = self.places.over(Plane((names[0], names[1]), crs), system, mesh)
+        elif pattern.of_table and pattern.of_window and hasattr(window, "to_crs"):
+            window = window.to_crs(pattern.of_table)
+        if window is not pattern.window:
+            twin.extents = read_extents(self.names, twin.events, **self._options | {"window": window})
+        return twin, self._at_coordinates(parsed)
 
     def default_name(self, parsed: ParsedFormula) -> str:
         return "points"
@@ -143,7 +188,7 @@ class PointProcess(ObservationModel):
 
     def read(self, request: Request) -> Reading:
         is_sketch, plane = request.meshes is None, self.extents[0].names
-        covariates = replace(request.covariates, plane=plane)
+        covariates = replace(request.covariates, plane=plane, georeference=self.places.georeference)
         columns = [*request.columns, *([self._offset] if isinstance(self._offset, str) else [])]
         columns = [*columns, *self.columns, *covariates.sources] if request.reads_all else columns
         used, extents = covariates.used_by(columns), self._with_meshes(request)
@@ -156,7 +201,7 @@ class PointProcess(ObservationModel):
         weights = np.concatenate([np.zeros(count), nodes["weight"]])
         offset = np.zeros(len(table)) if is_sketch else read_offset(self._offset, table)
         measure = float(weights @ np.exp(offset - offset.max())) * math.exp(min(offset.max(), 600))
-        data = Observations((np.arange(len(table)) < count).astype(float), weights, " + ".join(self.names), table.index)
+        data = Observations((np.arange(len(table)) < count).astype(float), weights, "intensity", table.index)
         family, data = self._family(data, PoissonProcess(count, float(weights.sum())), extents)
         lines = {"Family": family.name, "Rows": f"{count:,} points, and {len(nodes):,} integration points"}
         return Reading(
@@ -205,7 +250,7 @@ class PointProcess(ObservationModel):
                 f"The domain would need {' by '.join(f'{len(own):,}' for own in tables)} integration points, "
                 f"and the limit is {MOST_POINTS:,}. Give coarser meshes, with mesh= and in domain=."
             )
-        return integration_product(*tables).drop(columns="region")
+        return tagged(integration_product(*tables).drop(columns="region"), None)
 
     def _table(self, nodes: pd.DataFrame, columns: list[str], request: Request, used: Covariates) -> pd.DataFrame:
         """The events and then the integration points. A covariate is read from its source at both."""

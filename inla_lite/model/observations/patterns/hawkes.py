@@ -1,6 +1,7 @@
 """Self-exciting point processes, in time or in space and time."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from inla_lite.choices import Choices
 from inla_lite.columns import complete, numbers
 from inla_lite.effects.copies import Multiple
 from inla_lite.errors import InputError, require_choice
 from inla_lite.families import Observations
+from inla_lite.formula.common_system import CommonSystem
 from inla_lite.formula.parser import ParsedFormula, require_text
 from inla_lite.mappers.axes import coordinates
 from inla_lite.model.expression import Expression
@@ -133,10 +136,19 @@ class _Hawkes(PointProcess):
             )
         self._period, self._kernel, self._magnitude = period, kernel, magnitude
         self._window = shapely.union_all(space[0].polygons) if space and isinstance(space[0], Shapes) else None
+        self._settings = settings
         self._magnitudes = None if magnitude is None else numbers(complete(self.events, [magnitude])[magnitude])
         self._sizes = None if self._magnitudes is None else self._magnitudes - self._magnitudes.min(initial=np.inf)
         self._unit = 1.0 if self._sizes is None or not self._sizes.any() else float(f"{0.5 / self._sizes.std():.4g}")
         self._parameters = tuple(self._hyperparameter(key, setting, max(count, 1)) for key, setting in settings.items())
+
+    def placed(
+        self, parsed: ParsedFormula, effects: Mapping[str, Any], system: CommonSystem, choices: Choices
+    ) -> tuple[ObservationModel, ParsedFormula]:
+        twin, parsed = super().placed(parsed, effects, system, choices)
+        if isinstance(twin, _Hawkes) and twin.extents is not self.extents:
+            twin.set_triggering(self._kernel, self._magnitude, self._settings)
+        return twin, parsed
 
     def _hyperparameter(self, name: str, setting: Setting, count: int) -> Hyperparameter:
         if name == "branching":
