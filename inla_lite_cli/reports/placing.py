@@ -11,6 +11,7 @@ import shapely
 import inla_lite as il
 from inla_lite.families.names import SURVIVAL, mean_response
 from inla_lite_base.arrays import Mask, Matrix
+from inla_lite_base.geo.strays import strays
 from inla_lite_cli.analysis import Observations
 from inla_lite_cli.internals import Inputs, as_model_table
 
@@ -87,6 +88,7 @@ def _response(inputs: Inputs, places: pd.DataFrame) -> tuple[str, Observations |
 
 
 def _hull(sites: Matrix) -> Any:
+    sites = sites[~strays(sites)]
     margin = _MARGIN * np.ptp(sites, axis=0).max()
     cloud = shapely.multipoints(sites[:: 1 + len(sites) // _MOST_IN_HULL])
     return shapely.concave_hull(cloud, ratio=0.3).buffer(margin)

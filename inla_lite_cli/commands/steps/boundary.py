@@ -12,6 +12,8 @@ import inla_lite as il
 from inla_lite import InputError
 from inla_lite.effects.fields.sites import diameter, spacing
 from inla_lite_base.arrays import Matrix
+from inla_lite_base.geo.degrees import together
+from inla_lite_base.geo.strays import strays
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.geography import Frame, Outline, file_system
 from inla_lite_cli.commands.steps.script import Script, call, reading_call
@@ -64,7 +66,10 @@ def area_of(outline: Outline | None, sites: Matrix, frame: Frame, script: Script
     """A polygon in the model's coordinates."""
     if outline:
         return _given_area(outline, sites, frame, script, notes)
+    # The command has left any strays out already, but a fit from Python may have some.
+    sites = sites[~strays(sites, are_degrees=frame.is_sphere)]
     if frame.is_sphere:
+        sites = together(sites)
         bounds = np.r_[np.floor(sites.min(axis=0)), np.ceil(sites.max(axis=0))].tolist()
         notes.assumed.append("The map covers the sites' span of longitude and latitude (--boundary).")
         script.add(f"area = shapely.box(*{bounds})")

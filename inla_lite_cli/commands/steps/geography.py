@@ -9,8 +9,17 @@ import pandas as pd
 import shapely
 
 from inla_lite import InputError
-from inla_lite_base.arrays import Matrix
-from inla_lite_base.geo.degrees import beyond_degrees, centre, could_be_degrees, named_as_degrees, projection_for
+from inla_lite_base.arrays import Mask, Matrix
+from inla_lite_base.geo.degrees import (
+    as_degrees,
+    beyond_degrees,
+    centre,
+    could_be_degrees,
+    named_as_degrees,
+    only_degrees,
+    projection_for,
+)
+from inla_lite_base.geo.strays import strays
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.script import Script
 from inla_lite_cli.commands.steps.systems import WGS84, is_degrees, moved, name_of
@@ -36,9 +45,11 @@ class Frame:
         points = table[list(self.columns)].to_numpy(dtype=float)
         for target, own in {self.names: self.crs, self.columns: self.source}.items():
             table = table.assign(**dict(zip(target, moved(points, crs, own).T, strict=True)))
+            left, right = (", ".join(f"{variable}[{name!r}]" for name in pair) for pair in (target, self.columns))
             if crs and own and crs != own:
-                left, right = (", ".join(f"{variable}[{name!r}]" for name in pair) for pair in (target, self.columns))
                 script.add(f"{left} = pyproj.Transformer.from_crs({crs!r}, {own!r}, always_xy=True).transform({right})")
+            elif target != self.columns:
+                script.add(f"{left} = {right}")
         return table
 
 
@@ -92,19 +103,17 @@ def located(
     return data, crs
 
 
-def choose_frame(
-    data: pd.DataFrame,
-    columns: tuple[str, str],
-    crs: str | None,
-    outline: Outline | None,
-    taken: Collection[str],
-    notes: Notes,
-) -> Frame:
+def system_of(
+    data: pd.DataFrame, columns: tuple[str, str], crs: str | None, outline: Outline | None, notes: Notes
+) -> str | None:
+    """That of the data's coordinates, which are checked against it. ``crs`` is one that was stated."""
     points, (east, north) = data[list(columns)].to_numpy(dtype=float), columns
     if crs is None and named_as_degrees(east, north, translated=True):
         if could_be_degrees(np.median(points, axis=0)[None], either_order=True):
             crs = WGS84
             notes.assumed.append(f"{east} and {north} are longitude and latitude in WGS 84 (--crs).")
+        elif only_degrees(east, north):
+            _refuse_beyond(data[list(columns)], beyond_degrees(points))
     elif crs is None and outline and outline.crs and not is_degrees(outline.crs) and _inside(points, outline.polygon):
         crs = outline.crs
         notes.assumed.append(f"{east} and {north} are in the boundary's system, {name_of(crs)} (--crs).")
@@ -118,8 +127,39 @@ def choose_frame(
                 else "Give --crs to place the map in a GIS."
             )
         )
+    return crs
+
+
+def without_strays(
+    data: pd.DataFrame, columns: tuple[str, str], crs: str | None, outline: Outline | None, script: Script, notes: Notes
+) -> pd.DataFrame:
+    """A few sites far from the others would set the projection, the mesh and the map. A boundary vouches for any."""
+    points = data[list(columns)].to_numpy(dtype=float)
+    is_stray = strays(points, are_degrees=is_degrees(crs))
+    if outline and is_stray.any():
+        is_stray &= ~shapely.intersects_xy(outline.polygon, moved(points, crs, outline.crs))
+    if not is_stray.any():
+        return data
+    rows = data.index[is_stray]
+    notes.warnings.append(
+        f"Left out of the fit and the map, for lying far from all the other sites: {numbered(str(rows.name), rows)}, "
+        f"as at ({points[is_stray][0, 0]:.10g}, {points[is_stray][0, 1]:.10g}). Correct the coordinates. If they are "
+        "right, give a --boundary that holds them."
+    )
+    script.add(f"data = data.drop(index={rows.tolist()})")
+    return data[~is_stray]
+
+
+def choose_frame(
+    data: pd.DataFrame, columns: tuple[str, str], crs: str | None, taken: Collection[str], notes: Notes
+) -> Frame:
+    points, suffix = data[list(columns)].to_numpy(dtype=float), ""
+    while {f"easting{suffix}", f"northing{suffix}"} & {*taken, *data.columns}:
+        suffix += "_m"
+    lengths = f"easting{suffix}", f"northing{suffix}"
     if not is_degrees(crs):
-        return Frame(columns, crs, columns, crs)
+        # The library would take such names at their word.
+        return Frame(columns, crs, lengths if as_degrees(columns) else columns, crs)
     degrees = moved(points, crs, WGS84)
     longitude, latitude, _ = centre(degrees)
     middle = f"{abs(latitude):.1f}°{'NS'[latitude < 0]} {abs(longitude):.1f}°{'EW'[longitude < 0]}"
@@ -133,14 +173,21 @@ def choose_frame(
         f"The sites lie around {middle}. If they don't, longitude and latitude are the wrong way round (--swap-xy). "
         f"They are projected to {name_of(plane)}, so the range and the map are in metres."
     )
-    suffix = ""
-    while {f"easting{suffix}", f"northing{suffix}"} & {*taken, *data.columns}:
-        suffix += "_m"
-    return Frame(columns, crs, (f"easting{suffix}", f"northing{suffix}"), plane)
+    return Frame(columns, crs, lengths, plane)
 
 
 def _inside(points: Matrix, polygon: Any) -> bool:
     return bool(shapely.intersects_xy(polygon.convex_hull, *points.T).mean() > 0.2)
+
+
+def _refuse_beyond(places: pd.DataFrame, beyond: Mask) -> None:
+    if beyond.any():
+        (east, north), lines = places.columns, numbered(str(places.index.name), places.index[beyond])
+        raise InputError(
+            f"{east} and {north} are no longitude and latitude in {lines}: {shown(places.to_numpy(float)[beyond][0])}. "
+            "Correct any that are the wrong way round or lack a decimal mark, which a spreadsheet may have taken for a "
+            "mark of thousands. If they are lengths on a map, give the --crs that they are in."
+        )
 
 
 def check_order(places: pd.DataFrame, crs: str | None, outline: Outline | None, notes: Notes) -> None:
@@ -160,12 +207,7 @@ def check_order(places: pd.DataFrame, crs: str | None, outline: Outline | None, 
                 else f"the sites are outside the area of {name_of(crs)}"
             )
             raise InputError(swapped.format(cause))
-        if beyond.any():
-            lines = numbered(str(places.index.name), places.index[beyond])
-            raise InputError(
-                f"{east} and {north} are no longitude and latitude in {lines}: {shown(points[beyond][0])}. Correct any "
-                "that are the wrong way round or lack a decimal mark, or give the --crs that they are in."
-            )
+        _refuse_beyond(places, beyond)
         if not is_degrees(crs) and straight < 0.5:
             if could_be_degrees(points, either_order=True):
                 raise InputError(

@@ -18,7 +18,7 @@ from inla_lite_cli.commands.console import settings_of
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.boundary import read_outline
 from inla_lite_cli.commands.steps.formula import Formula
-from inla_lite_cli.commands.steps.geography import Frame, Outline, choose_frame, located
+from inla_lite_cli.commands.steps.geography import Frame, Outline, choose_frame, located, system_of, without_strays
 from inla_lite_cli.commands.steps.neighbours import on_graph, read_graph
 from inla_lite_cli.commands.steps.script import Script, reading_call
 from inla_lite_cli.reading import read_table
@@ -135,7 +135,9 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
             notes.assumed.append(f"The coordinates are in the file's system, {systems.name_of(crs)} (--crs).")
         if options.boundary:
             study.outline = read_outline(options.boundary, columns, settings, script, notes)
-        study.frame = frame = choose_frame(data, columns, stated_crs or crs, study.outline, roles, notes)
+        crs = system_of(data, columns, stated_crs or crs, study.outline, notes)
+        data = without_strays(data, columns, crs, study.outline, script, notes)
+        study.frame = frame = choose_frame(data, columns, crs, roles, notes)
         data, study.formula = frame.placed(data, frame.source, "data", script), formula.with_coordinates(frame.names)
     for name in formula.fixed_columns + [call.by for call in formula.calls if call.by]:
         if data[name].dtype.kind == "M" and f"{name}.dt" not in formula.text and name not in study.origins:

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from inla_lite.graphs.layout import positions
 from inla_lite_base.arrays import Indices, Matrix, Vector
-from inla_lite_base.geo.degrees import METRES_IN_A_DEGREE, could_be_degrees, named_as_degrees
+from inla_lite_base.geo.degrees import METRES_IN_A_DEGREE, could_be_degrees, named_as_degrees, together
+from inla_lite_base.geo.strays import strays
 from inla_lite_base.geo.systems import System
 from inla_lite_cli import internals
 from inla_lite_cli.analysis import Map, Observations
@@ -77,7 +78,7 @@ def scene_of(map: Map, data: Observations | None, system: System | None, most: i
     if map.boundary is not None and (found := thinning.outlines(np.array([map.boundary]), most // 2)):
         scene.lines = found[0]
     if data is not None and map.graph is None:
-        _add_sites(scene, map, data, most // 3)
+        _add_sites(scene, map, data, system, most // 3)
     elif data is not None and data.values is not None and map.graph is not None:
         means = thinning.averages(data.values.to_numpy(float), map.graph.locate(data.places.iloc[:, 0]), map.graph.size)
         layer = _observed(means[map.graph.locate(map.places.iloc[rows, 0])], map, data.values, map.graph.size)
@@ -152,7 +153,7 @@ def _dots_or_shapes(map: Map, most: int) -> tuple[Scene, Indices]:
     return scene, rows
 
 
-def _add_sites(scene: Scene, map: Map, data: Observations, most: int) -> None:
+def _add_sites(scene: Scene, map: Map, data: Observations, system: System | None, most: int) -> None:
     points, values = (
         data.places.to_numpy(dtype=float),
         np.ones(len(data.places)) if data.values is None else data.values.to_numpy(float),
@@ -160,6 +161,13 @@ def _add_sites(scene: Scene, map: Map, data: Observations, most: int) -> None:
     known = np.isfinite(points).all(axis=1) & np.isfinite(values)
     if not known.any():
         return
+    low, high = scene.extent
+    if system is not None and system.is_geographic:
+        points = together(points, float(low[0] + high[0]) / 2)
+    is_off = strays(points[known]) & ((points[known] < low) | (points[known] > high)).any(axis=1)
+    if is_off.any():
+        scene.remarks.append(f"Of the data's rows, {is_off.sum():,} lie far outside this map, and are not drawn.")
+        known[np.flatnonzero(known)[is_off]] = False
     groups, places = pd.factorize(points[known] @ [1, 1j])
     rows = thinning.sample(len(places), most)
     if len(rows) < len(places):

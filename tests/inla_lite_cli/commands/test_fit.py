@@ -1,8 +1,10 @@
 """inla-lite fit, predict and spate, as a user runs them."""
 
 import json
+import os
 import shlex
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -54,6 +56,7 @@ def folder(tmp_path_factory):
     soil.rename(columns={"lon": "lat", "lat": "lon", "x": "y", "y": "x"}).to_csv(folder / "turned.csv", index=False)
     soil.assign(lon=soil["lat"] - 90, lat=soil["lon"] + 140).to_csv(folder / "australia.csv", index=False)
     soil.assign(zinc=soil["zinc"].mask(soil.index == 3, -9999)).to_csv(folder / "coded.csv", index=False)
+    soil.assign(lon=(soil["lon"] * 1e6).round(), lat=(soil["lat"] * 1e6).round()).to_csv(folder / "mangled.csv")
     MEUSE.grid.query("x % 120 == 60 and y % 120 == 60").to_csv(folder / "grid.csv", index=False)
     soil[["lon", "lat", "dist"]].head(3).assign(well=["007", "NA", "c"]).to_csv(folder / "wells.csv", index=False)
     write_features(
@@ -117,6 +120,39 @@ def test_a_european_spreadsheet_gives_pythons_fit_and_a_sound_map(reference_fit,
     pd.testing.assert_frame_equal(pd.read_csv("again/predictions.csv"), pixels)
 
 
+@pytest.mark.parametrize("stray", [(0, 0), (50.96, 5.74), (-5.74, 50.96)], ids=["zero", "swapped", "a wrong sign"])
+def test_a_stray_site_is_named_and_left_out(stray):
+    soil = pd.read_csv("soil.csv")
+    soil.loc[3, ["lon", "lat"]] = stray
+    soil.to_csv("stray.csv", index=False)
+    found, notes = study(f"stray.csv {DEGREES}")
+    assert "far from all the other sites: line 5" in " ".join(notes.warnings)
+    assert (len(found.data), found.frame.crs) == (154, "EPSG:32631")
+    write_features(Path("wide.geojson"), [shapely.box(-10, -10, 60, 60)])
+    assert len(study(f"stray.csv {DEGREES} --boundary wide.geojson")[0].data) == 155
+
+
+def test_lengths_under_the_names_of_degrees_need_only_their_crs():
+    MEUSE.data[:30].rename(columns={"x": "lon", "y": "lat"}).to_csv("misnamed.csv", index=False)
+    found = read_study(options(f"misnamed.csv {DEGREES} --crs EPSG:28992"), script := Script(), Notes())
+    exec(str(script), names := {})
+    for data in (found.data, names["data"]):
+        np.testing.assert_array_equal(data[list(found.formula.coordinates)], MEUSE.data[["x", "y"]][:30])
+    assert found.formula.coordinates == ("easting", "northing")
+
+
+def test_no_result_is_moved_in_from_a_private_folder(folder, monkeypatch):
+    """On Windows such a file would keep that folder's permissions."""
+    sources = []
+    for name in ("rename", "replace"):
+        move = getattr(os, name)
+        monkeypatch.setattr(os, name, lambda old, new, move=move: (sources.append((old, new)), move(old, new)))
+    run("fit soil.csv --formula 'zinc ~ dist'", "shared")
+    arrivals = [old for old, new in sources if folder / "shared" in Path(new).resolve().parents]
+    assert arrivals
+    assert all(folder / "shared" in Path(old).resolve().parents for old in arrivals)
+
+
 def test_degrees_are_projected_and_a_saved_fit_remembers_how():
     analysis, _ = analysed(f"soil.csv {DEGREES} --above 500 --boundary area.geojson --pixel-size 150")
     assert analysis.crs == "EPSG:32631"
@@ -124,7 +160,8 @@ def test_degrees_are_projected_and_a_saved_fit_remembers_how():
     assert analysis.map.boundary.area == pytest.approx(MEUSE.boundary.area, rel=0.002)
     soil = pd.read_csv("soil.csv")
     soil["lon"], soil["lat"] = pyproj.Transformer.from_crs(4326, 32631, always_xy=True).transform(soil.lon, soil.lat)
-    in_metres = il.fit("log(zinc) ~ matern(lon, lat)", soil)
+    with pytest.warns(il.FitWarning, match="named as degrees"):
+        in_metres = il.fit("log(zinc) ~ matern(lon, lat)", soil)
     np.testing.assert_allclose(analysis.fit.hyper, in_metres.hyper, rtol=1e-5)
     analysis.fit.save("degrees.inla")
     assert run("predict degrees.inla wells.csv", "wells")["crs"] == "EPSG:4326"
@@ -267,6 +304,7 @@ def test_a_formula_keeps_its_meaning_when_it_is_rewritten():
         (f"fit turned.csv {DEGREES} --crs EPSG:4258", "--swap-xy"),
         (f"fit turned.csv {ZINC} --crs EPSG:28992", "--swap-xy"),
         (f"fit soil.csv {ZINC} --crs EPSG:4326", "no longitude and latitude in lines 2, 3"),
+        (f"fit mangled.csv {DEGREES}", "no longitude and latitude in lines 2, 3"),
         (f"fit soil.csv {ZINC} --crs Amersfort99", "is not known"),
         (f"fit soil.csv {ZINC} --boundary districts.geojson", "far from the boundary"),
         (f"fit soil.csv {ZINC} --boundary points.geojson", "must hold polygons"),
