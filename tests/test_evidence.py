@@ -12,7 +12,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from validation import calibration, replicates, sampler
 from validation.page import Table, gap, rewrite
 from validation.records import Records
-from validation.studies import HARD, STUDIES
+from validation.studies import HARD, POOR, STUDIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
 COMPLAINTS = {
@@ -25,7 +25,13 @@ COMPLAINTS = {
 
 @pytest.mark.parametrize("name", HARD)
 def test_diagnose_warns_on_the_data_where_the_sampler_disagrees(name):
-    assert any(COMPLAINTS[name] in doubt for doubt in replicates.doubts(HARD[name].fit(sampler.data_set(name).data)))
+    fit = HARD[name].fit(sampler.data_set(name).data, strategy="variational")
+    assert any(COMPLAINTS[name] in doubt for doubt in replicates.doubts(fit))
+
+
+@pytest.mark.parametrize("name", [name for name in HARD if name != POOR])
+def test_the_default_takes_expectation_propagation_on_those_data(name):
+    assert HARD[name].fit(sampler.data_set(name).data).specification["Strategy"].startswith("ep")
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -54,13 +60,16 @@ def test_a_run_goes_on_from_its_last_whole_record(tmp_path):
     assert Records(tmp_path).each("part", range(4), lambda key: -key) == {0: 0, 1: 1, 2: -2, 3: -3}
 
 
-def test_a_figure_out_of_bounds_is_marked_and_fails_unless_explained(tmp_path):
+def test_a_figure_out_of_bounds_fails_and_one_with_a_known_cause_fails_later(tmp_path):
     table, page = Table(["case", "a", "b", "c"]), tmp_path / "page.md"
-    table.add("one", gap(0.5, 1, ".1f"), gap(2, 1, ".1f", explained=True), gap(np.nan, 1))
+    table.add("one", gap(0.5, 1, ".1f"), gap(2, 1, ".1f", leeway=3), gap(np.nan, 1))
+    table.add("two", gap(-4, 1, ".1f", leeway=3))
     page.write_text("before\n<!-- gaps -->\nold\n<!-- end -->\nafter\n")
     rewrite(page, {"gaps": table})
-    assert "| one | 0.5 | 2.0 † | **nan** (fails) |\n\n<!-- end -->\nafter" in page.read_text(encoding="utf-8")
+    assert "2.0 † | **nan** (fails) |\n| two | **-4.0** (fails) |  |  |\n\n<!-- end -->\nafter" in page.read_text(
+        encoding="utf-8"
+    )
     assert "old" not in page.read_text(encoding="utf-8")
-    assert table.failures() == ["one, c: nan is outside -1 to 1"]
+    assert table.failures() == ["one, c: nan is outside -1 to 1", "two, a: -4.0 is outside -3 to 3"]
     with pytest.raises(ValueError, match="no place for a table"):
         rewrite(page, {"other": table})

@@ -1,6 +1,5 @@
 """Simulation-based calibration: how often 95% intervals cover a truth that was drawn from the prior."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,14 @@ from validation.histograms import draw_ranks
 from validation.page import Bounded, Table
 from validation.records import Records
 from validation.replicates import replicate
-from validation.studies import HARD, STUDIES, Study
+from validation.studies import HARD, LEEWAY, POOR, STUDIES, Study
 
-USUAL, DIAGNOSED = 500, 100
-REPLICATES = dict.fromkeys(STUDIES, USUAL) | dict.fromkeys(HARD, DIAGNOSED) | {"points nodes": USUAL}
+REPLICATES, DIAGNOSED = 500, 100
 LATENT, HYPER = (0.93, 0.97), (0.90, 0.98)
-BINARY_LEAST = 0.925
-"""Binary coefficients miss their bound, and the page says why. Below this, that cause would not be enough."""
+_FEWEST_TRUSTED, _MOST_MISSED = 50, 10
+"""Of the diagnosed fits: those of a sound study that must go undoubted, and those of the poor one that may."""
 _HYPER_COLUMNS = ("sigma", "range", "phi", "noise")
-_WARNINGS = {"coarse mesh": "too coarse", "integration": "The integration over", "few trials": "trials a level"}
+_WARNINGS = {"coarse mesh": "too coarse", "integration": "The integration over", "EP failed": "did not converge"}
 Result = dict[str, Any]
 
 
@@ -29,20 +27,18 @@ def covered(results: list[Result], names: list[str]) -> np.ndarray:
     return np.array([np.mean(np.abs(own - 0.5) <= 0.475) for own in ranks])
 
 
-def coverage(results: list[Result], names: list[str], bounds: tuple[float, float], explained: bool = False) -> Bounded:
+def coverage(results: list[Result], names: list[str], bounds: tuple[float, float], leeway: float = 1) -> Bounded:
     """With its standard error over replicates, which are independent, as the quantities within one are not."""
     shares = covered(results, names)
     text = f"{100 * shares.mean():.1f} ± {100 * shares.std(ddof=1) / len(shares) ** 0.5:.1f}"
-    return Bounded(round(shares.mean(), 9), text, *bounds, explained)
+    return Bounded(round(shares.mean(), 9), text, *bounds, leeway)
 
 
-def _coverages(study: Study, results: list[Result], explained: bool) -> list[object]:
+def _coverages(study: Study, results: list[Result], leeway: float) -> list[object]:
     coefficients, hyper = ([name for name in study.priors if ("." in name) == wanted] for wanted in (False, True))
     columns = {name: name.split(".")[1] if name != "family.sigma" else "noise" for name in hyper}
-    cells = {columns[name]: coverage(results, [name], HYPER, explained) for name in hyper}
-    both, predictions = (coverage(results, names, LATENT, explained) for names in (coefficients, ["predictions"]))
-    if study.family == "binomial" and BINARY_LEAST <= both.value < LATENT[0]:
-        both = replace(both, explained=True)
+    cells = {columns[name]: coverage(results, [name], HYPER, leeway) for name in hyper}
+    both, predictions = (coverage(results, names, LATENT, leeway) for names in (coefficients, ["predictions"]))
     apart = ", ".join(f"{100 * covered(results, [name]).mean():.1f}" for name in coefficients)
     return [f"{len(results):,}", both, apart, predictions, *(cells.get(column, "") for column in _HYPER_COLUMNS)]
 
@@ -55,15 +51,18 @@ def _counts(results: list[Result]) -> list[object]:
     return [Bounded(failed, str(failed), 0, 0), *known, other]
 
 
-def _by_doubt(study: Study, results: list[Result]) -> list[object]:
+def _by_doubt(study: Study, results: list[Result], is_poor: bool) -> list[object]:
     """Where the approximation fails, the user must have been told: the rest cover as chance allows."""
     doubted, trusted = ([each for each in results if bool(each.get("doubts")) == side] for side in (True, False))
     hits, others = (covered(own, [*study.priors, "predictions"]) for own in (doubted, trusted))
     cells: list[object] = [len(doubted), f"{100 * hits.mean():.1f}" if doubted else ""]
-    if trusted:
+    cells.append(
+        Bounded(len(trusted), str(len(trusted)), *((0, _MOST_MISSED) if is_poor else (_FEWEST_TRUSTED, np.inf)))
+    )
+    if len(trusted) >= _FEWEST_TRUSTED:
         least = 0.95 - 2 * (0.95 * 0.05 / len(trusted)) ** 0.5
-        cells += [len(trusted), Bounded(others.mean(), f"{100 * others.mean():.1f}", least, 1)]
-    return cells if trusted else [*cells, 0]
+        cells.append(Bounded(others.mean(), f"{100 * others.mean():.1f}", least, 1))
+    return cells
 
 
 def _ranks(study: Study, results: list[Result]) -> dict[str, list[float]]:
@@ -78,11 +77,10 @@ def tables(records: Records, figures: Path) -> dict[str, Table]:
     doubts, ranks = Table(["model", "doubted", "their coverage", "not doubted", "their coverage"]), {}
     for name, study in (STUDIES | HARD).items():
         compute = partial(replicate, name, study, DIAGNOSED)
-        results = list(records.each(f"calibration-{name.replace(' ', '-')}", range(REPLICATES[name]), compute).values())
-        (hard if name in HARD else usual).add(study.title, *_coverages(study, results, name in HARD))
+        results = list(records.each(f"calibration-{name.replace(' ', '-')}", range(REPLICATES), compute).values())
+        (hard if name in HARD else usual).add(study.title, *_coverages(study, results, LEEWAY if name == POOR else 1))
         counts.add(study.title, *_counts(results))
-        doubts.add(study.title, *_by_doubt(study, results[:DIAGNOSED]))
-        if len(results) >= USUAL:
-            ranks[study.title] = _ranks(study, results)
+        doubts.add(study.title, *_by_doubt(study, results[:DIAGNOSED], name == POOR))
+        ranks[study.title] = _ranks(study, results)
     draw_ranks(ranks, figures / "ranks.png")
     return {"coverage": usual, "hard coverage": hard, "warnings": counts, "doubts": doubts}

@@ -8,24 +8,36 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Bounded:
-    """A figure that must lie within limits. One that is ``explained`` may lie outside, and is then marked."""
+    """A figure that must lie within limits.
+
+    Where the page gives a cause for missing them, they are widened by the factor ``leeway``, and the figure is marked.
+    """
 
     value: float
     text: str
     low: float
     high: float
-    explained: bool = False
+    leeway: float = 1.0
 
     @property
     def holds(self) -> bool:
         return self.low <= self.value <= self.high
 
+    @property
+    def widest(self) -> tuple[float, float]:
+        more = (self.leeway - 1) * (self.high - self.low) / 2 if self.leeway > 1 else 0.0
+        return self.low - more, self.high + more
+
+    @property
+    def fails(self) -> bool:
+        return not self.widest[0] <= self.value <= self.widest[1]
+
     def __str__(self) -> str:
-        return self.text if self.holds else f"{self.text} †" if self.explained else f"**{self.text}** (fails)"
+        return self.text if self.holds else f"**{self.text}** (fails)" if self.fails else f"{self.text} †"
 
 
-def gap(value: float, bound: float, style: str = ".3f", *, explained: bool = False) -> Bounded:
-    return Bounded(value, format(value, f"z{style}"), -bound, bound, explained)
+def gap(value: float, bound: float, style: str = ".3f", *, leeway: float = 1.0) -> Bounded:
+    return Bounded(value, format(value, f"z{style}"), -bound, bound, leeway)
 
 
 @dataclass
@@ -38,10 +50,10 @@ class Table:
 
     def failures(self) -> list[str]:
         return [
-            f"{row[0]}, {column}: {cell.text} is outside {cell.low:g} to {cell.high:g}"
+            f"{row[0]}, {column}: {cell.text} is outside {cell.widest[0]:g} to {cell.widest[1]:g}"
             for row in self.rows
             for column, cell in zip(self.header, row, strict=True)
-            if isinstance(cell, Bounded) and not (cell.holds or cell.explained)
+            if isinstance(cell, Bounded) and cell.fails
         ]
 
     def __str__(self) -> str:

@@ -94,7 +94,9 @@ def tables(records: Records) -> dict[str, Table]:
     contours = Table(["contours", "P2 in the paper", "ours"])
     for count, (published, ours) in enumerate(zip(_P2, found["parana"]["p2"], strict=True), 1):
         contours.add(
-            count, f"{published:.3f}", Bounded(ours, f"{ours:.3f}", published - 0.04, published + 0.04, count == 2)
+            count,
+            f"{published:.3f}",
+            Bounded(ours, f"{ours:.3f}", published - 0.04, published + 0.04, 10 if count == 2 else 1),
         )
     totals = Table(["groups of dolphins", "source", "mean", "sd", "2.5%", "median", "97.5%"])
     for name, published in _TOTALS.items():

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from validation import reference_packages as packages
-from validation.page import Table, gap
+from validation.page import Bounded, Table, gap
 from validation.records import Records
 from validation.reference_models import gaps
 
@@ -50,13 +50,21 @@ COLUMNS = {
 _FIELD_BESIDE_INTERCEPT = 0.3
 """The reference results' own tolerance on the sds of these two, which hang on the far tail of the range."""
 CRITERIA = {"dic": "DIC", "waic": "WAIC", "sum_log_loo": "log score"}
+_OF_CRITERIA = {"epil": 10.0, "boston_besag": 513.0, "ar1": 237.0}
 EXPLAINED = {
-    "density": {"tokyo_rw2", "germany_bym2", "scotland", "pines_bym", "boston_besag", "ar1"},
-    "mean": {"epil"},
-    "dic": {"epil", "boston_besag", "ar1"},
-    "waic": {"epil", "boston_besag", "ar1"},
+    "density": dict.fromkeys(["tokyo_rw2", "germany_bym2", "scotland", "pines_bym", "boston_besag", "ar1"], 0.1),
+    "mean": {"epil": 0.34},
+    "dic": _OF_CRITERIA,
+    "waic": _OF_CRITERIA,
 }
-"""docs/accuracy.md says who is right in each, and a test shows it."""
+"""Wider bounds, where docs/accuracy.md shows that R is off. Each comes from R's own error: the digits that its density
+loses, twice its gap to MCMC for Epil, and how far its DIC moves between its own designs."""
+_PARANA = "Paraná: the excursion function", (0.047 + 0.03) / 0.03
+"""R's correction of the mean puts its function 0.047 from MCMC's, which adds to the tolerance."""
+
+
+def _gap(found: dict[str, float], key: str, name: str, bound: float, style: str) -> Bounded:
+    return gap(found[name], bound, style, leeway=EXPLAINED.get(name, {}).get(key, bound) / bound)
 
 
 def tables(records: Records, reference: Path) -> dict[str, Table]:
@@ -66,9 +74,7 @@ def tables(records: Records, reference: Path) -> dict[str, Table]:
     criteria = Table(["case", *CRITERIA.values()])
     for key, found in records.each("reference", TITLES, partial(gaps, reference)).items():
         cells = {
-            name: gap(found[name], bound, style, explained=key in EXPLAINED.get(name, ()))
-            for name, (_, bound, style) in COLUMNS.items()
-            if name in found
+            name: _gap(found, key, name, bound, style) for name, (_, bound, style) in COLUMNS.items() if name in found
         }
         if key.startswith("mexdolphin"):
             cells["sd"] = gap(found["sd"], _FIELD_BESIDE_INTERCEPT, ".1%")
@@ -78,14 +84,16 @@ def tables(records: Records, reference: Path) -> dict[str, Table]:
             bounds = {name: max(2, 0.002 * abs(theirs[name])) for name in CRITERIA}
             criteria.add(
                 TITLES[key],
-                *(gap(found[name], bounds[name], ".1f", explained=key in EXPLAINED.get(name, ())) for name in CRITERIA),
+                *(_gap(found, key, name, bounds[name], ".1f") for name in CRITERIA),
             )
-    others, explained = (
-        Table(["quantity", "largest gap", "tolerance"]),
-        (packages.WRONG_IN_R, "Paraná: the excursion function"),
-    )
+    others = Table(["quantity", "largest gap", "tolerance"])
     parts = ["fmesher", "excursions", "statements", "spectra", "advection"]
     for rows in records.each("packages", parts, lambda part: getattr(packages, part)(reference)).values():
         for label, value, bound in rows:
-            others.add(label, gap(value, bound, ".2g", explained=label in explained), f"{bound:g}")
+            if label == packages.WRONG_IN_R:
+                others.add(label, f"{value:.2g} †", "none: R is wrong")
+            else:
+                others.add(
+                    label, gap(value, bound, ".2g", leeway=_PARANA[1] if label == _PARANA[0] else 1), f"{bound:g}"
+                )
     return {"models": models, "criteria": criteria, "packages": others}

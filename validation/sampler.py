@@ -11,7 +11,7 @@ from validation import exact
 from validation.page import Bounded, Table, gap
 from validation.records import Records
 from validation.replicates import doubts, generator, source
-from validation.studies import HARD, STUDIES, Sample
+from validation.studies import HARD, LEEWAY, POOR, STUDIES, Sample
 
 _FIELD = {"Intercept": 0.5, "z": 0.5, "field.range": 0.6, "field.sigma": 1.0}
 _AREA = {"Intercept": 0.0, "z": 0.3, "area.sigma": 0.5, "area.phi": 0.6}
@@ -56,8 +56,8 @@ def gaps(ours: pd.DataFrame, theirs: pd.DataFrame) -> list[float]:
     return [scaled["mean"].max(), scaled["sd"].max(), scaled[QUANTILES].max(axis=None)]
 
 
-def _cells(kind: str, ours: pd.DataFrame, theirs: pd.DataFrame, explained: bool) -> list[Bounded]:
-    return [gap(*cell, explained=explained) for cell in zip(gaps(ours, theirs), BOUNDS[kind], _STYLES, strict=True)]
+def _cells(kind: str, ours: pd.DataFrame, theirs: pd.DataFrame, leeway: float) -> list[Bounded]:
+    return [gap(*cell, leeway=leeway) for cell in zip(gaps(ours, theirs), BOUNDS[kind], _STYLES, strict=True)]
 
 
 def tables(records: Records) -> dict[str, Table]:
@@ -69,9 +69,7 @@ def tables(records: Records) -> dict[str, Table]:
         drawn = {row: pd.DataFrame(table) for row, table in chains["tables"].items()}
         with warnings.catch_warnings(action="ignore", category=il.FitWarning):
             fit = study.fit(sample.data)
-            fits, is_doubted = {study.title: _tables(fit, sample)}, bool(doubts(fit))
-            if name == "rare":
-                fits['the same, `strategy="laplace"`'] = _tables(study.fit(sample.data, strategy="laplace"), sample)
+            ours, is_doubted = _tables(fit, sample), bool(doubts(fit))
         ess, r_hat = pd.concat(drawn)["ess"].min(), pd.concat(drawn)["r_hat"].max()
         quality.add(
             study.title,
@@ -80,15 +78,15 @@ def tables(records: Records) -> dict[str, Table]:
             chains["divergences"],
             "yes" if is_doubted else "no",
         )
-        for title, ours in fits.items():
-            for kind, table in ours.items():
-                theirs = drawn[kind] if kind == "predictions" else pd.concat([drawn[row] for row in table.index])
-                # Where the chains may be at fault, an exact answer takes their place.
-                is_replaced = (name, kind) == ("gaussian", "hyperparameters") and chains[
-                    "divergences"
-                ] > _MANY_DIVERGENCES
-                compared.add(title, kind, *_cells(kind, table, theirs, is_replaced or (name in HARD and is_doubted)))
-                if is_replaced:
-                    theirs = exact.hyperparameters(study, sample.data).loc[table.index]
-                    compared.add(title, "the same, against quadrature", *_cells(kind, table, theirs, False))
+        for kind, table in ours.items():
+            theirs = drawn[kind] if kind == "predictions" else pd.concat([drawn[row] for row in table.index])
+            # Where the chains may be at fault, an exact answer takes their place.
+            is_replaced = (name, kind) == ("gaussian", "hyperparameters") and chains["divergences"] > _MANY_DIVERGENCES
+            leeway = 2 if is_replaced or (name in HARD and is_doubted) else 1
+            compared.add(
+                study.title, kind, *_cells(kind, table, theirs, LEEWAY if name == POOR and is_doubted else leeway)
+            )
+            if is_replaced:
+                theirs = exact.hyperparameters(study, sample.data).loc[table.index]
+                compared.add(study.title, "the same, against quadrature", *_cells(kind, table, theirs, 1))
     return {"chains": quality, "sampler": compared}

@@ -188,4 +188,6 @@ HARD: dict[str, Study] = {
     "rare": Regions("BYM2, rare counts", "poisson", len(ADJACENCY), _priors(Normal(0, 0.5), _RARE), expected=0.2),
     "strong": Field("binary field, strong", "binomial", 200, _priors(Normal(0, 1), _STRONG)),
 }
-"""Where the approximation may be poor. If it is, ``diagnose`` must say so."""
+"""Where the Laplace approximation, or the integral of the intensity, is poor."""
+POOR, LEEWAY = "points nodes", 10
+"""The one study that no default mends. ``diagnose`` must doubt it, and its bounds are so many times wider."""
