@@ -27,7 +27,6 @@ from inla_lite.model.density import log_density
 from inla_lite.model.description import describe_model, name_nodes
 from inla_lite.model.joint import JointModel
 from inla_lite.model.observations.protocol import ObservationModel
-from inla_lite.model.propriety import refuse_improper
 from inla_lite.model.specification import specify
 from inla_lite.results.fit import Fit, wrap
 from inla_lite.results.summary import Text, summarise
@@ -141,7 +140,6 @@ def fit(
 def _fit(model: "Model", options: Options) -> Fit:
     while True:
         joint = model._joint
-        refuse_improper(joint)
         solution = solve(joint, options, partial(integrate_model, options))
         if not (refined := refinements(joint, solution.quadrature)):
             break

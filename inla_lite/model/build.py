@@ -21,6 +21,7 @@ from inla_lite.model.linearisation import Block, PredictorModel
 from inla_lite.model.observations.protocol import Reading
 from inla_lite.model.one_system import in_one_system, review_sites
 from inla_lite.model.predictor import Predictor, Wording
+from inla_lite.model.propriety import COEFFICIENT, anchor_unbounded
 from inla_lite.model.row_predictor import RowPredictor
 from inla_lite.model.scope import FIXED
 from inla_lite.model.specification import Specification
@@ -65,9 +66,11 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     coefficients, unscaled = join_coefficients(statements, readings, fixed, scalars, specification, choices)
     if not (terms or len(coefficients)):
         raise InputError("The model has nothing to estimate. Declare its unknowns in effects, as in {'a': Scalar()}.")
+    unbounded: list[str] = []
     if flat and not any(each.form.expressions for each in readings):
         _refuse_collinear(fixed, flat, list(coefficients.priors))
         flat = _flat_coefficients(fixed, readings, coefficients.priors) | flat
+        terms, unbounded = anchor_unbounded(terms, flat, readings, binder.designs, specification.solver, choices)
 
     # Say how each likelihood reads that vector.
     wordings, members, first, row = {}, {}, 0, 0
@@ -92,9 +95,9 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
         *dict.fromkeys(x for pair in zip(statements, readings, strict=True) for x in review_sites(*pair, effects))
     ]
     warnings += [x for each in zip(statements, readings, codings, strict=True) for x in review_wording(*each, effects)]
-    warnings += [x for own in fixed for x in own.warnings]
+    warnings += [x for own in fixed for x in own.warnings] + unbounded
     return JointModel(
-        specification, choices.made, refined or {}, members, predictor, hyper, model, scalars, unscaled, warnings, flat
+        specification, choices.made, refined or {}, members, predictor, hyper, model, scalars, unscaled, warnings
     )
 
 
@@ -148,7 +151,7 @@ def _flat_coefficients(
 ) -> dict[str, Sparse]:
     columns = diagonal_blocks([own.matrix[each.seen] for own, each in zip(fixed, readings, strict=True)])
     return {
-        f"coefficient {name}": columns[:, [k]]
+        COEFFICIENT + name: columns[:, [k]]
         for k, name in zip(range(columns.shape[1]), priors, strict=False)
         if priors[name].sd == np.inf
     }

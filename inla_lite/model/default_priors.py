@@ -36,6 +36,11 @@ def scalar_prior(factors: Sequence[tuple[Reading, Vector]], readings: Sequence[R
     return Normal(0, R_INLA_SD if defaults == "r-inla" else max(sds or wide))
 
 
+def anchor_sd(uses: Sequence[tuple[Reading, Sparse]]) -> float:
+    """Of a node that holds a flat direction of an effect, given the effect's design in each likelihood."""
+    return max(PRIOR_WIDTH * _reach(reading, True) / (float(abs(design).max()) or 1.0) for reading, design in uses)
+
+
 def _reach(reading: Reading, has_intercept: bool) -> float:
     """How large the predictor may be, beyond any intercept."""
     crude = reading.likelihood.crude_predictor() * reading.scale / reading.typical

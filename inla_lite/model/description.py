@@ -27,6 +27,11 @@ def describe_priors(hyper: Hyperparameters, predictor: Predictor) -> dict[str, s
         for owner, parameters in hyper.by_owner.items()
         if parameters
     }
+    lines |= {
+        f"Prior of what {term.name} leaves free": f"Normal(0, {own.sd:.4g}) at {len(own.nodes)} of its nodes"
+        for term in predictor.terms
+        if (own := term.anchors) is not None
+    }
     priors = {
         name: "flat" if prior.sd == math.inf else f"Normal({prior.mean:.4g}, {prior.sd:.4g})"
         for name, prior in predictor.coefficients.priors.items()

@@ -18,7 +18,6 @@ from inla_lite.model.observations.protocol import Reading
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.specification import Specification
 from inla_lite.model.statements import Statement
-from inla_lite_base.arrays import Sparse
 
 
 class Member(NamedTuple):
@@ -42,9 +41,6 @@ class JointModel:
         The effects with more nodes that have taken the place of some terms' own.
     unscaled : list of str
         The scalars that have the default prior.
-    flat : dict
-        If any effect has directions of flat prior: their columns, and those of flat coefficients, by name. The rows are
-        the points on which a response depends.
     """
 
     specification: Specification
@@ -57,7 +53,6 @@ class JointModel:
     scalars: dict[str, Scalar]
     unscaled: list[str]
     warnings: list[str]
-    flat: Mapping[str, Sparse]
 
     @property
     def places(self) -> Places:

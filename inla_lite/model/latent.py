@@ -128,6 +128,9 @@ class Latent:
             values[places] = term.component.precision.values(theta[term.name])
         for name, coupling in self._couplings.items():
             coupling.add_to(values, theta[name])
+        for term in self._terms:
+            if term.anchors is not None:
+                values[self.pattern.diagonal[term.nodes.start + term.anchors.nodes]] += term.anchors.sd**-2
         return values
 
     def log_normaliser(self, theta: Mapping[str, Vector]) -> tuple[float, list[float]]:

@@ -119,7 +119,9 @@ def extend_problem(problem: Problem, table: pd.DataFrame, effects: Collection[st
     terms, places, start, extended = [], [], 0, _extended(problem.predictor.terms, table, effects)
     for term in problem.predictor.terms:
         component, kept = extended[term.name]
-        terms.append(replace(term, component=component, nodes=slice(start, start + component.precision.pattern.size)))
+        nodes = slice(start, start + component.precision.pattern.size)
+        anchors = term.anchors and term.anchors._replace(nodes=kept[term.anchors.nodes])
+        terms.append(replace(term, component=component, nodes=nodes, anchors=anchors))
         places.append(start + kept)
         start = terms[-1].nodes.stop
     coefficients = len(problem.predictor.coefficients)

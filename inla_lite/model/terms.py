@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,15 @@ from inla_lite.columns import by_row, complete, numbers
 from inla_lite.components.effect import Component, Part
 from inla_lite.errors import InputError
 from inla_lite.mappers.axes import coordinates
-from inla_lite_base.arrays import Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 from mesh import MeshError
+
+
+class Anchors(NamedTuple):
+    """Some of an effect's own nodes, whose prior is multiplied by a normal density around zero."""
+
+    nodes: Indices
+    sd: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,8 @@ class Term:
     """Which of its columns are a place on a map."""
     span: Matrix | None = None
     """The corners of a box around a window or regions, of which the ``positions`` have only what was seen."""
+    anchors: Anchors | None = None
+    """Of its flat directions, if the data don't bound those."""
 
     def coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
         """Of the rows, if they lie along a line or in the plane. Those at one time of a product are a map."""

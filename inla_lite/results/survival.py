@@ -24,7 +24,7 @@ from inla_lite_base.arrays import Matrix, Vector
 _USUAL_TIMES, _MOST_VALUES, _MOST_CURVES = 100, 2_000_000, 10
 _BLOCK_VALUES = 2**18
 _KEPT_SPREAD = 0.9
-_LOG_ZERO = -1000.0
+_LOG_ZERO = -1e6
 
 
 class SurvivalCurves(Quantities):
@@ -118,10 +118,9 @@ class SurvivalCurves(Quantities):
         family, at, rows = self._survival_family(), self._times(times, cumulative), len(predictor.index)
         if rows * len(at) > _MOST_VALUES:
             raise InputError(f"{rows:,} rows at {len(at):,} times are over {_MOST_VALUES:,} values. Ask for fewer.")
-        baseline = family.cumulative_hazard if cumulative else family.log_hazard
-        logs = np.array([baseline(at, theta) for theta in self._posterior.family_theta()])
-        if cumulative:
-            logs = np.log(logs, out=np.full(logs.shape, _LOG_ZERO), where=logs > 0)
+        baseline = family.log_cumulative_hazard if cumulative else family.log_hazard
+        logs = np.array([baseline(np.where(at > 0, at, 1.0), theta) for theta in self._posterior.family_theta()])
+        logs[(at == 0) | np.isneginf(logs)] = _LOG_ZERO
         row, time = np.divmod(np.arange(rows * len(at)), len(at))
         width = max(_BLOCK_VALUES // len(logs), 1)
         blocks = [slice(start, start + width) for start in range(0, len(row), width)]

@@ -245,6 +245,7 @@ RULES: dict[str, Any] = {
     "scalar's prior": _scalar_prior,
     "detection's priors": lambda widest: (Normal(math.log(widest / 2), 2.0), Normal(math.log(2), 1.0)),
     "empty pattern's sd": 2.0,
+    "anchors": lambda *_: (np.arange(0), math.inf),
     "steps": _cox_steps,
     "knots of order 1": Limits(finest=1e6, continuous=2000),
     "knots of order 2": Limits(finest=2000, continuous=1000),

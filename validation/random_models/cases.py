@@ -102,7 +102,7 @@ class Case:
         default = {0: 1, 1: 0.8, 2: 0.25, 3: 0.02}.get(hyperparameters, 0)
         design = (1 - default) * (0.3 if hyperparameters < 4 else 0.05)
         integration = self.rng.choice(["auto", "ccd", "eb"], p=[default, design, 1 - default - design])
-        strategies = [None] * 10 + ["gaussian", "low_rank", "simplified_laplace"]
+        strategies = [None] * 10 + ["gaussian", "low_rank", "simplified_laplace", "ep", "ep"]
         is_cheap = len(self.data) < 13 and (integration == "eb" or not hyperparameters)
         strategy = "laplace" if is_cheap and self.rng.random() < 0.2 else strategies[self.rng.integers(len(strategies))]
         return {"integration": str(integration), "strategy": strategy, "threads": 1 + int(self.rng.random() < 0.1)}

@@ -29,6 +29,11 @@ class Survival(Family):
     def cumulative_hazard(self, time: Vector, theta: Vector) -> Vector:
         """Of the baseline, at finite times from zero on."""
 
+    def log_cumulative_hazard(self, time: Vector, theta: Vector) -> Vector:
+        """At times above zero."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.cumulative_hazard(time, theta))
+
     @abstractmethod
     def time_at(self, cumulative: Matrix, theta: Vector) -> Matrix:
         """The inverse of ``cumulative_hazard``."""

@@ -47,6 +47,9 @@ class Weibull(Survival):
     def cumulative_hazard(self, time: Vector, theta: Vector) -> Vector:
         return time ** math.exp(theta[0])
 
+    def log_cumulative_hazard(self, time: Vector, theta: Vector) -> Vector:
+        return math.exp(theta[0]) * np.log(time)
+
     def time_at(self, cumulative: Matrix, theta: Vector) -> Matrix:
         return cumulative ** math.exp(-theta[0])
 
