@@ -27,7 +27,7 @@ def sample_directly(
 
     def summariser(k: int) -> Callable[[Matrix], list[Indices]]:
         mean, limits = np.array(field.moments(k)[0]), [(box.order, *field.limits(k, box)) for box in boxes]
-        return lambda draws: [_first_breaks(draws, mean, *own) for own in limits]
+        return lambda draws: [first_breaks(draws, mean, *own) for own in limits]
 
     tallies = [Tally(box.order.size, unit=2, shares=shares[box.order]) for box in boxes]
     for ranks in summarise_draws(field, (count + 1) // 2, summariser, sampling):
@@ -58,9 +58,9 @@ def count_samples(samples: Samples, box: Box, shares: Vector) -> Ranked:
 
 
 @kernel
-def _first_breaks(draws: Matrix, mean: Vector, order: Indices, lower: Vector, upper: Vector) -> Indices:
-    """How many locations hold before one breaks, in each draw (row 0) and its mirror image (row 1)."""
-    size, width = draws.shape
+def first_breaks(draws: Matrix, mean: Vector, order: Indices, lower: Vector, upper: Vector) -> Indices:
+    """How many locations of ``order`` hold before one breaks, in each draw (row 0) and its mirror image (row 1)."""
+    size, width = len(order), draws.shape[1]
     ranks = np.empty((2, width), dtype=np.int64)
     for j in range(width):
         ranks[0, j] = ranks[1, j] = 0

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from excursions.checks import as_numbers
 from excursions.errors import InputError
 from excursions.sources.gaussian import Gaussian
-from excursions.sources.posterior import Posterior, modal_configuration
+from excursions.sources.posterior import Posterior, Subgrid, modal_configuration, subgrids_of
 from excursions.sources.samples import Samples
 from excursions.sources.source import as_source
 from inla_lite.linalg import MappedGaussian, NormalMixture
@@ -70,6 +70,10 @@ class Mixture:
     def configuration(self, k: int, /) -> MappedGaussian:
         number, own = self._places[k]
         return self._parts[number].configuration(own)
+
+    def subgrids(self, k: int, /) -> list[Subgrid]:
+        number, own = self._places[k]
+        return subgrids_of(self._parts[number], own)
 
     def __repr__(self) -> str:
         return f"<Mixture of {len(self._parts)}: {self.name} at {self.marginals.mean.size:,} locations>"

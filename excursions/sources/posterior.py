@@ -11,7 +11,7 @@ from scipy import special
 from excursions.checks import check_choice
 from excursions.errors import InputError, refuse_rows
 from inla_lite.linalg import MappedGaussian, NormalMixture
-from inla_lite_base.arrays import Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 
 class Link(Protocol):
@@ -50,6 +50,23 @@ class Marginals(Protocol):
     def upper_quantile(self, p: float, /) -> Vector: ...
 
 
+class Subgrid(Protocol):
+    """The part of a field that is too fine for its mesh, at some locations and on the link scale."""
+
+    @property
+    def sd(self) -> Vector:
+        """At each location, or an upper bound on it."""
+
+    def take(self, locations: Indices, /) -> "Subgrid":
+        """The same at some of the locations."""
+
+    def sample(self, n: int, rng: np.random.Generator, /) -> Matrix:
+        """Joint draws with a mean of zero, one a column."""
+
+    def remedy(self, share: float, /) -> str:
+        """A sentence on how to cut its variance to this share."""
+
+
 class Posterior(Protocol):
     """A weighted mixture of Gaussian configurations, seen at some locations.
 
@@ -59,6 +76,9 @@ class Posterior(Protocol):
     - ``mode``, the configuration at the mode of the hyperparameters. By default it is the heaviest.
     - ``skewness``, with a row for each configuration and a column for each location, or None.
     - ``geometry``, a ``Mesh2D`` whose vertices are the locations, or None.
+    - ``subgrids(k)``, which lists what the mesh of each field leaves out of configuration ``k``. Each item has an
+      ``sd`` at the locations, ``take(locations)``, ``sample(n, rng)`` with one draw a column, and ``remedy(share)``,
+      a sentence on how to cut its variance to that share. Statements then estimate their ``mesh_loss``.
 
     Examples
     --------
@@ -90,6 +110,10 @@ class Posterior(Protocol):
 
 def modal_configuration(source: Posterior) -> int:
     return int(getattr(source, "mode", np.argmax(source.marginals.weights)))
+
+
+def subgrids_of(source: Any, k: int) -> list[Subgrid]:
+    return list(source.subgrids(k)) if hasattr(source, "subgrids") else []
 
 
 def check_posterior(source: Any) -> None:

@@ -12,7 +12,7 @@ from excursions.errors import InputError
 from excursions.geometry.domain import Domain
 from excursions.geometry.locations import refuse_reordered
 from excursions.sources.areas import lattice_of, location_areas
-from excursions.sources.posterior import Posterior, modal_configuration
+from excursions.sources.posterior import Posterior, Subgrid, modal_configuration, subgrids_of
 from excursions.sources.samples import Samples
 from excursions.sources.source import Source, aligned, as_source, geometry_of
 from inla_lite.linalg import MappedGaussian, NormalMixture
@@ -92,6 +92,9 @@ class _Part:
         design = sparse.eye_array(whole.latent.mean.size) if whole.design is None else whole.design
         offset = None if whole.offset is None else whole.offset[self.chosen]
         return MappedGaussian(whole.latent, sparse.csr_array(design)[self.chosen], offset)
+
+    def subgrids(self, k: int, /) -> list[Subgrid]:
+        return [own.take(self.chosen) for own in subgrids_of(self.whole, k)]
 
     def __repr__(self) -> str:
         return f"<{len(self.chosen):,} locations of {self.whole!r}>"

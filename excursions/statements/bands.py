@@ -11,6 +11,7 @@ from excursions.errors import issue_warnings
 from excursions.estimators.approximations import MethodName, approximate, method_of
 from excursions.estimators.band_widths import limits_by_drawing, limits_by_rank
 from excursions.estimators.choice import refuse_count
+from excursions.estimators.mesh_loss import Claimed, mesh_loss
 from excursions.estimators.sampling import Sampling
 from excursions.sources.samples import Samples
 from excursions.sources.scales import Scale, ScaleName
@@ -45,6 +46,9 @@ class Band(Claim, AtLocations, Saveable):
         The Monte Carlo standard error of the band's joint probability.
     tail_probability : float
         The probability that the band cuts from each side of each marginal.
+    mesh_loss : float or None
+        An estimate of the probability that the band loses to variance finer than the mesh of a field. Over 0.03
+        it is a warning. It is 0 with no such field, and None in a file from before it was estimated.
     alpha, scale, method, n_samples
         As used.
     coordinates : DataFrame or None
@@ -66,6 +70,7 @@ class Band(Claim, AtLocations, Saveable):
     n_samples: int
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
+    mesh_loss: float | None = None
     _label: str
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -151,6 +156,9 @@ def simultaneous_band(
         units.from_link(limits.joint),
         units.from_link(limits.pointwise),
     )
+    # A location without variance has a band of no width, which it never leaves.
+    bounds = np.where(limits.joint[0] < limits.joint[1], limits.joint, [[-np.inf], [np.inf]])
+    lost = mesh_loss(field, {"the probability of the band": Claimed(bounds[0], bounds[1], 1 - alpha)}, count, sampling)
     return Band(
         lower=lower,
         upper=upper,
@@ -165,6 +173,7 @@ def simultaneous_band(
         method=method_of(field),
         n_samples=count,
         coordinates=source.coordinates,
-        warnings=issue_warnings([limits.doubt, sampling.shortfall(count, limits.coverage_error, alpha)]),
+        warnings=issue_warnings([limits.doubt, sampling.shortfall(count, limits.coverage_error, alpha), lost.doubt]),
+        mesh_loss=lost.loss,
         _label=units.label,
     )

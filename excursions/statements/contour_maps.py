@@ -15,6 +15,7 @@ from excursions.errors import InputError, issue_warnings
 from excursions.estimators.approximations import Field, MethodName, approximate, method_of
 from excursions.estimators.boxes import Box
 from excursions.estimators.choice import estimate_boxes
+from excursions.estimators.mesh_loss import Claimed, mesh_loss
 from excursions.estimators.sampling import Sampling
 from excursions.geometry.domain import Domain
 from excursions.geometry.polygons import Feature, Method, interpolated_set
@@ -60,6 +61,8 @@ class ContourMap(Claim, AtLocations, Saveable):
         The Monte Carlo standard errors of ``function`` and of the measures.
     p0_bound, p1_bound, p2_bound : float
         Upper bounds on the measures, from the marginals alone.
+    mesh_loss : float or None
+        As for `ExcursionSet`: the most that ``set``, P1 or P2 loses to variance finer than the mesh of a field.
     alpha, scale, method, n_samples
         As used.
     coordinates : DataFrame or None
@@ -89,6 +92,7 @@ class ContourMap(Claim, AtLocations, Saveable):
     n_samples: int
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
+    mesh_loss: float | None = None
     _label: str
     _geometry: Domain | None
     _link_mean: Vector
@@ -239,6 +243,7 @@ def contour_map(
             raise InputError(
                 "A contour map needs either n_levels, with any spacing, or levels. Pass exactly one of them."
             )
+    result = maker.with_mesh_loss(result)
     return replace(result, warnings=issue_warnings([doubt, *result.warnings]))
 
 
@@ -299,6 +304,7 @@ def most_contours(
             if (result := maker.spaced(spacing, count)).p2 >= p2:
                 break
     doubt = None if result.p2 >= p2 else f"Not even one contour has a P2 of {p2:g}: this map's is {result.p2:.3f}."
+    result = maker.with_mesh_loss(result)
     return replace(result, warnings=issue_warnings([doubt, *result.warnings]))
 
 
@@ -343,6 +349,17 @@ class _Maker:
         if spacing in MEASURES:  # The search saw only the marginals, so the standard levels may yet be better.
             return max(result, self.spaced("standard", count), key=lambda each: getattr(each, spacing.lower()))
         return result
+
+    def with_mesh_loss(self, result: ContourMap) -> ContourMap:
+        """Its warnings have still not been issued."""
+        in_class, near_class, within_mids = self.boxes(result._link_levels)
+        claimed = {
+            "the probability of the map's set": Claimed.within(result.set, in_class, result.function),
+            "P1": Claimed(near_class.lower, near_class.upper, result.p1),
+            "P2": Claimed(within_mids.lower, within_mids.upper, result.p2),
+        }
+        lost = mesh_loss(self.field, claimed, result.n_samples, self.sampling)
+        return replace(result, mesh_loss=lost.loss, warnings=(*result.warnings, *filter(None, [lost.doubt])))
 
     def measure(self, cuts: Vector) -> ContourMap:
         """The map at these levels of the link scale. Its warnings have not been issued."""

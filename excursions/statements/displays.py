@@ -21,6 +21,7 @@ class AtLocations:
 
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
+    mesh_loss: float | None
 
     @property
     def crs(self) -> Any:
@@ -59,5 +60,6 @@ class AtLocations:
         arrays, about = self._contents()
         facts = {name: ", ".join(f"{x:.4g}" for x in own) if np.ndim(own) else own for name, own in about.items()}
         facts |= {"largest Monte Carlo error": f"{np.fmax.reduce(arrays['error']):.2g}"}
+        facts |= {"probability lost to the mesh": f"{self.mesh_loss:.3f}"} if self.mesh_loss else {}
         facts |= {} if self.crs is None else {"coordinates": self.crs.name}
         return page(repr(self)[1:-1], facts, warnings=self.warnings)

@@ -13,6 +13,7 @@ from excursions.errors import InputError, issue_warnings, refuse_rows
 from excursions.estimators.approximations import Field, MethodName, approximate, method_of
 from excursions.estimators.boxes import Box, just_below, split_at
 from excursions.estimators.choice import EstimatorName, estimate_box
+from excursions.estimators.mesh_loss import Claimed, mesh_loss
 from excursions.estimators.sampling import Sampling
 from excursions.geometry.domain import Domain
 from excursions.geometry.polygons import Feature, Method, interpolated_set
@@ -48,6 +49,9 @@ class ExcursionSet(Claim, AtLocations, Saveable):
         of the level, and for ``"="`` this is 1 minus that probability.
     error : ndarray
         The Monte Carlo standard error of ``function``.
+    mesh_loss : float or None
+        An estimate of the probability that the set loses to variance finer than the mesh of a field. Over 0.03
+        it is a warning. It is 0 with no such field, and None in a file from before it was estimated.
     level, kind, alpha, scale, method, estimator, n_samples
         As used.
     coordinates : DataFrame or None
@@ -68,6 +72,7 @@ class ExcursionSet(Claim, AtLocations, Saveable):
     n_samples: int
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
+    mesh_loss: float | None = None
     _label: str
     _geometry: Domain | None
     _above: Mask  # Where the claim is that the level is exceeded.
@@ -238,9 +243,14 @@ def excursion_set(
     with sampling.on(executor, field) as sampling:
         found = estimate_box(field, box, alpha, 1 - limit, sampling, estimator)
     (joint,), credible = found.joints, kind == "="
+    claimed = joint.function >= 1 - alpha
+    claim = Claimed.within(claimed, box, joint.function)
+    subject = f"the probability of the {'credible region' if credible else 'set'}"
+    lost = mesh_loss(field, {subject: claim}, found.count, sampling)
+    shortfall = sampling.shortfall(found.count, found.error, alpha)
     return ExcursionSet(
         function=1 - joint.function if credible else joint.function,
-        set=(joint.function >= 1 - alpha) != credible,
+        set=claimed != credible,
         marginal=1 - box.marginal if credible else box.marginal,
         error=joint.error,
         level=float(given) if given.ndim == 0 else given,
@@ -251,7 +261,8 @@ def excursion_set(
         estimator=found.estimator,
         n_samples=found.count,
         coordinates=source.coordinates,
-        warnings=issue_warnings([scale_doubt(source, cut, scale), sampling.shortfall(found.count, found.error, alpha)]),
+        warnings=issue_warnings([scale_doubt(source, cut, scale), shortfall, lost.doubt]),
+        mesh_loss=lost.loss,
         _label=units.label,
         _geometry=geometry_of(source),
         _above=above,

@@ -13,7 +13,7 @@ from excursions.geometry.polygons import Feature
 from inla_lite_base.archive.container import DamagedError, StorageError, reading, writing
 from mesh.codec import Decoder, Encoder
 
-FORMAT, FORMAT_VERSION = "inla-lite joint statement", 1
+FORMAT, FORMAT_VERSION = "inla-lite joint statement", 2
 _KINDS: dict[str, Any] = {"Domain": Domain}
 
 

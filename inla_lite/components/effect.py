@@ -19,6 +19,7 @@ from scipy import sparse
 from inla_lite.choices import Choices
 from inla_lite.components.precision import Precision
 from inla_lite.components.restriction import Restriction
+from inla_lite.components.subgrid import Subgrid
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints
 from inla_lite.linalg.factor import Solver
@@ -136,6 +137,10 @@ class Component:
         The fit is repeated until no component offers one, so the offers must end.
         """
         return None
+
+    def subgrids(self, theta: Vector) -> list[Subgrid]:
+        """What the mesh of each field in it leaves out. Joint statements estimate what they lose to that."""
+        return []
 
     def review(self, theta: Vector) -> list[str]:
         """What to warn of, given the posterior medians of the hyperparameters."""

@@ -11,7 +11,7 @@ from inla_lite.components.precision import Precision
 from inla_lite.linalg import Constraints
 from inla_lite.linalg.bases import free_basis
 from inla_lite.linalg.constraints import pins_for
-from inla_lite.linalg.factor import Solver
+from inla_lite.linalg.factor import Factor, Solver
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
@@ -66,6 +66,13 @@ class Restriction:
         if constraints is None:
             return sparse.eye_array(pattern.size, format="csr")
         return free_basis(constraints.matrix, pattern.matrix(np.ones(pattern.entries)))
+
+    def factor(self, precision: Precision, theta: Vector) -> Factor:
+        """Of the prior with its flat directions held at zero, for its variances and draws."""
+        subspace = self.subspace
+        if self.flat.shape[1]:
+            subspace = Subspace.of(self.held, precision.pattern, precision.null_space)
+        return SubspaceAnalysis(precision.pattern, subspace).factor(precision.values(theta))
 
     def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
         """``2 log p(x | theta) + x' Q x + rank log(2 pi)`` for x that meets the constraints, and its gradient."""

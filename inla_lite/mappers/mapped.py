@@ -9,6 +9,7 @@ from scipy import sparse
 
 from inla_lite.components.effect import Component, Context, Effect, Part, bind_settled
 from inla_lite.components.restriction import Restriction
+from inla_lite.components.subgrid import Subgrid
 from inla_lite.errors import InputError
 from inla_lite.linalg.factor import Solver
 from inla_lite.mappers.basic import Mapper
@@ -97,6 +98,9 @@ class _Remapped(Component):
 
     def _restrict(self, solver: str | Solver) -> Restriction:
         return self.inner.restriction(solver)
+
+    def subgrids(self, theta: Vector) -> list[Subgrid]:
+        return self.inner.subgrids(theta)
 
     def review(self, theta: Vector) -> list[str]:
         return self.inner.review(theta)

@@ -13,6 +13,7 @@ from inla_lite.linalg import MappedGaussian, NormalMixture
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.model.terms import Rows, Term
 from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.posterior.subgrid import SubgridRows, subgrid_rows
 from inla_lite_base.arrays import Matrix, Vector
 from mesh import Mesh2D
 
@@ -71,6 +72,10 @@ class Configurations:
         """The joint distribution at one value of the hyperparameters. Each call factorises anew."""
         return MappedGaussian(self._mixture.gaussian(k), self._rows.design, self._rows.offset)
 
+    def subgrids(self, k: int) -> list[SubgridRows]:
+        """What the mesh of each field leaves out of that distribution."""
+        return subgrid_rows(self._mixture, k, self._rows.design)
+
     def __repr__(self) -> str:
         return f"<Posterior of {self.name} at {len(self._rows.offset):,} locations>"
 
@@ -100,5 +105,13 @@ class PooledConfigurations(Configurations):
         return np.vstack([0 * part.marginals.sds if part.skewness is None else part.skewness for part in self._parts])
 
     def configuration(self, k: int) -> MappedGaussian:
+        part, own = self._locate(k)
+        return part.configuration(own)
+
+    def subgrids(self, k: int) -> list[SubgridRows]:
+        part, own = self._locate(k)
+        return part.subgrids(own)
+
+    def _locate(self, k: int) -> tuple[Configurations, int]:
         part = int(np.searchsorted(self._starts, k, side="right")) - 1
-        return self._parts[part].configuration(k - int(self._starts[part]))
+        return self._parts[part], k - int(self._starts[part])

@@ -13,7 +13,12 @@ from inla_lite.priors import LogNormal, Normal
 import dense
 from simulated import SQUARE
 
-pytestmark = [pytest.mark.validate, pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")]
+pytestmark = [
+    pytest.mark.validate,
+    pytest.mark.filterwarnings("ignore::inla_lite.FitWarning"),
+    # The truth is drawn on the fit's own mesh, so nothing is finer than it.
+    pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement"),
+]
 PIXELS = il.pixels([[0, 0], [1, 0], [1, 1], [0, 1]], shape=(12, 12))
 RATES = {"90% set": 0.9, "95% band": 0.95}
 

@@ -89,6 +89,7 @@ def test_other_coordinates_bring_their_own_system_or_none():
     assert (mesh.crs, list(kept)) == (UTM, list(np.flatnonzero(result.set)))
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
 def test_a_fit_maps_a_grid_in_the_grids_own_system():
     data = PIXELS[["geometry"]].assign(z=SOURCE.marginals.mean)
     field = il.Matern(il.mesh_2d(boundary=OUTLINE.buffer(900).envelope, max_edge=800), range=4000, sigma=9)

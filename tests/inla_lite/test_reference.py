@@ -191,6 +191,7 @@ def test_tokyo_bands(reference):
 
 
 @pytest.mark.parametrize(("name", "level", "strategy"), [("meuse", 500, "variational"), ("parana", 7, "low_rank")])
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
 def test_excursion_function(reference, name, level, strategy):
     case = Case(reference, name)
     fit, pixels = il.fit(**case.arguments(), strategy=strategy), case.table("pixels")
@@ -199,6 +200,7 @@ def test_excursion_function(reference, name, level, strategy):
     np.testing.assert_allclose(found.function, pixels["F_mc"], atol=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
 def test_parana_set_and_contour_maps(reference):
     case = Case(reference, "parana")
     posterior, theirs = il.fit(**case.arguments()).posterior(case.table("pixels")), case.results["pixels"]
@@ -209,6 +211,7 @@ def test_parana_set_and_contour_maps(reference):
         assert ex.contour_map(posterior, levels=contours["levels"]).p2 == pytest.approx(contours["P2"], abs=0.04)
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
 def test_where_parana_differs_from_r_mcmc_sides_with_our_default(reference):
     case = Case(reference, "parana")
     shape, distance, sigma = np.exp(list(case.results["theta_mode"].values()))

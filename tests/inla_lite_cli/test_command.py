@@ -32,13 +32,13 @@ class Page(HTMLParser):
         self.text += data
 
 
-def run_example(name, folder):
+def run_example(name, folder, warnings=0):
     command = [sys.executable, "-m", "inla_lite_cli", "example", name, "--out", str(folder)]
     printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=folder.parent).stdout
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     page = Page((folder / "report.html").read_text(encoding="utf-8"))
     assert sorted(summary["files"]) == sorted(path.name for path in folder.iterdir())
-    assert (summary["format_version"], summary["warnings"]) == (1, [])
+    assert (summary["format_version"], len(summary["warnings"])) == (1, warnings)
     assert summary["finding"] in printed
     assert all(text in page.text for text in [summary["finding"], *summary["hyper"], summary["model"]["Formula"]])
     assert len(page.addresses) >= 2
@@ -91,7 +91,9 @@ def test_tokyo(example_data, tmp_path, monkeypatch):
 
 
 def test_parana(example_data, tmp_path, monkeypatch):
-    results, script = run_example("parana", tmp_path / "out")["results"], run_script("parana", tmp_path, monkeypatch)
+    with pytest.warns(UserWarning, match="The mesh is too coarse for this statement") as caught:
+        script = run_script("parana", tmp_path, monkeypatch)
+    results = run_example("parana", tmp_path / "out", len(caught))["results"]
     assert results["p2"] == pytest.approx([each.p2 for each in script["maps"]])
     assert results["pixels"] == script["wet"].set.sum() == pytest.approx(144, rel=0.1)
     # The middle value depends much on the mesh. test_reference.py checks it on R's.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.components.effect import Component, Effect
+from inla_lite.components.subgrid import Subgrid
 from inla_lite.effects.spde.rational import HIGHEST_ORDER
 from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.effects.spde.whittle import WhittlePrecision
@@ -61,6 +62,15 @@ class BoundField(Component):
 
     def refined(self, theta: Vector, most: float = math.inf) -> Effect | None:
         return self.refiner.offer(self, theta, most) if self.refiner.offer and not self.strays else None
+
+    def subgrids(self, theta: Vector) -> list[Subgrid]:
+        mesh, precision = self.mapper.mesh, self.precision
+        if (nu := float(self.smoothness.alpha_at(theta)) - mesh.dimension / 2) <= 0:
+            return []  # With no finite variance, the field has values at points only through its mesh.
+        logs: Any = np.repeat(theta[:2, None], mesh.size, axis=1)
+        if isinstance(precision, WhittlePrecision):
+            logs = precision.log_ranges(theta), precision.log_sigmas(theta)
+        return [Subgrid(mesh, nu, np.exp(logs[0]), np.exp(logs[1]), np.arange(mesh.size)[None])]
 
     def review(self, theta: Vector) -> list[str]:
         return [*self.notes, *self._resolution(self.shortest_range(theta)), *self._rounding(theta), *self._order(theta)]

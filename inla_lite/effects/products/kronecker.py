@@ -11,6 +11,7 @@ from scipy import sparse
 
 from inla_lite.components.effect import Component, Context, Effect, Mapper, bind_settled
 from inla_lite.components.restriction import Restriction
+from inla_lite.components.subgrid import Subgrid
 from inla_lite.effects.fields.bound_field import BoundField, Refiner
 from inla_lite.effects.fields.field_prior import FieldPrior
 from inla_lite.effects.fields.matern import Matern
@@ -153,6 +154,19 @@ def _product(
     return _Product.of((first, second), (*own, *others), is_kept, split, solver)
 
 
+def product_subgrids(
+    factors: tuple[Component, Component], precision: ProductPrecision, theta: Vector, solver: str | Solver
+) -> list[Subgrid]:
+    """Those of either factor, each times the other's prior."""
+    found, parts = [], precision.split(theta)
+    for own, node in enumerate((precision.node, precision.node.T)):
+        if subgrids := factors[own].subgrids(parts[own]):
+            other = factors[1 - own]
+            prior = other.restriction(solver).factor(other.precision, parts[1 - own])
+            found += [each.layered(node, prior) for each in subgrids]
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class ProductMapper:
     """The first factor runs fastest through the nodes."""
@@ -265,6 +279,9 @@ class _Product(Component):
             for factor, other, own in zip(self.factors, self.factors[::-1], self.precision.split(theta), strict=True)
         ]
         return self.refiner.offer(*finer) if self.refiner.offer and any(finer) else None
+
+    def subgrids(self, theta: Vector) -> list[Subgrid]:
+        return product_subgrids(self.factors, self.precision, theta, self.solver)
 
     def review(self, theta: Vector) -> list[str]:
         own = self.precision.split(theta)

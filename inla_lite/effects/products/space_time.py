@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.components.effect import Component, Context, Effect, require_columns
+from inla_lite.components.subgrid import Subgrid
 from inla_lite.effects.fields.bound_field import BoundField, rounding_warning
 from inla_lite.effects.fields.field_prior import FieldPrior
 from inla_lite.effects.fields.matern import Matern
-from inla_lite.effects.products.kronecker import ProductMapper
+from inla_lite.effects.products.kronecker import ProductMapper, product_subgrids
 from inla_lite.effects.products.kronecker_precision import ProductPrecision
 from inla_lite.effects.spde.heat import Heat, HeatPrecision
 from inla_lite.effects.spde.operator import AnyMesh
@@ -183,6 +184,13 @@ class _BoundSpaceTime(Component):
         assert isinstance(space, Matern)
         finer._space = space
         return finer
+
+    def subgrids(self, theta: Vector) -> list[Subgrid]:
+        if isinstance(self.precision, ProductPrecision):
+            return product_subgrids(self.factors, self.precision, theta, "auto")
+        # Diffusion wipes out the finest patterns from one step to the next.
+        nodes = self._nodes()
+        return [own.layered(nodes, len(nodes)) for own in self.factors[0].subgrids(theta[:2])]
 
     def review(self, theta: Vector) -> list[str]:
         notes, duration = self.factors[0].review(theta[:2]), math.exp(theta[2])

@@ -112,6 +112,10 @@ class WhittlePrecision:
         """At each node, that of an isotropic field that the mesh would resolve as well."""
         return theta[0] + self._operator.log_ranges(theta[2 + (self._smoothness.nu is not None) :])
 
+    def log_sigmas(self, theta: Vector) -> Vector:
+        """At each node."""
+        return theta[1] + self._operator.log_sigmas(theta[2 + (self._smoothness.nu is not None) :])
+
     def condition(self, theta: Vector) -> float:
         """About the ratio of the greatest eigenvalue to the least, in its logarithm."""
         state = self._state(theta)

@@ -52,6 +52,7 @@ def source_and_draws(request, fit):
     return ex.Mixture([ex.Gaussian(MEAN, PRECISION), (MEAN / 2, 4 * PRECISION)], [3, 1]), draws
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
 def test_every_function_agrees_with_the_same_on_samples(source_and_draws):
     source, draws = source_and_draws
     level, sd, both = np.quantile(draws, 0.3), draws.std(axis=0), (source, ex.Samples(draws))

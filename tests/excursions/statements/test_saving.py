@@ -41,6 +41,8 @@ def test_files_of_every_format_version_open(name, version):
     loaded, fresh = ex.load(KEPT / f"statement-{version}-{name}.inla"), RESULTS[name]()
     for field in {"function", "lower", "probability", "area", "mean"} & set(dir(fresh)):
         assert getattr(loaded, field) == pytest.approx(getattr(fresh, field), abs=0.3, nan_ok=True)
+    if hasattr(fresh, "mesh_loss"):
+        assert loaded.mesh_loss == (None if version == 1 else 0)
     assert len(described(loaded)[1]) == len(described(fresh)[1])
 
 
