@@ -10,7 +10,7 @@ import pandas as pd
 
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.frames import as_pandas, library_of, plain_column, with_plain_columns
-from inla_lite_base.arrays import Vector
+from inla_lite_base.arrays import Indices, Vector
 
 _NAME_THEM = (
     "A formula needs names that are text: use table.add_prefix('x'), or table.rename(columns=str) and backticks."
@@ -77,6 +77,15 @@ def complete(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         if pd.api.types.is_float_dtype(column):
             numbers(column)
     return selected
+
+
+def distinct_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, Indices]:
+    """The first of each kind of row, and for every row the position of its kind among those."""
+    kind = np.zeros(len(table), dtype=np.int64)
+    for _, column in table.items():
+        codes, levels = pd.factorize(column)
+        kind = pd.factorize(kind * len(levels) + codes)[0]
+    return table.iloc[np.unique(kind, return_index=True)[1]], kind
 
 
 def _remedy_for(cells: pd.Series) -> str:

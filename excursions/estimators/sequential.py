@@ -39,10 +39,12 @@ class Correlations:
                 new = np.hstack(list(pool.map(partial(self._gaussian.covariances, self._locations[:depth]), blocks)))
             self._known = np.pad(self._known, (0, depth - done))
             self._known[done:] = new.T / self._scale[:depth] / self._scale[done:depth, None]
+        # A field with no mesh approximates its joint variances apart from its marginal ones, so they differ a little.
+        scales = np.sqrt(np.clip(np.diag(self._known)[:depth], 0.5, 2))
         # Pixels finer than the mesh, or constraints, make the matrix singular. The least noise that mends that
         # is far too little to move a probability.
         for noise in 10.0 ** np.arange(-11, 0):
-            correlations = self._known[:depth, :depth].copy()
+            correlations = self._known[:depth, :depth] / scales / scales[:, None]
             np.fill_diagonal(correlations, 1 + noise)
             try:
                 return linalg.cholesky(correlations, lower=True, overwrite_a=True, check_finite=False).copy("C")

@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.choices import Choices
+from inla_lite.components.kriging import NewPlaces
 from inla_lite.components.precision import Precision
 from inla_lite.components.restriction import Restriction
 from inla_lite.components.subgrid import Subgrid
@@ -62,6 +63,8 @@ class Context:
         result, and so keeps its meaning if the rule changes.
     role : {"term", "main", "group"}
         Whether it is a term of the formula, or the first or the second factor of a product.
+    is_integrated : bool
+        Whether some rows are points at which the predictor is integrated over a window or a region.
     """
 
     typical: float
@@ -71,6 +74,7 @@ class Context:
     defaults: str = "scaled"
     choices: Choices = field(default_factory=Choices)
     role: str = "term"
+    is_integrated: bool = False
 
     def follows_r_inla(self) -> bool:
         """Whether R-INLA's conventions hold for the structure of an effect, and not only for its priors."""
@@ -130,6 +134,14 @@ class Component:
         The old nodes must have the same prior in both.
         """
         return None
+
+    def is_between(self, inputs: pd.DataFrame) -> Mask:
+        """The rows that lie between the nodes, where the effect is not a function of them, but normal given them."""
+        return np.zeros(len(inputs), dtype=bool)
+
+    def new_places(self, inputs: pd.DataFrame) -> NewPlaces:
+        """For distinct rows that all lie between the nodes."""
+        raise NotImplementedError
 
     def refined(self, theta: Vector) -> "Effect | None":
         """An effect to fit in its place, if the posterior medians show that its nodes are too few.

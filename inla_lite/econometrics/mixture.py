@@ -144,7 +144,7 @@ class SpatialMixture(LatentMixture):
         means, variances = np.stack(parts, axis=1)
         return NormalMixture(self.weights, means, np.sqrt(variances))
 
-    def covering(self, table: pd.DataFrame, effects: Collection[str] | None = None) -> "SpatialMixture":
+    def extended(self, table: pd.DataFrame, effects: Collection[str]) -> "SpatialMixture":
         return self
 
     def skewness(self, rows: Rows, sds: Matrix) -> Matrix:

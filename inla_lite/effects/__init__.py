@@ -14,6 +14,7 @@ from inla_lite.effects.fields.anisotropy import Anisotropy
 from inla_lite.effects.fields.barrier import Barrier
 from inla_lite.effects.fields.field_prior import FieldPrior
 from inla_lite.effects.fields.matern import Matern
+from inla_lite.effects.gp.gp import GP
 from inla_lite.effects.iid import IID
 from inla_lite.effects.products.kronecker import Kronecker
 from inla_lite.effects.products.space_time import SpaceTime
@@ -29,6 +30,7 @@ __all__ = [
     "AR1",
     "BYM",
     "BYM2",
+    "GP",
     "IID",
     "OU",
     "RW1",
@@ -57,5 +59,5 @@ __all__ = [
     "SpaceTime",
 ]
 
-BY_NAME: dict[str, type[Effect]] = {"iid": IID, "rw1": RW1, "rw2": RW2, "ar1": AR1, "matern": Matern}
+BY_NAME: dict[str, type[Effect]] = {"iid": IID, "rw1": RW1, "rw2": RW2, "ar1": AR1, "matern": Matern, "gp": GP}
 """The effects that a formula may call with no entry in ``effects``."""

@@ -53,7 +53,7 @@ class IID(Effect):
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         require_columns(inputs, 1)
         mapper = settled_levels(inputs.iloc[:, 0], context.choices)
-        return _Independent(
+        return Independent(
             f"independent effects of {len(mapper.nodes):,} levels",
             (self._spread.hyperparameter(context.typical),),
             _identity(len(mapper.nodes)),
@@ -67,7 +67,7 @@ def _identity(size: int) -> Structure:
 
 
 @dataclass(frozen=True, eq=False)
-class _Independent(Component):
+class Independent(Component):
     mapper: LevelMapper
 
     def extended(self, inputs: pd.DataFrame) -> tuple[Component, Indices] | None:

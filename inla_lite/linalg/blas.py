@@ -56,6 +56,7 @@ trmm = _routine(cython_blas, "dtrmm")
 trsm = _routine(cython_blas, "dtrsm")
 lauum = _routine(cython_lapack, "dlauum", has_status=True)
 potrf = _routine(cython_lapack, "dpotrf", has_status=True)
+sygst = _routine(cython_lapack, "dsygst", has_status=True)
 trtri = _routine(cython_lapack, "dtrtri", has_status=True)
 
 

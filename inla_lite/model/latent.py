@@ -18,7 +18,7 @@ from inla_lite_base.parallel.memory import TooLargeError
 
 _DENSE_COEFFICIENTS = 20
 """Up to so many coefficients are paired with every node, so that predictions need no solves."""
-_MANY_SOLVES, _LONGEST_ROW, _FACTORS_AN_ANALYSIS = 500, 64, 10
+_MANY_SOLVES, _LONGEST_ROW, _FACTORS_AN_ANALYSIS = 500, 128, 10
 
 
 class Coupling:

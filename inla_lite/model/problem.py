@@ -57,6 +57,13 @@ class Problem:
         of_effects = [name for own in wordings for call in own.calls for name in (*call.columns, call.by) if name]
         return [*(name for own in wordings for name in own.fixed.columns), *of_effects]
 
+    def embedded(self, terms: tuple[Term, ...], kept: Indices) -> tuple["Problem", Sparse]:
+        """With a predictor and rows that read a wider latent vector, and the matrix that puts our nodes at ``kept``."""
+        predictor = replace(self.predictor, terms=terms)
+        embedding = sparse.csr_array((np.ones(len(kept)), (kept, np.arange(len(kept)))), (predictor.size, len(kept)))
+        rows = replace(self.rows, design=sparse.csr_array(self.rows.design @ embedding.T))
+        return replace(self, predictor=replace(predictor, point=embedding @ predictor.point), rows=rows), embedding
+
     def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
         source = self.sources.get(keyword)
         computed = self.predictor.covariates.sources if keyword == "offset" else ()
@@ -128,13 +135,10 @@ def extend_problem(problem: Problem, table: pd.DataFrame, effects: Collection[st
     old, size = problem.model.latent.size, start + coefficients
     if size == old:
         return None
-    kept = np.concatenate([*places, np.arange(start, size)])
-    embedding = sparse.csr_array((np.ones(old), (kept, np.arange(old))), (size, old))
-    predictor = replace(problem.predictor, terms=tuple(terms), point=embedding @ problem.predictor.point)
-    rows = replace(problem.rows, design=sparse.csr_array(problem.rows.design @ embedding.T))
+    problem, embedding = problem.embedded(tuple(terms), np.concatenate([*places, np.arange(start, size)]))
     design = Design(problem.model.design.matrix @ embedding.T)
-    model = replace(problem.model, latent=Latent(predictor, design.pairs(), problem.model.latent.solver), design=design)
-    return replace(problem, model=model, predictor=predictor, rows=rows), embedding
+    latent = Latent(problem.predictor, design.pairs(), problem.model.latent.solver)
+    return replace(problem, model=replace(problem.model, latent=latent, design=design)), embedding
 
 
 def _extended(

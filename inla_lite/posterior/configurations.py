@@ -51,7 +51,7 @@ class Configurations:
         else:
             own, index, coordinates = term.own_design(table), table.index, term.coordinates(table)
         design = sparse.csr_array(own) @ sparse.eye_array(
-            own.shape[1], mixture.problem.model.latent.size, k=term.nodes.start
+            own.shape[1], mixture.problem.predictor.size, k=term.nodes.start
         )
         rows = Rows(sparse.csr_array(design), np.zeros(len(index)), index, coordinates)
         return cls(mixture, rows, term.name, Identity(), mesh if isinstance(mesh, Mesh2D) else None)

@@ -22,7 +22,7 @@ def draw(mixture: LatentMixture, rows: Rows, n: int, rng: np.random.Generator) -
 
     problem = mixture.problem
     component = rng.choice(len(mixture.weights), n, p=mixture.weights)
-    latent = np.empty((problem.model.latent.size, n))
+    latent = np.empty((problem.predictor.size, n))
     with single_blas_thread():
         for k, count in zip(*np.unique(component, return_counts=True), strict=True):
             latent[:, component == k] = mixture.gaussian(k).sample(count, rng)
@@ -85,7 +85,7 @@ class LatentDraws:
 
     def states(self, *, keep: bool = False) -> Iterator[tuple[int, State]]:
         """Each draw, with the number of its mixture."""
-        if keep and self._kept is None and self.n * self._mixtures[0].problem.model.latent.size <= _KEPT_VALUES:
+        if keep and self._kept is None and self.n * self._mixtures[0].problem.predictor.size <= _KEPT_VALUES:
             self._kept = list(self._batches())
         number = 0
         for part, k, batch in self._kept or self._batches():

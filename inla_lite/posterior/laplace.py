@@ -18,7 +18,12 @@ from inla_lite.model.terms import Rows
 from inla_lite.posterior.mixture import LatentMixture, OwnRows
 from inla_lite.posterior.protocol import ModelPosterior
 
-_METHODS = {"grid": "a grid", "ccd": "a central composite design", "eb": "the mode alone"}
+_METHODS = {
+    "grid": "a grid",
+    "ccd": "a central composite design",
+    "adaptive": "an adaptive design",
+    "eb": "the mode alone",
+}
 
 
 class LaplacePosterior(ModelPosterior):

@@ -112,15 +112,9 @@ class LatentMixture:
         split = self.problem.model.hyper.split
         return np.array([part.unit(split(theta)[term.name]) if part.unit else 1.0 for theta in self.theta])
 
-    def covering(self, table: pd.DataFrame, effects: Collection[str] | None = None) -> "LatentMixture":
-        """The same posterior, with nodes for any new levels or times of the table. They follow their prior.
-
-        The effects are by default those that the predictor reads.
-        """
-        predictor = self.problem.predictor
-        terms = predictor.called if effects is None else [term for term in predictor.terms if term.name in effects]
-        table = predictor.covariates.add_to(table, [name for term in terms for name in term.columns])
-        if (extension := extend_problem(self.problem, table, [term.name for term in terms])) is None:
+    def extended(self, table: pd.DataFrame, effects: Collection[str]) -> "LatentMixture":
+        """The same posterior, with nodes for any new levels or times of these effects. They follow their prior."""
+        if (extension := extend_problem(self.problem, table, effects)) is None:
             return self
         wider, (problem, embedding) = copy(self), extension
         wider.problem, wider._modes, wider._marginals = problem, list(self._modes), list(self._marginals)
@@ -161,21 +155,36 @@ class LatentMixture:
         """Of the predictor at the rows that have a response, in each component."""
         return np.array([marginals.predictor_variance for marginals in self._marginals])
 
+    def gaussians_for(self, design: Design) -> Callable[[int], SparseGaussian]:
+        """As ``gaussian``, but on a wider pattern if that gives the variances of this design more cheaply."""
+        latent = self.problem.model.latent
+        if (wider := latent.widened_for(design)) is None:
+            return self.gaussian
+        places = wider.pattern.positions(latent.pattern.rows, latent.pattern.columns)
+
+        def gaussian(k: int) -> SparseGaussian:
+            values = np.zeros(wider.pattern.entries)
+            values[places] = self._precision(k)
+            mean = self._marginals[k].mean
+            return SparseGaussian(mean, wider.pattern, values, wider.factor(values), latent.constraints)
+
+        return gaussian
+
     def _fill_variances(self, matrix: Sparse, variances: Matrix, where: Mask) -> None:
-        design, latent = Design(matrix), self.problem.model.latent
-        wider = latent.widened_for(design)
-        places = None if wider is None else wider.pattern.positions(latent.pattern.rows, latent.pattern.columns)
+        gaussians = self.gaussians_for(design := Design(matrix))
 
         def fill(k: int) -> None:
-            if wider is None:
-                variances[k, where] = self.gaussian(k).variances(design)
-            else:
-                values = np.zeros(wider.pattern.entries)
-                values[places] = self._precision(k)
-                factor = wider.factor(values)
-                variances[k, where] = design.variances(wider.pattern, factor.selected_inverse(), factor)
+            variances[k, where] = gaussians(k).variances(design)
 
         self._for_each(fill, "Predicting")
+
+    def restricted(self, design: Sparse) -> tuple["LatentMixture", Sparse]:
+        """A mixture for this design alone, whose draws may be cheaper, and the design in its terms."""
+        return self, design
+
+    def reduced(self, k: int, design: Sparse) -> tuple["LatentMixture", Sparse, Vector]:
+        """A design as one on a mixture of the model's own nodes, plus independent normals with these variances."""
+        return self, design, np.zeros(design.shape[0])
 
     def of_combinations(self, design: Callable[[int], Sparse]) -> NormalMixture:
         """Of ``design(k) @ latent``, at a solve each. Their rows may be too full to go through pairs of nodes."""

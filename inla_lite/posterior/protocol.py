@@ -23,6 +23,7 @@ from inla_lite.posterior.configurations import Configurations
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.draws import draw
 from inla_lite.posterior.hyperparameters import WeightedValues, hyper_values
+from inla_lite.posterior.kriging import covering
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.skewing import marginals_of
 from inla_lite.posterior.targets import Query, parts_by_name
@@ -219,7 +220,7 @@ class ModelPosterior(Posterior):
         mixture = self.mixture
         if table is not None:
             table = predictor.covariates.add_to(table, predictor.terms[names.index(effect)].columns)
-            mixture = mixture.covering(table, [effect])
+            mixture = covering(mixture, table, effects=[effect])
         return Configurations.of_effect(mixture, mixture.problem.predictor.terms[names.index(effect)], table)
 
     def sample(self, n: int, table: pd.DataFrame | None, seed: int | None) -> "Dataset":

@@ -74,7 +74,12 @@ def _simplified(
 def _full(
     targets: Targets, normal: Distributions, anchors: Indices, owners: Indices, varying: Mask
 ) -> tuple[Distributions, Mask]:
-    mixture, designs = targets.mixture, [targets.design(k) for k in anchors]
+    (mixture, *_), designs, residuals = zip(
+        *(targets.mixture.reduced(k, targets.design(k)) for k in anchors), strict=True
+    )
+    # A place far from every site of a field has only its residual, which is normal.
+    shares = np.divide(residuals, normal.sds[anchors] ** 2, out=np.zeros(varying.shape), where=varying)
+    varying = varying & (shares < 1 - _FIXED)
     keys = [
         [_key(k, design, row) for row in range(design.shape[0])] for k, design in zip(anchors, designs, strict=True)
     ]
@@ -86,9 +91,12 @@ def _full(
     _follow(mixture, tasks)
 
     shapes, shifts, stretches, failed = [], [], [], []
-    for k, design, own, varies in zip(anchors, designs, keys, varying, strict=True):
+    for k, design, own, varies, residual in zip(anchors, designs, keys, varying, shares, strict=True):
         centres = np.divide(design @ mixture.correction(k), normal.sds[k], out=np.zeros(len(own)), where=varies)
-        curves = [mixture.curves.get(key) for key in own]
+        curves = [
+            (curve := mixture.curves.get(key)) and curve.blurred(share)
+            for key, share in zip(own, residual, strict=True)
+        ]
         failed.append(varies & np.array([curve is None for curve in curves]))
         shape, mean, sd = Splined.standardised(
             [curve or Curve.normal(centre) for curve, centre in zip(curves, centres, strict=True)]

@@ -12,6 +12,7 @@ from inla_lite.components.effect import Part
 from inla_lite.errors import InputError, listing
 from inla_lite.linalg import NormalMixture
 from inla_lite.model.terms import Rows, Term
+from inla_lite.posterior.kriging import covering
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite_base.arrays import Indices, Mask, Sparse, Vector
 
@@ -80,7 +81,7 @@ def rows_at(table: pd.DataFrame | None, mixture: LatentMixture) -> tuple[LatentM
     """The rows of a table or else of the data, and a mixture that has every node that they need."""
     if table is None:
         return mixture, mixture.problem.rows
-    wider = mixture.covering(table)
+    wider = covering(mixture, table)
     return wider, _read_rows(table, wider)
 
 
@@ -114,7 +115,7 @@ def paired_rows(table: pd.DataFrame, reference: pd.DataFrame) -> Indices:
 def differences(table: pd.DataFrame, reference: pd.DataFrame, mixture: LatentMixture) -> Targets:
     """The predictor at the rows of a table, less that at the same rows of another, or at its only one."""
     paired = paired_rows(table, reference)
-    wider = mixture.covering(table).covering(reference)
+    wider = covering(mixture, table, reference)
     rows, other = _read_rows(table, wider), _read_rows(reference, wider)
     design = sparse.csr_array(rows.design - other.design[paired])
     return _of_rows(wider, replace(rows, design=design, offset=rows.offset - other.offset[paired]))

@@ -48,6 +48,8 @@ class Hyperparameter:
         What ``defaults="r-inla"`` puts in the place of a prior that the user has not stated.
     is_stated : bool
         Whether the user gave its prior or its value.
+    has_ridge : bool
+        Whether it usually trades off with others along a curved ridge, on which a grid would need thousands of points.
     same_as : str, optional
         The full name of the hyperparameter whose value it takes. To its own effect it looks free, with the default
         prior and start. The model ignores both.
@@ -59,6 +61,7 @@ class Hyperparameter:
     other_starts: tuple[float, ...] = ()
     r_inla: tuple[Prior, Scale] | None = None
     is_stated: bool = True
+    has_ridge: bool = False
     same_as: str | None = None
 
     @classmethod

@@ -10,6 +10,7 @@ from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.model.expression import Expression
 from inla_lite.model.scope import Scope, State
 from inla_lite.posterior.draws import LatentDraws
+from inla_lite.posterior.kriging import covering
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import Posterior
 from inla_lite.results.expression_layout import Layout
@@ -133,7 +134,7 @@ def _covering(mixture: LatentMixture, new: pd.DataFrame, expression: Expression)
         for name, term in vocabulary.terms.items()
         if (is_wide or name in expression.names) and all(map(scope.is_column, term.columns))
     ]
-    return mixture.covering(new, wanted)
+    return covering(mixture, new, effects=wanted)
 
 
 def _summarise(draws: Matrix) -> list[Vector]:

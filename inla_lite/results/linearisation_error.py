@@ -10,6 +10,7 @@ from inla_lite.errors import listing
 from inla_lite.linalg import Pattern, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.linearisation import Linearisation, PredictorModel
+from inla_lite.posterior.kriging import covering
 from inla_lite.posterior.laplace import LaplacePosterior
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import ModelPosterior
@@ -116,7 +117,7 @@ def poorly_linear_rows(mixture: LatentMixture, table: pd.DataFrame) -> list[str]
     """Far from the data, a linearisation that serves for the fit may not serve for a prediction."""
     if mixture.problem.predictor.is_linear:
         return []
-    table, wider = table.iloc[:: len(table) // 5000 + 1], mixture.covering(table)
+    wider = covering(mixture, table := table.iloc[:: len(table) // 5000 + 1])
     predictor = wider.problem.predictor
     rows, point = predictor.at_points(table), cast(Vector, predictor.point)
     value, jacobian, *_ = rows.tangent(point)

@@ -254,9 +254,14 @@ add_fit("ar1-durations", "z ~ ar1(delay)")
 add_fit("matern-line", "z ~ matern(x)")
 add_fit("matern-dates", "z ~ matern(date)", SEEN)
 add_fit("matern-plane", "z ~ matern(x, y)")
+add_fit("gp-plane", "z ~ gp(x, y)")
+add_fit("gp-sphere", "z ~ gp(lon, lat)")
 
 # Effects.
 
+add_effect("gp-neighbours", il.GP(neighbours=5, anisotropy=True), "x, y")
+add_effect("gp-network", il.Kronecker(il.GP(nu=0.5), il.AR1()), "x, y, t")
+add_effect("gp-replicates", il.Kronecker(il.GP(nu=1), il.IID()), "x, y, region")
 add_effect("iid-constrained", il.IID(constraints=il.Constraints(np.arange(6.0), 1)), "region")
 add_effect("iid-sum-to-zero", il.IID(sum_to_zero=True), "region")
 add_effect("slopes", il.Slopes(), "group, x", r_inla=True)

@@ -1,5 +1,6 @@
 """Ranges that depend on the direction."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from inla_lite.errors import InputError
 from inla_lite.priors import PC, Hyperparameter, LogNormal, Normal, Positive
 from inla_lite.priors.hyperparameter import Setting, check_setting, one_each
 from inla_lite.recording import Recorded
+from inla_lite_base.arrays import Matrix
 from mesh import MeshSurface
 
 _RATIO = Positive("ratio", complexity=1.0)
@@ -22,7 +24,7 @@ _VERTICAL_SD = 2.0
 
 
 class Anisotropy(Recorded):
-    """The ``anisotropy`` of a `Matern` field, whose ``range`` is then the geometric mean over the axes.
+    """The ``anisotropy`` of a `Matern` or `GP` field, whose ``range`` is then the geometric mean over the axes.
 
     With no arguments, it is the same as ``anisotropy=True``. In the plane and on the sphere, the direction and the
     ratio of ranges are then both estimated, through ``stretch_0 = log(ratio) cos(2 angle)`` and
@@ -72,20 +74,33 @@ class Anisotropy(Recorded):
         return np.exp(np.hypot(stretch_0, stretch_45)), np.degrees(np.arctan2(stretch_45, stretch_0)) / 2
 
     def _variations(self, mesh: AnyMesh) -> list[Variation]:
-        if mesh.dimension == 1 or isinstance(mesh, MeshSurface):
+        angles = None if self.angle is None or mesh.dimension != 2 else at_nodes(self.angle, mesh, "The angle")
+        stated = self._stated(1 if isinstance(mesh, MeshSurface) else mesh.dimension, angles)
+        return [Variation(parameter, loadings * np.ones(mesh.size)) for parameter, loadings in stated]
+
+    def _constant(self, dimension: int) -> list[tuple[Hyperparameter, Matrix]]:
+        """Each hyperparameter, and what a unit of it adds to twice the logarithm of the matrix of ranges."""
+        if not (self.angle is None or isinstance(self.angle, Real)):
+            raise InputError("A field with no mesh takes one angle. For a direction that varies, use Matern.")
+        stated = self._stated(dimension, self.angle)
+        if dimension == 3:
+            return [(stated[0].hyperparameter, np.diag([-2 / 3, -2 / 3, 4 / 3]))]
+        return [(each, np.array([[along, across], [across, -along]])) for each, (*_, [along], [across]) in stated]
+
+    def _stated(self, dimension: int, angles: Any) -> list[Variation]:
+        if dimension == 1:
             raise InputError("Anisotropy needs fixed directions, which only the plane, the sphere and solids have.")
-        everywhere = np.ones(mesh.size)
-        if mesh.dimension == 3:
+        if dimension == 3:
             if self.angle is not None or self._stretch != [None, None]:
                 raise InputError("In a solid, only the third axis can have a range of its own. Give just ratio.")
-            return [self._along(STRETCH_0 * everywhere, _VERTICAL_SD)]
-        if self.angle is not None:
-            doubled = 2 * np.radians(at_nodes(self.angle, mesh, "The angle"))
+            return [self._along(STRETCH_0, _VERTICAL_SD)]
+        if angles is not None:
+            doubled = 2 * np.radians(angles)
             return [self._along(STRETCH_0 * np.cos(doubled) + STRETCH_45 * np.sin(doubled), _SD)]
         if self._ratio is not None:
             raise InputError("A ratio needs the angle along which it holds. To estimate both, use anisotropy=True.")
         return [
-            Variation(Hyperparameter.of(setting, scale, default=Normal(0, _SD), guess=0.0), quantity * everywhere)
+            Variation(Hyperparameter.of(setting, scale, default=Normal(0, _SD), guess=0.0), quantity)
             for setting, scale, quantity in zip(self._stretch, _STRETCHES, (STRETCH_0, STRETCH_45), strict=True)
         ]
 

@@ -2,19 +2,24 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from inla_lite.columns import distinct_rows
 from inla_lite.components.effect import Component, Context, Effect, Mapper, bind_settled
 from inla_lite.components.restriction import Restriction
 from inla_lite.components.subgrid import Subgrid
 from inla_lite.effects.fields.bound_field import BoundField, Refiner
 from inla_lite.effects.fields.field_prior import FieldPrior
 from inla_lite.effects.fields.matern import Matern
+from inla_lite.effects.gp.gp import SiteField
+from inla_lite.effects.gp.space import Replicates
+from inla_lite.effects.iid import Independent
+from inla_lite.effects.products.kronecker_kriging import ProductPlaces
 from inla_lite.effects.products.kronecker_precision import (
     LevelledRestriction,
     ProductPrecision,
@@ -26,8 +31,9 @@ from inla_lite.errors import InputError, listing
 from inla_lite.linalg import Constraints
 from inla_lite.linalg.bases import row_products
 from inla_lite.linalg.factor import Solver
+from inla_lite.linalg.subspace import SubspaceAnalysis
 from inla_lite.priors import Hyperparameter
-from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 _REFINED_NODES = 40_000
 """The budget of a refined automatic mesh, over all the nodes of the other factor together."""
@@ -39,7 +45,8 @@ class Kronecker(Effect):
     ``Kronecker(Matern(mesh), AR1())`` is a field that changes in time, and ``Kronecker(RW2(), IID())`` a curve for
     each group. The product has one sigma, which may be stated on either factor. If both have a hyperparameter of
     some other name, the second's ends in ``_2``. Each factor's constraints hold at every node of the other. Beside a
-    Matérn field, any level or trend that a random walk leaves free is such a field too.
+    Matérn field, any level or trend that a random walk leaves free is such a field too. ``Kronecker(GP(), IID())`` has
+    nodes only where a group has rows.
 
     With ``defaults="r-inla"`` the second factor is R-INLA's ``control.group``: a walk or a ``Besag`` there is scaled,
     and does not sum to zero. If the product then leaves the overall level free beside an intercept, it sums to zero
@@ -72,7 +79,10 @@ class Kronecker(Effect):
         return FieldPrior(self, self._first._mesh, times, values)
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
-        product = self._bind(inputs, context)
+        first, second, at_one, split = self._bind(inputs, context)
+        if (replicates := _replicates(first, second, at_one, inputs, context)) is not None:
+            return replicates
+        product = _product(first, second, at_one, split, context.solver)
         if context.role == "term" and context.has_level and (level := product.free_level()):
             product = product.with_level(level)
         return replace(product, refiner=Refiner(self._with))
@@ -92,7 +102,8 @@ class Kronecker(Effect):
         split = self._split(len(columns))
         return self._first._plane(columns[:split]) or self._second._plane(columns[split:])
 
-    def _bind(self, inputs: pd.DataFrame, context: Context) -> "_Product":
+    def _bind(self, inputs: pd.DataFrame, context: Context) -> tuple[Component, Component, Hyperparameter | None, int]:
+        """The factors, any sigma of theirs that is held at one, and how many of the columns are the first's."""
         count = inputs.shape[1]
         split = self._split(count)
         if count != (self.column_count or count) or not 0 < split < count:
@@ -106,11 +117,11 @@ class Kronecker(Effect):
         second = bind_settled(self._second, others, replace(group, typical=1.0), "second")
         if (sigma := _sigma(second)) and not sigma.is_stated:
             first = bind_settled(self._first, own, _beside(sigma, main), "first")
-            return _product(first, second, sigma, split, context.solver)
+            return first, second, sigma, split
         first = bind_settled(self._first, own, replace(main, typical=1.0), "first")
         if (sigma := _sigma(first)) and not sigma.is_stated:
             second = bind_settled(self._second, others, _beside(sigma, group), "second")
-            return _product(first, second, sigma, split, context.solver)
+            return first, second, sigma, split
         free = [_has_free_scale(factor) for factor in (first, second)]
         if all(free):
             raise InputError("Both factors have a sigma, and only the product of the two counts. State only one.")
@@ -118,7 +129,7 @@ class Kronecker(Effect):
             first = bind_settled(self._first, own, main, "first")
         elif free[1]:
             second = bind_settled(self._second, others, group, "second")
-        return _product(first, second, None, split, context.solver)
+        return first, second, None, split
 
 
 def _sigma(component: Component) -> Hyperparameter | None:
@@ -138,20 +149,47 @@ def _beside(sigma: Hyperparameter, context: Context) -> Context:
 
 def _anchored(factor: Component, other: Component, solver: str | Solver) -> Component:
     """No data could set a walk's level or trend at every node of a mesh, so beside a field these get a prior."""
-    if isinstance(factor, OpenWalk) and isinstance(other, BoundField) and factor.restriction(solver).flat.shape[1]:
+    if (
+        isinstance(factor, OpenWalk)
+        and isinstance(other, BoundField | SiteField)
+        and factor.restriction(solver).flat.shape[1]
+    ):
         return factor.anchored(solver)
     return factor
+
+
+def _merged(
+    first: Component, second: Component, at_one: Hyperparameter | None
+) -> tuple[tuple[Hyperparameter, ...], Mask]:
+    """The product's hyperparameters, and which of the factors' they are."""
+    is_kept = np.array([each is not at_one for each in (*first.hyperparameters, *second.hyperparameters)], dtype=bool)
+    own, others = ([each for each in factor.hyperparameters if each is not at_one] for factor in (first, second))
+    taken = {each.scales[0].name for each in own}
+    others = [each.renamed("_2") if each.scales[0].name in taken else each for each in others]
+    return (*own, *others), is_kept
 
 
 def _product(
     first: Component, second: Component, at_one: Hyperparameter | None, split: int, solver: str | Solver
 ) -> "_Product":
     first, second = _anchored(first, second, solver), _anchored(second, first, solver)
-    is_kept = np.array([each is not at_one for each in (*first.hyperparameters, *second.hyperparameters)], dtype=bool)
-    own, others = ([each for each in factor.hyperparameters if each is not at_one] for factor in (first, second))
-    taken = {each.scales[0].name for each in own}
-    others = [each.renamed("_2") if each.scales[0].name in taken else each for each in others]
-    return _Product.of((first, second), (*own, *others), is_kept, split, solver)
+    return _Product.of((first, second), *_merged(first, second, at_one), split, solver)
+
+
+def _replicates(
+    first: Component, second: Component, at_one: Hyperparameter | None, inputs: pd.DataFrame, context: Context
+) -> Component | None:
+    """Independent copies of a field with no mesh need no node for a site in a group that has no row there."""
+    for sites, groups, column in (first, second, inputs.shape[1] - 1), (second, first, 0):
+        if isinstance(sites, SiteField) and isinstance(groups, Independent):
+            if groups.constraints or sites.mapper.replicates:
+                return None
+            hyperparameters, is_kept = _merged(first, second, at_one)
+            # The groups' sigma multiplies the field's, which is its second hyperparameter.
+            own = np.eye(len(sites.hyperparameters))
+            reading = np.hstack([own, own[:, 1:2]] if column else [own[:, 1:2], own])[:, is_kept]
+            return sites.replicated(inputs, Replicates(groups.mapper, column), hyperparameters, reading, context)
+    return None
 
 
 def product_subgrids(
@@ -254,14 +292,13 @@ class _Product(Component):
 
     def extended(self, inputs: pd.DataFrame) -> tuple[Component, Indices] | None:
         found = [each.extended(own) for each, own in zip(self.factors, self.mapper.columns(inputs), strict=True)]
+        if isinstance(later := self.factors[1], SiteField) and all(own.any() for own in self._between(inputs)):
+            found[1] = later.with_sites(self.mapper.columns(inputs)[1])
         if not any(found):
             return None
         for extension, other in zip(found, self.factors[::-1], strict=True):
-            if extension and other.restriction(self.solver).flat.shape[1]:
-                raise InputError(
-                    f"It can't be predicted for a new group or time, since the {other.description} has a level or "
-                    "trend that only data can set. Predict where there are data, or use a proper effect such as AR1."
-                )
+            if extension:
+                self._require_proper(other, "for a new group or time")
         (first, fast), (second, slow) = (
             extension or (factor, np.arange(factor.precision.pattern.size))
             for extension, factor in zip(found, self.factors, strict=True)
@@ -270,6 +307,36 @@ class _Product(Component):
         kept = np.empty(self.precision.pattern.size, dtype=np.int64)
         kept[self.precision.node] = wider.precision.node[np.ix_(slow, fast)]
         return wider.with_level(self.level.placed(kept, wider.precision.pattern.size)) if self.level else wider, kept
+
+    def _require_proper(self, factor: Component, where: str) -> None:
+        if factor.restriction(self.solver).flat.shape[1]:
+            raise InputError(
+                f"It can't be predicted {where}, since the {factor.description} has a level or trend that only data "
+                "can set. Predict where there are data, or use a proper effect such as AR1."
+            )
+
+    def _between(self, inputs: pd.DataFrame) -> list[Mask]:
+        return [each.is_between(own) for each, own in zip(self.factors, self.mapper.columns(inputs), strict=True)]
+
+    def is_between(self, inputs: pd.DataFrame) -> Mask:
+        return np.logical_or(*self._between(inputs))
+
+    def new_places(self, inputs: pd.DataFrame) -> ProductPlaces:
+        between = [own.any() for own in self._between(inputs)]
+        if all(between):
+            raise InputError("Both of its factors have new places. Predict at new places of one factor at a time.")
+        which, columns = int(np.argmax(between)), self.mapper.columns(inputs)
+        other = self.factors[1 - which]
+        self._require_proper(other, "at a new place")
+        places, place = distinct_rows(columns[which])
+        return ProductPlaces(
+            self.factors[which].new_places(places),
+            place,
+            sparse.csr_array(other.mapper.design(columns[1 - which])),
+            self.precision.node if which else self.precision.node.T,
+            SubspaceAnalysis(other.precision.pattern, other.restriction(self.solver).subspace, solver=self.solver),
+            partial(self.precision.apart, which),
+        )
 
     def refined(self, theta: Vector) -> Effect | None:
         finer = [

@@ -65,6 +65,11 @@ class ProductPrecision:
         full[self.is_kept] = theta
         return np.split(full, [self._count])
 
+    def apart(self, which: int, theta: Vector) -> tuple[Vector, Vector]:
+        """The theta of one factor, and the values of the other's precision."""
+        own = self.split(theta)
+        return own[which], (self._second, self._first)[which].values(own[1 - which])
+
     def _paired(self, first: Vector, second: Vector) -> Vector:
         return np.outer(second, first).ravel()[self._sources]
 

@@ -9,10 +9,10 @@ from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.lattice import Lattice, Node
 from inla_lite.inference.hyper.prior_tail import PriorTail
 from inla_lite.inference.hyper.quadrature import TOLERATED, Quadrature
-from inla_lite.inference.hyper.representatives import matching_weights, spread_subset
+from inla_lite.inference.hyper.representatives import matching_weights, spread_subset, traits
 from inla_lite.inference.hyper.search import Peak, surviving
 from inla_lite.inference.laplace import Point
-from inla_lite_base.arrays import Mask, Matrix
+from inla_lite_base.arrays import Mask
 
 # By dimension: the step in standard deviations, and how far below its top the log density is followed. On a
 # Gaussian, the trapezoid rule with a step of 1.5 errs by 0.5% in the variance, and far less in the mass.
@@ -59,17 +59,12 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
     elif lattice.coarseness().max() > 3 * _RESOLVED:
         doubt = "the posterior bends more sharply than the grid resolves"
     if not grid.keep:
-        traits = _traits(points)
-        chosen = [points[k].theta for k in spread_subset(traits, weights, _KEPT_PER_DIMENSION * peak.dimension)]
+        every = traits(points)
+        chosen = [points[k].theta for k in spread_subset(every, weights, _KEPT_PER_DIMENSION * peak.dimension)]
         points = surviving(explorer.visit(chosen, [peak.point] * len(chosen)))
-        weights = matching_weights(_traits(points), traits, weights)
+        weights = matching_weights(traits(points), every, weights)
     log_integral = lattice.log_sum + peak.log_volume + np.log(grid.step).sum()
     return Quadrature("grid", points, weights, float(log_integral), lattice.cloud(), doubt)
-
-
-def _traits(points: list[Point]) -> Matrix:
-    """What the nodes that are kept must represent: theta, and the uncertainty of the predictor that it brings."""
-    return np.array([[*point.theta, np.sqrt(point.typical_variance)] for point in points])
 
 
 class _GrowingGrid:

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from inla_lite.errors import InputError, listing
+from inla_lite.inference.hyper.adaptive import integrate_adaptively
 from inla_lite.inference.hyper.ccd import integrate_on_composite
 from inla_lite.inference.hyper.ep_choice import integrate_by_strategy
 from inla_lite.inference.hyper.explorer import Explorer
@@ -51,8 +52,10 @@ def _from_peaks(
     if dimension == 0:
         cloud = Cloud(np.zeros((1, 0)), np.ones(1))
         return Quadrature("none", [peak.point], np.ones(1), peak.point.log_density, cloud), []
+    has_ridge = any(parameter.has_ridge for _, parameter in hyper.free)
+    method = "adaptive" if integration == "auto" and has_ridge and dimension > _LARGEST_DEFAULT_GRID else integration
     for _ in range(3):
-        result = _around(explorer, peak, others, integration)
+        result = _around(explorer, peak, others, method)
         # A higher peak that is known already is merely narrower.
         highest = max(each.point.log_density for each in (peak, *others))
         if not (lesser := result.best.log_density > highest + HIGHER_GROUND):
@@ -65,14 +68,14 @@ def _from_peaks(
             f"The search for the mode of {names} did not converge, so the results may be wrong. "
             "The data may say little about one of them: give it a firmer prior, or fix it."
         )
-    elif others and result.method != "grid":
+    elif others and result.method not in ("grid", "adaptive"):
         warnings.append(
             f"The posterior of {names} has several modes, and only the heaviest is described. Use integration='grid' "
             f"if there are at most {_LARGEST_GRID} of them, or priors with no peak of their own, such as PC."
         )
     elif result.doubt:
         remedy = "The data may say little about an effect: drop it, or give it firmer priors."
-        if result.method == "ccd" and dimension <= _LARGEST_GRID:
+        if result.method != "grid" and dimension <= _LARGEST_GRID:
             remedy += " Or use integration='grid'."
         warnings.append(f"The integration over {names} may be inaccurate: {result.doubt}. {remedy}")
     return result, warnings
@@ -81,6 +84,8 @@ def _from_peaks(
 def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str) -> Quadrature:
     if integration == "eb":
         return _at_peak(explorer, peak)
+    if integration == "adaptive":
+        return integrate_adaptively(explorer, peak, others)
     has_fallback = integration == "auto" and peak.dimension <= _LARGEST_FALLBACK_GRID
     sds = np.linalg.norm(peak.axes, axis=1)
     wants_grid = peak.dimension <= _LARGEST_DEFAULT_GRID and not (explorer.is_costly and sds.max() < _NARROW)

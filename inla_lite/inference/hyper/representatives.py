@@ -3,7 +3,13 @@
 import numpy as np
 
 from inla_lite.inference.hyper.quadrature import normalise
+from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Indices, Matrix, Vector
+
+
+def traits(points: list[Point]) -> Matrix:
+    """What the points that are kept must represent: theta, and the uncertainty of the predictor that it brings."""
+    return np.array([[*point.theta, np.sqrt(point.typical_variance)] for point in points])
 
 
 def _whitening(cloud: Matrix, weights: Vector) -> tuple[Vector, Matrix]:

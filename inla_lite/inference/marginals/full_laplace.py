@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import interpolate, linalg
+from scipy import interpolate, linalg, special
 
 from inla_lite.families import Expansion
 from inla_lite.inference.newton import NoModeError, Objective, State
@@ -52,6 +52,22 @@ class Curve(NamedTuple):
     def normal(cls, mean: float) -> "Curve":
         places = np.linspace(-9, 9, 13)
         return cls(mean + places, -(places**2) / 2, -places)
+
+    def blurred(self, share: float) -> "Curve":
+        """That of the sum with an independent normal, which has this share of the sum's Gaussian variance."""
+        if share == 0:
+            return self
+        scale, sd, fine = math.sqrt(1 - share), math.sqrt(share), np.linspace(self.places[0], self.places[-1], 800)
+        if sd < scale * (fine[1] - fine[0]):
+            return Curve(scale * self.places, self.heights, self.slopes / scale)
+        ends = scale * self.places[[0, -1]] + 7 * sd * np.array([-1, 1])
+        places = np.union1d(np.linspace(ends[0], ends[1], 25), scale * self.places[1:-1] if share < 0.5 else [])
+        places = places[np.diff(places, prepend=-np.inf) > 1e-3]
+        gaps = (places[:, None] - scale * fine) / sd
+        terms = interpolate.CubicHermiteSpline(*self)(fine) - gaps**2 / 2
+        return Curve(
+            places, special.logsumexp(terms, axis=1), -(special.softmax(terms, axis=1) * gaps).sum(axis=1) / sd
+        )
 
 
 class _Knot(NamedTuple):

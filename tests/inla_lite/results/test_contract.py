@@ -31,6 +31,7 @@ def simulated():
     signal = data["x"] + np.tile([-0.6, 0.5, 0.0, 0.7, -0.4], 6)
     return data.assign(
         depth=data["x"],
+        place=np.arange(30) % 5,
         z=rng.normal(signal, 0.4),
         n=rng.poisson(np.exp(1.5 + signal)),
         time=rng.weibull(1.5, 30) / np.exp(signal / 1.5),
@@ -39,7 +40,7 @@ def simulated():
 
 
 DATA = simulated()
-NEW = DATA[["g"]].assign(x=1 - DATA["x"], depth=1 - DATA["x"])
+NEW = DATA[["g"]].assign(x=1 - DATA["x"], depth=1 - DATA["x"], place=DATA["place"] + DATA["x"].round(1))
 RING = list(zip(DATA.index, np.roll(DATA.index, 1), strict=True))
 LINE = il.mesh_1d(np.linspace(0, 1, 5))
 GROUPS, KNOWN_GROUPS = {"f": il.IID(sigma=LogNormal(-0.7, 0.3))}, {"f": il.IID(sigma=0.5)}
@@ -51,6 +52,11 @@ def single(**options):
 
 def propagated(**options):
     return il.fit(likelihoods(0.4), effects=GROUPS, integration="ccd", strategy="ep", **options)
+
+
+def no_mesh(**options):
+    field = il.GP(range=1.5, sigma=LogNormal(-0.7, 0.3), nu=0.5)
+    return il.fit("n ~ x + f(place)", DATA, family="poisson", effects={"f": field}, integration="ccd", **options)
 
 
 def survival(**options):
@@ -119,6 +125,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "single": Kind(single, "n"),
+    "no_mesh": Kind(no_mesh, "n"),
     "survival": Kind(survival, "time"),
     "joint": Kind(joint, None, slope="n.x"),
     "view": Kind(joint, "n", view="n", slope="n.x"),

@@ -1,0 +1,1 @@
+"""A Matérn field with no mesh, whose nodes are the sites."""

@@ -1,0 +1,146 @@
+"""Integration on a design that follows the posterior, for curved ridges and long tails.
+
+An interpolant of the log density says where the mass lies. Each round evaluates the places that hold mass and are
+farthest from any known point, until the interpolant stops changing. That takes a hundred or so points where a grid
+takes thousands.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from inla_lite.errors import InputError
+from inla_lite.inference.hyper.explorer import Explorer
+from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_points, normalise
+from inla_lite.inference.hyper.representatives import matching_weights, spread_subset, traits
+from inla_lite.inference.hyper.search import Peak
+from inla_lite.inference.hyper.surrogate import Surrogate
+from inla_lite.inference.laplace import Point
+from inla_lite_base.arrays import Matrix, Vector
+
+_RADIUS = 2.0
+_ROUND, _MOST, _KEPT = 3, 60, 7
+"""Points for each dimension: in one round, in all, and in the mixture that is kept."""
+_GAUSSIAN = 0.1
+"""Up to this departure, the gradients on the axes describe the posterior between them."""
+_SETTLED, _DOUBTFUL = 0.05, 0.15
+"""Shares of the mass that a round moves."""
+_TEMPER = 0.3
+"""New points are spread over this power of the density, so that they also probe its edges."""
+_RATE, _TRUSTED, _SLACK, _FALL = 0.5, 1.0, 0.5, 1.0
+_CENTRES, _KERNEL = 48, 0.6
+
+
+class _Interpolant:
+    """The log density through some points, and a weighted cloud from it. ``guide`` is a cloud that is much like it."""
+
+    def __init__(self, points: list[Point], guide: Cloud, size: int) -> None:
+        mean = guide.weights @ guide.theta
+        root = np.linalg.cholesky((guide.theta - mean).T * guide.weights @ (guide.theta - mean))
+        self.peak = Peak(max(points, key=lambda point: point.log_density), root, True)
+        self.surrogate = Surrogate(self.peak, points, _RATE)
+        self._slopes = np.array([point.gradient for point in points]) @ root
+        self.z, log_proposal = _proposal(self.standardised(guide.theta), guide.weights, size)
+        self.heights = self.height(self.z)
+        weights, log_sum = normalise(self.heights - log_proposal)
+        self.cloud = Cloud(self.peak.theta(self.z), weights)
+        self.log_integral = log_sum - float(np.log(size)) + self.peak.point.log_density + self.peak.log_volume
+
+    def height(self, z: Matrix) -> Vector:
+        """Away from its points the surrogate can invent islands. So it stays under the tangent at the nearest one, and
+        falls away beyond a distance within which new points will check it."""
+        centres = self.surrogate.centres
+        squares = _squares(z, centres)
+        nearest = squares.argmin(axis=1)
+        tangent = self.surrogate.heights[nearest] + np.einsum("ij,ij->i", self._slopes[nearest], z - centres[nearest])
+        beyond = np.sqrt(np.abs(squares[np.arange(len(z)), nearest])) - _TRUSTED * np.sqrt(z.shape[1])
+        with np.errstate(over="ignore"):
+            return np.minimum(self.surrogate(z), tangent + _SLACK) - _FALL * np.maximum(beyond, 0) ** 2
+
+    def standardised(self, theta: Matrix) -> Matrix:
+        return np.linalg.solve(self.peak.axes, (theta - self.peak.point.theta).T).T
+
+    def moved_from(self, earlier: "_Interpolant") -> float:
+        """The total variation distance."""
+        some = _resampled(self.cloud.weights, 1024)
+        ratios = normalise(earlier.height(earlier.standardised(self.cloud.theta[some])) - self.heights[some])[0]
+        return float(np.abs(ratios - 1 / len(some)).sum() / 2)
+
+    def gaps(self, tried: Matrix, count: int) -> Matrix:
+        """Values of theta that have mass around them, and nothing tried."""
+        squares = _squares(self.z, self.standardised(tried)).min(axis=1)
+        worth, chosen = np.exp(_TEMPER * self.heights), []
+        for _ in range(count):
+            chosen.append(np.argmax(worth * squares))
+            squares = np.minimum(squares, np.square(self.z - self.z[chosen[-1]]).sum(axis=1))
+        return self.cloud.theta[chosen]
+
+
+def _squares(places: Matrix, centres: Matrix) -> Matrix:
+    return np.square(places).sum(axis=1)[:, None] - 2 * places @ centres.T + np.square(centres).sum(axis=1)
+
+
+def _resampled(weights: Vector, count: int) -> np.ndarray:
+    return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), len(weights) - 1)
+
+
+def _proposal(guide: Matrix, weights: Vector, size: int) -> tuple[Matrix, Vector]:
+    """Even points and their log density. Half are from a wide logistic law, and half from normals along the guide."""
+    dimension, mean, centres = guide.shape[1], weights @ guide, guide[_resampled(weights, _CENTRES)]
+    uniform = even_points(size // 2, dimension + 1)
+    near = centres[(uniform[:, -1] * _CENTRES).astype(int)] + _KERNEL * special.ndtri(uniform[:, :-1])
+    z = np.vstack([mean + 0.75 * special.logit(uniform[:, :-1]), near])
+    away = np.abs(z - mean) / 0.75
+    log_wide = -(away + 2 * np.log1p(np.exp(-away)) + np.log(0.75)).sum(axis=1)
+    density = np.exp(_squares(z, centres) / (-2 * _KERNEL**2)).mean(axis=1) / (2 * np.pi * _KERNEL**2) ** (
+        dimension / 2
+    )
+    return z, np.log((np.exp(log_wide) + density) / 2)
+
+
+def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> Quadrature:
+    explorer.announce("Integrating on an adaptive design")
+    dimension, peaks = peak.dimension, [peak, *others]
+    star = _RADIUS * np.vstack([np.zeros(dimension), np.eye(dimension), -np.eye(dimension)])
+    tried = np.vstack([each.theta(star) for each in peaks])
+    points = [point for point in explorer.visit(tried, [each.point for each in peaks for _ in star]) if point]
+    if not points:
+        raise InputError("The mean correction failed at the mode. Use strategy='gaussian'.")
+    normals = special.ndtri(even_points(512, dimension))
+    masses = np.repeat([each.log_mass for each in peaks], len(normals))
+    guide = Cloud(np.vstack([each.theta(normals) for each in peaks]), normalise(masses)[0])
+    known, size = _Interpolant(points, guide, 1024 * dimension), 1024 * dimension
+    moves = [0.0, 0.0] if known.surrogate.departure < _GAUSSIAN and not others else [1.0]
+    # A costly model's posterior is narrow, so one quiet round is enough.
+    while max(moves[-1 if explorer.is_costly else -2 :]) > _SETTLED and len(tried) < _MOST * dimension:
+        new = known.gaps(tried, _ROUND * dimension)
+        near = [points[k] for k in _squares(known.standardised(new), known.surrogate.centres).argmin(axis=1)]
+        points += [point for point in explorer.visit(new, near) if point]
+        tried, earlier, known = np.vstack([tried, new]), known, _Interpolant(points, known.cloud, size)
+        moves.append(known.moved_from(earlier))
+    known = _Interpolant(points, known.cloud, 4 * size)
+    result = _represented(points, known)
+    if _failed_share(known, tried, points) > 0.01:
+        return replace(result, doubt="rounding error cut off a tail, as happens with a very smooth field and no noise")
+    if min(moves[-2:]) > _DOUBTFUL:
+        return replace(result, doubt="the posterior bends more sharply than the design resolves")
+    return result
+
+
+def _represented(points: list[Point], known: _Interpolant) -> Quadrature:
+    weights = matching_weights(known.surrogate.centres, known.z, known.cloud.weights)
+    if len(points) > (most := _KEPT * known.peak.dimension):
+        every = traits(points)
+        points = [points[k] for k in spread_subset(every, weights, most)]
+        weights = matching_weights(traits(points), every, weights)
+    return Quadrature("adaptive", points, weights, known.log_integral, known.cloud)
+
+
+def _failed_share(known: _Interpolant, tried: Matrix, points: list[Point]) -> float:
+    """Of the mass, what lies nearest to a place where the numbers failed."""
+    if len(tried) == len(points):
+        return 0.0
+    has_value = {point.theta.tobytes() for point in points}
+    has_failed = np.array([theta.tobytes() not in has_value for theta in tried])
+    return float(known.cloud.weights @ has_failed[_squares(known.z, known.standardised(tried)).argmin(axis=1)])

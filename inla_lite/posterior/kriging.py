@@ -1,0 +1,89 @@
+"""A posterior at the rows of a new table, which may lie between the nodes of its effects."""
+
+from collections.abc import Collection, Mapping
+from copy import copy
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from inla_lite.linalg import NormalMixture, SparseGaussian
+from inla_lite.linalg.design import Design
+from inla_lite.model.kriging import Layout, Request, with_new_places
+from inla_lite.model.problem import Problem
+from inla_lite.model.terms import Rows
+from inla_lite.posterior.kriged_gaussian import KrigedGaussian, Reduction, blocks
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite_base.arrays import Matrix, Sparse, Vector
+
+
+def covering(mixture: LatentMixture, *tables: pd.DataFrame, effects: Collection[str] | None = None) -> LatentMixture:
+    """The same posterior, with nodes for any new levels, times and places of the tables.
+
+    The effects are by default those that the predictor reads.
+    """
+    predictor, requests = mixture.problem.predictor, list[Request]()
+    terms = predictor.called if effects is None else [term for term in predictor.terms if term.name in effects]
+    for table in tables:
+        table = predictor.covariates.add_to(table, [name for term in terms for name in term.columns])
+        mixture = mixture.extended(table, [term.name for term in terms])
+        requests.append((table, terms))
+    found = with_new_places(mixture.problem, requests)
+    return mixture if found is None else KrigedMixture(mixture, *found)
+
+
+class KrigedMixture(LatentMixture):
+    """Its rows and its Gaussians are of a wider vector than the model's. It serves for one prediction."""
+
+    def __init__(self, own: LatentMixture, problem: Problem, layout: Layout) -> None:
+        vars(self).update(vars(own))
+        self._own, self.problem, self._layout, self.has_points = own, problem, layout, own.has_points
+
+    def _parts(self, k: int) -> dict[str, Vector]:
+        return self.problem.model.hyper.split(self.theta[k])
+
+    def gaussian(self, k: int) -> SparseGaussian:
+        return cast(SparseGaussian, KrigedGaussian(self._own.gaussian(k), self._layout, self._parts(k)))
+
+    def component(self, k: int) -> LatentMixture:
+        return KrigedMixture(self._own.component(k), self.problem, self._layout)
+
+    def restricted(self, design: Sparse) -> tuple[LatentMixture, Sparse]:
+        narrow = copy(self)
+        narrow._layout, left = self._layout.restricted(design.indices)
+        return narrow, sparse.csr_array(design[:, left])
+
+    def reduced(self, k: int, design: Sparse) -> tuple[LatentMixture, Sparse, Vector]:
+        parts = [Reduction(own, self._parts(k), rows) for _, own, rows in blocks(self._layout, design)]
+        whole = sparse.vstack([each.design() for each in parts], format="csr")
+        return self._own, whole, np.concatenate([each.residual for each in parts])
+
+    def of_rows(self, rows: Rows) -> NormalMixture:
+        means, variances = (np.empty((len(self.weights), len(rows.offset))) for _ in range(2))
+
+        def fill(gaussians: Any, block: slice, layout: Layout, design: Sparse, k: int) -> None:
+            reduction, gaussian = Reduction(layout, self._parts(k), design), gaussians(k)
+            means[k, block], variances[k, block] = reduction.means(gaussian.mean), reduction.variances(gaussian)
+
+        for block, layout, design in blocks(self._layout, sparse.csr_array(rows.design)):
+            gaussians = self._own.gaussians_for(Design(Reduction(layout, self._parts(self.mode), design).sparse))
+            self._for_each(partial(fill, gaussians, block, layout, design), "Predicting")
+        means += rows.offset
+        return NormalMixture(self.weights, means, np.sqrt(variances, out=variances))
+
+    def third_cumulants(self, designs: Mapping[int, Sparse]) -> Matrix:
+        """The residuals are normal, and add none."""
+
+        def of_component(k: int, design: Sparse) -> Vector:
+            parts = (Reduction(own, self._parts(k), rows).design() for _, own, rows in blocks(self._layout, design))
+            return np.concatenate([self._own.third_cumulants({k: part})[0] for part in parts])
+
+        return np.array([of_component(k, design) for k, design in designs.items()])
+
+    def node_variances(self, k: int) -> Vector:
+        """With zero for the new places."""
+        variances = np.zeros(self._layout.size)
+        variances[self._layout.kept] = self._own.node_variances(k)
+        return variances
