@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite_base.geo.georeference import geodataframe, geometry_of
+from inla_lite_base.errors import InputError
+from inla_lite_base.geo.georeference import crs_of_raster, geodataframe, geometry_of
 
 
 def library_of(value: Any) -> str:
@@ -52,13 +53,22 @@ def _of_xarray(dataset: Any) -> pd.DataFrame:
         dataset = dataset.expand_dims("row")
     table = dataset.drop_vars(grid_mappings(dataset)).to_dataframe(list(dataset.dims)).reset_index()
     axes, mappings = map_axes(dataset), grid_mappings(dataset)
-    if axes is None or not mappings:
+    if axes is None:
         return table
-    return geodataframe(table, table[list(axes)].to_numpy(dtype=float), dataset[mappings[0]].attrs["crs_wkt"])
+    stated = [*(dataset[name] for name in mappings), dataset, *dataset.data_vars.values()]
+    try:
+        crs = next(filter(None, map(crs_of_raster, stated)), None)
+        return geodataframe(table, table[list(axes)].to_numpy(dtype=float), crs) if crs else table
+    except (InputError, ImportError):
+        # An attribute called crs may be any remark, which must not stop a model that has no use for it.
+        if any("crs_wkt" in own.attrs for own in stated):
+            raise
+        return table
 
 
 def grid_mappings(dataset: Any) -> list[Any]:
-    return [name for name, variable in dataset.variables.items() if "crs_wkt" in variable.attrs]
+    marks = {"crs_wkt", "grid_mapping_name", "spatial_ref"}
+    return [name for name, variable in dataset.variables.items() if marks & {*variable.attrs} and variable.size == 1]
 
 
 def map_axes(dataset: Any) -> tuple[Any, Any] | None:

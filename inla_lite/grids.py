@@ -10,7 +10,8 @@ import shapely
 
 from inla_lite.errors import InputError, refuse_rows
 from inla_lite.frames import as_pandas
-from inla_lite_base.geo.crs import as_wkt, is_geopandas
+from inla_lite_base.geo.crs import as_wkt, is_geographic, is_geopandas
+from inla_lite_base.geo.degrees import together
 from inla_lite_base.geo.georeference import geodataframe, geometry_of, moved, text_of
 
 MOST_PIXELS = 25_000_000
@@ -35,7 +36,8 @@ def pixels(
     names : (str, str)
         The names of the two coordinates.
     crs : optional
-        The coordinate system of the grid. A boundary that has another is transformed.
+        The coordinate system of the grid. A boundary that has another is transformed. If it then crosses the 180th
+        meridian, the longitudes run on past 180.
 
     Returns
     -------
@@ -85,7 +87,10 @@ def _joined(boundary: Any, crs: str | None) -> Any:
     if region.is_empty or text_of(boundary) in (None, crs):
         return shapely.Polygon() if region.is_empty else region
     # A long straight side is a curve in another system.
-    return moved(shapely.segmentize(region, region.envelope.length / 400), text_of(boundary), crs)
+    region = moved(shapely.segmentize(region, region.envelope.length / 400), text_of(boundary), crs)
+    # An outline that jumps from 180 to -180 would enclose the rest of the world.
+    is_torn = is_geographic(crs) and shapely.segmentize(region, 180) != region
+    return shapely.transform(region, together) if is_torn else region
 
 
 def _pair(value: Any, kind: type) -> tuple[Any, ...] | None:

@@ -90,6 +90,15 @@ class Raster(Recorded):
     def _crs(self) -> str | None:
         return self._stated_crs or crs_of_raster(self._about)
 
+    def _doubts(self) -> list[str]:
+        """What to warn of, beside data that know their system."""
+        if not self._axes or self._crs or self._seems_degrees or not (lost := self._about.attrs.get("grid_mapping")):
+            return []
+        return [
+            f"The raster names the grid mapping {lost!r} but doesn't carry it, and so is taken to be in the data's "
+            "CRS. Open its file with decode_coords='all', or say which it is in: mappers.Raster(array, crs=...)."
+        ]
+
     def _pair(self, columns: Sequence[str]) -> tuple[str, str] | None:
         """Of the columns for its dimensions, those that point east and north."""
         return (columns[self._axes[0]], columns[self._axes[1]]) if self._axes else None

@@ -21,6 +21,7 @@ from inla_lite.formula.common_system import CommonSystem, Sites, Survey, moved_p
 from inla_lite.formula.coordinates import with_moved_covers
 from inla_lite.formula.planes import effect_of, mesh_of, owner_of, plane_within
 from inla_lite.mappers.axes import coordinates
+from inla_lite.mappers.rasters import Raster
 from inla_lite.model.observations.protocol import Reading
 from inla_lite.model.statements import Statement
 from inla_lite_base.arrays import Matrix, Vector
@@ -126,8 +127,11 @@ def _refuse_mixed(statements: Sequence[Statement], effects: Mapping[str, Effect]
 
 
 def review_sites(statement: Statement, reading: Reading, effects: Mapping[str, Effect]) -> Iterator[str]:
-    """What to warn of in the places at which a likelihood calls its fields."""
+    """What to warn of in the places at which a likelihood calls its fields and reads its rasters."""
     places = statement.model.places
+    for name, source in reading.covariates.sources.items():
+        if isinstance(source, Raster) and places.georeference and places.georeference.systems:
+            yield from (f"Covariate {name!r}: {doubt}" for doubt in source._doubts())
     for call in statement.parsed.calls:
         effect = effect_of(call, effects)
         pairs = [*filter(None, [plane_within(effect, call.columns)]), *filter(places.crs_at, pairwise(call.columns))]

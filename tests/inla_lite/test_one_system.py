@@ -91,6 +91,29 @@ def test_a_raster_of_degrees_east_from_0_to_360_is_read_from_any_system():
         assert model_table(il.Model("z ~ h", table, covariates={"h": world}))["h"].tolist() == [178.5, 179.5, 180.5]
 
 
+def test_a_raster_that_has_lost_its_grid_mapping_is_doubted():
+    cube = xr.Dataset({"h": BARE.assign_attrs(grid_mapping="crs"), "crs": RASTER["spatial_ref"].variable})
+    (message,) = il.Model("z ~ h", SITES.to_crs(UTM), covariates={"h": cube["h"]})._joint.warnings
+    assert "names the grid mapping 'crs' but doesn't carry it" in message
+    assert not il.Model("z ~ h", SITES.to_crs(UTM), covariates={"h": cube.set_coords("crs")["h"]})._joint.warnings
+
+
+def test_a_dataset_of_new_places_is_read_in_its_own_system_however_it_states_it():
+    fit = il.fit("z ~ f(geometry)", SITES, family=NOISE, effects=FIELD)
+    cube, about = xr.Dataset({"h": BARE[6:14, 6:14]}), pyproj.CRS(UTM).to_cf()
+    cells = cube.to_dataframe().reset_index()
+    wanted = fit.predict(gpd.GeoSeries.from_xy(cells["x"], cells["y"], crs=UTM))["mean"]
+    assert np.abs(fit.predict(cube)["mean"].to_numpy() - wanted).max() > 0.1
+    assert_allclose(fit.predict(cube.assign_attrs(crs="the farm's grid")), fit.predict(cube))
+    for stated in (
+        cube.assign_attrs(crs="EPSG:32632"),
+        cube.assign(crs=xr.DataArray(0, attrs={key: value for key, value in about.items() if key != "crs_wkt"})),
+        cube.assign_coords(spatial_ref=xr.DataArray(0, attrs={"spatial_ref": about["crs_wkt"]})),
+    ):
+        assert_allclose(fit.predict(stated)["mean"], wanted, atol=1e-6)
+        assert_allclose(fit.to_xarray(stated)["mean"].to_numpy().ravel(), wanted, atol=1e-6)
+
+
 class Trend(il.effects.Effect):
     """A field of the user's own, which says that it takes coordinates."""
 
@@ -211,6 +234,18 @@ def test_a_window_that_is_cut_at_the_180th_meridian_is_whole_again():
     fit = il.fit([il.point_process("x + y ~ 1", points.to_crs(FIJI), window=window)])
     area = abs(pyproj.Geod(ellps="WGS84").geometry_area_perimeter(halves)[0])
     assert fit.fitted["mean"].iloc[0] * area == pytest.approx(30, rel=0.02)
+
+
+def test_pixels_in_degrees_fill_a_boundary_that_crosses_the_180th_meridian():
+    box = shapely.box(2_080_000, 3_950_000, 2_200_000, 4_050_000)
+    pixels = il.pixels(gpd.GeoSeries([box], crs=FIJI), shape=(20, 20), crs=DEGREES)
+    assert len(pixels) > 300
+    assert pixels.to_crs(FIJI).within(box.buffer(1)).all()
+
+
+def test_a_flat_mesh_that_the_180th_meridian_parts_says_so():
+    with pytest.warns(il.MeshWarning, match="both sides of the 180th meridian.* add 360 to the negative"):
+        il.mesh_2d(around_fiji(180)[["lon", "lat"]], max_edge=60)
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
