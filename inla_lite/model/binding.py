@@ -143,7 +143,9 @@ class Binder:
         has_level = self._choices.within(name).settle("has level", all, [own.has_level for own in direct])
         typical, observed = max(own.typical for own in direct), np.concatenate([own.observed for own in contexts])
         is_integrated = any(readings[k].events is not None or readings[k].regions is not None for k, _ in uses)
-        context = Context(typical, observed, has_level, self._solver, self._defaults, self._choices, is_integrated)
+        context = Context(
+            typical, observed, has_level, self._solver, self._defaults, self._choices, is_integrated=is_integrated
+        )
         with blaming(name):
             inputs = _joined(tables, [self._statements[k].name for k, _ in uses])
             return bind_settled(self._effect(name, inputs, context), inputs, context, name)
