@@ -65,6 +65,8 @@ class Context:
         Whether it is a term of the formula, or the first or the second factor of a product.
     is_integrated : bool
         Whether some rows are points at which the predictor is integrated over a window or a region.
+    layers : int
+        How many times the products that it is a factor of repeat its nodes.
     """
 
     typical: float
@@ -75,6 +77,7 @@ class Context:
     choices: Choices = field(default_factory=Choices)
     role: str = "term"
     is_integrated: bool = False
+    layers: int = 1
 
     def follows_r_inla(self) -> bool:
         """Whether R-INLA's conventions hold for the structure of an effect, and not only for its priors."""

@@ -251,6 +251,7 @@ RULES: dict[str, Any] = {
     "knots of order 2": Limits(finest=2000, continuous=1000),
     "irregular steps": 30,
     "order's tolerance": 0.05,
+    "first budget": lambda most, layers: most or 40_000,
     "refinement": Refinement(at_data=4, at_predictions=2.5, target=6, gain=0.8, rounds=3, nodes=40_000),
     "placement": Placement("simpson", 1 / 16, 8_000, 60_000, 28, 40, 150, 500, 15, 8),
 }

@@ -94,7 +94,7 @@ class BoundField(Component):
             return [
                 f"The mesh is too coarse for a range of {distance:.3g}: its edges at the data are about "
                 f"{self.edge:.3g}. {'Give' if self.edges is None else 'Raise max_nodes, or give'} the field a mesh "
-                f"with edges of {distance / 5:.2g} or less."
+                f"with edges of {distance / 5:.2g} or less. For data at points, GP is a field that needs no mesh."
             ]
         return [] if self.edges is None else _coarse_rows(self.edges, distance)
 

@@ -74,7 +74,7 @@ class Matern(Effect):
     cover : table, array or polygon, optional
         Places to predict at, which an automatic mesh is to reach and resolve.
     max_nodes : int, optional
-        The budget of an automatic mesh, by default 40,000.
+        The budget of an automatic mesh, by default 40,000, which the times or groups of a product share.
     sum_to_zero : bool
         Make the field integrate to zero over the mesh.
     constraints : Constraints, optional
@@ -148,7 +148,7 @@ class Matern(Effect):
         longest = float(self._range) if isinstance(self._range, Real) else diameter(points[~far])
         plan, choices = self._plan, context.choices
         if is_automatic:
-            plan = plan.settled(choices, points, observed, cover, smoothness.finest_edge(longest), most)
+            plan = plan.settled(choices, points, observed, cover, smoothness.finest_edge(longest), most, context.layers)
         mesh = self._mesh or plan.mesh
         assert mesh is not None
         remedy = "name them in the field's cover=." if is_automatic else "give the field a mesh that covers them."

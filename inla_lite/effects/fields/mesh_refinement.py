@@ -18,6 +18,19 @@ from inla_lite_base.arrays import Mask, Matrix
 from mesh import Mesh1D, Mesh2D
 
 _FEWEST_NODES = 100
+_MOST_IN_PRODUCT = 100_000
+"""The most nodes that a product starts with, unless the user has stated a budget."""
+
+
+def first_budget(most: int | None, layers: int) -> int:
+    """For the first mesh of a field that a product repeats so many times. ``most`` is one that the effect suggests."""
+    if layers * _FEWEST_NODES > _MOST_IN_PRODUCT:
+        raise InputError(
+            f"With {layers:,} times or groups, even a mesh of {_FEWEST_NODES} nodes would give the product "
+            f"{layers * _FEWEST_NODES:,}, and the limit is {_MOST_IN_PRODUCT:,}. A field with no mesh has nodes only "
+            "at the sites, as in Kronecker(GP(), AR1()). Or use fewer times, or give the field a mesh or max_nodes."
+        )
+    return min(most or max(MOST_NODES // layers, _FEWEST_NODES), _MOST_IN_PRODUCT // layers)
 
 
 class Refinement(NamedTuple):
@@ -49,12 +62,20 @@ class MeshPlan:
             raise InputError(f"max_nodes must be a whole number of {_FEWEST_NODES} or more, not {self.most!r}.")
 
     def settled(
-        self, choices: Choices, points: Matrix, observed: Mask, cover: Matrix, finest: float, most: int | None
+        self,
+        choices: Choices,
+        points: Matrix,
+        observed: Mask,
+        cover: Matrix,
+        finest: float,
+        most: int | None,
+        layers: int,
     ) -> "MeshPlan":
         """With its mesh. ``most`` is a budget for the case that the user has stated none."""
 
         def first() -> tuple[Any, ...]:
-            make, budget = choices.rule("automatic mesh", automatic_mesh), self.most or most or MOST_NODES
+            make = choices.rule("automatic mesh", automatic_mesh)
+            budget = self.most or choices.rule("first budget", first_budget)(most, layers)
             return self.mesh or make(points, observed, cover, most=budget, finest=finest), self.range, self.rounds
 
         return MeshPlan(self.cover, self.most, *choices.settle("mesh", first))

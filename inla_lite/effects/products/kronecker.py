@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from inla_lite.choices import Choices
 from inla_lite.columns import distinct_rows
 from inla_lite.components.effect import Component, Context, Effect, Mapper, bind_settled
 from inla_lite.components.restriction import Restriction
 from inla_lite.components.subgrid import Subgrid
+from inla_lite.effects.fields.automatic_mesh import MOST_NODES
 from inla_lite.effects.fields.bound_field import BoundField, Refiner
 from inla_lite.effects.fields.field_prior import FieldPrior
 from inla_lite.effects.fields.matern import Matern
@@ -34,9 +36,6 @@ from inla_lite.linalg.factor import Solver
 from inla_lite.linalg.subspace import SubspaceAnalysis
 from inla_lite.priors import Hyperparameter
 from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
-
-_REFINED_NODES = 40_000
-"""The budget of a refined automatic mesh, over all the nodes of the other factor together."""
 
 
 class Kronecker(Effect):
@@ -114,7 +113,11 @@ class Kronecker(Effect):
         own, others = inputs.iloc[:, :split], inputs.iloc[:, split:]
         group = replace(context, role="group")
         main = group if context.role == "group" else replace(context, role="main")
+        if self._second.column_count is None and self._second._plane(("x", "y", "t")):
+            # The second factor may make its own mesh, whose budget depends on the size of the first.
+            group = _repeated(group, self._first.bind(own, replace(main, choices=Choices())))
         second = bind_settled(self._second, others, replace(group, typical=1.0), "second")
+        main = _repeated(main, second)
         if (sigma := _sigma(second)) and not sigma.is_stated:
             first = bind_settled(self._first, own, _beside(sigma, main), "first")
             return first, second, sigma, split
@@ -130,6 +133,10 @@ class Kronecker(Effect):
         elif free[1]:
             second = bind_settled(self._second, others, group, "second")
         return first, second, None, split
+
+
+def _repeated(context: Context, other: Component) -> Context:
+    return replace(context, layers=context.layers * other.precision.pattern.size)
 
 
 def _sigma(component: Component) -> Hyperparameter | None:
@@ -340,9 +347,7 @@ class _Product(Component):
 
     def refined(self, theta: Vector) -> Effect | None:
         finer = [
-            factor.refined(own, _REFINED_NODES // other.precision.pattern.size)
-            if isinstance(factor, BoundField)
-            else None
+            factor.refined(own, MOST_NODES // other.precision.pattern.size) if isinstance(factor, BoundField) else None
             for factor, other, own in zip(self.factors, self.factors[::-1], self.precision.split(theta), strict=True)
         ]
         return self.refiner.offer(*finer) if self.refiner.offer and any(finer) else None

@@ -14,8 +14,12 @@ from inla_lite.linalg.bases import free_basis
 from inla_lite.linalg.constraints import pins_for
 from inla_lite.linalg.subspace import FEW_CONSTRAINTS, Subspace
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.parallel.memory import require_memory
 
 _MOST_ENTRIES = 200_000_000
+_BYTES_AN_ENTRY = 100
+"""What it takes to build and analyse a model. The Cholesky factor is checked then, before it is allocated."""
+_REMEDY = "Use a coarser mesh, or fewer knots or times. For a few stations, GP has nodes only at those, and no mesh."
 
 
 class ProductPrecision:
@@ -33,11 +37,7 @@ class ProductPrecision:
         self._first, self._second, self.is_kept = first.precision, second.precision, is_kept
         self._count = len(first.hyperparameters)
         fast, slow = first.precision.pattern, second.precision.pattern
-        if (entries := fast.entries * (2 * slow.entries - slow.size)) > _MOST_ENTRIES:
-            raise InputError(
-                f"The product of {fast.size:,} and {slow.size:,} nodes has about {entries:,} entries in its precision, "
-                f"and the limit is {_MOST_ENTRIES:,}. Use a coarser mesh, or fewer knots or times."
-            )
+        _require_room(fast, slow)
         shown = np.outer(
             np.arange(slow.size) < len(second.mapper.nodes), np.arange(fast.size) < len(first.mapper.nodes)
         )
@@ -102,6 +102,15 @@ class ProductPrecision:
         """The product's log determinant and its gradient, from the factors'."""
         gradient = np.concatenate([ranks[1] * first[1], ranks[0] * second[1]])
         return ranks[1] * first[0] + ranks[0] * second[0], gradient[self.is_kept]
+
+
+def _require_room(fast: Pattern, slow: Pattern) -> None:
+    subject = f"The product of {fast.size:,} and {slow.size:,} nodes"
+    if (entries := fast.entries * (2 * slow.entries - slow.size)) > _MOST_ENTRIES:
+        raise InputError(
+            f"{subject} has about {entries:,} entries in its precision, and the limit is {_MOST_ENTRIES:,}. {_REMEDY}"
+        )
+    require_memory(_BYTES_AN_ENTRY * entries, subject, _REMEDY)
 
 
 def _either(precision: ProductPrecision, first: Sparse, second: Sparse) -> Sparse:

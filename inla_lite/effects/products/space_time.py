@@ -2,7 +2,7 @@
 
 import math
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -113,7 +113,8 @@ class SpaceTime(Effect):
         require_columns(inputs, *((2, 3) if self.column_count is None else (self.column_count,)))
         (alpha_t, alpha_s, alpha_e), column = self._alpha, inputs.iloc[:, -1]
         steps = StepMapper.over(column, context, self._step, alpha_t)
-        space = self._space.bind(inputs.iloc[:, :-1], context, max(_FIRST_NODES // len(steps.ticks), _FEWEST_NODES))
+        repeated = replace(context, layers=context.layers * len(steps.ticks))
+        space = self._space.bind(inputs.iloc[:, :-1], repeated, max(_FIRST_NODES // len(steps.ticks), _FEWEST_NODES))
         span = steps.step * (np.ptp(steps.clock.ticks(column[context.observed])) or np.ptp(steps.ticks))
         guess = max(span / 3, _STEPS_IN_A_RANGE * steps.step)
         duration = Hyperparameter.of(self._time_range, _TIME_RANGE, default=PC(below=span / 20, p=0.05), guess=guess)
