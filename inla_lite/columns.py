@@ -93,7 +93,7 @@ def _remedy_for(cells: pd.Series) -> str:
         return "If they are dates, convert it with pd.to_datetime."
     remedy = "Correct these values, and convert it with pd.to_numeric."
     if cells.str.match(r"\s*[<>≤≥]").any():
-        remedy += " A response beyond a detection limit is written Surv(lower=..., upper=...), with family='lognormal'."
+        remedy += " A response beyond a detection limit is written Surv(value, below=flag), with the limit as value."
     return remedy
 
 

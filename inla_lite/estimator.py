@@ -30,7 +30,7 @@ except ImportError:
 
 __all__ = ["Regressor", "blocks"]
 
-_BY_ROW = ("trials", "exposure", "offset", "weights")
+_BY_ROW = ("trials", "exposure", "offset", "weights", "se")
 _ALIASED = 1e-4
 """A column is left out if the earlier ones explain all but this share of its sd."""
 
@@ -43,7 +43,7 @@ class Regressor(RegressorMixin, BaseEstimator):
     formula : str, optional
         The right side of a formula, such as ``"dist + matern(x, y)"``. The columns of an array are called ``x0``,
         ``x1`` and so on. By default every column is a linear term, but for any that the others determine.
-    trials, exposure, offset, weights : str or float, optional
+    trials, exposure, offset, weights, se : str or float, optional
         The name of a column of X, so that it is split with the rows, or one number.
     family, effects, fixed_prior, defaults, strategy, integration, threads
         As in ``fit``.
@@ -77,6 +77,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         exposure: Any = None,
         offset: Any = None,
         weights: Any = None,
+        se: Any = None,
         fixed_prior: Any = None,
         defaults: str = "scaled",
         strategy: str | None = None,
@@ -84,7 +85,7 @@ class Regressor(RegressorMixin, BaseEstimator):
         threads: int | None = None,
     ) -> None:
         self.formula, self.family, self.effects = formula, family, effects
-        self.trials, self.exposure, self.offset, self.weights = trials, exposure, offset, weights
+        self.trials, self.exposure, self.offset, self.weights, self.se = trials, exposure, offset, weights, se
         self.fixed_prior, self.defaults, self.strategy = fixed_prior, defaults, strategy
         self.integration, self.threads = integration, threads
 

@@ -45,6 +45,7 @@ def fit(
     exposure: Any = None,
     offset: Any = None,
     weights: Any = None,
+    se: Any = None,
     fixed_prior: FixedPrior = None,
     defaults: str = "scaled",
     strategy: str | None = None,
@@ -79,6 +80,9 @@ def fit(
     trials, exposure, offset, weights : str, float or array, optional
         A column's name, or the values. The offset is added to the predictor, the exposure multiplies the mean
         under a log link, and a weight multiplies its row's log-likelihood.
+    se : str, float or array, optional
+        The known standard error of each Gaussian or Student t response, or of the logarithm of a log-normal one.
+        There is then no further noise, unless the family states a ``sigma``.
     fixed_prior : Normal or dict of Normal, optional
         For all the coefficients, the intercept too, or for those named. The key ``"default"`` stands for all others
         but the intercept, as R-INLA's ``control.fixed`` does. By default the intercept is flat, and the others have
@@ -126,7 +130,7 @@ def fit(
     ['family.sigma', 'matern.range', 'matern.sigma']
     """
     options = Options.checked(defaults, strategy, integration, executor, threads, progress, start, max_iterations)
-    own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
+    own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights, "se": se}
     shared: dict[str, Any] = {
         "effects": effects,
         "covariates": covariates,
@@ -182,11 +186,12 @@ class Model:
         exposure: Any = None,
         offset: Any = None,
         weights: Any = None,
+        se: Any = None,
         fixed_prior: FixedPrior = None,
         defaults: str = "scaled",
         solver: str | Solver = "auto",
     ) -> None:
-        own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
+        own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights, "se": se}
         shared: dict[str, Any] = {
             "effects": effects,
             "covariates": covariates,

@@ -5,7 +5,7 @@ from inla_lite.datasets.competition import satellite, satellite_truth
 from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import DataUnavailableError
 from inla_lite.datasets.loaders import meuse, parana, rongelap, tokyo
-from inla_lite.datasets.studies import epil, leuk, seeds
+from inla_lite.datasets.studies import epil, leuk, milk, seeds
 from inla_lite.datasets.surveys import dolphins
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "germany",
     "leuk",
     "meuse",
+    "milk",
     "parana",
     "pines",
     "rongelap",

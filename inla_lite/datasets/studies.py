@@ -1,4 +1,4 @@
-"""The examples with a row for each plate, visit or patient."""
+"""The examples with a row for each plate, visit, patient or survey area."""
 
 from typing import Any
 
@@ -70,6 +70,30 @@ def epil() -> Dataset:
     }
     centred = {name: column - column.mean() for name, column in covariates.items()}
     return Dataset(name="epil", data=data.assign(**centred), credit=entry.credit)
+
+
+def milk() -> Dataset:
+    """Survey estimates of the spending on fresh milk in 43 small areas, with their standard errors.
+
+    The file is downloaded on first use and cached, unless it is in the folder ``INLA_LITE_DATA``.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has, for each ``area``, the direct estimate ``spending``, its standard error ``se``, the sample's size
+        ``n``, and the one of four larger ``region`` that it lies in.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import milk
+    >>> milk()  # doctest: +SKIP
+    <Dataset milk: 43 rows, 5 columns>
+    """
+    entry = registry()["milk.rda"]
+    names = {"SmallArea": "area", "MajorArea": "region", "ni": "n", "yi": "spending", "SD": "se"}
+    types = dict.fromkeys(("SmallArea", "MajorArea", "ni"), np.int64) | dict.fromkeys(("yi", "SD"), float)
+    data = plain_table(r_objects(fetch([entry])[0])["milk"], types).rename(columns=names)
+    return Dataset(name="milk", data=data, credit=entry.credit)
 
 
 def leuk() -> Dataset:

@@ -132,6 +132,8 @@ def read_setting(
         )
     reading = statement.model.read(statement.request({}, Covariates()))
     table, likelihood, observed = reading.table, reading.likelihood, reading.observed
+    if likelihood.data.upper is not None:
+        raise InputError("These models take no censored response. Use il.fit with an effect such as Leroux.")
     if region is None and weights.labels.name in table.columns:
         region = weights.labels.name
     if not (region is None or isinstance(region, str)):

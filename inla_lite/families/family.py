@@ -25,6 +25,7 @@ class Observations:
 
     y: Vector
     trials: Vector
+    """What is known of each row's noise: its number of trials, or its standard error if the family ``has_se``."""
     name: str = "y"
     index: Any = None
     upper: Vector | None = None
@@ -70,6 +71,7 @@ class Family(Recorded, ABC):
     link: Link
     takes_trials = False
     takes_censoring = False
+    has_se = False
     is_discrete = False
     is_gaussian = False
     """Whether the response is the predictor plus normal noise, which makes the Laplace approximation exact."""
@@ -83,6 +85,10 @@ class Family(Recorded, ABC):
 
     def check(self, data: Observations) -> None:
         """Refuse responses that the family can't produce."""
+
+    def with_se(self) -> "Family | None":
+        """A copy that reads known standard errors in the place of trials, if the family can."""
+        return None
 
     def for_data(self, data: Observations) -> "Family":
         """The family with any settings that it takes from the data. The original stays as it was."""

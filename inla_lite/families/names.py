@@ -76,11 +76,17 @@ def _letters(name: str) -> str:
 SURVIVAL = ("exponential", "weibull", "cox")
 
 
+def uncensored(response: str) -> str | None:
+    """The value of a response ``Surv(value, below=..., above=...)``."""
+    found = re.fullmatch(r"Surv\((.+?), ?(?:below|above) ?=.*\)", response)
+    return found[1] if found else None
+
+
 def mean_response(response: str, family: str, exposure: Any = None) -> str:
     """``family`` is a family's name, and ``exposure`` a column's name, an array or None."""
     if family in SURVIVAL:
         return "the hazard"
-    name = "the uncensored value" if response.startswith("Surv(") else response
+    name = uncensored(response) or ("the uncensored value" if response.startswith("Surv(") else response)
     if re.search("(?<!negative_)binomial$", family):
         name = f"the probability of {name}"
     elif exposure is not None:

@@ -17,7 +17,7 @@ MOST_COEFFICIENTS, _ROWS_A_ROUND, _MOST_ROUNDS = 300, 50, 40
 
 def separation_warnings(family: Family, data: Observations, matrix: Sparse, names: Sequence[str]) -> list[str]:
     """``matrix`` holds the fixed terms at the rows of the data. Beyond 300 of them there is no search."""
-    if family.link.name == "identity" or not 0 < len(names) <= MOST_COEFFICIENTS or list(names) == ["Intercept"]:
+    if is_bounded(family, data) or not 0 < len(names) <= MOST_COEFFICIENTS or list(names) == ["Intercept"]:
         return []
     if (found := separation(matrix, *open_ends(family, data))) is None:
         return []
@@ -57,8 +57,15 @@ def _unseen(rows: Sparse) -> Matrix:
     return directions[:, sizes < 1e-13 * max(sizes[-1], 1.0)]
 
 
+def is_bounded(family: Family, data: Observations) -> bool:
+    """Whether it is known at once that every row's likelihood falls on both sides."""
+    return family.link.name == "identity" and data.upper is None
+
+
 def open_ends(family: Family, data: Observations) -> tuple[Mask, Mask]:
     """The rows whose likelihood loses nothing as the predictor falls for ever, and as it rises."""
+    if family.link.name == "identity" and data.upper is not None:
+        return np.isinf(data.y), np.isinf(data.upper)
     theta, crude = np.array([each.start for each in family.hyperparameters(1.0)]), family.crude_predictor(data)
     with np.errstate(all="ignore"):
         low, middle, high = (family.expand(data, crude + shift, theta) for shift in (-FAR, 0, FAR))

@@ -52,7 +52,7 @@ def _in_days(values: Any) -> Any:
     return values / np.timedelta64(1, "D") if kind == "m" else values
 
 
-def evaluate_times(term: Any, table: pd.DataFrame) -> tuple[Vector, Vector, Vector | None] | None:
+def evaluate_times(term: Any, table: pd.DataFrame, floor: float = 0.0) -> tuple[Vector, Vector, Vector | None] | None:
     """For a response ``Surv(...)``: the limits of each event's time, and the entry. Otherwise None."""
     factor = term.factors[0]
     if factor.eval_method.value != "python":
@@ -67,13 +67,17 @@ def evaluate_times(term: Any, table: pd.DataFrame) -> tuple[Vector, Vector, Vect
             return np.full(len(table), float(node.value))
         if isinstance(node, ast.Name):
             column = select(table, [name := quoted.get(text, text)])[name]
-            endless = column.isin([np.inf]).to_numpy(bool)
-            return np.where(endless, np.inf, numbers(column.mask(endless), allow_missing=True))
+            endless = column.isin([np.inf, -np.inf]).to_numpy(bool)
+            return np.where(
+                endless,
+                np.where(column.isin([np.inf]), np.inf, -np.inf),
+                numbers(column.mask(endless), allow_missing=True),
+            )
         text = re.sub(r"\w+", lambda word: f"`{quoted[word[0]]}`" if word[0] in quoted else word[0], text)
         return evaluate_response(Term([Factor(f"I({text})", eval_method="python")]), table)
 
     arguments = name_arguments(tree.args, {keyword.arg: keyword.value for keyword in tree.keywords})
-    return read_limits({role: evaluate(node) for role, node in arguments.items()}, factor.expr, table.index)
+    return read_limits({role: evaluate(node) for role, node in arguments.items()}, factor.expr, table.index, floor)
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,7 +49,7 @@ class FixedEffects:
                 f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its "
                 "level. Check the data, and state that prior with fixed_prior."
             )
-        if not (warnings or reading.form.expressions or reading.regions or reading.events is not None):
+        if not (reading.is_unbounded or reading.form.expressions or reading.regions or reading.events is not None):
             warnings += separation_warnings(likelihood.family, likelihood.data, used, names)
         return cls(names, matrix, from_nodes, seen, priors, warnings)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from inla_lite.choices import Choices
 from inla_lite.columns import by_row, numbers
 from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.families import Expansion, Family, Observations
+from inla_lite.families import Expansion, Family, Gaussian, Observations
 from inla_lite.families.separation import FAR
 from inla_lite.formula.fixed_terms import evaluate_response, evaluate_times
 from inla_lite.model.terms import read_offset
@@ -95,6 +95,9 @@ class Likelihood:
 
 
 def read_trials(setting: Any, table: pd.DataFrame, family: Family, rows: Any = slice(None)) -> Vector:
+    """Or the standard errors, which take their place."""
+    if family.has_se:
+        return read_se(setting, table, rows)
     if setting is not None and not family.takes_trials:
         raise InputError(f"The {family.name} family has no trials. Use family='binomial', or leave trials out.")
     column = by_row(1.0 if setting is None else setting, table, "trials").iloc[rows]
@@ -102,6 +105,19 @@ def read_trials(setting: Any, table: pd.DataFrame, family: Family, rows: Any = s
     problem = f"The number of trials, {column.name!r}, is negative or not whole"
     refuse_rows((trials < 0) | (trials != np.round(trials)), column.index, problem, "Correct or drop these rows.")
     return trials
+
+
+def read_se(setting: Any, table: pd.DataFrame, rows: Any) -> Vector:
+    column = by_row(setting, table, "se").iloc[rows]
+    se, subject = numbers(column, allow_missing=True), f"The standard error, {column.name!r}, is"
+    remedy = "Fill it in, or drop these rows. It is needed for each response that is fitted or drawn."
+    refuse_rows(np.isnan(se), column.index, f"{subject} missing", remedy)
+    remedy = (
+        "Correct it, or drop these rows. A survey's zero, as from a sample of one, is no exact value: put a pooled "
+        "standard error in its place."
+    )
+    refuse_rows(se <= 0, column.index, f"{subject} zero or negative", remedy)
+    return se
 
 
 def read_log_exposure(setting: Any, table: pd.DataFrame, family: Family, rows: Any = slice(None)) -> Vector:
@@ -132,12 +148,16 @@ def read_likelihood(
     offset: Any,
     weights: Any,
     choices: Choices,
+    se: Any = None,
 ) -> tuple[Likelihood, Mask]:
-    name, times = response.factors[0].expr, evaluate_times(response, table)
+    if se is not None:
+        family, trials = _with_se(family, trials), se
+    floor = -np.inf if isinstance(family, Gaussian) else 0.0
+    name, times = response.factors[0].expr, evaluate_times(response, table, floor)
     if times and not family.takes_censoring:
         raise InputError(
             f"The response {name} needs a family for censored times: family='weibull', 'exponential' or 'cox'. "
-            "For values beyond a detection limit, use family='lognormal'."
+            "For values beyond a detection limit, use family='gaussian', 'gamma' or 'lognormal'."
         )
     y, upper, entry = times or (evaluate_response(response, table), None, None)
     observed = ~np.isnan(y)
@@ -154,6 +174,17 @@ def read_likelihood(
     shift = read_offset(offset, table)[observed] + read_log_exposure(exposure, table, family, observed)
     kept_weights = None if weights is None else row_weights[row_weights > 0]
     return Likelihood(family._settled(data, choices), data, shift, kept_weights), observed
+
+
+def _with_se(family: Family, trials: Any) -> Family:
+    if (own := family.with_se()) is None:
+        raise InputError(
+            f"The {family.name} family takes no known standard errors. Leave out se=, or use family='gaussian', "
+            "'student_t' or 'lognormal'."
+        )
+    if trials is not None:
+        raise InputError(f"The {family.name} family has no trials. Leave them out: se= gives each row's noise.")
+    return own
 
 
 def typical_variation(likelihood: Likelihood) -> float:

@@ -65,6 +65,8 @@ class Problem:
         return replace(self, predictor=replace(predictor, point=embedding @ predictor.point), rows=rows), embedding
 
     def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
+        """Known standard errors stand in the place of the trials."""
+        keyword = "se" if keyword == "trials" and "se" in self.sources else keyword
         source = self.sources.get(keyword)
         computed = self.predictor.covariates.sources if keyword == "offset" else ()
         if isinstance(source, str) and source not in table.columns and source not in computed:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from inla_lite.choices import Choices
 from inla_lite.errors import listing
-from inla_lite.families.separation import MOST_COEFFICIENTS, open_ends, separation
+from inla_lite.families.separation import MOST_COEFFICIENTS, is_bounded, open_ends, separation
 from inla_lite.linalg.constraints import pins_for
 from inla_lite.linalg.factor import Solver
 from inla_lite.model.default_priors import anchor_sd
@@ -81,6 +81,6 @@ def _unbounded(flat: Mapping[str, Sparse], readings: Sequence[Reading]) -> Itera
 def _open_ends(reading: Reading) -> tuple[Mask, Mask]:
     """At the points on which a response depends. Those of regions and of patterns count as bounded."""
     family = reading.likelihood.family
-    if family.link.name == "identity" or reading.regions or reading.events is not None:
+    if is_bounded(family, reading.likelihood.data) or reading.regions or reading.events is not None:
         return (none := np.zeros(reading.seen.sum(), dtype=bool)), none
     return open_ends(family, reading.likelihood.data)

@@ -152,8 +152,8 @@ class Fit(Checks, SurvivalCurves, Exports):
         ----------
         new : pandas.DataFrame, optional
             It needs the columns of the formula's right side and of any offset, and for the scale "observation"
-            also those of any trials or exposure. One that the fit got as an array is read from a column named
-            ``offset``, ``trials`` or ``exposure``.
+            also those of any trials, se or exposure. One that the fit got as an array is read from a column named
+            ``offset``, ``trials``, ``se`` or ``exposure``.
         expression : str or callable, optional
             Text such as ``"sum(weight * exp(Intercept + field))"``, or a function whose arguments name terms and
             columns. It may give a number, an array, a dict or a table. Its summary comes from joint draws, and has

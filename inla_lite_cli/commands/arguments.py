@@ -131,6 +131,13 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--formula", required=True, metavar="F", help='such as "log(zinc) ~ dist + matern(x, y)"')
     add("--family", default="gaussian", metavar="NAME", help="gaussian (default), gamma, poisson, binomial, ...")
     add("--trials", metavar="COLUMN", help="the number of trials, for a binomial family: a column or a number")
+    add("--se", metavar="COLUMN", help="the known standard error of each response: a column or a number")
+    add(
+        "--detection-limit",
+        type=_number(float, math.isfinite, "a number"),
+        metavar="VALUE",
+        help="the limit of non-detects that state none, such as ND",
+    )
     add("--exposure", metavar="COLUMN", help="the expected count, population or effort: a column or a number")
     add("--regions", metavar="FILE", help="polygons or an R-INLA graph file, for effects such as bym2(region)")
     add("--region-column", metavar="NAME", help="the polygons' labels (default: the column that has the data's)")

@@ -9,8 +9,8 @@ from pathlib import Path
 from inla_lite_cli.reading.settings import Settings
 
 _AS_FLAGS = [
-    (r"\b(family|trials|exposure)='(\w+)'", r"--\1 \2"),
-    (r"\b(family|trials|exposure)=(?:\.\.\.)?", r"--\1"),
+    (r"\b(family|trials|exposure|se)='(\w+)'", r"--\1 \2"),
+    (r"\b(family|trials|exposure|se)=(?:\.\.\.)?", r"--\1"),
     (r"^family must be (.*), or an object such as [\w.()]+,", r"--family must be \1,"),
     (r"Define it with effects=\{.*?\}, or use one of", "The effects are"),
     (r" with effects=\{'area': il.BYM2\(graph\)\}", " with --regions"),
@@ -52,4 +52,5 @@ def settings_of(options: Namespace) -> Settings:
         skip=tuple(options.skip),
         types=dict(options.type),
         not_missing=tuple(options.not_missing),
+        limit=getattr(options, "detection_limit", None),
     )

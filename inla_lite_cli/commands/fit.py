@@ -137,10 +137,11 @@ def _fit(formula: Formula, study: Study, places: Places, options: Namespace, scr
             and _reaches_out(places.table[names], study.data[names])
         ):
             effects["matern"], code["matern"] = il.Matern(cover=places.table[names]), f"il.Matern(cover=new[{names}])"
-    keywords = {"family": options.family, "trials": study.trials, "exposure": study.exposure}
+    keywords = {"family": options.family, "trials": study.trials, "exposure": study.exposure, "se": study.se}
+    text = formula.censored(study.flags)
     listed = ["effects={" + ", ".join(f"{key!r}: {text}" for key, text in code.items()) + "}"] if code else []
-    script.add("", f"{name} = {call('il.fit', repr(formula.text), 'data', *listed, **keywords)}")
-    return il.fit(formula.text, study.data, effects=effects, executor=study.executor, **keywords)
+    script.add("", f"{name} = {call('il.fit', repr(text), 'data', *listed, **keywords)}")
+    return il.fit(text, study.data, effects=effects, executor=study.executor, **keywords)
 
 
 def _reaches_out(places: Any, sites: Any) -> bool:

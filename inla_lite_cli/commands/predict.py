@@ -95,7 +95,7 @@ def study_of(fit: Any, options: Namespace) -> Study:
         kinds[term.effect] = "field" if term.is_field else "series"
         if term.graph is not None:
             kinds[term.effect], graphs[term.columns[0]] = "areal", term.graph
-    formula, sources = Formula.parse(inputs.formula, kinds), inputs.sources
+    formula, sources = Formula.parse(inputs.formula, kinds).uncensored(), inputs.sources
     if isinstance(sources.get("offset"), str):
         raise InputError("This fit has an offset, which the command doesn't read. Predict in Python, after il.load.")
     given: dict[str, Any] = {

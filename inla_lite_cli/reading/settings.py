@@ -9,7 +9,7 @@ import numpy as np
 from inla_lite_base.arrays import Indices, Mask
 from inla_lite_base.errors import listing
 
-Role = Literal["number", "label", "any"]
+Role = Literal["number", "label", "any", "censored"]
 """How a column is used. A number may be a date; a label stays text; for any other, the values decide."""
 
 
@@ -37,6 +37,8 @@ class Settings:
     types: Mapping[str, str] = field(default_factory=dict)
     """For some columns: number, label, date, years, degrees, fraction or percent."""
     not_missing: Sequence[str] = ()
+    limit: float | None = None
+    """The detection limit of the non-detects that state none, such as ND."""
 
 
 @dataclass

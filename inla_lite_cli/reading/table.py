@@ -15,6 +15,7 @@ from inla_lite import InputError
 from inla_lite_cli.reading import names
 from inla_lite_cli.reading.cells import Sheet
 from inla_lite_cli.reading.columns.column import Column, Typist
+from inla_lite_cli.reading.columns.detection_limits import with_flags
 from inla_lite_cli.reading.columns.kinds import typed
 from inla_lite_cli.reading.formats.detection import open_sheet
 from inla_lite_cli.reading.settings import Notes, Role, Settings, among, shown
@@ -59,7 +60,8 @@ def read_table(
     path : path
         ``book.xlsx::2019`` names a sheet or a layer.
     columns : dict, optional
-        The columns to read, each as a "number" (or date), a "label" or "any". By default all, as "any".
+        The columns to read, each as a "number" (or date), a "label" or "any". By default all, as "any". A
+        "censored" column may hold limits such as ``<0.5``, which the columns ``NAME_below`` and ``NAME_above`` flag.
     settings : Settings, optional
     optional : list of str
         Those of the columns that the file may lack.
@@ -93,7 +95,10 @@ def read_table(
             Typist(sheet, settings, real_labels or {}),
             pd.Index(sheet.lines, dtype="int64", name=sheet.unit),
         )
-        values = {name: typed(Column(typist, position, name), roles[name]) for name, position in positions.items()}
+        values: dict[str, Any] = {}
+        for name, position in positions.items():
+            column = Column(typist, position, name)
+            values |= with_flags(column) if roles[name] == "censored" else {name: typed(column, roles[name])}
         for remark, titles in typist.remarks.items():
             sheet.notes.assumed.append(f"{'Each of ' * (len(titles) > 1)}{shown(titles, 8)} {remark}.")
         shapes = None if sheet.shapes is None else pd.Series(_finite(sheet.shapes(), sheet), index, dtype=object)

@@ -81,7 +81,8 @@ def _scores(validation: CrossValidation) -> dict[str, Any]:
     if link == "identity":
         guess = shift + np.mean(seen - shift)
     else:
-        sizes = likelihood.data.trials[rows] * (np.exp(shift - shift.max()) if link == "log" else 1)
+        trials = np.ones(len(seen)) if likelihood.family.has_se else likelihood.data.trials[rows]
+        sizes = trials * (np.exp(shift - shift.max()) if link == "log" else 1)
         guess = sizes * seen.sum() / sizes.sum()
     errors = {"rmse": seen - predicted, "rmse_of_average": seen - guess}
     return scores | {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}

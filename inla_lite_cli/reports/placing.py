@@ -81,7 +81,7 @@ def _response(inputs: Inputs, places: pd.DataFrame) -> tuple[str, Observations |
     quantity = mean_response(data.name, family, inputs.sources.get("exposure"))
     if family in SURVIVAL or data.upper is not None:
         return quantity, None
-    values = data.y / np.where(data.trials > 0, data.trials, np.nan)
+    values = data.y if inputs.likelihood.family.has_se else data.y / np.where(data.trials > 0, data.trials, np.nan)
     if (amounts := inputs.exposures) is not None:
         values = values / np.where(amounts > 0, amounts, np.nan)
     return quantity, Observations(places[inputs.observed], pd.Series(values, name=quantity))

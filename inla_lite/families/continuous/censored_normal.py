@@ -2,26 +2,39 @@
 
 import numpy as np
 
-from inla_lite.families.expansion import Expansion, chain, choose, combine
+from inla_lite.families.continuous.limits import log_difference
+from inla_lite.families.expansion import Expansion
 from inla_lite.families.probability_links import Probit
-from inla_lite_base.arrays import Vector
+from inla_lite_base.arrays import Mask, Vector
 
-_PROBIT = Probit()
+_PROBIT, _EM_STEPS = Probit(), 100
 
 
-def log_between(lower: Vector, upper: Vector, mean: Vector, sd: float) -> Expansion:
+def log_between(lower: Vector, upper: Vector, mean: Vector, sd: Vector | float) -> Expansion:
     """Its logarithm, as a function of the mean. The limits differ, and either may be infinite."""
     # Mirrored, the interval lies mostly below the mean, where the distribution function keeps its digits.
     mirrored = upper - mean > mean - lower
     high, low = np.where(mirrored, mean - lower, upper - mean), np.where(mirrored, mean - upper, lower - mean)
     says_something, is_closed = np.isfinite(high), np.isfinite(low)
     high = np.where(says_something, high / sd, 0.0)
-    below_high = _PROBIT.log_success(high)
-    log_ratio = combine((1.0, _PROBIT.log_success(np.where(is_closed, low / sd, high - 1))), (-1.0, below_high))
-    log_ratio = log_ratio._replace(value=np.where(is_closed, log_ratio.value, -1.0))
-    rest = -np.expm1(log_ratio.value)
-    odds = np.exp(log_ratio.value) / rest
-    log_rest = Expansion(np.log(rest), -odds, -odds / rest, -odds / rest * (1 + 2 * odds))
-    terms = choose(is_closed, combine((1.0, below_high), (1.0, chain(log_rest, log_ratio))), below_high)
+    terms = _PROBIT.log_success(high)
+    if is_closed.any():
+        terms = log_difference(terms, _PROBIT.log_success(np.where(is_closed, low / sd, high)), is_closed)
     slope = np.where(mirrored, 1.0, -1.0) / sd
     return Expansion._make(says_something * term * slope**order for order, term in enumerate(terms))
+
+
+def crude_normal(lower: Vector, upper: Vector, censored: Mask) -> tuple[float, float]:
+    """The mean and sd of one normal for all rows, by EM. Values that stood at their limits would understate the sd."""
+    seen, limits = lower[~censored], np.concatenate([lower, upper])
+    limits = limits[np.isfinite(limits)]
+    pairs, counts = np.unique(np.column_stack([lower, upper])[censored], axis=0, return_counts=True)
+    mean, sd = float(limits.mean()), float(limits.std() or abs(limits[0]) or 1.0)
+    centre, squares, least = (seen.mean(), len(seen) * seen.var(), sd / 10) if len(seen) else (0.0, 0.0, sd / 10)
+    for _ in range(_EM_STEPS):
+        _, first, second, _ = log_between(pairs[:, 0], pairs[:, 1], np.full(len(pairs), mean), sd)
+        means, variances = mean + sd**2 * first, sd**2 + sd**4 * second
+        mean = (len(seen) * centre + counts @ means) / len(lower)
+        total = squares + len(seen) * (centre - mean) ** 2 + counts @ (variances + (means - mean) ** 2)
+        sd = max(float(np.sqrt(total / len(lower))), least)
+    return float(mean), sd

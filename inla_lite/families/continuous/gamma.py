@@ -1,10 +1,13 @@
 """Positive responses with a constant coefficient of variation."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
+from inla_lite.families.continuous.censored_gamma import log_between
+from inla_lite.families.continuous.limits import by_censoring, check_positive, crude_logs, is_censored, upper_limits
 from inla_lite.families.expansion import Expansion
 from inla_lite.families.family import Family, Observations
 from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
@@ -19,6 +22,8 @@ _SHAPE = Positive("shape", complexity=-0.5)
 class Gamma(Family):
     """A gamma response with mean ``exp(predictor)`` and variance ``mean ** 2 / shape``.
 
+    The response may be censored, as by a detection limit: write it with ``Surv``.
+
     Parameters
     ----------
     shape : prior or float, optional
@@ -32,6 +37,7 @@ class Gamma(Family):
     """
 
     name = "gamma"
+    takes_censoring = True
 
     def __init__(self, *, shape: Setting = None, link: str | Link = "log") -> None:
         check_setting(shape, _SHAPE)
@@ -42,37 +48,62 @@ class Gamma(Family):
         return (Hyperparameter.of(self._shape, _SHAPE, default=default, guess=4 / typical**2, r_inla=r_inla),)
 
     def check(self, data: Observations) -> None:
-        data.refuse(
-            data.y <= 0,
-            "is zero or negative",
-            "The gamma family needs positive values. For amounts with exact zeros, use family='tweedie'.",
-        )
+        check_positive(data, self.name)
 
     def crude_predictor(self, data: Observations) -> Vector:
-        return np.log(data.y)
+        return crude_logs(data)
 
     def expand(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
-        return self.expand_average(data, predictor, 0.0, theta)
+        shape = math.exp(theta[0])
+        if data.upper is None:
+            return _measured(data, predictor, 0.0, shape)
+        return by_censoring(
+            data,
+            lambda own, rows: _measured(own, predictor[..., rows], 0.0, shape),
+            lambda own, rows: log_between(own.y, upper_limits(own), predictor[..., rows], shape),
+        )
 
     def expand_average(self, data: Observations, mean: Vector, variance: Vector | float, theta: Vector) -> Expansion:
-        shape, log_ratio = math.exp(theta[0]), np.log(data.y) - mean
-        scaled = shape * np.exp(log_ratio + variance / 2)
-        return Expansion(shape * (log_ratio + 1) - scaled, scaled - shape, -scaled, scaled)
+        if data.upper is None:
+            return _measured(data, mean, variance, math.exp(theta[0]))
+        mean, spread = np.broadcast_arrays(mean, variance)
+        return by_censoring(
+            data,
+            lambda own, rows: _measured(own, mean[..., rows], spread[..., rows], math.exp(theta[0])),
+            lambda own, rows: (
+                Family.expand_average(self, own, mean[..., rows], spread[..., rows], theta)
+                if rows.any()
+                else self.expand(own, mean[..., rows], theta)
+            ),
+        )
 
     def log_constant(self, data: Observations, theta: Vector) -> Vector:
         shape = math.exp(theta[0])
-        return shape * (theta[0] - 1) - math.lgamma(shape) - np.log(data.y)
+        return np.where(is_censored(data), 0.0, shape * (theta[0] - 1) - math.lgamma(shape) - crude_logs(data))
 
     def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
+        if is_censored(data).any():
+            return super().theta_derivatives(data, predictor, theta)
         shape = math.exp(theta[0])
         value, first, second, _ = self.expand(data, predictor, theta)
         return [Expansion(value + shape * (theta[0] - special.digamma(shape)), first, second)]
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return special.gammainc(math.exp(theta[0]), data.y * bounded_exp(theta[0] - predictor))
+        return special.gammainc(math.exp(theta[0]), data.y * bounded_exp(np.maximum(theta[0] - predictor, -700)))
+
+    def probability_range(self, data: Observations, predictor: Vector, theta: Vector) -> tuple[Vector, Vector]:
+        lower = self.cdf(data, predictor, theta)
+        return lower, lower if data.upper is None else self.cdf(replace(data, y=data.upper), predictor, theta)
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
         return rng.gamma(math.exp(theta[0]), bounded_exp(predictor - theta[0]))
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
         return mean, variance + (variance + mean**2) * math.exp(-theta[0])
+
+
+def _measured(data: Observations, mean: Vector, variance: Vector | float, shape: float) -> Expansion:
+    """Averaged over a normal predictor."""
+    log_ratio = np.log(data.y) - mean
+    scaled = shape * np.exp(log_ratio + variance / 2)
+    return Expansion(shape * (log_ratio + 1) - scaled, scaled - shape, -scaled, scaled)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
+from inla_lite.families.continuous.noise import WithNoise
 from inla_lite.families.expansion import Expansion, combine
-from inla_lite.families.family import Family, Observations
+from inla_lite.families.family import Observations
 from inla_lite.families.gamma_functions import log_rising
 from inla_lite.families.links import IDENTITY, Link, choose_link
 from inla_lite.families.pc_distances import DegreesOfFreedom
@@ -17,10 +18,11 @@ from inla_lite_base.arrays import Matrix, Vector
 _DOF = DegreesOfFreedom()
 
 
-class StudentT(Family):
+class StudentT(WithNoise):
     """The predictor plus Student t noise with the standard deviation ``sigma``, as in R-INLA.
 
-    The scale of the textbook t distribution is ``sigma * sqrt(1 - 2 / dof)``.
+    The scale of the textbook t distribution is ``sigma * sqrt(1 - 2 / dof)``. Any ``se`` of the fit is a standard
+    deviation too.
 
     Parameters
     ----------
@@ -46,14 +48,14 @@ class StudentT(Family):
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
         default, r_inla = PC(below=10, p=0.5), (PC(below=15, p=0.5), _DOF)
         dof = Hyperparameter.of(self._dof, _DOF, default=default, guess=6, r_inla=r_inla)
-        return self._spread.hyperparameter(typical), dof
+        return *super().hyperparameters(typical), dof
 
     def crude_predictor(self, data: Observations) -> Vector:
         return data.y
 
     def expand(self, data: Observations, predictor: Vector, theta: Vector) -> Expansion:
-        power, width, residual = 3 + math.exp(theta[1]), math.exp(2 * theta[0] + theta[1]), data.y - predictor
-        square = residual * residual
+        excess, residual = math.exp(theta[-1]), data.y - predictor
+        power, width, square = 3 + excess, excess * self._noise(data.trials, theta, 2), residual * residual
         inverse = 1 / (width + square)
         weight = power * inverse
         return Expansion(
@@ -64,28 +66,28 @@ class StudentT(Family):
         )
 
     def log_constant(self, data: Observations, theta: Vector) -> Vector:
-        return np.full(len(data.y), _gamma_ratio(theta).value - theta[0] - (theta[1] + math.log(math.pi)) / 2)
+        return _gamma_ratio(theta).value - self._log_noise(data.trials, theta) - (theta[-1] + math.log(math.pi)) / 2
 
     def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
-        terms, residual, excess = self.expand(data, predictor, theta), data.y - predictor, math.exp(theta[1])
+        terms, residual, excess = self.expand(data, predictor, theta), data.y - predictor, math.exp(theta[-1])
         _, first, second, third = terms
-        in_sigma = Expansion(residual * first - 1, residual * second - first, residual * third - 2 * second)
-        in_dof = combine((0.5, in_sigma), (excess / (3 + excess), terms))
-        return [in_sigma, in_dof._replace(value=in_dof.value + excess / (2 + excess) * _gamma_ratio(theta).first)]
+        in_sd = Expansion(residual * first - 1, residual * second - first, residual * third - 2 * second)
+        in_dof = combine((0.5, in_sd), (excess / (3 + excess), terms))
+        in_dof = in_dof._replace(value=in_dof.value + excess / (2 + excess) * _gamma_ratio(theta).first)
+        return [*self._in_sigma(in_sd, data.trials, theta), in_dof]
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return special.stdtr(2 + math.exp(theta[1]), (data.y - predictor) / _scale(theta))
+        return special.stdtr(2 + math.exp(theta[-1]), (data.y - predictor) / self._scale(data.trials, theta))
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return predictor + _scale(theta) * rng.standard_t(2 + math.exp(theta[1]), predictor.shape)
+        return predictor + self._scale(trials, theta) * rng.standard_t(2 + math.exp(theta[-1]), predictor.shape)
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
-        return mean, variance + math.exp(2 * theta[0])
+        return mean, variance + self._noise(trials, theta, 2)
+
+    def _scale(self, se: Vector, theta: Vector) -> Vector:
+        return self._noise(se, theta) / math.sqrt(1 + 2 * math.exp(-theta[-1]))
 
 
 def _gamma_ratio(theta: Vector) -> Expansion:
-    return log_rising(math.log1p(math.exp(theta[1]) / 2), 0.5)
-
-
-def _scale(theta: Vector) -> float:
-    return math.exp(theta[0]) / math.sqrt(1 + 2 * math.exp(-theta[1]))
+    return log_rising(math.log1p(math.exp(theta[-1]) / 2), 0.5)

@@ -12,21 +12,31 @@ Argument = TypeVar("Argument")
 
 _POSITIONS = {0: (), 1: ("time",), 2: ("time", "event"), 3: ("entry", "time", "event")}
 _FORMS = ({"time"}, {"time", "event"}, {"lower", "upper"})
+_SIDES = ("below", "above")
 
 
 def name_arguments(positional: Sequence[Argument], keywords: Mapping[Any, Argument]) -> dict[str, Argument]:
     named = dict(zip(_POSITIONS.get(len(positional), ()), positional, strict=False)) | dict(keywords)
-    if len(named) < len(positional) + len(keywords) or set(named) - {"entry"} not in _FORMS:
+    roles = set(named) - {"entry"}
+    if len(named) < len(positional) + len(keywords) or not (roles in _FORMS or roles - {*_SIDES} == {"time"}):
         raise InputError(
-            "A censored response is Surv(time, event) or Surv(lower=..., upper=...). Each also takes entry=..., "
-            "for a row that came under observation late."
+            "A censored response is Surv(time, event) or Surv(lower=..., upper=...), or Surv(value, below=..., "
+            "above=...) where the value is a limit in the rows that are flagged. Each also takes entry=..., for a row "
+            "that came under observation late."
         )
     return named
 
 
-def read_limits(columns: Mapping[str, Vector], name: str, index: Any) -> tuple[Vector, Vector, Vector | None]:
-    """The limits between which each event lies, and the entry. The lower limit is NaN in a row to predict."""
+def read_limits(
+    columns: Mapping[str, Vector], name: str, index: Any, floor: float = 0.0
+) -> tuple[Vector, Vector, Vector | None]:
+    """The limits between which each event lies, and the entry. The lower limit is NaN in a row to predict.
+
+    ``floor`` is the least value of the response, which stands for a lower limit that is left open.
+    """
     entry = columns.get("entry")
+    if columns.keys() & {*_SIDES}:
+        columns = _from_flags(columns, name, index)
     if "time" in columns:
         lower, event = columns["time"], columns.get("event", np.ones(len(index)))
         known = ~np.isnan(lower)
@@ -43,11 +53,24 @@ def read_limits(columns: Mapping[str, Vector], name: str, index: Any) -> tuple[V
         lower, upper = columns["lower"], columns["upper"]
         known = ~(np.isnan(lower) & np.isnan(upper))
         is_open = known & (np.isnan(lower) | (lower == -np.inf))
-        lower = np.where(is_open, 0.0 if entry is None else entry, lower)
+        lower = np.where(is_open, floor if entry is None else entry, lower)
         upper = np.where(np.isnan(upper), np.inf, upper)
     if entry is not None:
         remedy = "Give 0 for a row that was observed from the start."
         refuse_rows(known & ~np.isfinite(entry), index, f"The entry of {name} is missing or infinite", remedy)
     remedy = "Give the last time at which the event had not yet happened."
-    refuse_rows(np.isinf(lower), index, f"The time of {name} is infinite", remedy)
+    refuse_rows(np.isinf(lower) & (lower != floor), index, f"The time of {name} is infinite", remedy)
     return lower, upper, entry
+
+
+def _from_flags(columns: Mapping[str, Vector], name: str, index: Any) -> dict[str, Vector]:
+    value = columns["time"]
+    below, above = (columns.get(side, np.zeros(len(index))) for side in _SIDES)
+    wrong = ~np.isnan(value) & ~(np.isin(below, (0, 1)) & np.isin(above, (0, 1)) & (below + above < 2))
+    remedy = "Give 1 or true on one side where the value is a limit, and 0 or false elsewhere."
+    refuse_rows(wrong, index, f"The flags of {name} are missing, both set, or neither 0 nor 1", remedy)
+    unstated = np.isnan(value) & ((below == 1) | (above == 1))
+    remedy = "Give the limit there. To leave such rows out would bias the result."
+    refuse_rows(unstated, index, f"The value of {name} is flagged as a limit and is missing", remedy)
+    refuse_rows(np.isinf(value), index, f"The value of {name} is infinite", "Give the limit there.")
+    return {"lower": np.where(below == 1, np.nan, value), "upper": np.where(above == 1, np.nan, value)}

@@ -76,7 +76,7 @@ class Reading:
     regions: Regions | None = None
     events: int | None = None
     sources: dict[str, Any] = field(default_factory=dict)
-    """For those of trials, exposure and offset that were given: a number, or the name of a column."""
+    """For those of trials, se, exposure and offset that were given: a number, or the name of a column."""
     row_values: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The rows of the data, with those columns."""
     level: Normal | None = None

@@ -20,6 +20,7 @@ from inla_lite.formula.planes import plane_of
 from inla_lite.mappers.aggregation import Aggregation, LogMeanExp, LogSumExp, Mean, as_aggregation
 from inla_lite.model.expression import Expression
 from inla_lite.model.likelihood import read_likelihood, refuse_constant, typical_variation
+from inla_lite.model.noise_checks import noise_warnings
 from inla_lite.model.observations.aggregates import Areas, LinkedMean
 from inla_lite.model.observations.protocol import ObservationModel, Reading, Request
 from inla_lite.model.row_predictor import Form
@@ -40,6 +41,7 @@ def observe(
     exposure: Any = None,
     offset: Any = None,
     weights: Any = None,
+    se: Any = None,
     covariates: Any = None,
     over: Any = None,
     aggregate: Any = None,
@@ -51,7 +53,7 @@ def observe(
 
     Parameters
     ----------
-    formula, data, family, trials, exposure, offset, weights
+    formula, data, family, trials, exposure, offset, weights, se
         As in ``fit``. The fixed terms are this likelihood's own.
     predictor : str or callable, optional
         A function of the formula's terms, of any ``Scalar`` and of the columns, to take the place of the terms' sum:
@@ -85,7 +87,7 @@ def observe(
     if over is None and (needless := [key for key, value in given.items() if value is not None]):
         raise InputError(f"{needless[0]} is for data over regions. Give those too, with over=.")
     table, own = as_table(data), as_family(family)
-    settings = {"trials": trials, "exposure": exposure, "offset": offset, "weights": weights}
+    settings = {"trials": trials, "exposure": exposure, "offset": offset, "weights": weights, "se": se}
     form = Form(None if predictor is None else Expression(predictor, "predictor"))
     if over is not None:
         is_total = own.is_discrete and exposure is None and offset is None
@@ -99,7 +101,7 @@ def responses(
     formula: str, data: Any, *, has_plane: bool, family: str | Family = "gaussian", **settings: Any
 ) -> ObservationModel:
     """The likelihood of a plain formula. Without ``has_plane``, columns x and y are not taken for coordinates."""
-    settings = dict.fromkeys(("trials", "exposure", "offset", "weights")) | settings
+    settings = dict.fromkeys(("trials", "exposure", "offset", "weights", "se")) | settings
     return _Responses(formula, None, None, as_table(data), as_family(family), settings, Form(), None, has_plane)
 
 
@@ -162,13 +164,16 @@ class _Responses(ObservationModel):
             named = [setting for setting in settings.values() if isinstance(setting, str)]
             data = covariates.add_to(data, [*named, *(() if request.meshes is None else wanted)])
         likelihood, observed = read_likelihood(parsed.response, data, self._family, **settings, choices=request.choices)
-        sources, row_values = _remember(data, **{key: settings[key] for key in ("trials", "exposure", "offset")})
+        sources, row_values = _remember(data, **{key: settings[key] for key in ("trials", "se", "exposure", "offset")})
         refuse_constant(likelihood, request.defaults)
         typical, family = request.choices.settle("typical variation", typical_variation, likelihood), likelihood.family
         lines = {"Family": family.describe(), "Rows": describe_rows(observed)}
+        if likelihood.data.upper is not None and (censored := (likelihood.data.upper > likelihood.data.y).sum()):
+            lines["Censored"] = f"{censored:,} of the observed rows"
         offset = read_offset(settings["offset"], data)
         reading = Reading(data.copy(deep=False), likelihood, observed, offset, self.form, covariates, typical, typical)
         reading = replace(reading, sources=sources, row_values=row_values, lines=lines)
+        reading = replace(reading, warnings=tuple(noise_warnings(likelihood, data, observed, settings["weights"])))
         if self._areas is None:
             return reading
         aggregation = self.form.aggregation

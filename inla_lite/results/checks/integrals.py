@@ -10,6 +10,7 @@ from scipy import special
 
 from inla_lite.families import Family, Observations
 from inla_lite.families.links import normal_quadrature
+from inla_lite.families.names import SURVIVAL
 from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _QUICK, _CHECK = normal_quadrature(12), normal_quadrature(7)
@@ -48,7 +49,7 @@ def probability_range(family: Family, data: Observations, mean: Vector, sd: Vect
     for rows, nodes, log_weights, _ in _rules(family, data, mean, sd, theta):
         # Under a link, nothing changes beyond the range in which its inverse can be computed.
         # The predictor of a time is minus the log of a power of it, and is rightly far larger.
-        reach = np.inf if family.link.name == "identity" else 700 if family.takes_censoring else 100
+        reach = np.inf if family.link.name == "identity" else 700 if family.name in SURVIVAL else 100
         nodes = np.clip(nodes, -reach, reach)
         with np.errstate(all="ignore"):
             ends, weights = np.array(family.probability_range(data.take(rows), nodes, theta)), np.exp(log_weights)

@@ -9,7 +9,6 @@ from inla_lite.errors import listing
 from inla_lite.families.links import normal_quadrature
 from inla_lite.inference.hyper.representatives import spread_subset
 from inla_lite.inference.marginals.strategies import strategy_of_means
-from inla_lite.inference.marginals.variational import VAGUE_SD
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_rule
 from inla_lite.results.checks.parts import row_weights
@@ -154,7 +153,8 @@ def _off_centre(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
 def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
     """Every coefficient is tried, and the rows that are most uncertain. The fit itself warns of very vague ones."""
     coefficients, design = mixture.problem.predictor.coefficients, sites.model.design.matrix
-    rows = np.sort(np.argsort(np.where(sites.variance > VAGUE_SD**2, 0, -sites.variance))[:_MOST_ROWS])
+    is_vague = sites.variance > sites.model.likelihood.family.link.vague_sd**2
+    rows = np.sort(np.argsort(np.where(is_vague, 0, -sites.variance))[:_MOST_ROWS])
     of_nodes = sparse.csr_array((len(coefficients), design.shape[1] - len(coefficients)))
     names = np.array(list(coefficients.priors), dtype=object)
     limit = _BEYOND_SKEW_NORMAL if mixture.is_skewed else _SKEWED

@@ -11,7 +11,7 @@ from inla_lite.effects.copies import Copied
 from inla_lite.errors import InputError
 from inla_lite.linalg import NormalMixture, single_blas_thread
 from inla_lite.model.joint import Member
-from inla_lite.model.likelihood import read_log_exposure, read_trials
+from inla_lite.model.likelihood import Likelihood, read_log_exposure, read_trials
 from inla_lite.model.sharing import sharing_notes
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.laplace import LaplacePosterior
@@ -142,6 +142,8 @@ class Responses:
                 found.setdefault("the calibration of predictions", []).extend(
                     each._replace(message=prefix + each.message) for each in own
                 )
+            else:
+                found.setdefault("the weights", []).append(Finding("model", False, prefix + _unchecked(likelihood)))
         return found
 
     def sample(self, n: int, table: pd.DataFrame | None, rng: np.random.Generator) -> Any:
@@ -191,6 +193,13 @@ class Responses:
     def refuse_patterns(self) -> None:
         if any(member.reading.events is not None for member in self._members):
             raise InputError(_NO_ROWS)
+
+
+def _unchecked(likelihood: Likelihood) -> str:
+    return (
+        "The calibration of predictions was not checked, because a row with a weight counts that many times, and such "
+        "rows are no sample from the model. To check the model, fit it with no weights."
+    ) + " If they are inverse variances, give the standard errors with se= instead." * bool(likelihood.family.with_se())
 
 
 def observation_inputs(

@@ -8,7 +8,6 @@ import numpy as np
 from inla_lite.families import Expansion
 from inla_lite.inference.ep.tilted import Tilted, UnsettledError
 from inla_lite.inference.laplace import conditional_objective
-from inla_lite.inference.marginals.variational import VAGUE_SD
 from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
 from inla_lite.linalg import Factor, NotPositiveDefiniteError
 from inla_lite.posterior.mixture import LatentMixture
@@ -63,8 +62,9 @@ class Sites:
 
     def averaged(self, mean: Vector, variance: Vector) -> Expansion:
         """The weighted log-likelihood, averaged as in the variational correction."""
+        likelihood = self.model.likelihood
         with np.errstate(all="ignore"):
-            return self.model.likelihood.expand_average(mean, np.minimum(variance, VAGUE_SD**2), self.theta)
+            return likelihood.expand_average(mean, np.minimum(variance, likelihood.family.link.vague_sd**2), self.theta)
 
     def balance(self) -> tuple[Vector, Vector]:
         """The variational mean of the predictor, and the slope with which each row pulls on it there.

@@ -30,7 +30,7 @@ def hyper_unit(problem: Problem, owner: str, name: str) -> str:
     term = next((term for term in problem.predictor.terms if term.name == owner), None)
     if name == f"{owner}.sigma" and (term or owner == FAMILY) and not (term and term.by):
         predictor = _predictor(problem)
-        is_plain = term or problem.model.likelihood.family.is_gaussian
+        is_plain = term or problem.model.likelihood.family.link.name == "identity"
         return (
             (f"on {predictor}" if predictor.endswith(" scale") else f"in the units of {predictor}") if is_plain else ""
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from inla_lite import InputError
+from inla_lite.families.names import uncensored
 from inla_lite.formula.parser import Call, columns_in, parse_formula, syntax_tree
 from inla_lite_cli.reading.settings import Role
 
@@ -78,6 +79,19 @@ class Formula:
         ]
         return self if calls == list(self.calls) else self._of(self.fixed, calls)
 
+    def censored(self, flags: Mapping[str, str]) -> str:
+        """The text, with a response that is only a limit where these columns say "below" or "above"."""
+        if not flags:
+            return self.text
+        value = _spelled(self.response).removeprefix("{").removesuffix("}")
+        sides = ", ".join(f"{side}={quoted(name)}" for side, name in flags.items())
+        return f"Surv({value}, {sides}) ~ {self._right(self.fixed, self.calls)}"
+
+    def uncensored(self) -> "Formula":
+        """The other way round."""
+        value = uncensored(str(self.response.factors[0].expr))
+        return self if value is None else self.parse(f"{value} ~ {self._right(self.fixed, self.calls)}", self.kinds)
+
     def within(self, known: Collection[str]) -> "Formula":
         """Without the terms that read any other column."""
         fixed = [term for term in self.fixed if set(_columns([term])) <= set(known)]
@@ -88,12 +102,15 @@ class Formula:
         return self._of(fixed, calls, intercept=True)
 
     def _of(self, fixed: Collection[Any], calls: Collection[Call], intercept: bool = False) -> "Formula":
+        return self.parse(f"{_spelled(self.response)} ~ {self._right(fixed, calls, intercept)}", self.kinds)
+
+    def _right(self, fixed: Collection[Any], calls: Collection[Call], intercept: bool = False) -> str:
         terms = [_spelled(term) for term in fixed]
         terms = [term for term in terms if term != "1"] if intercept or "1" in terms else ["0", *terms]
         for call in calls:
             by = [f"by={quoted(call.by)}"] if call.by else []
             terms.append(f"{call.effect}({', '.join([*map(quoted, call.columns), *by])})")
-        return self.parse(f"{_spelled(self.response)} ~ {' + '.join(terms) or '1'}", self.kinds)
+        return " + ".join(terms) or "1"
 
 
 _STRICTEST: tuple[Role, ...] = ("number", "any", "label")

@@ -17,6 +17,7 @@ from inla_lite_base.geo.degrees import east_first
 from inla_lite_cli.commands.console import settings_of
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.boundary import read_outline
+from inla_lite_cli.commands.steps.censored import censorable, censoring_flags
 from inla_lite_cli.commands.steps.formula import Formula
 from inla_lite_cli.commands.steps.geography import Frame, Outline, choose_frame, located, system_of, without_strays
 from inla_lite_cli.commands.steps.neighbours import on_graph, read_graph
@@ -38,6 +39,9 @@ class Study:
     family: Family
     trials: Any = None
     exposure: Any = None
+    se: Any = None
+    flags: dict[str, str] = field(default_factory=dict)
+    """The columns that mark the responses which are only known to lie "below" or "above" their value."""
     titles: dict[str, str] = field(default_factory=dict)
     frame: Frame | None = None
     outline: Outline | None = None
@@ -70,6 +74,9 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     trials, exposure = _column_or_number(options.trials), _column_or_number(options.exposure)
     sizes = [each for each in (trials, exposure) if isinstance(each, str)]
     roles: dict[str, Role] = {**formula.roles(), **dict.fromkeys(sizes, "number")}
+    roles |= censorable(formula, family, roles)
+    if isinstance(se := _column_or_number(options.se), str):
+        roles[se] = "number"
     for flag, stated in (("column", settings.columns), ("type", settings.types)):
         if unused := [name for name in stated if name not in roles]:
             raise InputError(
@@ -88,7 +95,7 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     study = Study(
         formula=formula, data=table.frame, family=family, trials=trials, exposure=exposure, titles=table.titles
     )
-    study.types = dict(settings.types)
+    study.se, study.types = se, dict(settings.types)
     optional = [name for name in columns or () if name not in table.frame]
     kept: list[str] = []
     if region:
@@ -110,6 +117,9 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
             _refuse_empty(data, name)
         has_response = data[formula.response_columns].notna().all(axis=1)
         data = complete_rows(data, [*formula.predictors, *sizes], "data", script, notes)
+    study.flags = censoring_flags(formula, data, roles)
+    if settings.limit is not None and not study.flags:
+        raise InputError("--detection-limit is for a response with non-detects such as ND, and this one has none.")
     if len(lacking := data.index[~has_response[data.index]]) and "Surv(" not in formula.quantity:
         where = numbered(str(data.index.name), lacking)
         notes.assumed.append(f"The response is missing in {where}. It is predicted there, and adds nothing to the fit.")

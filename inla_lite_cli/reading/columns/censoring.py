@@ -4,12 +4,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from inla_lite_base.arrays import Mask, Vector
-from inla_lite_cli.reading.cells import Cells, matching, whole
+from inla_lite_base.arrays import Mask
+from inla_lite_cli.reading.cells import matching, whole
 from inla_lite_cli.reading.columns import numbers
 
 _NUMBER = r"[-+]?[.,]?\d(?:[\d.,' ]*\d)?(?:e[-+]?\d+)?"
@@ -29,47 +28,32 @@ _BEYOND = rf"tntc|> ?(?:u{_LIMIT}|{_LIMIT})"
 PATTERN = rf"(?i:{_BELOW}|{_ABOVE}|{_UNDETECTED}|{_BEYOND})"
 UNMISTAKABLE = rf"(?i:[<>≤≥]=? ?(?:{_NUMBER}|{_LIMIT})|\d*[.,]\d+ ?uj?|\d+ uj?)"
 """The forms that are no label either. ND may be North Dakota, and 2U a plot."""
+REMEDY = (
+    "A value beyond a detection limit is censored, and leaving it out would bias the result. It is fitted as such if "
+    "its column is the whole response, as in zinc or log(zinc), with --family gaussian, gamma or lognormal, and no "
+    "--type. For other responses, put the bounds in two columns and fit 'Surv(lower=low, upper=high) ~ ...'. In a "
+    "covariate, replace it with a number."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Censoring:
-    """For each cell, whether the true value lies below or above a limit, and that limit, or NaN if it states none."""
+    """For each cell, whether the true value lies below or above a limit, and that limit as it is spelled, or ""."""
 
     below: Mask
     above: Mask
-    limit: Vector
+    limit: Any
 
 
 def is_censored(cell: str) -> bool:
     return bool(re.fullmatch(PATTERN, cell.strip()))
 
 
-def read_censoring(text: Any, style: str = "point") -> Censoring:
-    """Of Arrow's strings, whose limits have the decimal mark ``style``."""
+def read_censoring(text: Any) -> Censoring:
+    """Of Arrow's strings."""
     coded = whole(text).dictionary_encode()
     words, codes = numbers.plain_characters(pc.utf8_trim_whitespace(coded.dictionary)), coded.indices.to_numpy()
     below, above = matching(words, f"(?i:{_BELOW}|{_UNDETECTED})"), matching(words, f"(?i:{_ABOVE}|{_BEYOND})")
-    found = pc.struct_field(pc.extract_regex(words, f"(?i)(?P<limit>{_NUMBER})"), "limit")
-    limit = numbers.read_as(Cells(pc.if_else(pa.array(below | above), pc.fill_null(found, ""), "")), style).values
-    return Censoring(below[codes], above[codes], limit[codes])
-
-
-def remedy(censoring: Censoring) -> str:
-    """How to fit such values. To leave them out, as missing, would keep only one end of the distribution."""
-    sides = [
-        text
-        for text, side in (
-            ("0 and the limit for a non-detect", censoring.below),
-            ("the limit and an empty cell for a value above it", censoring.above),
-        )
-        if side.any()
-    ]
-    unstated = ((censoring.below | censoring.above) & np.isnan(censoring.limit)).any()
-    return (
-        "A value beyond a detection limit is censored, and leaving it out would bias the result. Put each value's "
-        f"bounds in two columns, low and high: the value twice if it was measured, and {', or '.join(sides)}. "
-        + "Where a cell states no limit, take it from the laboratory's report. "
-        * bool(unstated)
-        + "Then fit 'Surv(lower=low, upper=high) ~ ...' with --family lognormal. In a covariate, replace it with a "
-        "number."
-    )
+    found = pc.struct_field(pc.extract_regex(words, f"(?i)(?P<limit>{_NUMBER}(?: ?%)?)"), "limit")
+    limit = pc.if_else(pa.array(below | above), pc.fill_null(found, ""), "")
+    return Censoring(below[codes], above[codes], limit.take(coded.indices))

@@ -73,14 +73,14 @@ class Column:
         if censored := sorted(filter(censoring.is_censored, seen)):
             self.sheet.notes.warnings.append(
                 f"Column {shown([self.title])} has {shown(censored)}, which --missing leaves out. If those are beyond "
-                "a detection limit, that biases the result. Run without the flag to see how to fit them."
+                "a detection limit, that biases the result. Leave out the flag to fit them as censored."
             )
 
     def strays(self, cells: Mask, role: Role) -> InputError:
         text = self.cells.take(rows := np.flatnonzero(cells)).as_text()
         first, censored = text[0].as_py().strip(), censoring.read_censoring(text)
         if (is_censored := censored.below | censored.above).any():
-            cells, remedy = np.isin(np.arange(len(cells)), rows[is_censored]), censoring.remedy(censored)
+            cells, remedy = np.isin(np.arange(len(cells)), rows[is_censored]), censoring.REMEDY
         elif re.fullmatch(numbers.ANY_NUMBER, first):
             remedy = "That doesn't suit the decimal mark of the other cells or of --decimal. Spell the numbers alike."
         elif re.match(r"\W*\d|.*\d[.,]\d", first):

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from inla_lite import families
 from inla_lite.families import Observations
+from inla_lite.priors import PC
 
 INVERSES = {
     "identity": lambda x: x,
@@ -124,16 +125,23 @@ assert set(LAWS) == set(families.BY_NAME)
 class Case:
     name: str
     link: str
+    noise: str = ""
 
     def __post_init__(self):
         make, _, values, self._law = LAWS[self.name]
-        self.family = make(link=self.link)
+        self.family = self.stated = make(link=self.link)
+        if self.noise:
+            self.stated = make(link=self.link, sigma=PC(above=1, p=0.1) if self.noise == "se+sigma" else None)
+            self.family, values = self.stated.with_se(), values[self.noise == "se" :]
         self._scales = [parameter.scales[0] for parameter in self.family.hyperparameters(1.0)]
         self.theta = np.array([scale.internal(value) for scale, value in zip(self._scales, values, strict=True)])
 
     def law(self, predictor, trials, theta=None):
         pairs = zip(self._scales, self.theta if theta is None else theta, strict=True)
-        return self._law(INVERSES[self.link](predictor), trials, *(scale.value(value) for scale, value in pairs))
+        values = [scale.value(value) for scale, value in pairs]
+        if self.noise:
+            values = [trials, *values] if self.noise == "se" else [np.sqrt(trials**2 + values[0] ** 2), *values[1:]]
+        return self._law(INVERSES[self.link](predictor), trials, *values)
 
     def log_density(self, data, predictor, theta=None):
         law = self.law(predictor, data.trials, theta)
@@ -141,10 +149,16 @@ class Case:
 
     def simulate(self, predictor, seed=1):
         trials = 4.0 + np.arange(len(predictor)) % 7 if self.family.takes_trials else np.ones(len(predictor))
+        trials = 0.2 + 0.05 * (np.arange(len(predictor)) % 7) if self.noise else trials
         return Observations(self.family.sample(predictor, trials, self.theta, np.random.default_rng(seed)), trials)
 
 
-@pytest.fixture(params=[(name, link) for name, (_, links, _, _) in LAWS.items() for link in links], ids="-".join)
+CASES = [(name, link) for name, (_, links, _, _) in LAWS.items() for link in links]
+CASES += [(name, LAWS[name][1][0], noise) for name in ("student_t", "lognormal") for noise in ("se", "se+sigma")]
+CASES += [("gaussian", "identity", "se"), ("gaussian", "identity", "se+sigma"), ("gaussian", "log", "se")]
+
+
+@pytest.fixture(params=CASES, ids="-".join)
 def case(request):
     return Case(*request.param)
 

@@ -95,7 +95,8 @@ def test_laplace_approximation_equals_its_dense_twin_and_has_an_exact_gradient(c
     model = latent_gaussian(
         "y ~ x + iid(g)",
         {"y": data.y, "x": x, "g": group},
-        family=case.family,
+        family=case.stated,
+        se=data.trials if case.noise else None,
         trials=data.trials if case.family.takes_trials else None,
         exposure=exposure,
         offset=offset,

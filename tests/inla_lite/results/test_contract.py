@@ -63,6 +63,15 @@ def survival(**options):
     return il.fit("time ~ x + f(g)", DATA, family="weibull", effects=KNOWN_GROUPS, integration="ccd", **options)
 
 
+def known_errors(**options):
+    return il.fit("z ~ x + f(g)", DATA, se=0.4, effects=GROUPS, **options)
+
+
+def censored(**options):
+    data = DATA.assign(z=np.maximum(DATA["z"], 0), undetected=DATA["z"] < 0)
+    return il.fit("Surv(z, below=undetected) ~ x + f(g)", data, effects=KNOWN_GROUPS, integration="ccd", **options)
+
+
 def likelihoods(sigma):
     normal = il.observe("z ~ x + f(g)", DATA, family=il.families.Gaussian(sigma=sigma))
     return [normal, il.observe("n ~ x + f(g)", DATA, family="poisson")]
@@ -127,6 +136,8 @@ KINDS = {
     "single": Kind(single, "n"),
     "no_mesh": Kind(no_mesh, "n"),
     "survival": Kind(survival, "time"),
+    "known_errors": Kind(known_errors, "z", np.positive),
+    "censored": Kind(censored, "z", np.positive),
     "joint": Kind(joint, None, slope="n.x"),
     "view": Kind(joint, "n", view="n", slope="n.x"),
     "ep": Kind(propagated, "n", view="n", slope="n.x"),
@@ -246,7 +257,7 @@ def test_divergence_is_that_of_two_strategies(fit, name):
     assert_allclose(fit.divergence(between=("gaussian", "gaussian")), 0, atol=1e-12)
     found = fit.divergence(between=("gaussian", "variational"))
     assert list(found.index) == list(fit.fixed.index)
-    assert (found.abs().max() < 1e-9) == (name in NONLINEAR)  # Only their likelihoods are all Gaussian.
+    assert (found.abs().max() < 1e-9) == (name in [*NONLINEAR, "known_errors"])  # Only these are all Gaussian.
 
 
 # Predictions and draws.
@@ -345,7 +356,8 @@ def test_leaving_out_gives_one_answer(fit):
     assert fit.pit.between(0, 1).all()
     # A count's residual is drawn from within its step of the distribution function, which ends at the PIT.
     at = special.ndtr(fit.residuals(seed=1))
-    assert ((at <= fit.pit + 1e-6) & (at >= fit.pit - fit.cpo - 1e-6)).all()
+    top = fit.pit.mask(fit.pit == 0, fit.cpo)  # That of a non-detect is taken at its open end.
+    assert ((at <= top + 1e-6) & (at >= top - fit.cpo - 1e-6)).all()
 
 
 @of(["single", "view", "nonlinear", "average", "view_of_average", "average_of_curves"])

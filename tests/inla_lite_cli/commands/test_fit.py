@@ -396,3 +396,44 @@ def test_values_below_a_detection_limit_are_mapped(folder):
     _, drawn = analysed(f"limits.csv {formula} --predict grid.csv --above 500")
     assert drawn["mean"].min() < 100
     assert 500 < drawn["mean"][drawn["in_set"].astype(bool)].min() < 700
+
+
+@pytest.mark.parametrize(
+    ("response", "family", "cell", "flags", "same"),
+    [
+        ("log(zinc)", "gaussian", "<200", "", "Surv(lower=log(low), upper=log(high))"),
+        ("I(1000 / zinc)", "gaussian", "200,0 U", "", "Surv(lower=1000 / high, upper=1000 / low)"),
+        ("zinc", "gamma", "ND", "--detection-limit 200", "Surv(lower=low, upper=high)"),
+    ],
+)
+def test_non_detects_are_fitted_as_censored(folder, response, family, cell, flags, same):
+    data, zinc = MEUSE.data[["dist"]], MEUSE.data["zinc"]
+    cells = zinc.astype(int).astype(object).mask(zinc < 200, cell).mask(zinc > 1500, ">1500")
+    data.assign(zinc=cells).to_csv(folder / "lab.csv", index=False, sep=";", decimal=",")
+    analysis, _ = analysed(f"lab.csv --formula '{response} ~ dist' --family {family} {flags} --predict grid.csv")
+    data = data.assign(low=zinc.clip(upper=1500).where(zinc >= 200), high=zinc.clip(lower=200).where(zinc <= 1500))
+    np.testing.assert_allclose(analysis.fit.fixed, il.fit(f"{same} ~ dist", data, family=family).fixed, rtol=1e-6)
+    assert f"{(zinc < 200).sum()} of 155 values, which are fitted as censored" in " ".join(analysis.notes)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("'b ~ 1'", "line 2.*states no limit.*--detection-limit"),
+        ("'a ~ 1' --family poisson", "line 2.*--family gaussian, gamma or lognormal"),
+        ("'c ~ a'", "line 2.*In a covariate"),
+        ("'I((a - 3) ** 2) ~ 1'", "no limit of"),
+        ("'c ~ 1' --detection-limit 1", "has none"),
+        ("'c ~ 1' --se e", "missing in line 3"),
+    ],
+)
+def test_limits_and_errors_that_cannot_be_fitted(folder, arguments, message):
+    (folder / "bad.csv").write_text("a,b,c,e\n<1,ND,1,0.1\n3,2,4,\n5,7,2,0.3\n2,4,8,0.2\n")
+    with pytest.raises(il.InputError, match=message):
+        analysed(f"bad.csv --formula {arguments}")
+
+
+def test_known_standard_errors(folder):
+    (folder / "survey.csv").write_text("id,y,Error\na,1,0.5\nb,3,1\nc,,\nd,1.5,2\n")
+    analysis, _ = analyse(options("survey.csv --formula 'y ~ 1' --se error"), Notes())
+    np.testing.assert_allclose(analysis.fit.fixed.iloc[0, :2], [7.375 / 5.25, 5.25**-0.5])

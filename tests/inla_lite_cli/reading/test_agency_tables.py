@@ -116,4 +116,4 @@ def test_a_non_detect_is_never_called_missing(read, cell):
 def test_a_censored_cell_gives_its_side_and_limit(limit, form):
     found = read_censoring(pa.array([form.format(limit), str(limit), "ND"]))
     assert (found.below.tolist(), found.above.tolist()) == ([">" not in form, False, True], [">" in form, False, False])
-    np.testing.assert_array_equal(found.limit, [limit, np.nan, np.nan])
+    assert found.limit.to_pylist() == [str(limit), "", ""]
