@@ -6,7 +6,7 @@ precision and a mapper. The two know nothing of each other, so that they can be 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -67,6 +67,8 @@ class Context:
         Whether some rows are points at which the predictor is integrated over a window or a region.
     layers : int
         How many times the products that it is a factor of repeat its nodes.
+    crs : dict
+        The coordinate system of each pair of the columns that is known to have one, by their two names.
     """
 
     typical: float
@@ -78,6 +80,7 @@ class Context:
     role: str = "term"
     is_integrated: bool = False
     layers: int = 1
+    crs: Mapping[tuple[str, ...], str] = field(default_factory=dict)
 
     def follows_r_inla(self) -> bool:
         """Whether R-INLA's conventions hold for the structure of an effect, and not only for its priors."""
@@ -187,6 +190,10 @@ class Effect(Recorded, ABC):
     def _plane(self, columns: tuple[str, ...]) -> tuple[str, ...]:
         """The two of a call's columns that are a place on a map, if there are such."""
         return columns[:2] if self.takes_coordinates and len(columns) >= 2 else ()
+
+    def _is_spherical(self, columns: tuple[str, ...]) -> bool:
+        """Whether it works on the sphere if its place is in degrees, and so needs no projection."""
+        return False
 
     @abstractmethod
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:

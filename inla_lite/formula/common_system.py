@@ -27,6 +27,8 @@ class Sites(NamedTuple):
     """That which is called at them, if any."""
     is_free: bool = False
     """Whether the formula names them as a geometry, and so says nothing of their units."""
+    is_spherical: bool = False
+    """Whether the effect can take degrees as they are."""
 
 
 class Survey(NamedTuple):

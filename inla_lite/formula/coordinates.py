@@ -143,10 +143,12 @@ def survey_table(table: pd.DataFrame, parsed: ParsedFormula, effects: Mapping[st
     for call in parsed.calls:
         effect = effect_of(call, effects)
         found = list(_planes_of(call, effect, table, active))
+        columns = [axis for name in call.columns for axis in (_pair(name) if _is_geometry(table, name) else [name])]
+        is_spherical = effect is not None and effect._is_spherical(tuple(columns))
         for plane, geometry in found:
             if geometry is not None or plane.crs:
                 points = _numbers(table, plane.columns) if geometry is None else _points(geometry)
-                sites.append(Sites(points, plane.crs or text_of(geometry), effect, bool(plane.source)))
+                sites.append(Sites(points, plane.crs or text_of(geometry), effect, bool(plane.source), is_spherical))
         if not any(geometry is not None or plane.crs for plane, geometry in found):
             sites += plain_sites(table, plane_within(effect, call.columns), effect)
     return Survey(text_of(active) if active is not None else None, tuple(sites))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -143,9 +144,14 @@ class Binder:
         has_level = self._choices.within(name).settle("has level", all, [own.has_level for own in direct])
         typical, observed = max(own.typical for own in direct), np.concatenate([own.observed for own in contexts])
         is_integrated = any(readings[k].events is not None or readings[k].regions is not None for k, _ in uses)
-        context = Context(
-            typical, observed, has_level, self._solver, self._defaults, self._choices, is_integrated=is_integrated
-        )
+        crs: dict[tuple[str, ...], str] = {
+            names: found
+            for k, call in uses
+            for names, own in zip(pairwise(columns), pairwise(call.columns), strict=True)
+            if (found := self._statements[k].model.places.crs_at(own))
+        }
+        context = Context(typical, observed, has_level, self._solver, self._defaults, self._choices)
+        context = replace(context, is_integrated=is_integrated, crs=crs)
         with blaming(name):
             inputs = _joined(tables, [self._statements[k].name for k, _ in uses])
             return bind_settled(self._effect(name, inputs, context), inputs, context, name)

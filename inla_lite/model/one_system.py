@@ -1,9 +1,9 @@
 """The one place where a model's coordinate system is chosen, and all its geometry is brought into it.
 
 Each likelihood first tells where its data are. The system is that of a mesh, or else that of the first window or
-regions, or else that of the first table. Degrees are then projected if nothing was stated in them. Where they are
-kept, longitudes are made continuous over the 180th meridian. Rasters and polygons of covariates stay as they are,
-and are read at places that are transformed to them.
+regions, or else that of the first table. Degrees are then projected if a field needs a plane and nothing was stated in
+them. Where they are kept, longitudes are made continuous over the 180th meridian. Rasters and polygons of covariates
+stay as they are, and are read at places that are transformed to them.
 """
 
 import math
@@ -80,7 +80,9 @@ def _choose(
     if not degrees:
         return shared, None, None
     flat, free = None, [(own, found) for own, found in degrees if own.is_free]
-    if free and not any(_is_tied_to_degrees(own, sites) for own, _ in free):
+    is_tied = any(_is_tied_to_degrees(own, sites) for own, _ in free)
+    # A field on the sphere is projected only for a length in metres, or to share the columns of one that is.
+    if not is_tied and any(not own.is_spherical or own.effect.stated_lengths() for own, _ in free):
         places = np.vstack([found for _, found in free])
         flat = projection_for(places[~strays(places, are_degrees=True)], "equidistant", shared or str(free[0][0].crs))
     return shared, flat, _middle(np.concatenate([found[:, 0] for _, found in degrees]), meshes, sites)
@@ -165,7 +167,8 @@ def review_sites(statement: Statement, reading: Reading, effects: Mapping[str, E
             yield from _stretched(points[~is_stray])
         elif are_degrees and not isinstance(mesh, MeshSphere):
             # A field on a mesh tells of flat degrees itself, where it knows them by their names or its mesh's system.
-            yield from _flat(points[~is_stray]) if crs and mesh is None and not names else ()
+            if crs and mesh is None and not names and not effect._is_spherical(call.columns):
+                yield from _flat(points[~is_stray])
             yield from _absurd_lengths(call.name, effect, points[~is_stray])
 
 

@@ -45,14 +45,20 @@ class Term:
 
     def coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
         """Of the rows, if they lie along a line or in the plane. Those at one time of a product are a map."""
-        found = []
-        for mapper, names in factors_of(self.component.mapper, self.columns):
+        found, plane = [], tuple(self.columns[at] for at in self.plane)
+        factors = factors_of(self.component.mapper, self.columns)
+        # With no mesh, the time or the replicate may be a further column of one mapper.
+        if plane and len(self.columns) > 2 and len(factors) == 1 and not hasattr(self.component.mapper, "mesh"):
+            others = [name for name in self.columns if name not in plane]
+            if (table[others].nunique() == 1).all():
+                return pd.DataFrame(coordinates(table[list(plane)]), table.index, plane, copy=True)
+        for mapper, names in factors:
             others = [name for name in self.columns if name not in names]
             if any(table[name].nunique() > 1 for name in others) or not names:
                 continue
             own = table[list(names)]
             positions = mapper.positions(own)
-            if positions is None and names == tuple(self.columns[at] for at in self.plane):
+            if positions is None and names == plane:
                 positions = coordinates(own)
             if positions is not None:
                 is_dated = len(names) == 1 and pd.api.types.is_datetime64_any_dtype(own.iloc[:, 0])

@@ -15,7 +15,8 @@ from inla_lite.model.predictor import which_likelihood
 from inla_lite.model.problem import Problem
 from inla_lite.posterior.protocol import Posterior
 from inla_lite.results.review import review_changing, review_new_rows
-from inla_lite_base.geo.crs import transform
+from inla_lite_base.geo.crs import differ, is_geographic, transform
+from inla_lite_base.geo.degrees import wrapped
 from inla_lite_base.geo.georeference import (
     are_same_points,
     geodataframe,
@@ -103,7 +104,10 @@ class Located:
 
 def _are_moved(points: Any, source: str | None, found: pd.DataFrame, target: str | None) -> bool:
     try:
-        return are_same_points(transform(points, source, target), found.to_numpy(dtype=float))
+        there, own = transform(points, source, target), found.to_numpy(dtype=float)
+        if is_geographic(target) and differ(source, target) and there.shape == own.shape:
+            there = np.column_stack([wrapped(there[:, 0], own[:, 0]), there[:, 1]])
+        return are_same_points(there, own)
     except (MeshError, TypeError):
         return False
 

@@ -93,7 +93,7 @@ def middle_longitude(longitudes: Vector) -> float | None:
     return middle - 360 * (middle > 270)
 
 
-def wrapped(longitudes: Any, middle: float | None) -> Any:
+def wrapped(longitudes: Any, middle: float | Vector | None) -> Any:
     """The same meridians, within 180 degrees of ``middle``. Those that are so already keep every digit."""
     if middle is None:
         return longitudes

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.components.effect import Component, Context, Effect, require_columns
+from inla_lite.components.effect import Component, Context, Effect, lengths_in, require_columns
 from inla_lite.effects.fields.anisotropy import Anisotropy
 from inla_lite.effects.fields.sites import covered_diameter, diameter, distinct, outlying, spacing
 from inla_lite.effects.gp.covariance import Matern
@@ -25,7 +25,8 @@ from inla_lite.priors import PC, LogNormal, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
 from inla_lite.priors.scales import SIGMA
 from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
-from inla_lite_base.geo.degrees import named_as_degrees
+from inla_lite_base.geo.crs import as_crs, is_geographic
+from inla_lite_base.geo.degrees import as_degrees
 from inla_lite_base.parallel.memory import require_memory
 
 _NU, _MOST_NU = Positive("nu", complexity=-1.0), 10
@@ -61,7 +62,8 @@ class GP(Effect):
         By default it is exact up to 500 sites, and has 30 neighbours up to 2,000, 20 up to 5,000, 15 up to 50,000, and
         10 beyond. A new place is conditioned on twice as many, but on no fewer than 20, and on over 30 only if you ask.
     sphere : bool, optional
-        Whether the two columns are a longitude and a latitude. By default they are if their names say so.
+        Whether the two columns are a longitude and a latitude. By default they are if their CRS says so, or else
+        their names. Geometry in degrees is projected to metres instead if ``range`` is stated as over 360.
 
     Examples
     --------
@@ -98,6 +100,12 @@ class GP(Effect):
         self._range, self._sigma, self._nu, self._neighbours, self._sphere = range, sigma, nu, neighbours, sphere
         self._anisotropy = Anisotropy() if anisotropy is True else anisotropy or None
 
+    def stated_lengths(self) -> tuple[float, ...]:
+        return (*lengths_in(self._range), *[math.nan] * bool(self._sphere))
+
+    def _is_spherical(self, columns: tuple[str, ...]) -> bool:
+        return len(columns) == 2 and self._sphere is not False
+
     def bind(self, inputs: pd.DataFrame, context: Context) -> "SiteField":
         if context.is_integrated:
             raise InputError(
@@ -106,7 +114,8 @@ class GP(Effect):
             )
         require_columns(inputs, *((2,) if self._sphere else (1, 2, 3)))
         values = coordinates(inputs) + 0.0
-        longitude = context.choices.settle("longitude", _longitude, inputs.columns, self._sphere)
+        names = tuple(inputs.columns)
+        longitude = context.choices.settle("longitude", _longitude, names, self._sphere, context.crs.get(names))
         if longitude is not None:
             require_degrees(inputs, values, longitude)
         sites = distinct(values)
@@ -153,11 +162,19 @@ class GP(Effect):
         return [parameter for parameter, _ in stated], stretches
 
 
-def _longitude(names: pd.Index, sphere: bool | None) -> int | None:
+def _longitude(names: tuple[str, ...], sphere: bool | None, crs: str | None) -> int | None:
     """Which column holds it, if the field is on the sphere."""
     if len(names) != 2 or sphere is False:
         return None
-    return 1 if named_as_degrees(*names[::-1]) else 0 if sphere or named_as_degrees(*names) else None
+    if crs and not is_geographic(crs):
+        if sphere:
+            raise InputError(
+                f"sphere=True needs longitude and latitude, but the places are in {as_crs(crs).name}. Leave it out, or "
+                "transform the table with to_crs(4326)."
+            )
+        return None
+    degrees = as_degrees(names)
+    return names.index(degrees[0]) if degrees else 0 if sphere or crs else None
 
 
 def _neighbours(sites: Sites, stated: int | None) -> dict[str, Any]:

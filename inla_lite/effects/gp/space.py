@@ -11,7 +11,7 @@ from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.mappers.axes import Axis, coordinates
 from inla_lite.mappers.nodes import LevelMapper, indicators
 from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
-from inla_lite_base.geo.degrees import beyond_degrees, centre
+from inla_lite_base.geo.degrees import centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,9 @@ class Space:
 
 
 def require_degrees(inputs: pd.DataFrame, values: Matrix, longitude: int) -> None:
+    # A model keeps longitudes within 180 degrees of its sites' middle, which may itself be near 360.
     refuse_rows(
-        beyond_degrees(values[:, [longitude, 1 - longitude]]),
+        (np.abs(values[:, longitude]) > 540) | (np.abs(values[:, 1 - longitude]) > 90),
         inputs.index,
         f"Columns {listing(inputs.columns[:2])} can't be a longitude and a latitude",
         "Correct these rows. If the columns are not in degrees, use GP(sphere=False).",

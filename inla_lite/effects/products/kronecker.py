@@ -101,6 +101,12 @@ class Kronecker(Effect):
         split = self._split(len(columns))
         return self._first._plane(columns[:split]) or self._second._plane(columns[split:])
 
+    def _is_spherical(self, columns: tuple[str, ...]) -> bool:
+        split = self._split(len(columns))
+        if self._first._plane(columns[:split]):
+            return self._first._is_spherical(columns[:split])
+        return self._second._is_spherical(columns[split:])
+
     def _bind(self, inputs: pd.DataFrame, context: Context) -> tuple[Component, Component, Hyperparameter | None, int]:
         """The factors, any sigma of theirs that is held at one, and how many of the columns are the first's."""
         count = inputs.shape[1]

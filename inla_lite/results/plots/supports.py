@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib import dates
 from scipy import sparse
 
+from inla_lite.effects.gp.space import SiteMapper
 from inla_lite.effects.temporal.clock import TimeMapper
 from inla_lite.graphs import Graph
 from inla_lite.mappers.nodes import MeshMapper
@@ -69,6 +70,9 @@ def support(
         return Surface(partial(_cells, mapper.axes_values, names), everywhere)
     if isinstance(mapper, TimeMapper):
         return Line(mapper.nodes, sparse.eye_array(len(used), format="csr"))
+    if isinstance(mapper, SiteMapper) and len(mapper.axes) == 2 and not mapper.replicates:
+        in_view = ~strays(mapper.sites, are_degrees=mapper.space.longitude is not None)
+        return Surface(partial(_dots, mapper, names, in_view), in_view)
     if not isinstance(mapper, MeshMapper):
         return None
     if isinstance(mapper.mesh, Mesh1D):
@@ -117,6 +121,19 @@ def _field(
     x_limits, y_limits = np.transpose(view)
     ax.set(xlim=x_limits, ylim=y_limits, aspect="equal")
     _frame(ax, image, title, names)
+
+
+def _dots(
+    mapper: SiteMapper, names: Any, shown: Mask, ax: Any, values: Vector, title: str, colours: dict[str, Any]
+) -> None:
+    step = -1 if mapper.space.longitude == 1 else 1
+    east, north = mapper.sites[shown].T[::step]
+    size = float(np.clip(6000 / len(east), 1, 40))
+    image = ax.scatter(east, north, s=size, c=values[shown], edgecolors="grey", linewidths=size / 100, **colours)
+    image.set_rasterized(len(east) > _MOST_DOTS)
+    shrinkage = 1 if mapper.space.longitude is None else np.cos(np.radians(np.median(north)))
+    ax.set_aspect(1 / max(shrinkage, 0.2))
+    _frame(ax, image, title, names[::step])
 
 
 def _globe(mesh: MeshSphere, names: Any, ax: Any, values: Vector, title: str, colours: dict[str, Any]) -> None:
