@@ -50,7 +50,7 @@ if TYPE_CHECKING:
     from inla_lite.model.observations.responses import observe
     from inla_lite.priors.same import Same
     from inla_lite.results.checks.comparison import compare
-    from inla_lite.results.fit import Fit, JointFit
+    from inla_lite.results.fit import Fit, JointFit, SampledFit
     from inla_lite.results.marginal import Marginal
     from mesh import (
         Mesh,
@@ -113,6 +113,7 @@ __all__ = [
     "MeshWarning",
     "Model",
     "Same",
+    "SampledFit",
     "Scalar",
     "Seasonal",
     "Slopes",
@@ -166,7 +167,7 @@ _HOMES = {
     "inla_lite.model.observations.responses": ("observe",),
     "inla_lite.priors.same": ("Same",),
     "inla_lite.results.checks.comparison": ("compare",),
-    "inla_lite.results.fit": ("Fit", "JointFit"),
+    "inla_lite.results.fit": ("Fit", "JointFit", "SampledFit"),
     "inla_lite.results.marginal": ("Marginal",),
     "mesh": tuple(name for name in __all__ if name.lower().startswith(("mesh", "integrat", "load_mesh", "nonconvex"))),
 }

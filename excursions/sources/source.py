@@ -16,6 +16,10 @@ def as_source(source: Any) -> Source:
         return source
     if callable(getattr(source, "posterior", None)):
         source = source.posterior()
+    if hasattr(source, "draws") and hasattr(source, "link"):  # The posterior of a fit by MCMC.
+        samples = Samples(source.draws, name=source.name, link=source.link)
+        samples.coordinates, samples.geometry = source.coordinates, source.geometry
+        return samples
     check_posterior(source)
     return source
 

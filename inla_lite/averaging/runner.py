@@ -123,6 +123,8 @@ class Runner:
             return
         if not isinstance(result, Fit):
             raise InputError(f"fit_at must return a fit, and at {describe(visit.values)} gave {type(result).__name__}.")
+        if result._posterior.best.whole.is_exact:
+            raise InputError("Fits by MCMC can't be averaged. Average the fits that they came from: .approximation.")
         self._first = self._first or (visit.values, result)
         self._require_comparable(visit.values, result)
         stretch = sum(each.log_stretch(at) for each, at in zip(self.parameters, place, strict=True) if not each.values)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.linalg import lapack
 
 from inla_lite.errors import InputError
-from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError
+from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError, RootedFactor
 from inla_lite.linalg.solvers import factorise
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 from inla_lite_base.compiling import kernel
@@ -148,6 +148,18 @@ class ConstrainedFactor:
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         draws = self._condition(self._factor.sample(n, rng))
         return draws + self._restored @ rng.standard_normal((self._restored.shape[1], n))
+
+    @property
+    def noises(self) -> int:
+        return cast(RootedFactor, self._factor).noises + self._restored.shape[1]
+
+    def root(self, noise: Vector) -> Vector:
+        free = cast(RootedFactor, self._factor)
+        return self._condition(free.root(noise[: free.noises])) + self._restored @ noise[free.noises :]
+
+    def root_transposed(self, right: Vector) -> Vector:
+        free = cast(RootedFactor, self._factor).root_transposed(right - (right @ self._removed) @ self._whitened)
+        return np.concatenate([free, right @ self._restored])
 
     def selected_inverse(self) -> Vector:
         inverse = self._factor.selected_inverse()

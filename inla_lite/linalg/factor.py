@@ -42,6 +42,20 @@ class Factor(Protocol):
         """The values of ``inv(Q)`` on the pattern of Q."""
 
 
+class RootedFactor(Factor, Protocol):
+    """One that has a root R of its covariance, ``R R' = inv(Q)``, which is smooth in Q. The native back end's do."""
+
+    @property
+    def noises(self) -> int:
+        """The number of columns of R."""
+
+    def root(self, noise: Vector) -> Vector:
+        """``R @ noise``, which is a draw if the noise is standard normal."""
+
+    def root_transposed(self, right: Vector) -> Vector:
+        """``R' @ right``."""
+
+
 class Analysis(Protocol):
     """The symbolic analysis of a pattern. It never changes, so threads may share it."""
 

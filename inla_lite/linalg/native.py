@@ -62,7 +62,7 @@ class NativeFactor:
             return np.column_stack([self.solve(column) for column in right.T])
         block = right.take(layout.order, axis=0)
         if block.ndim == 1:
-            solve_vector(layout.tree, self.panels, block, np.empty(analysis.largest_front))
+            solve_vector(layout.tree, self.panels, block, np.empty(analysis.largest_front), True, True)
         elif block.size:
             work = np.empty(analysis.largest_front * block.shape[1])
             solve_lower(layout.tree, self.panels, block, work)
@@ -75,6 +75,20 @@ class NativeFactor:
         if n:
             solve_upper(analysis.layout.tree, self.panels, block, np.empty(analysis.largest_front * n))
         return block.take(analysis.rank, axis=0)
+
+    @property
+    def noises(self) -> int:
+        return self.analysis.pattern.size
+
+    def root(self, noise: Vector) -> Vector:
+        analysis, vector = self.analysis, checked(noise, self.noises).copy()
+        solve_vector(analysis.layout.tree, self.panels, vector, np.empty(analysis.largest_front), False, True)
+        return vector.take(analysis.rank)
+
+    def root_transposed(self, right: Vector) -> Vector:
+        analysis, vector = self.analysis, checked(right, self.noises).take(self.analysis.layout.order)
+        solve_vector(analysis.layout.tree, self.panels, vector, np.empty(analysis.largest_front), True, False)
+        return vector
 
     def selected_inverse(self) -> Vector:
         return invert_panels(self.analysis.layout, self.analysis.schedule, self.panels)

@@ -6,13 +6,14 @@ matrix of nodes by constraints, so they are built into a sparse basis, in which 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
 from inla_lite.linalg.bases import disjoint_rows, free_basis, row_products
 from inla_lite.linalg.constraints import Constraints, factor_under, pins_for
-from inla_lite.linalg.factor import Cost, Factor, Solver
+from inla_lite.linalg.factor import Cost, Factor, RootedFactor, Solver
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.solvers import analyse
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
@@ -111,6 +112,16 @@ class _FactorInBasis:
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         return self._basis @ self._factor.sample(n, rng)
+
+    @property
+    def noises(self) -> int:
+        return int(self._basis.shape[1])
+
+    def root(self, noise: Vector) -> Vector:
+        return self._basis @ cast(RootedFactor, self._factor).root(noise)
+
+    def root_transposed(self, right: Vector) -> Vector:
+        return cast(RootedFactor, self._factor).root_transposed(self._basis.T @ right)
 
     def selected_inverse(self) -> Vector:
         return self._spread @ self._factor.selected_inverse()

@@ -7,10 +7,10 @@ from inla_lite_base.compiling import vector_kernel
 
 
 @vector_kernel
-def solve_vector(tree: Tree, panels: Vector, vector: Vector, work: Vector) -> None:
-    """Solve L L' x = vector. For one vector, plain loops beat the calls to BLAS."""
+def solve_vector(tree: Tree, panels: Vector, vector: Vector, work: Vector, lower: bool, upper: bool) -> None:
+    """Solve with L, with L', or with both in turn. For one vector, plain loops beat the calls to BLAS."""
     count, values, front = len(tree.parent), at(vector, 0), at(work, 0)
-    for visit in range(2 * count):
+    for visit in range(0 if lower else count, 2 * count if upper else count):
         node = visit if visit < count else 2 * count - 1 - visit
         first, rows = tree.first[node], at(tree.rows, tree.row_starts[node])
         width, height = tree.first[node + 1] - first, tree.row_starts[node + 1] - tree.row_starts[node]

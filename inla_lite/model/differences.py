@@ -14,7 +14,7 @@ from inla_lite.errors import InputError
 from inla_lite.model.scope import Reader, State
 from inla_lite_base.arrays import Mask, Sparse, Vector
 
-_STEP, _ROUNDS = 1e-5, 4
+_STEP, _QUICK_STEP, _ROUNDS = 1e-5, 1e-6, 4
 _LOST, _BENT, _NOISE = 1e-7, 1e-3, 1e-12
 """A change this small beside the value is mostly rounding. A second difference this large beside the first means
 that the step is too long, unless it is within the noise."""
@@ -41,6 +41,19 @@ def differentiate(function: Callable[[State], Vector], state: State, role: str) 
         flat += [] if own.count_nonzero() or not reader.design.nnz else [reader]
         jacobian = jacobian + own
     return Derivative(value, sparse.csr_array(jacobian), flat)
+
+
+def pull_back(function: Callable[[State], Vector], state: State, value: Vector, by_row: Vector) -> dict[Reader, Vector]:
+    """The gradient of ``by_row @ function`` in each input, at one evaluation an input and with no checks.
+
+    It is right only if the function works row by row, which the caller must see to.
+    """
+    found = {}
+    for reader, read in list(state.read.items()):
+        step = _QUICK_STEP * (float(np.abs(read).max(initial=0.0)) or 1.0)
+        slopes = by_row * (function(state.shifted(reader, np.full(len(read), step))) - value) / step
+        found[reader] = slopes if len(read) == len(slopes) else np.full(len(read), slopes.sum())
+    return found
 
 
 class _Shifts:

@@ -14,7 +14,7 @@ from inla_lite.mappers.quantiles import quantile_transform
 from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.row_predictor import Form, RowPredictor
 from inla_lite.model.scope import LATENT, Vocabulary
-from inla_lite.model.terms import Rows, Term, best_coordinates, read_offset
+from inla_lite.model.terms import Rows, Term, TrueRows, best_coordinates, read_offset
 from inla_lite_base.arrays import Matrix, Vector
 
 
@@ -136,10 +136,11 @@ class Predictor:
 
     def rows(self, table: pd.DataFrame, offset: Any) -> Rows:
         assert self.point is not None
-        value, jacobian, *_ = self.at_points(table).tangent(self.point)
+        value, jacobian, *_ = (at_points := self.at_points(table)).tangent(self.point)
         table = self.covariates.add_to(table, [offset] if isinstance(offset, str) else [])
-        shift = value - jacobian @ self.point + read_offset(offset, table)
-        return Rows(jacobian, shift, table.index, self.coordinates(table))
+        given = read_offset(offset, table)
+        true = None if at_points.is_linear else TrueRows(at_points.value, given)
+        return Rows(jacobian, value - jacobian @ self.point + given, table.index, self.coordinates(table), true)
 
     def coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
         """The columns of the first field in the plane, or else of the first effect along a line."""

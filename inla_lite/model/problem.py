@@ -20,7 +20,7 @@ from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite.model.linearisation import Linearisation, stacked
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.stacking import stacked_index
-from inla_lite.model.terms import Rows, Term, blaming
+from inla_lite.model.terms import Rows, Term, TrueRows, blaming
 from inla_lite_base.arrays import Indices, Mask, Sparse
 
 
@@ -61,7 +61,7 @@ class Problem:
         """With a predictor and rows that read a wider latent vector, and the matrix that puts our nodes at ``kept``."""
         predictor = replace(self.predictor, terms=terms)
         embedding = sparse.csr_array((np.ones(len(kept)), (kept, np.arange(len(kept)))), (predictor.size, len(kept)))
-        rows = replace(self.rows, design=sparse.csr_array(self.rows.design @ embedding.T))
+        rows = replace(self.rows, design=sparse.csr_array(self.rows.design @ embedding.T), true=None)
         return replace(self, predictor=replace(predictor, point=embedding @ predictor.point), rows=rows), embedding
 
     def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
@@ -103,7 +103,9 @@ def own_problem(joint: JointModel, at: Linearisation, member: Member) -> Problem
         table = table.iloc[:events].set_axis(reading.row_values.index)
         observed, jacobian, offset = observed[:events], jacobian[:events], offset[:events]
     index = table.index if reading.regions is None else reading.index
-    rows = Rows(jacobian, offset, index, None if reading.regions else predictor.coordinates(table))
+    block = joint.model.blocks[member.number].predictor
+    true = None if block.is_linear else TrueRows(block.value, reading.offset[: len(offset)])
+    rows = Rows(jacobian, offset, index, None if reading.regions else predictor.coordinates(table), true)
     known: slice | None = slice(member.rows.start, member.rows.start + observed.sum())
     if reading.form.thinning and len(table):
         rows, known = predictor.rows(table, reading.sources.get("offset")), None

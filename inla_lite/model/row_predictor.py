@@ -1,6 +1,6 @@
 """One likelihood's predictor at the rows of a table, as a function of the latent vector."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from scipy import sparse
 
 from inla_lite.errors import InputError, listing
 from inla_lite.mappers.aggregation import Aggregation
-from inla_lite.model.differences import Derivative, differentiate
+from inla_lite.model.differences import Derivative, differentiate, pull_back
 from inla_lite.model.expression import Expression
 from inla_lite.model.scope import Reader, Scope, State, Vocabulary
 from inla_lite_base.arrays import Mask, Sparse, Vector
@@ -19,6 +19,7 @@ from inla_lite_base.arrays import Mask, Sparse, Vector
 AGGREGATED = "aggregated"
 _FLOOR = -300.0
 """A log intensity at which nothing is left of an integration point."""
+_NO_DESIGN = sparse.csr_array((0, 0))
 _BY_START = "If the fault is the start, give another with fit(start={...}) or Scalar(start=)."
 
 
@@ -120,6 +121,28 @@ class RowPredictor:
             self._refuse_undefined(found, self.scopes[1], state, f"The outer function, {self.form.outer},")
         # What the points don't depend on may still count after they are aggregated, and the other way round.
         return Tangent(found.value, found.jacobian, inner.flat + found.flat, inner)
+
+    def value_and_pull(self, point: Vector) -> tuple[Vector, Callable[[Vector], Vector]]:
+        """With the map from v to ``v @ jacobian``. It is far quicker than ``tangent``, but see ``pull_back``."""
+        state, aggregated = State(point), Reader(AGGREGATED, _NO_DESIGN, True)
+        inner = self._at_points(state)
+        value = inner if self._regions is None else self._aggregate(inner)
+        outer = State(point, {AGGREGATED: lambda own: own[aggregated]}, {aggregated: value})
+        has_outer = self._regions is not None and self.form.outer is not None
+        value = self._outer(outer) if has_outer else value
+
+        def pull(by_row: Vector) -> Vector:
+            slopes = pull_back(self._outer, outer, value, by_row) if has_outer else {}
+            by_row = slopes.pop(aggregated, by_row)
+            if self._regions is not None:
+                by_row = by_row @ sparse.csr_array(self._aggregation.jacobian(inner, self._regions.weights))
+            if self._is_sum:
+                own = dict.fromkeys(state.read, by_row)
+            else:
+                own = pull_back(self._at_points, state, inner, by_row)
+            return sum((reader.transposed @ each for reader, each in (*slopes.items(), *own.items())), 0 * point)
+
+        return value, pull
 
     def excess(self, tangent: Tangent, variances: Any) -> Vector:
         """What the variation within regions adds to their predictor. ``variances`` gives those of a design's rows."""

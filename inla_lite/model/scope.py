@@ -32,6 +32,10 @@ class Reader:
     design: Sparse
     is_by_row: bool
 
+    @cached_property
+    def transposed(self) -> Sparse:
+        return self.design.T
+
 
 @dataclass(frozen=True, eq=False)
 class State:

@@ -1,6 +1,6 @@
 """An effect in a model, and a predictor at the rows of a table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -135,6 +135,21 @@ class Rows:
     index: pd.Index
     coordinates: pd.DataFrame | None
     """The columns of the model's first field in the plane, or else of its first effect along a line."""
+    true: Callable[[Vector], Vector] | None = None
+    """Where that is only a tangent, the predictor itself as a function of the latent vector."""
+
+    def true_at(self, latent: Vector) -> Vector:
+        return self.design @ latent + self.offset if self.true is None else self.true(latent)
+
+
+class TrueRows(NamedTuple):
+    """A predictor at its first rows, plus their offset."""
+
+    predictor: Callable[[Vector], Vector]
+    offset: Vector
+
+    def __call__(self, latent: Vector) -> Vector:
+        return self.predictor(latent)[: len(self.offset)] + self.offset
 
 
 def read_offset(setting: Any, table: pd.DataFrame) -> Vector:

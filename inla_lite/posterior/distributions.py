@@ -33,6 +33,9 @@ class Distributions:
     shapes: tuple[Shape, ...]
     index: pd.Index
 
+    is_drawn = False
+    """Whether the components are the draws of MCMC."""
+
     @classmethod
     def of_normals(cls, normals: NormalMixture, index: Any) -> "Distributions":
         index = index if isinstance(index, pd.Index) else pd.Index(index)

@@ -21,7 +21,7 @@ def draw(mixture: LatentMixture, rows: Rows, n: int, rng: np.random.Generator) -
     import xarray as xr
 
     problem = mixture.problem
-    component = rng.choice(len(mixture.weights), n, p=mixture.weights)
+    component = mixture.choose(n, rng)
     latent = np.empty((problem.predictor.size, n))
     with single_blas_thread():
         for k, count in zip(*np.unique(component, return_counts=True), strict=True):
@@ -37,7 +37,7 @@ def draw(mixture: LatentMixture, rows: Rows, n: int, rng: np.random.Generator) -
             problem.predictor.reported_coefficients(latent), "coefficient", problem.predictor.coefficient_names
         ),
         "hyper": variable(np.reshape(list(hyper.values()), (len(hyper), n)), "hyperparameter", list(hyper)),
-        "predictor": variable(rows.design @ latent + rows.offset[:, None], "row", rows.index),
+        "predictor": variable(mixture.predictor(rows, latent), "row", rows.index),
     }
     for term in problem.predictor.terms:
         for part in term.parts():
@@ -76,7 +76,11 @@ class LatentDraws:
         rng = np.random.default_rng(seed)
         shares = np.concatenate([weight * each.weights for weight, each in zip(weights, mixtures, strict=True)])
         owners = [(part, k) for part, each in enumerate(mixtures) for k in range(len(each.weights))]
-        counts = rng.multinomial(n, shares / shares.sum())
+        if mixtures[0].is_exact:
+            counts = np.bincount(mixtures[0].choose(n, rng), minlength=len(shares))
+        else:
+            counts = rng.multinomial(n, shares / shares.sum())
+        self.error_factor = mixtures[0].error_factor(n)
         self._plan = [(*owner, count) for owner, count in zip(owners, counts.tolist(), strict=True) if count]
         self._mixtures, self.n, self._seed = mixtures, int(n), int(rng.integers(2**63))
         self.order = rng.permutation(self.n)

@@ -115,8 +115,12 @@ class KrigedGaussian:
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         """Draws, one a column. The places have a stream of their own, so a seed gives the same nodes for any table."""
-        nodes, parts, (rng,) = self._own.factor.sample(n, rng), [], rng.spawn(1)
-        for block in self._blocks(n):
+        return self.given(self._own.factor.sample(n, rng), rng.spawn(1)[0])
+
+    def given(self, nodes: Matrix, rng: np.random.Generator) -> Matrix:
+        """Draws in which the model's own nodes deviate so much from their mean."""
+        parts = []
+        for block in self._blocks(nodes.shape[1]):
             noises = [rng.standard_normal((each.noises, block.stop - block.start)) for each in self._simulators]
             parts.append(self._forward(nodes[:, block], noises))
         draws = parts[0] if len(parts) == 1 else np.hstack(parts)

@@ -14,6 +14,7 @@ from inla_lite.linalg.design import Design
 from inla_lite.model.kriging import Layout, Request, with_new_places
 from inla_lite.model.problem import Problem
 from inla_lite.model.terms import Rows
+from inla_lite.posterior.drawn_mixture import DrawnMixture, PointMass
 from inla_lite.posterior.kriged_gaussian import KrigedGaussian, Reduction, blocks
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite_base.arrays import Matrix, Sparse, Vector
@@ -31,7 +32,17 @@ def covering(mixture: LatentMixture, *tables: pd.DataFrame, effects: Collection[
         mixture = mixture.extended(table, [term.name for term in terms])
         requests.append((table, terms))
     found = with_new_places(mixture.problem, requests)
+    if found is not None and isinstance(mixture, DrawnMixture):
+        widening = partial(_with_new_places, *found, mixture.latent.mean(axis=0))
+        return mixture.widened(found[0], widening, "Kriging")
     return mixture if found is None else KrigedMixture(mixture, *found)
+
+
+def _with_new_places(
+    problem: Problem, layout: Layout, mean: Vector, theta: Vector, nodes: Matrix, rng: np.random.Generator
+) -> Matrix:
+    kriged = KrigedGaussian(cast(SparseGaussian, PointMass(mean)), layout, problem.model.hyper.split(theta))
+    return kriged.given(nodes - mean[:, None], rng)
 
 
 class KrigedMixture(LatentMixture):

@@ -1,6 +1,7 @@
 """The posterior of a model of one or several likelihoods, from nested Laplace approximations."""
 
 from copy import copy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,8 +16,9 @@ from inla_lite.model.linearisation import stacked
 from inla_lite.model.problem import own_problem, whole_problem
 from inla_lite.model.stacking import stacked_index
 from inla_lite.model.terms import Rows
-from inla_lite.posterior.mixture import LatentMixture, OwnRows
+from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import ModelPosterior
+from inla_lite_base.arrays import Vector
 
 _METHODS = {
     "grid": "a grid",
@@ -62,7 +64,7 @@ class LaplacePosterior(ModelPosterior):
             view.member = member = self.joint.members[self.names[likelihood]]
             if likelihood not in self._views:
                 mixture = self.whole.through(own_problem(self.joint, self.solution.at, member))
-                self._views[likelihood] = mixture, OwnRows(mixture, member)
+                self._views[likelihood] = mixture, mixture.own_rows(member)
             view.places, (view.mixture, view.own) = [self._all_places[likelihood]], self._views[likelihood]
         return view
 
@@ -74,7 +76,13 @@ class LaplacePosterior(ModelPosterior):
             stacked([own.design for own in rows.values()]),
             np.concatenate([own.offset for own in rows.values()]),
         )
-        return self.whole, Rows(design, offset, stacked_index({name: own.index for name, own in rows.items()}), None)
+        true = partial(_true_of_all, list(rows.values())) if any(own.true for own in rows.values()) else None
+        index = stacked_index({name: own.index for name, own in rows.items()})
+        return self.whole, Rows(design, offset, index, None, true)
+
+
+def _true_of_all(rows: list[Rows], latent: Vector) -> Vector:
+    return np.concatenate([own.true_at(latent) for own in rows])
 
 
 def _describe_method(whole: LatentMixture, solution: Solution) -> dict[str, str]:

@@ -29,7 +29,7 @@ from inla_lite.model.joint import Member
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite.model.problem import Problem, extend_problem, own_model
 from inla_lite.model.terms import Rows, Term
-from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 from inla_lite_base.parallel.threads import map_factoring
 
 _NEGLIGIBLE = 1e-7
@@ -41,6 +41,8 @@ class LatentMixture:
 
     has_points = True
     """Whether ``component`` can part it into integration points."""
+    is_exact = False
+    """Whether its components are the draws of MCMC."""
 
     def __init__(
         self,
@@ -87,6 +89,38 @@ class LatentMixture:
         view = copy(self)
         view.problem = problem
         return view
+
+    def own_rows(self, member: Member) -> "LatentMixture":
+        return OwnRows(self, member)
+
+    @property
+    def approximation(self) -> "LatentMixture":
+        """For what only Gaussians can answer."""
+        return self
+
+    def choose(self, n: int, rng: np.random.Generator) -> Indices:
+        """The component of each of so many draws."""
+        return rng.choice(len(self.weights), n, p=self.weights)
+
+    def error_factor(self, n: int) -> float:
+        """The Monte Carlo error of so many draws, over that of independent ones."""
+        return 1.0
+
+    def predictor(self, rows: Rows, latent: Matrix) -> Matrix:
+        """At some rows, for each column of latent vectors."""
+        return rows.design @ latent + rows.offset[:, None]
+
+    def observed_predictor(self, latent: Matrix) -> Matrix:
+        """The same at the rows that have a response, as the likelihood takes it."""
+        return self.problem.model.design.matrix @ latent
+
+    def predictor_moments(self, k: int) -> tuple[Vector, Vector]:
+        """The mean and the variance of that."""
+        return self.problem.model.design.multiply(self._marginals[k].mean), self._marginals[k].predictor_variance
+
+    def few_family_thetas(self) -> list[Vector]:
+        """``family_theta`` of each component, for work that is shared by components with equal ones."""
+        return [self.family_theta(k) for k in range(len(self.weights))]
 
     def family_theta(self, k: int) -> Vector:
         return self.problem.model.hyper.split(self.theta[k])[FAMILY]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -118,7 +119,12 @@ def differences(table: pd.DataFrame, reference: pd.DataFrame, mixture: LatentMix
     wider = covering(mixture, table, reference)
     rows, other = _read_rows(table, wider), _read_rows(reference, wider)
     design = sparse.csr_array(rows.design - other.design[paired])
-    return _of_rows(wider, replace(rows, design=design, offset=rows.offset - other.offset[paired]))
+    true = rows.true and partial(_true_differences, rows, other, paired)
+    return _of_rows(wider, replace(rows, design=design, offset=rows.offset - other.offset[paired], true=true))
+
+
+def _true_differences(rows: Rows, other: Rows, paired: Indices, latent: Vector) -> Vector:
+    return rows.true_at(latent) - other.true_at(latent)[paired]
 
 
 def position(labels: pd.Index, label: Any, owner: str) -> int:

@@ -57,6 +57,7 @@ class ExpressionDraws:
         parts = on_executor(executor, ExpressionDraws._summarised, [(self, block) for block in blocks], self)
         for block, part in zip(blocks, parts, strict=True):
             columns[:, block] = part
+        columns[5:] *= self._draws.error_factor
         return table(columns[:5], index).assign(mc_error_mean=columns[5], mc_error_sd=columns[6])
 
     def _summarised(self, block: slice) -> Matrix:

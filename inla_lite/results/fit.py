@@ -14,15 +14,19 @@ from inla_lite.errors import InputError, listing, require_choice, warn_caller
 from inla_lite.formula.coordinates import without_geometry
 from inla_lite.inference.hyper.quadrature import Quadrature
 from inla_lite.inference.options import Options
+from inla_lite.inference.sampling.run import Chains
 from inla_lite.inference.solution import Solution
 from inla_lite.linalg import Workers, single_blas_thread
+from inla_lite.model.description import describe_model
 from inla_lite.model.joint import JointModel
 from inla_lite.model.stacking import stacked_index
 from inla_lite.posterior.configurations import Configurations
 from inla_lite.posterior.laplace import LaplacePosterior
 from inla_lite.posterior.protocol import Posterior
+from inla_lite.posterior.sampled import SampledPosterior, sample_posterior
 from inla_lite.recording import Recipe
 from inla_lite.results import tiles
+from inla_lite.results.chains import chain_warnings, describe_chains, gap_table, least_effective, mixing_table
 from inla_lite.results.checks.methods import Checks
 from inla_lite.results.convergence import Convergence
 from inla_lite.results.export import saving
@@ -37,6 +41,8 @@ from inla_lite.results.tables import response_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import DataArray, Dataset
+
+_DRAWN_VALUES = 2**25
 
 
 class Fit(Checks, SurvivalCurves, Exports):
@@ -297,6 +303,58 @@ class Fit(Checks, SurvivalCurves, Exports):
                 warn_caller(message)
         return draws
 
+    def mcmc(
+        self,
+        draws: int = 1000,
+        *,
+        chains: int = 4,
+        seed: int | None = 0,
+        executor: Any = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> "SampledFit":
+        """The exact posterior of the same model, by MCMC with this fit as the proposal. It needs no tuning.
+
+        A non-linear or aggregated predictor is used as it is, and not linearised. Ctrl-C keeps the draws made so far.
+
+        Parameters
+        ----------
+        draws, chains : int
+            So many draws are kept from each of so many chains, after a warm-up whose length is chosen for you.
+        seed : int, optional
+        executor : distributed.Client or concurrent.futures.Executor, optional
+            To run the chains on, in place of threads. The draws depend on neither.
+        threads : int, optional
+            By default those of the fit.
+        progress : bool, optional
+            By default a bar appears after a second, in a terminal or a notebook.
+
+        Raises
+        ------
+        InputError
+            If the posterior is improper, and for an average or an econometric fit.
+
+        Warns
+        -----
+        FitWarning
+            If the chains have not mixed, with the number of draws that is likely needed.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> exact = il.fit("y ~ 1", {"y": [0, 1, 0, 2]}, family="poisson").mcmc()
+        >>> exact.predict()["mean"].round(2).between(0.7, 0.8).all().item()
+        True
+        """
+        whole = self._viewed[0] if self._viewed else self
+        approximation = whole.approximation if isinstance(whole, SampledFit) else whole
+        found = sample_posterior(approximation._posterior, draws, chains, seed, executor, threads, progress)
+        exact = SampledFit(approximation, found)
+        for message in exact.warnings:
+            if message not in approximation.warnings:
+                warn_caller(message)
+        return exact[self._viewed[1]] if self._viewed else exact
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, to one file for ``load``. One that is there is replaced only by a whole one."""
         saving.save(self, path)
@@ -354,6 +412,67 @@ class JointFit(Fit):
 
     def __init__(self, joint: JointModel, solution: Solution, **options: Any) -> None:
         super().__init__(*_reviewed(joint, solution, **options))
+
+
+class SampledFit(Fit):
+    """A ``Fit`` whose posterior is the draws of MCMC, as ``Fit.mcmc`` returns it.
+
+    Its draws are those of the chains, so ``sample`` and expressions repeat them if asked for more than there are.
+
+    Attributes
+    ----------
+    mixing : pandas.DataFrame
+        The rank-normalised split ``r_hat``, the effective sizes ``ess_bulk`` and ``ess_tail``, and the ``mc_error`` of
+        the mean, in posterior sds. Its rows are the coefficients, the hyperparameters on their internal scale, and the
+        three nodes of each effect that move most slowly.
+    gaps : pandas.DataFrame
+        The approximation's mean less that of the draws, in their sds, as ``shift``, and its sd over theirs, as
+        ``sd_ratio``. Of each effect, the nodes that are farthest off stand for all.
+
+    Examples
+    --------
+    >>> import inla_lite as il
+    >>> exact = il.fit("log(zinc) ~ dist", il.datasets.meuse().data).mcmc(500)
+    >>> list(exact.mixing.index), (exact.gaps["shift"].abs() < 0.1).all().item()
+    (['Intercept', 'dist', 'family.sigma'], True)
+    """
+
+    def __init__(self, approximation: Fit, chains: Chains) -> None:
+        gaussians = cast(LaplacePosterior, approximation._posterior)
+        self._approximation, self._model, self.mixing = (
+            approximation,
+            approximation.model,
+            mixing_table(gaussians, chains),
+        )
+        posterior = SampledPosterior(gaussians, chains, float(least_effective(self.mixing).min()))
+        self.gaps = gap_table(gaussians, posterior)
+        posterior.specification = describe_model(gaussians.joint) | describe_chains(chains, self.mixing, self.gaps)
+        warnings = [*review_fit(posterior), *chain_warnings(chains, self.mixing, approximation.warnings)]
+        super().__init__(posterior, gaussians.solution.quadrature, warnings)
+
+    @property
+    def approximation(self) -> Fit:
+        """The fit that the chains began from."""
+        return self._approximation[self._viewed[1]] if self._viewed else self._approximation
+
+    def _of_rows(self, table: Any, *arguments: Any, **keywords: Any) -> pd.DataFrame:
+        """A long table goes a block at a time, since each of its rows has a value in every draw."""
+        table, whole = None if table is None else as_table(table), super()._of_rows
+        rows = max(_DRAWN_VALUES // len(self._posterior.best.whole.weights), 1)
+        if table is None or len(table) <= rows:
+            return whole(table, *arguments, **keywords)
+        return pd.concat([whole(table.iloc[span], *arguments, **keywords) for span in tiles.spans(len(table), rows)])
+
+    def to_arviz(self, draws: int | None = None, *, chains: int | None = None, **options: Any) -> Any:  # type: ignore[override]
+        """The chains in their own order, by default whole. The other keywords are those of ``Fit.to_arviz``."""
+        count, length = cast(SampledPosterior, self._posterior).chains.theta.shape[:2]
+        return super().to_arviz(
+            length if draws is None else draws, chains=count if chains is None else chains, **options
+        )
+
+    def _stored(self) -> tuple[str, Any]:
+        chains = cast(SampledPosterior, self._posterior).chains
+        return "sampled", [self._approximation, chains._asdict(), self.specification, self.warnings]
 
 
 def wrap(

@@ -93,21 +93,23 @@ def linearisation_findings(posterior: LaplacePosterior) -> list[Finding]:
         if np.median(np.abs(excess[reading.observed])) > _LARGE_EXCESS:
             message = (
                 "The predictor varies so much within regions, unseen by the data, that its linearised average is "
-                "poor. The level and the sigmas may be biased. Use smaller regions, add data at points, or give the "
-                "field firmer priors."
+                "poor. The level and the sigmas may be biased. Use fit.mcmc(), which needs no linearisation. Or use "
+                "smaller regions, add data at points, or give the field firmer priors."
             )
             found.append(Finding("approximation", True, prefix + message))
         elif share > _NOTABLE and reading.regions and not reading.form.expressions:
             message = (
                 f"The regions' predictor is linearised with an error of {size}. So a region's total varies more in "
-                "the draws of an expression than it should. Take the regions' own values from .fitted."
+                "the draws of an expression than it should. Take the regions' own values from .fitted, or use "
+                "fit.mcmc()."
             )
             found.append(Finding("approximation", False, prefix + message))
         elif share > _NOTABLE:
             message = (
                 f"The predictor is far from linear over the posterior: its linearisation errs by {size}. Intervals "
-                "and joint draws may be wrong. See fit.linearisation_error(). Give firmer priors, write the predictor "
-                "so that it is more nearly linear in its unknowns, or use Copy for a scaled effect."
+                "and joint draws may be wrong: see fit.linearisation_error(). Use fit.mcmc(), which needs no "
+                "linearisation. Or give firmer priors, write the predictor so that it is more nearly linear in its "
+                "unknowns, or use Copy for a scaled effect."
             )
             found.append(Finding("approximation", bool(share > _SEVERE), prefix + message))
     return found
@@ -115,7 +117,7 @@ def linearisation_findings(posterior: LaplacePosterior) -> list[Finding]:
 
 def poorly_linear_rows(mixture: LatentMixture, table: pd.DataFrame) -> list[str]:
     """Far from the data, a linearisation that serves for the fit may not serve for a prediction."""
-    if mixture.problem.predictor.is_linear:
+    if mixture.problem.predictor.is_linear or mixture.is_exact:
         return []
     wider = covering(mixture, table := table.iloc[:: len(table) // 5000 + 1])
     predictor = wider.problem.predictor

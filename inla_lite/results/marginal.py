@@ -170,6 +170,8 @@ def of_distribution(name: str, single: Distributions) -> Marginal:
     (mean,), (sd,) = single.normals.mean, single.normals.sd
     if not sd > 1e-12 * abs(mean):
         return Marginal(name, None, np.array([mean]), np.ones(1))
+    if single.is_drawn:
+        return of_values(name, WeightedValues(single.means[:, 0], single.weights))
     rules = {shape: shape.rule(int(np.clip(250 // len(single.weights), 1, 50))) for shape in single.groups}
     components = list(zip(single.weights, single.means, single.sds, map(rules.__getitem__, single.shapes), strict=True))
     nodes = np.concatenate([(centre + scale * rule[0]).ravel() for _, centre, scale, rule in components])

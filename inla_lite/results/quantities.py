@@ -176,6 +176,8 @@ class Quantities(Located):
         Intercept    0.1
         Name: kld, dtype: float64
         """
+        if self._posterior.best.whole.is_exact:
+            raise InputError("The draws of MCMC have no strategies. See .gaps, or use .approximation.divergence().")
         if between is None:
             own = self._posterior.best.whole.strategy
             between = ("gaussian", "simplified_laplace" if own == "gaussian" else own)

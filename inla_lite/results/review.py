@@ -26,17 +26,20 @@ _SLIGHT_SHIFT = 0.25
 
 
 def review_fit(posterior: LaplacePosterior) -> list[str]:
-    joint, medians = posterior.joint, posterior.medians
-    found = [*joint.warnings, *posterior.solution.warnings, *_review_effects(joint.predictor.terms, medians)]
+    """After MCMC, only what concerns the model is left, and nothing that concerns its approximation."""
+    joint, medians, is_exact = posterior.joint, posterior.medians, posterior.whole.is_exact
+    found = [*joint.warnings, *(() if is_exact else posterior.solution.warnings)]
+    found += _review_effects(joint.predictor.terms, medians)
     for name, member in joint.members.items():
         own = posterior.view(member.number).own
         messages = _review_responses(own) if member.reading.events is None else _review_pattern(own, member)
-        messages += [] if posterior.has_judged_laplace else _review_trials(own, posterior)
+        messages += [] if posterior.has_judged_laplace or is_exact else _review_trials(own, posterior)
         prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "
         found += [type(message)(prefix + message) for message in messages]
     found += overriding_priors(posterior.whole, posterior.cloud)
     found += _review_scalars(posterior) if joint.unscaled else []
-    return found + [finding.message for finding in linearisation_findings(posterior) if finding.is_serious]
+    findings = [] if is_exact else linearisation_findings(posterior)
+    return found + [finding.message for finding in findings if finding.is_serious]
 
 
 def _review_scalars(posterior: LaplacePosterior) -> Iterator[str]:
@@ -87,15 +90,15 @@ def _review_effects(terms: Iterable[Term], medians: dict[str, Vector]) -> list[s
 
 
 def _review_responses(mixture: LatentMixture) -> list[str]:
-    model, warnings = mixture.problem.model, repeated_row_warnings(mixture)
-    if not model.likelihood.family.is_gaussian:
+    model, warnings = mixture.problem.model, repeated_row_warnings(mixture.approximation)
+    if not (model.likelihood.family.is_gaussian or mixture.is_exact):
         vague = mixture.weights @ mixture.observed_variances() > model.likelihood.family.link.vague_sd**2
         if vague.any():
             warnings.append(
                 f"The data barely bound the predictor in rows {listing(model.likelihood.data.index[vague].tolist())}, "
                 "so its normal approximation is poor there. This happens when a group has only zeros or only "
-                "successes. Merge such groups, or give firmer priors. strategy='laplace' mends the tables, but not "
-                "joint draws."
+                "successes. Merge such groups, or give firmer priors. strategy='laplace' mends the tables, and "
+                "fit.mcmc() the joint draws too."
             )
     return warnings + tie_warnings(model.likelihood.family, model.likelihood.data)
 
@@ -147,7 +150,7 @@ def _review_pattern(mixture: LatentMixture, member: Member) -> list[str]:
                 "reaches, so the intensity there is too high. Integrate on the effect's own mesh or on a finer one, "
                 "or give the effect fewer nodes."
             )
-    return found + _vague_intensity(mixture, member)
+    return found + ([] if mixture.is_exact else _vague_intensity(mixture, member))
 
 
 def _vague_intensity(mixture: LatentMixture, member: Member) -> list[str]:
@@ -160,6 +163,6 @@ def _vague_intensity(mixture: LatentMixture, member: Member) -> list[str]:
         return []
     return [
         f"The pattern barely bounds the intensity, as at {listing(data.index[np.argsort(-counts)[:2]])}, so its normal "
-        "approximation is poor there. This happens when a level or a region has no points. Merge such levels, or "
-        "give firmer priors."
+        "approximation is poor there. This happens when a level or a region has no points. Merge such levels, "
+        "give firmer priors, or use fit.mcmc()."
     ]

@@ -136,6 +136,8 @@ def _add(predictor: Distributions, baseline: Matrix) -> Distributions:
     Most of a baseline's uncertainty can lie between those few points, which would leave the quantiles in lumps.
     """
     weights, means = predictor.weights, predictor.means + baseline
+    if predictor.is_drawn:
+        return replace(predictor, means=means)
     gaps = means - weights @ means
     sds = np.sqrt(predictor.sds**2 + (1 - _KEPT_SPREAD**2) * (weights @ gaps**2))
     return replace(predictor, means=means - (1 - _KEPT_SPREAD) * gaps, sds=sds)

@@ -15,14 +15,16 @@ from inla_lite.inference.hyper.quadrature import Cloud, from_arrays
 from inla_lite.inference.marginals.strategies import as_strategy
 from inla_lite.inference.nonlinear.history import History
 from inla_lite.inference.options import Options
+from inla_lite.inference.sampling.run import Chains
 from inla_lite.inference.solution import Solution
 from inla_lite.model.build import build
 from inla_lite.model.joint import JointModel
 from inla_lite.model.latent import Latent
 from inla_lite.model.specification import specify
 from inla_lite.results.export.saving import probes
-from inla_lite.results.fit import Fit, wrap
+from inla_lite.results.fit import Fit, SampledFit, wrap
 from inla_lite.storage.parts import refuse_changed, report_of, with_usable_solver
+from inla_lite_base.archive.container import DamagedError
 from inla_lite_base.parallel.threads import available_threads
 
 _SAME = 1e-6
@@ -32,6 +34,7 @@ def makers(public: Callable[[JointModel], Any], has_functions: bool) -> dict[str
     """``public`` gives the ``Model`` of a fit."""
     return {
         "posterior": lambda parts: _fit(public, has_functions, **parts),
+        "sampled": lambda parts: _sampled(*parts),
         "view": lambda parts: parts[0][parts[1]],
         "links": lambda parts: Links(*parts),
         "spatial model": lambda parts: SpatialModel(parts[0], with_usable_solver(parts[1]), Choices(parts[2])),
@@ -63,6 +66,16 @@ def _fit(public: Callable[[JointModel], Any], has_functions: bool, **parts: Any)
     options = Options(as_strategy(parts["strategy"]), threads=available_threads(), stated=parts["options"])
     fit = wrap(public(joint), joint, Solution(at, quadrature, [], history), options, parts["warnings"])
     fit.specification = parts["specification"]
+    return fit
+
+
+def _sampled(approximation: Fit, stored: dict[str, Any], specification: dict[str, str], warnings: Any) -> Fit:
+    chains, model = Chains(**stored), approximation._posterior.best.whole.problem.model
+    shape = chains.latent.shape[:2]
+    if (chains.theta.shape, chains.latent.shape) != ((*shape, len(model.hyper.start)), (*shape, model.latent.size)):
+        raise DamagedError("its draws don't match its model")
+    fit = SampledFit(approximation, chains)
+    fit.specification, fit.warnings = specification, tuple(warnings)
     return fit
 
 

@@ -82,6 +82,8 @@ def information_criteria(parts: list[WeightedFit]) -> tuple[Criterion, Criterion
 
 def effective_parameters(parts: list[WeightedFit]) -> float:
     """The sum of the rows' leverages, averaged over the hyperparameters."""
+    if parts[0].mixture.is_exact:
+        return _drawn_leverage(parts[0])
     return float(
         sum(
             part.weight * weight * Sites(part.mixture, k).leverage.sum()
@@ -91,11 +93,28 @@ def effective_parameters(parts: list[WeightedFit]) -> float:
     )
 
 
+def _drawn_leverage(part: WeightedFit) -> float:
+    """A row's leverage is minus the covariance of its predictor with the slope of its log-likelihood."""
+    mixture, sums = part.mixture, np.zeros((3, len(part.likelihood.shift)))
+    origin = mixture.predictor_moments(mixture.mode)[0]
+    for k, weight in enumerate(mixture.weights):
+        predictor = mixture.predictor_moments(k)[0]
+        slope = part.likelihood.expand(predictor, mixture.family_theta(k)).first
+        sums += weight * np.array([predictor - origin, slope, (predictor - origin) * slope])
+    return float((sums[0] * sums[1] - sums[2]).sum())
+
+
 def _moments(part: WeightedFit, k: int) -> Matrix:
     """By row: the log of the mean likelihood, the mean and variance of its log, and the mean predictor."""
-    likelihood, marginals, theta = part.likelihood, part.mixture._marginals[k], part.mixture.family_theta(k)
-    family, sd = likelihood.family, np.sqrt(marginals.predictor_variance)
-    mean = part.mixture.problem.model.design.multiply(marginals.mean) + likelihood.shift
+    likelihood, (mean, variance), theta = (
+        part.likelihood,
+        part.mixture.predictor_moments(k),
+        part.mixture.family_theta(k),
+    )
+    family, mean, sd = likelihood.family, mean + likelihood.shift, np.sqrt(variance)
+    if part.mixture.is_exact:
+        heights = log_likelihood(family, likelihood.data, mean, theta)
+        return np.array([heights, heights, sd, mean])
     nodes = mean + sd * _NODES[:, None]
     moments = _summarise(nodes, np.log(_WEIGHTS)[:, None], log_likelihood(family, likelihood.data, nodes, theta))
     wide = np.flatnonzero((sd > _LARGEST_NORMAL_SD) & (family.link.name != "identity"))
@@ -163,10 +182,13 @@ def pattern_criteria(parts: list[WeightedFit], events: int) -> tuple[Criterion, 
     for part in parts:
         mixture, family, data = part.mixture, part.likelihood.family, part.likelihood.data
         at_events, at_points, centre = data.take(slice(events)), data.take(slice(events, None)), np.zeros(len(data.y))
-        for k, (share, marginals) in enumerate(zip(mixture.weights, mixture._marginals, strict=True)):
-            weight, theta = part.weight * share, mixture.family_theta(k)
-            predictor = mixture.problem.model.design.multiply(marginals.mean) + part.likelihood.shift
-            variance = np.minimum(marginals.predictor_variance, VAGUE_SD**2)
+        for k, share in enumerate(mixture.weights):
+            weight, theta, (predictor, variance) = (
+                part.weight * share,
+                mixture.family_theta(k),
+                mixture.predictor_moments(k),
+            )
+            predictor, variance = predictor + part.likelihood.shift, np.minimum(variance, VAGUE_SD**2)
             heights = family.expand(
                 at_events, predictor[:events] + np.sqrt(variance[:events]) * nodes[:, None], theta
             ).value

@@ -41,7 +41,7 @@ def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
                 f"The Laplace approximation is poor for {listing(names)}, whose estimate may be off by up to "
                 f"{np.abs(shifts).max():.1f} sd. This happens when each value of an effect is seen through a few "
                 "binary rows or very small counts. Use strategy='ep'. If that can't serve, "
-                "aggregate the rows, use a smoother effect, or check this model by MCMC.",
+                "use fit.mcmc(), which draws from the exact posterior.",
             )
 
 

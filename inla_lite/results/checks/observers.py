@@ -37,4 +37,4 @@ class IndependentRows:
         return self._likelihood.family.sample(self._at(latent), self.data.trials, self._mixture.family_theta(k), rng)
 
     def _at(self, latent: Matrix) -> Matrix:
-        return (self._mixture.problem.model.design.matrix @ latent).T + self._likelihood.shift
+        return self._mixture.observed_predictor(latent).T + self._likelihood.shift

@@ -50,13 +50,14 @@ def _fill(draws: Any, places: Any, source: Source, rng: np.random.Generator) -> 
     _, mixture, rows, table = source
     problem, family = mixture.problem, mixture.problem.model.likelihood.family
     trials = read_trials(problem.source_of("trials", table), table, family)
-    shift = rows.offset + read_log_exposure(problem.source_of("exposure", table), table, family)
-    component = rng.choice(len(mixture.weights), len(places), p=mixture.weights)
+    shift = read_log_exposure(problem.source_of("exposure", table), table, family)
+    component = mixture.choose(len(places), rng)
     width = max(_BLOCK_VALUES // max(rows.design.shape), 1)
     for k in np.unique(component):
         gaussian, theta, own = mixture.gaussian(k), mixture.family_theta(k), places[component == k]
         for block in np.split(own, range(width, len(own), width)):
-            draws[block] = family.sample((rows.design @ gaussian.sample(len(block), rng)).T + shift, trials, theta, rng)
+            predictor = mixture.predictor(rows, gaussian.sample(len(block), rng))
+            draws[block] = family.sample(predictor.T + shift, trials, theta, rng)
 
 
 def draw_patterns(posterior: Posterior, n: int, thinned: bool, rng: np.random.Generator) -> pd.DataFrame:

@@ -15,7 +15,6 @@ from inla_lite.model.likelihood import Likelihood, read_log_exposure, read_trial
 from inla_lite.model.sharing import sharing_notes
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.laplace import LaplacePosterior
-from inla_lite.posterior.mixture import OwnRows
 from inla_lite.posterior.protocol import Posterior
 from inla_lite.results import tables, tiles
 from inla_lite.results.checks.information import (
@@ -113,8 +112,8 @@ class Responses:
         mesh and approximation."""
         best = self.posterior.best
         assert isinstance(best, LaplacePosterior)
-        whole, problem = best.whole, best.whole.problem
-        found = {"the influence of the priors": list(prior_findings(whole, best.cloud))}
+        whole, problem, is_exact = best.whole.approximation, best.whole.problem, best.whole.is_exact
+        found = {"the influence of the priors": list(prior_findings(best.whole, best.cloud))}
         terms = [term for term in problem.predictor.terms if not isinstance(term.component, Copied)]
         if fields := fields_of(terms, problem.rows.design, best.medians):
             found["the mesh and its boundary"] = list(boundary_findings(fields))
@@ -122,10 +121,10 @@ class Responses:
             found["the knots of the walks"] = list(merged_knot_findings(whole, walks))
         if len(best.joint.members) > 1:
             found["what the likelihoods share"] = [Finding("model", False, note) for note in sharing_notes(best.joint)]
-        if not problem.model.likelihood.family.is_gaussian:
+        if not (problem.model.likelihood.family.is_gaussian or is_exact):
             with single_blas_thread():
                 found["the Laplace approximation"] = list(approximation_findings(whole))
-        if not best.joint.model.is_linear:
+        if not (best.joint.model.is_linear or is_exact):
             found["the linearisation"] = linearisation_findings(best)
         for name, member in best.joint.members.items():
             likelihood, prefix = (
@@ -152,7 +151,7 @@ class Responses:
         sources = []
         for weight, each, _ in self.posterior.parts:
             mixture, rows = each.rows_at(table)
-            own = mixture if each.member is None or each.member.statement.is_alone else OwnRows(mixture, each.member)
+            own = mixture if each.member is None or each.member.statement.is_alone else mixture.own_rows(each.member)
             sources.append(Source(weight, own, rows, mixture.problem.row_values if table is None else table))
         return draw_responses(sources, n, rng)
 
@@ -210,5 +209,6 @@ def observation_inputs(
     table, family = problem.row_values if table is None else table, problem.model.likelihood.family
     trials = read_trials(problem.source_of("trials", table), table, family)
     log_exposure = read_log_exposure(problem.source_of("exposure", table), table, family)
-    (normals, owners), theta = rate.as_normals(), posterior.family_theta()
+    normals, owners = rate.as_normals()
+    theta = [each for part in posterior.parts for each in part.posterior.own.few_family_thetas()]
     return [theta[k] for k in owners], NormalMixture(normals.weights, normals.means + log_exposure, normals.sds), trials

@@ -14,6 +14,7 @@ from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
 from inla_lite.linalg import single_blas_thread
 from inla_lite.posterior.hyperparameters import reported_values
 from inla_lite.posterior.protocol import Posterior, WeightedPart
+from inla_lite.posterior.sampled import SampledPosterior
 from inla_lite.posterior.targets import parts_by_name
 from inla_lite.results.checks.responses import Responses
 from inla_lite.results.export.to_xarray import about, free_name, storable
@@ -40,7 +41,9 @@ def inference_data(fit: Any, draws: int, chains: int, effects: Any, pointwise: b
             "pointwise=False and use the fit's own cross_validate() in the place of LOO."
         )
     with single_blas_thread():
-        found = _draw(posterior, n, labels, pointwise, np.random.default_rng(seed))
+        found = _draw(
+            posterior, n, labels, pointwise, np.random.default_rng(seed), _of_chains(posterior, draws, chains)
+        )
 
     steps = {"chain": np.arange(chains), "draw": np.arange(draws)}
     groups = {name: xr.Dataset(coords=steps) for name in ("posterior", "log_likelihood", "posterior_predictive")}
@@ -73,6 +76,18 @@ def inference_data(fit: Any, draws: int, chains: int, effects: Any, pointwise: b
     return arviz.InferenceData(**kept) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(kept)
 
 
+def _of_chains(posterior: Posterior, draws: int, chains: int) -> Indices | None:
+    """For a fit by MCMC, the first draws of its first chains, in their order."""
+    if not isinstance(posterior, SampledPosterior):
+        return None
+    count, length = posterior.chains.theta.shape[:2]
+    if draws > length or chains > count:
+        raise InputError(
+            f"The fit has {count:,} chains of {length:,} draws. Ask for no more, or run mcmc() for longer."
+        )
+    return (length * np.arange(chains)[:, None] + np.arange(draws)).ravel()
+
+
 def _chosen_effects(posterior: Posterior, effects: Any) -> dict[str, pd.Index]:
     known = posterior.shared_effects
     if effects is None or isinstance(effects, bool):
@@ -85,7 +100,12 @@ def _chosen_effects(posterior: Posterior, effects: Any) -> dict[str, pd.Index]:
 
 
 def _draw(
-    posterior: Posterior, n: int, labels: dict[str, pd.Index], pointwise: bool, rng: np.random.Generator
+    posterior: Posterior,
+    n: int,
+    labels: dict[str, pd.Index],
+    pointwise: bool,
+    rng: np.random.Generator,
+    drawn: Indices | None,
 ) -> dict[tuple[int, str], Any]:
     """A coefficient or an effect is zero in a fit that lacks it, and a hyperparameter is NaN."""
     leaves = sorted(posterior.parts, key=lambda part: -part.weight)
@@ -96,7 +116,9 @@ def _draw(
         for name in leaf.posterior.coefficient_names:
             found.setdefault((_COEFFICIENT, name), np.zeros(n))
     for number in np.unique(owner):
-        for key, places, values in _of_leaf(leaves[number], np.flatnonzero(owner == number), labels, pointwise, rng):
+        for key, places, values in _of_leaf(
+            leaves[number], np.flatnonzero(owner == number), labels, pointwise, rng, drawn
+        ):
             if key not in found:
                 found[key] = np.full((n, *np.shape(values)[1:]), np.nan)
             found[key][places] = values
@@ -110,13 +132,18 @@ def _draw(
 
 
 def _of_leaf(
-    leaf: WeightedPart, places: Indices, labels: dict[str, pd.Index], pointwise: bool, rng: np.random.Generator
+    leaf: WeightedPart,
+    places: Indices,
+    labels: dict[str, pd.Index],
+    pointwise: bool,
+    rng: np.random.Generator,
+    drawn: Indices | None,
 ) -> Iterator[tuple[tuple[int, str], Indices, Any]]:
     mixture, observers = leaf.posterior.mixture, Responses.of(leaf.posterior).observers() if pointwise else {}
     model, predictor = mixture.problem.model, mixture.problem.predictor
-    component = rng.choice(len(mixture.weights), len(places), p=mixture.weights)
+    component = mixture.choose(len(places), rng) if drawn is None else drawn
     given = {name: value for name, value in leaf.values.items() if isinstance(value, Real)}
-    theta = _continuous(mixture.theta[component], leaf.posterior.cloud, rng)
+    theta = _continuous(mixture.theta[component], leaf.posterior.cloud, rng) if drawn is None else mixture.theta[drawn]
     yield from (((_HYPER, name), places, own) for name, own in [*given.items(), *reported_values(model.hyper, theta)])
     parts = {name: (part, mixture.units(term, part)) for name, (term, part) in parts_by_name(mixture).items()}
     width = max(_BLOCK_VALUES // max(model.design.matrix.shape), 1)

@@ -121,6 +121,10 @@ def econometric(**options):
     return il.econometrics.lag("z ~ x", DATA, graph=RING, standardize=True, rho=np.linspace(-0.7, 0.5, 7), **options)
 
 
+def sampled(make):
+    return lambda **options: make(**options).mcmc(260, chains=2)
+
+
 class Kind(NamedTuple):
     make: Callable
     response: str | None
@@ -148,7 +152,10 @@ KINDS = {
     "view_of_average": Kind(average_of_joint, "n", view="n", slope="n.x"),
     "average_of_curves": Kind(average_of_curves, "curve", np.positive),
     "econometric": Kind(econometric, "z", np.positive, effect="spatial"),
+    "sampled_view": Kind(sampled(joint), "n", view="n", slope="n.x"),
+    "sampled_curve": Kind(sampled(lambda **options: curve(LogNormal(-1.6, 0.3), **options)), "curve", np.positive),
 }
+SAMPLED = ["sampled_view", "sampled_curve"]
 SEVERAL = ["joint", "average_of_joint"]
 ONE = [name for name in KINDS if name not in SEVERAL]
 RESPONDING = [name for name in ONE if name != "points"]
@@ -252,7 +259,7 @@ def test_combinations_are_linear(fit, kind):
     assert gap["mean"].item() == pytest.approx(nodes["mean"].iloc[0] - nodes["mean"].iloc[1])
 
 
-@but("econometric")
+@but("econometric", *SAMPLED)
 def test_divergence_is_that_of_two_strategies(fit, name):
     assert_allclose(fit.divergence(between=("gaussian", "gaussian")), 0, atol=1e-12)
     found = fit.divergence(between=("gaussian", "variational"))
@@ -520,6 +527,32 @@ def test_an_average_mixes_its_fits(fit):
         assert_allclose((table["mean"] - mixed) / table["sd"], 0, atol=0.01)
     assert_allclose(fit.inclusion[fit.fixed.index], 1)
     assert fit.effective_sample_size is None
+
+
+@of(SAMPLED)
+def test_a_sampled_fit_reports_on_its_chains(fit):
+    rows, usual = [*fit.fixed.index, *fit.hyper.index], fit.approximation
+    assert list(fit.mixing.index[: len(rows)]) == list(fit.gaps.index[: len(rows)]) == rows
+    assert fit.mixing["ess_bulk"].min() > 100
+    shift = (usual.fixed["mean"] - fit.fixed["mean"]) / fit.fixed["sd"]
+    assert_allclose(fit.gaps["shift"].iloc[:2], shift[:2], atol=1e-9)
+    assert usual.fitted.index.equals(fit.fitted.index)
+    assert fit.posterior(NEW).draws.shape == (520, len(NEW))
+    with pytest.raises(il.InputError, match="no strategies"):
+        fit.divergence()
+
+
+@of(["survival", "joint", "ep", "points"])
+def test_mcmc_gives_a_fit_of_the_same_kind(fit):
+    exact = fit.mcmc(40, chains=1)
+    assert exact.fitted.index.equals(fit.fitted.index)
+    assert_allclose((exact.fixed["mean"] - fit.fixed["mean"]) / fit.fixed["sd"], 0, atol=1)
+
+
+@of(AVERAGES)
+def test_an_average_says_why_it_has_no_mcmc(fit):
+    with pytest.raises(il.InputError, match=r"no one model|econometric"):
+        fit.mcmc()
 
 
 @of(["econometric"])

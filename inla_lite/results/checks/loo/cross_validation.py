@@ -37,6 +37,7 @@ class CrossValidation:
     log_density : pandas.Series
     status : pandas.Series
         "reliable", "refitted", "doubtful" (it needs a refit, or that warned) or "improper" (it can't be predicted).
+        After MCMC, a row that the draws can't predict is "approximate": its forecast is that of the approximation.
     warnings : tuple of str
 
     Examples
@@ -135,7 +136,7 @@ def choose_groups(
     rows: Any = None,
 ) -> Groups:
     """From the keywords of ``cross_validate``. Automatic groups are those of the most probable part."""
-    mixture = heaviest(parts).mixture
+    mixture = heaviest(parts).mixture.approximation
     wanted = read_rows(rows, mixture.problem)
     if level_sets is not None:
         if groups is not None:

@@ -2,22 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from inla_lite.linalg import progress_bar, single_blas_thread
+from inla_lite.posterior.drawn_mixture import DrawnMixture
 from inla_lite.results.checks.integrals import log_sum
 from inla_lite.results.checks.loo import loo_error as doubts
 from inla_lite.results.checks.loo.forecasts import Forecast
 from inla_lite.results.checks.loo.groups import Groups
+from inla_lite.results.checks.loo.importance import reweighted
 from inla_lite.results.checks.loo.leave_group_out import LARGEST_GROUP, take_out
 from inla_lite.results.checks.loo.refits import is_improper_without, may_be_improper, refit
 from inla_lite.results.checks.parts import WeightedFit
 from inla_lite_base.arrays import Indices, Matrix
 
-STATUSES = ("reliable", "refitted", "doubtful", "improper")
-RELIABLE, REFITTED, DOUBTFUL, IMPROPER = range(4)
+STATUSES = ("reliable", "refitted", "doubtful", "improper", "approximate")
+RELIABLE, REFITTED, DOUBTFUL, IMPROPER, APPROXIMATE = range(5)
 
 
 class PartForecasts:
@@ -85,6 +87,31 @@ class PartForecasts:
         self.status[places], self.log_density[places], self.log_joint[places] = IMPROPER, np.nan, np.nan
 
 
+class DrawnForecasts(PartForecasts):
+    """Those of a fit by MCMC. The rows that its draws can't predict are left to the approximation."""
+
+    def __init__(self, part: WeightedFit, groups: Groups) -> None:
+        self.part, self._pieces = part, []
+        self._rest: PartForecasts | None = None
+        with single_blas_thread():
+            forecast, is_reliable = reweighted(cast(DrawnMixture, part.mixture), groups)
+        is_reliable &= ~may_be_improper(part, groups)[groups.of_row]
+        self.log_density, self.log_joint = np.full((2, len(is_reliable)), np.nan)
+        self.status, self._others = np.full(len(is_reliable), RELIABLE), np.flatnonzero(~is_reliable)
+        if len(places := np.flatnonzero(is_reliable)):
+            self._add(places, forecast.take(places))
+        if len(self._others):
+            rest = Groups.from_sets(groups.rows[self._others], map(groups.__getitem__, groups.of_row[self._others]))
+            self._rest = PartForecasts(part._replace(mixture=part.mixture.approximation), rest)
+
+    def mend(self, shares: Matrix, most: int) -> None:
+        if (rest := self._rest) is not None:
+            rest.mend(shares[self._others], most)
+            self.log_density[self._others], self.log_joint[self._others] = rest.log_density, rest.log_joint
+            self.status[self._others] = np.where(rest.status < DOUBTFUL, APPROXIMATE, rest.status)
+            self._pieces += [(self._others[places], forecast) for places, forecast in rest._pieces]
+
+
 @dataclass(frozen=True, eq=False)
 class Forecasts:
     """Those of all the fits of a model average. Each row's group is left out of the fits' weights too."""
@@ -93,7 +120,7 @@ class Forecasts:
 
     @classmethod
     def of(cls, parts: list[WeightedFit], groups: Groups, refits: int) -> "Forecasts":
-        forecasts = cls([PartForecasts(part, groups) for part in parts])
+        forecasts = cls([(DrawnForecasts if part.mixture.is_exact else PartForecasts)(part, groups) for part in parts])
         for own, log_shares in zip(forecasts.parts, forecasts._log_shares(), strict=True):
             own.mend(np.exp(np.nan_to_num(log_shares)), refits)
         return forecasts

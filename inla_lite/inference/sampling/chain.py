@@ -1,0 +1,134 @@
+"""One chain's iterations. Each moves theta with the noise held still, and then the noise with theta held still."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from inla_lite.errors import InputError
+from inla_lite.inference.sampling.hamiltonian import DIVERGED, trajectory
+from inla_lite.inference.sampling.proposal import Proposal
+from inla_lite.inference.sampling.target import Gaussian, Position, Target
+from inla_lite_base.arrays import Matrix, Vector
+
+LONGEST_STEP, _MOST_STEPS, _ACCEPTED = 2.0, 100, 0.85
+_CAUTIOUS = 0.1
+"""The share of trajectories whose steps are a third as long, to get out of stiff corners of the posterior."""
+_JITTER, _TRIES = 0.2, 60
+
+
+class Tuning(NamedTuple):
+    """How the chains move. It is fixed before the first draw is kept.
+
+    Attributes
+    ----------
+    proposal : Proposal, optional
+        None if there is no theta.
+    jumps, walks : int
+        How many independent proposals and random-walk proposals of theta an iteration has.
+    stride : float
+        Of the random walk, in the proposal's sds.
+    angle, step : float
+        Of a trajectory, and of each of its steps, in radians.
+    """
+
+    proposal: Proposal | None
+    jumps: int = 1
+    walks: int = 0
+    stride: float = 1.0
+    angle: float = math.pi / 2
+    step: float = 0.8
+
+
+class State(NamedTuple):
+    theta: Vector
+    noise: Vector
+
+
+class Stretch(NamedTuple):
+    """Some iterations of one chain, a row each, and where it ended.
+
+    ``rates`` has the mean acceptance probabilities of jumps, walks and trajectories, the share of trajectories that
+    diverged, and their mean number of steps.
+    """
+
+    theta: Matrix
+    latent: Matrix
+    state: State
+    rates: Vector
+    step: float
+
+
+@np.errstate(all="ignore")
+def first_state(target: Target, tuning: Tuning, mode: Vector, seed: list[int]) -> State:
+    """A draw from the proposal, so that the chains start apart. It is drawn in if the model is undefined there."""
+    rng = np.random.default_rng(seed)
+    for attempt in range(_TRIES):
+        theta = mode if tuning.proposal is None else mode + 0.9**attempt * (tuning.proposal.sample(1, rng)[0] - mode)
+        if (gaussian := target.gaussian(theta)) is not None:
+            noise = 0.9**attempt * rng.standard_normal(gaussian.factor.noises)
+            drawn, central = (target.at(gaussian, each).log_ratio for each in (noise, 0 * noise))
+            if drawn > -math.inf and drawn > central - len(noise) - 10:
+                return State(theta, noise)
+    raise InputError(
+        "The chains can't start, because the model is infinite or undefined all around the fit. "
+        "See the fit's warnings, and give firmer priors."
+    )
+
+
+@np.errstate(all="ignore")
+def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list[int], gain: float = 0.0) -> Stretch:
+    """With a ``gain``, the step is adapted as it goes, so that the iterations serve only as warm-up."""
+    rng, gaussian, proposal, step = (
+        np.random.default_rng(seed),
+        target.gaussian(state.theta),
+        tuning.proposal,
+        tuning.step,
+    )
+    assert gaussian is not None
+    position, rates = target.at(gaussian, state.noise), np.zeros(5)
+    theta, latent = np.empty((count, len(state.theta))), np.empty((count, len(position.latent)))
+    if proposal is not None:
+        jumps = proposal.sample(count * tuning.jumps, rng)
+        height, *heights = proposal.log_density(np.vstack([state.theta, jumps])).tolist()
+    for number in range(count):
+        if proposal is not None:
+            for k in range(number * tuning.jumps, (number + 1) * tuning.jumps):
+                moved, chance = _move(target, position, jumps[k], height - heights[k], rng)
+                rates[0] += chance / tuning.jumps
+                if moved:
+                    (gaussian, position), height = moved, heights[k]
+            for _ in range(tuning.walks):
+                stride = tuning.stride * math.exp(rng.normal(0, 0.5))
+                trial = gaussian.theta + stride * proposal.spread @ rng.standard_normal(len(state.theta))
+                moved, chance = _move(target, position, trial, 0.0, rng)
+                rates[1] += chance / tuning.walks
+                if moved:
+                    (gaussian, position), height = moved, float(proposal.log_density(trial[None])[0])
+
+        if target.is_gaussian:
+            position = target.at(gaussian, rng.standard_normal(len(position.noise)))
+            rates[2] += 1
+        else:
+            angle, is_cautious = tuning.angle * (1 + _JITTER * (2 * rng.random() - 1)), rng.random() < _CAUTIOUS
+            steps = min(math.ceil(angle / step), _MOST_STEPS) * (3 if is_cautious else 1)
+            end, change = trajectory(target, gaussian, position, angle, steps, rng)
+            chance = math.exp(min(change, 0.0))
+            position = end if rng.random() < chance else position
+            rates[2:] += chance, change < DIVERGED, steps
+            # Shorter steps don't help a trajectory that leaves the model's domain.
+            if gain and (change > -math.inf or steps < 10):
+                step = min(max(step * math.exp(gain * (chance - _ACCEPTED)), angle / _MOST_STEPS), LONGEST_STEP)
+        theta[number], latent[number] = gaussian.theta, position.latent
+    return Stretch(theta, latent, State(gaussian.theta, position.noise), rates / count, step)
+
+
+def _move(
+    target: Target, position: Position, theta: Vector, correction: float, rng: np.random.Generator
+) -> tuple[tuple[Gaussian, Position] | None, float]:
+    """A Metropolis-Hastings move of theta if it is accepted, and the chance of that."""
+    if (gaussian := target.gaussian(theta)) is None:
+        return None, 0.0
+    trial = target.at(gaussian, position.noise)
+    chance = math.exp(min(trial.log_ratio - position.log_ratio + correction, 0.0))
+    return (gaussian, trial) if rng.random() < chance else None, chance

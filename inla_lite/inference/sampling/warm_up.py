@@ -1,0 +1,64 @@
+"""Tuning the moves from a round of warm-up, which all the chains pool."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from inla_lite.inference.hyper.quadrature import Cloud
+from inla_lite.inference.sampling.chain import Stretch, Tuning
+from inla_lite.inference.sampling.proposal import Proposal, centre_and_root, resampled
+from inla_lite_base.arrays import Matrix, Vector
+
+GOOD = 0.6
+"""With this share of jumps accepted, another round would gain little."""
+_FAIR, _POOR = 0.45, 0.25
+_FITTED_SHARE = 0.1
+"""The fit keeps this much of the proposal, since it may know of a mode that the warm-up has not visited."""
+_WALKS_ACCEPTED, _WIDER, _LONGEST_ANGLE = 0.3, 1.6, 6.0
+_POINTS = 1000
+
+
+def retuned(tuning: Tuning, fitted: Cloud, sds: Vector, chains: Sequence[Sequence[Stretch]]) -> tuple[Tuning, bool]:
+    """Also says whether the tuning has settled. ``sds`` are those of the nodes in the fit."""
+    stretches = [stretch for chain in chains for stretch in chain]
+    jumped, walked, accepted, *_ = np.average(
+        [own.rates for own in stretches], 0, [len(own.theta) for own in stretches]
+    )
+    step = math.exp(np.mean([math.log(own.step) for chain in chains for own in chain[len(chain) // 2 :]]))
+    # A quarter of a turn crosses the Gaussian. A posterior that is wider takes longer.
+    spread = np.vstack([own.latent for own in stretches]).std(axis=0)
+    wider = np.divide(spread, sds, out=np.zeros(len(sds)), where=sds > 1e-6 * np.median(sds)).max()
+    angle = min(math.pi / 2 * (wider if wider > _WIDER else 1.0), _LONGEST_ANGLE)
+    tuning, is_settled = tuning._replace(step=step, angle=angle), accepted > 0.7 and angle < 1.5 * tuning.angle
+    if tuning.proposal is None:
+        return tuning, is_settled
+
+    theta = np.vstack([own.theta for own in stretches])
+    effective = len(np.unique(theta, axis=0)) / 2
+    if effective > 2 * theta.shape[1] + 4 and (jumped < GOOD or _differ(theta, fitted, effective)):
+        tuning = tuning._replace(proposal=Proposal.of(_corrected(fitted, theta, effective)))
+    stride = tuning.stride * math.exp(2 * (walked - _WALKS_ACCEPTED)) if tuning.walks else 1.5 / theta.shape[1] ** 0.5
+    moves = {"jumps": 1 if jumped > _FAIR else 2, "walks": 0 if jumped > _FAIR else 1 if jumped > _POOR else 2}
+    return tuning._replace(stride=stride, **moves), is_settled and jumped > GOOD  # type: ignore[arg-type]
+
+
+def _differ(theta: Matrix, fitted: Cloud, effective: float) -> bool:
+    """Whether a mean or an sd of the draws is three standard errors from the fit's."""
+    mean = fitted.weights @ fitted.theta
+    sd, own = np.sqrt(fitted.weights @ (fitted.theta - mean) ** 2), theta.std(axis=0)
+    gaps = np.maximum(np.abs(theta.mean(axis=0) - mean), np.abs(own - sd)) / np.maximum(sd, own)
+    return bool(gaps.max() > 3 / effective**0.5)
+
+
+def _corrected(fitted: Cloud, theta: Matrix, effective: float) -> Cloud:
+    """The draws, and the fitted posterior moved to their mean and covariance. It lends its shape while they are few."""
+    points, dimension = resampled(fitted, _POINTS), theta.shape[1]
+    (centre, root), (mean, own) = centre_and_root(points), centre_and_root(theta)
+    trust = effective / (effective + 5 * dimension)
+    wanted = np.linalg.cholesky(trust * own @ own.T + (1 - trust) * root @ root.T)
+    moved = mean + np.linalg.solve(root, (points - centre).T).T @ wanted.T
+    drawn = (1 - _FITTED_SHARE) * effective / (effective + 100 * dimension)
+    parts = [(points, _FITTED_SHARE), (theta, drawn), (moved, 1 - _FITTED_SHARE - drawn)]
+    weights = np.concatenate([np.full(len(each), share / len(each)) for each, share in parts])
+    return Cloud(np.vstack([each for each, _ in parts]), weights)
