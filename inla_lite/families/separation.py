@@ -73,6 +73,18 @@ def open_ends(family: Family, data: Observations) -> tuple[Mask, Mask]:
     return (low.value >= floor) & (low.first < 1e-9), (high.value >= floor) & (high.first > -1e-9)
 
 
+def level_ends(family: Family, data: Observations) -> tuple[Mask, Mask]:
+    """The rows whose likelihood stays above some floor as the predictor falls for ever, and as it rises.
+
+    Besides the open ends, that holds for a zero that may be an extra one. No such row can make a posterior proper.
+    """
+    theta, crude = np.array([each.start for each in family.hyperparameters(1.0)]), family.crude_predictor(data)
+    with np.errstate(all="ignore"):
+        high = family.expand(data, crude + FAR, theta)
+    falls, rises = open_ends(family, data)
+    return falls, rises | (family.is_discrete & (data.y == 0) & (np.abs(high.first) < 1e-9))
+
+
 def _gaining_direction(signed: Sparse, free: Matrix) -> Vector | None:
     """A combination of the free directions in which some rows gain and none loses.
 

@@ -21,7 +21,7 @@ def coefficient_priors(names: Sequence[str], seen: Sparse, reading: Reading, def
     priors = {
         name: Normal(0, R_INLA_SD if defaults == "r-inla" else sd) for name, sd in zip(names, sds.tolist(), strict=True)
     }
-    if INTERCEPT in priors and not reading.is_unbounded:
+    if INTERCEPT in priors and not (reading.is_unbounded or reading.has_only_extremes):
         priors[INTERCEPT] = reading.level or Normal(0, np.inf)
     return priors
 

@@ -49,6 +49,12 @@ class FixedEffects:
                 f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its "
                 "level. Check the data, and state that prior with fixed_prior."
             )
+        elif reading.has_only_extremes:
+            warnings.append(
+                f"The response {likelihood.data.name!r} is zero or all of its trials in every row, so extra zeros "
+                "can hardly be told from failures, and only the prior bounds its level. For binary data, use "
+                "family='binomial'."
+            )
         if not (reading.is_unbounded or reading.form.expressions or reading.regions or reading.events is not None):
             warnings += separation_warnings(likelihood.family, likelihood.data, used, names)
         return cls(names, matrix, from_nodes, seen, priors, warnings)

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from inla_lite.choices import Choices
 from inla_lite.errors import listing
-from inla_lite.families.separation import MOST_COEFFICIENTS, is_bounded, open_ends, separation
+from inla_lite.families.separation import MOST_COEFFICIENTS, is_bounded, level_ends, separation
 from inla_lite.linalg.constraints import pins_for
 from inla_lite.linalg.factor import Solver
 from inla_lite.model.default_priors import anchor_sd
@@ -83,4 +83,4 @@ def _open_ends(reading: Reading) -> tuple[Mask, Mask]:
     family = reading.likelihood.family
     if is_bounded(family, reading.likelihood.data) or reading.regions or reading.events is not None:
         return (none := np.zeros(reading.seen.sum(), dtype=bool)), none
-    return open_ends(family, reading.likelihood.data)
+    return level_ends(family, reading.likelihood.data)

@@ -45,7 +45,8 @@ def smooth(weighted: WeightedValues) -> Tabulation:
 def _tabulate(free: Vector, weights: Vector, knots: Vector) -> Tabulation:
     grid = np.interp(np.linspace(0, 1, _POINTS_AN_INTERVAL * len(knots)), np.linspace(0, 1, len(knots)), knots)
     log_density = _fit(np.clip(free, knots[0], knots[-1]), weights, knots, grid)
-    area = interpolate.PchipInterpolator(grid, np.exp(log_density(grid))).antiderivative()
+    # The interpolant divides by its secants, which overflows if they are nearly the smallest of numbers.
+    area = interpolate.PchipInterpolator(grid, np.maximum(np.exp(log_density(grid)), 1e-150)).antiderivative()
     total = area(grid[-1])
     return Tabulation.of(lambda at: area(at) / total, lambda at: np.exp(log_density(at)) / total, grid)
 

@@ -120,7 +120,7 @@ def surviving(points: Iterable[Point | None]) -> list[Point]:
     if not (found := [point for point in points if point]):
         raise InputError(
             "The marginals can't be computed at the mode of the hyperparameters. Either the correction of their means "
-            "fails, which strategy='gaussian' does without, or an effect is so stiff there that rounding spoils it: "
-            "give it firmer priors, fewer knots or a coarser mesh."
+            "fails, which strategy='gaussian' does without, or the noise is so small or an effect so stiff there that "
+            "rounding spoils them: give firmer priors, fewer knots or a coarser mesh."
         )
     return found

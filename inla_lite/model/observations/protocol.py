@@ -13,6 +13,7 @@ import pandas as pd
 from inla_lite.choices import Choices
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError
+from inla_lite.families.separation import level_ends
 from inla_lite.formula.common_system import CommonSystem, Survey
 from inla_lite.formula.coordinates import Places
 from inla_lite.formula.parser import ParsedFormula, parse_formula, require_text
@@ -94,6 +95,13 @@ class Reading:
     def is_unbounded(self) -> bool:
         """Whether the responses leave the level of the predictor without a best value."""
         return self.events is None and self.likelihood.has_no_best_level()
+
+    @property
+    def has_only_extremes(self) -> bool:
+        """Whether extra zeros could explain all the failures, so that the likelihood stays up as the level rises."""
+        family, data = self.likelihood.family, self.likelihood.data
+        is_all_or_none = family.takes_trials and np.all((data.y == 0) | (data.y == data.trials))
+        return bool(is_all_or_none and level_ends(family, data)[1].all())
 
     @property
     def seen(self) -> Mask:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import inla_lite as il
 
@@ -81,3 +81,20 @@ def test_late_cases_give_a_fit_that_works(cases, effect):
     assert found.predict({"t": [cases]})["q0.5"].item() > 3 * found.predict({"t": [0]})["q0.5"].item()
     assert np.isfinite(found.sample_observations(5, {"t": [25]}, seed=0)).all()
     assert any("leaves free" in each for each in found.warnings) == (cases == 23 and isinstance(effect, il.RW2))
+
+
+def test_extra_zeros_leave_the_level_of_binary_data_unbounded():
+    family = il.families.ZeroInflated(il.families.Binomial(), p=0.3)
+    found = il.fit("y ~ 1", {"y": T % 3 == 0}, family=family)
+    assert "extra zeros can hardly be told from failures" in found.warnings[0]
+    assert "Intercept ~ Normal" in found.specification["Priors of coefficients"]
+    assert 0.7 * special.expit(found.fixed["q0.5"].item()) == pytest.approx(1 / 3, abs=0.05)
+    counted = il.fit("y ~ 1", {"y": T % 3}, family=family, trials=2)
+    assert counted.specification["Priors of coefficients"] == "Intercept ~ flat"
+
+
+def test_zeros_that_may_be_extra_bound_no_trend():
+    data, effects = {"y": 5 * (T == 12), "t": T}, {"f": il.RW2()}
+    for family, is_anchored in [("poisson", False), ("zero_inflated_poisson", True)]:
+        (term,) = il.Model("y ~ f(t)", data, family=family, effects=effects)._joint.predictor.terms
+        assert (term.anchors is not None) == is_anchored

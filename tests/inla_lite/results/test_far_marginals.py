@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import inla_lite as il
 from inla_lite.families.links import LOG
 from inla_lite.families.probability_links import CLOGLOG, LOGIT
 from inla_lite.linalg import NormalMixture
@@ -37,3 +38,12 @@ def test_a_log_normal_at_any_scale(mean):
     assert_allclose(found.cdf(values * unit), [0.01, 0.3, 0.99], rtol=1e-5)
     assert_allclose(found.density(values * unit) * unit, exact.pdf(values), rtol=1e-3)
     assert_allclose(np.array([found.mean, found.sd]) / unit, [exact.mean(), exact.std()], rtol=1e-4)
+
+
+def test_a_survival_curve_of_a_steep_weibull_at_a_far_time():
+    """The baseline's cumulative hazard is beyond any float here, but its logarithm is not."""
+    times = stats.weibull_min(40).ppf(np.linspace(0.01, 0.99, 50))
+    family = il.families.Weibull(alpha=40)
+    fit = il.fit("Surv(time, seen) ~ 1", {"time": times, "seen": 1 + 0 * times}, family=family)
+    found = fit.survival({"id": [1]}, times=[0, 1, 1e10])["q0.5"]
+    assert_allclose(found, [1, np.exp(-1), 0], atol=0.02)
