@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-PARTS = ("reference", "papers", "sampler", "calibration")
+PARTS = ("reference", "papers", "sampler", "calibration", "random")
 
 
-def compute(part: str, records: Any, page: Path) -> dict[str, Any]:
+def compute(part: str, records: Any, page: Path, cases: int | None = None) -> dict[str, Any]:
     """A part imports only what it needs."""
     if part == "reference":
         from validation import reference
@@ -21,6 +21,10 @@ def compute(part: str, records: Any, page: Path) -> dict[str, Any]:
         from validation import calibration
 
         return calibration.tables(records, page.parent / "figures")
+    if part == "random":
+        from validation.random_models import report
+
+        return report.tables(records, cases or report.CASES)
     from validation import papers, sampler
 
     return (papers if part == "papers" else sampler).tables(records)
@@ -37,6 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--resume", action="store_true", help="keep the results of an earlier run of the same code")
     parser.add_argument("--page", type=Path, default=ROOT / "docs" / "evidence.md", help="the page to rewrite")
     parser.add_argument("--out", type=Path, default=ROOT / "out" / "validation", help="where results are kept")
+    parser.add_argument("--cases", type=int, help="how many random models to fit; by default 2,000")
     options = parser.parse_args(arguments)
     parts, failures = options.parts or list(PARTS), []
     if unknown := [part for part in parts if part not in PARTS]:
@@ -54,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         records = Records(options.out / part)
         if not options.resume:
             records.clear()
-        tables = compute(part, records, options.page)
+        tables = compute(part, records, options.page, options.cases)
         rewrite(options.page, tables)
         failures += [f"{name}: {failure}" for name, table in tables.items() for failure in table.failures()]
     print("\n".join(failures) or "Every bound holds.")

@@ -102,7 +102,7 @@ class Case:
         default = {0: 1, 1: 0.8, 2: 0.25, 3: 0.02}.get(hyperparameters, 0)
         design = (1 - default) * (0.3 if hyperparameters < 4 else 0.05)
         integration = self.rng.choice(["auto", "ccd", "eb"], p=[default, design, 1 - default - design])
-        strategies = [None] * 10 + ["gaussian", "low_rank", "simplified_laplace", "ep", "ep"]
+        strategies = [None] * 12 + ["variational", "gaussian", "low_rank", "simplified_laplace", "ep", "ep"]
         is_cheap = len(self.data) < 13 and (integration == "eb" or not hyperparameters)
         strategy = "laplace" if is_cheap and self.rng.random() < 0.2 else strategies[self.rng.integers(len(strategies))]
         return {"integration": str(integration), "strategy": strategy, "threads": 1 + int(self.rng.random() < 0.1)}
@@ -112,10 +112,14 @@ ROUND = max(len(FAMILIES), len(EFFECTS))
 """Seeds from zero meet every family and every effect within this many, and then in other pairs."""
 
 
-def case(seed: int) -> Case:
+def pair(seed: int) -> tuple[str, str]:
+    """The names of a family and an effect."""
     turn, place = divmod(seed, ROUND)
-    family, effect = list(FAMILIES)[(place + turn) % len(FAMILIES)], list(EFFECTS)[place % len(EFFECTS)]
-    rng = np.random.default_rng(seed)
+    return list(FAMILIES)[(place + turn) % len(FAMILIES)], list(EFFECTS)[place % len(EFFECTS)]
+
+
+def case(seed: int) -> Case:
+    (family, effect), rng = pair(seed), np.random.default_rng(seed)
     sites, twists = rng.choice(list(SITES)), rng.choice(list(TWISTS), rng.choice([0, 1, 1, 2, 2, 3]), replace=False)
     at, signal = layout(int(rng.choice(SIZES)), sites, rng)
     recipe = Recipe(at.table, signal, rng)

@@ -93,4 +93,9 @@ EFFECTS = {
     "shared with a pattern": Row("f(x)", lambda at: il.Matern(at.line()), _pattern),
     "iid and walk": Row("iid(g) + rw1(t)"),
     "regions in time": Row("f(r, era)", lambda at: il.Kronecker(il.Besag(at.graph), il.RW1())),
+    "ou": Row("f(s)", lambda at: il.OU()),
+    "exchangeable eras": Row("f(g, era)", lambda at: il.Kronecker(il.IID(), il.Exchangeable())),
+    "exchangeable": Row("f(g)", lambda at: il.Exchangeable(rho=0.3)),
+    "gp": Row("gp(x, y)"),
+    "gp, few neighbours": Row("f(x, y)", lambda at: il.GP(nu=1.5, neighbours=3)),
 }

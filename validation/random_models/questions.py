@@ -101,7 +101,7 @@ QUESTIONS = {
     "diagnose": Question(lambda fit, case: _in_words(fit.diagnose()), 0.2, True),
     "summary": Question(lambda fit, case: _in_words(fit.summary()), 0.3),
     "survival": Question(_curves, 0.7, refusal="has no hazard"),
-    "linearisation": Question(lambda fit, case: fit.linearisation_error(20).iloc[:, 0], 0.05),
+    "linearisation": Question(lambda fit, case: fit.linearisation_error(20)["linearised"], 0.05),
     "excursion_set": Question(_excursion, 0.1),
     "save": Question(_saved, 0.1),
     "to_xarray": Question(lambda fit, case: fit.to_xarray(case.new)["mean"], 0.05),

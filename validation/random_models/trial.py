@@ -21,7 +21,7 @@ _QUANTILES = ["q0.025", "q0.5", "q0.975"]
 def trial(seed: int, questions: Sequence[str] | None = None) -> dict[str, Any]:
     """A refusal to fit is no fault. By default the questions are a random subset."""
     began, drawn = time.process_time(), case(seed)
-    record: dict[str, Any] = {"case": drawn.description, "refusal": None, "warned": False, "faults": []}
+    record: dict[str, Any] = {"case": drawn.description, "refusal": None, "asked": 0, "faults": []}
 
     def fitted() -> il.Fit | None:
         try:
@@ -36,13 +36,13 @@ def trial(seed: int, questions: Sequence[str] | None = None) -> dict[str, Any]:
     fit, faults = attempt(fitted)
     record["faults"] += [f"fit: {fault}" for fault in faults]
     if fit is not None:
-        record["warned"] = bool(fit.warnings)
         effort = 1 if "; eb" in record["case"] else max(len(fit.hyper), 1) ** 2
         chances = {name: each.chance / (effort if each.is_costly else 1) for name, each in QUESTIONS.items()}
         asked = [name for name, chance in chances.items() if drawn.rng.random() < chance]
         for name in asked if questions is None else questions:
             ask, refusal = QUESTIONS[name].ask, QUESTIONS[name].refusal
             answer, faults = attempt(lambda ask=ask: ask(fit[0], drawn), refusal)
+            record["asked"] += 1
             record["faults"] += [f"{name}: {fault}" for fault in dict.fromkeys([*faults, *flaws(answer)])]
     return record | {"seconds": round(time.process_time() - began, 2)}
 
@@ -52,6 +52,8 @@ def attempt(call: Callable[[], Any], refusal: str | None = None) -> tuple[Any, l
     answer, faults = None, []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        # Python hides these from users, and garbage from anywhere in the process can raise one.
+        warnings.simplefilter("ignore", ResourceWarning)
         try:
             answer = call()
         except Exception as error:
