@@ -8,7 +8,10 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+import inla_lite as il
 from inla_lite import Fit, Graph
+from inla_lite.effects import BY_NAME, Effect
+from inla_lite.effects.gp.space import SiteMapper
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.model.observations.patterns.cox_process import PointProcess
 from inla_lite.results.effect_maps import crs_of, map_columns
@@ -21,7 +24,8 @@ class Term:
     def __init__(self, problem: Any, term: Any) -> None:
         mapper = term.component.mapper
         self.effect, self.columns = term.name.partition("(")[0], term.columns
-        self.is_field, self.is_lattice = isinstance(mapper, MeshMapper), hasattr(mapper, "axes_values")
+        self.is_field = isinstance(mapper, MeshMapper) or (isinstance(mapper, SiteMapper) and not mapper.replicates)
+        self.is_lattice = hasattr(mapper, "axes_values")
         self.graph = graph if isinstance(graph := getattr(mapper, "graph", None), Graph) else None
         self.graphs = _graphs(mapper, term.columns)
         """Its own graph or those of its factors, each with the column of its regions."""
@@ -69,6 +73,25 @@ def as_model_table(fit: Fit, new: Any) -> pd.DataFrame:
     return fit._read(new)
 
 
+def effects_of(fit: Fit) -> dict[str, Effect]:
+    """By the names that the formula calls."""
+    stated = getattr(getattr(fit.model, "_specification", None), "effects", {})
+    called = dict.fromkeys(term.name.partition("(")[0] for term in fit._problem.predictor.terms)
+    return {name: stated[name] if name in stated else BY_NAME[name]() for name in called if name in {*stated, *BY_NAME}}
+
+
+def refitted(fit: Fit, effects: dict[str, Effect], executor: Any) -> Fit:
+    """The same model and data, with these in the place of some effects."""
+    arguments = fit.model._specification.arguments
+    effects = {**arguments.get("effects", {}), **effects}
+    return il.fit(**arguments | {"effects": effects}, executor=executor, progress=False)
+
+
+def systems_of(fit: Fit) -> list[str | None]:
+    """The coordinate system of each effect that lies on a map."""
+    return [crs_of(fit._problem, term) for term in fit._problem.predictor.terms if map_columns(term)]
+
+
 def can_limit_validation(fit: Fit) -> bool:
     """Whether ``cross_validate`` takes ``refits`` and ``rows``."""
     return fit._responses.takes_groups
@@ -90,7 +113,7 @@ def plot_hyperparameters(fit: Fit, figure: Figure) -> None:
 
 def plot_effects(fit: Fit, figure: Figure, most: int) -> int:
     """Draw the first panels of the random effects, and return how many there are in all."""
-    if panels := plotting.panels_of_effects(fit._problem, fit.effects):
+    if panels := plotting.panels_of_effects(fit._posterior, fit.effects):
         plotting.arrange(panels[:most], figure)
     return len(panels)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from inla_lite.effects.gp.space import SiteMapper
 from inla_lite.errors import InputError
 from inla_lite.families.links import Identity, Link
 from inla_lite.linalg import MappedGaussian, NormalMixture
@@ -48,6 +49,8 @@ class Configurations:
             own, index = sparse.eye_array(len(mapper.nodes)), mapper.nodes
             mesh = mapper.mesh if isinstance(mapper, MeshMapper) else None
             coordinates = None if mesh is None else pd.DataFrame(mesh.node_coordinates, index, term.columns)
+            if isinstance(mapper, SiteMapper):
+                coordinates = term.coordinates(index.to_frame().set_axis(term.columns, axis=1))
         else:
             own, index, coordinates = term.own_design(table), table.index, term.coordinates(table)
         design = sparse.csr_array(own) @ sparse.eye_array(

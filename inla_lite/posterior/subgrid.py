@@ -89,10 +89,18 @@ class SubgridRows:
 
 def subgrid_rows(mixture: LatentMixture, k: int, design: Sparse) -> list[SubgridRows]:
     """For each field that ``design @ latent`` reads, in component k."""
-    problem, found = mixture.problem, []
-    theta, terms = problem.model.hyper.split(mixture.theta[k]), problem.predictor.terms
+    theta, terms = mixture.problem.model.hyper.split(mixture.theta[k]), mixture.problem.predictor.terms
+    if not (meshed := {term.name: own for term in terms if (own := term.component.subgrids(theta[term.name]))}):
+        return []
+    # A field with no mesh has further nodes for new places, which the model's own design lacks.
+    is_read = np.zeros(design.shape[1])
     for term in terms:
-        if not (fields := term.component.subgrids(theta[term.name])):
+        is_read[term.nodes] = (term.component.source if isinstance(term.component, Copied) else term.name) in meshed
+    mixture, design = mixture.restricted(sparse.csr_array(design @ sparse.diags_array(is_read)))
+    mixture, design, _ = mixture.reduced(k, design)
+    problem, terms, found = mixture.problem, mixture.problem.predictor.terms, []
+    for term in terms:
+        if not (fields := meshed.get(term.name)):
             continue
         reading = _reading(term, terms, theta, design.shape[1])
         if not (own := sparse.csr_array(design @ reading)).count_nonzero():

@@ -388,7 +388,7 @@ class Fit(Checks, SurvivalCurves, Exports):
             name,
             [term.name for term in problem.predictor.terms if term.name in self._posterior.shared_effects],
         )
-        return draw_first(panels_of_effects(problem, {name: self.effects[name]}), ax)
+        return draw_first(panels_of_effects(self._posterior, {name: self.effects[name]}), ax)
 
     def _repr_html_(self) -> str:
         return str(cast(Text, self.summary()).html)

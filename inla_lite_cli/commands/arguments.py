@@ -25,21 +25,22 @@ EXAMPLES = {
 }
 _FIT = """examples:
   Where is zinc above 500, with 90% probability everywhere at once?
-    inla-lite fit soil.csv --formula "log(zinc) ~ matern(x, y)" --above 500 --out out
+    inla-lite fit soil.csv --formula "log(zinc) ~ gp(x, y)" --above 500 --out out
   With a covariate, which the places to predict at must have too:
-    inla-lite fit soil.xlsx --formula "zinc ~ dist + matern(x, y)" --family gamma \\
+    inla-lite fit soil.xlsx --formula "zinc ~ dist + gp(x, y)" --family gamma \\
         --predict grid.csv --crs EPSG:28992 --out out
   Prevalence from longitude and latitude, within a border:
-    inla-lite fit survey.csv --formula "positive ~ matern(lon, lat)" --family binomial \\
+    inla-lite fit survey.csv --formula "positive ~ gp(lon, lat)" --family binomial \\
         --trials tested --boundary country.gpkg --above 0.2 --out out
   Districts with a raised risk:
     inla-lite fit cases.csv --formula "cases ~ bym2(district)" --family poisson \\
         --exposure expected --regions districts.shp --above 1 --out out
 
 effects:
-  matern(x, y)                         a smooth surface
+  gp(x, y)                             a surface of unknown smoothness, for data at points
+  matern(x, y)                         a surface of fixed smoothness on a mesh, as in R-INLA
   bym2(r), besag(r), bym(r), leroux(r) regions that resemble their neighbours; see --regions
-  rw1(t), rw2(t), ar1(t), matern(t)    a curve in a number or a date
+  rw1(t), rw2(t), ar1(t), gp(t)        a curve in a number or a date
   iid(g)                               a level for each group"""
 _PREDICT = """examples:
   inla-lite predict out/fit.inla wells.csv --out wells
@@ -103,7 +104,7 @@ def parser() -> argparse.ArgumentParser:
         prog="inla-lite",
         description="Bayesian spatial statistics, from a table of observations to a map with a joint guarantee.",
         epilog="examples:\n  inla-lite example meuse --out meuse\n"
-        '  inla-lite fit soil.csv --formula "log(zinc) ~ matern(x, y)" --above 500 --out out',
+        '  inla-lite fit soil.csv --formula "log(zinc) ~ gp(x, y)" --above 500 --out out',
     )
     main.add_argument("--version", action="version", version=f"inla-lite {__version__}")
     commands = main.add_subparsers(dest="command", required=True)
@@ -128,7 +129,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
     command.usage = "inla-lite fit FILE --formula F --out DIR [options]"
     command.add_argument("file", metavar="FILE", help="CSV, TSV, Excel, Parquet, GeoJSON, GeoPackage or a shapefile")
     add = command.add_argument_group("the model").add_argument
-    add("--formula", required=True, metavar="F", help='such as "log(zinc) ~ dist + matern(x, y)"')
+    add("--formula", required=True, metavar="F", help='such as "log(zinc) ~ dist + gp(x, y)"')
     add("--family", default="gaussian", metavar="NAME", help="gaussian (default), gamma, poisson, binomial, ...")
     add("--trials", metavar="COLUMN", help="the number of trials, for a binomial family: a column or a number")
     add("--se", metavar="COLUMN", help="the known standard error of each response: a column or a number")

@@ -27,6 +27,7 @@ from inla_lite_cli.commands.steps.study import Study, read_study
 from inla_lite_cli.outputs.results import check_folder, write_outputs, write_results
 from inla_lite_cli.reading.settings import Notes, shown
 from inla_lite_cli.reports.findings import finding
+from inla_lite_cli.reports.smoothness import assumes_smoothness, judge
 from mesh import MeshError
 
 _PREDICTIONS = "predictions"
@@ -86,6 +87,13 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
     if level and prediction.map is None:
         words = count_finding(level, prediction.excursion, str(places.table.index.name))
         notes.warnings += prediction.excursion.warnings
+    if level and assumes_smoothness(mapped):
+        progress("Judging the statement with the smoothness unknown")
+        judged = judge(mapped, prediction.excursion, lambda own: own.posterior(places.table), options.seed, executor)
+        words += judged.caveat
+        notes.assumed += judged.notes
+        if judged.probability is not None:
+            prediction.results["probability_with_unknown_smoothness"] = judged.probability
     name = Path(options.file).name
     analysis = Analysis(
         fit=fit,
@@ -121,22 +129,27 @@ def _fit(formula: Formula, study: Study, places: Places, options: Namespace, scr
     effects, code = {}, {}
     for effect in dict.fromkeys(each.effect for each in formula.calls if each.effect in AREAL):
         effects[effect], code[effect] = getattr(il, AREAL[effect])(study.graph), f"il.{AREAL[effect]}(graph)"
-    fields = {each.columns for each in formula.calls if each.effect == "matern"}
-    if study.frame and fields:
+    for effect in "gp", "matern":
+        fields = {each.columns for each in formula.calls if each.effect == effect}
+        if not (study.frame and any({*columns} == {*study.frame.names} for columns in fields)):
+            continue
         names = list(study.frame.names)
-        if study.frame.is_sphere:
-            if len(fields) > 1:
-                raise InputError(
-                    "On the sphere, matern is the field in longitude and latitude. Use rw2 for other terms."
-                )
-            effects["matern"] = il.Matern(il.mesh_sphere(max_edge=_SPHERE_EDGE))
-            code["matern"] = f"il.Matern(il.mesh_sphere(max_edge={_SPHERE_EDGE}))"
+        if study.frame.is_sphere and len(fields) > 1:
+            raise InputError(
+                f"On the sphere, {effect} is the field in longitude and latitude. Use rw2 for other terms."
+            )
+        if study.frame.is_sphere and effect == "gp":
+            effects[effect], code[effect] = il.GP(sphere=True), "il.GP(sphere=True)"
+        elif study.frame.is_sphere:
+            effects[effect] = il.Matern(il.mesh_sphere(max_edge=_SPHERE_EDGE))
+            code[effect] = f"il.Matern(il.mesh_sphere(max_edge={_SPHERE_EDGE}))"
         elif (
-            len(fields) == 1
+            effect == "matern"
+            and len(fields) == 1
             and set(names) <= set(places.table)
             and _reaches_out(places.table[names], study.data[names])
         ):
-            effects["matern"], code["matern"] = il.Matern(cover=places.table[names]), f"il.Matern(cover=new[{names}])"
+            effects[effect], code[effect] = il.Matern(cover=places.table[names]), f"il.Matern(cover=new[{names}])"
     keywords = {"family": options.family, "trials": study.trials, "exposure": study.exposure, "se": study.se}
     text = formula.censored(study.flags)
     listed = ["effects={" + ", ".join(f"{key!r}: {text}" for key, text in code.items()) + "}"] if code else []

@@ -25,6 +25,7 @@ from inla_lite_cli.outputs.results import SAVED_FIT, check_folder, write_results
 from inla_lite_cli.reading import Settings
 from inla_lite_cli.reading.settings import Notes, shown
 from inla_lite_cli.reports.findings import finding
+from inla_lite_cli.reports.smoothness import UNCHECKED, assumes_smoothness
 
 
 def run(options: Namespace, notes: Notes) -> None:
@@ -65,6 +66,8 @@ def run(options: Namespace, notes: Notes) -> None:
     doubts = list(
         dict.fromkeys([*fit.warnings, *notes.warnings, *doubts, *getattr(prediction.excursion, "warnings", ())])
     )
+    if level and assumes_smoothness(fit):
+        notes.assumed.append(UNCHECKED)
     if prediction.map:
         words = finding(fit, prediction.map, places.crs)
     else:

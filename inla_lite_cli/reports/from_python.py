@@ -3,6 +3,7 @@
 import math
 import os
 import warnings
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
@@ -17,6 +18,7 @@ from inla_lite_cli.reports.findings import finding
 from inla_lite_cli.reports.map.palettes import unlogged
 from inla_lite_cli.reports.page import render
 from inla_lite_cli.reports.placing import Placing, place
+from inla_lite_cli.reports.smoothness import Judgement, judge
 from inla_lite_cli.reports.transcript import transcript
 
 
@@ -89,15 +91,18 @@ def report(
         drawn = None if placing is None else _map(fit, placing, above, below, alpha, seed)
     for each in caught:
         warnings.warn(each.message, stacklevel=2)
+    judged = Judgement()
+    if placing and drawn and drawn.excursion:
+        judged = judge(fit, drawn.excursion, partial(_source, placing), seed)
     system = (placing and placing.crs) or (None if crs is None else str(crs))
     given = {"new": new, **options, "boundary": boundary, "crs": None if crs is None else str(crs), "title": title}
     analysis = Analysis(
         fit=fit,
         title=title or _title(fit),
-        finding=finding(fit, drawn, system),
+        finding=finding(fit, drawn, system) + judged.caveat,
         map=drawn,
         data=placing.data if placing else None,
-        notes=placing.notes if placing else (),
+        notes=(*placing.notes, *judged.notes) if placing else (),
         code=transcript(fit, target.name, given) if code is None else code,
         other_warnings=tuple(str(each.message) for each in caught if issubclass(each.category, FitWarning)),
     )
@@ -112,6 +117,11 @@ def _title(fit: Fit) -> str:
     return f"Analysis of {'a point pattern' if fit.specification.get('Family') == 'point process' else response}"
 
 
+def _source(placing: Placing, fit: Fit) -> Any:
+    posterior = fit.posterior(placing.table)
+    return posterior if placing.rows is None else ex.subset(posterior, placing.rows)
+
+
 def _map(fit: Fit, placing: Placing, above: float | None, below: float | None, alpha: float, seed: int) -> Map:
     found, claim, rows = None, "", placing.rows
     if (stated := below if above is None else above) is not None:
@@ -119,9 +129,8 @@ def _map(fit: Fit, placing: Placing, above: float | None, below: float | None, a
         if not (isinstance(stated, Real) and math.isfinite(stated) and (base is None or stated > 0)):
             raise InputError(f"{side} can't be {stated!r}. Give a value that {name} can have.")
         kind: Literal["<", ">"] = "<" if above is None else ">"
-        level, posterior = stated if base is None else math.log(stated, base), fit.posterior(placing.table)
-        source = posterior if rows is None else ex.subset(posterior, rows)
-        found = ex.excursion_set(source, level, kind, alpha=alpha, scale="response", seed=seed)
+        level = stated if base is None else math.log(stated, base)
+        found = ex.excursion_set(_source(placing, fit), level, kind, alpha=alpha, scale="response", seed=seed)
         claim = f"{name} is {side} {stated:,.12g}"
     values = fit.fitted if placing.table is None else fit.predict(placing.table)
     return Map(

@@ -10,7 +10,7 @@ import xarray as xr
 from inla_lite.columns import as_table
 from inla_lite.frames import grid_mappings, map_axes
 from inla_lite.posterior.targets import parts_by_name
-from inla_lite.results.effect_maps import crs_of, map_columns
+from inla_lite.results.effect_maps import crs_of, map_columns, sites_of
 from inla_lite.results.tables import COLUMNS
 from inla_lite_base.arrays import Indices, Vector
 from inla_lite_base.geo.georeference import text_of, with_grid_mapping
@@ -51,6 +51,9 @@ def of_tables(fit: Any, scale: str) -> xr.Dataset:
         is_planar = np.shape(vertices) == (len(fit.effects[name]), 2)
         nodes = pd.DataFrame(vertices, columns=[f"{name}_x", f"{name}_y"]) if is_planar else None
         attached = add(name, fit.effects[name], f"{name}_node", nodes)
+        if name in parts and sites_of(term := parts[name][0]) and (pair := map_columns(term)):
+            levels = dict(zip(fit.effects[name].index.names, attached, strict=False))
+            attached, is_planar = [levels[column] for column in pair if column in levels], True
         for axis in attached if is_planar else ():
             # The mesh may be in another system than the rows.
             found[axis].attrs.update({"crs": crs} if (crs := crs_of(fit._problem, parts[name][0])) else {})

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from inla_lite.effects.gp.space import SiteMapper
 from inla_lite.model.terms import Term, factors_of
 from inla_lite.results.plots.panels import Panel, colours, intervals, line_style, spread, text
-from inla_lite.results.plots.supports import Line, Surface, support
-from inla_lite_base.arrays import Mask, Matrix
+from inla_lite.results.plots.supports import Line, Surface, site_surface, support, view_of
+from inla_lite_base.arrays import Mask, Matrix, Vector
 
 _COLUMNS = ["mean", "sd", "q0.025", "q0.975"]
 _MOST_MAPS, _MOST_CURVES, _MOST_TICKS = 6, 8, 12
@@ -25,19 +26,36 @@ def _panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
     mapper, name, values = term.component.mapper, term.name, table[_COLUMNS].to_numpy()
     if hasattr(mapper, "factors"):
         return _product_panels(term, table, used)
+    if isinstance(mapper, SiteMapper) and mapper.replicates and len(mapper.axes) == 2:
+        return _replicate_panels(term, mapper, values[:, 0])
     where = support(mapper, term.columns, term.positions, used, term.span)
     if isinstance(where, Surface):
         return [
-            partial(_map, where, column, f"{name}: posterior {statistic}", colours(column[where.in_view], statistic))
+            partial(
+                draw_map, where, column, f"{name}: posterior {statistic}", colours(column[where.in_view], statistic)
+            )
             for statistic, column in zip(("mean", "sd"), values.T, strict=False)
         ]
     if isinstance(where, Line):
-        return [partial(_curves, name, where, values[:, None], None)]
+        return [partial(draw_curves, name, where, values[:, None], None)]
     if table.index.nlevels == 2 and table.index.names[1] == "term":
         # Intercepts and slopes have different units.
         groups = table.groupby(level=1, sort=False)
         return [partial(intervals, rows.droplevel(1), f"{name}, {each}") for each, rows in groups]
     return [partial(intervals, table, name)]
+
+
+def _replicate_panels(term: Term, mapper: SiteMapper, means: Vector) -> list[Any]:
+    """Each replicate has sites of its own."""
+    assert mapper.replicates
+    (levels, column), panels = mapper.replicates, []
+    names = tuple(name for at, name in enumerate(term.columns) if at != column)
+    groups, scale, view = np.unique(mapper.sites[:, -1]), colours(means, "mean"), view_of(mapper.sites[:, :2])
+    for group in groups[spread(len(groups), _MOST_MAPS)]:
+        own = mapper.sites[:, -1] == group
+        title = f"{term.name}: mean at {term.columns[column]} = {text(levels.nodes[int(group)])}"
+        panels.append(partial(draw_map, site_surface(mapper.sites[own, :2], names, view), means[own], title, scale))
+    return panels
 
 
 def _product_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
@@ -61,9 +79,11 @@ def _product_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
     if isinstance(where := supports[main], Surface):
         scale, shown = colours(values[where.in_view, :, 0], "mean"), spread(len(groups), _MOST_MAPS)
         titles = [f"{term.name}: mean at {others} = {text(groups[at])}" for at in shown]
-        return [partial(_map, where, values[:, at, 0], title, scale) for at, title in zip(shown, titles, strict=True)]
+        return [
+            partial(draw_map, where, values[:, at, 0], title, scale) for at, title in zip(shown, titles, strict=True)
+        ]
     if where is not None and len(groups) <= _MOST_CURVES:
-        return [partial(_curves, term.name, where, values, groups)]
+        return [partial(draw_curves, term.name, where, values, groups)]
     if where is None:
         mapper, names = factors[main]
         places = pd.Index(list(map(text, mapper.nodes)), name=", ".join(names))
@@ -77,13 +97,13 @@ def _read(line: Line, values: np.ndarray, axis: int = 0) -> np.ndarray:
     return np.moveaxis((line.reading @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:]), 0, axis)
 
 
-def _map(surface: Surface, values: Matrix, title: str, scale: dict[str, Any], ax: Any, unit: str) -> None:
+def draw_map(surface: Surface, values: Matrix, title: str, scale: dict[str, Any], ax: Any, unit: str) -> None:
     surface.draw(ax, values, title, scale)
     for bar in filter(None, (each.colorbar for each in ax.collections)):
         bar.set_label(unit, parse_math=False)
 
 
-def _curves(name: str, line: Line, values: np.ndarray, groups: pd.Index | None, ax: Any, unit: str) -> None:
+def draw_curves(name: str, line: Line, values: np.ndarray, groups: pd.Index | None, ax: Any, unit: str) -> None:
     places, curves = line.axis(ax), []
     for number, (mean, _, lower, upper) in enumerate(_read(line, values).transpose(1, 2, 0)):
         style = line_style(number)

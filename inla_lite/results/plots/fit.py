@@ -14,6 +14,7 @@ from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
 from inla_lite.model.problem import Problem
 from inla_lite.posterior.protocol import ModelPosterior, Posterior
 from inla_lite.results.plots.effects import effect_panels
+from inla_lite.results.plots.kriged import is_kriged, kriged_panels
 from inla_lite.results.plots.panels import axes_for, intervals, label
 from inla_lite.results.plots.units import coefficient_unit, effect_unit, hyper_unit, with_units
 from inla_lite_base.arrays import Vector
@@ -25,7 +26,7 @@ def panels_of_fit(fit: Any) -> list[Any]:
     posterior: Posterior = fit._posterior
     problem, effects = posterior.best.whole.problem, posterior.shared_effects
     panels = panels_of_effects(
-        problem, {term.name: fit.effects[term.name] for term in problem.predictor.terms if term.name in effects}
+        posterior, {term.name: fit.effects[term.name] for term in problem.predictor.terms if term.name in effects}
     )
     if len(posterior.links) == 1 and len(fit.fixed):
         panels.append(partial(intervals, fit.fixed, "coefficients", unit=coefficient_unit(problem)))
@@ -46,13 +47,17 @@ def panels_of_hyperparameters(problem: Problem, cloud: Cloud) -> list[Any]:
     ]
 
 
-def panels_of_effects(problem: Problem, effects: Mapping[str, pd.DataFrame]) -> list[Any]:
+def panels_of_effects(posterior: Posterior, effects: Mapping[str, pd.DataFrame]) -> list[Any]:
+    problem = posterior.best.whole.problem
     used, panels = np.bincount(problem.rows.design.indices, minlength=problem.rows.design.shape[1]) > 0, []
     for term in problem.predictor.terms:
-        if (table := effects.get(term.name)) is not None:
-            panels += effect_panels(
-                with_units(problem, term), table, used[term.nodes][: len(table)], effect_unit(problem, term)
-            )
+        if (table := effects.get(term.name)) is None:
+            continue
+        labelled, unit = with_units(problem, term), effect_unit(problem, term)
+        if is_kriged(term):
+            panels += kriged_panels(posterior, term, labelled.columns, unit)
+        else:
+            panels += effect_panels(labelled, table, used[term.nodes][: len(table)], unit)
     return panels
 
 

@@ -67,8 +67,11 @@ def support(
     if getattr(getattr(mapper, "graph", None), "polygons", None) is not None:
         return Surface(partial(_regions, mapper.graph), everywhere)
     if hasattr(mapper, "axes_values"):
-        return Surface(partial(_cells, mapper.axes_values, names), everywhere)
-    if isinstance(mapper, TimeMapper):
+        return lattice_surface(mapper.axes_values, names)
+    dimension = len(mapper.axes) if isinstance(mapper, SiteMapper) and not mapper.replicates else None
+    if dimension == 2:
+        return site_surface(mapper.sites, names, view_of(mapper.sites))
+    if isinstance(mapper, TimeMapper) or dimension == 1:
         return Line(mapper.nodes, sparse.eye_array(len(used), format="csr"))
     if isinstance(mapper, SiteMapper) and len(mapper.axes) == 2 and not mapper.replicates:
         in_view = ~strays(mapper.sites, are_degrees=mapper.space.longitude is not None)
@@ -90,6 +93,24 @@ def support(
     return Surface(partial(_field, mapper.mesh, names, sites, (low, high)), in_view if in_view.any() else everywhere)
 
 
+def view_of(sites: Matrix) -> Matrix:
+    """The corners of a box around them, without any strays."""
+    sites = sites[~strays(sites)]
+    spans = np.ptp(sites, axis=0)
+    margin = 0.05 * (np.where(spans > 0, spans, spans.max()) if spans.any() else 1)
+    return np.array([sites.min(axis=0) - margin, sites.max(axis=0) + margin])
+
+
+def lattice_surface(centres: Any, names: Any, sites: Matrix | None = None) -> Surface:
+    """The second axis runs fastest through its values."""
+    return Surface(partial(_cells, centres, names, sites), np.ones(len(centres[0]) * len(centres[1]), dtype=bool))
+
+
+def site_surface(sites: Matrix, names: Any, view: Matrix) -> Surface:
+    """A dot for each site."""
+    return Surface(partial(_dots, sites, names, view), np.ones(len(sites), dtype=bool))
+
+
 def _line(mesh: Mesh1D, mapper: MeshMapper, name: Any, sites: Matrix | None, used: Mask) -> Line:
     if sites is None:
         # A spline's weights are not its values, so a factor of a product is read at its knots.
@@ -104,11 +125,25 @@ def _regions(graph: Graph, ax: Any, values: Vector, title: str, colours: dict[st
     graph.plot(values, ax=ax, title=title, **colours)
 
 
-def _cells(centres: Any, names: Any, ax: Any, values: Vector, title: str, colours: dict[str, Any]) -> None:
+def _cells(centres: Any, names: Any, sites: Any, ax: Any, values: Vector, title: str, colours: dict[str, Any]) -> None:
     x, y = centres
     image = ax.pcolormesh(x, y, values.reshape(len(x), len(y)).T, rasterized=True, **colours)
+    if sites is not None and len(sites) <= _MOST_DOTS:
+        limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+        ax.scatter(*sites.T, s=2, color="black", linewidths=0)
+        ax.set(**limits)
     # Axes of very unlike extent are in different units, as age and year can be, and a strip would show nothing.
     ax.set_aspect("equal" if 1 / 8 < np.ptp(x) / np.ptp(y) < 8 else "auto")
+    _frame(ax, image, title, names)
+
+
+def _dots(
+    sites: Matrix, names: Any, view: Matrix, ax: Any, values: Vector, title: str, colours: dict[str, Any]
+) -> None:
+    size = float(np.clip(3000 / len(sites), 1, 80))
+    image = ax.scatter(*sites.T, size, values, edgecolors="0.4", linewidths=size / 150, rasterized=True, **colours)
+    width, height = view[1] - view[0]
+    ax.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal" if 1 / 8 < width / height < 8 else "auto")
     _frame(ax, image, title, names)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.problem import Problem
 from inla_lite.model.terms import Term
-from inla_lite.results.effect_maps import crs_of, map_columns, meshes_of
+from inla_lite.results.effect_maps import crs_of, map_columns, meshes_of, sites_of
 from inla_lite_base.geo.georeference import axis_labels, unit_of
 from mesh import MeshSphere
 
@@ -38,6 +38,8 @@ def hyper_unit(problem: Problem, owner: str, name: str) -> str:
         return ""
     if any(isinstance(mesh, MeshSphere) for mesh in meshes_of(term.component.mapper)):
         return "distance (radians)"
+    if any(own.space.longitude is not None for own in sites_of(term)):
+        return "distance (degrees of a great circle)"
     unit = unit_of(crs_of(problem, term))
     return f"distance ({unit})" if unit else f"distance, in the units of {pair[0]} and {pair[1]}"
 

@@ -14,7 +14,8 @@ from inla_lite_cli.reading.settings import Role
 Kind = Literal["field", "areal", "group", "series"]
 AREAL = {"bym2": "BYM2", "besag": "Besag", "bym": "BYM", "leroux": "Leroux"}
 """The effects on the graph of ``--regions``, and their classes."""
-KINDS: dict[str, Kind] = {"matern": "field", "iid": "group", "rw1": "series", "rw2": "series", "ar1": "series"}
+KINDS: dict[str, Kind] = {"gp": "field", "matern": "field", "iid": "group"}
+KINDS |= dict.fromkeys(("rw1", "rw2", "ar1"), "series")
 KINDS |= dict.fromkeys(AREAL, "areal")
 
 

@@ -165,8 +165,8 @@ def choose_frame(
     middle = f"{abs(latitude):.1f}°{'NS'[latitude < 0]} {abs(longitude):.1f}°{'EW'[longitude < 0]}"
     if (plane := projection_for(degrees, "standard")) is None:
         notes.assumed.append(
-            "The sites span too much of the Earth for a flat map. The field is on the sphere, and its range in "
-            "radians of 6,371 km."
+            "The sites span too much of the Earth for a flat map, so the field is on the sphere. The range of gp is in "
+            "degrees of 111 km, and that of matern in radians of 6,371 km."
         )
         return Frame(columns, crs, columns, crs)
     notes.assumed.append(

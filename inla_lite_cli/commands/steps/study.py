@@ -177,7 +177,7 @@ def _region_column(formula: Formula, options: Namespace) -> str | None:
 def _refuse_idle_flags(options: Namespace, has_field: bool, has_regions: bool) -> None:
     for flag in ("boundary", "pixel_size", "swap_xy", *(() if has_regions else ("crs",))):
         if getattr(options, flag) and not has_field:
-            raise InputError(f"--{flag.replace('_', '-')} is for a map of a surface. Add matern(x, y) to the formula.")
+            raise InputError(f"--{flag.replace('_', '-')} is for a map of a surface. Add gp(x, y) to the formula.")
     if options.region_column and not has_regions:
         raise InputError("--region-column is for an effect on regions. Add one, such as bym2(district).")
 

@@ -147,6 +147,15 @@ def test_the_subgrid_part_of_a_product_has_the_correlation_of_its_times():
     assert np.corrcoef(draws)[0] == pytest.approx([1, 0.8, 0.64, 0], abs=0.1)
 
 
+def test_a_field_with_no_mesh_adds_nothing_to_the_subgrid_part_and_takes_nothing_from_it():
+    places, free = (0.25 + PIXELS[::9] / 2).assign(t=0.5), il.GP(range=2, sigma=1, nu=0.5)
+    assert fitted(free).posterior(places).subgrids(0) == []
+    (subgrid,) = fitted(field(), "g(x) + f(x, y)", g=free).posterior(places).subgrids(0)
+    assert subgrid.sd**2 == pytest.approx(PLAIN, rel=1e-3)
+    (subgrid,) = fitted(il.Kronecker(field(), free), "f(x, y, t)").posterior(places).subgrids(0)
+    assert subgrid.sd**2 == pytest.approx(PLAIN, rel=0.3)
+
+
 def test_precise_data_leave_nothing_to_lose_at_their_own_sites():
     fit = fitted(field(0.04), noise=0.02)
     at_sites, beside = (quietly(ex.simultaneous_band, own).mesh_loss for own in (fit, fit.posterior(SITES + 0.01)))
