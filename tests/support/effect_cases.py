@@ -68,6 +68,7 @@ EFFECTS = {
     "ou": (il.OU(), "irregular"),
     "exchangeable": (il.Exchangeable(rho=il.priors.PC(above=0.5, p=0.1)), "t"),
     "exchangeable groups": (il.Kronecker(il.Besag(PIECES), il.Exchangeable()), "region, g"),
+    "hidden levels": (il.Kronecker(il.BYM2(PIECES), il.RW2(sum_to_zero=False)), "region, t"),
     "free levels": (il.Kronecker(il.IID(), il.RW1(sum_to_zero=False)), "region, t"),
     "ar3": (il.AR(3), "t"),
     "seasonal": (il.Seasonal(3), "t"),

@@ -23,6 +23,7 @@ from inla_lite.effects.gp.space import Replicates
 from inla_lite.effects.iid import Independent
 from inla_lite.effects.products.kronecker_kriging import ProductPlaces
 from inla_lite.effects.products.kronecker_precision import (
+    HiddenPart,
     LevelledRestriction,
     ProductPrecision,
     ProductRestriction,
@@ -275,7 +276,7 @@ class _Product(Component):
         return cls(
             f"product of ({first.description}) and ({second.description})",
             hyperparameters,
-            constraints=product_constraints(first, second, precision),
+            constraints=product_constraints(first, second, precision, solver),
             precision=precision,
             mapper=ProductMapper((first.mapper, second.mapper), split),
             factors=factors,
@@ -284,10 +285,9 @@ class _Product(Component):
 
     def _restrict(self, solver: str | Solver) -> Restriction:
         first, second = (factor.restriction(solver) for factor in self.factors)
-        if self.level is None:
-            return ProductRestriction(first, second, self.precision, self.constraints)
-        inner = ProductRestriction(first, second, self.precision, product_constraints(*self.factors, self.precision))
-        return LevelledRestriction(inner, self.level)
+        own = product_constraints(*self.factors, self.precision, solver) if self.level else self.constraints
+        inner = ProductRestriction(first, second, self.precision, own, HiddenPart.of(*self.factors, solver))
+        return LevelledRestriction(inner, self.level) if self.level else inner
 
     def free_level(self) -> Constraints | None:
         """The sum of its nodes, if neither its prior nor its constraints keep them from all rising together."""

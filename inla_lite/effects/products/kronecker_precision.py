@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,7 @@ from inla_lite.errors import InputError
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.bases import free_basis
 from inla_lite.linalg.constraints import pins_for
+from inla_lite.linalg.factor import Solver
 from inla_lite.linalg.subspace import FEW_CONSTRAINTS, Subspace
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 from inla_lite_base.parallel.memory import require_memory
@@ -120,29 +122,62 @@ def _either(precision: ProductPrecision, first: Sparse, second: Sparse) -> Spars
     return sparse.hstack([precision.product(first, anything), precision.product(rest, second)], format="csr")
 
 
-def product_constraints(first: Component, second: Component, precision: ProductPrecision) -> Constraints | None:
+def product_constraints(
+    first: Component, second: Component, precision: ProductPrecision, solver: str | Solver
+) -> Constraints | None:
     if any(each.constraints and each.constraints.values.any() for each in (first, second)):
         raise InputError("The constraints of a factor must have the value zero. Put any other level in an offset.")
     own, other = (
         each.constraints.matrix.T if each.constraints else sparse.csr_array((each.precision.pattern.size, 0))
         for each in (first, second)
     )
-    return Constraints(_either(precision, own, other).T) if own.shape[1] + other.shape[1] else None
+    columns = [_either(precision, own, other)] if own.shape[1] + other.shape[1] else []
+    if part := HiddenPart.of(first, second, solver):
+        columns.append(precision.product(part.hidden, second.restriction(solver).flat))
+    return Constraints(sparse.hstack(columns, format="csr").T) if columns else None
+
+
+class HiddenPart(NamedTuple):
+    """The directions of the first factor that are not flat, split by whether rows can refer to their nodes.
+
+    Rows can't refer to the structured part of a BYM effect. Where the second factor leaves a level or a trend free,
+    neither the data nor the prior see that of such a part. So it is held at zero, which changes no prediction.
+    """
+
+    seen: Sparse
+    hidden: Sparse
+
+    @classmethod
+    def of(cls, first: Component, second: Component, solver: str | Solver) -> "HiddenPart | None":
+        shown = len(first.mapper.nodes)
+        if shown == first.precision.pattern.size or not second.restriction(solver).flat.shape[1]:
+            return None
+        own = first.restriction(solver)
+        basis = own.basis(with_flat=False)
+        is_hidden = abs(basis[:shown]).sum(axis=0) == 0
+        seen, hidden = basis[:, ~is_hidden], basis[:, is_hidden]
+        is_apart = is_hidden.any() and not (seen[shown:].count_nonzero() or own.flat[shown:].count_nonzero())
+        return cls(seen, hidden) if is_apart else None
 
 
 class ProductRestriction(Restriction):
-    """The subspace is the product of the factors' subspaces."""
+    """The subspace is the product of the factors' subspaces, less the flat directions of any ``HiddenPart``."""
 
     def __init__(
-        self, first: Restriction, second: Restriction, precision: ProductPrecision, constraints: Constraints | None
+        self,
+        first: Restriction,
+        second: Restriction,
+        precision: ProductPrecision,
+        constraints: Constraints | None,
+        part: HiddenPart | None = None,
     ) -> None:
         self._first, self._second, self._product, self.constraints = first, second, precision, constraints
-        self.rank = first.rank * second.rank
+        self.rank, self._part = first.rank * second.rank, part
         parts = [sparse.csr_array((precision.pattern.size, 0))]
         if first.flat.shape[1]:
             parts.append(precision.product(first.flat, second.basis()))
         if second.flat.shape[1]:
-            parts.append(precision.product(first.basis(with_flat=False), second.flat))
+            parts.append(precision.product(part.seen if part else first.basis(with_flat=False), second.flat))
         self.flat = sparse.hstack(parts, format="csr")
 
     @cached_property
@@ -159,6 +194,10 @@ class ProductRestriction(Restriction):
         return Subspace(size, self.basis())
 
     def basis(self, *, with_flat: bool = True) -> Sparse:
+        if self._part and with_flat:
+            seen = sparse.hstack([self._first.flat, self._part.seen], format="csr")
+            pairs = (seen, self._second.basis()), (self._part.hidden, self._second.basis(with_flat=False))
+            return sparse.hstack([self._product.product(*pair) for pair in pairs], format="csr")
         return self._product.product(self._first.basis(with_flat=with_flat), self._second.basis(with_flat=with_flat))
 
     def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
