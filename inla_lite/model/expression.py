@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from inla_lite.errors import InputError, Remark
 from inla_lite.formula.parser import syntax_tree
@@ -79,6 +80,9 @@ class Expression:
         self._words = {word: name for word, name in self._words.items() if word not in own and word not in self._marked}
         self._code, self.bare = compile(ast.Expression(tree), f"<{self.role}>", "eval"), tuple(self._words.values())
         self.names = tuple(dict.fromkeys([*self.bare, *self._marked.values()]))
+        methods = [node.func for node in nodes if isinstance(node, ast.Call)]
+        of_data = [x for x in nodes if isinstance(x, ast.Attribute) and getattr(x.value, "id", None) == "data"]
+        self._shadowed = [x.attr for x in of_data if x not in methods and hasattr(pd.DataFrame, x.attr)]
         uses = Counter(node.id for node in words)
         sums = (_summands(node) for node in nodes if isinstance(node, ast.BinOp))
         self.sums = [{self._words.get(x, x) for x in own if uses[x] == 1} for own in sums]
@@ -129,6 +133,7 @@ class Expression:
         try:
             with np.errstate(all="ignore"):
                 if isinstance(self.source, str):
+                    self._refuse_shadowed(scope)
                     return eval(self._code, self._globals(names))
                 if self.takes_namespace(names):
                     return self._call_with_namespace(self.source, names)
@@ -142,6 +147,10 @@ class Expression:
                 f"The {self.role}, {self}, fails with {type(error).__name__}: {error}. Effects and columns come as "
                 f"arrays with a value for each of {len(scope.table):,} rows, and scalars as numbers."
             ) from error
+
+    def _refuse_shadowed(self, scope: Scope) -> None:
+        for name in filter(scope.is_column, self._shadowed):
+            raise InputError(f"data.{name} is pandas' own attribute, and not the column. Write data[{name!r}].")
 
     def _call_with_namespace(self, function: Callable[..., Any], names: Names) -> Any:
         try:

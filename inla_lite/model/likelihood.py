@@ -207,13 +207,18 @@ def _spread(likelihood: Likelihood) -> float:
     return spread if spread > 1e-12 * np.abs(crude).max() else 0.0
 
 
-def refuse_constant(likelihood: Likelihood, defaults: str) -> None:
-    """A default prior of the noise is scaled from the response, so it can't serve for one that doesn't vary."""
+def is_constant(likelihood: Likelihood) -> bool:
+    """Whether a continuous response, with none of it censored, is the same in every row."""
     family, data = likelihood.family, likelihood.data
     is_exact = not family.is_discrete and (data.upper is None or np.array_equal(data.upper, data.y))
-    if not is_exact or _spread(likelihood) or likelihood.has_no_best_level():
+    return is_exact and not _spread(likelihood) and not likelihood.has_no_best_level()
+
+
+def refuse_constant(likelihood: Likelihood, defaults: str) -> None:
+    """A default prior of the noise is scaled from the response, so it can't serve for one that doesn't vary."""
+    if not is_constant(likelihood):
         return
-    parameters = family.hyperparameters(1.0)
+    data, parameters = likelihood.data, likelihood.family.hyperparameters(1.0)
     if left := [each for each in parameters if not (each.is_stated or (defaults == "r-inla" and each.r_inla))]:
         raise InputError(
             f"The response {data.name!r} is the same in every row, so the noise can't be estimated. Check the data, "

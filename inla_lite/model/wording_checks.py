@@ -6,13 +6,14 @@ import numpy as np
 
 from inla_lite.components.effect import Effect
 from inla_lite.effects.scalar import Scalar
+from inla_lite.errors import Remark
 from inla_lite.formula.fixed_terms import FixedTerms
 from inla_lite.model.observations.protocol import Reading
 from inla_lite.model.scope import FIXED, LATENT
 from inla_lite.model.statements import Statement
 from inla_lite.model.terms import read_multiplier
 
-_FAR_SDS = 10.0
+_OFF_CENTRE_SDS, _FAR_SDS = 3.0, 10.0
 
 
 def review_wording(
@@ -36,7 +37,15 @@ def _far_multipliers(statement: Statement, reading: Reading) -> Iterator[str]:
     """An effect times a calendar year is nearly the effect times a constant, whose prior then shrinks the slopes."""
     for call in (call for call in statement.parsed.calls if call.by):
         values = read_multiplier(str(call.by), reading.table)[reading.seen]
-        if np.ptp(values) and abs(mean := values.mean()) > _FAR_SDS * values.std():
+        mean, sd = values.mean(), values.std()
+        has_intercepts = any(each.columns == call.columns and not each.by for each in statement.parsed.calls)
+        if has_intercepts and _OFF_CENTRE_SDS * sd < abs(mean) <= _FAR_SDS * sd:
+            yield Remark(
+                f"The slopes of {call.name!r} are taken as independent of the intercepts where {call.by!r} is zero, "
+                f"and that column lies around {mean:.6g}. This can shrink their sigma severalfold. Unless zero is "
+                f"meant, subtract {mean:.6g} from the column, or use il.Slopes, which does so itself."
+            )
+        elif np.ptp(values) and abs(mean) > _FAR_SDS * sd:
             yield (
                 f"Effect {call.name!r} is multiplied by {call.by!r}, which lies far from zero, around {mean:.6g}. It "
                 "then acts as a level and not as a slope, and its sigma says nothing of how slopes vary. For slopes, "

@@ -7,8 +7,10 @@ are under the prior, and by how many posterior sds the estimate would move witho
 import numpy as np
 from scipy import integrate
 
-from inla_lite.errors import listing
+from inla_lite.errors import Remark, listing
 from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
+from inla_lite.model.hyperparameters import FAMILY
+from inla_lite.model.likelihood import is_constant
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.priors import Hyperparameter
 from inla_lite_base.arrays import Vector
@@ -24,10 +26,17 @@ _LEVELS = (np.arange(15) + 0.5) / 15
 
 def overriding_priors(mixture: LatentMixture, cloud: Cloud) -> dict[str, list[str]]:
     """The warnings, each with the names that it is about."""
-    hyper, found = mixture.problem.model.hyper, {}
+    hyper, found = mixture.problem.model.hyper, dict[str, list[str]]()
     quantiles = [weighted_quantiles(theta, cloud.weights, _LEVELS) for theta in cloud.theta.T]
     every = list(zip(hyper.names, (parameter for _, parameter in hyper.free), quantiles, strict=True))
-    if names := [name for name, parameter, own in every if _is_held_back(parameter, own)]:
+    if matched := _noise_of_matched_constant(mixture):
+        message = (
+            "The response is the same in every row, and the model matches it exactly. So the estimate of "
+            f"{listing(matched)} comes only from its prior and the number of rows. That prior must keep the noise from "
+            "zero, as a Gamma on the precision does and a PC prior does not."
+        )
+        found[Remark(message)] = matched
+    if names := [name for name, parameter, own in every if name not in matched and _is_held_back(parameter, own)]:
         message = (
             f"The prior of {listing(names)} overrides the data, which contradict it: it holds the estimate back by "
             f"over {_SHIFT:g} standard deviations. Check the prior's units, and widen it."
@@ -44,6 +53,17 @@ def overriding_priors(mixture: LatentMixture, cloud: Cloud) -> dict[str, list[st
         )
         found[message] = names
     return found
+
+
+def _noise_of_matched_constant(mixture: LatentMixture) -> list[str]:
+    """The family's hyperparameters, if the data would put the noise at zero. They then contradict any proper prior."""
+    model = mixture.problem.model
+    names = [name for name, (owner, _) in zip(model.hyper.names, model.hyper.free, strict=True) if owner == FAMILY]
+    if not (names and is_constant(model.likelihood)):
+        return []
+    marginals = mixture._marginals[mixture.mode]
+    gaps = model.design.multiply(marginals.mean) - model.likelihood.crude_predictor()
+    return names if np.ptp(gaps) <= 0.1 * np.sqrt(np.median(marginals.predictor_variance)) else []
 
 
 def _is_held_back(parameter: Hyperparameter, quantiles: Vector) -> bool:

@@ -17,7 +17,7 @@ def repeated_row_warnings(mixture: LatentMixture) -> list[str]:
     model = mixture.problem.model
     likelihood, data = model.likelihood, model.likelihood.data
     has_noise = any(each.prior is not None for owner in model.hyper._families for each in model.hyper.by_owner[owner])
-    if likelihood.family.is_discrete or not has_noise or len(np.unique(data.y)) == len(data.y):
+    if likelihood.family.is_discrete or not has_noise or len(np.unique(data.y)) in (1, len(data.y)):
         return []
     # Rows with the same design have the same projection on any direction, and others almost surely don't.
     direction = np.random.default_rng(0).normal(size=model.design.matrix.shape[1])

@@ -38,6 +38,7 @@ def test_what_is_stated_of_the_intercept_is_about_zero_or_the_origin():
 
 def test_an_effect_times_a_calendar_year_warns():
     assert "acts as a level" in il.Model("y ~ t + iid(g) + iid(g, by=t)", LINES.assign(t=TIME + 2017.5)).summary()
+    assert "severalfold" in il.Model("y ~ t + iid(g) + iid(g, by=t)", LINES.assign(t=TIME + 10)).summary()
     assert not il.Model("y ~ t + iid(g) + iid(g, by=t)", LINES)._joint.warnings
 
 

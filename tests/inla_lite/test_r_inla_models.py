@@ -37,7 +37,9 @@ def fitted_by_hand(design, precision, constraints=None, intercept=True):
     return np.column_stack([4 * covariance @ DATA["y"], np.sqrt(np.diag(covariance))])
 
 
+MIXED = 0.5 * np.eye(REGIONS) + 0.5 * np.linalg.pinv(dense.walk_structure(REGIONS, 1))
 MAINS = {
+    "bym2": (il.BYM2(PATH, precision=2, phi=0.5), 2 * np.linalg.inv(MIXED), False),
     "besag": (il.Besag(PATH, precision=2), 2 * squared_steps(REGIONS), True),
     "iid": (il.IID(precision=2), 2 * np.eye(REGIONS), False),
     "rw1": (il.RW1(precision=2), 2 * squared_steps(REGIONS), True),
@@ -59,6 +61,21 @@ def test_a_group_model_repeats_the_constraint_of_the_main_one_and_has_none_itsel
     constraints = np.kron(np.eye(TIMES), np.ones(REGIONS)) if sums else None
     expected = fitted_by_hand(np.eye(30), np.kron(between, within), constraints)
     assert_allclose(fit.fitted[["mean", "sd"]], expected, atol=1e-6)
+
+
+def test_a_bym2_that_walks_in_time_has_its_dense_posterior_with_many_regions_and_in_a_forecast():
+    """With so many, the constraints on the structured part are built into a basis."""
+    table = pd.concat([DATA.assign(r=DATA["r"] + REGIONS * k, y=DATA["y"] * k / 4) for k in range(5)])
+    table = table.sort_values(["t", "r"], ignore_index=True)
+    area = il.BYM2(il.Graph(list(pairwise(range(30)))), sigma=1, phi=0.5)
+    fit = il.fit("y ~ s(r, t)", table, effects={"s": il.Kronecker(area, il.RW1())}, **R)
+    within = np.linalg.inv(0.5 * np.eye(30) + 0.5 * np.linalg.pinv(dense.walk_structure(30, 1)))
+    covariance = np.linalg.inv(np.kron(dense.walk_structure(TIMES, 1), within) + 4 * np.eye(150))
+    assert_allclose(fit.fitted["mean"], 4 * covariance @ table["y"], atol=1e-6)
+    assert_allclose(fit.fitted["sd"] ** 2, np.diag(covariance), atol=1e-6)
+    step = np.linalg.inv(within)[-1, -1] / dense.walk_structure(TIMES, 1)[0, 0]
+    ahead = fit.predict({"r": [29], "t": [TIMES]}).iloc[0]
+    assert_allclose([ahead["mean"], ahead["sd"] ** 2], [fit.fitted["mean"].iloc[-1], covariance[-1, -1] + step], 1e-5)
 
 
 @pytest.mark.parametrize("copies", [1, 60])
@@ -181,7 +198,10 @@ def test_neither_a_firm_prior_that_is_right_nor_a_wrong_one_that_is_too_wide_to_
 
 
 def test_a_constant_response_with_a_stated_prior_has_the_conjugate_posterior():
-    fit = il.fit("y ~ 1", DATA.assign(y=3.0), family=Gaussian(precision=Gamma(10, 1)))
+    with pytest.warns(il.FitWarning, match="same in every row, and the model matches it") as caught:
+        fit = il.fit("y ~ 1", DATA.assign(y=3.0), family=Gaussian(precision=Gamma(10, 1)))
+    assert len(caught) == 1
+    assert not [each for each in fit.diagnose().findings if each.is_serious and "prior" in each.message]
     assert fit.hyper.loc["family.precision", "mean"] == pytest.approx(10 + 29 / 2, rel=0.005)
     assert il.Model("y ~ 1", DATA.assign(y=3.0), defaults="r-inla").theta_names == ["family.sigma"]
     with pytest.raises(il.InputError, match=r"same in every row.*a prior for 'sigma'"):

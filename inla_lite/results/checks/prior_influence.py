@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from inla_lite.errors import listing
+from inla_lite.errors import Remark, listing
 from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.results.findings import Finding
@@ -21,7 +21,7 @@ _LEVELS = np.linspace(0.005, 0.995, 100)
 
 def prior_findings(mixture: LatentMixture, cloud: Cloud) -> Iterator[Finding]:
     overriding = overriding_priors(mixture, cloud)
-    yield from (Finding("prior", True, message) for message in overriding)
+    yield from (Finding("prior", not isinstance(message, Remark), message) for message in overriding)
     told = [name for names in overriding.values() for name in names]
     repeats, conflicts = ([name for name in names if name not in told] for names in _hyperparameters(mixture, cloud))
     if repeats:

@@ -179,3 +179,11 @@ def test_a_name_of_both_a_column_and_a_term_warns_and_each_can_be_read():
     assert "both a column and a term" in warnings_of("Intercept * x / (1 + x)")[0]
     assert not warnings_of("exp(Intercept + x)")
     assert not warnings_of("Intercept * term['x']")
+
+
+@pytest.mark.parametrize("name", ["size", "pop"])
+def test_an_attribute_of_pandas_does_not_pass_for_a_column(name):
+    fit, new = il.fit("level ~ x", DATA, family=KNOWN), DATA.assign(**{name: 2.0})
+    with pytest.raises(il.InputError, match=rf"Write data\['{name}'\]"):
+        fit.predict(new, f"sum(data.{name} * predictor)", n_samples=2)
+    assert fit.predict(new, f"sum(data['{name}'])", n_samples=2)["mean"].item() == 2 * len(DATA)
