@@ -110,15 +110,15 @@ def flat_distortion(degrees: Matrix) -> str:
     """For a warning, after the word "degrees": what it does to these places to treat them as flat."""
     (west, south), (east, north) = degrees.min(axis=0), degrees.max(axis=0)
     least, greatest = np.cos(np.radians([max(abs(south), abs(north)), np.clip(0, south, north)]))
+    seam = ""
     if np.ptp(together(degrees)[:, 0]) < min(east - west, 180) - 1e-9:
-        meridian, turn = ("180th", "negative longitudes") if west < 0 else ("prime", "longitudes over 180")
-        return (
-            f"which lie on both sides of the {meridian} meridian, so that a flat map puts neighbours at its opposite "
-            f"ends. To join them, {'add 360 to' if west < 0 else 'take 360 from'} the {turn}."
+        meridian, remedy = (
+            ("180th", "add 360 to the negative ones") if west < 0 else ("prime", "take 360 from those over 180")
         )
+        seam = f" Longitudes lie on both sides of the {meridian} meridian, which parts them. To join them, {remedy}."
     return (
         f"which span {east - west:.3g} of longitude and {north - south:.3g} of latitude, but are treated as flat. "
-        f"There a degree east is {least:.2f} to {greatest:.2f} of a degree north."
+        f"There a degree east is {least:.2f} to {greatest:.2f} of a degree north.{seam}"
     )
 
 
