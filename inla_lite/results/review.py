@@ -36,8 +36,10 @@ def review_fit(posterior: LaplacePosterior) -> list[str]:
         messages += [] if posterior.has_judged_laplace or is_exact else _review_trials(own, posterior)
         prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "
         found += [type(message)(prefix + message) for message in messages]
-    found += overriding_priors(posterior.whole, posterior.cloud)
-    found += _review_scalars(posterior) if joint.unscaled else []
+    scalars = list(_review_scalars(posterior)) if joint.unscaled else []
+    told = {*joint.unscaled} if scalars else set()
+    found += [x for x, names in overriding_priors(posterior.whole, posterior.cloud).items() if not told >= {*names}]
+    found += scalars
     findings = [] if is_exact else linearisation_findings(posterior)
     return found + [finding.message for finding in findings if finding.is_serious]
 

@@ -195,7 +195,8 @@ class Checks(Located):
         Checked: convergence, the influence of the priors, the calibration of predictions.
         """
         checked = self._responses.findings()
-        findings = [Finding("warning", not isinstance(message, Remark), message) for message in self.warnings]
+        topics = {each.message: each.topic for own in checked.values() for each in own if each.topic == "prior"}
+        findings = [Finding(topics.get(x, "warning"), not isinstance(x, Remark), x) for x in self.warnings]
         findings += [each for own in checked.values() for each in own if each.message not in self.warnings]
         return Diagnosis(tuple(sorted(findings, key=lambda finding: not finding.is_serious)), ("convergence", *checked))
 

@@ -35,7 +35,8 @@ def test_agrees_with_quadrature(model, missing):
     dense = Dense(WEIGHTS, design, data["y"].to_numpy(), pairs, options.get("error_graph"))
     # Rows are matched by label.
     shuffled = data.sample(frac=1, random_state=0)
-    fit = model("y ~ x + z", shuffled, graph=WEIGHTS, **PRIORS, **options)
+    with pytest.warns(il.FitWarning, match="no labels"):
+        fit = model("y ~ x + z", shuffled, graph=WEIGHTS, **PRIORS, **options)
 
     assert fit.log_marginal_likelihood == pytest.approx(dense.log_evidence, abs=0.005)
     assert agrees(fit.hyper.loc["rho"], dense.rho_error if model is error else dense.rho, 0.01)
