@@ -6,7 +6,7 @@ import excursions as ex
 import inla_lite as il
 
 meuse = il.datasets.meuse()
-fit = il.fit("log(zinc) ~ dist + matern(x, y)", meuse.data)
+fit = il.fit("log(zinc) ~ dist + gp(x, y)", meuse.data)
 polluted = ex.excursion_set(fit.posterior(meuse.grid), level=np.log(500), kind=">", alpha=0.1)
 region, predictions = polluted.continuous(), fit.predict(meuse.grid)
 

@@ -10,7 +10,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 
-import inla_lite as il
 from inla_lite_cli.examples import boston
 from inla_lite_cli.examples.scripts import analyse
 from validation import ROOT
@@ -33,7 +32,7 @@ def _example(name: str) -> dict[str, Any]:
         tempfile.TemporaryDirectory() as folder,
         contextlib.chdir(folder),
         contextlib.redirect_stdout(io.StringIO()),
-        warnings.catch_warnings(action="ignore", category=il.FitWarning),
+        warnings.catch_warnings(action="ignore", category=UserWarning),
     ):
         names = runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     plt.close("all")

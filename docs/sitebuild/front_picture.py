@@ -9,7 +9,7 @@ import excursions as ex
 import inla_lite as il
 
 meuse = il.datasets.meuse()
-posterior = il.fit("log(zinc) ~ dist + matern(x, y)", meuse.data).posterior(meuse.grid)
+posterior = il.fit("log(zinc) ~ dist + gp(x, y)", meuse.data).posterior(meuse.grid)
 
 figure, axes = plt.subplots(1, 3, figsize=(12.5, 5), layout="compressed")
 ex.plot_marginals(posterior, sites=meuse.data[["x", "y"]], axes=axes[:2])

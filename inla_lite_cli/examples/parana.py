@@ -4,15 +4,20 @@ import pandas as pd
 
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
 from inla_lite_cli.examples.parts import Variables, side_by_side
+from inla_lite_cli.reports.smoothness import judge
 
 _PUBLISHED_P2 = (1, 0.479, 0.005)
 
 
 def describe(made: Variables) -> Analysis:
     parana, sites, fit, pixels, wet, maps = made.parana, made.sites, made.fit, made.pixels, made.wet, made.maps
-    figure, (left, right) = side_by_side(2, 4.6)
-    maps[1].plot(left)
-    wet.plot(right)
+    sets, (left, right) = side_by_side(2, 4.6)
+    wet.plot(left).set_title("On the paper's mesh")
+    made.converged.plot(right).set_title("On a fine mesh")
+    contours, ax = side_by_side(1, 4.6)
+    maps[1].plot(ax)
+    converged = int(made.converged.set.sum())
+    judged = judge(made.fine, made.converged, lambda own: own.posterior(pixels), seed=0)
     quality = pd.DataFrame(
         {
             "levels (mm a day)": [", ".join(f"{level:.1f}" for level in each.levels) for each in maps],
@@ -25,11 +30,13 @@ def describe(made: Variables) -> Analysis:
     jointly, singly = int(wet.set.sum()), int((wet.marginal >= 0.9).sum())
     sections = [
         Section(
-            "The contour map, and where it rained over 7 mm a day",
-            "Left: the contour map of the mean with two levels. Right: the excursion function for 7 mm, with "
-            f"the 90% set of {jointly} pixels in orange. Taken one at a time, {singly} pixels would pass. "
-            "The statement is about the expected rainfall, around which single stations scatter.",
-            figure,
+            "Where it rained over 7 mm a day",
+            f"The excursion function for 7 mm, with the 90% set in orange. The paper's mesh gives {jointly} pixels, "
+            f"and taken one at a time {singly} would pass. That mesh is too coarse to show small dips: with edges "
+            f"of 0.1 degrees, its set holds with only {made.holds:.0%}, and the 90% set has {converged} pixels. "
+            "The statement is about the expected rainfall, around which single stations scatter. "
+            "The rest of this report is of the paper's mesh.",
+            sets,
         ),
         Section(
             "How many contours can the map bear?",
@@ -37,13 +44,15 @@ def describe(made: Variables) -> Analysis:
             "Bolin and Lindgren's paper gives a higher value for two contours than today's R packages do: plain "
             "Monte Carlo on R-INLA's posterior gives 0.19, and from 0.15 to 0.25 on similar meshes. The mesh here "
             "follows the paper's mesh recipe. It is coarse, and a finer one gives a lower P2 and a smaller set.",
-            table=quality,
+            contours,
+            quality,
         ),
     ]
     return Analysis(
         title="Rainfall in Paraná, January 2011",
-        finding=f"With 90% probability, the expected rainfall exceeded 7 mm a day everywhere in a set that "
-        f"covers {jointly / len(pixels):.0%} of the state.",
+        finding=f"On the paper's mesh, the expected rainfall exceeded 7 mm a day everywhere in a 90% set that covers "
+        f"{jointly / len(pixels):.1%} of the state. On a fine mesh that set holds with only {made.holds:.0%}, and "
+        f"the 90% set covers {converged / len(pixels):.1%}.{judged.caveat}",
         credit=parana.credit,
         fit=fit,
         sections=sections,
@@ -52,6 +61,9 @@ def describe(made: Variables) -> Analysis:
             "probability": 0.9,
             "pixels": jointly,
             "pointwise_pixels": singly,
+            "converged_pixels": converged,
+            "probability_on_fine_mesh": made.holds,
+            "converged_probability_with_unknown_smoothness": judged.probability,
             "p2": [each.p2 for each in maps],
         },
         map=Map(
@@ -64,5 +76,6 @@ def describe(made: Variables) -> Analysis:
         ),
         data=Observations(sites, parana.data["rain"]),
         crs=parana.crs,
+        notes=judged.notes,
         other_warnings=sum((each.warnings for each in maps), wet.warnings),
     )

@@ -60,7 +60,7 @@ def judge(
         return Judgement(notes=(UNCHECKED,))
     outcome = (
         "In a second fit with gp, which has no mesh and leaves the smoothness unknown, the same statement holds with "
-        + ("over 99%" if holds > 0.99 else f"about {holds:.0%}")
+        + ("over 99%" if holds > 0.99 else "under 1%" if holds < 0.01 else f"about {holds:.0%}")
     )
     if holds >= 1 - found.alpha - WORRYING_LOSS:
         return Judgement(notes=(f"The model assumes the smoothness of its field. {outcome}.",), probability=holds)

@@ -6,9 +6,11 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import xarray as xr
 
+import excursions as ex
 import inla_lite as il
 from inla_lite_cli.main import main
 
@@ -73,12 +75,15 @@ def test_meuse_files_agree_with_each_other_and_with_the_script(meuse, tmp_path, 
     assert run_script("meuse", tmp_path, monkeypatch)["region"].area == pytest.approx(region.area, rel=1e-5)
 
 
-def test_meuse_with_every_default_finds_the_set_that_r_finds(meuse, reference):
-    pixels = Case(reference, "meuse").table("pixels")
+def test_meuse_finds_rs_set_with_every_default_of_matern_and_a_part_of_it_with_gp(meuse, reference):
+    pixels, data = Case(reference, "meuse").table("pixels"), il.datasets.meuse().data
     with xr.open_dataset(meuse[0] / "map.nc") as layers:
-        ours = layers["excursion_function"].sel(x=pixels["x"].to_xarray(), y=pixels["y"].to_xarray()).to_numpy() >= 0.9
-    theirs = pixels["F_mc"] >= 0.9
+        free = layers["excursion_function"].sel(x=pixels["x"].to_xarray(), y=pixels["y"].to_xarray()).to_numpy() >= 0.9
+    posterior = il.fit("log(zinc) ~ dist + matern(x, y)", data).posterior(pixels)
+    ours, theirs = ex.excursion_set(posterior, np.log(500), n_samples=10_000).set, pixels["F_mc"].to_numpy() >= 0.9
     assert (ours & theirs).sum() > 0.85 * (ours | theirs).sum()
+    assert theirs[free].all()
+    assert theirs.sum() / 2 < free.sum() < theirs.sum()
 
 
 def test_tokyo(example_data, tmp_path, monkeypatch):
@@ -96,6 +101,9 @@ def test_parana(example_data, tmp_path, monkeypatch):
     results = run_example("parana", tmp_path / "out", len(caught))["results"]
     assert results["p2"] == pytest.approx([each.p2 for each in script["maps"]])
     assert results["pixels"] == script["wet"].set.sum() == pytest.approx(144, rel=0.1)
+    assert results["converged_pixels"] == script["converged"].set.sum() < 0.9 * results["pixels"]
+    assert script["converged"].warnings == ()
+    assert results["probability_on_fine_mesh"] < 0.8
     # The middle value depends much on the mesh. test_reference.py checks it on R's.
     assert results["p2"][0] > 0.999 > 0.3 > results["p2"][1] > 0.1 > 0.01 > results["p2"][2]
 
