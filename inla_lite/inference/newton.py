@@ -19,6 +19,7 @@ _NEAR = 1e-3
 _WORTH_REUSING = 0.1
 """An old factor serves while each step cuts the decrement to this share. A solve is far cheaper than a factor."""
 _FAR = 1e10
+_SAME_CURVATURE = 0.1
 _MOST_STEPS, _MOST_REFINEMENTS, _PATIENCE = 200, 3, 6
 _ROUNDING = 0.1
 """The most that a short step may seem to lose."""
@@ -124,7 +125,10 @@ def find_mode(objective: Objective, start: Vector) -> tuple[State, Vector, Facto
         if not is_exact:
             state = _cross(objective, state, factor, step)
         elif progress.has_ended(decrement, state):
-            return objective.at(state.point + step), precision, factor
+            # On a plateau, a step of a tiny share of an sd still changes the curvature, which may then have no factor.
+            last, second = objective.at(state.point + step), state.terms.second
+            is_alike = np.all(np.abs(last.terms.second - second) <= _SAME_CURVATURE * np.abs(second))
+            return last if is_alike else state, precision, factor
         else:
             state = _reuse(objective, state, factor, step, _CONVERGED / 10)[0]
     raise NoModeError

@@ -26,6 +26,7 @@ from inla_lite_base.arrays import Vector
 Design: TypeAlias = Callable[[Explorer, list[Peak]], tuple[Quadrature, list[str]]]
 """It integrates around some peaks, and says what to warn of."""
 
+_NO_LEVERAGE = 1e-100
 _MATTERS = 0.1
 """In posterior sds: a shift of a hyperparameter, or of a latent 95% limit, for which the default changes over."""
 _FIRST_SWEEP = 0.6
@@ -124,7 +125,8 @@ def _may_be_poor(model: LatentGaussianModel, peak: Peak, centre: Point) -> bool:
         leverage = np.abs(terms.second) * variance
         # By this share, a row's curvature changes over one sd of its predictor, squared. Under a log link it is the
         # variance itself, and under a logit it is no more.
-        bend = np.nan_to_num((terms.third / terms.second) ** 2) * variance
+        # A row that says nothing, such as a hurdle's single trial, has no curvature and a third derivative of rounding.
+        bend = np.where(leverage > _NO_LEVERAGE, (terms.third / terms.second) ** 2 * variance, 0.0)
         bend = np.maximum(bend, variance * np.isfinite(likelihood.family.link.vague_sd))
     # The log density errs by about an eighth of leverage @ bend, which grows at most as the fourth power of an sd.
     shift = leverage @ bend / 2 * np.linalg.norm(peak.axes, axis=1).max(initial=0.0)

@@ -49,6 +49,8 @@ def _move_in_subspace(objective: Objective, mode: Vector, factor: Factor) -> Vec
     state = objective.at(mode)
     for _ in range(50):
         curvature = directions.T @ (latent.pattern.matrix(objective.precision(state.terms)) @ directions)
+        if not np.isfinite(curvature.sum() + state.gradient.sum()):
+            break
         # Under a constraint the directions can be dependent.
         step = directions @ linalg.lstsq(curvature, directions.T @ state.gradient, cond=1e-12)[0]
         if (decrement := float(step @ state.gradient)) < _TOLERANCE:

@@ -149,7 +149,7 @@ def _at_centre(parts: list[WeightedFit], centres: Matrix) -> Vector:
     for part, kind in zip(parts, kinds, strict=True):
         centre = np.average(centres, axis=0, weights=weights * [other == kind for other in kinds])
         theta = part.mixture.family_theta(part.mixture.mode)
-        total += part.weight * part.likelihood.family.log_likelihood(part.likelihood.data, centre, theta)
+        total += part.weight * log_likelihood(part.likelihood.family, part.likelihood.data, centre, theta)
     return total
 
 
