@@ -133,7 +133,7 @@ def case(seed: int) -> Case:
 
     (_, stated, left), row = FAMILIES[family], EFFECTS[effect]
     formula, own = " + ".join(filter(None, [f"{left} ~ z", row.term])), {"family": stated or family, **recipe.options}
-    own |= {"trials": "trials"} if "trials" in data else {}
+    own |= {name: name for name in ("trials", "se") if name in data}
     effects = {} if row.make is None else {"f": row.make(at)}
     arguments = {"formula": formula, "data": data, **own}
     if row.partner or row.predictor:

@@ -9,7 +9,7 @@ from scipy import special
 from inla_lite import families
 
 Columns = dict[str, Any]
-"""``resp``, and any of ``trials``, ``event``, and ``entry``, ``low`` and ``high``, which are multiples of ``resp``."""
+"""``resp``, and any of ``trials``, ``se`` and ``event``. ``entry``, ``low`` and ``high`` are multiples of ``resp``."""
 
 
 class Signal(NamedTuple):
@@ -28,6 +28,10 @@ class Signal(NamedTuple):
 
 def real(signal: Signal) -> Columns:
     return {"resp": signal.unit * signal.noisy()}
+
+
+def with_errors(signal: Signal) -> Columns:
+    return real(signal) | {"se": signal.unit * signal.rng.choice([0.01, 0.4, 0.4, 5], len(signal.predictor))}
 
 
 def positive(signal: Signal) -> Columns:
@@ -119,4 +123,8 @@ FAMILIES = {
     "lognormal, censored": Row(intervals, "lognormal", BETWEEN),
     "weibull, in intervals": Row(intervals, "weibull", BETWEEN),
     "cox, with late entry": Row(late_entries, "cox", "Surv(entry, resp, event)"),
+    "gaussian, known errors": Row(with_errors, "gaussian"),
+    "student_t, known errors": Row(with_errors, "student_t"),
+    "gaussian, censored": Row(intervals, "gaussian", BETWEEN),
+    "gamma, censored": Row(intervals, "gamma", BETWEEN),
 }

@@ -50,6 +50,16 @@ def _arviz(fit: il.Fit, case: Case) -> Any:
     return list(fit.to_arviz(10, chains=1).posterior.data_vars.values()) if find_spec("arviz") else None
 
 
+def _sampled(fit: il.Fit, case: Case) -> list[Any]:
+    found = fit.mcmc(20, chains=2, threads=1, progress=False)
+    return [found.fixed, found.hyper, found.predict(case.new) if len(found.likelihoods) == 1 else None]
+
+
+def _effect_plots(fit: il.Fit, case: Case) -> None:
+    for name in list(fit.effects)[:1]:
+        _drawn(lambda figure, name=name: fit.plot_effect(name, figure.add_subplot()))
+
+
 def _criteria(fit: il.Fit, case: Case) -> list[Any]:
     return [fit.criteria, fit.effective_parameters, fit.waic.standard_error]
 
@@ -106,6 +116,8 @@ QUESTIONS = {
     "save": Question(_saved, 0.1),
     "to_xarray": Question(lambda fit, case: fit.to_xarray(case.new)["mean"], 0.05),
     "to_arviz": Question(_arviz, 0.02),
+    "mcmc": Question(_sampled, 0.04, refusal="prior"),
+    "plot_effect": Question(_effect_plots, 0.04),
     "plot": Question(lambda fit, case: _drawn(fit.plot), 0.04),
     "plot_calibration": Question(lambda fit, case: _drawn(fit.cross_validate(refits=0).plot), 0.02, True),
 }
