@@ -9,7 +9,7 @@ import pytest
 
 sys.path.append(str(Path(__file__).parents[1]))
 
-from validation import calibration, replicates, sampler
+from validation import calibration, replicates, sampler, verdicts
 from validation.page import Table, gap, rewrite
 from validation.records import Records
 from validation.studies import HARD, POOR, STUDIES
@@ -27,11 +27,24 @@ COMPLAINTS = {
 def test_diagnose_warns_on_the_data_where_the_sampler_disagrees(name):
     fit = HARD[name].fit(sampler.data_set(name).data, strategy="variational")
     assert any(COMPLAINTS[name] in doubt for doubt in replicates.doubts(fit))
+    assert name not in (POOR, "pairs") or not fit.diagnose().is_trustworthy
 
 
 @pytest.mark.parametrize("name", [name for name in HARD if name != POOR])
 def test_the_default_takes_expectation_propagation_on_those_data(name):
     assert HARD[name].fit(sampler.data_set(name).data).specification["Strategy"].startswith("ep")
+
+
+@pytest.mark.validate
+def test_the_slopes_of_a_dispersion_cast_no_doubt_on_a_tail_of_long_ranges():
+    assert verdicts.judge(1034) == {"family": "tweedie", "effect": "matern(t)", "sigma": 0.5, "problems": []}
+
+
+def test_the_study_of_verdicts_fails_above_its_bound():
+    result = verdicts.judge(1)
+    assert result["problems"] == []
+    assert verdicts.tabulate([result] * 97 + [result | {"problems": ["any"]}] * 3).failures() == []
+    assert verdicts.tabulate([result] * 96 + [result | {"problems": ["any"]}] * 4).failures()
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-PARTS = ("reference", "papers", "sampler", "calibration", "random")
+PARTS = ("reference", "papers", "sampler", "calibration", "verdicts", "random")
 
 
 def compute(part: str, records: Any, page: Path, cases: int | None = None) -> dict[str, Any]:
@@ -25,6 +25,10 @@ def compute(part: str, records: Any, page: Path, cases: int | None = None) -> di
         from validation.random_models import report
 
         return report.tables(records, cases or report.CASES)
+    if part == "verdicts":
+        from validation import verdicts
+
+        return verdicts.tables(records)
     from validation import papers, sampler
 
     return (papers if part == "papers" else sampler).tables(records)

@@ -48,8 +48,8 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
 
     lattice, doubt = grid.lattice(), ""
     points, weights = lattice.points, lattice.weights
-    if lattice.weight_beside([node for node, point in grid.nodes.items() if not point]) > 0.01:
-        tail = PriorTail(explorer.model.hyper, lattice)
+    if lattice.weight_beside(failed := [node for node, point in grid.nodes.items() if not point]) > 0.01:
+        tail = PriorTail(explorer.model.hyper, lattice, peak.theta(grid.step * np.array(failed)))
         if (whole := grid.continued(tail)) and tail.error(whole) < TOLERATED:
             lattice, weights = whole, tail.weights(whole)
         else:

@@ -31,15 +31,22 @@ class _Guess(NamedTuple):
 
 
 class PriorTail:
-    """It stands in for an ``Explorer``. Each place takes the likelihood of the nearest computed point."""
+    """It stands in for an ``Explorer``. Each place takes the likelihood of the nearest computed point.
 
-    def __init__(self, hyper: Hyperparameters, known: Lattice) -> None:
+    ``failed`` holds the values of theta at which the numbers failed.
+    """
+
+    def __init__(self, hyper: Hyperparameters, known: Lattice, failed: Matrix) -> None:
         self._hyper, self._points = hyper, known.points
         self._theta = np.array([point.theta for point in known.points])
         priors = [hyper.log_prior(theta) for theta in self._theta]
         self._likelihoods = np.array([point.log_density for point in known.points]) - [each[0] for each in priors]
         self._slopes = np.array([point.gradient for point in known.points]) - [each[1] for each in priors]
-        self._unit = moments(self._theta, known.weights)[1] + 1e-9
+        centre, sds = moments(self._theta, known.weights)
+        self._unit = sds + 1e-9
+        offsets = np.abs(np.median(failed, axis=0) - centre) / self._unit
+        self._is_cut = offsets >= min(offsets.max() / 2, 1.0)
+        """The axes along which the tail lies."""
         self._tree = spatial.KDTree(self._theta / self._unit)
         # Next to a point that fails, rounding spoils a single slope far more than the density.
         around = self._tree.query(self._tree.data, np.arange(1, min(4 * len(self._unit) + 1, len(priors)) + 1))[1]
@@ -49,10 +56,11 @@ class PriorTail:
         """A likelihood that is falling goes on falling, and one that is rising stays level."""
         source = np.asarray(self._tree.query(thetas / self._unit)[1])
         steps = thetas - self._theta[source]
-        changes, is_far = self._slopes[source] * steps, np.abs(steps) > np.minimum(self._unit, _NEARBY)
-        near, far = (changes * ~is_far).sum(axis=1), changes * is_far
-        fall = np.minimum((self._trends[source] * steps * is_far).sum(axis=1), 0.0)
-        doubt = np.minimum(np.maximum(far, 0.0).sum(axis=1) - fall, _MOST_RISE)
+        is_far = np.abs(steps) > np.minimum(self._unit, _NEARBY)
+        near, far = (self._slopes[source] * steps * ~is_far).sum(axis=1), self._trends[source] * steps * is_far
+        fall = np.minimum(far.sum(axis=1), 0.0)
+        # Only a step towards the tail is in doubt. The slopes across it, as in a dispersion, are those of a parabola.
+        doubt = np.minimum(np.abs(far[:, self._is_cut]).sum(axis=1), _MOST_RISE)
         return _Guess(source, self._likelihoods[source] + near + fall, doubt)
 
     def visit(self, thetas: Sequence[Vector] | Matrix, near: Any, *, marginals: bool = True) -> list[Point | None]:

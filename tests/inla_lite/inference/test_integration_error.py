@@ -49,7 +49,7 @@ def test_a_tail_towards_which_the_likelihood_still_rises_is_not_guessed(monkeypa
     arguments = {"family": il.families.Gaussian(sigma=1), "effects": {"f": il.IID(sigma=PC(above=1, p=0.01))}}
     limit = np.log(il.fit("y ~ f(g)", data, **arguments).hyper.loc["f.sigma", "q0.5"]) + 0.05
     monkeypatch.setattr(
-        integration.Explorer, "_timed", lambda self, task: None if task[1][0] > limit else evaluate(self, task)
+        integration.Explorer, "_timed", lambda self, *given: None if given[-1][1][0] > limit else evaluate(self, *given)
     )
     with pytest.warns(il.FitWarning, match="cut off a tail"):
         il.fit("y ~ f(g)", data, **arguments)
