@@ -22,7 +22,8 @@ class Dated(NamedTuple):
 
 def dated_columns(terms: Sequence[Any], inputs: pd.DataFrame) -> dict[str, Dated]:
     """Those that stand alone or in functions of numbers. In ``C(day)`` or ``day.dt.month`` they stay dates."""
-    times, as_days, as_dates = [name for name, column in inputs.items() if column.dtype.kind in "mM"], set(), set()
+    times = [name for name, column in inputs.items() if column.dtype.kind in "mM"]
+    as_days, as_dates = set[str](), set[str]()
     for factor in (factor for term in terms for factor in term.factors if times):
         names = columns_in([Term([factor])], inputs.columns)
         (as_days if _needs_numbers(factor) else as_dates).update(names)
