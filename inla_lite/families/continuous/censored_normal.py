@@ -34,7 +34,7 @@ def crude_normal(lower: Vector, upper: Vector, censored: Mask) -> tuple[float, f
     for _ in range(_EM_STEPS):
         _, first, second, _ = log_between(pairs[:, 0], pairs[:, 1], np.full(len(pairs), mean), sd)
         means, variances = mean + sd**2 * first, sd**2 + sd**4 * second
-        mean = (len(seen) * centre + counts @ means) / len(lower)
+        mean = float(len(seen) * centre + counts @ means) / len(lower)
         total = squares + len(seen) * (centre - mean) ** 2 + counts @ (variances + (means - mean) ** 2)
         sd = max(float(np.sqrt(total / len(lower))), least)
-    return float(mean), sd
+    return mean, sd

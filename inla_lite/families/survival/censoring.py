@@ -35,6 +35,12 @@ def read_limits(
     ``floor`` is the least value of the response, which stands for a lower limit that is left open.
     """
     entry = columns.get("entry")
+    if "event" in columns and floor < 0:
+        # The Gaussian is the default family, so this is most often a survival model whose family was forgotten.
+        raise InputError(
+            f"The response {name} needs a family for censored times: family='weibull', 'exponential' or 'cox'. For a "
+            "Gaussian value that is only known to lie above a limit, write Surv(value, above=flag)."
+        )
     if columns.keys() & {*_SIDES}:
         columns = _from_flags(columns, name, index)
     if "time" in columns:

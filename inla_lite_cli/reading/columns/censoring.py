@@ -30,7 +30,7 @@ UNMISTAKABLE = rf"(?i:[<>≤≥]=? ?(?:{_NUMBER}|{_LIMIT})|\d*[.,]\d+ ?uj?|\d+ u
 """The forms that are no label either. ND may be North Dakota, and 2U a plot."""
 REMEDY = (
     "A value beyond a detection limit is censored, and leaving it out would bias the result. It is fitted as such if "
-    "its column is the whole response, as in zinc or log(zinc), with --family gaussian, gamma or lognormal, and no "
+    "its column is the whole response, as in zinc or log(zinc), with --family lognormal, gamma or gaussian, and no "
     "--type. For other responses, put the bounds in two columns and fit 'Surv(lower=low, upper=high) ~ ...'. In a "
     "covariate, replace it with a number."
 )

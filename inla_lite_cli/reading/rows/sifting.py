@@ -63,7 +63,7 @@ class _Sieve:
         return shown((filled(row) or [""])[0] for row in self._rows(places[:5]))
 
     def drop_empty(self) -> None:
-        empty = self.kept
+        empty: Indices = self.kept
         for position in sorted(range(len(self.names)), key=lambda at: not self.names[at]):
             if len(empty):
                 column = self.columns[position]

@@ -165,7 +165,8 @@ class Row:
         if any(cell.text != "1" for cell in self.numbers):
             return None
         if {cell.text for cell in self.cells} - {""} == {"-"}:
-            return True if sum(cell.text == "-" and cell.over_numbers for cell in self.cells) > 1 else None
+            dashes = sum(cell.text == "-" and cell.over_numbers for cell in self.cells)
+            return True if dashes > 1 or (dashes and self.has_gap) else None
         words = [cell.text for cell in self.words if cell.over_numbers]
         if any(is_unit(word) and not re.fullmatch(r"\([\d.,]+\)", word) for word in words):
             return True

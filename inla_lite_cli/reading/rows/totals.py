@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -185,7 +186,7 @@ class _Search:
         while start < len(order):
             above = np.array(subtotals[:-200:-1], dtype=np.int64)
             near = self._near(self.known[order[start]], np.cumsum(self.known[above], axis=0), len(above)).any(axis=1)
-            tries = [(start, above[: at + 1]) for at in np.flatnonzero(near)[::-1][:3]]
+            tries: list[tuple[Any, Any]] = [(start, above[: at + 1]) for at in np.flatnonzero(near)[::-1][:3]]
             known = self.known[order[start : start + reach]]
             near = self._near(known, np.cumsum(known, axis=0) - known, np.arange(len(known))[:, None]).any(axis=1)
             tries += [(start + at, order[start : start + at]) for at in np.flatnonzero(near)[:_END]]

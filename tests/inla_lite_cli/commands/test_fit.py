@@ -420,7 +420,7 @@ def test_non_detects_are_fitted_as_censored(folder, response, family, cell, flag
     ("arguments", "message"),
     [
         ("'b ~ 1'", "line 2.*states no limit.*--detection-limit"),
-        ("'a ~ 1' --family poisson", "line 2.*--family gaussian, gamma or lognormal"),
+        ("'a ~ 1' --family poisson", "line 2.*--family lognormal, gamma or gaussian"),
         ("'c ~ a'", "line 2.*In a covariate"),
         ("'I((a - 3) ** 2) ~ 1'", "no limit of"),
         ("'c ~ 1' --detection-limit 1", "has none"),

@@ -44,7 +44,10 @@ def read(tmp_path_factory, request):
         (["site,z", "Total,105", *CASES], 2),
         (["site,z", *CASES[:2], "Insgesamt,105", *CASES[2:]], 4),
         (["site,z", *CASES, "Mean,26.25"], 6),
-        *((["site,x,y,z", row, *SOIL], 2) for row in ("1,2,3,4", "Detection limit,,,0.5", "LOD,,,0.5", ",,,2019")),
+        *(
+            (["site,x,y,z", row, *SOIL], 2)
+            for row in ("1,2,3,4", "Detection limit,,,0.5", "LOD,,,0.5", ",,,2019", ",,,-")
+        ),
     ],
 )
 def test_a_row_that_is_no_data_is_left_out_and_its_flag_keeps_it(read, rows, line):
@@ -75,6 +78,13 @@ def test_subtotals_and_their_total(read, word):
 def test_ordinary_rows_stay(read, rows):
     table = read(rows)
     assert (len(table.frame), table.notes.warnings) == (len(rows) - 1, [])
+
+
+@given(st.lists(st.integers(1000, 99_999), min_size=5, max_size=30, unique=True), st.integers(0, 30))
+def test_a_sum_of_large_counts_is_never_data_in_silence(read, counts, place):
+    values = [*counts[:place], sum(counts), *counts[place:]]
+    table = read(["site,z", *(f"Vil{chr(97 + at % 26) * (1 + at // 26)},{value}" for at, value in enumerate(values))])
+    assert table.frame["z"].tolist() == counts or "may be a total" in " ".join(table.notes.warnings)
 
 
 def test_a_total_that_does_not_add_up_stays_with_a_warning(read):

@@ -174,7 +174,9 @@ def test_an_outlier():
 def test_a_table_of_frequencies_is_not_taken_for_a_sample():
     y, times = np.unique(np.random.default_rng(0).poisson(20, 2000), return_counts=True)
     diagnosis = diagnose("y ~ 1", {"y": y, "times": times}, family="poisson", weights="times")
-    assert diagnosis.findings == ()
+    is_serious, message = found(diagnosis, "model")
+    assert not is_serious
+    assert "was not checked" in message
     assert "the calibration of predictions" not in diagnosis.checked
 
 
