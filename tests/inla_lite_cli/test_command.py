@@ -75,6 +75,7 @@ def test_meuse_files_agree_with_each_other_and_with_the_script(meuse, tmp_path, 
     assert run_script("meuse", tmp_path, monkeypatch)["region"].area == pytest.approx(region.area, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
 def test_meuse_finds_rs_set_with_every_default_of_matern_and_a_part_of_it_with_gp(meuse, reference):
     pixels, data = Case(reference, "meuse").table("pixels"), il.datasets.meuse().data
     with xr.open_dataset(meuse[0] / "map.nc") as layers:
