@@ -21,11 +21,10 @@ def test_the_three_scales_with_an_offset_and_an_exposure(case):
     table = pd.DataFrame({"x": X, "o": np.cos(7 * X) / 3, "e": 1 + np.sin(9 * X) / 2 * family.link.takes_exposure})
     data = case.simulate(-0.3 + 0.4 * X + table["o"].to_numpy() + np.log(table["e"].to_numpy()))
     options = {"trials": "n" if family.takes_trials else None, "exposure": "e" if family.link.takes_exposure else None}
+    options |= {"family": case.stated, "se": "n" if case.noise else None}
     table = table.assign(y=data.y, n=data.trials)
     fit, new = (
-        il.fit(
-            "y ~ x", table, family=family, offset="o", fixed_prior=il.priors.Normal(0, 1), integration="eb", **options
-        ),
+        il.fit("y ~ x", table, offset="o", fixed_prior=il.priors.Normal(0, 1), integration="eb", **options),
         table.iloc[[40, 7]],
     )
     assert fit.fixed.loc["x", "mean"] == pytest.approx(0.4, abs=3.5 * fit.fixed.loc["x", "sd"])
