@@ -72,3 +72,8 @@ def test_each_kind_of_fault_fails_the_run(ask, fault, monkeypatch, tmp_path, cap
 
 def test_a_warning_of_our_own_is_no_fault():
     assert trial.attempt(lambda: warnings.warn("Take care.", il.FitWarning, stacklevel=1)) == (None, [])
+
+
+@pytest.mark.parametrize("effect", ["gp", "matern", "bym2"])
+def test_the_rarely_asked_plots_work(effect):
+    assert trial.trial(list(EFFECTS).index(effect), ["plot", "plot_effect"])["faults"] == []

@@ -69,13 +69,11 @@ def support(
     if hasattr(mapper, "axes_values"):
         return lattice_surface(mapper.axes_values, names)
     dimension = len(mapper.axes) if isinstance(mapper, SiteMapper) and not mapper.replicates else None
-    if dimension == 2:
-        return site_surface(mapper.sites, names, view_of(mapper.sites))
     if isinstance(mapper, TimeMapper) or dimension == 1:
         return Line(mapper.nodes, sparse.eye_array(len(used), format="csr"))
-    if isinstance(mapper, SiteMapper) and len(mapper.axes) == 2 and not mapper.replicates:
+    if isinstance(mapper, SiteMapper) and dimension == 2:
         in_view = ~strays(mapper.sites, are_degrees=mapper.space.longitude is not None)
-        return Surface(partial(_dots, mapper, names, in_view), in_view)
+        return Surface(partial(_field_at_sites, mapper, names, in_view), in_view)
     if not isinstance(mapper, MeshMapper):
         return None
     if isinstance(mapper.mesh, Mesh1D):
@@ -158,7 +156,7 @@ def _field(
     _frame(ax, image, title, names)
 
 
-def _dots(
+def _field_at_sites(
     mapper: SiteMapper, names: Any, shown: Mask, ax: Any, values: Vector, title: str, colours: dict[str, Any]
 ) -> None:
     step = -1 if mapper.space.longitude == 1 else 1
