@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from inla_lite.errors import InputError
 from inla_lite.inference.hyper.explorer import Explorer
+from inla_lite.inference.hyper.folding import Folding
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_points, normalise
 from inla_lite.inference.hyper.representatives import matching_weights, spread_subset, traits
-from inla_lite.inference.hyper.search import Peak
+from inla_lite.inference.hyper.search import Peak, surviving
 from inla_lite.inference.hyper.surrogate import Surrogate
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
@@ -24,41 +24,61 @@ _ROUND, _MOST, _KEPT = 3, 60, 7
 """Points for each dimension: in one round, in all, and in the mixture that is kept."""
 _GAUSSIAN = 0.1
 """Up to this departure, the gradients on the axes describe the posterior between them."""
-_SETTLED, _DOUBTFUL = 0.05, 0.15
+_SETTLED, _DOUBTFUL = 0.04, 0.15
 """Shares of the mass that a round moves."""
-_TEMPER = 0.3
+_TEMPER = 0.2
 """New points are spread over this power of the density, so that they also probe its edges."""
-_RATE, _TRUSTED, _SLACK, _FALL = 0.5, 1.0, 0.5, 1.0
+_CHECKED, _TRUSTED = 0.5, 1.0
+"""Squared distances from a known point, for each dimension. Beyond the first a draw's weight is limited, and beyond
+the second the density is made to fall."""
+_OVER_TANGENT, _OVER_NEIGHBOURS, _OVER_USUAL = 0.5, 2.0, 1.5
+"""Limits on the log density, and on the log weight of a draw."""
 _CENTRES, _KERNEL = 48, 0.6
 
 
 class _Interpolant:
-    """The log density through some points, and a weighted cloud from it. ``guide`` is a cloud that is much like it."""
+    """The log density through some points, and a weighted cloud from it. ``guide`` is a cloud that is much like it.
 
-    def __init__(self, points: list[Point], guide: Cloud, size: int) -> None:
-        mean = guide.weights @ guide.theta
-        root = np.linalg.cholesky((guide.theta - mean).T * guide.weights @ (guide.theta - mean))
+    All of it is in the folded coordinates.
+    """
+
+    def __init__(self, folding: Folding, points: list[Point], guide: Cloud, size: int) -> None:
+        mean, self._folding, points = guide.weights @ guide.theta, folding, [folding.point(each) for each in points]
+        root: np.ndarray = np.linalg.cholesky((guide.theta - mean).T * guide.weights @ (guide.theta - mean))
         self.peak = Peak(max(points, key=lambda point: point.log_density), root, True)
-        self.surrogate = Surrogate(self.peak, points, _RATE)
+        self.surrogate = Surrogate(self.peak, points)
         self._slopes = np.array([point.gradient for point in points]) @ root
-        self.z, log_proposal = _proposal(self.standardised(guide.theta), guide.weights, size)
+        self.fill(guide, size)
+
+    def fill(self, guide: Cloud, size: int) -> None:
+        """Draw the cloud."""
+        z, log_proposal = _proposal(self.standardised(guide.theta), guide.weights, size)
+        is_inside = self._folding.holds(self.peak.theta(z))
+        self.z = z[is_inside]
         self.heights = self.height(self.z)
-        weights, log_sum = normalise(self.heights - log_proposal)
+        is_checked = _squares(self.z, self.surrogate.centres).min(axis=1) < _CHECKED * z.shape[1]
+        # A few draws far from the guide must not carry it away before a point has been evaluated there.
+        ratios = self.heights - log_proposal[is_inside]
+        usual = normalise(ratios[is_checked] if is_checked.any() else ratios)[1] - np.log(size)
+        weights, log_sum = normalise(np.where(is_checked, ratios, np.minimum(ratios, usual + _OVER_USUAL)))
         self.cloud = Cloud(self.peak.theta(self.z), weights)
         self.log_integral = log_sum - float(np.log(size)) + self.peak.point.log_density + self.peak.log_volume
 
     def height(self, z: Matrix) -> Vector:
-        """Away from its points the surrogate can invent islands. So it stays under the tangent at the nearest one, and
-        falls away beyond a distance within which new points will check it."""
-        centres = self.surrogate.centres
+        """Away from its points the surrogate can invent islands. So it stays under the tangent at the nearest point
+        and the highest of those around, and falls away beyond a distance within which new points will check it."""
+        centres, known = self.surrogate.centres, self.surrogate.heights
         squares = _squares(z, centres)
-        nearest = squares.argmin(axis=1)
-        tangent = self.surrogate.heights[nearest] + np.einsum("ij,ij->i", self._slopes[nearest], z - centres[nearest])
-        beyond = np.sqrt(np.abs(squares[np.arange(len(z)), nearest])) - _TRUSTED * np.sqrt(z.shape[1])
-        with np.errstate(over="ignore"):
-            return np.minimum(self.surrogate(z), tangent + _SLACK) - _FALL * np.maximum(beyond, 0) ** 2
+        nearest, least = squares.argmin(axis=1), np.maximum(squares.min(axis=1), 0)
+        tangent = known[nearest] + np.einsum("ij,ij->i", self._slopes[nearest], z - centres[nearest])
+        around = np.where(squares <= 2 * least[:, None] + 1e-9, known, -np.inf).max(axis=1)
+        beyond = np.maximum(np.sqrt(least) - np.sqrt(_TRUSTED * z.shape[1]), 0)
+        return (
+            np.minimum(self.surrogate(z), np.minimum(tangent + _OVER_TANGENT, around + _OVER_NEIGHBOURS))
+            - beyond**2 / 2
+        )
 
-    def standardised(self, theta: Matrix) -> Matrix:
+    def standardised(self, theta: Matrix) -> np.ndarray:
         return np.linalg.solve(self.peak.axes, (theta - self.peak.point.theta).T).T
 
     def moved_from(self, earlier: "_Interpolant") -> float:
@@ -104,43 +124,44 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
     dimension, peaks = peak.dimension, [peak, *others]
     star = _RADIUS * np.vstack([np.zeros(dimension), np.eye(dimension), -np.eye(dimension)])
     tried = np.vstack([each.theta(star) for each in peaks])
-    points = [point for point in explorer.visit(tried, [each.point for each in peaks for _ in star]) if point]
-    if not points:
-        raise InputError("The mean correction failed at the mode. Use strategy='gaussian'.")
+    found = explorer.visit(tried, [each.point for each in peaks for _ in star])
+    folding = Folding.about(explorer.model.hyper, peak.point.theta)
+    points, tried = surviving(found), folding.fold(tried)
     normals = special.ndtri(even_points(512, dimension))
     masses = np.repeat([each.log_mass for each in peaks], len(normals))
-    guide = Cloud(np.vstack([each.theta(normals) for each in peaks]), normalise(masses)[0])
-    known, size = _Interpolant(points, guide, 1024 * dimension), 1024 * dimension
-    moves = [0.0, 0.0] if known.surrogate.departure < _GAUSSIAN and not others else [1.0]
+    guide = Cloud(folding.fold(np.vstack([each.theta(normals) for each in peaks])), normalise(masses)[0])
+    known, size = _Interpolant(folding, points, guide, 1024 * dimension), 1024 * dimension
+    moves = [0.0, 0.0] if explorer.is_costly and known.surrogate.departure < _GAUSSIAN and not others else [1.0]
     # A costly model's posterior is narrow, so one quiet round is enough.
     while max(moves[-1 if explorer.is_costly else -2 :]) > _SETTLED and len(tried) < _MOST * dimension:
         new = known.gaps(tried, _ROUND * dimension)
         near = [points[k] for k in _squares(known.standardised(new), known.surrogate.centres).argmin(axis=1)]
-        points += [point for point in explorer.visit(new, near) if point]
-        tried, earlier, known = np.vstack([tried, new]), known, _Interpolant(points, known.cloud, size)
+        found += explorer.visit(folding.unfold(new), near)
+        points = surviving(found)
+        tried, earlier, known = np.vstack([tried, new]), known, _Interpolant(folding, points, known.cloud, size)
         moves.append(known.moved_from(earlier))
-    known = _Interpolant(points, known.cloud, 4 * size)
-    result = _represented(points, known)
-    if _failed_share(known, tried, points) > 0.01:
+    known.fill(known.cloud, 4 * size)
+    result = _represented(points, known, folding)
+    if _failed_share(known, tried, found) > 0.01:
         return replace(result, doubt="rounding error cut off a tail, as happens with a very smooth field and no noise")
     if min(moves[-2:]) > _DOUBTFUL:
         return replace(result, doubt="the posterior bends more sharply than the design resolves")
     return result
 
 
-def _represented(points: list[Point], known: _Interpolant) -> Quadrature:
+def _represented(points: list[Point], known: _Interpolant, folding: Folding) -> Quadrature:
     weights = matching_weights(known.surrogate.centres, known.z, known.cloud.weights)
     if len(points) > (most := _KEPT * known.peak.dimension):
-        every = traits(points)
-        points = [points[k] for k in spread_subset(every, weights, most)]
-        weights = matching_weights(traits(points), every, weights)
-    return Quadrature("adaptive", points, weights, known.log_integral, known.cloud)
+        every = traits([folding.point(point) for point in points])
+        chosen = spread_subset(every, weights, most)
+        points, weights = [points[k] for k in chosen], matching_weights(every[chosen], every, weights)
+    cloud = known.cloud._replace(theta=folding.unfold(known.cloud.theta))
+    return Quadrature("adaptive", points, weights, known.log_integral, cloud)
 
 
-def _failed_share(known: _Interpolant, tried: Matrix, points: list[Point]) -> float:
+def _failed_share(known: _Interpolant, tried: Matrix, found: list[Point | None]) -> float:
     """Of the mass, what lies nearest to a place where the numbers failed."""
-    if len(tried) == len(points):
+    if all(found):
         return 0.0
-    has_value = {point.theta.tobytes() for point in points}
-    has_failed = np.array([theta.tobytes() not in has_value for theta in tried])
+    has_failed = np.array([point is None for point in found])
     return float(known.cloud.weights @ has_failed[_squares(known.z, known.standardised(tried)).argmin(axis=1)])

@@ -23,7 +23,7 @@ class Surrogate:
     the points is the ``departure`` from a Gaussian.
     """
 
-    def __init__(self, peak: Peak, points: list[Point], rate: float = 0.3) -> None:
+    def __init__(self, peak: Peak, points: list[Point]) -> None:
         self._dimension = dimension = peak.dimension
         self.centres = z = np.linalg.solve(
             peak.axes, np.array([point.theta - peak.point.theta for point in points]).T
@@ -32,7 +32,7 @@ class Surrogate:
         depth, bowl = np.maximum(_FLOOR - self.heights, 0.1), _FLOOR + (z**2).sum(axis=1) / 2
         slopes = -(np.array([point.gradient for point in points]) @ peak.axes) / depth[:, None] - z / bowl[:, None]
 
-        self._rate = rate
+        self._rate = 0.3
         gaps = self._rate * (z[:, None] - z[None])
         distance = np.linalg.norm(gaps, axis=2)
         decay = np.exp(-distance)

@@ -1,0 +1,52 @@
+"""Coordinates in which the long tail of a small sigma is short.
+
+As a sigma goes to zero the likelihood levels off, so its logarithm has a long tail with a bend at its start. Sigma
+itself has neither, but the ridges between large values are straight only in logarithms. So a folded coordinate is
+``log(1 + sigma / knee)``, which is like sigma below the knee and like its logarithm above.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from inla_lite.inference.laplace import Point
+from inla_lite.model.hyperparameters import Hyperparameters
+from inla_lite.priors import PC, Hyperparameter, Positive
+from inla_lite_base.arrays import Mask, Matrix, Vector
+
+_ABOVE_MODE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Folding:
+    """``knees`` has the logarithm of each, and ``is_folded`` says which hyperparameters have one."""
+
+    knees: Vector
+    is_folded: Mask
+
+    @classmethod
+    def about(cls, hyper: Hyperparameters, mode: Vector) -> "Folding":
+        return cls(mode + _ABOVE_MODE, np.array([_reaches_zero(each) for _, each in hyper.free]))
+
+    def fold(self, theta: Matrix) -> Matrix:
+        return np.where(self.is_folded, np.logaddexp(0, theta - self.knees), theta)
+
+    def unfold(self, folded: Matrix) -> Matrix:
+        own = np.where(self.is_folded, folded, 1.0)
+        return np.where(self.is_folded, self.knees + own + np.log(-np.expm1(-own)), folded)
+
+    def holds(self, folded: Matrix) -> Mask:
+        return (folded[:, self.is_folded] > 0).all(axis=1)
+
+    def point(self, point: Point) -> Point:
+        """With the density of the folded coordinates."""
+        slopes = np.where(self.is_folded, special.expit(point.theta - self.knees), 1.0)
+        log_density, gradient = point.log_density - np.log(slopes).sum(), (point.gradient - 1 + slopes) / slopes
+        return replace(point, theta=self.fold(point.theta), log_density=log_density, gradient=gradient)
+
+
+def _reaches_zero(parameter: Hyperparameter) -> bool:
+    """Whether it is a sigma, with a prior density that stays positive at zero."""
+    scale = parameter.scales[-1]
+    return isinstance(parameter.prior, PC) and isinstance(scale, Positive) and scale.complexity * scale.power == 1
