@@ -5,6 +5,7 @@ from inla_lite.datasets.competition import satellite, satellite_truth
 from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import DataUnavailableError
 from inla_lite.datasets.loaders import meuse, parana, rongelap, tokyo
+from inla_lite.datasets.monitoring import pcod, pm10
 from inla_lite.datasets.studies import epil, leuk, milk, seeds
 from inla_lite.datasets.surveys import dolphins
 
@@ -19,7 +20,9 @@ __all__ = [
     "meuse",
     "milk",
     "parana",
+    "pcod",
     "pines",
+    "pm10",
     "rongelap",
     "satellite",
     "satellite_truth",

@@ -5,9 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-# The classes of the packages sp, sf, geoR and fmesher. rdata warns of each class that it has no constructor for.
+# The classes of the packages sp, sf, spacetime, geoR and fmesher. rdata warns of each that it has no constructor for.
 _SPATIAL = "CRS Polygon Polygons SpatialPolygonsDataFrame crs bbox XY sfc_GEOMETRY sf geodata"
-_SPATIAL += " sfc_POINT sfc_LINESTRING sfc_POLYGON fm_segm fm_mesh_2d dgCMatrix"
+_SPATIAL += (
+    " sfc_POINT sfc_LINESTRING sfc_POLYGON fm_segm fm_mesh_2d dgCMatrix SpatialPointsDataFrame STSDF xts POSIXct"
+)
 
 
 def r_objects(content: bytes) -> dict[str, Any]:
@@ -15,6 +17,7 @@ def r_objects(content: bytes) -> dict[str, Any]:
     import rdata
 
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **dict.fromkeys(_SPATIAL.split(), lambda value, _: value)}
+    classes["tbl_df"] = classes["data.frame"]
     # Old R files state no encoding, and rdata warns unless it is given one.
     parsed = rdata.parser.parse_data(content, extension=".rda")
     return dict(rdata.conversion.convert(parsed, classes, default_encoding="utf-8"))
