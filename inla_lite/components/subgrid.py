@@ -9,6 +9,7 @@ that could be tuned.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -58,7 +59,7 @@ class Subgrid:
 
     @cached_property
     def layer_sds(self) -> Vector:
-        sds = np.ones(1)
+        sds: Any = np.ones(1)
         for own in self.across:
             variances = np.ones(own) if isinstance(own, int) else own.selected_inverse()[own.pattern.diagonal]
             sds = np.kron(np.sqrt(np.maximum(variances, 0.0)), sds)

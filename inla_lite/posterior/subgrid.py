@@ -46,7 +46,7 @@ class SubgridRows:
         own = {name: getattr(self, name)[rows] for name in ("at_nodes", "at_layers", "amplitudes")}
         return replace(self, **own)
 
-    def sample(self, n: int, rng: np.random.Generator) -> Matrix:
+    def sample(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draws, one a column: sums of waves from the tail of the spectrum, so that near rows move together."""
         field, draws = self.field, np.zeros((len(self.amplitudes), n), np.float32)
         if not (reached := np.flatnonzero(self.amplitudes)).size:

@@ -80,11 +80,12 @@ def _freed(effect: Any) -> Any:
     """With the priors that were stated for it."""
     if not _assumes(effect):
         return effect
-    given = dict(by_keyword(effect) or {})
+    given: dict[str, Any] = dict(by_keyword(effect) or {})
     if type(effect) is il.Kronecker:
         return il.Kronecker(**{name: _freed(factor) for name, factor in given.items()})
     if type(effect) is il.GP:
-        return il.GP(**given | {"nu": None})
+        del given["nu"]
+        return il.GP(**given)
     mesh = given.get("mesh")
     is_open_line = isinstance(mesh, Mesh1D) and mesh.boundary != "cyclic"
     if not (mesh is None or is_open_line or isinstance(mesh, Mesh2D | MeshSphere)):

@@ -10,7 +10,7 @@ from scipy import sparse
 from inla_lite.effects.gp.space import SiteMapper
 from inla_lite.model.terms import Term, factors_of
 from inla_lite.results.plots.panels import Panel, colours, intervals, line_style, spread, text
-from inla_lite.results.plots.supports import Line, Surface, site_surface, support, view_of
+from inla_lite.results.plots.supports import Line, SiteMap, Surface, support
 from inla_lite_base.arrays import Mask, Matrix, Vector
 
 _COLUMNS = ["mean", "sd", "q0.025", "q0.975"]
@@ -50,11 +50,11 @@ def _replicate_panels(term: Term, mapper: SiteMapper, means: Vector) -> list[Any
     assert mapper.replicates
     (levels, column), panels = mapper.replicates, []
     names = tuple(name for at, name in enumerate(term.columns) if at != column)
-    groups, scale, view = np.unique(mapper.sites[:, -1]), colours(means, "mean"), view_of(mapper.sites[:, :2])
+    groups, scale, where = np.unique(mapper.sites[:, -1]), colours(means, "mean"), SiteMap.of(mapper, names)
     for group in groups[spread(len(groups), _MOST_MAPS)]:
         own = mapper.sites[:, -1] == group
         title = f"{term.name}: mean at {term.columns[column]} = {text(levels.nodes[int(group)])}"
-        panels.append(partial(draw_map, site_surface(mapper.sites[own, :2], names, view), means[own], title, scale))
+        panels.append(partial(draw_map, where.dots(own), means[own], title, scale))
     return panels
 
 

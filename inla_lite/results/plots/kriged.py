@@ -1,6 +1,7 @@
 """The panels of a field with no mesh. Its table has only the sites, so it is predicted between them."""
 
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from inla_lite.model.terms import Term
 from inla_lite.posterior.protocol import Posterior
 from inla_lite.results.plots.effects import draw_curves, draw_map
 from inla_lite.results.plots.panels import Panel, colours
-from inla_lite.results.plots.supports import Line, lattice_surface, view_of
+from inla_lite.results.plots.supports import Line, SiteMap, lattice_surface
 
 _ALONG_LINE, _ALONG_SIDE = 400, 64
 
@@ -28,29 +29,26 @@ def kriged_panels(posterior: Posterior, term: Term, labels: tuple[str, ...], uni
     if len(mapper.axes) == 1:
         places = mapper.axes[0].labels(np.linspace(mapper.sites.min(), mapper.sites.max(), _ALONG_LINE))
         return [partial(_curve, posterior, term, pd.Index(places, name=labels[0]), unit)]
-    low, high = view_of(mapper.sites)
-    if (longitude := mapper.space.longitude) is not None:
-        limits = np.array([[-180, -90], [360, 90]])[:, [longitude, 1 - longitude]]
-        low, high = np.clip([low, high], *limits)
-    x, y = np.linspace(low, high, _ALONG_SIDE).T
-    surface = lattice_surface((x, y), labels, mapper.sites)
-    columns = [
-        axis.labels(own.ravel()) for axis, own in zip(mapper.axes, np.meshgrid(x, y, indexing="ij"), strict=True)
-    ]
-    marginals = cache(
-        lambda: (
-            posterior.configurations(pd.DataFrame(dict(zip(term.columns, columns, strict=True))), term.name).marginals
-        )
+    where = SiteMap.of(mapper, labels)
+    x, y = np.linspace(where.view[0], where.view[1], _ALONG_SIDE).T
+    surface = lattice_surface((x, y), where.names, where.sites)
+    grid = [own.ravel() for own in np.meshgrid(x, y, indexing="ij")]
+    if mapper.space.longitude is not None:
+        grid.insert(mapper.space.longitude, (grid.pop(0) + 180) % 360 - 180)
+    pixels = pd.DataFrame(
+        {name: axis.labels(own) for name, axis, own in zip(term.columns, mapper.axes, grid, strict=True)}
     )
+    marginals = cache(lambda: posterior.configurations(pixels, term.name).marginals)
 
-    def draw(statistic: str, ax: object) -> None:
+    def draw(statistic: str, ax: Any) -> None:
         values = getattr(marginals(), statistic)
         draw_map(surface, values, f"{term.name}: posterior {statistic}", colours(values, statistic), ax, unit)
+        ax.set_aspect(where.aspect)
 
     return [partial(draw, "mean"), partial(draw, "sd")]
 
 
-def _curve(posterior: Posterior, term: Term, places: pd.Index, unit: str, ax: object) -> None:
+def _curve(posterior: Posterior, term: Term, places: pd.Index, unit: str, ax: Any) -> None:
     found = posterior.configurations(pd.DataFrame({term.columns[0]: places}), term.name).marginals
     values = np.column_stack([found.mean, found.sd, found.quantile(0.025), found.quantile(0.975)])
     draw_curves(term.name, Line(places, sparse.eye_array(len(places), format="csr")), values[:, None], None, ax, unit)

@@ -16,6 +16,7 @@ from inla_lite.graphs import Graph
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.results.plots.panels import label, spread, text
 from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
+from inla_lite_base.geo.degrees import together
 from inla_lite_base.geo.strays import strays
 from mesh import Mesh1D, Mesh2D, MeshSphere
 
@@ -56,6 +57,35 @@ class Line:
         return np.arange(len(places))
 
 
+@dataclass(frozen=True, eq=False)
+class SiteMap:
+    """The sites of a field with no mesh, as they are drawn: east first, and on one side of the date line."""
+
+    sites: Matrix
+    names: tuple[Any, ...]
+    in_view: Mask
+    view: Matrix
+    """The corners of a box around them, without any strays."""
+    aspect: float | str
+
+    @classmethod
+    def of(cls, mapper: SiteMapper, names: tuple[Any, ...]) -> "SiteMap":
+        step, are_degrees = -1 if mapper.space.longitude == 1 else 1, mapper.space.longitude is not None
+        sites = mapper.sites[:, :2][:, ::step]
+        in_view = ~strays(sites, are_degrees=are_degrees)
+        sites = together(sites) if are_degrees else sites
+        spans = np.ptp(shown := sites[in_view], axis=0)
+        spans = np.where(spans > 0, spans, spans.max() or 1)
+        view = np.array([shown.min(axis=0) - spans / 20, shown.max(axis=0) + spans / 20])
+        aspect: float | str = "equal" if 1 / 8 < spans[0] / spans[1] < 8 else "auto"
+        if are_degrees:
+            view[:, 1], aspect = view[:, 1].clip(-90, 90), 1 / max(np.cos(np.radians(view[:, 1].mean())), 0.2)
+        return cls(sites, names[::step], in_view, view, aspect)
+
+    def dots(self, nodes: Any = slice(None)) -> Surface:
+        return Surface(partial(_dots, self, nodes), self.in_view[nodes])
+
+
 def support(
     mapper: Any, names: tuple[Any, ...], sites: Matrix | None, used: Mask, span: Matrix | None = None
 ) -> Surface | Line | None:
@@ -72,8 +102,7 @@ def support(
     if isinstance(mapper, TimeMapper) or dimension == 1:
         return Line(mapper.nodes, sparse.eye_array(len(used), format="csr"))
     if isinstance(mapper, SiteMapper) and dimension == 2:
-        in_view = ~strays(mapper.sites, are_degrees=mapper.space.longitude is not None)
-        return Surface(partial(_field_at_sites, mapper, names, in_view), in_view)
+        return SiteMap.of(mapper, names).dots()
     if not isinstance(mapper, MeshMapper):
         return None
     if isinstance(mapper.mesh, Mesh1D):
@@ -91,22 +120,9 @@ def support(
     return Surface(partial(_field, mapper.mesh, names, sites, (low, high)), in_view if in_view.any() else everywhere)
 
 
-def view_of(sites: Matrix) -> Matrix:
-    """The corners of a box around them, without any strays."""
-    sites = sites[~strays(sites)]
-    spans = np.ptp(sites, axis=0)
-    margin = 0.05 * (np.where(spans > 0, spans, spans.max()) if spans.any() else 1)
-    return np.array([sites.min(axis=0) - margin, sites.max(axis=0) + margin])
-
-
 def lattice_surface(centres: Any, names: Any, sites: Matrix | None = None) -> Surface:
     """The second axis runs fastest through its values."""
     return Surface(partial(_cells, centres, names, sites), np.ones(len(centres[0]) * len(centres[1]), dtype=bool))
-
-
-def site_surface(sites: Matrix, names: Any, view: Matrix) -> Surface:
-    """A dot for each site."""
-    return Surface(partial(_dots, sites, names, view), np.ones(len(sites), dtype=bool))
 
 
 def _line(mesh: Mesh1D, mapper: MeshMapper, name: Any, sites: Matrix | None, used: Mask) -> Line:
@@ -135,14 +151,12 @@ def _cells(centres: Any, names: Any, sites: Any, ax: Any, values: Vector, title:
     _frame(ax, image, title, names)
 
 
-def _dots(
-    sites: Matrix, names: Any, view: Matrix, ax: Any, values: Vector, title: str, colours: dict[str, Any]
-) -> None:
+def _dots(where: SiteMap, nodes: Any, ax: Any, values: Vector, title: str, colours: dict[str, Any]) -> None:
+    sites = where.sites[nodes]
     size = float(np.clip(3000 / len(sites), 1, 80))
     image = ax.scatter(*sites.T, size, values, edgecolors="0.4", linewidths=size / 150, rasterized=True, **colours)
-    width, height = view[1] - view[0]
-    ax.set(xlim=view[:, 0], ylim=view[:, 1], aspect="equal" if 1 / 8 < width / height < 8 else "auto")
-    _frame(ax, image, title, names)
+    ax.set(xlim=where.view[:, 0], ylim=where.view[:, 1], aspect=where.aspect)
+    _frame(ax, image, title, where.names)
 
 
 def _field(
@@ -154,19 +168,6 @@ def _field(
     x_limits, y_limits = np.transpose(view)
     ax.set(xlim=x_limits, ylim=y_limits, aspect="equal")
     _frame(ax, image, title, names)
-
-
-def _field_at_sites(
-    mapper: SiteMapper, names: Any, shown: Mask, ax: Any, values: Vector, title: str, colours: dict[str, Any]
-) -> None:
-    step = -1 if mapper.space.longitude == 1 else 1
-    east, north = mapper.sites[shown].T[::step]
-    size = float(np.clip(6000 / len(east), 1, 40))
-    image = ax.scatter(east, north, s=size, c=values[shown], edgecolors="grey", linewidths=size / 100, **colours)
-    image.set_rasterized(len(east) > _MOST_DOTS)
-    shrinkage = 1 if mapper.space.longitude is None else np.cos(np.radians(np.median(north)))
-    ax.set_aspect(1 / max(shrinkage, 0.2))
-    _frame(ax, image, title, names[::step])
 
 
 def _globe(mesh: MeshSphere, names: Any, ax: Any, values: Vector, title: str, colours: dict[str, Any]) -> None:

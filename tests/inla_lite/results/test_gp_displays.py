@@ -37,6 +37,14 @@ def test_a_map_shows_the_field_between_its_sites(names):
         assert ax.get_xlim() + ax.get_ylim() == pytest.approx((10, 14, 40, 42), abs=0.4)
 
 
+def test_a_map_has_east_first_and_is_whole_across_the_date_line():
+    data = DATA.assign(lon=(DATA["x"] + 168 + 180) % 360 - 180, lat=DATA["y"])
+    turned, plain = fitted("lat, lon", data=data), fitted("lon, lat", data=data.assign(lon=DATA["x"]))
+    ax, expected = turned.plot_effect("f")[0], plain.plot_effect("f")[0]
+    assert np.ptp(ax.get_xlim()) == pytest.approx(np.ptp(expected.get_xlim()))
+    assert_allclose(ax.collections[0].get_array(), expected.collections[0].get_array(), atol=1e-6)
+
+
 def test_a_curve_is_predicted_between_its_sites():
     places, mean = (fit := fitted("x")).plot_effect("f").lines[0].get_data()
     assert len(places) > len(DATA)

@@ -116,7 +116,10 @@ def test_a_european_spreadsheet_gives_pythons_fit_and_a_sound_map(reference_fit,
     draws = reference_fit.sample(2000, chosen[["x", "y"]], seed=1)["predictor"]
     assert float((draws > np.log(500)).all(draws.dims[1]).mean()) == pytest.approx(0.91, abs=0.03)
 
-    assert run("predict zinc --above 500 --pixel-size 80", "again")["results"] == summary["results"]
+    assert 0.5 < summary["results"].pop("probability_with_unknown_smoothness") < 0.9
+    again = run("predict zinc --above 500 --pixel-size 80", "again")
+    assert again["results"] == summary["results"]
+    assert "takes the smoothness of the field as known" in str(again["notes"])
     pd.testing.assert_frame_equal(pd.read_csv("again/predictions.csv"), pixels)
 
 
