@@ -79,6 +79,8 @@ def approximate(source: Source, method: str | None) -> Field:
                 "Samples are counted as they are, and need no approximation. Leave method and marginal out."
             )
         return source
+    if method is None and (notable := getattr(source, "notable_skewness", None)) is not None:
+        return Approximation(source, "iNIQC", source.marginals.weights, SkewedMixture(source.marginals, notable))
     method = "NI" if method is None else method
     check_choice(method, "method", METHODS)
     normal, mode = source.marginals, modal_configuration(source)

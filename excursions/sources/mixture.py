@@ -62,7 +62,14 @@ class Mixture:
 
     @property
     def skewness(self) -> Matrix | None:
-        blocks = [(getattr(part, "skewness", None), part.marginals.means) for part in self._parts]
+        return self._stacked("skewness")
+
+    @property
+    def notable_skewness(self) -> Matrix | None:
+        return self._stacked("notable_skewness")
+
+    def _stacked(self, name: str) -> Matrix | None:
+        blocks = [(getattr(part, name, None), part.marginals.means) for part in self._parts]
         if all(block is None for block, _ in blocks):
             return None
         return np.vstack([np.zeros_like(means) if block is None else block for block, means in blocks])

@@ -87,6 +87,11 @@ class _Part:
         skewness = getattr(self.whole, "skewness", None)
         return None if skewness is None else skewness[:, self.chosen]
 
+    @property
+    def notable_skewness(self) -> Matrix | None:
+        skewness = getattr(self.whole, "notable_skewness", None)
+        return None if skewness is None else skewness[:, self.chosen]
+
     def configuration(self, k: int, /) -> MappedGaussian:
         whole = self.whole.configuration(k)
         design = sparse.eye_array(whole.latent.mean.size) if whole.design is None else whole.design

@@ -186,7 +186,8 @@ def excursion_set(
     alpha : float
         The probability that the claim fails at one location or more.
     method : {"NI", "EB", "QC", "NIQC", "iNIQC"}, optional
-        How to approximate a posterior that is not one Gaussian. The default, "NI", is the mixture as it stands.
+        How to approximate a posterior that is not one Gaussian. The default is "NI", the mixture as it stands, or
+        "iNIQC" for a fit whose marginals are notably skewed.
     scale : {"link", "response"}, optional
         The scale of ``level``. The default is the link scale, with a warning if that looks unintended.
     limit : float

@@ -11,6 +11,7 @@ from scipy import sparse
 from inla_lite.errors import InputError
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Solver
+from inla_lite.model.aggregation_gap import AggregationGap
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.model.latent import Latent
 from inla_lite.model.latent_gaussian import LatentGaussianModel
@@ -54,6 +55,14 @@ class Linearisation:
 
     def predictor(self, point: Vector) -> Vector:
         return self.constant + self.model.design.multiply(point)
+
+    def gaps(self, block: int) -> tuple[AggregationGap, ...]:
+        """That of all the rows of a block, if they are the totals of regions."""
+        own = self.tangents[block]
+        if own.shares is None:
+            return ()
+        points, rows = own.at_points.jacobian, np.arange(len(own.value))
+        return (AggregationGap(rows, points, points @ self.point, own.shares, self.excess[block]),)
 
 
 class PredictorModel:

@@ -14,6 +14,7 @@ from inla_lite.effects.copies import Copied
 from inla_lite.errors import InputError
 from inla_lite.formula.coordinates import Places
 from inla_lite.linalg.design import Design
+from inla_lite.model.aggregation_gap import AggregationGap
 from inla_lite.model.joint import JointModel, Member
 from inla_lite.model.latent import Latent
 from inla_lite.model.latent_gaussian import LatentGaussianModel
@@ -36,6 +37,8 @@ class Problem:
         As in ``Reading``.
     table : pandas.DataFrame, optional
         The data, at which an expression is evaluated by default.
+    gaps : tuple of AggregationGap
+        Of the model's observed rows.
     """
 
     formula: str
@@ -48,6 +51,7 @@ class Problem:
     row_values: pd.DataFrame
     table: pd.DataFrame | None
     places: Places
+    gaps: tuple[AggregationGap, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -62,7 +66,9 @@ class Problem:
         predictor = replace(self.predictor, terms=terms)
         embedding = sparse.csr_array((np.ones(len(kept)), (kept, np.arange(len(kept)))), (predictor.size, len(kept)))
         rows = replace(self.rows, design=sparse.csr_array(self.rows.design @ embedding.T), true=None)
-        return replace(self, predictor=replace(predictor, point=embedding @ predictor.point), rows=rows), embedding
+        gaps = tuple(gap.embedded(embedding) for gap in self.gaps)
+        predictor = replace(predictor, point=embedding @ predictor.point)
+        return replace(self, predictor=predictor, rows=rows, gaps=gaps), embedding
 
     def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
         """Known standard errors stand in the place of the trials."""
@@ -89,9 +95,13 @@ def whole_problem(joint: JointModel, at: Linearisation) -> Problem:
         replace(joint.predictor, point=at.point),
         np.concatenate([own.observed for own in readings.values()]),
     )
-    return Problem(
-        formula, at.model, predictor, rows, observed, slice(None), {}, pd.DataFrame(index=index), None, joint.places
-    )
+    values, gaps = pd.DataFrame(index=index), _observed_gaps(joint, at)
+    return Problem(formula, at.model, predictor, rows, observed, slice(None), {}, values, None, joint.places, gaps)
+
+
+def _observed_gaps(joint: JointModel, at: Linearisation) -> tuple[AggregationGap, ...]:
+    members = joint.members.values()
+    return tuple(gap.among(own.rows.start, own.reading.observed) for own in members for gap in at.gaps(own.number))
 
 
 def own_problem(joint: JointModel, at: Linearisation, member: Member) -> Problem:
@@ -110,9 +120,8 @@ def own_problem(joint: JointModel, at: Linearisation, member: Member) -> Problem
     if reading.form.thinning and len(table):
         rows, known = predictor.rows(table, reading.sources.get("offset")), None
     formula, places = member.statement.model.formula, member.statement.model.places
-    return Problem(
-        formula, at.model, predictor, rows, observed, known, reading.sources, reading.row_values, table, places
-    )
+    sources, values, gaps = reading.sources, reading.row_values, _observed_gaps(joint, at)
+    return Problem(formula, at.model, predictor, rows, observed, known, sources, values, table, places, gaps)
 
 
 def own_model(model: LatentGaussianModel, member: Member) -> LatentGaussianModel:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.errors import InputError, listing
-from inla_lite.mappers.aggregation import Aggregation
+from inla_lite.mappers.aggregation import Aggregation, LogMeanExp, LogSumExp
 from inla_lite.model.differences import Derivative, differentiate, pull_back
 from inla_lite.model.expression import Expression
 from inla_lite.model.scope import Reader, Scope, State, Vocabulary
@@ -65,6 +65,8 @@ class Tangent(NamedTuple):
     jacobian: Sparse
     flat: list[Reader]
     at_points: Derivative
+    shares: Sparse | None = None
+    """Of each point in its region's total, where the predictor is the logarithm of that total."""
 
 
 class RowPredictor:
@@ -83,8 +85,8 @@ class RowPredictor:
         self.scopes = [self.scope] if regions is None else [self.scope, Scope(vocabulary, regions.table)]
         self._floor = None if may_vanish is None else np.where(may_vanish, _FLOOR, -np.inf)
         is_sum = all(vocabulary.scalars[name][1] is None for name, _ in vocabulary.products)
-        self._is_sum = is_sum and not (form.predictor or form.thinning or (form.outer and regions is None))
-        self.is_linear = self._is_sum and (regions is None or (self._aggregation.is_linear and not form.outer))
+        self.is_sum = is_sum and not (form.predictor or form.thinning or (form.outer and regions is None))
+        self.is_linear = self.is_sum and (regions is None or (self._aggregation.is_linear and not form.outer))
 
     @property
     def _aggregation(self) -> Aggregation:
@@ -102,7 +104,7 @@ class RowPredictor:
     @np.errstate(all="ignore")
     def tangent(self, point: Vector) -> Tangent:
         state = State(point)
-        if self._is_sum:
+        if self.is_sum:
             inner = Derivative(self.scope.linear(state), next(iter(state.read)).design, [])
         else:
             inner = differentiate(self._at_points, state, "predictor")
@@ -120,7 +122,8 @@ class RowPredictor:
             found = differentiate(self._outer, state, "outer function")
             self._refuse_undefined(found, self.scopes[1], state, f"The outer function, {self.form.outer},")
         # What the points don't depend on may still count after they are aggregated, and the other way round.
-        return Tangent(found.value, found.jacobian, inner.flat + found.flat, inner)
+        is_total = type(self._aggregation) in (LogSumExp, LogMeanExp) and not self.form.outer
+        return Tangent(found.value, found.jacobian, inner.flat + found.flat, inner, slopes if is_total else None)
 
     def value_and_pull(self, point: Vector) -> tuple[Vector, Callable[[Vector], Vector]]:
         """With the map from v to ``v @ jacobian``. It is far quicker than ``tangent``, but see ``pull_back``."""
@@ -136,10 +139,7 @@ class RowPredictor:
             by_row = slopes.pop(aggregated, by_row)
             if self._regions is not None:
                 by_row = by_row @ sparse.csr_array(self._aggregation.jacobian(inner, self._regions.weights))
-            if self._is_sum:
-                own = dict.fromkeys(state.read, by_row)
-            else:
-                own = pull_back(self._at_points, state, inner, by_row)
+            own = dict.fromkeys(state.read, by_row) if self.is_sum else pull_back(self._at_points, state, inner, by_row)
             return sum((reader.transposed @ each for reader, each in (*slopes.items(), *own.items())), 0 * point)
 
         return value, pull
@@ -164,7 +164,7 @@ class RowPredictor:
             value = _by_row(form.predictor, self.scope, state) if form.predictor else self.scope.linear(state)
         if form.thinning:
             value = value + _by_row(form.thinning, self.scope, state)
-        return value if self._floor is None or self._is_sum else np.maximum(value, self._floor)
+        return value if self._floor is None or self.is_sum else np.maximum(value, self._floor)
 
     def _aggregate(self, values: Vector) -> Vector:
         assert self._regions is not None

@@ -17,7 +17,7 @@ from inla_lite.mappers.quantiles import quantile_transform
 from inla_lite.posterior.configurations import Configurations, PooledConfigurations
 from inla_lite.posterior.distributions import Distributions, pool
 from inla_lite.posterior.draws import join_draws
-from inla_lite.posterior.hyperparameters import WeightedValues, pool_values
+from inla_lite.posterior.hyperparameters import WeightedValues, between_fits, pool_values
 from inla_lite.posterior.protocol import CoefficientMarginals, Posterior, WeightedPart
 from inla_lite.posterior.shapes import NORMAL
 from inla_lite.posterior.targets import AbsentError, Query
@@ -116,7 +116,12 @@ class AveragePosterior(Posterior):
         counts |= {k: 1 for k in range(len(self.posteriors)) if k not in counts and self.discrete}
         parts = [self.posteriors[k].sample(count, table, int(rng.integers(2**63))) for k, count in counts.items()]
         values = [{name: value for name, value in self.values[k].items() if isinstance(value, Real)} for k in counts]
-        return join_draws(parts, values, rng.permutation(n))
+        draws = join_draws(parts, values, rng.permutation(n))
+        hyper = draws["hyper"].copy()
+        for name, marginal in self.hyperparameters().items() if self.continuous else ():
+            if name in self.continuous and np.isfinite(own := hyper.loc[:, name].to_numpy()).all():
+                hyper.loc[:, name] = between_fits(own, marginal, rng)
+        return draws.assign(hyper=hyper)
 
     def _pool(self, parts: list[Distributions]) -> Distributions:
         pooled = pool(parts, self.weights)

@@ -14,9 +14,13 @@ from inla_lite.linalg import MappedGaussian, NormalMixture
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.model.terms import Rows, Term
 from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.posterior.skewing import choose_anchors
 from inla_lite.posterior.subgrid import SubgridRows, subgrid_rows
-from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 from mesh import Mesh2D
+
+_NOTABLE = 0.3
+"""This skewness moves the ends of a 95% interval by 0.14 sd."""
 
 
 class Configurations:
@@ -71,6 +75,22 @@ class Configurations:
             return None
         return self._mixture.skewness(self._rows, self.marginals.sds)
 
+    @cached_property
+    def notable_skewness(self) -> Matrix | None:
+        """The same at a bounded cost, for statements with no stated method. None if it is slight everywhere."""
+        mixture, design, sds = self._mixture, sparse.csr_array(self._rows.design), self.marginals.sds
+        if not mixture.may_be_skewed:
+            return None
+
+        def skewness_at(components: Indices) -> Matrix:
+            cumulants = mixture.third_cumulants(dict.fromkeys(components.tolist(), design), cheaply=True)
+            return np.divide(cumulants, sds[components] ** 3, out=0 * cumulants, where=sds[components] > 1e-100)
+
+        if not (mixture.is_skewed or np.abs(skewness_at(np.array([mixture.mode]))).max(initial=0.0) > _NOTABLE):
+            return None
+        anchors, owners = choose_anchors(mixture)
+        return skewness_at(anchors)[owners]
+
     def configuration(self, k: int) -> MappedGaussian:
         """The joint distribution at one value of the hyperparameters. Each call factorises anew."""
         return MappedGaussian(self._mixture.gaussian(k), self._rows.design, self._rows.offset)
@@ -103,9 +123,17 @@ class PooledConfigurations(Configurations):
 
     @cached_property
     def skewness(self) -> Matrix | None:
-        if all(part.skewness is None for part in self._parts):
+        return self._pooled([part.skewness for part in self._parts])
+
+    @cached_property
+    def notable_skewness(self) -> Matrix | None:
+        return self._pooled([part.notable_skewness for part in self._parts])
+
+    def _pooled(self, blocks: list[Matrix | None]) -> Matrix | None:
+        if all(block is None for block in blocks):
             return None
-        return np.vstack([0 * part.marginals.sds if part.skewness is None else part.skewness for part in self._parts])
+        pairs = zip(self._parts, blocks, strict=True)
+        return np.vstack([0 * part.marginals.sds if block is None else block for part, block in pairs])
 
     def configuration(self, k: int) -> MappedGaussian:
         part, own = self._locate(k)

@@ -11,7 +11,6 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.components.effect import Part
-from inla_lite.errors import InputError
 from inla_lite.linalg import NormalMixture, SparseGaussian, progress_bar
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.joint import Member
@@ -122,17 +121,6 @@ class DrawnMixture(LatentMixture):
 
     def gaussian(self, k: int) -> SparseGaussian:
         return cast(SparseGaussian, PointMass(self.latent[k]))
-
-    def predictor(self, rows: Rows, latent: Matrix) -> Matrix:
-        if rows.true is None:
-            return super().predictor(rows, latent)
-        values = np.transpose([rows.true(draw) for draw in latent.T])
-        if (bad := ~np.isfinite(values).all(axis=1)).any():
-            raise InputError(
-                f"The predictor is infinite or undefined in some draws, in {bad.sum():,} of the rows, such as "
-                f"{rows.index[bad][0]!r}. Look there for a logarithm, a root or a division."
-            )
-        return values
 
     def observed_predictor(self, latent: Matrix) -> Matrix:
         if self._bend is None:

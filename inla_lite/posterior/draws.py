@@ -1,6 +1,7 @@
 """Joint draws from a posterior."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from inla_lite.errors import InputError
 from inla_lite.linalg import single_blas_thread
 from inla_lite.model.scope import State
 from inla_lite.model.terms import Rows
-from inla_lite.posterior.hyperparameters import reported_values
+from inla_lite.posterior.hyperparameters import drawn_theta, reported_values
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite_base.arrays import Matrix, Vector
 
@@ -25,13 +26,13 @@ def draw(mixture: LatentMixture, rows: Rows, n: int, rng: np.random.Generator) -
     latent = np.empty((problem.predictor.size, n))
     with single_blas_thread():
         for k, count in zip(*np.unique(component, return_counts=True), strict=True):
-            latent[:, component == k] = mixture.gaussian(k).sample(count, rng)
+            latent[:, component == k] = mixture.sampler(k).sample(count, rng)
 
     def variable(values: Any, dimension: str, labels: Any) -> Any:
         labels = list(map(str, labels)) if getattr(labels, "nlevels", 1) > 1 else labels
         return xr.DataArray(values.T, dims=("draw", dimension), coords={dimension: np.asarray(labels)})
 
-    hyper = dict(reported_values(problem.model.hyper, mixture.theta[component]))
+    hyper = dict(reported_values(problem.model.hyper, drawn_theta(mixture, component, rng)))
     variables = {
         "fixed": variable(
             problem.predictor.reported_coefficients(latent), "coefficient", problem.predictor.coefficient_names
@@ -85,6 +86,7 @@ class LatentDraws:
         self._mixtures, self.n, self._seed = mixtures, int(n), int(rng.integers(2**63))
         self.order = rng.permutation(self.n)
         """A place for each draw, which makes them independent."""
+        self._drawn: dict[int, tuple[int, dict[str, Vector]]] = {}
         self._kept: list[tuple[int, int, Matrix]] | None = None
 
     def states(self, *, keep: bool = False) -> Iterator[tuple[int, State]]:
@@ -93,24 +95,32 @@ class LatentDraws:
             self._kept = list(self._batches())
         number = 0
         for part, k, batch in self._kept or self._batches():
-            mixture = self._mixtures[part]
-            hyper = dict(reported_values(mixture.problem.model.hyper, mixture.theta[k]))
             for latent in batch:
-                number += 1
-                yield part, State(latent, _extras(mixture.theta[k], hyper, [self._seed, number]))
+                hyper, number = partial(self._hyper, part, number), number + 1
+                yield part, State(latent, _extras(self._mixtures[part].theta[k], hyper, [self._seed, number]))
+
+    def _hyper(self, part: int, number: int) -> dict[str, float]:
+        """Few expressions read them, so those of a mixture are drawn when they are first needed."""
+        if part not in self._drawn:
+            parts, components, counts = np.transpose(self._plan)
+            mixture, own = self._mixtures[part], np.repeat(components, counts * (parts == part))
+            theta = drawn_theta(mixture, own, np.random.default_rng([self._seed, 0, part + 1]))
+            self._drawn[part] = counts[parts < part].sum(), dict(reported_values(mixture.problem.model.hyper, theta))
+        first, values = self._drawn[part]
+        return {name: own[number - first] for name, own in values.items()}
 
     def _batches(self) -> Iterator[tuple[int, int, Matrix]]:
         rng = np.random.default_rng(self._seed)
         for part, k, count in self._plan:
-            gaussian = self._mixtures[part].gaussian(k)
-            width = max(_BATCH_VALUES // len(gaussian.mean), 1)
+            sampler = self._mixtures[part].sampler(k)
+            width = max(_BATCH_VALUES // self._mixtures[part].problem.predictor.size, 1)
             for start in range(0, count, width):
-                yield part, k, np.ascontiguousarray(gaussian.sample(min(width, count - start), rng).T)
+                yield part, k, np.ascontiguousarray(sampler.sample(min(width, count - start), rng).T)
 
 
-def _extras(theta: Vector, hyper: dict[str, Any], seed: list[int]) -> dict[str, Any]:
+def _extras(theta: Vector, hyper: Callable[[], dict[str, float]], seed: list[int]) -> dict[str, Any]:
     return {
         "_theta": lambda state: theta,
-        "hyper": lambda state: hyper,
+        "hyper": lambda state: hyper(),
         "rng": lambda state: np.random.default_rng(seed),
     }

@@ -1,13 +1,17 @@
-"""The marginals of the hyperparameters, as many weighted values."""
+"""The marginals of the hyperparameters, as many weighted values, and draws of them."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
-from inla_lite.inference.hyper.quadrature import Cloud
+from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
 from inla_lite.model.hyperparameters import Hyperparameters
-from inla_lite_base.arrays import Matrix, Vector
+from inla_lite.posterior.mixture import LatentMixture
+from inla_lite_base.arrays import Indices, Matrix, Vector
+
+_PAIRED = 128
 
 
 class WeightedValues(NamedTuple):
@@ -44,3 +48,39 @@ def reported_values(hyper: Hyperparameters, theta: Matrix) -> Iterator[tuple[str
     for (owner, parameter), internal in zip(hyper.free, theta.T, strict=True):
         for scale in parameter.scales:
             yield f"{owner}.{scale.name}", scale.value(internal)
+
+
+def drawn_theta(mixture: LatentMixture, components: Indices, rng: np.random.Generator) -> Matrix:
+    """Draws from the hyperparameters' smooth posterior, each paired with a near one of these components."""
+    cloud, count = mixture.cloud, len(components)
+    if cloud is None or not mixture.theta.shape[1]:
+        return mixture.theta[components]
+    # A few draws would be paired all but at random, so others fill their block. The order must be random too.
+    extra = rng.choice(len(mixture.weights), -count % _PAIRED, p=mixture.weights)
+    order, weights = rng.permutation(count + len(extra)), cloud.weights / cloud.weights.sum()
+    points = mixture.theta[np.append(components, extra)[order]]
+    chosen = rng.choice(len(weights), len(points), p=weights)
+    draws = np.column_stack([_spread(values, weights, chosen, rng) for values in cloud.theta.T])
+    centred = cloud.theta - (centre := weights @ cloud.theta)
+    metric = np.linalg.pinv(centred.T * weights @ centred)
+    for start in range(0, len(points), _PAIRED):
+        own, others = points[start : start + _PAIRED] - centre, draws[start : start + _PAIRED]
+        if own.shape[1] == 1:
+            others[np.argsort(own[:, 0], kind="stable")] = np.sort(others, axis=0)
+        else:
+            others[:] = others[optimize.linear_sum_assignment(own @ metric @ (centre - others).T)[1]]
+    return draws[np.argsort(order)[:count]]
+
+
+def _spread(values: Vector, weights: Vector, chosen: Indices, rng: np.random.Generator) -> Vector:
+    """Each chosen value becomes a quantile from within its own share of the weight, as the tables interpolate them."""
+    order, upper = np.argsort(values), np.empty(len(values))
+    upper[order] = np.cumsum(weights[order])
+    return weighted_quantiles(values, weights, upper[chosen] - weights[chosen] * rng.random(len(chosen)))
+
+
+def between_fits(values: Vector, marginal: WeightedValues, rng: np.random.Generator) -> Vector:
+    """The fits of an average lie on a grid. These draws of its parameter keep their order, and fill the gaps."""
+    found, order = np.empty(len(values)), np.lexsort((rng.random(len(values)), values))
+    found[order] = weighted_quantiles(marginal.values, marginal.weights, np.sort(rng.random(len(values))))
+    return found

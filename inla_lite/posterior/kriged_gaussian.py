@@ -10,6 +10,7 @@ from inla_lite.components.kriging import Kriging, Simulator
 from inla_lite.linalg import SparseGaussian
 from inla_lite.linalg.bases import row_products
 from inla_lite.model.kriging import Layout
+from inla_lite.posterior.skewed_gaussian import Sampler
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 _BLOCK_VALUES = 2**22
@@ -77,8 +78,12 @@ class KrigedGaussian:
 
     values = precision = None
 
-    def __init__(self, own: SparseGaussian, layout: Layout, theta: Mapping[str, Vector]) -> None:
+    def __init__(
+        self, own: SparseGaussian, layout: Layout, theta: Mapping[str, Vector], sampler: Sampler | None = None
+    ) -> None:
+        """``sampler`` draws the model's own nodes, if their Gaussian is not to."""
         self._own, self._layout, self._theta, self.constraints = own, layout, theta, own.constraints
+        self._sampler = sampler or own
 
     @property
     def factor(self) -> "KrigedGaussian":
@@ -115,17 +120,15 @@ class KrigedGaussian:
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         """Draws, one a column. The places have a stream of their own, so a seed gives the same nodes for any table."""
-        return self.given(self._own.factor.sample(n, rng), rng.spawn(1)[0])
+        return self.given(self._sampler.sample(n, rng), rng.spawn(1)[0])
 
     def given(self, nodes: Matrix, rng: np.random.Generator) -> Matrix:
-        """Draws in which the model's own nodes deviate so much from their mean."""
+        """Draws in which the model's own nodes have these values."""
         parts = []
         for block in self._blocks(nodes.shape[1]):
             noises = [rng.standard_normal((each.noises, block.stop - block.start)) for each in self._simulators]
             parts.append(self._forward(nodes[:, block], noises))
-        draws = parts[0] if len(parts) == 1 else np.hstack(parts)
-        draws += self.mean[:, None]
-        return draws
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
 
     def solve(self, right: Matrix) -> Matrix:
         """The covariance of the draws, times a vector or the columns of a matrix."""

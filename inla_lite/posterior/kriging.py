@@ -17,6 +17,7 @@ from inla_lite.model.terms import Rows
 from inla_lite.posterior.drawn_mixture import DrawnMixture, PointMass
 from inla_lite.posterior.kriged_gaussian import KrigedGaussian, Reduction, blocks
 from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.posterior.skewed_gaussian import Sampler
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
 
@@ -42,7 +43,7 @@ def _with_new_places(
     problem: Problem, layout: Layout, mean: Vector, theta: Vector, nodes: Matrix, rng: np.random.Generator
 ) -> Matrix:
     kriged = KrigedGaussian(cast(SparseGaussian, PointMass(mean)), layout, problem.model.hyper.split(theta))
-    return kriged.given(nodes - mean[:, None], rng)
+    return kriged.given(nodes, rng)
 
 
 class KrigedMixture(LatentMixture):
@@ -57,6 +58,10 @@ class KrigedMixture(LatentMixture):
 
     def gaussian(self, k: int) -> SparseGaussian:
         return cast(SparseGaussian, KrigedGaussian(self._own.gaussian(k), self._layout, self._parts(k)))
+
+    def sampler(self, k: int) -> Sampler:
+        own = self._own.gaussian(k)
+        return KrigedGaussian(own, self._layout, self._parts(k), self._own.corrected(k, own))
 
     def component(self, k: int) -> LatentMixture:
         return KrigedMixture(self._own.component(k), self.problem, self._layout)
@@ -84,12 +89,12 @@ class KrigedMixture(LatentMixture):
         means += rows.offset
         return NormalMixture(self.weights, means, np.sqrt(variances, out=variances))
 
-    def third_cumulants(self, designs: Mapping[int, Sparse]) -> Matrix:
+    def third_cumulants(self, designs: Mapping[int, Sparse], *, cheaply: bool = False) -> Matrix:
         """The residuals are normal, and add none."""
 
         def of_component(k: int, design: Sparse) -> Vector:
             parts = (Reduction(own, self._parts(k), rows).design() for _, own, rows in blocks(self._layout, design))
-            return np.concatenate([self._own.third_cumulants({k: part})[0] for part in parts])
+            return np.concatenate([self._own.third_cumulants({k: part}, cheaply=cheaply)[0] for part in parts])
 
         return np.array([of_component(k, design) for k, design in designs.items()])
 

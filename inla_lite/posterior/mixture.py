@@ -15,7 +15,7 @@ from inla_lite.families import Expansion
 from inla_lite.inference.ep.propagation import propagate
 from inla_lite.inference.ep.skewness import bundled, misstates_means
 from inla_lite.inference.ep.tilted import UnsettledError
-from inla_lite.inference.hyper.quadrature import Quadrature
+from inla_lite.inference.hyper.quadrature import Cloud, Quadrature
 from inla_lite.inference.laplace import Marginals, conditional_objective, evaluate
 from inla_lite.inference.marginals.full_laplace import Curve
 from inla_lite.inference.marginals.simplified_laplace import third_cumulants
@@ -24,11 +24,13 @@ from inla_lite.inference.marginals.variational import corrected_mean
 from inla_lite.inference.newton import NoModeError
 from inla_lite.linalg import NormalMixture, NotPositiveDefiniteError, SparseGaussian, progress_bar
 from inla_lite.linalg.design import Design
+from inla_lite.model.aggregation_gap import with_gaps
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.joint import Member
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite.model.problem import Problem, extend_problem, own_model
 from inla_lite.model.terms import Rows, Term
+from inla_lite.posterior.skewed_gaussian import Sampler, SkewedGaussian, skewed_rows
 from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 from inla_lite_base.parallel.threads import map_factoring
 
@@ -43,6 +45,8 @@ class LatentMixture:
     """Whether ``component`` can part it into integration points."""
     is_exact = False
     """Whether its components are the draws of MCMC."""
+    cloud: Cloud | None = None
+    """The smooth posterior of theta, if the components only stand for it."""
 
     def __init__(
         self,
@@ -59,7 +63,7 @@ class LatentMixture:
         kept = np.flatnonzero(quadrature.weights > _NEGLIGIBLE)
         points = [quadrature.points[k] for k in kept]
         self.weights = quadrature.weights[kept] / quadrature.weights[kept].sum()
-        self.theta = np.array([point.theta for point in points])
+        self.theta, self.cloud = np.array([point.theta for point in points]), quadrature.cloud
         self.mode = int(np.argmax([point.log_density for point in points]))
         self._modes = [point.mode for point in points]
         self._marginals = [point.marginals for point in points if point.marginals]
@@ -84,6 +88,34 @@ class LatentMixture:
             self._marginals[k].mean, latent.pattern, values, latent.factor(values), latent.constraints
         )
 
+    def sampler(self, k: int) -> Sampler:
+        """What joint draws come from."""
+        return self.corrected(k, self.gaussian(k))
+
+    def corrected(self, k: int, gaussian: SparseGaussian) -> Sampler:
+        """A component's Gaussian, with its draws corrected wherever skewness or an aggregation matters."""
+        problem = self.problem
+        if not (self.skews_draws or (problem.gaps and not self.is_exact)):
+            return gaussian
+        sites, variance = self.sites(k), self._marginals[k].predictor_variance
+        rows = skewed_rows(problem.model.likelihood, sites, variance * self.skews_draws)
+        if not (len(rows) or problem.gaps):
+            return gaussian
+        return SkewedGaussian(gaussian, problem, self.family_theta(k), sites, variance, rows)
+
+    @property
+    def skews_draws(self) -> bool:
+        """The two cheapest strategies leave them normal."""
+        return self.strategy in ("variational", "ep", *SKEWED) and not self.problem.model.likelihood.family.is_gaussian
+
+    @property
+    def may_be_skewed(self) -> bool:
+        """Whether the draws at the mode get any skewness."""
+        if not self.skews_draws:
+            return False
+        variance = self._marginals[self.mode].predictor_variance
+        return bool(len(skewed_rows(self.problem.model.likelihood, self.sites(self.mode), variance)))
+
     def through(self, problem: Problem) -> "LatentMixture":
         """The same posterior, with the predictor and the rows of one likelihood."""
         view = copy(self)
@@ -107,12 +139,20 @@ class LatentMixture:
         return 1.0
 
     def predictor(self, rows: Rows, latent: Matrix) -> Matrix:
-        """At some rows, for each column of latent vectors."""
-        return rows.design @ latent + rows.offset[:, None]
+        """At some rows, for each column of latent vectors. It is the true one if the draws are made to fit that."""
+        if rows.true is None or not (self.is_exact or self.problem.gaps):
+            return rows.design @ latent + rows.offset[:, None]
+        values = np.transpose([rows.true(draw) for draw in latent.T])
+        if (bad := ~np.isfinite(values).all(axis=1)).any():
+            raise InputError(
+                f"The predictor is infinite or undefined in some draws, in {bad.sum():,} of the rows, such as "
+                f"{rows.index[bad][0]!r}. Look there for a logarithm, a root or a division."
+            )
+        return values
 
     def observed_predictor(self, latent: Matrix) -> Matrix:
         """The same at the rows that have a response, as the likelihood takes it."""
-        return self.problem.model.design.matrix @ latent
+        return with_gaps(self.problem.model.design.matrix @ latent, self.problem.gaps, latent)
 
     def predictor_moments(self, k: int) -> tuple[Vector, Vector]:
         """The mean and the variance of that."""
@@ -129,7 +169,7 @@ class LatentMixture:
         """One integration point alone, on one thread, so that a worker gets only the vectors that it needs."""
         point, own = copy(self), slice(k, k + 1)
         point.theta, point._modes, point._marginals = self.theta[own], self._modes[own], self._marginals[own]
-        point._fitted_sites = self._fitted_sites[own]
+        point._fitted_sites, point.cloud = self._fitted_sites[own], None
         point.weights, point.mode, point.curves, point.threads, point.progress = np.ones(1), 0, {}, 1, False
         return point
 
@@ -281,11 +321,11 @@ class LatentMixture:
         cumulants = self.third_cumulants(dict.fromkeys(range(len(self.weights)), sparse.csr_array(rows.design)))
         return np.divide(cumulants, sds**3, out=np.zeros_like(sds), where=sds > 1e-100)
 
-    def third_cumulants(self, designs: Mapping[int, Sparse]) -> Matrix:
-        """A row for each of some components, each with a design of its own."""
+    def third_cumulants(self, designs: Mapping[int, Sparse], *, cheaply: bool = False) -> Matrix:
+        """A row for each of some components, each with a design of its own. Rows may share solves, ``cheaply``."""
         components, model = list(designs), self.problem.model
         cumulants = np.empty((len(components), designs[components[0]].shape[0]))
-        sources = [self._sources_of_skewness(k) for k in components]
+        sources = [self._sources_of_skewness(k, cheaply) for k in components]
         solves = sum(min(cumulants.shape[1], len(third)) for _, third in sources)
         bar = progress_bar(self.progress, "Finding the skewness", total=solves, unit=" solves")
 
@@ -298,9 +338,9 @@ class LatentMixture:
             list(map_factoring(fill, range(len(components)), model.working_bytes, self.threads))
         return cumulants
 
-    def _sources_of_skewness(self, k: int) -> tuple[Sparse, Vector]:
+    def _sources_of_skewness(self, k: int, cheaply: bool) -> tuple[Sparse, Vector]:
         design, sites = self.problem.model.design.matrix, self.sites(k)
-        if self.strategy == "ep":
+        if cheaply or self.strategy == "ep":
             return bundled(design, sites, self._marginals[k].predictor_variance)
         return design, np.broadcast_to(sites.third, sites.value.shape)
 
@@ -328,7 +368,9 @@ class OwnRows(LatentMixture):
 
     def __init__(self, view: LatentMixture, member: Member) -> None:
         vars(self).update(vars(view))
-        self._whole, self.problem = view, replace(view.problem, model=own_model(view.problem.model, member), known=None)
+        gaps = tuple(gap.among(0) for gap in view.problem.gaps if gap.rows[0] == member.rows.start)
+        self._whole = view
+        self.problem = replace(view.problem, model=own_model(view.problem.model, member), known=None, gaps=gaps)
         self._marginals = [
             own._replace(predictor_variance=own.predictor_variance[member.rows]) for own in view._marginals
         ]
@@ -336,6 +378,9 @@ class OwnRows(LatentMixture):
 
     def gaussian(self, k: int) -> SparseGaussian:
         return self._whole.gaussian(k)
+
+    def corrected(self, k: int, gaussian: SparseGaussian) -> Sampler:
+        return self._whole.corrected(k, gaussian)
 
 
 def _extend_point(

@@ -35,10 +35,7 @@ def marginals_of(targets: Targets) -> tuple[Distributions, list[str]]:
     mixture, normal = targets.mixture, Distributions.of_normals(targets.normals, targets.index)
     if not mixture.is_skewed or not len(normal.index):
         return normal, []
-    typical = np.sqrt(mixture.observed_variances().mean(axis=1))
-    count = ANCHORS + ANCHORS_A_DIMENSION * mixture.theta.shape[1]
-    nearest = nearest_representatives(np.column_stack([mixture.theta, typical]), mixture.weights, count)
-    anchors, owners = np.unique(nearest, return_inverse=True)
+    anchors, owners = choose_anchors(mixture)
     varying = np.array([_varies(targets, k) for k in anchors])
     method, complaint = (_full, _FAILED) if mixture.strategy == "laplace" else (_simplified, _TOO_SKEWED)
     marginals, doubtful = method(targets, normal, anchors, owners, varying)
@@ -46,6 +43,14 @@ def marginals_of(targets: Targets) -> tuple[Distributions, list[str]]:
         return marginals, []
     labels = targets.index[mixture.weights @ doubtful[owners] > _NOTABLE].tolist()
     return marginals, [complaint.format(listing(labels))] if labels else []
+
+
+def choose_anchors(mixture: LatentMixture) -> tuple[Indices, Indices]:
+    """Some components, and which of them stands for each."""
+    typical = np.sqrt(mixture.observed_variances().mean(axis=1))
+    count = ANCHORS + ANCHORS_A_DIMENSION * mixture.theta.shape[1]
+    nearest = nearest_representatives(np.column_stack([mixture.theta, typical]), mixture.weights, count)
+    return np.unique(nearest, return_inverse=True)
 
 
 _TOO_SKEWED = (

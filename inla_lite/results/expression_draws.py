@@ -14,6 +14,8 @@ from inla_lite.posterior.kriging import covering
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import Posterior
 from inla_lite.results.expression_layout import Layout
+from inla_lite.results.extrapolation import OUTSTANDING, Extrapolation, dominance_warning, outstanding, review_means
+from inla_lite.results.heavy_tails import tail_remarks
 from inla_lite.results.tables import PROBABILITIES, table
 from inla_lite.results.tiles import on_executor, spans
 from inla_lite_base.arrays import Matrix, Vector
@@ -21,6 +23,9 @@ from inla_lite_base.arrays import Matrix, Vector
 BLOCK_VALUES = 2**23
 """How many draws of values are held at once: 64 MB, and about twice as much while they are summarised."""
 _MOST_VALUES = 250_000_000
+_NEGLIGIBLE = 0.1
+_HEAVY = 1.5
+"""The ratio of a total's mean to its median at which its largest draws are looked into."""
 
 
 class ExpressionDraws:
@@ -33,6 +38,7 @@ class ExpressionDraws:
             self.table = _default_table(mixtures[0], expression)
         else:
             self.table, mixtures = new, [_covering(mixture, new, expression) for mixture in mixtures]
+        self._problem, self._is_new = mixtures[0].problem, new is not None
         self._vocabularies = [mixture.problem.predictor.vocabulary() for mixture in mixtures]
         self.scopes = self._scopes(slice(None))
         self._draws = LatentDraws(mixtures, [part.weight for part in posterior.parts], n, seed)
@@ -58,7 +64,17 @@ class ExpressionDraws:
         for block, part in zip(blocks, parts, strict=True):
             columns[:, block] = part
         columns[5:] *= self._draws.error_factor
-        return table(columns[:5], index).assign(mc_error_mean=columns[5], mc_error_sd=columns[6])
+        found = table(columns[:5], index).assign(mc_error_mean=columns[5], mc_error_sd=columns[6])
+        # A quantity that is mostly zero, as an indicator may be, rightly has a mean above its quantiles.
+        is_positive = (found["q0.025"] > 0).to_numpy()
+        if not self._layout.is_by_row:  # So has the far end of a table of probabilities.
+            is_positive = is_positive & (columns[0] > _NEGLIGIBLE * found["q0.5"].max())
+        messages = tail_remarks(found[is_positive], is_one_number=len(index) == 1 and not self._layout.is_by_row)
+        if self._layout.is_by_row and (found["q0.025"] >= 0).all() and is_positive.any():
+            messages += review_means(self._problem, self.table if self._is_new else None, found)
+        for message in messages:
+            warn_caller(message)
+        return found
 
     def _summarised(self, block: slice) -> Matrix:
         return np.array(_summarise(self._block(block)))
@@ -84,16 +100,51 @@ class ExpressionDraws:
         is_part = block.stop - block.start < len(self._layout.index)
         own = self._by_rows(block) if is_part and self._may_split else None
         draws = np.empty((self._draws.n, block.stop - block.start))
+        is_total, largest, top = not (is_part or self._layout.is_by_row) and len(self.table) > 1, self._probes[0], -1.0
         for number, (part, state) in enumerate(self._draws.states(keep=is_part)):
             result = self.expression((own or self.scopes)[part], state)
-            draws[number if order is None else order[number]] = result if own else self._layout.flatten(result)[block]
+            values = result if own else self._layout.flatten(result)[block]
+            draws[number if order is None else order[number]] = values
+            if is_total and (size := np.abs(values).sum()) > top:
+                largest, top = (part, state), size
         if (bad := ~np.isfinite(draws)).any():
             raise InputError(
                 f"The expression, {self.expression}, is infinite or undefined in {bad.any(axis=1).mean():.2%} of the "
                 f"draws, at {listing(self._layout.index[block][bad.any(axis=0)].tolist())}. Look there for a "
                 "logarithm, a root or a division whose argument can be zero or negative."
+                + ((own_rows := Extrapolation(self._problem, self.table)).explain(own_rows.rows))
             )
+        if is_total:
+            sizes = np.abs(draws).sum(axis=1)
+            self._review_total(largest if sizes.mean() > _HEAVY * np.median(sizes) > 0 else None)
         return draws
+
+    def _review_total(self, largest: tuple[int, State] | None) -> None:
+        """Warn if a few rows rule it: in an ordinary draw, or in the largest if that is given.
+
+        They are sought by the exponential of the terms that were read, and confirmed by leaving them out.
+        """
+        extrapolation, probe = Extrapolation(self._problem, self.table), self._probes[0]
+        if not (largest or extrapolation.rows.any()):
+            return
+        (part, state), suspect = largest or probe, extrapolation.rows
+        level, usual = (_sum_of_terms(each, len(self.table)) for each in (state, probe[1]))
+        sizes = np.exp(level - level.max())
+        if not (rows := outstanding(sizes, suspect | (level > usual + np.log(OUTSTANDING)))).any():
+            return
+        rest = Scope(self._vocabularies[part], self.table[~rows])
+        try:
+            whole, left = (self._size(scope, state) for scope in (self.scopes[part], rest))
+        except (TypeError, ValueError, LookupError):  # A function may hold arrays as long as the whole table.
+            whole, left = 1.0, 0.0
+        if left < whole / 2:
+            what = "this total" + (", in its largest draws," if largest else "")
+            warn_caller(dominance_warning(rows, sizes, self.table.index, what, extrapolation))
+
+    def _size(self, scope: Scope, state: State) -> float:
+        result = self.expression(scope, State(state.latent, state.extras))
+        parts = [result] if self._layout.keys is None else [result[key] for key in self._layout.keys]
+        return float(sum(np.abs(np.asarray(part, dtype=float)).sum() for part in parts))
 
     @cached_property
     def _may_split(self) -> bool:
@@ -115,6 +166,11 @@ class ExpressionDraws:
             if found.shape != whole[block].shape or not np.allclose(found, whole[block], rtol=1e-10, atol=0):
                 return None
         return scopes
+
+
+def _sum_of_terms(state: State, rows: int) -> Vector:
+    by_row = (values for reader, values in state.read.items() if reader.is_by_row and len(values) == rows)
+    return sum(by_row, np.zeros(rows))
 
 
 def _default_table(mixture: LatentMixture, expression: Expression) -> pd.DataFrame:

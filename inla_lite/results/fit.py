@@ -32,6 +32,8 @@ from inla_lite.results.convergence import Convergence
 from inla_lite.results.export import saving
 from inla_lite.results.export.exports import Exports
 from inla_lite.results.expression_draws import ExpressionDraws
+from inla_lite.results.extrapolation import held, review_means
+from inla_lite.results.linearisation_error import warn_of_linearised_draws
 from inla_lite.results.new_tables import with_geometry
 from inla_lite.results.review import review_fit, review_rows
 from inla_lite.results.summary import Text, summarise
@@ -221,7 +223,28 @@ class Fit(Checks, SurvivalCurves, Exports):
             link = self._problem.model.likelihood.family.link if scale == "response" else None
             found = tiles.marginal_table(executor, self._distributions(query), link, posterior.threads)
         self._review(table)
-        return self._flag_tails(found, None if scale == "link" else self._problem.model.likelihood.family.link)
+        link = None if scale == "link" else self._problem.model.likelihood.family.link
+        for message in review_means(self._problem, table, found) if link and link.name == "log" else ():
+            warn_caller(message)
+        return self._flag_tails(found, link, table)
+
+    def hold(self, new: pd.DataFrame, covariates: str | Sequence[str]) -> pd.DataFrame:
+        """A copy of a table in which these covariates are clipped to their range in the rows that have a response.
+
+        Pass it on to any method. Beyond the data, a smooth then keeps its last value and its uncertainty there, and so
+        does every other term of the covariate.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> fit = il.fit("zinc ~ rw2(elev)", il.datasets.meuse().data, family="gamma")
+        >>> fit.hold({"elev": [2.0, 8.0, 20.0]}, "elev")["elev"].tolist()
+        [5.18, 8.0, 10.52]
+        """
+        table, names = as_table(new), [covariates] if isinstance(covariates, str) else list(covariates)
+        views = [self] if self._problem.predictor.focus is not None else list(self.likelihoods.values())
+        problems = [problem for view in views for problem in view._posterior.problems]
+        return table.assign(**held(problems, self._read(table), names))
 
     @with_geometry
     def _of_expression(
@@ -248,6 +271,7 @@ class Fit(Checks, SurvivalCurves, Exports):
         given = None if new is None else as_table(new)
         table = None if given is None else self._read(given)
         found = self._posterior.configurations(table, effect)
+        warn_of_linearised_draws(self._posterior.best)
         if effect is None:
             self._review(table)
         shapes = None if given is None and effect is not None else self._shapes(given)
@@ -255,15 +279,15 @@ class Fit(Checks, SurvivalCurves, Exports):
         return found
 
     def sample(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "Dataset":
-        """Independent joint draws.
+        """Independent joint draws, with the skewness that the likelihood gives them.
 
         Returns
         -------
         xarray.Dataset
             With ``draw`` as the first dimension of ``fixed``, ``hyper``, each effect under its name, and
-            ``predictor``: the link scale at the rows of ``new``, by default the data. The hyperparameters take
-            only the values of the integration points, and those of an average the values of its fits. A non-linear
-            predictor is as it was linearised: see ``sample_expression``.
+            ``predictor``: the link scale at the rows of ``new``, by default the data. The hyperparameters are
+            continuous, and each draw's lie near the integration point of its latent values. A non-linear expression
+            of a predictor is as it was linearised: see ``sample_expression``.
 
         Examples
         --------
@@ -276,6 +300,7 @@ class Fit(Checks, SurvivalCurves, Exports):
             raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
         table = None if new is None else self._read(new)
         draws = self._posterior.sample(n, table, seed)
+        warn_of_linearised_draws(self._posterior.best)
         self._review(table)
         return draws
 
@@ -296,6 +321,7 @@ class Fit(Checks, SurvivalCurves, Exports):
 
     def _expression_draws(self, new: Any, expression: Any, n: int, seed: int | None) -> ExpressionDraws:
         draws = ExpressionDraws(self._posterior, None if new is None else self._read(new), expression, n, seed)
+        warn_of_linearised_draws(self._posterior.best)
         if new is not None:
             scope, medians = draws.scopes[0], self._posterior.parts[0].posterior.medians
             terms = [term for name, term in scope.vocabulary.terms.items() if name in scope.used]

@@ -1,20 +1,30 @@
 """Means that say nothing of where a quantity lies, because its far tail decides them."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from inla_lite.errors import Remark, listing
+from inla_lite_base.arrays import Mask
 
 
-def tail_remarks(table: pd.DataFrame) -> list[str]:
-    """Of a table of positive quantities with no upper bound, such as rates or times."""
+def tail_remarks(
+    table: pd.DataFrame, *, is_one_number: bool = False, explain: Callable[[Mask], str] | None = None
+) -> list[str]:
+    """Of a table of positive quantities with no upper bound, such as rates or times.
+
+    ``explain`` adds what is known of the cause in some rows.
+    """
     upper = table["q0.975"]
     # A rare count rightly has a small mean above a quantile of zero.
     if not (is_heavy := (table["mean"] > upper.where(upper > 0, 1.0)).to_numpy()).any():
         return []
+    where = "Here" if is_one_number else f"In rows {listing(table.index[is_heavy].tolist())}"
     return [
         Remark(
-            f"In rows {listing(table.index[is_heavy].tolist())} the mean lies above the 97.5% quantile. It and the sd "
+            f"{where} the mean lies above the 97.5% quantile. It and the sd "
             "come from the far tail, which the data barely bound and which is poorly approximated, so they can be "
             "absurdly large. Report the median and the quantiles there, or give firmer priors."
+            + (explain(is_heavy) if explain else "")
         )
     ]

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from inla_lite.errors import listing
+from inla_lite.errors import listing, warn_caller
 from inla_lite.linalg import Pattern, single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
+from inla_lite.model.joint import Member
 from inla_lite.model.linearisation import Linearisation, PredictorModel
 from inla_lite.posterior.kriging import covering
 from inla_lite.posterior.laplace import LaplacePosterior
@@ -18,9 +19,11 @@ from inla_lite.results.findings import Finding
 from inla_lite_base.arrays import Vector
 
 MEASURES = ("squared_error", "relative_error", "divergence")
-_DRAWS = 40
+_DRAWS, _TABLE_DRAWS = 40, 500
 _NOTABLE, _SEVERE = 0.25, 1.0
 """The mean squared error of the linearised predictor, as a share of its posterior variance."""
+_DIVERGENT = 0.1
+"""At this divergence, a 95% interval for the rate of a decay holds about 92%."""
 _LARGE_EXCESS = 0.5
 _FEWEST_EFFECTIVE = 20
 _BATCH_VALUES = 2**21
@@ -97,6 +100,8 @@ def linearisation_findings(posterior: LaplacePosterior) -> list[Finding]:
                 "smaller regions, add data at points, or give the field firmer priors."
             )
             found.append(Finding("approximation", True, prefix + message))
+        elif _is_corrected(posterior, member):
+            continue
         elif share > _NOTABLE and reading.regions and not reading.form.expressions:
             message = (
                 f"The regions' predictor is linearised with an error of {size}. So a region's total varies more in "
@@ -113,6 +118,50 @@ def linearisation_findings(posterior: LaplacePosterior) -> list[Finding]:
             )
             found.append(Finding("approximation", bool(share > _SEVERE), prefix + message))
     return found
+
+
+def _is_corrected(posterior: LaplacePosterior, member: Member) -> bool:
+    """Whether draws meet the true predictor, as they do if only the total over a region bends it."""
+    block = posterior.joint.model.blocks[member.number].predictor
+    return block.is_sum and posterior.solution.at.tangents[member.number].shares is not None
+
+
+def _divergence(posterior: LaplacePosterior) -> float:
+    """It shows a bend that is slight beside the predictor's sd, and yet skews the unknowns of a curve.
+
+    It can't tell the likelihoods apart, so it is zero if the draws of any are corrected.
+    """
+    if any(_is_corrected(posterior, member) for member in posterior.joint.members.values()):
+        return 0.0
+    return float(_drawn(posterior, _TABLE_DRAWS, 0).table()["linearised"]["divergence"])
+
+
+def shape_findings(posterior: LaplacePosterior) -> list[Finding]:
+    """For a diagnosis whose ``linearisation_findings`` are none. They cost too much for every fit."""
+    if posterior.joint.model.is_linear or not (divergence := _divergence(posterior)) > _DIVERGENT:
+        return []
+    message = (
+        f"The linearised posterior differs in shape from the true one, by a divergence of {divergence:.2g}. The "
+        "intervals of the predictor's unknowns may be too short on one side. Use fit.mcmc(), which needs no "
+        "linearisation."
+    )
+    return [Finding("approximation", False, message)]
+
+
+def warn_of_linearised_draws(posterior: ModelPosterior) -> None:
+    """In the call that makes them, where nothing corrects them."""
+    if not isinstance(posterior, LaplacePosterior) or posterior.whole.is_exact:
+        return
+    bent = [
+        member.number
+        for member, block in zip(posterior.joint.members.values(), posterior.joint.model.blocks, strict=True)
+        if not (block.predictor.is_linear or _is_corrected(posterior, member))
+    ]
+    if bent and (_drawn(posterior, _DRAWS, 0).shares[bent].max() > _NOTABLE or _divergence(posterior) > _DIVERGENT):
+        warn_caller(
+            "These draws come from the linearised model, which is notably off here: see fit.linearisation_error(). "
+            "Their intervals, and any joint statement, may be wrong. Draw from fit.mcmc() instead."
+        )
 
 
 def poorly_linear_rows(mixture: LatentMixture, table: pd.DataFrame) -> list[str]:

@@ -18,6 +18,7 @@ from inla_lite.posterior.combinations import combinations
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.protocol import CoefficientMarginals
 from inla_lite.posterior.targets import position
+from inla_lite.results.extrapolation import Extrapolation
 from inla_lite.results.heavy_tails import tail_remarks
 from inla_lite.results.marginal import Marginal, of_distribution, of_inverse_link, of_values
 from inla_lite.results.new_tables import Located, with_geometry
@@ -153,7 +154,7 @@ class Quantities(Located):
         differences = self._distributions(partial(targets.differences, *tables))
         self._review(*tables)
         ratio = LOG if scale == "ratio" else None
-        return self._flag_tails(marginal_table(differences, ratio), ratio)
+        return self._flag_tails(marginal_table(differences, ratio), ratio, tables[0])
 
     def divergence(self, name: Any = "fixed", *, between: Sequence[str] | None = None) -> pd.Series:
         """The symmetric Kullback-Leibler divergence between two strategies' marginals, like R-INLA's ``kld``.
@@ -211,10 +212,11 @@ class Quantities(Located):
                 self.warnings = (*self.warnings, message)
             warn_caller(message)
 
-    def _flag_tails(self, table: pd.DataFrame, link: Link | None) -> pd.DataFrame:
-        """Only a log link lets a far tail carry the mean away."""
+    def _flag_tails(self, table: pd.DataFrame, link: Link | None, new: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Only a log link lets a far tail carry the mean away. ``new`` has the covariates of the table's rows."""
+        explain = None if new is None else lambda rows: Extrapolation(self._problem, new).explain(rows)
         with self._doubting(None) as doubts:
-            doubts += tail_remarks(table) if link is not None and link.name == "log" else []
+            doubts += tail_remarks(table, explain=explain) if link is not None and link.name == "log" else []
         return table
 
     def _effect_table(self, name: str) -> pd.DataFrame:

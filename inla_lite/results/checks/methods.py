@@ -14,7 +14,7 @@ from inla_lite.results.checks.loo.cross_validation import REFITS, CrossValidatio
 from inla_lite.results.checks.replicates import draw_patterns
 from inla_lite.results.checks.responses import Responses
 from inla_lite.results.findings import Diagnosis, Finding
-from inla_lite.results.linearisation_error import error_table
+from inla_lite.results.linearisation_error import error_table, warn_of_linearised_draws
 from inla_lite.results.new_tables import Located
 
 if TYPE_CHECKING:
@@ -147,6 +147,7 @@ class Checks(Located):
         table = None if new is None else self._read(new)
         draws = self._responses.sample(n, table, np.random.default_rng(seed))
         self._review(table)
+        warn_of_linearised_draws(self._posterior.best)
         return draws
 
     def simulate_points(self, n: int = 1, *, thinned: bool = True, seed: int | None = None) -> pd.DataFrame:
@@ -165,7 +166,9 @@ class Checks(Located):
             The coordinates, and the categorical ``draw``, whose categories include any patterns that are empty.
         """
         self._require_one_likelihood()
-        return draw_patterns(self._posterior, n, thinned, np.random.default_rng(seed))
+        patterns = draw_patterns(self._posterior, n, thinned, np.random.default_rng(seed))
+        warn_of_linearised_draws(self._posterior.best)
+        return patterns
 
     def linearisation_error(self, n_samples: int = 500, *, seed: int | None = 0) -> pd.DataFrame:
         """Three measures of how far the linearised model is from the true one, at the hyperparameters' mode.

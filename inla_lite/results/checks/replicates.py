@@ -54,9 +54,9 @@ def _fill(draws: Any, places: Any, source: Source, rng: np.random.Generator) -> 
     component = mixture.choose(len(places), rng)
     width = max(_BLOCK_VALUES // max(rows.design.shape), 1)
     for k in np.unique(component):
-        gaussian, theta, own = mixture.gaussian(k), mixture.family_theta(k), places[component == k]
+        sampler, theta, own = mixture.sampler(k), mixture.family_theta(k), places[component == k]
         for block in np.split(own, range(width, len(own), width)):
-            predictor = mixture.predictor(rows, gaussian.sample(len(block), rng))
+            predictor = mixture.predictor(rows, sampler.sample(len(block), rng))
             draws[block] = family.sample(predictor.T + shift, trials, theta, rng)
 
 

@@ -35,7 +35,7 @@ from inla_lite.results.checks.quadrature_error import lumping_findings
 from inla_lite.results.checks.replicates import Source, draw_responses
 from inla_lite.results.checks.residual_checks import misfit_findings
 from inla_lite.results.findings import Finding
-from inla_lite.results.linearisation_error import linearisation_findings
+from inla_lite.results.linearisation_error import linearisation_findings, shape_findings
 from inla_lite.results.tables import PROBABILITIES
 from inla_lite_base.arrays import Vector
 
@@ -125,7 +125,7 @@ class Responses:
             with single_blas_thread():
                 found["the Laplace approximation"] = list(approximation_findings(whole))
         if not (best.joint.model.is_linear or is_exact):
-            found["the linearisation"] = linearisation_findings(best)
+            found["the linearisation"] = linearisation_findings(best) or shape_findings(best)
         for name, member in best.joint.members.items():
             likelihood, prefix = (
                 member.reading.likelihood,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from inla_lite.results.linearisation_error import warn_of_linearised_draws
 from inla_lite.results.new_tables import Located
 
 if TYPE_CHECKING:
@@ -75,4 +76,6 @@ class Exports(Located):
         """
         from inla_lite.results.export.to_arviz import inference_data
 
-        return inference_data(self, draws, chains, effects, pointwise, seed)
+        found = inference_data(self, draws, chains, effects, pointwise, seed)
+        warn_of_linearised_draws(self._posterior.best)
+        return found

@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import optimize
 
 from inla_lite.errors import InputError, require_choice
-from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
 from inla_lite.linalg import single_blas_thread
-from inla_lite.posterior.hyperparameters import reported_values
+from inla_lite.posterior.hyperparameters import between_fits, drawn_theta, reported_values
 from inla_lite.posterior.protocol import Posterior, WeightedPart
 from inla_lite.posterior.sampled import SampledPosterior
 from inla_lite.posterior.targets import parts_by_name
 from inla_lite.results.checks.responses import Responses
 from inla_lite.results.export.to_xarray import about, free_name, storable
-from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices
 
-_USUAL_NODES, _MOST_VALUES, _BLOCK_VALUES, _MATCHED = 500, 250_000_000, 2**21, 250
+_USUAL_NODES, _MOST_VALUES, _BLOCK_VALUES = 500, 250_000_000, 2**21
 _COEFFICIENT, _HYPER, _EFFECT, _LIKELIHOOD, _REPLICATE = range(5)
 
 
@@ -125,9 +123,7 @@ def _draw(
     continuous = [name for name in posterior.continuous if (_HYPER, name) in found]
     for name, marginal in posterior.hyperparameters().items() if continuous else ():
         if name in continuous:
-            # The fits lie on a grid. Their draws keep their order, and fill the gaps.
-            order = np.lexsort((rng.random(n), found[_HYPER, name]))
-            found[_HYPER, name][order] = weighted_quantiles(marginal.values, marginal.weights, np.sort(rng.random(n)))
+            found[_HYPER, name] = between_fits(found[_HYPER, name], marginal, rng)
     return found if len(posterior.links) == 1 else {key: each for key, each in found.items() if key[0] != _COEFFICIENT}
 
 
@@ -143,14 +139,14 @@ def _of_leaf(
     model, predictor = mixture.problem.model, mixture.problem.predictor
     component = mixture.choose(len(places), rng) if drawn is None else drawn
     given = {name: value for name, value in leaf.values.items() if isinstance(value, Real)}
-    theta = _continuous(mixture.theta[component], leaf.posterior.cloud, rng) if drawn is None else mixture.theta[drawn]
+    theta = drawn_theta(mixture, component, rng)
     yield from (((_HYPER, name), places, own) for name, own in [*given.items(), *reported_values(model.hyper, theta)])
     parts = {name: (part, mixture.units(term, part)) for name, (term, part) in parts_by_name(mixture).items()}
     width = max(_BLOCK_VALUES // max(model.design.matrix.shape), 1)
     for k in np.unique(component):
-        gaussian, own = mixture.gaussian(k), places[component == k]
+        sampler, own = mixture.sampler(k), places[component == k]
         for block in np.split(own, range(width, len(own), width)):
-            latent = gaussian.sample(len(block), rng)
+            latent = sampler.sample(len(block), rng)
             for name, draws in zip(predictor.coefficient_names, predictor.reported_coefficients(latent), strict=True):
                 yield (_COEFFICIENT, name), block, draws
             for name, (part, units) in parts.items():
@@ -165,17 +161,3 @@ def _of_leaf(
 def _is_seen_whole(data: Any) -> bool:
     """Replicates of times know nothing of censoring or of late entry, and so can't be set beside such data."""
     return (data.upper is None or np.array_equal(data.upper, data.y)) and not np.any(data.entry)
-
-
-def _continuous(points: Matrix, cloud: Cloud, rng: np.random.Generator) -> Matrix:
-    """Draws from the hyperparameters' smooth posterior, each paired with a near one of these integration points."""
-    if points.shape[1] == 0:
-        return points
-    draws = cloud.theta[rng.choice(len(cloud.weights), len(points), p=cloud.weights / cloud.weights.sum())]
-    centre: Vector = np.average(cloud.theta, axis=0, weights=cloud.weights)
-    metric = np.linalg.pinv((cloud.theta - centre).T * cloud.weights @ (cloud.theta - centre))
-    for start in range(0, len(points), _MATCHED):
-        block = slice(start, start + _MATCHED)
-        closeness = (points[block] - centre) @ metric @ (draws[block] - centre).T
-        draws[block] = draws[block][optimize.linear_sum_assignment(closeness, maximize=True)[1]]
-    return draws

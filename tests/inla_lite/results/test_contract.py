@@ -329,6 +329,13 @@ def test_an_expression_of_the_predictor_is_the_prediction(fit):
     assert_allclose(fit.predict(NEW, "predictor", n_samples=400, seed=1)["mean"], draws.mean("draw"), atol=1e-9)
 
 
+@of(KINDS)
+def test_a_covariate_is_held_within_the_range_of_the_data(fit):
+    held = fit.hold(NEW.assign(x=np.linspace(-9, 9, len(NEW))), "x")
+    assert -0.01 < held["x"].min() < 0.2 < 0.8 < held["x"].max() < 1.01
+    assert held.drop(columns="x").equals(NEW.drop(columns="x"))
+
+
 @of(SEVERAL)
 def test_an_expression_reads_each_likelihood_under_its_name(fit):
     assert_drawn_from(fit.sample_expression(400, "n.predictor", NEW, seed=1), fit["n"].predict(NEW, scale="link"))

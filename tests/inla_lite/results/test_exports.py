@@ -142,6 +142,8 @@ def test_an_econometric_model_gives_each_region_given_the_others(model, family):
         assert np.abs(wanted - draw.log_likelihood["z"].to_numpy().ravel()).max(axis=1).min() < 1e-8
 
 
+# One high lead value has a Pareto k of 0.67 to 0.85, depending on the seed.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 def test_a_joint_fit_has_a_variable_for_each_likelihood_and_its_scalars_on_their_own_scale():
     models = [
         il.observe("log(zinc) ~ 1", DATA, predictor=lambda Intercept, rate, dist: Intercept - rate * dist),

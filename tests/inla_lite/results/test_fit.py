@@ -39,8 +39,8 @@ def test_tables_have_the_agreed_shape(fit):
         assert expected in repr(fit.summary())
 
 
-def test_draws_agree_with_the_tables_and_with_each_other(fit):
-    draws = fit.sample(40_000, seed=1)
+def test_draws_agree_with_the_skewed_tables_and_with_each_other(fit):
+    draws, fit = fit.sample(40_000, seed=1), fit.model.fit(strategy="simplified_laplace")
     tables = {"fixed": fit.fixed, "predictor": fit.predict(scale="link"), **fit.effects}
     for name, table in tables.items():
         np.testing.assert_allclose((np.median(draws[name], axis=0) - table["q0.5"]) / table["sd"], 0, atol=0.03)

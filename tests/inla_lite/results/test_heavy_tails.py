@@ -17,7 +17,7 @@ def test_only_the_far_row_is_named_and_the_verdict_stands():
     fit.predict(NEW, scale="link")
     assert not fit.warnings
     for ask in (lambda: fit.predict(NEW), lambda: fit.contrast(NEW, NEW[:1], scale="ratio")):
-        with pytest.warns(il.FitWarning, match="In rows 'far' the mean lies above the 97.5% quantile"):
+        with pytest.warns(il.FitWarning, match=r"In rows 'far' the mean lies above the 97.5% quantile.*range of 'x'"):
             assert ask().eval("mean > `q0.975`").tolist() == [False, True]
     assert len(fit.warnings) == 1
     assert fit.diagnose().is_trustworthy == verdict
