@@ -104,6 +104,10 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
 
     marginals = None
     if strategy is not None:
+        if np.any(state.terms.second > 0):
+            # Rows that curve upward can draw the search to the very edge of where a Gaussian exists. Results make the
+            # factor again, at the end of Newton's last step, so a point is kept only if they can.
+            latent.factor(objective.precision(state.terms))
         mean = corrected_mean(strategy, objective, parts[FAMILY], state.point, variance, factor)
         marginals = Marginals.of(latent, mean, covariance, variance)
     return Point(theta, log_density, gradient, state.point, sensitivity, float(variance.mean()), marginals)

@@ -82,6 +82,8 @@ class SkewNormal(Shape):
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _NOTHING = -600.0
+_STEEPEST = 20.0
+"""By how much an end's slope may exceed the most that keeps a cubic monotone. Beside a cliff it would overflow."""
 
 
 class Splined(Shape):
@@ -91,6 +93,8 @@ class Splined(Shape):
         self._places, self._heights, self._slopes = places, heights, slopes
         self._widths = widths = np.diff(places, axis=0)
         rise, start, end = np.diff(heights, axis=0), widths * slopes[:-1], widths * slopes[1:]
+        start = np.minimum(start, 3 * np.maximum(rise, 0) + _STEEPEST)
+        end = np.maximum(end, 3 * np.minimum(rise, 0) - _STEEPEST)
         self._cubics = np.array([heights[:-1], start, 3 * rise - 2 * start - end, start + end - 2 * rise])
         masses = widths * _integral(self._cubics, np.ones(1))
         self._total = masses.sum(axis=0)

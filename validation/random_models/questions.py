@@ -107,7 +107,7 @@ QUESTIONS = {
     "criteria": Question(_criteria, 0.3, True),
     "leave one out": Question(lambda fit, case: _left_out(fit.cross_validate(refits=0)), 0.2, True),
     "leave groups out": Question(lambda fit, case: _left_out(fit.cross_validate(level_sets=2, refits=0)), 0.05, True),
-    "refit": Question(_refitted, 0.1, True),
+    "refit": Question(_refitted, 0.1, True, refusal="in one group"),
     "diagnose": Question(lambda fit, case: _in_words(fit.diagnose()), 0.2, True),
     "summary": Question(lambda fit, case: _in_words(fit.summary()), 0.3),
     "survival": Question(_curves, 0.7, refusal="has no hazard"),

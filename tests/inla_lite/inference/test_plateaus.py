@@ -8,9 +8,11 @@ from numpy.testing import assert_allclose
 
 import inla_lite as il
 from inla_lite.families import Expansion
+from inla_lite.inference import laplace
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.marginals.variational import _move_in_subspace
 from inla_lite.inference.newton import NoModeError, find_mode
+from inla_lite.posterior.shapes import Splined
 
 pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
 
@@ -40,3 +42,21 @@ def test_single_trials_leave_a_hurdle_as_it_was():
     options = {"family": family, "trials": "n", "fixed_prior": il.priors.Normal(0, 3)}
     whole, part = (il.fit("y ~ x", {key: own[::step] for key, own in data.items()}, **options) for step in (1, 2))
     assert_allclose(whole.predict({"x": [0.5]}, scale="link"), part.predict({"x": [0.5]}, scale="link"), atol=1e-3)
+
+
+def test_a_point_whose_last_step_leaves_no_gaussian_is_dropped(monkeypatch):
+    def overstep(objective, start):
+        state, precision, factor = find_mode(objective, start)
+        return state._replace(terms=state.terms._replace(second=-state.terms.second)), precision, factor
+
+    model = objective_of(None).model
+    assert laplace.evaluate(model, np.zeros(0), strategy="gaussian") is not None
+    monkeypatch.setattr(laplace, "find_mode", overstep)
+    assert laplace.evaluate(model, np.zeros(0), strategy="gaussian") is None
+
+
+def test_a_marginal_that_ends_in_a_cliff_keeps_its_shape():
+    places = np.arange(-6.0, 7)[:, None]
+    slopes = np.where(places == 6, -1e9, -places)
+    nodes, weights = Splined(places, -(places**2) / 2, slopes).rule()
+    assert_allclose([(weights * nodes).sum(), (weights * nodes**2).sum()], [0, 1], atol=1e-3)
