@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import inla_lite as il
-from inla_lite import Fit, Graph
+from inla_lite import Fit, Graph, SampledFit
 from inla_lite.effects import BY_NAME, Effect
 from inla_lite.effects.gp.space import SiteMapper
 from inla_lite.mappers.nodes import MeshMapper
@@ -104,7 +104,7 @@ def likelihood_of(validation: Any) -> Any:
 
 def is_single(fit: Fit) -> bool:
     """Whether this is one model of one likelihood, whose hyperparameters and effects can be drawn apart."""
-    return type(fit) is Fit
+    return type(fit.approximation if isinstance(fit, SampledFit) else fit) is Fit
 
 
 def plot_hyperparameters(fit: Fit, figure: Figure) -> None:

@@ -60,7 +60,7 @@ def _quadrature() -> tuple[pd.DataFrame, np.ndarray]:
     return pd.DataFrame({"x": np.tile(along, 32), "y": np.repeat(along, 32)}), np.outer(widths, widths).ravel()
 
 
-def _model(study: Study, sample: Sample) -> None:
+def model(study: Study, sample: Sample) -> None:
     values = {name: _parameter(name, prior) for name, prior in study.priors.items()}
     effect, data = _effect(study, values), sample.data
 
@@ -84,7 +84,7 @@ def _model(study: Study, sample: Sample) -> None:
 def run(study: Study, sample: Sample, seed: int) -> dict[str, Any]:
     """For each parameter and for the predictions, the columns of a fit's tables. A range is on the log scale."""
     numpyro.enable_x64()
-    kernel = NUTS(partial(_model, study, sample), target_accept_prob=0.9)
+    kernel = NUTS(partial(model, study, sample), target_accept_prob=0.9)
     chains = MCMC(
         kernel, num_warmup=WARM_UP, num_samples=DRAWS, num_chains=CHAINS, chain_method="sequential", progress_bar=False
     )

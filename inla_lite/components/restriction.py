@@ -88,6 +88,15 @@ class Restriction:
         return float(factor.logdet + values @ square), gradient
 
 
+def log_determinant_alone(restriction: Restriction, theta: Vector) -> float:
+    """With no gradient, which is most of the cost for a field. A precision may have a method of this name."""
+    if type(restriction) is Restriction and restriction._analysis is None:
+        alone = getattr(restriction._precision, "log_determinant_alone", None)
+        if alone is not None:
+            return float(alone(theta)) + restriction._tilt
+    return restriction.log_determinant(theta)[0]
+
+
 def _unit_rows(matrix: Sparse) -> Sparse:
     return sparse.diags_array(matrix.power(2).sum(axis=1) ** -0.5) @ matrix
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
+from inla_lite.components.restriction import log_determinant_alone
 from inla_lite.effects.copies import Copied
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.design import Design
@@ -139,6 +140,10 @@ class Latent:
             each.log_determinant(theta[term.name]) for term, each in zip(self._terms, self._restrictions, strict=True)
         ]
         return self._constant + sum(value for value, _ in parts) / 2, [x / 2 for _, slopes in parts for x in slopes]
+
+    def log_normaliser_alone(self, theta: Mapping[str, Vector]) -> float:
+        pairs = zip(self._terms, self._restrictions, strict=True)
+        return self._constant + sum(log_determinant_alone(each, theta[term.name]) for term, each in pairs) / 2
 
     def derivatives(
         self, theta: Mapping[str, Vector], point: Vector, covariance: Vector

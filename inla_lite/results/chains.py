@@ -103,11 +103,13 @@ def chain_warnings(chains: Chains, table: pd.DataFrame, earlier: Sequence[str]) 
         remedy = f"About {wanted - draws:,} more draws a chain are likely needed: use mcmc(draws={wanted})."
         if factor > _HOPELESS and draws >= FEWEST_EFFECTIVE:
             remedy += " So many suggest several modes, or a very heavy tail, which firmer priors would remove."
-        yield (
-            f"The chains have not mixed, so these results may be wrong. R-hat is {r_hat.max():.3f} for "
-            f"{r_hat.idxmax()!r}, and should be under {LARGEST_R_HAT}. The effective size is {effective.min():,.0f} "
-            f"for {effective.idxmin()!r}, and should be over {FEWEST_EFFECTIVE}. {remedy}"
-        )
+        signs = [
+            f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()!r}, and should be under {LARGEST_R_HAT}. "
+            * bool(r_hat.max() > LARGEST_R_HAT),
+            f"The effective size is {effective.min():,.0f} for {effective.idxmin()!r}, and should be over "
+            f"{FEWEST_EFFECTIVE}. " * bool(effective.min() < FEWEST_EFFECTIVE),
+        ]
+        yield f"The chains have not mixed, so these results may be wrong. {''.join(signs)}{remedy}"
     if any("several modes, and only the heaviest" in message for message in earlier):
         yield (
             "The posterior of the hyperparameters has several modes, and the chains began in only one, which they may "

@@ -142,6 +142,15 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--exposure", metavar="COLUMN", help="the expected count, population or effort: a column or a number")
     add("--regions", metavar="FILE", help="polygons or an R-INLA graph file, for effects such as bym2(region)")
     add("--region-column", metavar="NAME", help="the polygons' labels (default: the column that has the data's)")
+    about = "sample the exact posterior by MCMC, in four chains of so many draws (default: 1000)"
+    add(
+        "--exact",
+        type=_number(int, lambda n: n >= 10, "a whole number, 10 or more"),
+        nargs="?",
+        const=1000,
+        metavar="DRAWS",
+        help=about,
+    )
     _map(command)
     _reading(command)
     _cluster(command, "the integration points, predictions and draws")

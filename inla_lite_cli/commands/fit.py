@@ -154,7 +154,12 @@ def _fit(formula: Formula, study: Study, places: Places, options: Namespace, scr
     text = formula.censored(study.flags)
     listed = ["effects={" + ", ".join(f"{key!r}: {text}" for key, text in code.items()) + "}"] if code else []
     script.add("", f"{name} = {call('il.fit', repr(text), 'data', *listed, **keywords)}")
-    return il.fit(text, study.data, effects=effects, executor=study.executor, **keywords)
+    fit = il.fit(text, study.data, effects=effects, executor=study.executor, **keywords)
+    if options.exact is None:
+        return fit
+    progress(f"Drawing four chains of {options.exact:,} from the exact posterior")
+    script.add(f"{name} = {name}.mcmc({options.exact}, seed={options.seed})")
+    return fit.mcmc(options.exact, seed=options.seed, executor=study.executor)
 
 
 def _reaches_out(places: Any, sites: Any) -> bool:

@@ -15,6 +15,7 @@ from inla_lite.priors.scales import Distance
 from inla_lite_base.arrays import Sparse, Vector
 
 _LOGITS = np.arange(-7.0, 17.5)
+_REMEMBERED = 16
 
 
 class MixingDistance:
@@ -25,6 +26,7 @@ class MixingDistance:
 
     def __init__(self, pattern: Pattern, squares: Callable[[Analysis, float, float], float]) -> None:
         self._pattern, self._squares = pattern, squares
+        self._known: dict[float, Distance] = {}
 
     @classmethod
     def of_precisions(cls, structure: Sparse) -> "MixingDistance":
@@ -48,6 +50,13 @@ class MixingDistance:
         return make_interp_spline(_LOGITS, np.log(squares) / 2 - special.log_expit(_LOGITS), k=5)
 
     def __call__(self, share: float) -> Distance:
+        """A prior asks for its own limits again with every value. Threads may share the dict."""
+        if (found := (known := self._known).get(share)) is None:
+            found = self._at(share)
+            self._known = {**dict(list(known.items())[-_REMEMBERED:]), share: found}
+        return found
+
+    def _at(self, share: float) -> Distance:
         logit, stretch = math.log(share / (1 - share)), 1 / (share * (1 - share))
         inside = min(max(logit, _LOGITS[0]), _LOGITS[-1])
         height, slope, bend = (float(self._curve(inside, order)) for order in range(3))

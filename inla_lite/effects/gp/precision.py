@@ -68,6 +68,10 @@ class SitePrecision(ABC):
         vars(self._latest).clear()  # They are asked for last, and are large.
         return (self.form.reading.T / covariance.variance) @ np.vstack([slopes[:1], -2 * inverse.values, slopes[1:]])
 
+    def log_determinant_alone(self, theta: Vector) -> float:
+        covariance, inverse = self._at(theta)
+        return inverse.log_determinant - len(self.points) * math.log(covariance.variance)
+
     def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
         (covariance, inverse), (_, slopes), size = self._at(theta), self._slopes(theta), len(self.points)
         gradient = np.concatenate([slopes[:1], [-2.0 * size], slopes[1:]]) @ self.form.reading

@@ -69,6 +69,11 @@ class MaternPrecision:
         slope = self._polynomial.slope(log_kappa, math.exp(log_tau2))
         return np.array([2 * self.smoothness * values - slope, -2 * values])
 
+    def log_determinant_alone(self, theta: Vector) -> float:
+        log_kappa, log_tau2 = self._logs(theta)
+        logdet = self._analysis.factor(self._root.at(log_kappa)).logdet
+        return self.pattern.size * log_tau2 + self._root_power * logdet - self._log_mass
+
     def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
         (log_kappa, log_tau2), size = self._logs(theta), self.pattern.size
         factor = self._analysis.factor(self._root.at(log_kappa))

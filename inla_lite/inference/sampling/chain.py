@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
     stride : float
         Of the random walk, in the proposal's sds.
     angle, step : float
-        Of a trajectory, and of each of its steps, in radians.
+        In radians: a trajectory is between about a quarter of a turn and ``angle`` long, in steps of up to ``step``.
     """
 
     proposal: Proposal | None
@@ -49,7 +49,7 @@ class Stretch(NamedTuple):
     """Some iterations of one chain, a row each, and where it ended.
 
     ``rates`` has the mean acceptance probabilities of jumps, walks and trajectories, the share of trajectories that
-    diverged, and their mean number of steps.
+    diverged, and their mean number of steps. In warm-up, ``powers`` has the mean and the mean square of the noise.
     """
 
     theta: Matrix
@@ -57,6 +57,7 @@ class Stretch(NamedTuple):
     state: State
     rates: Vector
     step: float
+    powers: Matrix
 
 
 @np.errstate(all="ignore")
@@ -88,10 +89,13 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
     assert gaussian is not None
     position, rates = target.at(gaussian, state.noise), np.zeros(5)
     theta, latent = np.empty((count, len(state.theta))), np.empty((count, len(position.latent)))
+    powers = np.zeros((2, len(state.noise)))
     if proposal is not None:
         jumps = proposal.sample(count * tuning.jumps, rng)
         height, *heights = proposal.log_density(np.vstack([state.theta, jumps])).tolist()
     for number in range(count):
+        if target.is_gaussian:  # The log ratio is free of the noise, which is simply drawn afresh.
+            position = stale = position._replace(noise=rng.standard_normal(len(position.noise)))
         if proposal is not None:
             for k in range(number * tuning.jumps, (number + 1) * tuning.jumps):
                 moved, chance = _move(target, position, jumps[k], height - heights[k], rng)
@@ -107,10 +111,11 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
                     (gaussian, position), height = moved, float(proposal.log_density(trial[None])[0])
 
         if target.is_gaussian:
-            position = target.at(gaussian, rng.standard_normal(len(position.noise)))
+            position = target.at(gaussian, position.noise) if position is stale else position
             rates[2] += 1
         else:
-            angle, is_cautious = tuning.angle * (1 + _JITTER * (2 * rng.random() - 1)), rng.random() < _CAUTIOUS
+            share, is_cautious = rng.random(), rng.random() < _CAUTIOUS
+            angle = (1 - share) * (1 - _JITTER) * math.pi / 2 + share * (1 + _JITTER) * tuning.angle
             steps = min(math.ceil(angle / step), _MOST_STEPS) * (3 if is_cautious else 1)
             end, change = trajectory(target, gaussian, position, angle, steps, rng)
             chance = math.exp(min(change, 0.0))
@@ -120,7 +125,9 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
             if gain and (change > -math.inf or steps < 10):
                 step = min(max(step * math.exp(gain * (chance - _ACCEPTED)), angle / _MOST_STEPS), LONGEST_STEP)
         theta[number], latent[number] = gaussian.theta, position.latent
-    return Stretch(theta, latent, State(gaussian.theta, position.noise), rates / count, step)
+        if gain:
+            powers += position.noise, position.noise**2
+    return Stretch(theta, latent, State(gaussian.theta, position.noise), rates / count, step, powers / count)
 
 
 def _move(

@@ -117,14 +117,11 @@ class _Runner:
 
     def warm_up(self) -> int:
         """Returns the iterations that each chain took."""
-        weights, total = self._quadrature.weights, 0
-        marginals = [point.marginals for point in self._quadrature.points if point.marginals]
-        means = np.array([own.mean for own in marginals])
-        sds = np.sqrt(weights @ ([own.variance for own in marginals] + (means - weights @ means) ** 2))
+        total = 0
         for number, (iterations, gain) in enumerate(_ROUNDS):
             count = max(iterations // len(self._states), _FEWEST_ITERATIONS)
             chains = list(zip(*self._advance(count, gain), strict=True))
-            self._tuning, is_settled = retuned(self._tuning, self._quadrature.cloud, sds, chains)
+            self._tuning, is_settled = retuned(self._tuning, self._quadrature.cloud, chains)
             total += count
             if is_settled and number:
                 break

@@ -143,7 +143,7 @@ class Target:
         if len(theta) and prior[latent.pattern.diagonal] @ centred**2 > _LARGEST_SQUARES:
             return None
         pull = latent.pattern.multiply(prior, centred)
-        constant = model.hyper.log_prior(theta)[0] + latent.log_normaliser(parts)[0]
+        constant = model.hyper.log_prior(theta)[0] + latent.log_normaliser_alone(parts)
         constant += self.likelihood.log_constant(parts[FAMILY]) - float(centred @ pull + factor.logdet) / 2
         found = Gaussian(theta, parts[FAMILY], mean, factor, information, pull, constant)
         return found if math.isfinite(constant) else None

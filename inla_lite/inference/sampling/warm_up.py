@@ -8,39 +8,39 @@ import numpy as np
 from inla_lite.inference.hyper.quadrature import Cloud
 from inla_lite.inference.sampling.chain import Stretch, Tuning
 from inla_lite.inference.sampling.proposal import Proposal, centre_and_root, resampled
-from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.arrays import Matrix
 
-GOOD = 0.6
-"""With this share of jumps accepted, another round would gain little."""
-_FAIR, _POOR = 0.45, 0.25
+_FAIR = 0.7
+"""With this share of moves accepted, another round would gain little."""
+_MOVES = ((_FAIR, (1, 0)), (0.5, (2, 0)), (0.25, (2, 1)), (0.0, (2, 2)))
+"""The jumps and the walks of an iteration, by the least share of jumps that are accepted."""
 _FITTED_SHARE = 0.1
 """The fit keeps this much of the proposal, since it may know of a mode that the warm-up has not visited."""
 _WALKS_ACCEPTED, _WIDER, _LONGEST_ANGLE = 0.3, 1.6, 6.0
 _POINTS = 1000
 
 
-def retuned(tuning: Tuning, fitted: Cloud, sds: Vector, chains: Sequence[Sequence[Stretch]]) -> tuple[Tuning, bool]:
-    """Also says whether the tuning has settled. ``sds`` are those of the nodes in the fit."""
+def retuned(tuning: Tuning, fitted: Cloud, chains: Sequence[Sequence[Stretch]]) -> tuple[Tuning, bool]:
+    """Also says whether the tuning has settled."""
     stretches = [stretch for chain in chains for stretch in chain]
-    jumped, walked, accepted, *_ = np.average(
-        [own.rates for own in stretches], 0, [len(own.theta) for own in stretches]
-    )
+    lengths = [len(own.theta) for own in stretches]
+    jumped, walked, accepted, *_ = np.average([own.rates for own in stretches], 0, lengths)
     step = math.exp(np.mean([math.log(own.step) for chain in chains for own in chain[len(chain) // 2 :]]))
     # A quarter of a turn crosses the Gaussian. A posterior that is wider takes longer.
-    spread = np.vstack([own.latent for own in stretches]).std(axis=0)
-    wider = np.divide(spread, sds, out=np.zeros(len(sds)), where=sds > 1e-6 * np.median(sds)).max()
+    mean, square = np.average([own.powers for own in stretches], 0, lengths)
+    wider = math.sqrt(max((square - mean**2).max(), 0.0))
     angle = min(math.pi / 2 * (wider if wider > _WIDER else 1.0), _LONGEST_ANGLE)
-    tuning, is_settled = tuning._replace(step=step, angle=angle), accepted > 0.7 and angle < 1.5 * tuning.angle
+    tuning, is_settled = tuning._replace(step=step, angle=angle), accepted > _FAIR and angle < 1.5 * tuning.angle
     if tuning.proposal is None:
         return tuning, is_settled
 
     theta = np.vstack([own.theta for own in stretches])
     effective = len(np.unique(theta, axis=0)) / 2
-    if effective > 2 * theta.shape[1] + 4 and (jumped < GOOD or _differ(theta, fitted, effective)):
+    if effective > 2 * theta.shape[1] + 4 and (jumped < _FAIR or _differ(theta, fitted, effective)):
         tuning = tuning._replace(proposal=Proposal.of(_corrected(fitted, theta, effective)))
     stride = tuning.stride * math.exp(2 * (walked - _WALKS_ACCEPTED)) if tuning.walks else 1.5 / theta.shape[1] ** 0.5
-    moves = {"jumps": 1 if jumped > _FAIR else 2, "walks": 0 if jumped > _FAIR else 1 if jumped > _POOR else 2}
-    return tuning._replace(stride=stride, **moves), is_settled and jumped > GOOD  # type: ignore[arg-type]
+    jumps, walks = next(moves for least, moves in _MOVES if jumped >= least)
+    return tuning._replace(stride=stride, jumps=jumps, walks=walks), is_settled and jumped > _FAIR
 
 
 def _differ(theta: Matrix, fitted: Cloud, effective: float) -> bool:
