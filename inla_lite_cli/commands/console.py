@@ -15,6 +15,8 @@ _AS_FLAGS = [
     (r"Define it with effects=\{.*?\}, or use one of", "The effects are"),
     (r" with effects=\{'area': il.BYM2\(graph\)\}", " with --regions"),
     (r"\barea\(region\)", "bym2(region)"),
+    (r"\bfit\.mcmc\(\)", "--exact"),
+    (r"\bmcmc\(draws=(\d+)\)", r"--exact \1"),
     (r"\bdims=", "--dims"),
     (r"\bn_basis=?", "--basis"),
     (r"\bpadding=True", "--padding"),

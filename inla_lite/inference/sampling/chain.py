@@ -8,13 +8,14 @@ import numpy as np
 from inla_lite.errors import InputError
 from inla_lite.inference.sampling.hamiltonian import DIVERGED, trajectory
 from inla_lite.inference.sampling.proposal import Proposal
+from inla_lite.inference.sampling.scalar_jumps import Scalar, scalar_jump
 from inla_lite.inference.sampling.target import Gaussian, Position, Target
 from inla_lite_base.arrays import Matrix, Vector
 
-LONGEST_STEP, _MOST_STEPS, _ACCEPTED = 2.0, 100, 0.85
+LONGEST_STEP, _MOST_STEPS, _ACCEPTED = 2.0, 100, 0.92
 _CAUTIOUS = 0.1
 """The share of trajectories whose steps are a third as long, to get out of stiff corners of the posterior."""
-_JITTER, _TRIES = 0.2, 60
+_JITTER, _TRIES, _STEPS_BESIDE_JUMPS = 0.2, 60, 1.999
 
 
 class Tuning(NamedTuple):
@@ -30,6 +31,10 @@ class Tuning(NamedTuple):
         Of the random walk, in the proposal's sds.
     angle, step : float
         In radians: a trajectory is between about a quarter of a turn and ``angle`` long, in steps of up to ``step``.
+    scalars : tuple
+        Those of a non-linear predictor that jump. An iteration tries one of them.
+    is_brief : bool
+        Whether those jumps do so well that a trajectory may stop after two steps.
     """
 
     proposal: Proposal | None
@@ -38,6 +43,8 @@ class Tuning(NamedTuple):
     stride: float = 1.0
     angle: float = math.pi / 2
     step: float = 0.8
+    scalars: tuple[Scalar, ...] = ()
+    is_brief: bool = False
 
 
 class State(NamedTuple):
@@ -49,7 +56,8 @@ class Stretch(NamedTuple):
     """Some iterations of one chain, a row each, and where it ended.
 
     ``rates`` has the mean acceptance probabilities of jumps, walks and trajectories, the share of trajectories that
-    diverged, and their mean number of steps. In warm-up, ``powers`` has the mean and the mean square of the noise.
+    diverged, and their mean number of steps. In warm-up, ``powers`` has the mean and the mean square of the noise, and
+    ``of_scalars`` the mean acceptance probability of each scalar's jumps.
     """
 
     theta: Matrix
@@ -58,6 +66,7 @@ class Stretch(NamedTuple):
     rates: Vector
     step: float
     powers: Matrix
+    of_scalars: Vector
 
 
 @np.errstate(all="ignore")
@@ -89,7 +98,7 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
     assert gaussian is not None
     position, rates = target.at(gaussian, state.noise), np.zeros(5)
     theta, latent = np.empty((count, len(state.theta))), np.empty((count, len(position.latent)))
-    powers = np.zeros((2, len(state.noise)))
+    powers, of_scalars = np.zeros((2, len(state.noise))), np.zeros(len(tuning.scalars))
     if proposal is not None:
         jumps = proposal.sample(count * tuning.jumps, rng)
         height, *heights = proposal.log_density(np.vstack([state.theta, jumps])).tolist()
@@ -110,12 +119,19 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
                 if moved:
                     (gaussian, position), height = moved, float(proposal.log_density(trial[None])[0])
 
+        if tuning.scalars:
+            turn = int(rng.integers(len(tuning.scalars)))
+            end, change = scalar_jump(target, gaussian, position, tuning.scalars[turn], rng)
+            of_scalars[turn] += (chance := math.exp(min(change, 0.0)))
+            position = end if rng.random() < chance else position
+
         if target.is_gaussian:
             position = target.at(gaussian, position.noise) if position is stale else position
             rates[2] += 1
         else:
             share, is_cautious = rng.random(), rng.random() < _CAUTIOUS
             angle = (1 - share) * (1 - _JITTER) * math.pi / 2 + share * (1 + _JITTER) * tuning.angle
+            angle = min(angle, _STEPS_BESIDE_JUMPS * step) if tuning.is_brief else angle
             steps = min(math.ceil(angle / step), _MOST_STEPS) * (3 if is_cautious else 1)
             end, change = trajectory(target, gaussian, position, angle, steps, rng)
             chance = math.exp(min(change, 0.0))
@@ -123,11 +139,19 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
             rates[2:] += chance, change < DIVERGED, steps
             # Shorter steps don't help a trajectory that leaves the model's domain.
             if gain and (change > -math.inf or steps < 10):
-                step = min(max(step * math.exp(gain * (chance - _ACCEPTED)), angle / _MOST_STEPS), LONGEST_STEP)
+                step = min(max(step * math.exp(gain * (chance - _ACCEPTED)), tuning.angle / _MOST_STEPS), LONGEST_STEP)
         theta[number], latent[number] = gaussian.theta, position.latent
         if gain:
             powers += position.noise, position.noise**2
-    return Stretch(theta, latent, State(gaussian.theta, position.noise), rates / count, step, powers / count)
+    return Stretch(
+        theta,
+        latent,
+        State(gaussian.theta, position.noise),
+        rates / count,
+        step,
+        powers / count,
+        of_scalars * len(of_scalars) / count,
+    )
 
 
 def _move(

@@ -8,6 +8,7 @@ from scipy import sparse
 from inla_lite.errors import InputError, listing
 from inla_lite.inference.laplace import Point, evaluate
 from inla_lite.inference.sampling.target import Target
+from inla_lite.model.coefficients import INTERCEPT
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.joint import JointModel
 from inla_lite_base.arrays import Vector
@@ -15,18 +16,21 @@ from inla_lite_base.arrays import Vector
 _FAR_SDS, _FAR_THETA = (1e2, 1e3, 1e4), ((12.0, 15.0), (8.0, 11.0), (5.0, 8.0))
 _LEVEL = 0.01
 """A log density that falls by less than this between two far places has levelled off."""
-_MOST_DIRECTIONS = 100
+_MOST_DIRECTIONS, _OUT_OF_REACH = 100, 50.0
+"""An intercept is flat by default, and a Gaussian likelihood under a log link always levels off. If it does so this
+far down, every proper prior that is wide enough gives the same posterior, and that one is drawn from."""
 
 
 @np.errstate(all="ignore")
 def refuse_improper(joint: JointModel, target: Target, mode: Point) -> None:
     """Each flat prior is followed far out, one at a time. It is improper only if the data don't take over."""
-    names = [name for name, direction in _flat_directions(joint) if _is_unbounded(target, mode, direction)]
+    names = [name for name, direction in _flat_directions(joint) if _is_unbounded(target, mode, name, direction)]
     names += [name for axis, name in enumerate(joint.hyper.names) if _is_level(target, mode, axis)]
     if names := list(dict.fromkeys(names)):
         raise InputError(
             f"The posterior is improper, so there is nothing to draw from. The prior of {listing(names)} is "
-            "flat, and the likelihood levels off instead of falling as it goes to its limit. Give a proper prior."
+            "flat, and the likelihood levels off instead of falling as it goes to its limit. Give a proper prior, "
+            "which for a coefficient is done with fixed_prior."
         )
 
 
@@ -47,13 +51,14 @@ def _flat_directions(joint: JointModel) -> Iterator[tuple[str, Vector]]:
             yield name, np.pad(column, (start, predictor.size - start - len(column)))
 
 
-def _is_unbounded(target: Target, mode: Point, direction: Vector) -> bool:
+def _is_unbounded(target: Target, mode: Point, name: str, direction: Vector) -> bool:
     assert mode.marginals is not None
     of_family, mean = target.model.hyper.split(mode.theta)[FAMILY], mode.marginals.mean
     step = direction * np.sqrt(direction**2 @ mode.marginals.variance) / (direction @ direction)
+    floor = target.log_likelihood(mean, of_family) - _OUT_OF_REACH if name.endswith(INTERCEPT) else -np.inf
     for sign in (-1, 1):
         heights = [target.log_likelihood(mean + sign * far * step, of_family) for far in _FAR_SDS]
-        if np.isfinite(heights).all() and heights[-1] > heights[-2] - _LEVEL:
+        if np.isfinite(heights).all() and heights[-1] > max(heights[-2] - _LEVEL, floor):
             return True
     return False
 

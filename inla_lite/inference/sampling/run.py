@@ -4,7 +4,7 @@
 stretch at a time. Each stretch has a seed of its own, so no draw depends on the threads or the workers.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import starmap
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from inla_lite.inference.sampling.target import Target
 from inla_lite.inference.sampling.warm_up import retuned
 from inla_lite.inference.solution import Solution
 from inla_lite.linalg import Workers, progress_bar
+from inla_lite.linalg.design import Design
 from inla_lite.model.joint import JointModel
 from inla_lite_base.arrays import Vector
 from inla_lite_base.parallel.memory import has_room_for, require_memory
@@ -80,7 +81,8 @@ def run_chains(
         workers = executor and stack.enter_context(Workers(executor, target, task_bytes=model.working_bytes))
         seed = int(np.random.default_rng(seed).integers(2**63))
         runner = _Runner(target, solution, chains, seed, workers, int(np.clip(_WORK_A_STRETCH / work, 4, 100)), bar)
-        warm_up = runner.warm_up()
+        may_jump = target.true is not None and type(model.design) is Design
+        warm_up = runner.warm_up(range(model.latent.size - len(joint.scalars), model.latent.size) if may_jump else ())
         bar.set_description("Sampling", refresh=False)
         bar.reset(total=chains * draws)
         return Chains(*runner.keep(draws), warm_up, draws, seed)
@@ -115,15 +117,15 @@ class _Runner:
             )
             yield found
 
-    def warm_up(self) -> int:
-        """Returns the iterations that each chain took."""
+    def warm_up(self, scalars: Sequence[int]) -> int:
+        """``scalars`` are the nodes that may jump. Returns the iterations that each chain took."""
         total = 0
         for number, (iterations, gain) in enumerate(_ROUNDS):
             count = max(iterations // len(self._states), _FEWEST_ITERATIONS)
             chains = list(zip(*self._advance(count, gain), strict=True))
-            self._tuning, is_settled = retuned(self._tuning, self._quadrature.cloud, chains)
+            self._tuning, is_settled = retuned(self._tuning, self._quadrature.cloud, chains, () if number else scalars)
             total += count
-            if is_settled and number:
+            if is_settled and number > bool(self._tuning.scalars):
                 break
         return total
 

@@ -77,8 +77,8 @@ class Target:
         points = [
             each for each, weight in zip(quadrature.points, quadrature.weights, strict=True) if weight > _NEGLIGIBLE
         ]
-        self._true = None if joint.model.is_linear else TruePredictor(joint.model, solution.at.point)
-        self.is_gaussian = self._true is None and model.likelihood.family.is_gaussian
+        self.true = None if joint.model.is_linear else TruePredictor(joint.model, solution.at)
+        self.is_gaussian = self.true is None and model.likelihood.family.is_gaussian
         """Whether the Gaussian is the latent vector's exact posterior given theta."""
         theta = np.array([point.theta for point in points])
         here, there = (model.hyper.split(quadrature.best.theta + step)[FAMILY] for step in (0.0, 0.1))
@@ -105,7 +105,7 @@ class Target:
             return likelihood.expand(predictor, of_family)
         return likelihood.expand_average(predictor, variance, of_family)
 
-    def _parabolas(self, theta: Vector, of_family: Vector) -> tuple[Vector, Vector, Vector]:
+    def parabolas(self, theta: Vector, of_family: Vector) -> tuple[Vector, Vector, Vector]:
         """A point near the mean, and the slope and the curvature there of what stands for each row's likelihood.
 
         They are a weighted mean of those at the nearest integration points, which keeps any constraints.
@@ -134,7 +134,7 @@ class Target:
     def _gaussian(self, theta: Vector) -> Gaussian | None:
         model, latent = self.model, self.model.latent
         parts = model.hyper.split(theta)
-        centre, slopes, curvature = self._parabolas(theta, parts[FAMILY])
+        centre, slopes, curvature = self.parabolas(theta, parts[FAMILY])
         prior, information = latent.precision(parts), model.gram(curvature)
         factor = cast(RootedFactor, latent.factor(prior + information))
         gradient = model.design.multiply_transposed(slopes) - latent.pattern.multiply(prior, centre - latent.mean)
@@ -152,9 +152,7 @@ class Target:
         """Where the model is undefined, its density counts as zero."""
         design, deviation = self.model.design, gaussian.factor.root(noise)
         latent = gaussian.mean + deviation
-        predictor, pull_back = (
-            self._true(latent) if self._true else (design.multiply(latent), design.multiply_transposed)
-        )
+        predictor, pull_back = self.true(latent) if self.true else (design.multiply(latent), design.multiply_transposed)
         terms = self.likelihood.expand(predictor, gaussian.of_family)
         # The prior's own square cancels against that of the Gaussian.
         bend = self.model.latent.pattern.multiply(gaussian.information, deviation)
@@ -167,7 +165,7 @@ class Target:
 
     def log_likelihood(self, latent: Vector, of_family: Vector) -> float:
         """Up to a constant."""
-        predictor = self._true(latent)[0] if self._true else self.model.design.multiply(latent)
+        predictor = self.true(latent)[0] if self.true else self.model.design.multiply(latent)
         return float(self.likelihood.expand(predictor, of_family).value.sum())
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from inla_lite.model.linearisation import Block, PredictorModel
+from inla_lite.model.linearisation import Block, Linearisation, PredictorModel
 from inla_lite.model.row_predictor import UndefinedError
 from inla_lite_base.arrays import Vector
 
@@ -14,16 +14,17 @@ _AGREED = 1e-2
 
 
 class TruePredictor:
-    """At the observed rows. The quick gradient serves for each likelihood where it is right at ``point``."""
+    """At the observed rows. The quick gradient serves for each likelihood where it is right at the fit."""
 
-    def __init__(self, model: PredictorModel, point: Vector) -> None:
-        self._model, self._is_quick = model, [_is_by_row(block, point) for block in model.blocks]
+    def __init__(self, model: PredictorModel, at: Linearisation) -> None:
+        self.constant = at.constant
+        self.model, self._is_quick = model, [_is_by_row(block, at.point) for block in model.blocks]
         ends = np.cumsum([block.observed.sum() for block in model.blocks]).tolist()
         self._rows = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
     def __call__(self, point: Vector) -> tuple[Vector, Callable[[Vector], Vector]]:
         """The value, and the map from v to ``v @ jacobian``."""
-        blocks = self._model.blocks
+        blocks = self.model.blocks
         values, pulls = zip(*(block.predictor.value_and_pull(point) for block in blocks), strict=True)
 
         def pull_back(by_row: Vector) -> Vector:
@@ -34,7 +35,7 @@ class TruePredictor:
                 total += (pull if is_quick else partial(_by_tangent, block, point))(own)
             return total
 
-        return self._model.observed(values), pull_back
+        return self.model.observed(values), pull_back
 
 
 def _by_tangent(block: Block, point: Vector, by_row: Vector) -> Vector:

@@ -8,6 +8,7 @@ import numpy as np
 from inla_lite.inference.hyper.quadrature import Cloud
 from inla_lite.inference.sampling.chain import Stretch, Tuning
 from inla_lite.inference.sampling.proposal import Proposal, centre_and_root, resampled
+from inla_lite.inference.sampling.scalar_jumps import Scalar
 from inla_lite_base.arrays import Matrix
 
 _FAIR = 0.7
@@ -18,19 +19,33 @@ _FITTED_SHARE = 0.1
 """The fit keeps this much of the proposal, since it may know of a mode that the warm-up has not visited."""
 _WALKS_ACCEPTED, _WIDER, _LONGEST_ANGLE = 0.3, 1.6, 6.0
 _POINTS = 1000
+_SHORT_STEP, _SCALAR_SCALE, _FEWEST_JUMPS, _MANY_JUMPS = 0.7, 1.1, 0.1, 0.4
 
 
-def retuned(tuning: Tuning, fitted: Cloud, chains: Sequence[Sequence[Stretch]]) -> tuple[Tuning, bool]:
-    """Also says whether the tuning has settled."""
+def retuned(
+    tuning: Tuning, fitted: Cloud, chains: Sequence[Sequence[Stretch]], untried: Sequence[int]
+) -> tuple[Tuning, bool]:
+    """Also says whether the tuning has settled. ``untried`` are the nodes of scalars that might jump."""
     stretches = [stretch for chain in chains for stretch in chain]
     lengths = [len(own.theta) for own in stretches]
-    jumped, walked, accepted, *_ = np.average([own.rates for own in stretches], 0, lengths)
+    jumped, walked, accepted, diverged, _ = np.average([own.rates for own in stretches], 0, lengths)
     step = math.exp(np.mean([math.log(own.step) for chain in chains for own in chain[len(chain) // 2 :]]))
     # A quarter of a turn crosses the Gaussian. A posterior that is wider takes longer.
     mean, square = np.average([own.powers for own in stretches], 0, lengths)
     wider = math.sqrt(max((square - mean**2).max(), 0.0))
     angle = min(math.pi / 2 * (wider if wider > _WIDER else 1.0), _LONGEST_ANGLE)
     tuning, is_settled = tuning._replace(step=step, angle=angle), accepted > _FAIR and angle < 1.5 * tuning.angle
+    is_curved = step < _SHORT_STEP or wider > _WIDER or diverged > 0
+    # A jump costs several steps, and pays only for a scalar given which the model is nearly linear.
+    rates = np.average([own.of_scalars for own in stretches], 0, lengths) if tuning.scalars else np.zeros(0)
+    best = rates.max(initial=0.0)
+    nodes = [
+        each.node for each, rate in zip(tuning.scalars, rates, strict=True) if rate >= max(_FEWEST_JUMPS, 0.75 * best)
+    ]
+    nodes += untried if is_curved else ()
+    values = np.vstack([own.latent[:, list(nodes)] for own in stretches]).T
+    scalars = [Scalar(node, own.mean(), _SCALAR_SCALE * own.std()) for node, own in zip(nodes, values, strict=True)]
+    tuning = tuning._replace(scalars=tuple(each for each in scalars if each.scale > 0), is_brief=best > _MANY_JUMPS)
     if tuning.proposal is None:
         return tuning, is_settled
 

@@ -12,7 +12,7 @@ from inla_lite.errors import InputError, listing
 from inla_lite.results.checks.loo.automatic_groups import correlated_groups
 from inla_lite.results.checks.loo.forecasts import Forecast
 from inla_lite.results.checks.loo.groups import Groups, read_groups, read_rows
-from inla_lite.results.checks.loo.reliability import DOUBTFUL, IMPROPER, STATUSES, Forecasts
+from inla_lite.results.checks.loo.reliability import APPROXIMATE, DOUBTFUL, IMPROPER, STATUSES, Forecasts
 from inla_lite.results.checks.parts import WeightedFit, error_of_sum, heaviest, on_data, row_weights
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.display.notebooks import page
@@ -155,6 +155,11 @@ def _warnings(labels: pd.Index, status: Any, scored: Any) -> list[str]:
             f"The predictions of rows {listing(labels[doubtful].tolist())} may be inaccurate: leaving them out changes "
             f"the fit much, and they were not refitted, or the refit warned.{missing} To allow more refits, call "
             f"cross_validate(refits={max(2 * REFITS, int(np.sum(status > 0)))})."
+        )
+    if np.any(approximate := status == APPROXIMATE):
+        warnings.append(
+            f"The draws can't predict rows {listing(labels[approximate].tolist())}, because leaving them out changes "
+            "the fit much. Their predictions are those of the approximation."
         )
     if np.any(improper := status == IMPROPER):
         warnings.append(
