@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import complete, distinct_rows
+from inla_lite.columns import distinct_rows
 from inla_lite.components.kriging import NewPlaces
 from inla_lite.effects.copies import Copied
 from inla_lite.model.problem import Problem
@@ -113,7 +113,7 @@ def _between(terms: Mapping[str, Term], requests: Sequence[Request]) -> dict[str
         for term in wanted:
             source = terms[_source(term)]
             with blaming(term.name):
-                inputs = complete(table, term.columns).set_axis(list(source.columns), axis=1)
+                inputs = term.inputs(table).set_axis(list(source.columns), axis=1)
                 if (is_between := source.component.is_between(inputs)).any():
                     found.setdefault(source.name, []).append(inputs[is_between])
     return {name: distinct_rows(pd.concat(parts))[0] for name, parts in found.items()}

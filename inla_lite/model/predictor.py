@@ -48,6 +48,8 @@ class Predictor:
         The likelihood whose predictor ``rows`` gives.
     point : array, optional
         Where that is linearised.
+    excluded : frozenset of str
+        The effects, scalars and fixed terms that count as zero at a table's rows.
     """
 
     terms: tuple[Term, ...]
@@ -57,6 +59,7 @@ class Predictor:
     covariates: Covariates
     focus: str | None = None
     point: Vector | None = None
+    excluded: frozenset[str] = frozenset()
 
     @property
     def size(self) -> int:
@@ -101,7 +104,7 @@ class Predictor:
         """The effects that the predictor at a new table reads."""
         names = {call.name for call in self.wording.calls}
         names -= set() if self.wording.form.predictor else self.wording.thinning_terms
-        return [term for term in self.terms if term.name in names]
+        return [term for term in self.terms if term.name in names - self.excluded]
 
     @property
     def is_linear(self) -> bool:
@@ -117,7 +120,9 @@ class Predictor:
         if self.focus is None:
             others = {name: self.on(name).vocabulary() for name in self.wordings}
             none = sparse.csr_array((0, size))
-            return Vocabulary(terms, (), None, none, scalars=scalars, covariates=self.covariates, likelihoods=others)
+            return Vocabulary(
+                terms, (), None, none, None, scalars, (), self.covariates, likelihoods=others, excluded=self.excluded
+            )
         own = self.wording
         return Vocabulary(
             terms,
@@ -129,6 +134,7 @@ class Predictor:
             tuple(each for each in own.products if each[0] not in own.thinning_terms),
             own.covariates,
             own.form.at_points,
+            excluded=self.excluded,
         )
 
     def at_points(self, table: pd.DataFrame) -> RowPredictor:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import complete
 from inla_lite.components.effect import Component
 from inla_lite.effects.copies import Copied
 from inla_lite.errors import InputError
@@ -69,6 +68,17 @@ class Problem:
         gaps = tuple(gap.embedded(embedding) for gap in self.gaps)
         predictor = replace(predictor, point=embedding @ predictor.point)
         return replace(self, predictor=predictor, rows=rows, gaps=gaps), embedding
+
+    def without(self, names: frozenset[str], at_data: bool) -> "Problem":
+        """With a predictor that leaves some terms out. Its own rows do so too only ``at_data``."""
+        predictor = replace(self.predictor, excluded=names)
+        if not at_data:
+            return replace(self, predictor=predictor)
+        if self.table is None or predictor.wording.form.aggregation is not None:
+            raise InputError("The data are aggregated over regions. To leave a term out, give a table of points.")
+        offset = self.sources.get("offset")
+        rows = predictor.rows(self.table, self.row_values.get(offset, offset))
+        return replace(self, predictor=predictor, rows=rows, known=None)
 
     def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
         """Known standard errors stand in the place of the trials."""
@@ -164,7 +174,7 @@ def _extended(
         owner = term.component.source if isinstance(term.component, Copied) else term.name
         component, kept = found[owner]
         with blaming(term.name):
-            inputs = complete(table, term.columns).set_axis(list(names[owner]), axis=1)
+            inputs = term.inputs(table).set_axis(list(names[owner]), axis=1)
             if extension := component.extended(inputs):
                 found[owner] = extension[0], extension[1][kept]
     for term in terms:

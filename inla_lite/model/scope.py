@@ -76,6 +76,8 @@ class Vocabulary:
     predictor : callable, optional
         Of a scope and a state, where it is not ``linear``. The offset is added to it.
     likelihoods : dict of Vocabulary
+    excluded : frozenset of str
+        The names that stand for zero, and so need no columns.
     """
 
     terms: dict[str, Term]
@@ -88,6 +90,7 @@ class Vocabulary:
     covariates: Covariates = field(default_factory=Covariates)
     predictor: Callable[["Scope", State], Vector] | None = None
     likelihoods: dict[str, "Vocabulary"] = field(default_factory=dict)
+    excluded: frozenset[str] = frozenset()
 
     @cached_property
     def fixed_terms(self) -> dict[str, Any]:
@@ -149,6 +152,8 @@ class Scope:
             raise InputError(self._unknown(name))
         if name in own.terms:
             return _reading(Reader(name, self._effect_design(name), True))
+        if name in own.scalars and name in own.excluded:
+            return lambda state: 0.0
         if name in own.scalars:
             return partial(_scalar, self._nodes(name), own.scalars[name][1])
         if name in own.fixed_terms and not (prefers_columns and is_column):
@@ -177,7 +182,7 @@ class Scope:
         own = self.vocabulary
         design = sum((self._effect_design(name) for name in own.summed), self._fixed_design(list(own.fixed_terms)))
         bent = []
-        for name, columns in own.products:
+        for name, columns in (each for each in own.products if each[0] not in own.excluded):
             table = self._with(columns)
             factor = np.prod([np.ones(len(table)), *(read_multiplier(column, table) for column in columns)], axis=0)
             if own.scalars[name][1] is None:
@@ -200,6 +205,8 @@ class Scope:
 
     def _effect_design(self, name: str) -> Sparse:
         term = self.vocabulary.terms[name]
+        if name in self.vocabulary.excluded:
+            return sparse.csr_array((len(self.table), self._size))
         self.used.add(name)
         own = self._designs[name] if name in self._designs else term.design(self._with([*term.columns, term.by]))
         return sparse.csr_array(
@@ -208,7 +215,7 @@ class Scope:
 
     def _fixed_design(self, names: list[str]) -> Sparse:
         own, rows = self.vocabulary, len(self.table)
-        self.used.update(names)
+        self.used.update(names := [name for name in names if name not in own.excluded])
         if own.fixed is None or not names:
             return sparse.csr_array((rows, self._size))
         if FIXED in self._designs:

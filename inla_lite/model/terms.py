@@ -65,6 +65,14 @@ class Term:
                 found.append(pd.DataFrame(own if is_dated else positions, table.index, names, copy=True))
         return best_coordinates(found)
 
+    def inputs(self, table: pd.DataFrame) -> pd.DataFrame:
+        try:
+            return complete(table, self.columns)
+        except InputError as error:
+            if self.plane or {*self.columns} <= {*table.columns}:
+                raise
+            raise InputError(f"{error} To predict without this effect, give exclude=[{self.name!r}].") from None
+
     def design(self, table: pd.DataFrame) -> Sparse:
         own = self.own_design(table)
         return own if self.by is None else sparse.csr_array(sparse.diags_array(read_multiplier(self.by, table)) @ own)
@@ -72,7 +80,7 @@ class Term:
     def own_design(self, table: pd.DataFrame) -> Sparse:
         """Of the effect itself, before any column multiplies it."""
         with blaming(self.name):
-            own = sparse.csr_array(self.component.mapper.design(complete(table, self.columns)))
+            own = sparse.csr_array(self.component.mapper.design(self.inputs(table)))
         return sparse.csr_array((own.data, own.indices, own.indptr), (len(table), self.nodes.stop - self.nodes.start))
 
     def parts(self) -> list[Part]:

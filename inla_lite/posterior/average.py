@@ -69,6 +69,9 @@ class AveragePosterior(Posterior):
         views = [posterior.view(likelihood) for posterior in self.posteriors]
         return self if all(map(is_, views, self.posteriors)) else replace(self, posteriors=views)
 
+    def without(self, names: frozenset[str], at_data: bool) -> Self:
+        return replace(self, posteriors=[posterior.without(names, at_data) for posterior in self.posteriors])
+
     def marginals(self, query: Query, doubts: list[str], strategy: str | None = None) -> Distributions:
         self._require_one_link()
         found, absent = list[Distributions | None](), None

@@ -6,6 +6,8 @@ average has many. Either may be in view of one likelihood. All that a fit offers
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -74,6 +76,10 @@ class Posterior(ABC):
     @abstractmethod
     def view(self, likelihood: int | None) -> "Posterior":
         """The same posterior, with the predictor and the rows of one likelihood, or of all."""
+
+    @abstractmethod
+    def without(self, names: frozenset[str], at_data: bool) -> "Posterior":
+        """The same posterior, with a predictor that leaves out these terms. See ``Problem.without``."""
 
     @abstractmethod
     def marginals(self, query: Query, doubts: list[str], strategy: str | None = None) -> Distributions:
@@ -194,6 +200,12 @@ class ModelPosterior(Posterior):
 
     def view(self, likelihood: int | None) -> Self:
         return self
+
+    def without(self, names: frozenset[str], at_data: bool) -> Self:
+        view, problem = copy(self), self.mixture.problem.without(names, at_data)
+        view.mixture = self.mixture.through(problem)
+        view.own = self.own.through(replace(problem, model=self.own.problem.model, known=None))
+        return view
 
     def marginals(self, query: Query, doubts: list[str], strategy: str | None = None) -> Distributions:
         found, own = marginals_of(query(self.mixture.under(strategy) if strategy else self.mixture))

@@ -189,7 +189,9 @@ def _covering(mixture: LatentMixture, new: pd.DataFrame, expression: Expression)
     wanted = [
         name
         for name, term in vocabulary.terms.items()
-        if (is_wide or name in expression.names) and all(map(scope.is_column, term.columns))
+        if (is_wide or name in expression.names)
+        and name not in vocabulary.excluded
+        and all(map(scope.is_column, term.columns))
     ]
     return covering(mixture, new, effects=wanted)
 

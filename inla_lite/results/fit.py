@@ -29,6 +29,7 @@ from inla_lite.results import tiles
 from inla_lite.results.chains import chain_warnings, describe_chains, gap_table, least_effective, mixing_table
 from inla_lite.results.checks.methods import Checks
 from inla_lite.results.convergence import Convergence
+from inla_lite.results.exclusion import shared_label_warnings
 from inla_lite.results.export import saving
 from inla_lite.results.export.exports import Exports
 from inla_lite.results.expression_draws import ExpressionDraws
@@ -146,6 +147,7 @@ class Fit(Checks, SurvivalCurves, Exports):
         expression: Any = None,
         *,
         likelihood: str | int | None = None,
+        exclude: str | Sequence[str] | None = None,
         scale: str = "response",
         n_samples: int = 2000,
         seed: int | None = 0,
@@ -169,6 +171,9 @@ class Fit(Checks, SurvivalCurves, Exports):
         likelihood : str or int, optional
             Of a joint model, as in ``fit[likelihood]``. With none, an expression reaches the terms of each as
             ``name.Intercept``, ``name.predictor`` and so on.
+        exclude : list of str, optional
+            Terms to leave out, by name, such as ``["iid"]`` to map a model with a village effect. They count as zero,
+            nothing is refitted, and the table needs none of their columns.
         scale : {"response", "link", "observation"}
             The mean response per trial or per unit of exposure, its link, or a new observation with its noise.
         n_samples : int
@@ -192,8 +197,11 @@ class Fit(Checks, SurvivalCurves, Exports):
         Workers.check(executor)
         if likelihood is not None:
             return self[likelihood].predict(
-                new, expression, scale=scale, n_samples=n_samples, seed=seed, executor=executor
+                new, expression, exclude=exclude, scale=scale, n_samples=n_samples, seed=seed, executor=executor
             )
+        if exclude is not None:
+            view = self._without(exclude, at_data=new is None and expression is None)
+            return view.predict(new, expression, scale=scale, n_samples=n_samples, seed=seed, executor=executor)
         if expression is not None:
             if scale != "response":
                 raise InputError("An expression sets its own scale. Leave scale out, and apply any link within it.")
@@ -253,11 +261,13 @@ class Fit(Checks, SurvivalCurves, Exports):
         with single_blas_thread():
             return self._expression_draws(table, expression, n, seed).summary(executor)
 
-    def posterior(self, new: pd.DataFrame | None = None, *, effect: str | None = None) -> Configurations:
+    def posterior(
+        self, new: pd.DataFrame | None = None, *, effect: str | None = None, exclude: str | Sequence[str] | None = None
+    ) -> Configurations:
         """The joint posterior of the predictor at the rows of a table, for the functions of ``excursions``.
 
         With ``effect``, it is that of one effect alone, at the rows of the table or else at its own nodes. A non-linear
-        predictor is as it was linearised.
+        predictor is as it was linearised. ``exclude`` leaves terms out of the predictor, as in ``predict``.
 
         Examples
         --------
@@ -266,6 +276,10 @@ class Fit(Checks, SurvivalCurves, Exports):
         >>> il.fit("log(zinc) ~ dist", meuse.data).posterior(meuse.grid)
         <Posterior of log(zinc) at 3,103 locations>
         """
+        if exclude is not None:
+            if effect is not None:
+                raise InputError("effect= gives one effect alone, so there is nothing to exclude. Give one of the two.")
+            return self._without(exclude, at_data=new is None).posterior(new)
         if effect is None:
             self._require_one_likelihood()
         given = None if new is None else as_table(new)
@@ -278,8 +292,17 @@ class Fit(Checks, SurvivalCurves, Exports):
         found.coordinates = self._coordinates(found.coordinates, shapes, found._rows.index)
         return found
 
-    def sample(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "Dataset":
+    def sample(
+        self,
+        n: int,
+        new: pd.DataFrame | None = None,
+        *,
+        exclude: str | Sequence[str] | None = None,
+        seed: int | None = None,
+    ) -> "Dataset":
         """Independent joint draws, with the skewness that the likelihood gives them.
+
+        ``exclude`` leaves terms out of their ``predictor``, as in ``predict``.
 
         Returns
         -------
@@ -296,6 +319,8 @@ class Fit(Checks, SurvivalCurves, Exports):
         >>> draws["fixed"].sel(coefficient="dist").shape, draws["predictor"].shape
         ((100,), (100, 155))
         """
+        if exclude is not None:
+            return self._without(exclude, at_data=new is None).sample(n, new, seed=seed)
         if not (isinstance(n, Integral) and n > 0):
             raise InputError(f"The number of draws must be a whole number above zero, not {n!r}.")
         table = None if new is None else self._read(new)
@@ -305,7 +330,13 @@ class Fit(Checks, SurvivalCurves, Exports):
         return draws
 
     def sample_expression(
-        self, n: int, expression: Any, new: pd.DataFrame | None = None, *, seed: int | None = None
+        self,
+        n: int,
+        expression: Any,
+        new: pd.DataFrame | None = None,
+        *,
+        exclude: str | Sequence[str] | None = None,
+        seed: int | None = None,
     ) -> "DataArray":
         """Independent draws of an expression, as ``predict`` takes it, with the dimensions ``draw`` and ``row``.
 
@@ -317,7 +348,7 @@ class Fit(Checks, SurvivalCurves, Exports):
         (100, 1)
         """
         with single_blas_thread():
-            return self._expression_draws(new, expression, n, seed).array()
+            return self._without(exclude, at_data=False)._expression_draws(new, expression, n, seed).array()
 
     def _expression_draws(self, new: Any, expression: Any, n: int, seed: int | None) -> ExpressionDraws:
         draws = ExpressionDraws(self._posterior, None if new is None else self._read(new), expression, n, seed)
@@ -325,7 +356,8 @@ class Fit(Checks, SurvivalCurves, Exports):
         if new is not None:
             scope, medians = draws.scopes[0], self._posterior.parts[0].posterior.medians
             terms = [term for name, term in scope.vocabulary.terms.items() if name in scope.used]
-            for message in review_rows(terms, medians, scope.table):
+            shared = shared_label_warnings(self._problem.predictor, scope.used, scope.table)
+            for message in review_rows(terms, medians, scope.table) + shared:
                 warn_caller(message)
         return draws
 

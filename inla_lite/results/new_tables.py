@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, wraps
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from inla_lite.formula.coordinates import Places, without_geometry
 from inla_lite.model.predictor import which_likelihood
 from inla_lite.model.problem import Problem
 from inla_lite.posterior.protocol import Posterior
+from inla_lite.results.exclusion import excluded_names
 from inla_lite.results.review import review_changing, review_new_rows
 from inla_lite_base.geo.crs import differ, is_geographic, transform
 from inla_lite_base.geo.degrees import wrapped
@@ -55,6 +56,17 @@ class Located:
     def _require_one_likelihood(self) -> None:
         if self._problem.predictor.focus is None:
             raise InputError(which_likelihood(self._problem.predictor.wordings))
+
+    def _without(self, exclude: Any, *, at_data: bool) -> Self:
+        """The same fit, with a predictor that leaves out some terms. It serves only for predictions."""
+        if exclude is None or not (names := excluded_names(self._posterior, exclude)):
+            return self
+        if at_data:
+            self._require_one_likelihood()
+        view, kind = object.__new__(type(self)), type(self)
+        kept = {key: own for key, own in vars(self).items() if not isinstance(getattr(kind, key, 0), cached_property)}
+        vars(view).update(kept, _posterior=self._posterior.without(names, at_data))
+        return view
 
     def _review(self, *tables: pd.DataFrame | None) -> None:
         """Warn of what may go wrong in predicting at these rows."""

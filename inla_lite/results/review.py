@@ -15,6 +15,7 @@ from inla_lite.posterior.laplace import LaplacePosterior
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import ModelPosterior, Posterior
 from inla_lite.results.checks.laplace_error import hyperparameter_shifts
+from inla_lite.results.exclusion import shared_label_warnings
 from inla_lite.results.linearisation_error import linearisation_findings, poorly_linear_rows
 from inla_lite.results.prior_conflict import overriding_priors
 from inla_lite.results.repeated_rows import repeated_row_warnings
@@ -61,6 +62,7 @@ def review_new_rows(posterior: ModelPosterior, table: pd.DataFrame) -> list[str]
     predictor = posterior.mixture.problem.predictor
     table = predictor.covariates.add_to(table, [name for term in predictor.called for name in term.columns])
     found = review_rows(predictor.called, posterior.medians, table) + poorly_linear_rows(posterior.mixture, table)
+    found += shared_label_warnings(predictor, [term.name for term in predictor.called], table)
     return found + ([] if predictor.focus is None else predictor.wording.fixed.review_rows(table))
 
 

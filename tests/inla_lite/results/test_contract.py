@@ -336,6 +336,24 @@ def test_a_covariate_is_held_within_the_range_of_the_data(fit):
     assert held.drop(columns="x").equals(NEW.drop(columns="x"))
 
 
+@but(*SEVERAL, "econometric")
+def test_an_excluded_effect_counts_as_zero_and_needs_no_column(fit, name):
+    bare = NEW.drop(columns=["g", "place"])
+    whole, effect = fit.predict(NEW, scale="link"), fit.posterior(NEW, effect="f").marginals
+    rest = fit.predict(bare, scale="link", exclude=["f"])
+    assert_allclose(rest["mean"], whole["mean"] - effect.mean, atol=1e-6)
+    assert_allclose(fit.posterior(bare, exclude="f").marginals.sd, rest["sd"], rtol=1e-6)
+    assert_drawn_from(fit.sample(400, bare, exclude=["f"], seed=1)["predictor"], rest)
+    assert_allclose(fit.predict(exclude=["f"]), fit.predict(DATA, exclude=["f"]), rtol=1e-6)
+    assert fit.predict(NEW, scale="link").equals(whole)
+
+
+@of(["econometric"])
+def test_a_trend_with_spillovers_excludes_nothing(fit):
+    with pytest.raises(il.InputError, match="takes no exclude"):
+        fit.predict(NEW, exclude=["x"])
+
+
 @of(SEVERAL)
 def test_an_expression_reads_each_likelihood_under_its_name(fit):
     assert_drawn_from(fit.sample_expression(400, "n.predictor", NEW, seed=1), fit["n"].predict(NEW, scale="link"))
