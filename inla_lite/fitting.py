@@ -39,6 +39,7 @@ def fit(
     data: pd.DataFrame | None = None,
     *,
     family: str | Family = "gaussian",
+    submodels: Mapping[str, str] | None = None,
     effects: Mapping[str, Any] | None = None,
     covariates: Mapping[str, Any] | None = None,
     trials: Any = None,
@@ -72,6 +73,9 @@ def fit(
         A row whose response is missing is predicted.
     family : str or Family
         Such as "gaussian", "binomial" or "poisson", or an object from ``families``.
+    submodels : dict of str, optional
+        Formulas for other parameters of the family, such as ``{"sigma": "~ depth + iid(lab)"}``. Each has its own
+        coefficients and its own copy of any effect, in rows such as ``sigma.depth`` and ``sigma.iid.sigma``.
     effects : dict of Effect, optional
         All the likelihoods that call one share it.
     covariates : dict, optional
@@ -90,11 +94,13 @@ def fit(
     defaults : {"scaled", "r-inla"}
         For whatever is not stated: priors that are scaled from the data, scaled intrinsic effects and the strategy
         "variational", or else R-INLA's priors, constraints and scaling, and its strategy, "low_rank".
-    strategy : {"variational", "low_rank", "gaussian", "simplified_laplace", "laplace"}, optional
+    strategy : {"variational", "low_rank", "gaussian", "simplified_laplace", "laplace", "ep"}, optional
         For the latent marginals. The first three are normal given the hyperparameters: their means carry the
         variational correction, R-INLA's cheaper and less accurate form of it, or none. "simplified_laplace" adds
         skewness to the first, at a solve a marginal. "laplace" finds the whole shape, at about 50 to 150
         factorisations a marginal. Both are computed when a table is read. All are the same for a Gaussian family.
+        "ep", expectation propagation, also mends the hyperparameters where binary groups or counts are small. The
+        default is "variational", or "ep" where the fit finds that to matter.
     integration : {"auto", "grid", "ccd", "eb"}
         Over the hyperparameters. "auto" takes a grid for up to two and a central composite design above, and
         goes over to a grid if that design fails its checks. "grid" is a fine grid, and "eb" the mode alone.
@@ -138,7 +144,7 @@ def fit(
         "defaults": defaults,
     }
     with factoring_with(options.threads):
-        return _fit(Model(formula, data, **own, **shared, solver=solver), options)
+        return _fit(Model(formula, data, submodels=submodels, **own, **shared, solver=solver), options)
 
 
 def _fit(model: "Model", options: Options) -> Fit:
@@ -180,6 +186,7 @@ class Model:
         data: pd.DataFrame | None = None,
         *,
         family: str | Family = "gaussian",
+        submodels: Mapping[str, str] | None = None,
         effects: Mapping[str, Any] | None = None,
         covariates: Mapping[str, Any] | None = None,
         trials: Any = None,
@@ -198,7 +205,7 @@ class Model:
             "fixed_prior": fixed_prior,
             "defaults": defaults,
         }
-        self._specification = specify(formula, data, **own, **shared, solver=solver)
+        self._specification = specify(formula, data, submodels=submodels, **own, **shared, solver=solver)
         with single_blas_thread():
             self._joint = build(self._specification, Choices())
         self._choices = self._joint.choices

@@ -1,6 +1,7 @@
 """Likelihoods. A new one is a subclass of ``Family``."""
 
 from inla_lite.families.continuous.beta import Beta
+from inla_lite.families.continuous.delta import DeltaGamma, DeltaLogNormal
 from inla_lite.families.continuous.gamma import Gamma
 from inla_lite.families.continuous.gaussian import Gaussian
 from inla_lite.families.continuous.lognormal import LogNormal
@@ -12,10 +13,13 @@ from inla_lite.families.counts.hurdle import Hurdle
 from inla_lite.families.counts.negative_binomial import NegativeBinomial
 from inla_lite.families.counts.poisson import Poisson
 from inla_lite.families.counts.zero_inflated import ZeroInflated
+from inla_lite.families.density_family import DensityFamily
 from inla_lite.families.expansion import Expansion
 from inla_lite.families.family import Family, Observations
+from inla_lite.families.jets import lift
 from inla_lite.families.links import Link
 from inla_lite.families.names import BY_NAME as BY_NAME
+from inla_lite.families.parameter import Parameter
 from inla_lite.families.survival.cox import Cox
 from inla_lite.families.survival.weibull import Exponential, Weibull
 
@@ -24,6 +28,9 @@ __all__ = [
     "BetaBinomial",
     "Binomial",
     "Cox",
+    "DeltaGamma",
+    "DeltaLogNormal",
+    "DensityFamily",
     "Expansion",
     "Exponential",
     "Family",
@@ -34,9 +41,11 @@ __all__ = [
     "LogNormal",
     "NegativeBinomial",
     "Observations",
+    "Parameter",
     "Poisson",
     "StudentT",
     "Tweedie",
     "Weibull",
     "ZeroInflated",
+    "lift",
 ]

@@ -10,7 +10,9 @@ import numpy as np
 from inla_lite.choices import Choices
 from inla_lite.errors import refuse_rows
 from inla_lite.families.expansion import Expansion, combine
+from inla_lite.families.jets import Jet, lift, value_of
 from inla_lite.families.links import LARGEST, Link, normal_quadrature
+from inla_lite.families.parameter import Parameter
 from inla_lite.priors import Hyperparameter
 from inla_lite.recording import Recorded
 from inla_lite_base.arrays import Mask, Matrix, Vector
@@ -32,6 +34,8 @@ class Observations:
     """With censoring, an event lies between ``y`` and this. It equals ``y`` if it was seen, and may be infinite."""
     entry: Vector | None = None
     """With delayed entry, the time from which each row was at risk."""
+    visits: Matrix | None = None
+    """Where a row is a site: the response of each visit to it, padded with NaN. ``y`` is then the largest of them."""
 
     def take(self, rows: Any) -> "Observations":
         """Some of the rows, by position."""
@@ -75,6 +79,14 @@ class Family(Recorded, ABC):
     is_discrete = False
     is_gaussian = False
     """Whether the response is the predictor plus normal noise, which makes the Laplace approximation exact."""
+    main_parameter = "mean"
+    """The name of what the response's own formula predicts."""
+    submodel_parameters: tuple[Parameter, ...] = ()
+    """The others that can have a predictor. An element of ``theta`` that is one has a value for each row."""
+    offset_parameter: str | None = None
+    """The one of those whose predictor takes the offset and the exposure, if the main one doesn't."""
+    site_column: str | None = None
+    """The column that names each row's site, if the rows are visits and the likelihood is that of whole sites."""
 
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
         """The hyperparameters, with default priors for a predictor that varies by about ``typical``."""
@@ -162,6 +174,27 @@ class Family(Recorded, ABC):
 
     def log_likelihood(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return self.expand(data, predictor, theta).value + self.log_constant(data, theta)
+
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        """The whole log-likelihood, written so that the predictor and the elements of theta may be arrays or jets.
+
+        A family with ``submodel_parameters`` must define it. This form serves for any other.
+        """
+        at, known = value_of(predictor), np.array([value_of(each) for each in theta], dtype=float)
+        total = lift(lambda _: self.derivatives(data, at, known), predictor)
+        for place, each in enumerate(theta):
+            if isinstance(each, Jet):
+                change = self.theta_derivatives(data, at, known)[place]
+                total = total + (each - each.value) * lift(lambda _: change, predictor)  # noqa: B023
+        return total
+
+    def with_submodels(self, data: Observations, parameters: tuple[Parameter, ...]) -> "Family":
+        """The family for a fit in which these parameters have predictors. It may refuse them for these data."""
+        return self
+
+    def whole_mean(self, predictor: Any, theta: Any) -> Any:
+        """The mean response per trial or unit of exposure, where a parameter that ``is_in_mean`` has a predictor."""
+        return self.link.inverse(predictor)
 
 
 def response_moments(family: Family, mean: Vector, sd: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from inla_lite.errors import InputError, listing
 from inla_lite.families.continuous.beta import Beta
+from inla_lite.families.continuous.delta import DeltaGamma, DeltaLogNormal
 from inla_lite.families.continuous.gamma import Gamma
 from inla_lite.families.continuous.gaussian import Gaussian
 from inla_lite.families.continuous.lognormal import LogNormal
@@ -38,6 +39,7 @@ def _with_zeros(kind: type[WithZeros], counts: Callable[[], Counts]) -> Family:
 
 
 BY_NAME: dict[str, Callable[[], Family]] = {family.name: family for family in (*_PLAIN, Exponential, Weibull, Cox)}
+BY_NAME |= {family.name: family for family in (DeltaGamma, DeltaLogNormal)}
 _OTHER_NAMES: dict[str, Callable[[], Family]] = {
     "normal": Gaussian,
     "t": StudentT,
@@ -82,7 +84,7 @@ def uncensored(response: str) -> str | None:
     return found[1] if found else None
 
 
-def mean_response(response: str, family: str, exposure: Any = None) -> str:
+def mean_response(response: str, family: str, exposure: Any = None, *, is_whole: bool = False) -> str:
     """``family`` is a family's name, and ``exposure`` a column's name, an array or None."""
     if family in SURVIVAL:
         return "the hazard"
@@ -91,4 +93,4 @@ def mean_response(response: str, family: str, exposure: Any = None) -> str:
         name = f"the probability of {name}"
     elif exposure is not None:
         name += f" per unit of {exposure if isinstance(exposure, str) else 'exposure'}"
-    return name + ", apart from the extra zeros" * bool(re.match("zero|hurdle", family))
+    return name + ", apart from the extra zeros" * bool(re.match("zero|hurdle", family) and not is_whole)

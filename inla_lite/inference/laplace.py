@@ -83,7 +83,7 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
     parts, objective = model.hyper.split(theta), conditional_objective(model, theta)
     state, precision, factor = find_mode(objective, first_guess(objective) if start is None else start)
     covariance = checked_covariance(objective, theta, state.point, precision, factor)
-    variance = design.variances(latent.pattern, covariance, factor)
+    variance = design.covariances(latent.pattern, covariance, factor)
     log_density, prior_slopes, normaliser_slopes = log_joint(model, theta, parts, state.value, factor)
 
     # For each hyperparameter: the derivative with the mode held still, and the force that moves the mode.
@@ -100,17 +100,18 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
     gradient = prior_slopes + model.hyper.chain_rule(theta, slopes)
     if not likelihood.family.is_gaussian:
         # The objective is level at the mode, so the mode's movement counts only through the determinant.
-        gradient += design.multiply_transposed(variance * state.terms.third) @ sensitivity / 2
+        force = likelihood.third_force(state.terms, state.predictor, parts[FAMILY], variance)
+        gradient += design.multiply_transposed(force) @ sensitivity / 2
 
-    marginals = None
+    marginals, by_row = None, variance[: len(state.predictor)]
     if strategy is not None:
         if np.any(state.terms.second > 0):
             # Rows that curve upward can draw the search to the very edge of where a Gaussian exists. Results make the
             # factor again, at the end of Newton's last step, so a point is kept only if they can.
             latent.factor(objective.precision(state.terms))
         mean = corrected_mean(strategy, objective, parts[FAMILY], state.point, variance, factor)
-        marginals = Marginals.of(latent, mean, covariance, variance)
-    return Point(theta, log_density, gradient, state.point, sensitivity, float(variance.mean()), marginals)
+        marginals = Marginals.of(latent, mean, covariance, by_row)
+    return Point(theta, log_density, gradient, state.point, sensitivity, float(by_row.mean()), marginals)
 
 
 def checked_covariance(objective: Objective, theta: Vector, mode: Vector, precision: Vector, factor: Factor) -> Vector:

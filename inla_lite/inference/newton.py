@@ -92,20 +92,24 @@ class Ascent(NamedTuple):
 
 
 def _is_concave(terms: Expansion) -> bool:
-    return not np.any(terms.second > 0)
+    """Rows with several predictors that are tied together never count as known to be."""
+    return len(terms.second) == len(terms.first) and not np.any(terms.second > 0)
 
 
 def _concave(terms: Expansion) -> Expansion:
-    return terms._replace(second=-np.abs(terms.second))
+    second = -np.abs(terms.second)
+    second[len(terms.first) :] = 0.0
+    return terms._replace(second=second)
 
 
 def first_guess(objective: Objective) -> Vector:
     """The maximum when each row's likelihood is replaced by a parabola that peaks near that row's crude predictor."""
     latent, crude = objective.model.latent, objective.model.likelihood.crude_predictor()
-    design, terms = objective.model.design, _concave(objective.expand(crude))
+    design, terms = objective.model.design, _concave(objective.model.likelihood.opening_terms(objective.expand(crude)))
     point = latent.mean if latent.constraints is None else latent.constraints.project(latent.mean)
-    slopes = np.clip(terms.first, _REACH * terms.second, -_REACH * terms.second)
-    slopes += terms.second * (design.multiply(point) - crude)
+    second = terms.second[: len(crude)]
+    slopes = np.clip(terms.first, _REACH * second, -_REACH * second)
+    slopes += second * (design.multiply(point) - crude)
     gradient = design.multiply_transposed(slopes) - latent.pattern.multiply(objective.prior, point - latent.mean)
     return point + latent.factor(objective.precision(terms)).solve(gradient)
 
@@ -178,11 +182,13 @@ def _cross(objective: Objective, state: State, factor: Factor, step: Vector) -> 
 
 def _off_saddle(objective: Objective, state: State, factor: Factor, step: Vector) -> Vector:
     """A short step along the direction that curves upward most, by the power method."""
-    design, upward = objective.model.design, np.maximum(state.terms.second, 0.0)
+    design, upward = objective.model.design, (state.terms.second - _concave(state.terms).second) / 2
     # Any start serves that has no symmetry to share with the data.
-    predictor = design.multiply(step) + np.sqrt(np.arange(1, len(upward) + 1)) % 1 / np.sqrt(upward.max())
+    predictor = design.multiply(step) + np.sqrt(np.arange(1, len(state.predictor) + 1)) % 1 / np.sqrt(
+        np.abs(upward).max()
+    )
     for _ in range(20):
-        force = design.multiply_transposed(upward * predictor)
+        force = design.multiply_transposed(design.times(upward, predictor))
         direction = factor.solve(force)
         direction /= np.sqrt(abs(direction @ force)) + np.finfo(float).tiny
         predictor = design.multiply(direction)

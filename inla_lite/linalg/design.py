@@ -89,6 +89,18 @@ class Design:
         # A variance that a constraint makes zero comes out as rounding error of either sign.
         return np.maximum(variances, 0.0)
 
+    def covariances(self, pattern: Pattern, covariance: Vector, factor: Factor) -> Vector:
+        """What the weights of ``gram`` multiply in the trace of its product with the covariance: here the variances."""
+        return self.variances(pattern, covariance, factor)
+
+    def times(self, weights: Vector, by_row: Vector) -> Vector:
+        """The product of a vector with the matrix that the weights of ``gram`` stand for: here a diagonal."""
+        return weights * by_row
+
+    def like(self, matrix: Sparse) -> "Design":
+        """For the same rows on other nodes."""
+        return Design(matrix)
+
     def count_outside(self, pattern: Pattern) -> int:
         """How many rows have a pair of nodes outside the pattern."""
         return int(np.isnan(self._variances_within(pattern, np.zeros(pattern.entries))).sum())

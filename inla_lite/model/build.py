@@ -19,6 +19,7 @@ from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.model.joint import JointModel, Member
 from inla_lite.model.linearisation import Block, PredictorModel
 from inla_lite.model.observations.protocol import Reading
+from inla_lite.model.observations.submodels import without_offset
 from inla_lite.model.one_system import in_one_system, review_sites
 from inla_lite.model.predictor import Predictor, Wording
 from inla_lite.model.propriety import COEFFICIENT, anchor_unbounded
@@ -27,6 +28,8 @@ from inla_lite.model.scope import FIXED
 from inla_lite.model.specification import Specification
 from inla_lite.model.stacking import stack
 from inla_lite.model.statements import Statement, state
+from inla_lite.model.submodel_layout import check_sites, submodels_of, with_submodels
+from inla_lite.model.whole_mean import WholeMean
 from inla_lite.model.wording_checks import review_wording
 from inla_lite.priors import Hyperparameter, Normal
 from inla_lite.priors.hyperparameter import settle_priors
@@ -76,7 +79,10 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     wordings, members, first, row = {}, {}, 0, 0
     for number, (statement, reading, coding) in enumerate(zip(statements, readings, codings, strict=True)):
         form, offset, calls = reading.form, reading.sources.get("offset"), statement.parsed.calls
-        wordings[statement.name] = Wording(calls, statement.products, coding, first, form, reading.covariates, offset)
+        main = None if statement.main is None else statements[statement.main].name
+        wordings[statement.name] = Wording(
+            calls, statement.products, coding, first, form, reading.covariates, offset, main
+        )
         members[statement.name] = Member(statement, reading, number, slice(row, row := row + reading.observed.sum()))
         first += len(coding.names)
     laws = {name: scalar.distribution for name, scalar in scalars.items()}
@@ -87,10 +93,28 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
         for member, designs, own in zip(members.values(), binder.designs, fixed, strict=True)
     ]
 
+    members = _with_submodels(list(members.values()))
+    for member in (member for member in members.values() if member.reading.likelihood.data.visits is not None):
+        columns = [{name: own.matrix[:, [k]] for k, name in enumerate(own.names)} for own in fixed]
+        check_sites(member, [own | designs for own, designs in zip(columns, binder.designs, strict=True)])
+
     families = {member.statement.owner: _family_priors(member, defaults) for member in members.values()}
     hyper = Hyperparameters(families | {term.name: term.component.hyperparameters for term in terms}, list(families))
+    families_of = {
+        name: submodels_of(member.reading.likelihood) for name, member in members.items() if member.submodels
+    }
+    wholes = {
+        name: WholeMean(own, hyper, members[name].statement.owner) for name, own in families_of.items() if own.has_parts
+    }
+    predictor = replace(predictor, wholes=wholes)
     likelihood = stack({name: member.reading.likelihood for name, member in members.items()})
+    likelihood = with_submodels(likelihood, list(members.values()))
     model = PredictorModel(hyper, predictor, likelihood, blocks, specification.solver)
+    if len(blocks) > len(members) and not model.is_linear:
+        raise InputError(
+            "A family with several predictors needs every predictor of the model to be a sum of terms. Leave out "
+            "predictor=, any detection function and any transformed Scalar, or leave out the submodels."
+        )
     warnings = [
         *dict.fromkeys(x for pair in zip(statements, readings, strict=True) for x in review_sites(*pair, effects))
     ]
@@ -99,6 +123,17 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     return JointModel(
         specification, choices.made, refined or {}, members, predictor, hyper, model, scalars, unscaled, warnings
     )
+
+
+def _with_submodels(formulas: Sequence[Member]) -> dict[str, Member]:
+    """The likelihoods by name, each with its submodels."""
+    return {
+        each.statement.name: each._replace(
+            submodels=tuple(own for own in formulas if own.statement.main == each.number)
+        )
+        for each in formulas
+        if each.statement.main is None
+    }
 
 
 def _with_own_scalars(specification: Specification, choices: Choices) -> dict[str, Effect]:
@@ -118,9 +153,17 @@ def _read(
     covariates, defaults = specification.covariates, specification.defaults
     requests = [statement.request(effects, covariates)._replace(defaults=defaults) for statement in statements]
 
-    def read(number: int, meshes: Any) -> Reading:
-        with statements[number].blame():
-            return statements[number].model.read(requests[number]._replace(meshes=meshes))
+    def read(meshes: Sequence[Any]) -> list[Reading]:
+        found: list[Reading] = []
+        for statement, request, own in zip(statements, requests, meshes, strict=True):
+            main = None if statement.main is None else found[statement.main]
+            with statement.blame():
+                found.append(statement.model.read(request._replace(meshes=own, main=main)))
+        is_moved = [
+            each.main is None and submodels_of(own.likelihood).shifted
+            for each, own in zip(statements, found, strict=True)
+        ]
+        return [without_offset(own) if moved else own for own, moved in zip(found, is_moved, strict=True)]
 
     planes = [
         [
@@ -130,8 +173,8 @@ def _read(
         ]
         for each in statements
     ]
-    sketches = [read(number, None) for number in range(len(statements))] if any(planes) else []
-    return [read(k, {plane: binder.mesh_at(k, plane, sketches) for plane in own}) for k, own in enumerate(planes)]
+    sketches = read([None] * len(statements)) if any(planes) else []
+    return read([{plane: binder.mesh_at(k, plane, sketches) for plane in own} for k, own in enumerate(planes)])
 
 
 def _family_priors(member: Member, defaults: str) -> tuple[Hyperparameter, ...]:

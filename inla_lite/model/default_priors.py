@@ -26,6 +26,15 @@ def coefficient_priors(names: Sequence[str], seen: Sparse, reading: Reading, def
     return priors
 
 
+def level_at_centre(priors: dict[str, Normal], from_nodes: Sparse) -> dict[str, Normal]:
+    """The intercept's prior is meant for the level among the data. At a distant zero it must allow for the slopes."""
+    if INTERCEPT not in priors:
+        return priors
+    distances = from_nodes[[list(priors).index(INTERCEPT)]].toarray()[0]
+    sd = np.linalg.norm(distances * [prior.sd for prior in priors.values()])
+    return priors | {INTERCEPT: Normal(priors[INTERCEPT].mean, float(sd))}
+
+
 def scalar_prior(factors: Sequence[tuple[Reading, Vector]], readings: Sequence[Reading], defaults: str) -> Normal:
     """As wide as a coefficient's, where a formula says what the scalar multiplies. Those are the ``factors``."""
     sds = [

@@ -15,6 +15,11 @@ def describe_model(joint: JointModel) -> dict[str, str]:
         own = {"Formula": statement.model.formula, **reading.lines}
         steps = {"Predictor": reading.form.predictor, "Detection": reading.form.thinning, "Outer": reading.form.outer}
         own |= {key: str(step) for key, step in steps.items() if step}
+        for each in joint.members[name].submodels:
+            family, parameter = each.reading.likelihood.family, each.reading.likelihood.data.name
+            own[f"Submodel {parameter}"] = (
+                f"~{each.statement.model.formula.partition('~')[2]}, with the {family.link.name} link"
+            )
         lines |= {key if statement.is_alone else f"{key} of {name}": text for key, text in own.items()}
     lines |= joint.places.describe()
     lines |= {f"Effect {term.name}": term.component.description for term in joint.predictor.terms}

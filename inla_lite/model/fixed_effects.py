@@ -11,9 +11,10 @@ from inla_lite.choices import Choices
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError, listing
 from inla_lite.families.separation import separation_warnings
+from inla_lite.families.submodels import SUBMODEL
 from inla_lite.model.coefficients import INTERCEPT, Coefficients, FixedPrior, centring
 from inla_lite.model.collinearity import refuse_collinear
-from inla_lite.model.default_priors import coefficient_priors, scalar_prior
+from inla_lite.model.default_priors import coefficient_priors, level_at_centre, scalar_prior
 from inla_lite.model.observations.protocol import Reading
 from inla_lite.model.scope import LATENT
 from inla_lite.model.specification import Specification
@@ -44,6 +45,8 @@ class FixedEffects:
         seen, warnings = sparse.csr_array(used @ from_nodes), list(reading.warnings)
         refuse_collinear(seen, names, from_nodes)
         priors = choices.settle("coefficients' priors", coefficient_priors, names, seen, reading, defaults)
+        if reading.level and likelihood.family.name == SUBMODEL:
+            priors = choices.settle("submodel's level", level_at_centre, priors, from_nodes)
         if reading.is_unbounded:
             warnings.append(
                 f"The response {likelihood.data.name!r} is at its limit in every row, so only the prior bounds its "
@@ -115,7 +118,12 @@ def _spelt_out(
         return stated
     if twice := [name for name in stated if name in scalars and scalars[name].normal]:
         raise InputError(f"{listing(twice)} has a prior both in effects and in fixed_prior. Give it one.")
-    pairs = [(each.qualified(name), name) for each, own in zip(statements, terms, strict=True) for name in own.defaults]
+    pairs = [
+        (each.qualified(name), name)
+        for each, own in zip(statements, terms, strict=True)
+        for name in own.defaults
+        if each.main is None
+    ]
     bare = {name for _, name in pairs}
     return {full: stated[name] for full, name in pairs if name in stated} | {
         name: prior for name, prior in stated.items() if name not in bare

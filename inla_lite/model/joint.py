@@ -27,6 +27,8 @@ class Member(NamedTuple):
     reading: Reading
     number: int
     rows: slice
+    submodels: tuple["Member", ...] = ()
+    """Their numbers and their rows follow those of all the likelihoods."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +62,19 @@ class JointModel:
         first, *others = every = [member.statement.model.places for member in self.members.values()]
         return Places(tuple(plane for places in every for plane in places.planes)) if others else first
 
+    @property
+    def formulas(self) -> list[Member]:
+        """The likelihoods and then their submodels, in the order of their numbers."""
+        return [*self.members.values(), *(own for member in self.members.values() for own in member.submodels)]
+
+    @property
+    def has_submodels(self) -> bool:
+        return any(member.submodels for member in self.members.values())
+
     def require_used(self) -> None:
         """Once the predictors have been evaluated, their scopes know what they read."""
         used = [set().union(*(scope.used for scope in block.predictor.scopes)) for block in self.model.blocks]
-        for member, names, block in zip(self.members.values(), used, self.model.blocks, strict=True):
+        for member, names, block in zip(self.formulas, used, self.model.blocks, strict=True):
             terms = [
                 *(call.name for call in member.statement.parsed.calls),
                 *block.predictor.scope.vocabulary.fixed_terms,

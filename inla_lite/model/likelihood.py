@@ -10,11 +10,14 @@ import pandas as pd
 from inla_lite.choices import Choices
 from inla_lite.columns import by_row, numbers
 from inla_lite.errors import InputError, listing, refuse_rows
-from inla_lite.families import Expansion, Family, Gaussian, Observations
+from inla_lite.families import Expansion, Family, Gaussian, Observations, Parameter
 from inla_lite.families.separation import FAR
+from inla_lite.families.submodels import StandIn, Submodels
 from inla_lite.formula.fixed_terms import evaluate_response, evaluate_times
+from inla_lite.linalg.design import Design
 from inla_lite.model.terms import read_offset
-from inla_lite_base.arrays import Mask, Vector
+from inla_lite.model.visits import by_site
+from inla_lite_base.arrays import Indices, Mask, Sparse, Vector
 
 _FIRM = 0.25
 _ROWS_TRIED, _AROUND = 1000, np.array([-8, -4, -2, -1, 0, 1, 2, 4, 8])[:, None]
@@ -34,6 +37,36 @@ class Likelihood:
         """Some of the rows, by position."""
         weights = None if self.weights is None else self.weights[rows]
         return Likelihood(self.family, self.data.take(rows), self.shift[rows], weights)
+
+    @property
+    def vague_sd(self) -> Any:
+        """That of each predictor's link."""
+        return self.family.link.vague_sd
+
+    @property
+    def responses(self) -> Indices:
+        """For each predictor, the response to which it belongs."""
+        return np.arange(len(self.shift))
+
+    def design(self, matrix: Sparse) -> Design:
+        """One whose ``gram`` takes our second derivatives."""
+        return Design(matrix)
+
+    def capped(self, variance: Vector) -> Vector:
+        """A design's ``covariances``, with no predictor vaguer than its link allows an average to be."""
+        return np.minimum(variance, self.vague_sd**2)
+
+    def opening_terms(self, terms: Expansion) -> Expansion:
+        """The parabolas of the first guess at the mode, from the expansion at the crude predictor."""
+        return terms
+
+    def slopes(self, predictor: Vector, theta: Vector) -> tuple[Vector, Vector]:
+        """The first two parts of ``expand``."""
+        return self.expand(predictor, theta)[:2]
+
+    def third_force(self, terms: Expansion, predictor: Vector, theta: Vector, variance: Vector) -> Vector:
+        """The derivative of ``variance @ second`` in each predictor, given the expansion there."""
+        return variance * terms.third
 
     def _weighted(self, terms: Expansion) -> Expansion:
         return terms if self.weights is None else Expansion(*(self.weights * term for term in terms))
@@ -121,7 +154,11 @@ def read_se(setting: Any, table: pd.DataFrame, rows: Any) -> Vector:
 
 
 def read_log_exposure(setting: Any, table: pd.DataFrame, family: Family, rows: Any = slice(None)) -> Vector:
-    if setting is not None and not family.link.takes_exposure:
+    shifted = family.submodels.family if isinstance(family, StandIn) else family
+    link = next(
+        (each.link for each in shifted.submodel_parameters if each.name == shifted.offset_parameter), family.link
+    )
+    if setting is not None and not link.takes_exposure:
         raise InputError(
             f"An exposure needs a log link, or cloglog, and this {family.name} family has the {family.link.name} link. "
             "Use offset or trials."
@@ -139,6 +176,13 @@ def read_weights(setting: Any, table: pd.DataFrame, rows: Any) -> Vector:
     return weights
 
 
+def visited_rows(response: Any, table: pd.DataFrame, weights: Any) -> Mask:
+    """Those that have a response and a weight."""
+    visited = ~np.isnan(evaluate_response(response, table))
+    visited[visited] = read_weights(weights, table, visited) > 0
+    return visited
+
+
 def read_likelihood(
     response: Any,
     table: pd.DataFrame,
@@ -149,7 +193,9 @@ def read_likelihood(
     weights: Any,
     choices: Choices,
     se: Any = None,
+    parameters: tuple[Parameter, ...] = (),
 ) -> tuple[Likelihood, Mask]:
+    """``parameters`` are those of the family that have predictors."""
     if se is not None:
         family, trials = _with_se(family, trials), se
     floor = -np.inf if isinstance(family, Gaussian) else 0.0
@@ -173,7 +219,14 @@ def read_likelihood(
     family.check(data)
     shift = read_offset(offset, table)[observed] + read_log_exposure(exposure, table, family, observed)
     kept_weights = None if weights is None else row_weights[row_weights > 0]
-    return Likelihood(family._settled(data, choices), data, shift, kept_weights), observed
+    if family.site_column:
+        data, firsts = by_site(data, table[observed], family.site_column, shift, kept_weights)
+        shift, kept_weights = shift[firsts], None if kept_weights is None else kept_weights[firsts]
+        observed = np.isin(np.arange(len(y)), np.flatnonzero(observed)[firsts])
+    family = (family.with_submodels(data, parameters) if parameters else family)._settled(data, choices)
+    return Likelihood(
+        StandIn(Submodels(family, parameters)) if parameters else family, data, shift, kept_weights
+    ), observed
 
 
 def _with_se(family: Family, trials: Any) -> Family:

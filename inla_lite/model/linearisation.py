@@ -115,7 +115,7 @@ class PredictorModel:
         matrix.eliminate_zeros()
         if not self.is_linear or any(block.predictor.form.aggregation for block in self.blocks):
             _refuse_dense(matrix)
-        design, constant = Design(matrix), self.observed(constants)
+        design, constant = self.likelihood.design(matrix), self.observed(constants)
         if like is None or not _has_room(like, design):
             like = Latent(self._predictor, design.pairs(), self._solver)
         likelihood = replace(self.likelihood, shift=self.likelihood.shift + constant)

@@ -158,7 +158,7 @@ def review_sites(statement: Statement, reading: Reading, effects: Mapping[str, E
             if (active := places.shapes) is not None and plane and plane.source == places.name:
                 is_stray |= strays(point_coordinates(active)[reading.seen], are_degrees=is_geographic(places.crs))
         if is_stray.any():
-            owner = "" if statement.is_alone else f"Likelihood {statement.name!r}: "
+            owner = "" if statement.is_alone or statement.main == 0 else f"Likelihood {statement.name!r}: "
             yield (
                 f"{owner}The sites in rows {listing(table.index[is_stray].tolist())} lie so far from the rest that "
                 "their coordinates may be wrong, as when (0, 0) stands for no place. Correct or drop these rows."

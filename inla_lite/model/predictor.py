@@ -1,6 +1,6 @@
 """The predictors of a model's likelihoods, as functions of the latent vector at the rows of any table."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -15,6 +15,7 @@ from inla_lite.model.coefficients import Coefficients
 from inla_lite.model.row_predictor import Form, RowPredictor
 from inla_lite.model.scope import LATENT, Vocabulary
 from inla_lite.model.terms import Rows, Term, TrueRows, best_coordinates, read_offset
+from inla_lite.model.whole_mean import WholeMean
 from inla_lite_base.arrays import Matrix, Vector
 
 
@@ -29,6 +30,8 @@ class Wording:
     form: Form
     covariates: Covariates
     offset: Any
+    main: str | None = None
+    """For a submodel, the name of its likelihood."""
 
     @property
     def thinning_terms(self) -> set[str]:
@@ -50,6 +53,10 @@ class Predictor:
         Where that is linearised.
     excluded : frozenset of str
         The effects, scalars and fixed terms that count as zero at a table's rows.
+    whole : WholeMean, optional
+        If the focus is on the whole mean of a family with two parts. ``rows`` is still that of the main formula.
+    wholes : dict of WholeMean
+        Those of all the likelihoods that have one.
     """
 
     terms: tuple[Term, ...]
@@ -60,6 +67,8 @@ class Predictor:
     focus: str | None = None
     point: Vector | None = None
     excluded: frozenset[str] = frozenset()
+    whole: WholeMean | None = None
+    wholes: dict[str, WholeMean] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -87,22 +96,33 @@ class Predictor:
                 values[place] = quantile_transform(values[place], transforms[name][1])
         return values
 
+    @property
+    def likelihoods(self) -> list[str]:
+        return [name for name, own in self.wordings.items() if own.main is None]
+
     def on(self, name: str) -> Self:
         own = self.wordings[name]
-        calls = {call.name: {"columns": call.columns, "by": call.by} for call in own.calls}
+        calls = {call.name: {"columns": call.columns, "by": call.by} for call in self._calls(name, True)}
         terms = tuple(replace(term, **calls.get(term.name, {})) for term in self.terms)  # type: ignore[arg-type]
-        return replace(self, terms=terms, covariates=own.covariates, focus=name)
+        return replace(self, terms=terms, covariates=own.covariates, focus=name, whole=None)
+
+    def on_whole(self, name: str) -> Self:
+        return replace(self.on(name), whole=self.wholes.get(name))
+
+    def _calls(self, name: str | None, with_submodels: bool) -> list[Call]:
+        wordings = (own for key, own in self.wordings.items() if key == name or (with_submodels and own.main == name))
+        return [call for own in wordings for call in own.calls]
 
     @property
     def wording(self) -> Wording:
         if self.focus is None:
-            raise InputError(which_likelihood(self.wordings))
+            raise InputError(which_likelihood(self.likelihoods))
         return self.wordings[self.focus]
 
     @property
     def called(self) -> list[Term]:
         """The effects that the predictor at a new table reads."""
-        names = {call.name for call in self.wording.calls}
+        names = {call.name for call in self._calls(self.focus, self.whole is not None)}
         names -= set() if self.wording.form.predictor else self.wording.thinning_terms
         return [term for term in self.terms if term.name in names - self.excluded]
 
@@ -118,12 +138,17 @@ class Predictor:
         nodes = enumerate(self.scalars.items(), start=size - len(self.scalars))
         scalars = {name: (node, distribution) for node, (name, distribution) in nodes}
         if self.focus is None:
-            others = {name: self.on(name).vocabulary() for name in self.wordings}
+            others = {name: self.on_whole(name).vocabulary() for name in self.likelihoods}
             none = sparse.csr_array((0, size))
             return Vocabulary(
                 terms, (), None, none, None, scalars, (), self.covariates, likelihoods=others, excluded=self.excluded
             )
-        own = self.wording
+        if self.whole is not None:
+            main = self.on(self.focus).vocabulary()
+            parts = {self.whole.submodels.family.main_parameter: replace(main, likelihoods={}), **main.likelihoods}
+            return replace(main, offset=None, predictor=self.whole, likelihoods=parts)
+        own, prefix = self.wording, f"{self.focus}." * (self.wording.main is not None)
+        submodels = [name for name, each in self.wordings.items() if each.main == self.focus]
         return Vocabulary(
             terms,
             tuple(call.name for call in own.calls if call.name not in own.thinning_terms),
@@ -134,6 +159,8 @@ class Predictor:
             tuple(each for each in own.products if each[0] not in own.thinning_terms),
             own.covariates,
             own.form.at_points,
+            likelihoods={name.rpartition(".")[2]: self.on(name).vocabulary() for name in submodels},
+            prefix=prefix,
             excluded=self.excluded,
         )
 

@@ -11,15 +11,18 @@ from scipy import sparse
 from inla_lite.components.effect import Component
 from inla_lite.effects.copies import Copied
 from inla_lite.errors import InputError
+from inla_lite.families.submodels import Submodels
 from inla_lite.formula.coordinates import Places
 from inla_lite.linalg.design import Design
 from inla_lite.model.aggregation_gap import AggregationGap
+from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.joint import JointModel, Member
 from inla_lite.model.latent import Latent
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite.model.linearisation import Linearisation, stacked
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.stacking import stacked_index
+from inla_lite.model.submodel_layout import submodels_of
 from inla_lite.model.terms import Rows, Term, TrueRows, blaming
 from inla_lite_base.arrays import Indices, Mask, Sparse
 
@@ -38,6 +41,9 @@ class Problem:
         The data, at which an expression is evaluated by default.
     gaps : tuple of AggregationGap
         Of the model's observed rows.
+    parameters, submodels, owner
+        Where the family has several predictors: the problem of each, with the main one first, that family, and the
+        owner of its hyperparameters.
     """
 
     formula: str
@@ -51,12 +57,15 @@ class Problem:
     table: pd.DataFrame | None
     places: Places
     gaps: tuple[AggregationGap, ...] = ()
+    parameters: "tuple[Problem, ...]" = ()
+    submodels: Submodels | None = None
+    owner: str = FAMILY
 
     @property
     def columns(self) -> list[str]:
         """Those that the terms of the formulas read."""
         predictor = self.predictor
-        wordings = [own for name, own in predictor.wordings.items() if predictor.focus in (None, name)]
+        wordings = [own for name, own in predictor.wordings.items() if predictor.focus in (None, name, own.main)]
         of_effects = [name for own in wordings for call in own.calls for name in (*call.columns, call.by) if name]
         return [*(name for own in wordings for name in own.fixed.columns), *of_effects]
 
@@ -72,13 +81,19 @@ class Problem:
     def without(self, names: frozenset[str], at_data: bool) -> "Problem":
         """With a predictor that leaves some terms out. Its own rows do so too only ``at_data``."""
         predictor = replace(self.predictor, excluded=names)
+        parameters = tuple(own.without(names, at_data) for own in self.parameters)
         if not at_data:
-            return replace(self, predictor=predictor)
+            return replace(self, predictor=predictor, parameters=parameters)
         if self.table is None or predictor.wording.form.aggregation is not None:
             raise InputError("The data are aggregated over regions. To leave a term out, give a table of points.")
         offset = self.sources.get("offset")
         rows = predictor.rows(self.table, self.row_values.get(offset, offset))
-        return replace(self, predictor=predictor, rows=rows, known=None)
+        return replace(self, predictor=predictor, rows=rows, known=None, parameters=parameters)
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether its predictions are of a whole mean, to which several predictors contribute."""
+        return self.submodels is not None and self.submodels.has_parts
 
     def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
         """Known standard errors stand in the place of the trials."""
@@ -98,15 +113,19 @@ def whole_problem(joint: JointModel, at: Linearisation) -> Problem:
     if not others and first.reading.events is None:
         return own_problem(joint, at, first)
     index = stacked_index({name: own.index for name, own in readings.items()}) if others else first.reading.index
-    offsets = [own.offset + constant for own, constant in zip(readings.values(), at.constants, strict=True)]
-    rows = Rows(stacked([tangent.jacobian for tangent in at.tangents]), np.concatenate(offsets), index, None)
+    offsets = [own.offset + constant for own, constant in zip(readings.values(), at.constants, strict=False)]
+    rows = Rows(
+        stacked([tangent.jacobian for tangent in at.tangents[: len(readings)]]), np.concatenate(offsets), index, None
+    )
     formula = "; ".join(member.statement.model.formula for member in joint.members.values())
     predictor, observed = (
         replace(joint.predictor, point=at.point),
         np.concatenate([own.observed for own in readings.values()]),
     )
     values, gaps = pd.DataFrame(index=index), _observed_gaps(joint, at)
-    return Problem(formula, at.model, predictor, rows, observed, slice(None), {}, values, None, joint.places, gaps)
+    return Problem(
+        formula, at.model, predictor, rows, observed, slice(observed.sum()), {}, values, None, joint.places, gaps
+    )
 
 
 def _observed_gaps(joint: JointModel, at: Linearisation) -> tuple[AggregationGap, ...]:
@@ -116,6 +135,15 @@ def _observed_gaps(joint: JointModel, at: Linearisation) -> tuple[AggregationGap
 
 def own_problem(joint: JointModel, at: Linearisation, member: Member) -> Problem:
     """The model stays whole. The rows are the likelihood's data: for a point process its events, with no thinning."""
+    if member.submodels:
+        parameters = [own_problem(joint, at, own) for own in (member._replace(submodels=()), *member.submodels)]
+        return replace(
+            parameters[0],
+            predictor=parameters[0].predictor.on_whole(member.statement.name),
+            parameters=tuple(parameters),
+            submodels=submodels_of(member.reading.likelihood),
+            owner=member.statement.owner,
+        )
     reading, predictor = member.reading, replace(joint.predictor, point=at.point).on(member.statement.name)
     table, observed = reading.table, reading.observed
     jacobian, offset = at.tangents[member.number].jacobian, at.constants[member.number] + reading.offset
@@ -138,7 +166,8 @@ def own_model(model: LatentGaussianModel, member: Member) -> LatentGaussianModel
     """For reading the likelihood's own rows. Its posterior is not the joint one."""
     likelihood = replace(member.reading.likelihood, shift=model.likelihood.shift[member.rows])
     design = Design(model.design.matrix[member.rows])
-    return LatentGaussianModel(model.hyper.of_family(member.statement.owner), model.latent, design, likelihood)
+    hyper = model.hyper if member.statement.main is not None else model.hyper.of_family(member.statement.owner)
+    return LatentGaussianModel(hyper, model.latent, design, likelihood)
 
 
 def extend_problem(problem: Problem, table: pd.DataFrame, effects: Collection[str]) -> tuple[Problem, Sparse] | None:
@@ -159,7 +188,7 @@ def extend_problem(problem: Problem, table: pd.DataFrame, effects: Collection[st
     if size == old:
         return None
     problem, embedding = problem.embedded(tuple(terms), np.concatenate([*places, np.arange(start, size)]))
-    design = Design(problem.model.design.matrix @ embedding.T)
+    design = problem.model.design.like(problem.model.design.matrix @ embedding.T)
     latent = Latent(problem.predictor, design.pairs(), problem.model.latent.solver)
     return replace(problem, model=replace(problem.model, latent=latent, design=design)), embedding
 

@@ -76,6 +76,9 @@ class Vocabulary:
     predictor : callable, optional
         Of a scope and a state, where it is not ``linear``. The offset is added to it.
     likelihoods : dict of Vocabulary
+        Those of the model, or the submodels of one.
+    prefix : str
+        Of a submodel's own effects, which it also knows without it.
     excluded : frozenset of str
         The names that stand for zero, and so need no columns.
     """
@@ -91,6 +94,7 @@ class Vocabulary:
     predictor: Callable[["Scope", State], Vector] | None = None
     likelihoods: dict[str, "Vocabulary"] = field(default_factory=dict)
     excluded: frozenset[str] = frozenset()
+    prefix: str = ""
 
     @cached_property
     def fixed_terms(self) -> dict[str, Any]:
@@ -117,6 +121,7 @@ class Scope:
         self._designs = designs or {}
         self.vocabulary, self.table, self._size = vocabulary, table, vocabulary.coefficients.shape[1]
         self._getters: dict[tuple[str, bool], Getter] = {}
+        self._inner: dict[str, Scope] = {}
         self.used: set[str] = set()
         """The effects, scalars and fixed terms that have been read."""
         self.ambiguous: dict[str, None] = {}
@@ -132,13 +137,23 @@ class Scope:
         special = SPECIAL if own.fixed is not None else ("data",)
         columns = [name for name in self.table.columns if isinstance(name, str)]
         latent = [name + LATENT for name in own.names]
-        return dict.fromkeys([*own.names, *own.likelihoods, *columns, *own.covariates.sources, *special, *latent])
+        short = [name.removeprefix(own.prefix) for name in own.summed]
+        return dict.fromkeys(
+            [*own.names, *short, *own.likelihoods, *columns, *own.covariates.sources, *special, *latent]
+        )
 
     def __contains__(self, name: object) -> bool:
         return name in self._known
 
     def is_column(self, name: str) -> bool:
         return name in self.table.columns or name in self.vocabulary.covariates.sources
+
+    def within(self, name: str) -> "Scope":
+        """That of one likelihood, or of one submodel."""
+        if name not in self._inner:
+            self._inner[name] = inner = Scope(self.vocabulary.likelihoods[name], self.table)
+            inner.ambiguous = self.ambiguous
+        return self._inner[name]
 
     def getter(self, name: str, prefers_columns: bool = False) -> Getter:
         if (key := (name, prefers_columns)) not in self._getters:
@@ -150,6 +165,8 @@ class Scope:
         is_column = self.is_column(name)
         if name not in self:
             raise InputError(self._unknown(name))
+        if own.prefix and own.prefix + name in own.terms:
+            name = own.prefix + name
         if name in own.terms:
             return _reading(Reader(name, self._effect_design(name), True))
         if name in own.scalars and name in own.excluded:
@@ -159,9 +176,7 @@ class Scope:
         if name in own.fixed_terms and not (prefers_columns and is_column):
             return _reading(Reader(name, self._fixed_design([name]), True))
         if name in own.likelihoods:
-            inner = Scope(own.likelihoods[name], self.table)
-            inner.ambiguous = self.ambiguous
-            return partial(Names, inner)
+            return partial(Names, self.within(name))
         if is_column:
             column = complete(self._with([name]), [name])[name]
             values = numbers(column) if column.dtype.kind == "f" else column.to_numpy()

@@ -42,7 +42,8 @@ def _users(joint: JointModel) -> dict[str, list[str]]:
     for name, (statement, reading, *_) in joint.members.items():
         read = {word.removesuffix(LATENT) for expression in reading.form.expressions for word in expression.names}
         scalars = {scalar for scalar, _ in statement.products} | read
-        called = [call.name for call in statement.parsed.calls]
+        statements = [statement, *(own.statement for own in joint.members[name].submodels)]
+        called = [call.name for each in statements for call in each.parsed.calls]
         for effect in dict.fromkeys([*called, *(scalar for scalar in joint.scalars if scalar in scalars)]):
             users.setdefault(effect, []).append(name)
     return users

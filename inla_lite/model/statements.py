@@ -27,10 +27,16 @@ class Statement:
     products: tuple[tuple[str, tuple[str, ...]], ...]
     is_alone: bool
     choices: Choices
+    main: int | None = None
+    """For a submodel, the number of its likelihood. Its name is then the first part of its coefficients' names."""
 
     @property
     def owner(self) -> str:
         return self.model.owner(self.name, self.is_alone)
+
+    @property
+    def title(self) -> str:
+        return f"{'Likelihood' if self.main is None else 'Submodel'} {self.name!r}"
 
     def qualified(self, coefficient: str) -> str:
         return coefficient if self.is_alone else f"{self.name}.{coefficient}"
@@ -45,7 +51,7 @@ class Statement:
         except InputError as error:
             if self.is_alone:
                 raise
-            raise type(error)(f"Likelihood {self.name!r}: {error}") from error.__cause__
+            raise type(error)(f"{self.title}: {error}") from error.__cause__
 
     def request(self, effects: Mapping[str, Effect], covariates: Covariates) -> Request:
         parsed, expressions = self.parsed, self.model.form.expressions
@@ -68,21 +74,49 @@ def _term_names(parsed: ParsedFormula, effects: Mapping[str, Effect]) -> set[str
 def state(models: Sequence[ObservationModel], effects: Mapping[str, Effect], choices: Choices) -> list[Statement]:
     records = [choices.within(f"likelihood {number}") for number in range(len(models))]
     formulas = [model.parse([*effects, *BY_NAME], own).settled(own) for model, own in zip(models, records, strict=True)]
-    names, statements = _names(models, formulas), []
-    for name, model, parsed, record in zip(names, models, _share(formulas, effects), records, strict=True):
-        scalars = {key for key, effect in effects.items() if isinstance(effect, Scalar)}
-        products = [(str(term), ()) for term in parsed.fixed if str(term) in scalars]
-        calls = [call for call in parsed.calls if call.effect in scalars]
-        fixed = [term for term in parsed.fixed if str(term) not in scalars]
-        if not _needs_intercept(model, parsed, effects):
-            fixed = [term for term in fixed if str(term) != "1"]
-        parsed = replace(parsed, fixed=tuple(fixed), calls=tuple(call for call in parsed.calls if call not in calls))
-        own = (*products, *((call.effect, (*call.columns, *filter(None, [call.by]))) for call in calls))
-        statements.append(Statement(name, model, parsed, own, len(models) == 1, record))
+    pairs = zip(_names(models, formulas), models, _share(formulas, effects), records, strict=True)
+    statements = [
+        _with_products(Statement(name, model, parsed, (), len(models) == 1, record), effects)
+        for name, model, parsed, record in pairs
+    ]
+    submodels = [own for number, main in enumerate(statements) for own in _submodels(main, number, effects)]
+    if len(statements) == 1 and any(own.name == statements[0].name for own in submodels):
+        statements[0] = replace(statements[0], name="response")
+    statements += submodels
     taken = {*effects, *(call.name for each in statements for call in each.parsed.calls)}
-    if clash := [each.owner for each in statements if each.owner in taken]:
+    if clash := [each.owner for each in statements if each.owner in taken and each.main is None]:
         raise InputError(f"{listing(clash)} names both a likelihood and an effect. Give the likelihood a name=.")
     return statements
+
+
+def _with_products(statement: Statement, effects: Mapping[str, Effect]) -> Statement:
+    parsed, scalars = statement.parsed, {key for key, effect in effects.items() if isinstance(effect, Scalar)}
+    products = [(str(term), ()) for term in parsed.fixed if str(term) in scalars]
+    calls = [call for call in parsed.calls if call.effect in scalars]
+    fixed = [term for term in parsed.fixed if str(term) not in scalars]
+    if not _needs_intercept(statement.model, parsed, effects):
+        fixed = [term for term in fixed if str(term) != "1"]
+    parsed = replace(parsed, fixed=tuple(fixed), calls=tuple(call for call in parsed.calls if call not in calls))
+    own = (*products, *((call.effect, (*call.columns, *filter(None, [call.by]))) for call in calls))
+    return replace(statement, parsed=parsed, products=own)
+
+
+def _submodels(main: Statement, number: int, effects: Mapping[str, Effect]) -> Iterator[Statement]:
+    """Each has its own copy of an effect, named after it. A key of ``effects`` that is new keeps its name."""
+    called = {call.effect for call in main.parsed.calls}
+    for parameter, model in main.model.submodels().items():
+        name, record = main.qualified(parameter), main.choices.within(f"submodel {parameter}")
+        own = Statement(name, model, main.parsed, (), False, record, number)
+        with own.blame():
+            own = _with_products(
+                replace(own, parsed=model.parse([*effects, *BY_NAME], record).settled(record)), effects
+            )
+        calls = [
+            call if call.effect in effects and call.effect not in called else replace(call, name=f"{name}.{call.name}")
+            for call in own.parsed.calls
+        ]
+        called |= {call.effect for call in calls}
+        yield replace(own, parsed=replace(own.parsed, calls=tuple(calls)))
 
 
 def _needs_intercept(model: ObservationModel, parsed: ParsedFormula, effects: Mapping[str, Effect]) -> bool:

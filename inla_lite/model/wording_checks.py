@@ -30,7 +30,7 @@ def review_wording(
         if callable(expression.source) and not {"linear", FIXED} & {*expression.names}:
             summed = {name for name in terms if name + LATENT not in expression.names}
         found += [expression.both_meanings(name) for name in expression.bare if name in (terms & columns) - summed]
-    return found if statement.is_alone else [type(x)(f"Likelihood {statement.name!r}: {x}") for x in found]
+    return found if statement.is_alone else [type(x)(f"{statement.title}: {x}") for x in found]
 
 
 def _far_multipliers(statement: Statement, reading: Reading) -> Iterator[str]:

@@ -72,6 +72,9 @@ class AveragePosterior(Posterior):
     def without(self, names: frozenset[str], at_data: bool) -> Self:
         return replace(self, posteriors=[posterior.without(names, at_data) for posterior in self.posteriors])
 
+    def parameter(self, name: str) -> Self:
+        return replace(self, posteriors=[posterior.parameter(name) for posterior in self.posteriors])
+
     def marginals(self, query: Query, doubts: list[str], strategy: str | None = None) -> Distributions:
         self._require_one_link()
         found, absent = list[Distributions | None](), None

@@ -97,6 +97,7 @@ class DrawnMixture(LatentMixture):
 
     def own_rows(self, member: Member) -> Self:
         own = copy(self)
+        own.whole, own.rows = self, member.rows
         own.problem = replace(self.problem, model=own_model(self.problem.model, member), known=None)
         own._approximation, own._bend = (
             self._approximation.own_rows(member),
@@ -177,6 +178,7 @@ class DrawnMixture(LatentMixture):
             return self
         (problem, embedding), gaussians = extension, self._approximation
         curvature = np.abs(gaussians.sites(gaussians.mode).second)
+        curvature[len(gaussians.observed_variances()[0]) :] = 0.0  # Ties between a row's predictors are left out.
         widening = partial(_with_new_nodes, self.problem.model, problem.model, embedding, curvature)
         return self.widened(problem, widening, "Adding new levels")
 

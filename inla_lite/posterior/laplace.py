@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from inla_lite.errors import InputError
+from inla_lite.families.submodels import no_such_parameter
 from inla_lite.inference.marginals.strategies import AUTOMATIC, strategy_of_laplace
 from inla_lite.inference.options import Options
 from inla_lite.inference.solution import Solution
@@ -15,6 +17,7 @@ from inla_lite.model.joint import JointModel
 from inla_lite.model.linearisation import stacked
 from inla_lite.model.problem import own_problem, whole_problem
 from inla_lite.model.stacking import stacked_index
+from inla_lite.model.submodel_layout import submodels_of
 from inla_lite.model.terms import Rows
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import ModelPosterior
@@ -54,6 +57,8 @@ class LaplacePosterior(ModelPosterior):
             self.member = members[0]
             if members[0].reading.events is not None:
                 self.mixture = self.own = whole.through(own_problem(joint, solution.at, members[0]))
+            elif members[0].submodels:
+                self.own = whole.own_rows(members[0])
 
     def view(self, likelihood: int | None) -> Self:
         if len(self.names) == 1:
@@ -68,10 +73,22 @@ class LaplacePosterior(ModelPosterior):
             view.places, (view.mixture, view.own) = [self._all_places[likelihood]], self._views[likelihood]
         return view
 
+    def parameter(self, name: str) -> Self:
+        assert self.member is not None
+        submodels = submodels_of(self.member.reading.likelihood)
+        names = [submodels.family.main_parameter, *(each.name for each in submodels.parameters)]
+        if name not in names:
+            raise InputError(no_such_parameter(submodels.family, submodels.parameters, name))
+        view, member = copy(self), (self.member._replace(submodels=()), *self.member.submodels)[names.index(name)]
+        if self.member.submodels:
+            view.mixture = self.whole.through(own_problem(self.joint, self.solution.at, member))
+            view.own = view.mixture.own_rows(member)
+        return view
+
     def rows_at(self, table: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:
         if self.member is not None or table is not None:
             return super().rows_at(table)
-        rows = {name: self.view(number).problem.rows for number, name in enumerate(self.names)}
+        rows = {name: self.view(number).rows_at(None)[1] for number, name in enumerate(self.names)}
         design, offset = (
             stacked([own.design for own in rows.values()]),
             np.concatenate([own.offset for own in rows.values()]),

@@ -24,7 +24,9 @@ from inla_lite.inference.marginals.variational import corrected_mean
 from inla_lite.inference.newton import NoModeError
 from inla_lite.linalg import NormalMixture, NotPositiveDefiniteError, SparseGaussian, progress_bar
 from inla_lite.linalg.design import Design
+from inla_lite.linalg.paired_design import PairedDesign
 from inla_lite.model.aggregation_gap import with_gaps
+from inla_lite.model.block_likelihood import BlockLikelihood
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.joint import Member
 from inla_lite.model.latent_gaussian import LatentGaussianModel
@@ -43,6 +45,9 @@ class LatentMixture:
 
     has_points = True
     """Whether ``component`` can part it into integration points."""
+    whole: "LatentMixture | None" = None
+    rows = slice(None)
+    """After ``own_rows``: the mixture with every likelihood's rows, and ours among them."""
     is_exact = False
     """Whether its components are the draws of MCMC."""
     cloud: Cloud | None = None
@@ -105,7 +110,9 @@ class LatentMixture:
 
     @property
     def skews_draws(self) -> bool:
-        """The two cheapest strategies leave them normal."""
+        """The two cheapest strategies leave them normal, and so do several predictors a row."""
+        if isinstance((self.whole or self).problem.model.likelihood, BlockLikelihood):
+            return False
         return self.strategy in ("variational", "ep", *SKEWED) and not self.problem.model.likelihood.family.is_gaussian
 
     @property
@@ -244,6 +251,14 @@ class LatentMixture:
 
         return gaussian
 
+    def covariances(self, k: int) -> Vector:
+        """The design's ``covariances``: the same variances, and then those of any predictors that are tied together."""
+        model = self.problem.model
+        if not isinstance(model.design, PairedDesign):
+            return self._marginals[k].predictor_variance
+        factor = self.gaussian(k).factor
+        return model.design.covariances(model.latent.pattern, factor.selected_inverse(), factor)
+
     def _fill_variances(self, matrix: Sparse, variances: Matrix, where: Mask) -> None:
         gaussians = self.gaussians_for(design := Design(matrix))
 
@@ -307,7 +322,7 @@ class LatentMixture:
                 objective, family = conditional_objective(model, theta), model.hyper.split(theta)[FAMILY]
                 with np.errstate(all="ignore"):
                     factor = self.gaussian(k).factor
-                    mean = corrected_mean(wanted, objective, family, mean, own.predictor_variance, factor)
+                    mean = corrected_mean(wanted, objective, family, mean, self.covariances(k), factor)
             other._marginals[k] = own._replace(mean=mean)
 
         try:
@@ -339,9 +354,17 @@ class LatentMixture:
         return cumulants
 
     def _sources_of_skewness(self, k: int, cheaply: bool) -> tuple[Sparse, Vector]:
-        design, sites = self.problem.model.design.matrix, self.sites(k)
+        model, sites, variance = self.problem.model, self.sites(k), self._marginals[k].predictor_variance
+        design = model.design.matrix
+        if isinstance(model.likelihood, BlockLikelihood):
+            cubes, third = model.likelihood.cubes(model.design.multiply(self._modes[k]), self.family_theta(k), variance)
+            design, sites, variance = (
+                sparse.csr_array(cubes @ design),
+                Expansion(third, third, third, third),
+                1 + 0 * third,
+            )
         if cheaply or self.strategy == "ep":
-            return bundled(design, sites, self._marginals[k].predictor_variance)
+            return bundled(design, sites, variance)
         return design, np.broadcast_to(sites.third, sites.value.shape)
 
     @property
@@ -353,6 +376,8 @@ class LatentMixture:
         """
         if self.strategy != "ep":
             return self.strategy in SKEWED and not self.problem.model.likelihood.family.is_gaussian
+        if isinstance(self.problem.model.likelihood, BlockLikelihood):
+            return False
         is_bounded = self.problem.model.likelihood.family.link.bounds[1] < np.inf
         return not is_bounded and misstates_means(self.sites(self.mode), self._marginals[self.mode].predictor_variance)
 
@@ -366,21 +391,27 @@ class LatentMixture:
 class OwnRows(LatentMixture):
     """A joint posterior, for the checks that go through one likelihood's rows with that likelihood's family."""
 
+    whole: LatentMixture
+
     def __init__(self, view: LatentMixture, member: Member) -> None:
         vars(self).update(vars(view))
         gaps = tuple(gap.among(0) for gap in view.problem.gaps if gap.rows[0] == member.rows.start)
-        self._whole = view
+        self.whole = view
         self.problem = replace(view.problem, model=own_model(view.problem.model, member), known=None, gaps=gaps)
         self._marginals = [
             own._replace(predictor_variance=own.predictor_variance[member.rows]) for own in view._marginals
         ]
-        self._fitted_sites = [own and Expansion(*np.array(own)[:, member.rows]) for own in view._fitted_sites]
+        self._fitted_sites = [
+            own and Expansion._make(np.asarray(term)[member.rows] if np.size(term) > 1 else term for term in own)
+            for own in view._fitted_sites
+        ]
+        self.rows = member.rows
 
     def gaussian(self, k: int) -> SparseGaussian:
-        return self._whole.gaussian(k)
+        return self.whole.gaussian(k)
 
     def corrected(self, k: int, gaussian: SparseGaussian) -> Sampler:
-        return self._whole.corrected(k, gaussian)
+        return self.whole.corrected(k, gaussian)
 
 
 def _extend_point(

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from inla_lite.errors import require_choice
+from inla_lite.errors import InputError, require_choice
 from inla_lite.families.names import mean_response
+from inla_lite.families.submodels import no_such_parameter
 from inla_lite.inference.hyper.quadrature import Cloud, median_hyperparameters
 from inla_lite.model.joint import Member
 from inla_lite.model.problem import Problem
@@ -27,6 +28,7 @@ from inla_lite.posterior.draws import draw
 from inla_lite.posterior.hyperparameters import WeightedValues, hyper_values
 from inla_lite.posterior.kriging import covering
 from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.posterior.several_predictors import draw_whole_mean
 from inla_lite.posterior.skewing import marginals_of
 from inla_lite.posterior.targets import Query, parts_by_name
 from inla_lite_base.arrays import Vector
@@ -102,6 +104,13 @@ class Posterior(ABC):
     @abstractmethod
     def sample(self, n: int, table: pd.DataFrame | None, seed: int | None) -> "Dataset":
         """Independent joint draws, as ``Fit.sample`` returns them."""
+
+    def parameter(self, name: str) -> "Posterior":
+        """The same posterior, with the predictor of one parameter of the family in view."""
+        family = self.problem.model.likelihood.family
+        if name == family.main_parameter:
+            return self
+        raise InputError(no_such_parameter(family, [], name))
 
     @property
     def best(self) -> "ModelPosterior":
@@ -185,7 +194,7 @@ class ModelPosterior(Posterior):
         self.cloud, self.log_evidence, self.threads = cloud, log_evidence, mixture.threads
         likelihood = mixture.problem.model.likelihood
         self.names, self.link, self.places = (
-            list(mixture.problem.predictor.wordings),
+            mixture.problem.predictor.likelihoods,
             likelihood.family.link.name,
             [mixture.problem.places],
         )
@@ -226,7 +235,9 @@ class ModelPosterior(Posterior):
         predictor = self.mixture.problem.predictor
         if effect is None:
             likelihood, exposure = self.problem.model.likelihood, self.problem.sources.get("exposure")
-            name = mean_response(likelihood.data.name, likelihood.family.name, exposure)
+            name = mean_response(
+                likelihood.data.name, likelihood.family.name, exposure, is_whole=self.problem.has_parts
+            )
             return Configurations(*self.rows_at(table), name, likelihood.family.link)
         require_choice("effect", effect, names := [term.name for term in predictor.terms])
         mixture = self.mixture
@@ -236,6 +247,8 @@ class ModelPosterior(Posterior):
         return Configurations.of_effect(mixture, mixture.problem.predictor.terms[names.index(effect)], table)
 
     def sample(self, n: int, table: pd.DataFrame | None, seed: int | None) -> "Dataset":
+        if self.problem.has_parts:
+            return draw_whole_mean(self.mixture, table, n, np.random.default_rng(seed))
         return draw(*self.rows_at(table), n, np.random.default_rng(seed))
 
     def rows_at(self, table: pd.DataFrame | None) -> tuple[LatentMixture, Rows]:

@@ -20,6 +20,7 @@ from inla_lite.posterior.drawn_mixture import Bend, DrawnMixture
 from inla_lite.posterior.draws import draw
 from inla_lite.posterior.laplace import LaplacePosterior
 from inla_lite.posterior.protocol import Posterior
+from inla_lite.posterior.several_predictors import draw_whole_mean
 from inla_lite.posterior.shapes import NORMAL
 from inla_lite_base.arrays import Indices, Matrix, Vector
 
@@ -43,6 +44,8 @@ class SampledPosterior(LaplacePosterior):
         self.whole = DrawnMixture(approximation.whole, theta, latent, bend, effective, chains.seed)
         is_whole = approximation.mixture is approximation.whole
         self.mixture = self.own = self.whole if is_whole else self.whole.through(approximation.mixture.problem)
+        if self.member and self.member.submodels:
+            self.own = self.whole.own_rows(self.member)
         self.chains, self.cloud, self._views = chains, Cloud(theta, self.whole.weights), {}
         self.solution = approximation.solution._replace(history=None)
 
@@ -59,7 +62,9 @@ class SampledPosterior(LaplacePosterior):
             return super().sample(n, table, seed)
         rng = np.random.default_rng(seed)
         few = self.mixture.taken(self.mixture.choose(n, rng), int(rng.integers(2**63)))
-        return draw(*targets.rows_at(table, few), n, rng)
+        return (
+            draw_whole_mean(few, table, n, rng) if few.problem.has_parts else draw(*targets.rows_at(table, few), n, rng)
+        )
 
 
 def sample_posterior(

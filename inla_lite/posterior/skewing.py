@@ -32,6 +32,8 @@ _NOTABLE = 0.05
 
 def marginals_of(targets: Targets) -> tuple[Distributions, list[str]]:
     """Under the strategy of the targets' mixture, and what to warn of."""
+    if targets.exact is not None:
+        return Distributions.of_normals(targets.exact, targets.index), []
     mixture, normal = targets.mixture, Distributions.of_normals(targets.normals, targets.index)
     if not mixture.is_skewed or not len(normal.index):
         return normal, []

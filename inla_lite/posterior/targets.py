@@ -15,6 +15,7 @@ from inla_lite.linalg import NormalMixture
 from inla_lite.model.terms import Rows, Term
 from inla_lite.posterior.kriging import covering
 from inla_lite.posterior.mixture import LatentMixture
+from inla_lite.posterior.several_predictors import joint_normals, linear_mean, whole_mean
 from inla_lite_base.arrays import Indices, Mask, Sparse, Vector
 
 
@@ -27,14 +28,18 @@ class Targets:
     """Matrices that add up to the design, each with any factor that it takes in each component."""
     normals: NormalMixture
     index: pd.Index
+    exact: NormalMixture | None = None
+    """Where they only approximate some functions that are not linear: the marginals of those."""
 
     def design(self, k: int) -> Sparse:
         return sum_pieces(self.pieces, k)
 
     def take(self, rows: Indices) -> "Targets":
-        normals = NormalMixture(self.normals.weights, self.normals.means[:, rows], self.normals.sds[:, rows])
+        def part(whole: NormalMixture) -> NormalMixture:
+            return NormalMixture(whole.weights, whole.means[:, rows], whole.sds[:, rows])
+
         pieces = [(matrix[rows], units) for matrix, units in self.pieces]
-        return Targets(self.mixture, pieces, normals, self.index[rows])
+        return Targets(self.mixture, pieces, part(self.normals), self.index[rows], self.exact and part(self.exact))
 
 
 Query: TypeAlias = Callable[[LatentMixture], Targets]
@@ -80,6 +85,9 @@ def nodes(name: str, mixture: LatentMixture) -> Targets:
 
 def rows_at(table: pd.DataFrame | None, mixture: LatentMixture) -> tuple[LatentMixture, Rows]:
     """The rows of a table or else of the data, and a mixture that has every node that they need."""
+    if mixture.problem.has_parts:
+        joint = joint_normals(mixture, table)
+        return joint.mixture, linear_mean(joint)
     if table is None:
         return mixture, mixture.problem.rows
     wider = covering(mixture, table)
@@ -87,6 +95,8 @@ def rows_at(table: pd.DataFrame | None, mixture: LatentMixture) -> tuple[LatentM
 
 
 def _read_rows(table: pd.DataFrame, mixture: LatentMixture) -> Rows:
+    if mixture.problem.has_parts:
+        return linear_mean(joint_normals(mixture, table, is_covered=True))
     return mixture.problem.predictor.rows(table, mixture.problem.source_of("offset", table))
 
 
@@ -95,7 +105,17 @@ def _of_rows(mixture: LatentMixture, rows: Rows) -> Targets:
 
 
 def predictor(table: pd.DataFrame | None, mixture: LatentMixture) -> Targets:
-    return _of_rows(*rows_at(table, mixture))
+    if not mixture.problem.has_parts:
+        return _of_rows(*rows_at(table, mixture))
+    joint = joint_normals(mixture, table)
+    rows, exact = linear_mean(joint), whole_mean(joint)
+    shares = exact.weights.reshape(len(mixture.weights), -1, 1) / mixture.weights[:, None, None]
+    means, sds = (each.reshape(*shares.shape[:2], -1) for each in (exact.means, exact.sds))
+    mean = (shares * means).sum(axis=1)
+    normals = NormalMixture(
+        mixture.weights, mean, np.sqrt((shares * (sds**2 + (means - mean[:, None]) ** 2)).sum(axis=1))
+    )
+    return Targets(joint.mixture, [(rows.design, None)], normals, rows.index, exact)
 
 
 def data_rows(rows: Indices, mixture: LatentMixture) -> Targets:

@@ -15,7 +15,7 @@ _MANY_PLACES = 20
 
 
 def excluded_names(posterior: Posterior, exclude: Any) -> frozenset[str]:
-    """A term goes by its name in the fit's tables, or as the formula spells it."""
+    """A term goes by its name in the fit's tables, or as the formula spells it, which covers its copies in submodels."""
     given = [exclude] if isinstance(exclude, str) else exclude
     if not (isinstance(given, Collection) and all(isinstance(name, str) for name in given)):
         raise InputError(f"exclude takes a list of the names of terms, such as ['iid'], not {exclude!r}.")
@@ -24,18 +24,22 @@ def excluded_names(posterior: Posterior, exclude: Any) -> frozenset[str]:
             "An econometric model predicts its trend, with the spillovers of all its terms, and so takes no exclude. "
             "Set a covariate to zero in the table instead."
         )
-    names, spelt = list[str](), dict[str, str]()
+    names, spelt, copies = list[str](), dict[str, str](), list[tuple[str, str]]()
     for predictor in (problem.predictor for problem in posterior.problems):
-        for own in [predictor] if predictor.focus is not None else map(predictor.on, predictor.wordings):
+        wanted = [name for name, own in predictor.wordings.items() if predictor.focus in (None, name, own.main)]
+        for own in map(predictor.on, wanted):
             vocabulary = own.vocabulary()
             calls = {f"{call.effect}({','.join(call.columns)})": call.name for call in own.wording.calls}
             names += [*calls.values(), *vocabulary.scalars, *vocabulary.fixed_terms]
-            spelt |= {_plain(call): name for call, name in calls.items()}
+            spelt |= {_plain(call): name.removeprefix(vocabulary.prefix) for call, name in calls.items()}
+            copies += [(name.removeprefix(vocabulary.prefix), name) for name in calls.values()]
+    names += [short for short, _ in copies]
     spelt |= {_plain(name): name for name in names}
     if unknown := [name for name in given if _plain(name) not in spelt]:
         known = listing(dict.fromkeys(names), most=40)
         raise InputError(f"There is no term {listing(unknown)} to exclude. The terms are {known}.")
-    return frozenset(name if name in names else spelt[_plain(name)] for name in given)
+    found = {name if name in names else spelt[_plain(name)] for name in given}
+    return frozenset(found | {name for short, name in copies if short in found})
 
 
 def _plain(name: str) -> str:

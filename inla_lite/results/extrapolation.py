@@ -23,7 +23,8 @@ def covariate_ranges(problem: Problem) -> dict[str, tuple[Any, Any]]:
     predictor, data = problem.predictor, problem.table
     if data is None or predictor.focus is None:
         return {}
-    names = list(predictor.wording.fixed.columns)
+    parts = [own.predictor for own in problem.parameters] if problem.has_parts else [predictor]
+    names = [name for own in parts for name in own.wording.fixed.columns]
     for term in predictor.called:
         mesh = getattr(term.component.mapper, "mesh", None)
         is_line = term.positions is not None and len(term.columns) == 1 and getattr(mesh, "boundary", "") != "cyclic"

@@ -36,7 +36,7 @@ from inla_lite.results.expression_draws import ExpressionDraws
 from inla_lite.results.extrapolation import held, review_means
 from inla_lite.results.linearisation_error import warn_of_linearised_draws
 from inla_lite.results.new_tables import with_geometry
-from inla_lite.results.review import review_fit, review_rows
+from inla_lite.results.review import review_fit, review_rows, review_whole_mean
 from inla_lite.results.summary import Text, summarise
 from inla_lite.results.survival import SurvivalCurves
 from inla_lite.results.tables import response_table
@@ -148,6 +148,7 @@ class Fit(Checks, SurvivalCurves, Exports):
         *,
         likelihood: str | int | None = None,
         exclude: str | Sequence[str] | None = None,
+        parameter: str | None = None,
         scale: str = "response",
         n_samples: int = 2000,
         seed: int | None = 0,
@@ -174,6 +175,9 @@ class Fit(Checks, SurvivalCurves, Exports):
         exclude : list of str, optional
             Terms to leave out, by name, such as ``["iid"]`` to map a model with a village effect. They count as zero,
             nothing is refitted, and the table needs none of their columns.
+        parameter : str, optional
+            One of the family's that has a submodel, such as "sigma", or the one that the main formula predicts. With
+            none, a family of two parts gives its whole mean. An expression reads ``sigma.predictor`` and so on.
         scale : {"response", "link", "observation"}
             The mean response per trial or per unit of exposure, its link, or a new observation with its noise.
         n_samples : int
@@ -197,10 +201,19 @@ class Fit(Checks, SurvivalCurves, Exports):
         Workers.check(executor)
         if likelihood is not None:
             return self[likelihood].predict(
-                new, expression, exclude=exclude, scale=scale, n_samples=n_samples, seed=seed, executor=executor
+                new,
+                expression,
+                exclude=exclude,
+                parameter=parameter,
+                scale=scale,
+                n_samples=n_samples,
+                seed=seed,
+                executor=executor,
             )
-        if exclude is not None:
-            view = self._without(exclude, at_data=new is None and expression is None)
+        if parameter is not None and scale == "observation":
+            raise InputError("An observation depends on all the parameters. Leave out parameter=, or the scale.")
+        if exclude is not None or parameter is not None:
+            view = self._of_parameter(parameter)._without(exclude, at_data=new is None and expression is None)
             return view.predict(new, expression, scale=scale, n_samples=n_samples, seed=seed, executor=executor)
         if expression is not None:
             if scale != "response":
@@ -262,12 +275,18 @@ class Fit(Checks, SurvivalCurves, Exports):
             return self._expression_draws(table, expression, n, seed).summary(executor)
 
     def posterior(
-        self, new: pd.DataFrame | None = None, *, effect: str | None = None, exclude: str | Sequence[str] | None = None
+        self,
+        new: pd.DataFrame | None = None,
+        *,
+        effect: str | None = None,
+        exclude: str | Sequence[str] | None = None,
+        parameter: str | None = None,
     ) -> Configurations:
         """The joint posterior of the predictor at the rows of a table, for the functions of ``excursions``.
 
         With ``effect``, it is that of one effect alone, at the rows of the table or else at its own nodes. A non-linear
-        predictor is as it was linearised. ``exclude`` leaves terms out of the predictor, as in ``predict``.
+        predictor is as it was linearised, and so is the whole mean of a family of two parts. ``exclude`` and
+        ``parameter`` are as in ``predict``.
 
         Examples
         --------
@@ -276,6 +295,8 @@ class Fit(Checks, SurvivalCurves, Exports):
         >>> il.fit("log(zinc) ~ dist", meuse.data).posterior(meuse.grid)
         <Posterior of log(zinc) at 3,103 locations>
         """
+        if parameter is not None:
+            return self._of_parameter(parameter).posterior(new, effect=effect, exclude=exclude)
         if exclude is not None:
             if effect is not None:
                 raise InputError("effect= gives one effect alone, so there is nothing to exclude. Give one of the two.")
@@ -288,6 +309,8 @@ class Fit(Checks, SurvivalCurves, Exports):
         warn_of_linearised_draws(self._posterior.best)
         if effect is None:
             self._review(table)
+            for message in review_whole_mean(self._posterior.best, table):
+                warn_caller(message)
         shapes = None if given is None and effect is not None else self._shapes(given)
         found.coordinates = self._coordinates(found.coordinates, shapes, found._rows.index)
         return found
@@ -298,11 +321,12 @@ class Fit(Checks, SurvivalCurves, Exports):
         new: pd.DataFrame | None = None,
         *,
         exclude: str | Sequence[str] | None = None,
+        parameter: str | None = None,
         seed: int | None = None,
     ) -> "Dataset":
         """Independent joint draws, with the skewness that the likelihood gives them.
 
-        ``exclude`` leaves terms out of their ``predictor``, as in ``predict``.
+        ``exclude`` and ``parameter`` choose their ``predictor``, as in ``predict``.
 
         Returns
         -------
@@ -319,6 +343,8 @@ class Fit(Checks, SurvivalCurves, Exports):
         >>> draws["fixed"].sel(coefficient="dist").shape, draws["predictor"].shape
         ((100,), (100, 155))
         """
+        if parameter is not None:
+            return self._of_parameter(parameter).sample(n, new, exclude=exclude, seed=seed)
         if exclude is not None:
             return self._without(exclude, at_data=new is None).sample(n, new, seed=seed)
         if not (isinstance(n, Integral) and n > 0):

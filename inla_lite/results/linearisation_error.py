@@ -154,7 +154,7 @@ def warn_of_linearised_draws(posterior: ModelPosterior) -> None:
         return
     bent = [
         member.number
-        for member, block in zip(posterior.joint.members.values(), posterior.joint.model.blocks, strict=True)
+        for member, block in zip(posterior.joint.formulas, posterior.joint.model.blocks, strict=True)
         if not (block.predictor.is_linear or _is_corrected(posterior, member))
     ]
     if bent and (_drawn(posterior, _DRAWS, 0).shares[bent].max() > _NOTABLE or _divergence(posterior) > _DIVERGENT):

@@ -55,7 +55,16 @@ class Located:
 
     def _require_one_likelihood(self) -> None:
         if self._problem.predictor.focus is None:
-            raise InputError(which_likelihood(self._problem.predictor.wordings))
+            raise InputError(which_likelihood(self._problem.predictor.likelihoods))
+
+    def _of_parameter(self, name: str | None) -> Self:
+        """The same fit, with the predictor of one parameter of its family. It serves only for predictions."""
+        if name is None:
+            return self
+        self._require_one_likelihood()
+        view = object.__new__(type(self))
+        vars(view).update(vars(self), _posterior=self._posterior.parameter(name))
+        return view
 
     def _without(self, exclude: Any, *, at_data: bool) -> Self:
         """The same fit, with a predictor that leaves out some terms. It serves only for predictions."""

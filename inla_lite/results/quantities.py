@@ -52,7 +52,9 @@ class Quantities(Located):
         """The nodes of each effect, on the link scale, and of any parts of it, such as ``region.structured``."""
         return LazyTables(self._posterior.effect_names, self._effect_table)
 
-    def marginal(self, name: Any, label: Any = None, *, new: Any = None, reference: Any = None) -> Marginal:
+    def marginal(
+        self, name: Any, label: Any = None, *, new: Any = None, reference: Any = None, parameter: str | None = None
+    ) -> Marginal:
         """The whole posterior of one quantity.
 
         Parameters
@@ -64,6 +66,8 @@ class Quantities(Located):
             Of the effect's node or of the row, as in the index of its table. A table of one row needs none.
         new, reference : pandas.DataFrame, optional
             The table of the row, by default the data, and one whose predictor is subtracted, as in ``contrast``.
+        parameter : str, optional
+            The one of the family's whose predictor is meant, as in ``predict``.
 
         Examples
         --------
@@ -74,6 +78,8 @@ class Quantities(Located):
         >>> round(fit.marginal("predictor", new={"dist": 0.5, "soil": "1"}).mean, 1)
         5.3
         """
+        if parameter is not None:
+            return self._of_parameter(parameter).marginal(name, label, new=new, reference=reference)
         is_text, effects = isinstance(name, str), self._posterior.effect_names
         is_row = is_text and name in ("predictor", "fitted") and name not in effects
         is_coefficient = is_text and name in self._posterior.coefficient_names
@@ -126,13 +132,17 @@ class Quantities(Located):
         return marginal_table(self._distributions(partial(combinations, weights, effect)))
 
     @with_geometry
-    def contrast(self, new: pd.DataFrame, reference: pd.DataFrame, *, scale: str = "link") -> pd.DataFrame:
+    def contrast(
+        self, new: pd.DataFrame, reference: pd.DataFrame, *, parameter: str | None = None, scale: str = "link"
+    ) -> pd.DataFrame:
         """A table of the predictor at each row of ``new``, less that at ``reference``. Offsets count.
 
         Parameters
         ----------
         new, reference : pandas.DataFrame
             The reference has one row, or as many as ``new``. They are paired in their order.
+        parameter : str, optional
+            The one of the family's whose predictor is meant, as in ``predict``.
         scale : {"link", "ratio"}
             The difference, or its exponential: a ratio of rates under a log link, and of odds under a logit link.
 
@@ -143,6 +153,8 @@ class Quantities(Located):
         >>> fit.contrast({"dist": [0.1, 0.5]}, {"dist": 0}, scale="ratio")["q0.5"].round(2).tolist()
         [0.77, 0.27]
         """
+        if parameter is not None:
+            return self._of_parameter(parameter).contrast(new, reference, scale=scale)
         require_choice("scale", scale, ("link", "ratio"))
         self._require_one_likelihood()
         link, tables = self._problem.model.likelihood.family.link.name, (self._read(new), self._read(reference))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from inla_lite.families.submodels import SUBMODEL
 from inla_lite.posterior.mixture import LatentMixture
 
 _SHARE_OF_FREEDOM = 2 / 3
@@ -17,6 +18,8 @@ def repeated_row_warnings(mixture: LatentMixture) -> list[str]:
     model = mixture.problem.model
     likelihood, data = model.likelihood, model.likelihood.data
     has_noise = any(each.prior is not None for owner in model.hyper._families for each in model.hyper.by_owner[owner])
+    if mixture.problem.has_parts or likelihood.family.name == SUBMODEL:
+        return []
     if likelihood.family.is_discrete or not has_noise or len(np.unique(data.y)) in (1, len(data.y)):
         return []
     # Rows with the same design have the same projection on any direction, and others almost surely don't.

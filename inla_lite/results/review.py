@@ -11,6 +11,7 @@ from inla_lite.inference.marginals.variational import VAGUE_SD
 from inla_lite.linalg import single_blas_thread
 from inla_lite.model.joint import Member
 from inla_lite.model.terms import Term
+from inla_lite.posterior import targets
 from inla_lite.posterior.laplace import LaplacePosterior
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import ModelPosterior, Posterior
@@ -22,6 +23,7 @@ from inla_lite.results.repeated_rows import repeated_row_warnings
 from inla_lite_base.arrays import Vector
 
 _FEW_TRIALS, _LARGE_SIGMA, _INFORMATIVE, _UNINTEGRATED = 4, 0.5, 0.25, 0.1
+_ROWS_TRIED, _BENT, _MANY_ROWS = 300, 0.3, 0.1
 _SLIGHT_SHIFT = 0.25
 """In posterior sds. Errors of 0.3 matter, and the estimate is of the first order."""
 
@@ -34,8 +36,13 @@ def review_fit(posterior: LaplacePosterior) -> list[str]:
     for name, member in joint.members.items():
         own = posterior.view(member.number).own
         messages = _review_responses(own) if member.reading.events is None else _review_pattern(own, member)
-        messages += [] if posterior.has_judged_laplace or is_exact else _review_trials(own, posterior)
+        messages += (
+            [] if posterior.has_judged_laplace or is_exact or joint.has_submodels else _review_trials(own, posterior)
+        )
         prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "
+        for each in member.submodels:
+            view = posterior.view(member.number).parameter(each.reading.likelihood.data.name).own
+            messages += [f"{each.statement.title}: {message}" for message in _review_responses(view)]
         found += [type(message)(prefix + message) for message in messages]
     scalars = list(_review_scalars(posterior)) if joint.unscaled else []
     told = {*joint.unscaled} if scalars else set()
@@ -63,7 +70,27 @@ def review_new_rows(posterior: ModelPosterior, table: pd.DataFrame) -> list[str]
     table = predictor.covariates.add_to(table, [name for term in predictor.called for name in term.columns])
     found = review_rows(predictor.called, posterior.medians, table) + poorly_linear_rows(posterior.mixture, table)
     found += shared_label_warnings(predictor, [term.name for term in predictor.called], table)
-    return found + ([] if predictor.focus is None else predictor.wording.fixed.review_rows(table))
+    parts = posterior.problem.parameters if posterior.problem.has_parts else [posterior.mixture.problem]
+    codings = [own.predictor.wording.fixed for own in parts if own.predictor.focus is not None]
+    return found + list(dict.fromkeys(message for own in codings for message in own.review_rows(table)))
+
+
+def review_whole_mean(posterior: ModelPosterior, table: pd.DataFrame | None) -> list[str]:
+    """A joint statement takes the link of a whole mean for a linear function of the latent vector."""
+    if not posterior.problem.has_parts or posterior.whole.is_exact:
+        return []
+    table = posterior.problem.table if table is None else table
+    assert table is not None
+    found = targets.predictor(table.iloc[:: len(table) // _ROWS_TRIED + 1], posterior.mixture)
+    assert found.exact is not None
+    gaps = np.max([np.abs(found.exact.quantile(p) - found.normals.quantile(p)) for p in (0.025, 0.975)], axis=0)
+    if (share := np.mean(gaps > _BENT * found.normals.sd)) < _MANY_ROWS:
+        return []
+    return [
+        f"The whole mean is far from a linear function of its two parts in {share:.0%} of the rows, where its 95% "
+        f"limits are off by over {_BENT} sd in this posterior. For exact joint statements, give the draws of "
+        "fit.sample(n, new)['predictor'] in its place."
+    ]
 
 
 def review_changing(posterior: Posterior) -> list[str]:

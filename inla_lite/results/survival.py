@@ -67,7 +67,7 @@ class SurvivalCurves(Quantities):
         """The hazard, or its integral, where every term but the intercept is zero. It is indexed by time."""
         self._survival_family()
         predictor = self._problem.predictor
-        name = INTERCEPT if len(predictor.wordings) == 1 else f"{predictor.focus}.{INTERCEPT}"
+        name = INTERCEPT if len(predictor.likelihoods) == 1 else f"{predictor.focus}.{INTERCEPT}"
         if name in predictor.coefficient_names:
             level = self._coefficients([name]).marginals
         else:

@@ -34,7 +34,7 @@ _DRAWN_ROWS = 256
 def predictor(executor: Any, table: pd.DataFrame | None, mixture: LatentMixture) -> targets.Targets:
     """As ``targets.predictor``."""
     is_known = table is None and mixture.problem.observed.all()
-    if executor is None or is_known or not mixture.has_points:
+    if executor is None or is_known or not mixture.has_points or mixture.problem.has_parts:
         return targets.predictor(table, mixture)
     mixture, rows = targets.rows_at(table, mixture)
     problem, count = mixture.problem, len(mixture.weights)

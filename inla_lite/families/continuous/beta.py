@@ -1,6 +1,7 @@
 """Proportions that are not counts."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -8,7 +9,9 @@ from scipy import special
 from inla_lite.families.expansion import Expansion, chain, combine, slope
 from inla_lite.families.family import Family, Observations
 from inla_lite.families.gamma_functions import log_gamma
+from inla_lite.families.jets import lift
 from inla_lite.families.links import Link, choose_link
+from inla_lite.families.parameter import Parameter
 from inla_lite.families.probability_links import PROBABILITY_LINKS, ProbabilityLink
 from inla_lite.priors import PC, Gamma, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
@@ -32,6 +35,7 @@ class Beta(Family):
     """
 
     name = "beta"
+    submodel_parameters = (Parameter.spread("precision"),)
     link: ProbabilityLink
 
     def __init__(self, *, precision: Setting = None, link: str | Link = "logit") -> None:
@@ -72,6 +76,13 @@ class Beta(Family):
         change = combine(*((1.0, chain(slope(outer), inner)) for outer, inner in self._sides(data, predictor, theta)))
         return [change._replace(value=change.value + log_gamma(theta[0]).first)]
 
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        total = lift(log_gamma, theta[0])
+        for side, log_y in (self.link.log_success, np.log(data.y)), (self.link.log_failure, np.log1p(-data.y)):
+            log_shape = lift(side, predictor) + theta[0]
+            total = total + (np.exp(log_shape) - 1) * log_y - lift(log_gamma, log_shape)
+        return total
+
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return special.betainc(*self.link.shapes(predictor, theta[0]), data.y)
 
@@ -80,4 +91,4 @@ class Beta(Family):
         return np.clip(rng.beta(*self.link.shapes(predictor, theta[0])), 1e-300, np.nextafter(1, 0))
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
-        return mean, variance + np.maximum(mean * (1 - mean) - variance, 0.0) / (1 + math.exp(theta[0]))
+        return mean, variance + np.maximum(mean * (1 - mean) - variance, 0.0) / (1 + np.exp(theta[0]))

@@ -1,9 +1,13 @@
 """The probability that a normal variable lies between two limits."""
 
+from typing import Any
+
 import numpy as np
+from scipy import special
 
 from inla_lite.families.continuous.limits import log_difference
 from inla_lite.families.expansion import Expansion
+from inla_lite.families.jets import value_of
 from inla_lite.families.probability_links import Probit
 from inla_lite_base.arrays import Mask, Vector
 
@@ -38,3 +42,13 @@ def crude_normal(lower: Vector, upper: Vector, censored: Mask) -> tuple[float, f
         total = squares + len(seen) * (centre - mean) ** 2 + counts @ (variances + (means - mean) ** 2)
         sd = max(float(np.sqrt(total / len(lower))), least)
     return mean, sd
+
+
+def log_between_scores(lower: Vector, upper: Vector, mean: Any, inverse_sd: Any) -> Any:
+    """The same logarithm for a ``log_density``, in which the mean and the sd may be jets."""
+    mirrored = upper - value_of(mean) > value_of(mean) - lower
+    sign, limits = np.where(mirrored, -1.0, 1.0), (np.where(mirrored, lower, upper), np.where(mirrored, upper, lower))
+    high, low = (special.log_ndtr(sign * (np.where(np.isfinite(at), at, 0.0) - mean) * inverse_sd) for at in limits)
+    is_closed = np.isfinite(limits[1])
+    rest = np.where(is_closed, np.log(-np.expm1(np.where(is_closed, low - high, -1.0))), 0.0)
+    return np.where(np.isfinite(limits[0]), high + rest, 0.0)

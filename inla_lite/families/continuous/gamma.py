@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,10 @@ from inla_lite.families.continuous.censored_gamma import log_between
 from inla_lite.families.continuous.limits import by_censoring, check_positive, crude_logs, is_censored, upper_limits
 from inla_lite.families.expansion import Expansion
 from inla_lite.families.family import Family, Observations
+from inla_lite.families.gamma_functions import log_gamma
+from inla_lite.families.jets import lift
 from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
+from inla_lite.families.parameter import Parameter
 from inla_lite.priors import PC, Positive
 from inla_lite.priors import Gamma as GammaPrior
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
@@ -37,6 +41,7 @@ class Gamma(Family):
     """
 
     name = "gamma"
+    submodel_parameters = (Parameter.spread("shape"),)
     takes_censoring = True
 
     def __init__(self, *, shape: Setting = None, link: str | Link = "log") -> None:
@@ -88,18 +93,33 @@ class Gamma(Family):
         value, first, second, _ = self.expand(data, predictor, theta)
         return [Expansion(value + shape * (theta[0] - special.digamma(shape)), first, second)]
 
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        if is_censored(data).any():
+            return super().log_density(data, predictor, theta)
+        return log_gamma_density(data.y, predictor, theta[0])
+
+    def with_submodels(self, data: Observations, parameters: tuple[Parameter, ...]) -> Family:
+        remedy = "A submodel of the shape needs measured values. Use family='lognormal', with one of sigma."
+        data.refuse(is_censored(data), "is censored", remedy)
+        return self
+
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return special.gammainc(math.exp(theta[0]), data.y * bounded_exp(np.maximum(theta[0] - predictor, -700)))
+        return special.gammainc(np.exp(theta[0]), data.y * bounded_exp(np.maximum(theta[0] - predictor, -700)))
 
     def probability_range(self, data: Observations, predictor: Vector, theta: Vector) -> tuple[Vector, Vector]:
         lower = self.cdf(data, predictor, theta)
         return lower, lower if data.upper is None else self.cdf(replace(data, y=data.upper), predictor, theta)
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return rng.gamma(math.exp(theta[0]), bounded_exp(predictor - theta[0]))
+        return rng.gamma(np.exp(theta[0]), bounded_exp(predictor - theta[0]))
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
-        return mean, variance + (variance + mean**2) * math.exp(-theta[0])
+        return mean, variance + (variance + mean**2) * np.exp(-theta[0])
+
+
+def log_gamma_density(y: Vector, log_mean: Any, log_shape: Any) -> Any:
+    log_scaled = np.log(y) + log_shape - log_mean
+    return np.exp(log_shape) * log_scaled - np.exp(log_scaled) - lift(log_gamma, log_shape) - np.log(y)
 
 
 def _measured(data: Observations, mean: Vector, variance: Vector | float, shape: float) -> Expansion:

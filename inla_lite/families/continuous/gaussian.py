@@ -3,16 +3,18 @@
 import copy
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from inla_lite.errors import InputError
-from inla_lite.families.continuous.censored_normal import crude_normal, log_between
+from inla_lite.families.continuous.censored_normal import crude_normal, log_between, log_between_scores
 from inla_lite.families.continuous.limits import by_censoring, check_limits, is_censored, upper_limits
 from inla_lite.families.continuous.noise import WithNoise
 from inla_lite.families.expansion import Expansion, chain
 from inla_lite.families.family import Observations
+from inla_lite.families.jets import lift
 from inla_lite.families.links import IDENTITY, LOG, Identity, Link, choose_link
 from inla_lite.families.probability_links import PROBABILITY_LINKS
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, Spread
@@ -108,6 +110,19 @@ class Gaussian(WithNoise):
             return super().theta_derivatives(data, predictor, theta)
         value, first, second, _ = self.expand(data, predictor, theta)
         return self._in_sigma(Expansion(-2 * value - 1, -2 * first, -2 * second), data.trials, theta)
+
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        mean, log_sd = (
+            predictor if self._is_linear else lift(self.link.expand, predictor),
+            self._log_sd(data.trials, theta),
+        )
+        censored, inverse_sd = is_censored(data), np.exp(-log_sd)
+        score = (np.where(censored, 0.0, data.y) - mean) * inverse_sd
+        measured = -0.5 * score**2 - (log_sd + 0.5 * math.log(2 * math.pi))
+        if not censored.any():
+            return measured
+        between = log_between_scores(data.y, np.where(censored, upper_limits(data), np.inf), mean, inverse_sd)
+        return np.where(censored, between, measured)
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return special.ndtr((data.y - self.link.inverse(predictor)) * self._noise(data.trials, theta, -1))

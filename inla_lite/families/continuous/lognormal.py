@@ -1,7 +1,7 @@
 """Positive responses whose logarithm is normal."""
 
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from inla_lite.families.continuous.noise import WithNoise
 from inla_lite.families.expansion import Expansion
 from inla_lite.families.family import Observations
 from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
+from inla_lite.families.parameter import Parameter
 from inla_lite.priors.hyperparameter import Setting
 from inla_lite_base.arrays import Matrix, Vector
 
@@ -33,7 +34,7 @@ class LogNormal(WithNoise):
     'sigma = 0.5'
     """
 
-    name = "lognormal"
+    name, main_parameter = "lognormal", "median"
     takes_censoring = True
 
     def __init__(self, *, sigma: Setting = None, precision: Setting = None, link: str | Link = "log") -> None:
@@ -66,6 +67,15 @@ class LogNormal(WithNoise):
 
     def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
         return self._normal.theta_derivatives(_logged(data), predictor, theta)
+
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        logged = _logged(data)
+        return self._normal.log_density(logged, predictor, theta) - np.where(is_censored(logged), 0.0, logged.y)
+
+    def with_submodels(self, data: Observations, parameters: tuple[Parameter, ...]) -> Self:
+        twin = super().with_submodels(data, parameters)
+        twin._normal = self._normal.with_submodels(data, parameters)
+        return twin
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return self._normal.cdf(_logged(data), predictor, theta)

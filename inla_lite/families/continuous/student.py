@@ -1,6 +1,7 @@
 """Responses with outliers."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,7 @@ from inla_lite.families.continuous.noise import WithNoise
 from inla_lite.families.expansion import Expansion, combine
 from inla_lite.families.family import Observations
 from inla_lite.families.gamma_functions import log_rising
+from inla_lite.families.jets import lift
 from inla_lite.families.links import IDENTITY, Link, choose_link
 from inla_lite.families.pc_distances import DegreesOfFreedom
 from inla_lite.priors import PC
@@ -75,6 +77,11 @@ class StudentT(WithNoise):
         in_dof = combine((0.5, in_sd), (excess / (3 + excess), terms))
         in_dof = in_dof._replace(value=in_dof.value + excess / (2 + excess) * _gamma_ratio(theta).first)
         return [*self._in_sigma(in_sd, data.trials, theta), in_dof]
+
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        log_width, excess = 2 * self._log_sd(data.trials, theta) + theta[-1], np.exp(theta[-1])
+        constant = lift(lambda log_half: log_rising(log_half, 0.5), np.log1p(excess / 2)) - math.log(math.pi) / 2
+        return constant - log_width / 2 - (3 + excess) / 2 * np.log1p((data.y - predictor) ** 2 * np.exp(-log_width))
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return special.stdtr(2 + math.exp(theta[-1]), (data.y - predictor) / self._scale(data.trials, theta))

@@ -1,6 +1,7 @@
 """Counts whose zeros have a probability of their own."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -8,6 +9,7 @@ from scipy import special
 from inla_lite.families.counts.extra_zeros import WithZeros, all_zero
 from inla_lite.families.expansion import Expansion, chain, chain_change, choose, combine
 from inla_lite.families.family import Observations
+from inla_lite.families.jets import value_of
 from inla_lite.families.links import LARGEST, normal_moments
 from inla_lite_base.arrays import Matrix, Vector
 
@@ -70,8 +72,21 @@ class Hurdle(WithZeros):
         level = np.zeros(inner.value.shape)
         return [*changes, Expansion(level + (data.y == 0) - special.expit(theta[-1]), level, level)]
 
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        own, zero = (self._counts.log_density(y, predictor, theta[:-1]) for y in (data, all_zero(data)))
+        passing = np.log(-np.expm1(np.minimum(zero, -_RARE)))
+        if np.any(rare := value_of(zero) > -_RARE):
+            passing = np.where(rare, self._counts.log_density(_all_one(data), predictor, theta[:-1]), passing)
+        return np.where(data.y == 0, special.log_expit(theta[-1]), special.log_expit(-theta[-1]) + own - passing)
+
+    def whole_mean(self, predictor: Any, theta: Any) -> Any:
+        one = np.ones(np.shape(predictor)[-1])
+        passing = self._passing(Observations(0 * one, one), predictor, theta)
+        beyond = np.where(passing > _RARE, self.link.inverse(predictor) / np.maximum(passing, _RARE), 1.0)
+        return special.expit(-theta[-1]) * beyond
+
     def _passing(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        return -np.expm1(self._counts.derivatives(all_zero(data), predictor, theta[:-1]).value)
+        return -np.expm1(self._counts.log_density(all_zero(data), predictor, theta[:-1]))
 
     def _beyond(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         """The probability that a count which is not zero exceeds the observed one."""
@@ -87,17 +102,17 @@ class Hurdle(WithZeros):
         counts = np.zeros(predictor.shape)
         wanted = (rng.random(counts.shape) >= special.expit(theta[-1])) & (trials > 0)
         for _ in range(4):
-            counts[wanted] = self._counts.sample(predictor[wanted], trials[wanted], theta[:-1], rng)
+            counts[wanted] = self._counts.sample(predictor[wanted], trials[wanted], _at(theta, wanted)[:-1], rng)
             wanted &= counts == 0
-        counts[wanted] = self._invert(rng.random(wanted.sum()), predictor[wanted], trials[wanted], theta)
+        counts[wanted] = self._invert(rng.random(wanted.sum()), predictor[wanted], trials[wanted], _at(theta, wanted))
         return counts
 
     def _invert(self, chance: Vector, predictor: Vector, trials: Vector, theta: Vector) -> Vector:
         """The least count that is exceeded with no more than this chance, by doubling and then by halving."""
         low, high = np.zeros(len(chance)), trials.copy() if self.takes_trials else np.full(len(chance), 2.0**52)
-        while len(rows := np.flatnonzero(high - low > 1)):
+        while len(rows := np.flatnonzero(open_ := high - low > 1)):
             probe = np.minimum(2 * low[rows] + 1, (low[rows] + high[rows]) // 2)
-            enough = self._beyond(Observations(probe, trials[rows]), predictor[rows], theta) <= chance[rows]
+            enough = self._beyond(Observations(probe, trials[rows]), predictor[rows], _at(theta, open_)) <= chance[rows]
             high[rows[enough]], low[rows[~enough]] = probe[enough], probe[~enough]
         return high
 
@@ -119,3 +134,8 @@ class Hurdle(WithZeros):
 
 def _all_one(data: Observations) -> Observations:
     return replace(data, y=np.ones(len(data.y)))
+
+
+def _at(theta: Any, where: Any) -> Any:
+    """Theta at some rows, where an element of it has a value for each."""
+    return [np.broadcast_to(own, where.shape)[where] if np.ndim(own) else own for own in theta]

@@ -1,6 +1,7 @@
 """Counts that vary more than Poisson ones."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,7 +10,9 @@ from inla_lite.families.counts.discrete import Counts, draw_poisson
 from inla_lite.families.expansion import Expansion, combine, slope
 from inla_lite.families.family import Observations
 from inla_lite.families.gamma_functions import log_rising
+from inla_lite.families.jets import lift
 from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
+from inla_lite.families.parameter import Parameter
 from inla_lite.families.pc_distances import Size
 from inla_lite.families.probability_links import LOGIT, expand_logistic
 from inla_lite.priors import PC
@@ -37,6 +40,7 @@ class NegativeBinomial(Counts):
     """
 
     name = "negative_binomial"
+    submodel_parameters = (Parameter.spread("size"),)
 
     def __init__(self, *, size: Setting = None, link: str | Link = "log", whole: bool = True) -> None:
         check_setting(size, _SIZE)
@@ -58,14 +62,20 @@ class NegativeBinomial(Counts):
         change = combine((math.exp(theta[0]), failure), (-1.0, slope(self.expand(data, predictor, theta))))
         return [change._replace(value=change.value + log_rising(theta[0], data.y).first)]
 
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        odds, constant = predictor - theta[0], lift(lambda log_size: log_rising(log_size, data.y), theta[0])
+        failure = special.log_expit(-odds)
+        return data.y * (odds + failure) + np.exp(theta[0]) * failure + constant - special.gammaln(data.y + 1)
+
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
-        size, following = math.exp(theta[0]), np.floor(data.y) + 1
-        if size > 1e6:  # The probability below would round to 1.
-            return 1 - special.betainc(following, size, special.expit(predictor - theta[0]))
-        return special.betainc(size, following, special.expit(theta[0] - predictor))
+        size, following = np.exp(theta[0]), np.floor(data.y) + 1
+        below = special.betainc(size, following, special.expit(theta[0] - predictor))
+        if np.any(vast := size > 1e6):  # The probability above has rounded to 1.
+            return np.where(vast, 1 - special.betainc(following, size, special.expit(predictor - theta[0])), below)
+        return below
 
     def sample(self, predictor: Matrix, trials: Vector, theta: Vector, rng: np.random.Generator) -> Matrix:
-        return draw_poisson(rng.gamma(math.exp(theta[0]), bounded_exp(predictor - theta[0])), rng)
+        return draw_poisson(rng.gamma(np.exp(theta[0]), bounded_exp(predictor - theta[0])), rng)
 
     def moments(self, mean: Vector, variance: Vector, trials: Vector, theta: Vector) -> tuple[Vector, Vector]:
-        return mean, mean + variance + (variance + mean**2) * math.exp(-theta[0])
+        return mean, mean + variance + (variance + mean**2) * np.exp(-theta[0])

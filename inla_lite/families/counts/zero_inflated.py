@@ -1,5 +1,7 @@
 """Counts with more zeros than their family allows."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -50,6 +52,13 @@ class ZeroInflated(WithZeros):
         value, first, second, _ = (-(zero * term) for term in chain(slope(outer), inner))
         in_p = Expansion(value + zero - special.expit(theta[-1]), first, second)
         return [*(choose(zero, chain_change(outer, inner, change), change) for change in changes), in_p]
+
+    def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
+        as_count = special.log_expit(-theta[-1]) + self._counts.log_density(data, predictor, theta[:-1])
+        return np.where(data.y == 0, np.logaddexp(special.log_expit(theta[-1]), as_count), as_count)
+
+    def whole_mean(self, predictor: Any, theta: Any) -> Any:
+        return special.expit(-theta[-1]) * self.link.inverse(predictor)
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:
         return special.expit(theta[-1]) + special.expit(-theta[-1]) * self._counts.cdf(data, predictor, theta[:-1])

@@ -6,16 +6,19 @@ Gaussian that the sites give, finds the predictors' variances, and then updates 
 """
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from inla_lite.families import Expansion
+from inla_lite.inference.ep.acceleration import Accelerator
+from inla_lite.inference.ep.block_sweeps import settle_blocks
 from inla_lite.inference.ep.tilted import Tilted, UnsettledError
+from inla_lite.inference.ep.tilted_blocks import TiltedBlocks
 from inla_lite.inference.laplace import Marginals, Point, checked_covariance, conditional_objective, log_joint
 from inla_lite.inference.newton import NoModeError, Objective, find_mode, first_guess
 from inla_lite.linalg import Factor, NotPositiveDefiniteError, single_blas_thread
+from inla_lite.model.block_likelihood import BlockLikelihood
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite_base.arrays import Matrix, Vector
@@ -24,7 +27,7 @@ TOLERANCE = 1e-3
 """The squared length of the update that is left undone, in posterior sds. The gradient errs by a part of its root."""
 _STALLED, _PATIENCE = 0.02, 8
 """An update this short that has not shrunk for so many sweeps has met rounding error."""
-_MOST_SWEEPS, _MEMORY, _LEAST_DAMPING = 150, 3, 0.02
+_MOST_SWEEPS = 150
 
 
 class _Sweep(NamedTuple):
@@ -35,7 +38,7 @@ class _Sweep(NamedTuple):
     covariance: Vector
     variance: Vector
     sites: Expansion
-    tilted: Tilted
+    tilted: Tilted | TiltedBlocks
 
 
 def propagate(
@@ -58,7 +61,8 @@ def propagate(
     except (NotPositiveDefiniteError, NoModeError, OverflowError, UnsettledError) as error:
         if near is not None:  # The fault may lie with a start from too far away.
             return propagate(model, theta, None, marginals, tolerance)
-        if isinstance(error, UnsettledError):
+        # Several predictors need not be log-concave, so a far theta may well have no fixed point.
+        if isinstance(error, UnsettledError) and not isinstance(model.likelihood, BlockLikelihood):
             raise
         return None
     return point if np.isfinite(point.log_density + point.gradient.sum()) else None
@@ -67,19 +71,13 @@ def propagate(
 def _propagate(
     model: LatentGaussianModel, theta: Vector, near: Point | None, marginals: bool, tolerance: float
 ) -> Point:
-    latent, design, parts = model.latent, model.design, model.hyper.split(theta)
+    latent, parts = model.latent, model.hyper.split(theta)
     objective = conditional_objective(model, theta)
-    start, known = _start(objective, parts[FAMILY], near)
-    # How the sites change with theta is learnt along the way from one point to the next, by Broyden's update.
-    step, trend = np.zeros(len(theta)), np.zeros((*known.shape, len(theta)))
-    if near and near.sites and near.sensitivity.size:
-        step, trend = theta - near.theta, near.sensitivity
-    guess = _moved(known, trend @ step / max(1.0, np.abs(step).max(initial=0.0)))
-    mean, factor, covariance, variance, sites, tilted = _settle(objective, theta, start, guess, tolerance)
-    predictor = design.multiply(mean)
-    if step @ step > 1e-12:
-        trend = trend + (_natural(tilted.sites, predictor) - known - trend @ step)[..., None] * (step / (step @ step))
-
+    if isinstance(model.likelihood, BlockLikelihood):
+        sweep, trend = _Sweep(*settle_blocks(objective, theta, near, tolerance, _MOST_SWEEPS)), np.zeros(0)
+    else:
+        sweep, trend = _settle_from(objective, theta, near, tolerance)
+    mean, factor, covariance, variance, sites, tilted = sweep
     centred = mean - latent.mean
     value = sites.value.sum() - centred @ latent.pattern.multiply(objective.prior, centred) / 2
     log_density, prior_slopes, normaliser_slopes = log_joint(model, theta, parts, value, factor)
@@ -89,6 +87,22 @@ def _propagate(
     gradient = prior_slopes + model.hyper.chain_rule(theta, slopes)
     found = Marginals.of(latent, mean, covariance, variance) if marginals else None
     return Point(theta, log_density, gradient, mean, trend, float(variance.mean()), found, sites)
+
+
+def _settle_from(objective: Objective, theta: Vector, near: Point | None, tolerance: float) -> tuple[_Sweep, Matrix]:
+    start, known = _start(objective, objective.model.hyper.split(theta)[FAMILY], near)
+    # How the sites change with theta is learnt along the way from one point to the next, by Broyden's update.
+    step, trend = np.zeros(len(theta)), np.zeros((*known.shape, len(theta)))
+    if near and near.sites and near.sensitivity.size:
+        step, trend = theta - near.theta, near.sensitivity
+    guess = _moved(known, trend @ step / max(1.0, np.abs(step).max(initial=0.0)))
+    sweep = _settle(objective, theta, start, guess, tolerance)
+    predictor = objective.model.design.multiply(sweep.mean)
+    if step @ step > 1e-12:
+        trend = trend + (_natural(sweep.tilted.sites, predictor) - known - trend @ step)[..., None] * (
+            step / (step @ step)
+        )
+    return sweep, trend
 
 
 def _start(objective: Objective, of_family: Vector, near: Point | None) -> tuple[Vector, Matrix]:
@@ -109,7 +123,7 @@ def _start(objective: Objective, of_family: Vector, near: Point | None) -> tuple
 
 
 def _settle(objective: Objective, theta: Vector, mean: Vector, natural: Matrix, tolerance: float) -> _Sweep:
-    model, accelerator, rules = objective.model, _Accelerator(), None
+    model, accelerator, rules = objective.model, Accelerator(_moved), None
     of_family, least, stalls = model.hyper.split(theta)[FAMILY], math.inf, 0
     for sweep in range(_MOST_SWEEPS):
         sites = _expanded(natural, model.design.multiply(mean))
@@ -138,29 +152,6 @@ def _settle(objective: Objective, theta: Vector, mean: Vector, natural: Matrix, 
             return _Sweep(mean, factor, covariance, variance, sites, tilted)
         natural = accelerator.next(natural, _natural(tilted.sites, predictor) - natural, error)
     raise UnsettledError
-
-
-class _Accelerator:
-    """Anderson's mixing of the last few updates. Where they grow instead, it starts afresh with more damping."""
-
-    def __init__(self) -> None:
-        self._past: deque[tuple[Matrix, Vector]] = deque(maxlen=_MEMORY)
-        self._damping, self._size = 1.0, math.inf
-
-    def next(self, natural: Matrix, update: Matrix, error: Vector) -> Matrix:
-        if (size := error @ error) > 2 * self._size:
-            self._damping = max(self._damping / 2, _LEAST_DAMPING)
-            self._past.clear()
-        elif size < self._size:
-            self._damping = min(1.3 * self._damping, 1.0)
-        self._size, target = size, natural + self._damping * update
-        mixed = target
-        if self._past:
-            gaps = np.array([error - earlier for _, earlier in self._past])
-            shares = np.linalg.lstsq(gaps @ gaps.T, gaps @ error, rcond=1e-10)[0]
-            mixed = _moved(target, sum(w * (old - target) for w, (old, _) in zip(shares, self._past, strict=True)))
-        self._past.append((target, error))
-        return mixed
 
 
 def _natural(sites: Expansion, predictor: Vector) -> Matrix:

@@ -9,7 +9,7 @@ Every integral checks itself. If f is the log density of the normal score z, the
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -151,7 +151,7 @@ class Tilted:
         if is_high[[0, -1]].any() or not np.isfinite(top).all():
             raise UnsettledError
         first, owner = np.nonzero(is_high[:-1] | is_high[1:])
-        left, half, (nodes, sizes), found = _EDGES[first], np.diff(_EDGES)[first] / 2, _PANEL, []
+        left, half, (nodes, sizes), found = _EDGES[first], np.diff(_EDGES)[first] / 2, _PANEL, list[Any]()
         while len(owner):
             if len(found) == _MOST_SPLITS or len(owner) > _MOST_PANELS_A_ROW * len(rows):
                 raise UnsettledError

@@ -13,12 +13,14 @@ import numpy as np
 
 from inla_lite.inference.ep.propagation import TOLERANCE, propagate
 from inla_lite.inference.ep.tilted import UnsettledError
+from inla_lite.inference.ep.tilted_blocks import MOST_PREDICTORS
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.multiple_modes import leads_to
 from inla_lite.inference.hyper.quadrature import Quadrature
 from inla_lite.inference.hyper.search import Peak, find_peak
 from inla_lite.inference.laplace import Point
 from inla_lite.inference.marginals.strategies import AUTOMATIC
+from inla_lite.model.block_likelihood import BlockLikelihood
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite_base.arrays import Vector
@@ -36,7 +38,7 @@ _MOST_ROWS = 0.9
 _EXACT = 1e-5
 """A fit with no hyperparameters has one point, and can afford to converge to this."""
 
-_UNSETTLED = (
+UNSETTLED = (
     "Expectation propagation did not converge, so this fit uses the Laplace approximation, which may be poor here. "
     "This happens when the data leave a predictor all but free, as in a group with only zeros. Give firmer priors."
 )
@@ -50,14 +52,25 @@ class _UnsuitedError(Exception):
     """Expectation propagation was asked for a family on which it can't be trusted."""
 
 
+def can_propagate(likelihood: BlockLikelihood) -> bool:
+    return all(len(own.slots) <= MOST_PREDICTORS for own in likelihood.blocks)
+
+
+def propagates_from_outset(explorer: Explorer) -> bool:
+    """Where a spread has a predictor, the Laplace approximation is no place to start from: it may have no mode."""
+    likelihood = explorer.model.likelihood
+    is_wanted = explorer.strategy in (AUTOMATIC, "ep") and not explorer.propagates
+    return is_wanted and isinstance(likelihood, BlockLikelihood) and likelihood.has_spread and can_propagate(likelihood)
+
+
 def integrate_by_strategy(explorer: Explorer, peaks: list[Peak], design: Design) -> tuple[Quadrature, list[str]]:
     warnings = []
     try:
-        if chosen := _choose(explorer, peaks[0]):
+        if not explorer.propagates and (chosen := _choose(explorer, peaks[0])):
             result, trouble = _propagated(explorer.propagating(), peaks, chosen[0], design)
             return replace(result, reason=chosen[1]), trouble
     except UnsettledError:
-        warnings.append(_UNSETTLED)
+        warnings.append(UNSETTLED)
     except _UnsuitedError:
         warnings.append(_UNSUITED.format(explorer.model.likelihood.family.name))
     result, trouble = design(explorer, peaks)
@@ -69,12 +82,18 @@ def _choose(explorer: Explorer, peak: Peak) -> tuple[Point, str] | None:
     model, is_stated = explorer.model, explorer.strategy == "ep"
     if model.likelihood.family.is_gaussian or not (is_stated or explorer.strategy == AUTOMATIC):
         return None
+    if isinstance(model.likelihood, BlockLikelihood) and not can_propagate(model.likelihood):
+        if is_stated:
+            raise UnsettledError
+        return None
     centre = explorer.centre(peak.point)
     if not (is_stated or (centre and _may_be_poor(model, peak, centre))):
         return None
     # A count with extra zeros has a bounded likelihood, on which the sweeps mostly settle. Under heavy tails they can
     # settle on either of two modes.
-    is_concave = model.likelihood.is_log_concave(model.hyper.split(peak.point.theta)[FAMILY])
+    is_concave = isinstance(model.likelihood, BlockLikelihood) or model.likelihood.is_log_concave(
+        model.hyper.split(peak.point.theta)[FAMILY]
+    )
     if not (is_concave or model.likelihood.family.is_discrete):
         if is_stated:
             raise _UnsuitedError
@@ -122,12 +141,13 @@ def _may_be_poor(model: LatentGaussianModel, peak: Peak, centre: Point) -> bool:
     likelihood, variance = model.likelihood, centre.marginals.predictor_variance
     with np.errstate(all="ignore"):
         terms = likelihood.expand(model.design.multiply(centre.mode), model.hyper.split(centre.theta)[FAMILY])
-        leverage = np.abs(terms.second) * variance
+        second = terms.second[: len(variance)]
+        leverage = np.abs(second) * variance
         # By this share, a row's curvature changes over one sd of its predictor, squared. Under a log link it is the
         # variance itself, and under a logit it is no more.
         # A row that says nothing, such as a hurdle's single trial, has no curvature and a third derivative of rounding.
-        bend = np.where(leverage > _NO_LEVERAGE, (terms.third / terms.second) ** 2 * variance, 0.0)
-        bend = np.maximum(bend, variance * np.isfinite(likelihood.family.link.vague_sd))
+        bend = np.where(leverage > _NO_LEVERAGE, (terms.third / second) ** 2 * variance, 0.0)
+        bend = np.fmax(bend, variance * np.isfinite(likelihood.vague_sd))
     # The log density errs by about an eighth of leverage @ bend, which grows at most as the fourth power of an sd.
     shift = leverage @ bend / 2 * np.linalg.norm(peak.axes, axis=1).max(initial=0.0)
     typical = max(leverage @ bend / (leverage.sum() + 1e-300), np.quantile(bend, _MOST_ROWS))

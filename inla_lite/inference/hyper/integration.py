@@ -1,5 +1,6 @@
 """The choice of an integration design, and what to do when its checks fail."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from inla_lite.errors import InputError, listing
 from inla_lite.inference.hyper.adaptive import integrate_adaptively
 from inla_lite.inference.hyper.ccd import integrate_on_composite
-from inla_lite.inference.hyper.ep_choice import integrate_by_strategy
+from inla_lite.inference.hyper.ep_choice import UNSETTLED, integrate_by_strategy, propagates_from_outset
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.grid import integrate_on_grid
 from inla_lite.inference.hyper.importance_check import checked_by_sampling
@@ -23,6 +24,10 @@ _NARROW = 0.25
 """The sd of a hyperparameter's internal value below which the latent marginals change too little to need a grid."""
 
 
+class _NoStartError(Exception):
+    """Expectation propagation fails at the starting values."""
+
+
 def integrate(
     explorer: Explorer, hyper: Hyperparameters, integration: str, start: Vector | None = None
 ) -> tuple[Quadrature, list[str]]:
@@ -32,10 +37,18 @@ def integrate(
         raise InputError(
             f"A grid takes up to {_LARGEST_GRID} hyperparameters, not {dimension}. Use integration='auto'."
         )
+    if propagates_from_outset(explorer):
+        try:
+            result, warnings = integrate(explorer.propagating(), hyper, integration, start)
+            return replace(result, reason="a spread has a predictor of its own"), warnings
+        except _NoStartError:
+            explorer.strategy = "variational"
+            result, warnings = integrate(explorer, hyper, integration, start)
+            return result, [UNSETTLED, *warnings]
     point = None if start is None else explorer.visit([start], [None], marginals=dimension == 0)[0]
     point = point or explorer.visit([hyper.start], [None], marginals=dimension == 0)[0]
     if point is None:
-        raise InputError(
+        raise (_NoStartError if explorer.propagates else InputError)(
             "The model can't be computed at its starting values, because the posterior is improper or the numbers "
             "overflow. Check the scale of any offset and of any fixed hyperparameter, that a fixed range is not "
             "thousands of times the mesh's edges, and that flat priors are informed by data."

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import special
@@ -108,8 +108,16 @@ def as_arrays(quadrature: Quadrature) -> dict[str, Any]:
     }
     arrays |= {name: getattr(quadrature, name) for name in ("method", "weights", "log_integral", "doubt")}
     if quadrature.is_propagated:
-        arrays |= {"sites": np.array([point.sites for point in quadrature.points]), "reason": quadrature.reason}
+        # With several predictors a row, the parts of a site differ in length.
+        sizes = [np.size(term) for term in cast(Expansion, quadrature.points[0].sites)]
+        sites = [[np.resize(term, max(sizes)) for term in point.sites or ()] for point in quadrature.points]
+        arrays |= {"sites": np.array(sites), "site_sizes": np.array(sizes), "reason": quadrature.reason}
     return arrays | {"cloud": quadrature.cloud.theta, "cloud_weights": quadrature.cloud.weights}
+
+
+def _saved_sites(saved: Mapping[str, Any], k: int) -> Expansion:
+    sizes = saved.get("site_sizes", [None] * 4)
+    return Expansion._make(term[:size] for term, size in zip(saved["sites"][k], sizes, strict=True))
 
 
 def from_arrays(saved: Mapping[str, Any]) -> Quadrature:
@@ -118,7 +126,7 @@ def from_arrays(saved: Mapping[str, Any]) -> Quadrature:
             **{name: saved[name][k] for name in _OF_POINTS},
             sensitivity=_NOT_KEPT,
             marginals=Marginals(*(saved[name][k] for name in Marginals._fields)),
-            sites=Expansion(*saved["sites"][k]) if "sites" in saved else None,
+            sites=_saved_sites(saved, k) if "sites" in saved else None,
         )
         for k in range(len(saved["weights"]))
     ]

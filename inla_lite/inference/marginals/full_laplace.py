@@ -200,7 +200,7 @@ def hold_at(objective: Objective, terms: Expansion, direction: Vector, at_mode: 
     try:
         return hold(latent.factor(objective.precision(terms)), direction)
     except NotPositiveDefiniteError:
-        if not np.any(terms.second > 0):
+        if not np.any(terms.second > 0) or len(terms.second) > len(variance):
             raise
     lost = np.maximum(terms.second - at_mode.second, 0.0)
     rows, second = np.argsort(-lost * variance)[:_MOST_LIFTED], terms.second.copy()

@@ -29,7 +29,7 @@ def corrected_mean(
     if strategy == "gaussian" or model.likelihood.family.is_gaussian:
         return mode
     # A vaguer predictor is far from normal, and the correction would overshoot.
-    variance = np.minimum(variance, model.likelihood.family.link.vague_sd**2)
+    variance = model.likelihood.capped(variance)
     expand = partial(model.likelihood.expand_average, variance=variance, theta=theta)
     averaged = Objective(model, objective.prior, expand)
     if strategy == "low_rank":

@@ -91,13 +91,13 @@ class Target:
         """The mean, and then the rows' parabolas. If those change with the family, then the rows' variances."""
         assert point.marginals is not None
         model, mean = self.model, point.marginals.mean
-        variance = np.minimum(point.marginals.predictor_variance, model.likelihood.family.link.vague_sd**2)
+        variance = model.likelihood.capped(point.marginals.predictor_variance)
         if not self._has_fixed_family:
             return np.concatenate([mean, variance])
         predictor = model.design.multiply(point.mode if point.sites else mean)
         sites = point.sites or self._averaged(predictor, variance, model.hyper.split(point.theta)[FAMILY])
         curvature = _curvature(sites)
-        return np.concatenate([mean, sites.first + curvature * predictor, curvature])
+        return np.concatenate([mean, sites.first + model.design.times(curvature, predictor), curvature])
 
     def _averaged(self, predictor: Vector, variance: Vector, of_family: Vector) -> Expansion:
         likelihood = self.model.likelihood
@@ -118,7 +118,7 @@ class Target:
         predictor = self.model.design.multiply(centre)
         if self._has_fixed_family:
             curvature = rest[len(predictor) :]
-            return centre, rest[: len(predictor)] - curvature * predictor, curvature
+            return centre, rest[: len(predictor)] - self.model.design.times(curvature, predictor), curvature
         sites = self._averaged(predictor, rest, of_family)
         return centre, sites.first, _curvature(sites)
 
@@ -136,7 +136,14 @@ class Target:
         parts = model.hyper.split(theta)
         centre, slopes, curvature = self.parabolas(theta, parts[FAMILY])
         prior, information = latent.precision(parts), model.gram(curvature)
-        factor = cast(RootedFactor, latent.factor(prior + information))
+        try:
+            factor = cast(RootedFactor, latent.factor(prior + information))
+        except NotPositiveDefiniteError:
+            if len(curvature) == len(slopes):
+                raise
+            # Rows with several predictors curve down only in their sum, and then not under every prior.
+            information = model.gram(np.abs(curvature) * (np.arange(len(curvature)) < len(slopes)))
+            factor = cast(RootedFactor, latent.factor(prior + information))
         gradient = model.design.multiply_transposed(slopes) - latent.pattern.multiply(prior, centre - latent.mean)
         mean = centre + factor.solve(gradient)
         centred = mean - latent.mean
@@ -153,13 +160,13 @@ class Target:
         design, deviation = self.model.design, gaussian.factor.root(noise)
         latent = gaussian.mean + deviation
         predictor, pull_back = self.true(latent) if self.true else (design.multiply(latent), design.multiply_transposed)
-        terms = self.likelihood.expand(predictor, gaussian.of_family)
+        heights, slopes = self.likelihood.slopes(predictor, gaussian.of_family)
         # The prior's own square cancels against that of the Gaussian.
         bend = self.model.latent.pattern.multiply(gaussian.information, deviation)
-        value = gaussian.constant + float(terms.value.sum() + deviation @ (bend / 2 - gaussian.pull))
+        value = gaussian.constant + float(heights.sum() + deviation @ (bend / 2 - gaussian.pull))
 
         def force() -> Vector:
-            return gaussian.factor.root_transposed(pull_back(terms.first) + bend - gaussian.pull)
+            return gaussian.factor.root_transposed(pull_back(slopes) + bend - gaussian.pull)
 
         return Position(noise, latent, value if math.isfinite(value) else -math.inf, force)
 
@@ -170,6 +177,8 @@ class Target:
 
 
 def _curvature(sites: Expansion) -> Vector:
+    if len(sites.second) > len(sites.first):
+        return -sites.second
     return np.maximum(-sites.second, _UPWARD * sites.second)
 
 

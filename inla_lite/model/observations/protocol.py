@@ -46,6 +46,8 @@ class Request(NamedTuple):
     meshes: Mapping[tuple[str, ...], Any] | None
     choices: Choices
     defaults: str = "scaled"
+    main: "Reading | None" = None
+    """For a submodel, the reading of its likelihood."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +146,10 @@ class ObservationModel(ABC):
     ) -> tuple["ObservationModel", ParsedFormula]:
         """With all its geometry in that system, and with coordinates wherever an effect is called at a geometry."""
         return self, parsed
+
+    def submodels(self) -> dict[str, "ObservationModel"]:
+        """The formulas of further parameters of its family, by their names."""
+        return {}
 
     def own_scalars(self, choices: Choices) -> dict[str, Scalar]:
         """Those that it brings along, unless ``effects`` has others of the same names."""

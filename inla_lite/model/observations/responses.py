@@ -11,18 +11,20 @@ import pandas as pd
 from inla_lite.choices import Choices
 from inla_lite.columns import as_table, by_row
 from inla_lite.errors import InputError
-from inla_lite.families import Family
+from inla_lite.families import Family, Parameter
 from inla_lite.families.names import as_family
+from inla_lite.families.submodels import chosen_parameters
 from inla_lite.formula.common_system import CommonSystem, Survey
 from inla_lite.formula.coordinates import Places, place, survey_table
 from inla_lite.formula.parser import ParsedFormula, columns_in
 from inla_lite.formula.planes import plane_of
 from inla_lite.mappers.aggregation import Aggregation, LogMeanExp, LogSumExp, Mean, as_aggregation
 from inla_lite.model.expression import Expression
-from inla_lite.model.likelihood import read_likelihood, refuse_constant, typical_variation
+from inla_lite.model.likelihood import read_likelihood, refuse_constant, typical_variation, visited_rows
 from inla_lite.model.noise_checks import noise_warnings
 from inla_lite.model.observations.aggregates import Areas, LinkedMean
 from inla_lite.model.observations.protocol import ObservationModel, Reading, Request
+from inla_lite.model.observations.submodels import checked_submodels, read_submodel, right_side
 from inla_lite.model.row_predictor import Form
 from inla_lite.model.terms import read_offset
 from inla_lite.recording import recorded
@@ -35,6 +37,7 @@ def observe(
     data: pd.DataFrame,
     *,
     family: str | Family = "gaussian",
+    submodels: Mapping[str, str] | None = None,
     predictor: Any = None,
     name: str | None = None,
     trials: Any = None,
@@ -53,7 +56,7 @@ def observe(
 
     Parameters
     ----------
-    formula, data, family, trials, exposure, offset, weights, se
+    formula, data, family, submodels, trials, exposure, offset, weights, se
         As in ``fit``. The fixed terms are this likelihood's own.
     predictor : str or callable, optional
         A function of the formula's terms, of any ``Scalar`` and of the columns, to take the place of the terms' sum:
@@ -94,15 +97,23 @@ def observe(
         chosen = _usual(own, is_total) if aggregate is None else as_aggregation(aggregate)
         form = replace(form, aggregation=chosen, outer=None if outer is None else Expression(outer, "outer function"))
     areas = None if over is None else Areas(over, table, mesh, coordinates)
-    return _Responses(formula, name, covariates, table, own, settings, form, areas)
+    return _Responses(formula, name, covariates, table, own, settings, form, areas, submodels=submodels)
 
 
 def responses(
-    formula: str, data: Any, *, has_plane: bool, family: str | Family = "gaussian", **settings: Any
+    formula: str,
+    data: Any,
+    *,
+    has_plane: bool,
+    family: str | Family = "gaussian",
+    submodels: Any = None,
+    **settings: Any,
 ) -> ObservationModel:
     """The likelihood of a plain formula. Without ``has_plane``, columns x and y are not taken for coordinates."""
     settings = dict.fromkeys(("trials", "exposure", "offset", "weights", "se")) | settings
-    return _Responses(formula, None, None, as_table(data), as_family(family), settings, Form(), None, has_plane)
+    return _Responses(
+        formula, None, None, as_table(data), as_family(family), settings, Form(), None, has_plane, submodels
+    )
 
 
 def _usual(family: Family, is_total: bool) -> Aggregation:
@@ -125,6 +136,7 @@ class _Responses(ObservationModel):
         form: Form,
         areas: Areas | None,
         has_plane: bool = True,
+        submodels: Any = None,
     ) -> None:
         super().__init__(formula, name, covariates)
         self._has_plane = has_plane
@@ -132,6 +144,13 @@ class _Responses(ObservationModel):
         self.places = Places.of(data)
         self.kinds = {name: dtype.kind for name, dtype in data.dtypes.items()}
         self.columns = [*data.columns, *(areas.columns if areas else ())]
+        self._submodels = checked_submodels(submodels)
+        self._parameters = chosen_parameters(family, self._submodels)
+        if self._parameters and areas is not None:
+            raise InputError("A family with several predictors can't be fitted to regions. Give each row a place.")
+
+    def submodels(self) -> dict[str, ObservationModel]:
+        return {each.name: _Submodel(self, each) for each in self._parameters}
 
     def survey(self, parsed: ParsedFormula, effects: Mapping[str, Any]) -> Survey:
         return survey_table(self._data, parsed, effects) if self._areas is None else self._areas.survey(parsed, effects)
@@ -163,7 +182,9 @@ class _Responses(ObservationModel):
         if self._areas is None:
             named = [setting for setting in settings.values() if isinstance(setting, str)]
             data = covariates.add_to(data, [*named, *(() if request.meshes is None else wanted)])
-        likelihood, observed = read_likelihood(parsed.response, data, self._family, **settings, choices=request.choices)
+        likelihood, observed = read_likelihood(
+            parsed.response, data, self._family, **settings, choices=request.choices, parameters=self._parameters
+        )
         sources, row_values = _remember(data, **{key: settings[key] for key in ("trials", "se", "exposure", "offset")})
         refuse_constant(likelihood, request.defaults)
         typical, family = request.choices.settle("typical variation", typical_variation, likelihood), likelihood.family
@@ -184,6 +205,30 @@ class _Responses(ObservationModel):
         # The integral over a large region varies more than what is integrated.
         slopes = aggregation.jacobian(np.zeros(len(points)), regions.weights).sum(axis=1) if is_linear else np.ones(1)
         return replace(reading, table=points, regions=regions, scale=typical / float(np.sqrt(np.mean(slopes**2))))
+
+
+class _Submodel(_Responses):
+    """Its formula has the response of the main one, which tells it the rows that count."""
+
+    def __init__(self, main: _Responses, parameter: Parameter) -> None:
+        vars(self).update(vars(main))
+        right = right_side(main._submodels.get(parameter.name, parameter.formula), main.formula)
+        self.formula, self.form, self._parameter = (
+            f"{main.formula.partition('~')[0].strip()} ~ {right}",
+            Form(),
+            parameter,
+        )
+        self._parameters = ()
+
+    def read(self, request: Request) -> Reading:
+        assert request.main is not None
+        covariates = replace(request.covariates, plane=self._plane, georeference=self.places.georeference)
+        offset = [name for name in [self._settings["offset"]] if isinstance(name, str)]
+        table = covariates.add_to(self._data, [*offset, *(() if request.meshes is None else request.columns)])
+        visited = request.main.observed
+        if self._parameter.by_visit:
+            visited = visited_rows(request.parsed.response, request.main.table, self._settings["weights"])
+        return read_submodel(request.main, self._parameter, table.copy(deep=False), visited, covariates=covariates)
 
 
 def describe_rows(observed: Mask) -> str:

@@ -48,6 +48,9 @@ def improper_difference(first: Problem, second: Problem, *, same_parameters: boo
     if len(our_names) != len(their_names) and our_words != their_words:
         return unlike
     if len(our_names) == len(their_names):
+        # A submodel adds rows, in which the flat priors of the main formula have no part.
+        for each in (ours, theirs):
+            each.resize(max(ours.shape[0], theirs.shape[0]), each.shape[1])
         if links[0] != links[1]:
             return f"the flat prior on {our_words} is on the {links[0]} scale in one, and the {links[1]} in the other"
         if (same_parameters and sorted(our_names) == sorted(their_names)) or _same_measure(ours, theirs):

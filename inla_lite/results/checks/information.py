@@ -7,11 +7,13 @@ import pandas as pd
 
 from inla_lite.families.links import normal_quadrature
 from inla_lite.inference.marginals.variational import VAGUE_SD
+from inla_lite.model.block_likelihood import BlockLikelihood
 from inla_lite.model.stacking import stacked_index
+from inla_lite.results.checks.block_scores import blocks_of, leverage_sum, score_at_mean, score_moments
 from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_rule
 from inla_lite.results.checks.parts import WeightedFit, error_of_sum, on_data, row_weights, take
 from inla_lite.results.checks.sites import Sites
-from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _NODES, _WEIGHTS = normal_quadrature(15)
 _LARGEST_NORMAL_SD = 1.0
@@ -86,7 +88,7 @@ def effective_parameters(parts: list[WeightedFit]) -> float:
         return _drawn_leverage(parts[0])
     return float(
         sum(
-            part.weight * weight * Sites(part.mixture, k).leverage.sum()
+            part.weight * weight * _leverage_sum(part, k)
             for part in parts
             for k, weight in enumerate(part.mixture.weights)
         )
@@ -95,13 +97,25 @@ def effective_parameters(parts: list[WeightedFit]) -> float:
 
 def _drawn_leverage(part: WeightedFit) -> float:
     """A row's leverage is minus the covariance of its predictor with the slope of its log-likelihood."""
-    mixture, sums = part.mixture, np.zeros((3, len(part.likelihood.shift)))
+    mixture = part.mixture
+    slots: Indices | slice = slice(None)
+    if mixture.problem.submodels and mixture.whole:
+        mixture, _, own = blocks_of(mixture)
+        slots = own.slots[own.slots >= 0]
+    likelihood = mixture.problem.model.likelihood
+    sums = np.zeros((3, len(likelihood.shift)))
     origin = mixture.predictor_moments(mixture.mode)[0]
     for k, weight in enumerate(mixture.weights):
         predictor = mixture.predictor_moments(k)[0]
-        slope = part.likelihood.expand(predictor, mixture.family_theta(k)).first
+        slope = likelihood.slopes(predictor, mixture.family_theta(k))[1]
         sums += weight * np.array([predictor - origin, slope, (predictor - origin) * slope])
-    return float((sums[0] * sums[1] - sums[2]).sum())
+    return float((sums[0] * sums[1] - sums[2])[slots].sum())
+
+
+def _leverage_sum(part: WeightedFit, k: int) -> float:
+    if part.mixture.problem.submodels or isinstance(part.likelihood, BlockLikelihood):
+        return leverage_sum(part.mixture, k)
+    return Sites(part.mixture, k).leverage.sum()
 
 
 def _moments(part: WeightedFit, k: int) -> Matrix:
@@ -112,6 +126,8 @@ def _moments(part: WeightedFit, k: int) -> Matrix:
         part.mixture.family_theta(k),
     )
     family, mean, sd = likelihood.family, mean + likelihood.shift, np.sqrt(variance)
+    if part.mixture.problem.submodels:
+        return np.vstack([score_moments(part.mixture, k), mean])
     if part.mixture.is_exact:
         heights = log_likelihood(family, likelihood.data, mean, theta)
         return np.array([heights, heights, sd, mean])
@@ -147,6 +163,9 @@ def _at_centre(parts: list[WeightedFit], centres: Matrix) -> Vector:
     kinds = [(part.likelihood.family.name, part.likelihood.family.link.name) for part in parts]
     weights, total = np.array([part.weight for part in parts]), np.zeros(centres.shape[1])
     for part, kind in zip(parts, kinds, strict=True):
+        if part.mixture.problem.submodels:
+            total += part.weight * score_at_mean(part.mixture)
+            continue
         centre = np.average(centres, axis=0, weights=weights * [other == kind for other in kinds])
         theta = part.mixture.family_theta(part.mixture.mode)
         total += part.weight * log_likelihood(part.likelihood.family, part.likelihood.data, centre, theta)

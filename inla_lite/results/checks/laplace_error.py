@@ -7,8 +7,12 @@ from scipy import sparse
 
 from inla_lite.errors import listing
 from inla_lite.families.links import normal_quadrature
+from inla_lite.inference.ep.propagation import propagate
+from inla_lite.inference.hyper.ep_choice import can_propagate
 from inla_lite.inference.hyper.representatives import spread_subset
+from inla_lite.inference.laplace import evaluate
 from inla_lite.inference.marginals.strategies import strategy_of_means
+from inla_lite.model.block_likelihood import BlockLikelihood
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_rule
 from inla_lite.results.checks.parts import row_weights
@@ -31,7 +35,9 @@ def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
     yield from _off_centre(mixture, sites)
     if mixture.strategy != "laplace":
         yield from _skewed(mixture, sites)
-    if len(mixture.weights) > 1 and mixture.strategy != "ep":
+    if isinstance(sites.model.likelihood, BlockLikelihood):
+        yield from _beside_propagation(mixture, sites.model.likelihood)
+    elif len(mixture.weights) > 1 and mixture.strategy != "ep":
         shifts = hyperparameter_shifts(mixture)
         if len(biased := np.flatnonzero(np.abs(shifts) > _BIASED)):
             names = [mixture.problem.model.hyper.names[axis] for axis in biased]
@@ -43,6 +49,41 @@ def approximation_findings(mixture: LatentMixture) -> Iterator[Finding]:
                 "binary rows or very small counts. Use strategy='ep'. If that can't serve, "
                 "use fit.mcmc(), which draws from the exact posterior.",
             )
+
+
+def _beside_propagation(mixture: LatentMixture, likelihood: BlockLikelihood) -> Iterator[Finding]:
+    """With several predictors a row, expectation propagation at the modal hyperparameters measures the error."""
+    if mixture.strategy == "ep":
+        return
+    model, theta, centred = (
+        mixture.problem.model,
+        mixture.theta[mixture.mode],
+        mixture.theta - mixture.weights @ mixture.theta,
+    )
+    ours = evaluate(model, theta, mixture._modes[mixture.mode], "variational")
+    better = propagate(model, theta, ours) if can_propagate(likelihood) else None
+    if not (ours and better and ours.marginals and better.marginals):
+        yield Finding(
+            "approximation",
+            False,
+            "The error of the Laplace approximation could not be measured for this model. Check it by MCMC.",
+        )
+        return
+    covariance, nodes = centred.T * mixture.weights @ centred, slice(-len(mixture.problem.predictor.coefficients), None)
+    shifts = covariance @ (better.gradient - ours.gradient) / np.sqrt(np.diag(covariance) + 1e-300)
+    gaps = ((better.marginals.mean - ours.marginals.mean) / np.sqrt(better.marginals.variance + 1e-300))[nodes]
+    errors = dict(
+        zip(
+            [*model.hyper.names, *mixture.problem.predictor.coefficients.priors], np.abs([*shifts, *gaps]), strict=False
+        )
+    )
+    if names := [name for name, error in errors.items() if error > _OFF_CENTRE]:
+        yield Finding(
+            "approximation",
+            bool(max(errors.values()) > _BIASED),
+            f"The Laplace approximation is poor for {listing(names)}, whose estimate may be off by up to "
+            f"{max(errors.values()):.1f} sd. Use strategy='ep', or leave the strategy to the default.",
+        )
 
 
 def hyperparameter_shifts(mixture: LatentMixture) -> Vector:
@@ -126,11 +167,15 @@ def _by_gauss_hermite(sites: Sites, rows: Indices, nodes: Vector, weights: Vecto
 
 def _cumulants(sites: Sites, combinations: Sparse) -> Matrix:
     """The third cumulant and the variance of some linear combinations of the nodes."""
-    found, third = np.zeros((2, combinations.shape[0])), _third(sites)
+    found, likelihood, design = np.zeros((2, combinations.shape[0])), sites.model.likelihood, sites.model.design.matrix
+    if isinstance(likelihood, BlockLikelihood):
+        cubes, third = likelihood.cubes(sites.predictor, sites.theta, sites.variance)
+    else:
+        cubes, third = None, _third(sites)
     for block in sites.blocks(np.arange(combinations.shape[0])):
         right = combinations[block].T.toarray(order="C")
         solved = sites.factor.solve(right)
-        covariance = sites.model.design.matrix @ solved
+        covariance = design @ solved if cubes is None else cubes @ (design @ solved)
         found[:, block] = third @ (covariance * covariance * covariance), np.einsum("ij,ij->j", right, solved)
     return found
 
@@ -153,7 +198,7 @@ def _off_centre(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
 def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
     """Every coefficient is tried, and the rows that are most uncertain. The fit itself warns of very vague ones."""
     coefficients, design = mixture.problem.predictor.coefficients, sites.model.design.matrix
-    is_vague = sites.variance > sites.model.likelihood.family.link.vague_sd**2
+    is_vague = sites.variance > sites.model.likelihood.vague_sd**2
     rows = np.sort(np.argsort(np.where(is_vague, 0, -sites.variance))[:_MOST_ROWS])
     of_nodes = sparse.csr_array((len(coefficients), design.shape[1] - len(coefficients)))
     names = np.array(list(coefficients.priors), dtype=object)
@@ -167,7 +212,7 @@ def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
     if len(skewed := names[is_skewed(sparse.hstack([of_nodes, coefficients.from_nodes], format="csr"))]):
         places.append(f"the coefficient of {listing(skewed)}")
     is_serious = bool(places)
-    if len(rows := rows[is_skewed(design[rows])]):
+    if len(rows := np.unique(sites.model.likelihood.responses[rows[is_skewed(design[rows])]])):
         places.append(f"the predictor in rows {listing(sites.model.likelihood.data.index[rows])}")
     if places:
         yield Finding(

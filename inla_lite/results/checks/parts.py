@@ -28,7 +28,7 @@ def heaviest(parts: list[WeightedFit]) -> WeightedFit:
 
 
 def row_weights(likelihood: Likelihood) -> Vector:
-    return np.ones(len(likelihood.shift)) if likelihood.weights is None else likelihood.weights
+    return np.ones(len(likelihood.data.y)) if likelihood.weights is None else likelihood.weights
 
 
 def take(likelihood: Likelihood, rows: Any) -> Likelihood:

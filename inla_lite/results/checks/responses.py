@@ -12,11 +12,14 @@ from inla_lite.errors import InputError
 from inla_lite.linalg import NormalMixture, single_blas_thread
 from inla_lite.model.joint import Member
 from inla_lite.model.likelihood import Likelihood, read_log_exposure, read_trials
+from inla_lite.model.linearisation import stacked
 from inla_lite.model.sharing import sharing_notes
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.laplace import LaplacePosterior
 from inla_lite.posterior.protocol import Posterior
+from inla_lite.posterior.several_predictors import rows_of_each
 from inla_lite.results import tables, tiles
+from inla_lite.results.checks import block_observations
 from inla_lite.results.checks.information import (
     Criterion,
     effective_parameters,
@@ -28,7 +31,7 @@ from inla_lite.results.checks.laplace_error import approximation_findings
 from inla_lite.results.checks.loo.cross_validation import REFITS, CrossValidation, OwnValidation, choose_groups
 from inla_lite.results.checks.merged_knots import merged_knot_findings, walks_with_merged_knots
 from inla_lite.results.checks.mesh_boundary import boundary_findings, fields_of
-from inla_lite.results.checks.observers import IndependentRows, Observer
+from inla_lite.results.checks.observers import BlockRows, IndependentRows, Observer
 from inla_lite.results.checks.parts import WeightedFit, row_weights
 from inla_lite.results.checks.prior_influence import prior_findings
 from inla_lite.results.checks.quadrature_error import lumping_findings
@@ -115,7 +118,13 @@ class Responses:
         whole, problem, is_exact = best.whole.approximation, best.whole.problem, best.whole.is_exact
         found = {"the influence of the priors": list(prior_findings(best.whole, best.cloud))}
         terms = [term for term in problem.predictor.terms if not isinstance(term.component, Copied)]
-        if fields := fields_of(terms, problem.rows.design, best.medians):
+        if fields := fields_of(
+            terms,
+            stacked([own.jacobian for own in best.solution.at.tangents])
+            if best.joint.has_submodels
+            else problem.rows.design,
+            best.medians,
+        ):
             found["the mesh and its boundary"] = list(boundary_findings(fields))
         if walks := walks_with_merged_knots(terms):
             found["the knots of the walks"] = list(merged_knot_findings(whole, walks))
@@ -150,6 +159,11 @@ class Responses:
         self.refuse_patterns()
         sources = []
         for weight, each, _ in self.posterior.parts:
+            if each.problem.submodels:
+                mixture, parts = rows_of_each(each.mixture, table)
+                known = each.problem.row_values if table is None else table
+                sources.append(Source(weight, mixture, parts[0], known, (each.problem, parts)))
+                continue
             mixture, rows = each.rows_at(table)
             own = mixture if each.member is None or each.member.statement.is_alone else mixture.own_rows(each.member)
             sources.append(Source(weight, own, rows, mixture.problem.row_values if table is None else table))
@@ -161,7 +175,10 @@ class Responses:
         """Of a new observation at each row, given the marginals of the predictor."""
         self.refuse_patterns()
         problem, families = self.posterior.problem, [own.model.likelihood.family for own in self.posterior.problems]
-        if len({(type(family), family.name) for family in families}) > 1 or len(self.posterior.links) > 1:
+        if problem.submodels and len(families) == 1 and not self.posterior.best.whole.is_exact:
+            return block_observations.observation_table(self.posterior.best.mixture, problem, table, seed)
+        kinds = {(type(family), family.name) for family in families}
+        if len(kinds) > 1 or len(self.posterior.links) > 1 or problem.submodels:
             draws = self.sample(_DRAWS, table, np.random.default_rng(seed)).to_numpy()
             summaries = [draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, PROBABILITIES, axis=0)]
             return tables.table(summaries, (problem.rows if table is None else table).index)
@@ -176,9 +193,9 @@ class Responses:
         assert isinstance(best, LaplacePosterior)
         is_joint = best.joint.specification.is_joint
         return {
-            member.statement.name if is_joint else member.reading.likelihood.data.name: IndependentRows(
-                best.view(member.number).own
-            )
+            member.statement.name if is_joint else member.reading.likelihood.data.name: (
+                BlockRows if member.submodels else IndependentRows
+            )(best.view(member.number).own)
             for member in self._members
             if member.reading.events is None
         }

@@ -42,7 +42,7 @@ class Sites:
 
     @property
     def leverage(self) -> Vector:
-        return self.curvature * self.variance
+        return self.curvature[: len(self.variance)] * self.variance
 
     @property
     def factor(self) -> Factor:
@@ -64,7 +64,7 @@ class Sites:
         """The weighted log-likelihood, averaged as in the variational correction."""
         likelihood = self.model.likelihood
         with np.errstate(all="ignore"):
-            return likelihood.expand_average(mean, np.minimum(variance, likelihood.family.link.vague_sd**2), self.theta)
+            return likelihood.expand_average(mean, likelihood.capped(variance), self.theta)
 
     def balance(self) -> tuple[Vector, Vector]:
         """The variational mean of the predictor, and the slope with which each row pulls on it there.
@@ -75,7 +75,7 @@ class Sites:
         if (nodes := self.variational_mean()) is None:
             return self.predictor, self.terms.first
         mean = self.model.design.multiply(nodes)
-        return mean, self.averaged(mean, self.variance).first
+        return mean, self.averaged(mean, self._mixture.covariances(self._k)).first
 
     def response(self, mean: Vector, slopes: Vector, step: Vector, variance: Vector) -> tuple[Vector, Vector]:
         """How the parabolas' slopes and second derivatives change, if their rows' marginals move from ``balance``."""
@@ -97,7 +97,7 @@ class Sites:
         if self.model.likelihood.family.is_gaussian or mixture.strategy == "ep":
             return None
         prior = conditional_objective(self.model, mixture.theta[self._k]).prior
-        objective = Objective(self.model, prior, partial(self.averaged, variance=self.variance))
+        objective = Objective(self.model, prior, partial(self.averaged, variance=mixture.covariances(self._k)))
         try:
             with np.errstate(all="ignore"):
                 return move_to_mode(objective, mixture._marginals[self._k].mean, self.factor, _TOLERANCE)

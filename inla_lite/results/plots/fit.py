@@ -49,7 +49,8 @@ def panels_of_hyperparameters(problem: Problem, cloud: Cloud) -> list[Any]:
 
 def panels_of_effects(posterior: Posterior, effects: Mapping[str, pd.DataFrame]) -> list[Any]:
     problem = posterior.best.whole.problem
-    used, panels = np.bincount(problem.rows.design.indices, minlength=problem.rows.design.shape[1]) > 0, []
+    nodes = np.concatenate([problem.rows.design.indices, problem.model.design.matrix.indices])
+    used, panels = np.bincount(nodes, minlength=problem.rows.design.shape[1]) > 0, []
     for term in problem.predictor.terms:
         if (table := effects.get(term.name)) is None:
             continue

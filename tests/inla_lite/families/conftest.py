@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from inla_lite import families
 from inla_lite.families import Observations
+from inla_lite.families.submodels import chosen_parameters
 from inla_lite.priors import PC
 
 INVERSES = {
@@ -118,7 +119,8 @@ for kind in (families.ZeroInflated, families.Hurdle):
     for name, (counts, links, values, law) in COUNTS.items():
         law = partial(WithZeros, law, kind is families.Hurdle)
         LAWS[f"{kind.prefix}_{name}"] = partial(with_zeros, kind, counts), links, [*values, 0.3], law
-assert set(LAWS) == set(families.BY_NAME)
+# A family that always has several predictors is in the shared suite of test_log_densities.py.
+assert set(LAWS) == {name for name, make in families.BY_NAME.items() if not chosen_parameters(make(), ())}
 
 
 @dataclass

@@ -9,6 +9,7 @@ from inla_lite import families
 from inla_lite.families import Observations
 from inla_lite.families.family import response_moments
 from inla_lite.families.links import LARGEST
+from inla_lite.families.submodels import chosen_parameters
 from inla_lite.results.checks import integrals
 
 FAR = np.array([-1e5, -800, -400, -60, 0, 60, 400, 800, 1e5])
@@ -22,6 +23,7 @@ EVERY = {name: make() for name, make in families.BY_NAME.items()} | {
 
 def thetas(family):
     start = np.array([each.start for each in family.hyperparameters(1.0)])
+    start = np.append(start, [each.start for each in chosen_parameters(family, ())])
     return [start + shift for shift in (-5, 0, 5)]
 
 

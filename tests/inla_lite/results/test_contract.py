@@ -36,6 +36,7 @@ def simulated():
         n=rng.poisson(np.exp(1.5 + signal)),
         time=rng.weibull(1.5, 30) / np.exp(signal / 1.5),
         curve=rng.normal(signal - data["x"] + 2 * np.exp(-2 * data["x"]), 0.2),
+        catch=rng.gamma(3, np.exp(signal)) * (rng.random(30) < 0.6),
     )
 
 
@@ -70,6 +71,19 @@ def known_errors(**options):
 def censored(**options):
     data = DATA.assign(z=np.maximum(DATA["z"], 0), undetected=DATA["z"] < 0)
     return il.fit("Surv(z, below=undetected) ~ x + f(g)", data, effects=KNOWN_GROUPS, integration="ccd", **options)
+
+
+def varying_noise(**options):
+    prior = {"sigma.Intercept": Normal(-1, 0.1), "sigma.depth": Normal(0, 0.2)}
+    noise = {"submodels": {"sigma": "~ depth"}, "fixed_prior": prior}
+    return il.fit("z ~ x + f(g)", DATA, effects=GROUPS, integration="ccd", **noise, **options)
+
+
+def two_parts(**options):
+    amounts = il.observe(
+        "catch ~ x + f(g)", DATA, family=il.families.DeltaGamma(shape=3), submodels={"presence": "~ 1"}
+    )
+    return il.fit([likelihoods(0.4)[0], amounts], effects=GROUPS, integration="ccd", **options)
 
 
 def likelihoods(sigma):
@@ -142,6 +156,8 @@ KINDS = {
     "survival": Kind(survival, "time"),
     "known_errors": Kind(known_errors, "z", np.positive),
     "censored": Kind(censored, "z", np.positive),
+    "submodel": Kind(varying_noise, "z", np.positive),
+    "two_parts": Kind(two_parts, "catch", view="catch", slope="catch.x"),
     "joint": Kind(joint, None, slope="n.x"),
     "view": Kind(joint, "n", view="n", slope="n.x"),
     "ep": Kind(propagated, "n", view="n", slope="n.x"),
@@ -152,10 +168,11 @@ KINDS = {
     "view_of_average": Kind(average_of_joint, "n", view="n", slope="n.x"),
     "average_of_curves": Kind(average_of_curves, "curve", np.positive),
     "econometric": Kind(econometric, "z", np.positive, effect="spatial"),
+    "sampled_parts": Kind(sampled(two_parts), "catch", view="catch", slope="catch.x"),
     "sampled_view": Kind(sampled(joint), "n", view="n", slope="n.x"),
     "sampled_curve": Kind(sampled(lambda **options: curve(LogNormal(-1.6, 0.3), **options)), "curve", np.positive),
 }
-SAMPLED = ["sampled_view", "sampled_curve"]
+SAMPLED = ["sampled_parts", "sampled_view", "sampled_curve"]
 SEVERAL = ["joint", "average_of_joint"]
 ONE = [name for name in KINDS if name not in SEVERAL]
 RESPONDING = [name for name in ONE if name != "points"]
@@ -296,7 +313,7 @@ def test_a_contrast_is_a_difference_of_predictors(fit):
     )
 
 
-@of(ONE)
+@but(*SEVERAL, "two_parts")  # A whole mean is linearised for it.
 def test_the_posterior_is_that_of_the_predictions(fit):
     posterior, table = fit.posterior(NEW), fit.predict(NEW, scale="link")
     assert_allclose(posterior.marginals.mean, table["mean"], rtol=1e-6, atol=1e-9)

@@ -28,13 +28,13 @@ def correlated_groups(mixture: LatentMixture, rows: Indices, level_sets: int, co
     """
     if not (isinstance(level_sets, int | np.integer) and 0 < level_sets <= _MOST_LEVELS):
         raise InputError(f"level_sets must be a whole number from 1 to {_MOST_LEVELS}, not {level_sets!r}.")
-    sites = Sites(mixture, mixture.mode)
+    sites, count = Sites(mixture, mixture.mode), len(mixture.problem.model.likelihood.data.y)
 
     def sets(covariances: Callable[[Indices], Matrix], variance: Vector) -> Iterator[Indices]:
         scale = np.divide(1, np.sqrt(variance), out=np.zeros(len(variance)), where=variance > 0)
         for block in sites.blocks(rows):
             sizes = np.abs(covariances(block).T * scale, order="C") * scale[block, None]
-            yield from (_top_levels(own, row, level_sets) for own, row in zip(sizes, block, strict=True))
+            yield from (_top_levels(own[:count], row, level_sets) for own, row in zip(sizes, block, strict=True))
 
     with single_blas_thread():
         if isinstance(correlation, str) and correlation == "posterior":

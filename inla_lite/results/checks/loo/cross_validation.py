@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,6 @@ from scipy import special
 
 from inla_lite.errors import InputError, listing
 from inla_lite.results.checks.loo.automatic_groups import correlated_groups
-from inla_lite.results.checks.loo.forecasts import Forecast
 from inla_lite.results.checks.loo.groups import Groups, read_groups, read_rows
 from inla_lite.results.checks.loo.reliability import APPROXIMATE, DOUBTFUL, IMPROPER, STATUSES, Forecasts
 from inla_lite.results.checks.parts import WeightedFit, error_of_sum, heaviest, on_data, row_weights
@@ -74,7 +74,7 @@ class CrossValidation:
     @cached_property
     def mean(self) -> pd.Series:
         """The predictive mean of each response, with its trials or exposure."""
-        return self._series(self._forecasts.gather(Forecast.mean), "mean")
+        return self._series(self._forecasts.gather(methodcaller("mean")), "mean")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -109,10 +109,10 @@ class CrossValidation:
 
     @cached_property
     def _range(self) -> Matrix:
-        return np.minimum(self._forecasts.gather(Forecast.probability_range, (2,)), 1.0)
+        return np.minimum(self._forecasts.gather(methodcaller("probability_range"), (2,)), 1.0)
 
     def _series(self, values: Any, name: str) -> pd.Series:
-        observed = np.full(len(self._part.likelihood.shift), np.nan)
+        observed = np.full(len(self._part.likelihood.data.y), np.nan)
         observed[self._groups.rows] = values
         return on_data(self._part, observed, name)
 

@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-3
 _PASS_VALUES = 2**22
 
 
-class _Batch(NamedTuple):
+class Batch(NamedTuple):
     """Groups of one size."""
 
     members: Indices
@@ -46,7 +46,7 @@ def take_out(mixture: LatentMixture, groups: Groups) -> tuple[Forecast, Mask]:
     likelihood = mixture.problem.model.likelihood
     means, variances, log_joint = (np.full((len(mixture.weights), len(groups.rows)), np.nan) for _ in range(3))
 
-    def fill(batches: list[_Batch], needed: Pairs, k: int) -> None:
+    def fill(batches: list[Batch], needed: Pairs, k: int) -> None:
         sites = Sites(mixture, k)
         covariances, (mean, slopes) = needed.covariances(sites, k), sites.balance()
         heights = sites.terms.value + row_weights(likelihood) * likelihood.family.log_constant(
@@ -65,24 +65,33 @@ def take_out(mixture: LatentMixture, groups: Groups) -> tuple[Forecast, Mask]:
             means[k, targets] = centre[places]
             variances[k, targets] = np.einsum("gii->gi", left)[places]
 
-    for batches in _passes(mixture, groups):
+    for batches in passes(mixture, groups):
         codes = np.unique(np.concatenate([batch.pairs.ravel() for batch in batches]))
         numbered = [batch._replace(pairs=np.searchsorted(codes, batch.pairs)) for batch in batches]
         needed = Pairs(mixture, *np.divmod(codes, len(likelihood.shift)))
         mixture._for_each(partial(fill, numbered, needed), "Cross-validating")
     lost = ~np.isfinite(log_joint + means)
-    failed = mixture.weights @ lost > _NEGLIGIBLE
     means[lost], variances[lost] = 0.0, 0.0
+    log_weights, total, failed = without_groups(mixture, log_joint, lost)
+    return Forecast(mixture, groups.rows, log_weights, means, np.sqrt(variances), total), failed
+
+
+def without_groups(mixture: LatentMixture, log_joint: Matrix, lost: Mask) -> tuple[Matrix, Vector, Mask]:
+    """The components' log weights without each row's group, its log density over them all, and where that failed."""
+    failed = mixture.weights @ lost > _NEGLIGIBLE
     log_weights = np.where(lost, -np.inf, np.log(mixture.weights)[:, None] - log_joint)
     log_weights[:, failed] = 0.0
     total = log_sum(log_weights)
-    return Forecast(mixture, groups.rows, log_weights - total, means, np.sqrt(variances), -total), failed
+    return log_weights - total, -total, failed
 
 
 def without(covariance: Matrix, curvature: Matrix) -> tuple[Matrix, Vector]:
-    """For a stack of groups: V, and the log determinant of ``I - S C``. They are NaN where V is no covariance."""
+    """For a stack of groups: V, and the log determinant of ``I - S C``. They are NaN where V is no covariance.
+
+    ``curvature`` holds the diagonal of each C, or all of it.
+    """
     identity = np.eye(curvature.shape[1])
-    remaining = identity - covariance * curvature[:, None, :]
+    remaining = identity - (covariance @ curvature if curvature.ndim == 3 else covariance * curvature[:, None, :])
     sign, logdet = np.linalg.slogdet(remaining)
     remaining[sign <= 0] = identity
     growth = np.linalg.inv(remaining)
@@ -96,12 +105,15 @@ def _times(matrices: Matrix, vectors: Matrix) -> Matrix:
     return np.einsum("gij,gj->gi", matrices, vectors)
 
 
-def _passes(mixture: LatentMixture, groups: Groups) -> Iterator[list[_Batch]]:
-    """The groups in batches, and those in passes with so few pairs of rows that their covariances fit in memory."""
+def passes(mixture: LatentMixture, groups: Groups, width: int = 1) -> Iterator[list[Batch]]:
+    """The groups in batches, and those in passes with so few pairs of rows that their covariances fit in memory.
+
+    ``width`` is the number of a row's predictors.
+    """
     design, sizes = mixture.problem.model.design.matrix, groups.sizes
     count, load = design.shape[0], 0
-    batches: list[_Batch] = []
-    room = _PASS_VALUES // max(design.nnz // count, 4)
+    batches: list[Batch] = []
+    room = _PASS_VALUES // width**2 // max(design.nnz // count, 4)
     for size in np.unique(sizes[sizes <= LARGEST_GROUP]):
         alike, most = np.flatnonzero(sizes == size), max(room // size**2, 1)
         for chosen in np.split(alike, range(most, len(alike), most)):
@@ -114,7 +126,7 @@ def _passes(mixture: LatentMixture, groups: Groups) -> Iterator[list[_Batch]]:
             place = np.argmax(members[group] == groups.rows[targets, None], axis=1)
             first, second = members[:, :, None], members[:, None, :]
             codes = np.minimum(first, second) * count + np.maximum(first, second)
-            batches.append(_Batch(members, targets, (group, place), codes))
+            batches.append(Batch(members, targets, (group, place), codes))
             load += codes.size
     if batches:
         yield batches

@@ -35,7 +35,8 @@ class Pairs:
             sums = Design(design[firsts[self._apart]] + design[seconds[self._apart]])
             if _is_worth_widening(latent.pattern, sums, len(problem.predictor.coefficients), solves):
                 both = Design(sparse.vstack([design, sums.matrix]))
-                self._widened = Latent(problem.predictor, both.pairs(), latent.solver), sums
+                rows, columns = map(np.concatenate, zip(both.pairs(), problem.model.design.pairs(), strict=True))
+                self._widened = Latent(problem.predictor, (rows, columns), latent.solver), sums
 
     def covariances(self, sites: Sites, k: int) -> Vector:
         firsts, seconds, model = self._firsts, self._seconds, sites.model

@@ -9,8 +9,10 @@ from inla_lite.errors import InputError
 from inla_lite.inference.hyper.explorer import exploring
 from inla_lite.inference.hyper.integration import integrate
 from inla_lite.linalg import single_blas_thread
+from inla_lite.model.block_likelihood import BlockLikelihood
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.results.checks.comparability import flat_design
+from inla_lite.results.checks.loo.block_forecasts import BlockForecast, normals_at
 from inla_lite.results.checks.loo.forecasts import Forecast
 from inla_lite.results.checks.loo.groups import Groups
 from inla_lite.results.checks.parts import WeightedFit, row_weights, take
@@ -47,10 +49,14 @@ def refit(part: WeightedFit, left_out: Indices, rows: Indices) -> tuple[Forecast
     if part.likelihood.family.link.name != "identity" and sds[mixture.mode].max() > _UNBOUNDED:
         return None
     log_weights = np.broadcast_to(np.log(mixture.weights)[:, None], means.shape)
+    kind = Forecast
+    if isinstance(model.likelihood, BlockLikelihood):
+        normals = [normals_at(model, rows, (own := mixture.gaussian(k)).mean, own.factor) for k in range(len(means))]
+        kind, (means, sds) = BlockForecast, map(np.array, zip(*normals, strict=True))
     log_joint = np.full(len(rows), part.log_evidence - quadrature.log_integral)
     # The forecast needs no more of the refit than its hyperparameters, and many refits may be kept.
     mixture.problem, mixture._modes, mixture._marginals, mixture._fitted_sites = problem, [], [], []
-    return Forecast(mixture, rows, log_weights, means, sds, log_joint), not trouble
+    return kind(mixture, rows, log_weights, means, sds, log_joint), not trouble
 
 
 def may_be_improper(part: WeightedFit, groups: Groups) -> Mask:
@@ -61,6 +67,7 @@ def may_be_improper(part: WeightedFit, groups: Groups) -> Mask:
     for start in range(0, flat.shape[0] if flat.shape[1] else 0, height):
         rows = flat[start : start + height]
         leverage[start : start + height] = rows.multiply(rows @ inverse).sum(axis=1)
+    leverage = np.bincount(part.likelihood.responses, leverage)
     return np.add.reduceat(leverage[groups.members], groups.starts[:-1]) > 1 - 1e-6
 
 
@@ -69,6 +76,6 @@ def is_improper_without(part: WeightedFit, left_out: Indices) -> bool:
     flat = flat_design(part.mixture.problem)[1]
     if flat.shape[1] == 0:
         return False
-    kept = np.delete(np.arange(flat.shape[0]), left_out)
+    kept = np.flatnonzero(~np.isin(part.likelihood.responses, left_out))
     shares = linalg.eigvalsh(*((rows.T @ rows).toarray() for rows in (flat[kept], flat)))
-    return shares[0] < 1e-10 or take(part.likelihood, kept).has_no_best_level()
+    return shares[0] < 1e-10 or take(part.likelihood, kept[kept < len(part.likelihood.data.y)]).has_no_best_level()

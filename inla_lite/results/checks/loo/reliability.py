@@ -7,9 +7,11 @@ from typing import Any, cast
 import numpy as np
 
 from inla_lite.linalg import progress_bar, single_blas_thread
+from inla_lite.model.block_likelihood import BlockLikelihood
 from inla_lite.posterior.drawn_mixture import DrawnMixture
 from inla_lite.results.checks.integrals import log_sum
 from inla_lite.results.checks.loo import loo_error as doubts
+from inla_lite.results.checks.loo.block_forecasts import step_errors, take_out_blocks
 from inla_lite.results.checks.loo.forecasts import Forecast
 from inla_lite.results.checks.loo.groups import Groups
 from inla_lite.results.checks.loo.importance import reweighted
@@ -28,11 +30,15 @@ class PartForecasts:
     def __init__(self, part: WeightedFit, groups: Groups) -> None:
         self.part, self._groups = part, groups
         with single_blas_thread():
-            forecast, failed = take_out(part.mixture, groups)
+            has_blocks = isinstance(part.likelihood, BlockLikelihood)
+            forecast, failed = (take_out_blocks if has_blocks else take_out)(part.mixture, groups)
             # Rounding can leave a finite variance where there should be none.
             for group in np.flatnonzero(may_be_improper(part, groups)).tolist():
                 failed[groups.of_row == group] |= is_improper_without(part, groups[group])
-            forecast, errors = doubts.second_step(forecast, groups, failed)
+            if has_blocks:
+                errors = step_errors(forecast, groups, failed)
+            else:
+                forecast, errors = doubts.second_step(forecast, groups, failed)
         self.log_density, self.log_joint = np.full((2, len(failed)), np.nan)
         self._pieces: list[tuple[Indices, Forecast]] = []
         places, self._doubt = np.flatnonzero(~failed), np.where(failed, np.inf, errors)

@@ -1,0 +1,61 @@
+"""A long table with a row for each visit, for a family whose likelihood is that of whole sites.
+
+A site is stood for by its first visit that has a response. Its checks are reported in that row.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from inla_lite.columns import complete
+from inla_lite.errors import InputError, refuse_rows
+from inla_lite.families import Observations
+from inla_lite_base.arrays import Indices, Sparse, Vector
+
+MOST_VISITS = 40
+
+
+def visit_places(table: pd.DataFrame, column: str) -> Indices:
+    """A row for each site, in the order of first visits, with the positions of its visits. It is padded with -1."""
+    codes = pd.factorize(complete(table, [column])[column])[0]
+    ranks = pd.Series(codes).groupby(codes).cumcount().to_numpy()
+    if ranks.max() >= MOST_VISITS:
+        raise InputError(
+            f"A site of {column!r} has {ranks.max() + 1:,} visits, and the limit is {MOST_VISITS}. Pool the visits of "
+            "each week or month."
+        )
+    places = np.full((codes.max() + 1, ranks.max() + 1), -1)
+    places[codes, ranks] = np.arange(len(codes))
+    return places
+
+
+def by_site(
+    data: Observations, table: pd.DataFrame, column: str, shift: Vector, weights: Vector | None
+) -> tuple[Observations, Indices]:
+    """The responses of the sites, from those of the visits, and the position of each site's first visit."""
+    places = visit_places(table, column)
+    for name, values in {"offset or exposure": shift, "weight": weights, "number of trials": data.trials}.items():
+        if values is not None:
+            refuse_differing(values != values[_firsts(places)], table, f"The {name}")
+    visits = np.append(data.y, np.nan)[places]
+    return replace(data.take(places[:, 0]), y=np.nanmax(visits, axis=1), visits=visits), places[:, 0]
+
+
+def require_same_terms(designs: dict[str, Sparse], table: pd.DataFrame, column: str) -> None:
+    """``designs`` holds those of a site's terms by name, at the visits."""
+    firsts = _firsts(visit_places(table, column))
+    for name, design in designs.items():
+        refuse_differing(abs(design - design[firsts]).sum(axis=1) > 1e-9 * abs(design).max(), table, f"Term {name!r}")
+
+
+def refuse_differing(differs: Vector, table: pd.DataFrame, subject: str) -> None:
+    remedy = "Give it one value for each site, or if it describes the visit, move it to the formula of the visits."
+    refuse_rows(differs, table.index, f"{subject} differs from that at the site's first visit", remedy)
+
+
+def _firsts(places: Indices) -> Indices:
+    """For each visit, the first to its site."""
+    firsts = np.empty(places.max() + 2, dtype=np.intp)
+    firsts[places] = places[:, :1]
+    return firsts[:-1]
