@@ -38,7 +38,7 @@ def describe_priors(hyper: Hyperparameters, predictor: Predictor) -> dict[str, s
         if (own := term.anchors) is not None
     }
     priors = {
-        name: "flat" if prior.sd == math.inf else f"Normal({prior.mean:.4g}, {prior.sd:.4g})"
+        name: "flat" if prior.sd == math.inf else f"Normal({_shown(prior.mean, prior.sd):.4g}, {prior.sd:.4g})"
         for name, prior in predictor.coefficients.priors.items()
     }
     priors |= {latent: describe_distribution(law) for latent, (_, law) in predictor.transforms.items()}
@@ -52,3 +52,8 @@ def name_nodes(predictor: Predictor) -> list[str]:
     for part in (part for term in predictor.terms for part in term.parts()):
         names[part.nodes] = [f"{part.name}[{label}]" for label in part.labels]
     return [*names, *predictor.coefficients.priors]
+
+
+def _shown(mean: float, sd: float) -> float:
+    """A mean that differs from zero only by rounding would read differently on each machine."""
+    return mean if abs(mean) > 1e-9 * sd else 0.0

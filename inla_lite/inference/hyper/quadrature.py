@@ -138,8 +138,11 @@ def from_arrays(saved: Mapping[str, Any]) -> Quadrature:
 
 
 def weighted_quantiles(values: Vector, weights: Vector, probabilities: Any) -> Vector:
-    order = np.argsort(values)
-    return np.interp(probabilities, np.cumsum(weights[order]) - weights[order] / 2, values[order])
+    """Equal values count as one, since the order in which they are sorted differs between processors."""
+    values, weights = values[order := np.argsort(values)], weights[order]
+    starts = np.flatnonzero(np.append(True, values[1:] > values[:-1] + 1e-13 * np.abs(values[1:]).clip(max=1e300)))
+    weights = np.add.reduceat(weights, starts)
+    return np.interp(probabilities, np.cumsum(weights) - weights / 2, values[starts])
 
 
 def median_hyperparameters(hyper: Hyperparameters, cloud: Cloud) -> dict[str, Vector]:

@@ -44,7 +44,8 @@ class Detection(Expression):
             raise InputError(f"shape must be a number above zero, or a name for its unknown logarithm, not {shape!r}.")
         self._distance, self._shape = distance, shape
         self._log_scale = Expression(log_scale, _ROLE, prefers_columns=True)
-        self.source, self.role = log_scale, _ROLE
+        self.source, self.role, self.prefers_columns = log_scale, _ROLE, True
+        self.bare, self.sums = self._log_scale.bare, self._log_scale.sums
         self.names = (distance, *self._log_scale.names, *([shape] if isinstance(shape, str) else []))
 
     def scalars(self, events: pd.DataFrame, reach: float, choices: Choices) -> dict[str, Scalar]:
