@@ -109,6 +109,9 @@ class Ridges:
             length = min(2 * length, _STEP / math.sqrt(max(last.curvature, 1e-30)), _STEEPEST / max(fall, 1e-30))
             for halvings in range(_MOST_HALVINGS + 1):
                 step = sign * length
+                if last.place + step == last.place or step**2 == 0:
+                    # At a wall, the steps shrink until rounding swallows them.
+                    return depth > _ENOUGH and fall > 0
                 hope = last.value + step * last.slope - step**2 * last.curvature / 2
                 start = self._objective.at(point + step * held.tangent + step**2 / 2 * turn)
                 found = self._settle(start, held, direction, last.place + step) if start.value > hope - _CLIFF else None
