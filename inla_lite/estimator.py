@@ -16,7 +16,7 @@ from inla_lite.mappers.axes import coordinates
 from inla_lite.posterior import targets
 from inla_lite.results.checks.responses import observation_inputs
 from inla_lite.results.fit import Fit
-from inla_lite.results.review import review_rows
+from inla_lite.results.row_review import review_rows
 from inla_lite.results.tables import pooled_moments
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.geo.georeference import geometry_of, point_coordinates

@@ -77,7 +77,7 @@ class ConditionalFit(Fit):
 
     def __init__(self, model: Any, rho: float, rho_error: float, known: Integrated | None = None) -> None:
         self._model, self._mixture = model, SpatialMixture(model._setting, rho, rho_error, known)
-        posterior = ModelPosterior(self._mixture, self._mixture.cloud, self._mixture.integrated.log_integral)
+        posterior = ModelPosterior(self._mixture, self._mixture.integrated.cloud, self._mixture.integrated.log_integral)
         posterior.specification, posterior.checks = model._lines, DependentResponses
         warnings = _review_probit(self._mixture) if model._setting.is_probit else ()
         super().__init__(posterior, self._mixture.integrated, warnings)

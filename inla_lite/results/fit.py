@@ -36,7 +36,8 @@ from inla_lite.results.expression_draws import ExpressionDraws
 from inla_lite.results.extrapolation import held, review_means
 from inla_lite.results.linearisation_error import warn_of_linearised_draws
 from inla_lite.results.new_tables import with_geometry
-from inla_lite.results.review import review_fit, review_rows, review_whole_mean
+from inla_lite.results.review import review_fit
+from inla_lite.results.row_review import review_rows, review_whole_mean
 from inla_lite.results.summary import Text, summarise
 from inla_lite.results.survival import SurvivalCurves
 from inla_lite.results.tables import response_table

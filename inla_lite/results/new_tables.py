@@ -15,7 +15,7 @@ from inla_lite.model.predictor import which_likelihood
 from inla_lite.model.problem import Problem
 from inla_lite.posterior.protocol import Posterior
 from inla_lite.results.exclusion import excluded_names
-from inla_lite.results.review import review_changing, review_new_rows
+from inla_lite.results.row_review import review_changing, review_new_rows
 from inla_lite_base.geo.crs import differ, is_geographic, transform
 from inla_lite_base.geo.degrees import wrapped
 from inla_lite_base.geo.georeference import (

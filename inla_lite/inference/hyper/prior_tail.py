@@ -78,7 +78,7 @@ class PriorTail:
     def weights(self, whole: Lattice) -> Vector:
         """Of the computed points, each with that of the tail which it stands for."""
         source = self._guess(np.array([point.theta for point in whole.points])).source
-        return np.bincount(source, whole.weights, len(self._points))
+        return np.bincount(source, whole.weights, len(self._points)).astype(float)
 
     def error(self, whole: Lattice) -> float:
         """How far, in sds, the marginals would move if the likelihood were as high as its slopes allow."""

@@ -46,7 +46,7 @@ def _has_pattern(sites: Sites, term: Term) -> bool:
     places = (design @ np.arange(design.shape[1]))[rows] / multipliers[rows]
     distinct, value = np.unique(places.round(9), return_inverse=True)
     scores = (multipliers * sites.terms.first)[rows]
-    sums, squares = np.bincount(value, scores), np.bincount(value, scores**2)
+    sums, squares = (np.bincount(value, each).astype(float) for each in (scores, scores**2))
     interval = np.floor(distinct).astype(int)
     return _runs_together(sums, squares, interval) or _has_short_cycle(sums, len(np.unique(interval)))
 
@@ -59,7 +59,7 @@ def _runs_together(sums: Vector, squares: Vector, interval: Indices) -> bool:
     """
     counts, rank = np.bincount(interval)[interval], np.arange(len(interval)) - np.searchsorted(interval, interval)
     for size in 2 ** np.arange(int(np.log2(counts.max())) + 1):
-        is_used = counts >= max(size, 2)
+        is_used = counts >= max(int(size), 2)
         _, block = np.unique((interval * len(interval) + rank // size)[is_used], return_inverse=True)
         totals, spreads = np.bincount(block, sums[is_used]), np.bincount(block, squares[is_used])
         if (count := np.count_nonzero(spreads)) >= _FEWEST_BLOCKS:
