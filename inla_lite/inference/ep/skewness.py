@@ -24,7 +24,7 @@ def misstates_means(sites: Expansion, variance: Vector) -> bool:
 
 def bundled(design: Sparse, sites: Expansion, variance: Vector) -> tuple[Sparse, Vector]:
     """A few combinations of the nodes, with third derivatives, that stand for all the rows."""
-    third, most = np.asarray(sites.third), 3 * _BUNDLES
+    third, most = np.broadcast_to(sites.third, variance.shape), 3 * _BUNDLES
     rows = np.flatnonzero(np.abs(third) * variance**1.5 > (_SLIGHT if len(third) > most else 0.0))
     if len(rows) <= most:
         return design[rows], third[rows]

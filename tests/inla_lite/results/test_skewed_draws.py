@@ -133,7 +133,9 @@ def test_the_totals_of_regions_have_the_spread_of_their_counts(events):
     # These points follow another rule than the fit's own.
     assert_gamma(fit["n"].sample_expression(600, "sum(weight * exp(predictor))", points, seed=0), events, 0.01)
     # A new level widens the latent vector.
-    wider = fit.sample_expression(600, "sum(weight * exp(n.predictor)) + 0 * iid[0]", points.assign(g=7), seed=0)
+    wider = fit.sample_expression(
+        600, "sum(weight * exp(n.predictor)) + 0 * iid[0]", points.assign(g=7 + np.arange(len(points))), seed=0
+    )
     assert_gamma(wider, events, 0.01)
     assert_gamma(np.exp(fit.sample(600, seed=0)["predictor"][:, 4:]).sum("row"), events)
     assert fit["n"].sample_observations(600, seed=0)[:, 1:].sum("row").std() == pytest.approx(
@@ -170,6 +172,8 @@ def test_a_joint_statement_takes_skewness_only_where_it_matters():
     assert bands[0].pointwise_lower == pytest.approx(bands[1].pointwise_lower)
     assert abs(np.log(bands[0].pointwise_lower[0] / exact)) < abs(np.log(bands[2].pointwise_lower[0] / exact)) / 1.5
     assert ex.excursion_set(ex.subset(source, [0]), -4, n_samples=1000).method == "iNIQC"
+    normal = il.fit("y ~ 1", {"y": [1.0, 2.0, 7.0]}, family="lognormal")
+    assert ex.excursion_set(normal, 0, scale="link", n_samples=1000).method == "NI"
     many = il.fit("y ~ 1", TWO_EVENTS * 20, family="poisson")
     assert ex.excursion_set(many, 0, n_samples=1000).method == "NI"
 
