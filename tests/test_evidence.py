@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 sys.path.append(str(Path(__file__).parents[1]))
 
-from validation import calibration, replicates, sampler, verdicts
+from validation import calibration, mcmc, replicates, sampler, verdicts
 from validation.page import Table, gap, rewrite
 from validation.records import Records
 from validation.studies import HARD, POOR, STUDIES
@@ -86,3 +87,9 @@ def test_a_figure_out_of_bounds_fails_and_one_with_a_known_cause_fails_later(tmp
     assert table.failures() == ["one, c: nan is outside -1 to 1", "two, a: -4.0 is outside -3 to 3"]
     with pytest.raises(ValueError, match="no place for a table"):
         rewrite(page, {"other": table})
+
+
+@pytest.mark.parametrize(("shift", "stretch", "fails"), [(0, 1, False), (0.3, 1, True), (0, 1.4, True)])
+def test_the_calibration_of_mcmc_fails_for_draws_that_are_shifted_or_too_narrow(shift, stretch, fails):
+    ranks = special.ndtr(np.random.default_rng(0).normal(shift, stretch, (mcmc.REPLICATES, 5, 1)))
+    assert any(cell.fails for cell in mcmc.uniformity([dict(enumerate(each)) for each in ranks])) == fails

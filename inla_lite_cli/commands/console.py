@@ -15,8 +15,6 @@ _AS_FLAGS = [
     (r"Define it with effects=\{.*?\}, or use one of", "The effects are"),
     (r" with effects=\{'area': il.BYM2\(graph\)\}", " with --regions"),
     (r"\barea\(region\)", "bym2(region)"),
-    (r"\bfit\.mcmc\(\)", "--exact"),
-    (r"\bmcmc\(draws=(\d+)\)", r"--exact \1"),
     (r"\bdims=", "--dims"),
     (r"\bn_basis=?", "--basis"),
     (r"\bpadding=True", "--padding"),
@@ -37,6 +35,10 @@ def in_command_terms(message: str, unit: str | None = None) -> str:
 def show(summary: str, assumed: Iterable[str], warnings: Iterable[str], finding: str, written: Iterable[Path]) -> None:
     notes = "".join(f"\n- {note}" for note in assumed)
     parts = [summary, notes and f"Assumed:{notes}", *(f"Warning: {each}" for each in warnings if each not in summary)]
+    # Warnings name MCMC as a remedy, or more draws of it.
+    parts = [
+        re.sub(r"(fit\.)?mcmc\((?:draws=(\d+))?\)", lambda at: f"--exact {at[2] or ''}".strip(), part) for part in parts
+    ]
     print(*filter(None, [*parts, finding, "\n".join(f"Wrote {path}" for path in written)]), sep="\n\n")
 
 

@@ -440,3 +440,12 @@ def test_known_standard_errors(folder):
     (folder / "survey.csv").write_text("id,y,Error\na,1,0.5\nb,3,1\nc,,\nd,1.5,2\n")
     analysis, _ = analyse(options("survey.csv --formula 'y ~ 1' --se error"), Notes())
     np.testing.assert_allclose(analysis.fit.fixed.iloc[0, :2], [7.375 / 5.25, 5.25**-0.5])
+
+
+@pytest.mark.filterwarnings("ignore:The chains have not mixed")
+def test_exact_takes_every_result_from_mcmc_and_names_its_own_flag(capsys):
+    command = "cases.csv --formula 'cases ~ bym2(district)' --family poisson --regions districts.geojson --above 40"
+    analysis, _ = analysed(f"{command} --exact 15")
+    assert isinstance(analysis.fit, il.SampledFit)
+    assert "4 chains of 15 draws" in json.dumps(run(f"fit {command} --exact 15", "exact"))
+    assert "likely needed: use --exact " in " ".join(capsys.readouterr().out.split())

@@ -20,7 +20,7 @@ from inla_lite.results.checks.loo.groups import Groups
 from inla_lite.results.checks.parts import row_weights, take
 from inla_lite_base.arrays import Mask, Matrix
 
-_HEAVIEST_TAIL, _FEWEST_EFFECTIVE = 0.6, 0.05
+_HEAVIEST_TAIL, _FEWEST_EFFECTIVE = 0.7, 0.05
 """The largest Pareto shape of the weights, by Hill's estimator, and the least share of the draws that they leave."""
 _MOST_VALUES, _FEWEST_DRAWS = 2**24, 500
 
