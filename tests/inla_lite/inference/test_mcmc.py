@@ -232,3 +232,16 @@ def test_too_many_draws_and_averages_of_draws_are_refused():
         il.average([exact, counts()])
     with pytest.raises(il.InputError, match="1 chains of 10 draws"):
         exact.to_arviz(11)
+
+
+def test_a_predictor_for_sigma_agrees_with_quadrature():
+    data = pd.DataFrame({"z": [0.3, -0.5, 0.1, 2.9, -1.8, 0.9], "x": [0, 0, 0, 1, 1, 1]})
+    fit = il.fit("z ~ 1", data, submodels={"sigma": "~ x"}, fixed_prior=Normal(0, 1))
+    grid = np.linspace(-4, 4, 70)
+    level, low, rise = np.meshgrid(grid, grid, grid, indexing="ij")
+    height = sum(stats.norm.logpdf(z, level, np.exp(low + rise * x)) for z, x in data.to_numpy())
+    grids = dict.fromkeys(["Intercept", "sigma.Intercept", "sigma.x"], (grid, np.positive))
+    exact, truth = fit.mcmc(200), mcmc_cases.axes(height - (level**2 + low**2 + rise**2) / 2, grids)
+    assert np.abs(mcmc_cases.errors(exact, truth)).max() < 4
+    sigma = np.exp(exact.sample(800)["fixed"].sel(coefficient="sigma.Intercept"))
+    assert exact.predict({"x": [0]}, parameter="sigma")["mean"].item() == pytest.approx(sigma.mean().item())

@@ -442,7 +442,7 @@ def test_known_standard_errors(folder):
     np.testing.assert_allclose(analysis.fit.fixed.iloc[0, :2], [7.375 / 5.25, 5.25**-0.5])
 
 
-@pytest.mark.filterwarnings("ignore:The chains have not mixed")
+@pytest.mark.filterwarnings("ignore:The chains have not mixed", "ignore:60 draws are too few")
 def test_exact_takes_every_result_from_mcmc_and_names_its_own_flag(capsys):
     command = "cases.csv --formula 'cases ~ bym2(district)' --family poisson --regions districts.geojson --above 40"
     analysis, _ = analysed(f"{command} --exact 15")
