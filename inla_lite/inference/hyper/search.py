@@ -101,7 +101,11 @@ def _search_line(explorer: Explorer, point: Point, step: Vector) -> Point | None
 
 def _curvature(explorer: Explorer, point: Point, covariance: Matrix) -> Matrix:
     """Minus the Hessian. A direction in which the numbers fail gets the curvature that BFGS has estimated."""
-    estimate = np.linalg.inv(covariance)
+    try:
+        estimate = np.linalg.inv(covariance)
+    except np.linalg.LinAlgError:
+        # A jump in the gradient can round the update of BFGS to a singular matrix, which says nothing.
+        estimate = np.eye(len(covariance))
     # Expectation propagation stops short of its fixed point, which leaves too much noise for a very short step.
     length = 0.2 if explorer.propagates else 0.02
     steps = np.clip(length / np.sqrt(np.abs(np.diag(estimate))), 1e-4, length)

@@ -1,6 +1,7 @@
 """Likelihoods that level off, so that the mode is far away or the curvature is nil."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 import inla_lite as il
 from inla_lite.families import Expansion
 from inla_lite.inference import laplace
+from inla_lite.inference.hyper.search import _curvature
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.marginals.variational import _move_in_subspace
 from inla_lite.inference.newton import NoModeError, find_mode
@@ -60,3 +62,11 @@ def test_a_marginal_that_ends_in_a_cliff_keeps_its_shape():
     slopes = np.where(places == 6, -1e9, -places)
     nodes, weights = Splined(places, -(places**2) / 2, slopes).rule()
     assert_allclose([(weights * nodes).sum(), (weights * nodes**2).sum()], [0, 1], atol=1e-3)
+
+
+def test_a_singular_estimate_of_the_curvature_is_replaced_by_differences():
+    def at(theta):
+        return SimpleNamespace(theta=theta, gradient=-np.array([2.0, 5.0]) * theta)
+
+    explorer = SimpleNamespace(propagates=False, visit=lambda thetas, *_, **__: [at(each) for each in thetas])
+    assert_allclose(_curvature(explorer, at(np.zeros(2)), np.ones((2, 2))), np.diag([2.0, 5.0]))
