@@ -298,7 +298,7 @@ def test_a_formula_keeps_its_meaning_when_it_is_rewritten():
         ("fit soil.csv --formula 'zink ~ 1'", "--column zink=zinc"),
         ("fit soil.csv --formula 'zinc ~ matern(x, z)'", "no column 'z'"),
         ("fit soil.csv --formula zinc", "one response"),
-        ("fit soil.csv --formula 'zinc ~ s(x)'", "The effects are 'matern'"),
+        ("fit soil.csv --formula 'zinc ~ s(x)'", "The effects are 'gp', 'matern'"),
         (f"fit soil.csv {ZINC} --family gausian", "--family must be one of"),
         ("fit coded.csv --formula 'log(zinc) ~ 1'", "in line 5. Look there for a zero or negative value"),
         (f"fit coded.csv {ZINC} --above 500", "--missing=-9999"),
@@ -321,7 +321,7 @@ def test_a_formula_keeps_its_meaning_when_it_is_rewritten():
             "fit soil.csv --formula 'zinc ~ elev + matern(x, y)' --predict grid.csv",
             "grid.csv: There is no column 'elev'",
         ),
-        ("fit soil.csv --formula 'zinc ~ dist' --boundary area.geojson", "Add matern(x, y)"),
+        ("fit soil.csv --formula 'zinc ~ dist' --boundary area.geojson", "Add gp(x, y)"),
         ("fit cases.csv --formula 'cases ~ bym2(district)'", "Give --regions"),
         (
             "fit cases.csv --formula 'cases ~ bym2(expected)' --regions districts.geojson --region-column geoid",
