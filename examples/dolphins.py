@@ -22,6 +22,7 @@ lines, area = (
     il.integration_points(own, survey.mesh, rule="nodes", by=False)
     for own in (survey.transects.geometry, survey.boundary)
 )
+# These calls warn that the detection function is linearised, as it is in inlabru. Draws of fit.mcmc() are exact.
 pixels, distances = il.pixels(survey.boundary, shape=(160, 80)), pd.DataFrame({"distance": np.linspace(0, 8, 81)})
 intensity, curve = fit.predict(pixels, "exp(Intercept + field)", n_samples=500), fit.predict(distances, detection)
 groups = "sum(weight * exp(Intercept + field))"

@@ -68,7 +68,7 @@ class ExpressionDraws:
         # A quantity that is mostly zero, as an indicator may be, rightly has a mean above its quantiles.
         is_positive = (found["q0.025"] > 0).to_numpy()
         if not self._layout.is_by_row:  # So has the far end of a table of probabilities.
-            is_positive = is_positive & (columns[0] > _NEGLIGIBLE * found["q0.5"].max())
+            is_positive = is_positive & (columns[0] > _NEGLIGIBLE * found["q0.975"].max())
         messages = tail_remarks(found[is_positive], is_one_number=len(index) == 1 and not self._layout.is_by_row)
         if self._layout.is_by_row and (found["q0.025"] >= 0).all() and is_positive.any():
             messages += review_means(self._problem, self.table if self._is_new else None, found)
