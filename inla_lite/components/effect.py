@@ -69,6 +69,8 @@ class Context:
         How many times the products that it is a factor of repeat its nodes.
     crs : dict
         The coordinate system of each pair of the columns that is known to have one, by their two names.
+    shares : array, optional
+        For each row, how much the predictor of its likelihood varies, as a share of ``typical``.
     """
 
     typical: float
@@ -81,6 +83,7 @@ class Context:
     is_integrated: bool = False
     layers: int = 1
     crs: Mapping[tuple[str, ...], str] = field(default_factory=dict)
+    shares: Vector | None = None
 
     def follows_r_inla(self) -> bool:
         """Whether R-INLA's conventions hold for the structure of an effect, and not only for its priors."""

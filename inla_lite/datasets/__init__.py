@@ -6,7 +6,7 @@ from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import DataUnavailableError
 from inla_lite.datasets.loaders import meuse, parana, rongelap, tokyo
 from inla_lite.datasets.monitoring import pcod, pm10
-from inla_lite.datasets.studies import epil, leuk, milk, seeds
+from inla_lite.datasets.studies import epil, jura, leuk, milk, seeds
 from inla_lite.datasets.surveys import dolphins
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "dolphins",
     "epil",
     "germany",
+    "jura",
     "leuk",
     "meuse",
     "milk",

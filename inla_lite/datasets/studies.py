@@ -96,6 +96,33 @@ def milk() -> Dataset:
     return Dataset(name="milk", data=data, credit=entry.credit)
 
 
+def jura() -> Dataset:
+    """Heavy metals in the topsoil at 359 sites of the Swiss Jura.
+
+    The file is downloaded on first use and cached, unless it is in the folder ``INLA_LITE_DATA``.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has the place ``x``, ``y`` in kilometres, the ``land_use`` and the ``rock``, and ``Cd``, ``Co``,
+        ``Cr``, ``Cu``, ``Ni``, ``Pb`` and ``Zn`` in mg/kg. ``validation`` marks the 100 sites that are customarily
+        held out. ``grid`` has the place, the land use and the rock of each cell of 50 m.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import jura
+    >>> jura()  # doctest: +SKIP
+    <Dataset jura: 359 rows, 12 columns, grid of 5,957 points>
+    """
+    entry = registry()["jura.rda"]
+    tables, names = r_objects(fetch([entry])[0]), {"Xloc": "x", "Yloc": "y", "Landuse": "land_use", "Rock": "rock"}
+    places = {"Xloc": float, "Yloc": float, "Landuse": str, "Rock": str}
+    types = places | dict.fromkeys(("Cd", "Co", "Cr", "Cu", "Ni", "Pb", "Zn"), float)
+    parts = [plain_table(tables[f"jura.{part}"], types).assign(validation=part == "val") for part in ("pred", "val")]
+    data, grid = pd.concat(parts, ignore_index=True), plain_table(tables["jura.grid"], places)
+    return Dataset(name="jura", data=data.rename(columns=names), credit=entry.credit, grid=grid.rename(columns=names))
+
+
 def leuk() -> Dataset:
     """Survival of 1,043 patients with leukaemia in north-west England.
 

@@ -16,6 +16,7 @@ from inla_lite.effects.fields.field_prior import FieldPrior
 from inla_lite.effects.fields.matern import Matern
 from inla_lite.effects.gp.gp import GP
 from inla_lite.effects.iid import IID
+from inla_lite.effects.products.coregional import Coregional
 from inla_lite.effects.products.kronecker import Kronecker
 from inla_lite.effects.products.space_time import SpaceTime
 from inla_lite.effects.slopes import Slopes
@@ -43,6 +44,7 @@ __all__ = [
     "Combination",
     "Component",
     "Context",
+    "Coregional",
     "Effect",
     "Exchangeable",
     "FieldPrior",

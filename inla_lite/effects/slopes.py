@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from numbers import Real
 from typing import Any
 
@@ -11,12 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.components.effect import Component, Context, Effect
-from inla_lite.effects.combination import complex_step
+from inla_lite.effects.unstructured import UnstructuredPrecision, partial_correlations
 from inla_lite.errors import InputError
-from inla_lite.linalg import Pattern
 from inla_lite.mappers.axes import Axis, coordinates
 from inla_lite.mappers.nodes import LevelMapper, settled_levels
-from inla_lite.priors import Beta, Hyperparameter
 from inla_lite.priors.hyperparameter import Setting, Spread, one_each
 from inla_lite.priors.scales import correlation
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
@@ -82,12 +79,8 @@ class Slopes(Effect):
                 names, one_each(self._sigma, len(names), "sigma"), self._reaches(covariates - origin), strict=True
             )
         ]
-        pairs = list(combinations(range(len(names)), 2))
-        for (first, second), setting in zip(pairs, one_each(self._rho, len(pairs), "rho"), strict=True):
-            name = f"rho_{names[first]}_{names[second]}" + "|" * (first > 0) + ",".join(names[:first])
-            shape = 2 + (len(names) - 2 - first) / 2
-            scale = correlation(name if len(pairs) > 1 else "rho")
-            hyperparameters.append(Hyperparameter.of(setting, scale, default=Beta(shape, shape), guess=0.0))
+        correlations = partial_correlations(names, one_each(self._rho, len(names) * (len(names) - 1) // 2, "rho"), 2)
+        hyperparameters += correlations if len(names) > 2 else [replace(correlations[0], scales=(correlation("rho"),))]
         levels = len(mapper.groups.nodes)
         description = f"{len(names)} correlated coefficients for each of {levels:,} levels"
         if moved := [
@@ -97,7 +90,9 @@ class Slopes(Effect):
         ]:
             description += f", with the intercept at {' and '.join(moved)}"
         notes = () if self._origin is not None else _far_origins(columns, covariates - origin, self._intercept)
-        return _BoundSlopes(description, tuple(hyperparameters), _Precision(levels, len(names)), mapper, notes=notes)
+        return _BoundSlopes(
+            description, tuple(hyperparameters), UnstructuredPrecision(levels, len(names)), mapper, notes=notes
+        )
 
     def _origin_for(self, covariates: Matrix, context: Context) -> Vector:
         count = covariates.shape[1]
@@ -177,40 +172,6 @@ class _BoundSlopes(Component):
     def extended(self, inputs: pd.DataFrame) -> tuple[Component, Indices] | None:
         if (groups := self.mapper.groups.extended(inputs)) is None:
             return None
-        precision = _Precision(len(groups.nodes), len(self.mapper.names))
+        precision = UnstructuredPrecision(len(groups.nodes), len(self.mapper.names))
         wider = replace(self, precision=precision, mapper=replace(self.mapper, groups=groups))
         return wider, np.arange(self.precision.pattern.size)
-
-
-class _Precision:
-    """The same block for each level. ``theta`` holds the log sigmas, and then the partial correlations."""
-
-    def __init__(self, levels: int, width: int) -> None:
-        self._levels, self._width = levels, width
-        self.pattern = Pattern.of(sparse.kron(sparse.eye_array(levels), np.ones((width, width)), format="coo"))
-        self.null_space = np.zeros((levels * width, 0))
-
-    def _root(self, theta: Any) -> Any:
-        """The Cholesky factor of the covariance."""
-        partial = np.zeros((self._width, self._width), dtype=theta.dtype)
-        partial.T[np.triu_indices(self._width, 1)] = theta[self._width :] / 2
-        left = np.cumprod(1 / np.cosh(partial), axis=1) * np.cosh(partial)
-        return np.exp(theta[: self._width, None]) * left * (np.tanh(partial) + np.eye(self._width))
-
-    def _block(self, theta: Any) -> Any:
-        inverse = np.zeros((self._width, self._width), dtype=theta.dtype)
-        for row, weights in enumerate(self._root(theta)):
-            inverse[row] = (np.eye(self._width)[row] - weights @ inverse) / weights[row]
-        return (inverse.T @ inverse)[np.triu_indices(self._width)]
-
-    def _logdet(self, theta: Any) -> Any:
-        return -2 * self._levels * np.log(np.diag(self._root(theta))).sum()
-
-    def values(self, theta: Vector) -> Vector:
-        return np.tile(self._block(theta), self._levels)
-
-    def derivatives(self, theta: Vector) -> Matrix:
-        return np.tile(complex_step(self._block, theta), self._levels)
-
-    def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
-        return float(self._logdet(theta)), complex_step(self._logdet, theta)

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -100,6 +100,19 @@ class Georeference(NamedTuple):
     """The columns that hold a table's points."""
 
 
+class DerivedColumns(Protocol):
+    """Columns that the model makes for one of its effects. They take the place of any that a table has."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns that it may read."""
+
+    def __call__(self, table: pd.DataFrame) -> Mapping[str, Any]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Covariates:
     """The sources by name, and the model's coordinates, at which they are read unless they say otherwise."""
@@ -108,6 +121,7 @@ class Covariates:
     plane: tuple[str, ...] = ()
     georeference: Georeference | None = None
     """Without it, each source is read at the coordinates as they stand."""
+    derived: tuple[DerivedColumns, ...] = ()
 
     @classmethod
     def of(cls, *given: Any) -> "Covariates":
@@ -123,7 +137,7 @@ class Covariates:
 
     def add_to(self, table: pd.DataFrame, names: Iterable[str], _waiting: tuple[str, ...] = ()) -> pd.DataFrame:
         """The table with those of these columns that it lacks, and that a source can give."""
-        for name in names:
+        for name in (names := list(names)):
             if name in self.sources and name not in table.columns:
                 if name in _waiting:
                     raise InputError(f"The covariates {listing(_waiting)} are defined by each other. Rename one.")
@@ -133,6 +147,12 @@ class Covariates:
                 with _blaming(name):
                     inputs = route.moved(complete(table, list(dict.fromkeys(route.columns))))
                     table = table.assign(**{name: source(inputs, route.plane)})
+        return self.with_derived(table, names)
+
+    def with_derived(self, table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+        for own in (own for own in self.derived if {*own.names} & {*names}):
+            table = self.add_to(table, own.inputs)
+            table = table.assign(**own(table))
         return table
 
     def _route(self, source: Raster | Zones | _Function, known: Sequence[Any]) -> Route:

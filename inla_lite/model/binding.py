@@ -151,7 +151,8 @@ class Binder:
             if (found := self._statements[k].model.places.crs_at(own))
         }
         context = Context(typical, observed, has_level, self._solver, self._defaults, self._choices)
-        context = replace(context, is_integrated=is_integrated, crs=crs)
+        shares = np.concatenate([np.full(len(own.observed), own.typical / typical) for own in contexts])
+        context = replace(context, is_integrated=is_integrated, crs=crs, shares=shares)
         with blaming(name):
             inputs = _joined(tables, [self._statements[k].name for k, _ in uses])
             return bind_settled(self._effect(name, inputs, context), inputs, context, name)

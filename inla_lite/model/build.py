@@ -29,6 +29,7 @@ from inla_lite.model.specification import Specification
 from inla_lite.model.stacking import stack
 from inla_lite.model.statements import Statement, state
 from inla_lite.model.submodel_layout import check_sites, submodels_of, with_submodels
+from inla_lite.model.variables import with_variables
 from inla_lite.model.whole_mean import WholeMean
 from inla_lite.model.wording_checks import review_wording
 from inla_lite.priors import Hyperparameter, Normal
@@ -42,7 +43,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
     scalars = {name: effect for name, effect in effects.items() if isinstance(effect, Scalar)}
 
     # Split the formulas into terms, and bring all geometry into one coordinate system.
-    statements = state(specification.likelihoods, effects, choices)
+    statements = with_variables(state(specification.likelihoods, effects, choices), effects)
     statements, effects = in_one_system(
         statements,
         effects,
@@ -86,7 +87,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
         members[statement.name] = Member(statement, reading, number, slice(row, row := row + reading.observed.sum()))
         first += len(coding.names)
     laws = {name: scalar.distribution for name, scalar in scalars.items()}
-    covariates = replace(readings[0].covariates, sources=specification.covariates.sources)
+    covariates = replace(readings[0].covariates, sources=specification.covariates.sources, derived=())
     predictor = Predictor(terms, coefficients, wordings, laws, covariates)
     blocks = [
         _block(predictor, member, designs | {FIXED: own.matrix})
@@ -158,7 +159,7 @@ def _read(
         for statement, request, own in zip(statements, requests, meshes, strict=True):
             main = None if statement.main is None else found[statement.main]
             with statement.blame():
-                found.append(statement.model.read(request._replace(meshes=own, main=main)))
+                found.append(statement.with_derived(statement.model.read(request._replace(meshes=own, main=main))))
         is_moved = [
             each.main is None and submodels_of(own.likelihood).shifted
             for each, own in zip(statements, found, strict=True)

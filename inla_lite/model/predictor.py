@@ -177,6 +177,7 @@ class Predictor:
 
     def coordinates(self, table: pd.DataFrame) -> pd.DataFrame | None:
         """The columns of the first field in the plane, or else of the first effect along a line."""
+        table = self.covariates.with_derived(table, [name for term in self.called for name in term.columns])
         terms = [term for term in self.called if len(table) and {*term.columns} <= {*table.columns}]
         if (
             found := best_coordinates([own for term in terms if (own := term.coordinates(table)) is not None])

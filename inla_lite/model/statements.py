@@ -3,16 +3,16 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from inla_lite.choices import Choices
 from inla_lite.effects import BY_NAME, Effect
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError, listing
 from inla_lite.formula.parser import Call, ParsedFormula, columns_in
-from inla_lite.mappers.covariates import Covariates
+from inla_lite.mappers.covariates import Covariates, DerivedColumns
 from inla_lite.model.coefficients import INTERCEPT
-from inla_lite.model.observations.protocol import ObservationModel, Request
+from inla_lite.model.observations.protocol import ObservationModel, Reading, Request
 from inla_lite.model.scope import LATENT, SPECIAL
 from mesh import MeshError
 
@@ -29,6 +29,8 @@ class Statement:
     choices: Choices
     main: int | None = None
     """For a submodel, the number of its likelihood. Its name is then the first part of its coefficients' names."""
+    derived: tuple[DerivedColumns, ...] = field(default=(), kw_only=True)
+    """Columns that its calls read, and that no table of the user's has."""
 
     @property
     def owner(self) -> str:
@@ -63,7 +65,16 @@ class Statement:
         columns += [name for each in expressions for name in each.names if name not in terms]
         known = {*terms, *covariates.sources, *self.model.columns}
         reads_all = any(each.may_read_all(known) for each in expressions)
+        columns = [name for name in columns if all(name not in own.names for own in self.derived)]
         return Request(parsed, list(dict.fromkeys(columns)), reads_all, covariates, None, self.choices)
+
+    def with_derived(self, reading: Reading) -> Reading:
+        """With those columns in its table, and with the way to make them for a new one."""
+        if not self.derived:
+            return reading
+        covariates = replace(reading.covariates, derived=self.derived)
+        table = covariates.with_derived(reading.table, [own.names[0] for own in self.derived])
+        return replace(reading, table=table, covariates=covariates)
 
 
 def _term_names(parsed: ParsedFormula, effects: Mapping[str, Effect]) -> set[str]:

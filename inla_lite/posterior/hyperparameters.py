@@ -26,9 +26,7 @@ class WeightedValues(NamedTuple):
 def hyper_values(hyper: Hyperparameters, cloud: Cloud) -> dict[str, WeightedValues]:
     """Each free hyperparameter under each of its names."""
     return {
-        f"{owner}.{scale.name}": WeightedValues(scale.value(internal), cloud.weights, scale.bounds)
-        for (owner, parameter), internal in zip(hyper.free, cloud.theta.T, strict=True)
-        for scale in parameter.scales
+        name: WeightedValues(own, cloud.weights, bounds) for name, (own, bounds) in _rows(hyper, cloud.theta).items()
     }
 
 
@@ -45,9 +43,18 @@ def pool_values(parts: Sequence[dict[str, WeightedValues]], weights: Any) -> dic
 
 def reported_values(hyper: Hyperparameters, theta: Matrix) -> Iterator[tuple[str, Vector]]:
     """Each free hyperparameter under each of its names, at the rows of theta."""
+    return ((name, values) for name, (values, _) in _rows(hyper, theta).items())
+
+
+def _rows(hyper: Hyperparameters, theta: Matrix) -> dict[str, tuple[Vector, tuple[float, float]]]:
+    """With the bounds of each, and with what is derived from them."""
+    found = {}
     for (owner, parameter), internal in zip(hyper.free, theta.T, strict=True):
-        for scale in parameter.scales:
-            yield f"{owner}.{scale.name}", scale.value(internal)
+        found |= {f"{owner}.{scale.name}": (scale.value(internal), scale.bounds) for scale in parameter.scales}
+        if derived := parameter.derived:
+            values = [found[f"{owner}.{name}"][0] for name in (parameter.scales[0].name, *derived.reads)]
+            found[f"{owner}.{derived.name}"] = derived.function(*values), derived.bounds
+    return found
 
 
 def drawn_theta(mixture: LatentMixture, components: Indices, rng: np.random.Generator) -> Matrix:

@@ -30,6 +30,16 @@ number that fixes it, ``Same`` with the name of another hyperparameter, or None 
 _R_INLA_PRECISION = Gamma(1, 5e-5)
 
 
+class Derived(NamedTuple):
+    """A quantity that is reported after a hyperparameter: a function of the arrays of its values, and of those of the
+    earlier free hyperparameters of the same effect that ``reads`` names."""
+
+    name: str
+    bounds: tuple[float, float]
+    reads: tuple[str, ...]
+    function: Callable[..., Any]
+
+
 @dataclass(frozen=True)
 class Hyperparameter:
     """One element of theta.
@@ -53,6 +63,7 @@ class Hyperparameter:
     same_as : str, optional
         The full name of the hyperparameter whose value it takes. To its own effect it looks free, with the default
         prior and start. The model ignores both.
+    derived : Derived, optional
     """
 
     scales: tuple[Scale, ...]
@@ -63,6 +74,7 @@ class Hyperparameter:
     is_stated: bool = True
     has_ridge: bool = False
     same_as: str | None = None
+    derived: Derived | None = None
 
     @classmethod
     def of(

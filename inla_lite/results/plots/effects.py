@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.effects.gp.space import SiteMapper
+from inla_lite.effects.products.coregional import VariableMapper
 from inla_lite.model.terms import Term, factors_of
 from inla_lite.results.plots.panels import Panel, colours, intervals, line_style, spread, text
 from inla_lite.results.plots.supports import Line, SiteMap, Surface, support
@@ -79,9 +80,18 @@ def _product_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
     if isinstance(where := supports[main], Surface):
         scale, shown = colours(values[where.in_view, :, 0], "mean"), spread(len(groups), _MOST_MAPS)
         titles = [f"{term.name}: mean at {others} = {text(groups[at])}" for at in shown]
+        # Several variables need not have the same units.
+        has_units = any(isinstance(mapper, VariableMapper) for mapper, _ in factors)
+        scales = [colours(values[where.in_view, at, 0], "mean") if has_units else scale for at in shown]
         return [
-            partial(draw_map, where, values[:, at, 0], title, scale) for at, title in zip(shown, titles, strict=True)
+            partial(draw_map, where, values[:, at, 0], *own) for at, *own in zip(shown, titles, scales, strict=True)
         ]
+    if len(factors) == 2 and main == 0 and isinstance(factors[1][0], VariableMapper):
+        titles = [f"{term.name}, {text(each)}" for each in groups]
+        if where is None:
+            tables = [pd.DataFrame(own, factors[0][0].nodes, _COLUMNS) for own in values.swapaxes(0, 1)]
+            return [partial(intervals, *own) for own in zip(tables, titles, strict=True)]
+        return [partial(draw_curves, title, where, values[:, [at]], None) for at, title in enumerate(titles)]
     if where is not None and len(groups) <= _MOST_CURVES:
         return [partial(draw_curves, term.name, where, values, groups)]
     if where is None:
