@@ -10,7 +10,7 @@ known = soil.assign(Cd=soil.Cd.mask(soil.validation))  # Nickel and zinc are kno
 
 metals = [il.observe(f"log({metal}) ~ field(x, y)", known) for metal in ("Cd", "Ni", "Zn")]
 field = il.Coregional(il.GP(nu=0.5, neighbours=10))
-fit = il.fit(metals, effects={"field": field}, integration="eb")
+fit = il.fit(metals, effects={"field": field})
 print(fit.hyper.round(2))
 
 cadmium = np.exp(fit["Cd"].predict(held_out)["q0.5"])

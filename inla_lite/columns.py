@@ -126,5 +126,5 @@ def by_row(setting: Any, table: pd.DataFrame, keyword: str) -> pd.Series:
 
 
 def _refuse_missing(column: pd.Series) -> None:
-    remedy = "Fill in the values, or drop these rows. Only the response may be missing."
+    remedy = "Fill in the values, or drop these rows. Only the response may be missing, and a covariate in mi(...)."
     refuse_rows(column.isna().to_numpy(), column.index, f"Column {column.name!r} is missing", remedy)

@@ -106,12 +106,13 @@ class Context:
 
 
 class Part(NamedTuple):
-    """Nodes that get a table of their own, after they are multiplied by ``unit(theta)``."""
+    """Nodes that get a table of their own, after they are multiplied by ``unit(theta)`` and ``shift`` is added."""
 
     name: str
     nodes: slice
     labels: pd.Index
     unit: Callable[[Vector], float] | None = None
+    shift: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from inla_lite.effects.fields.field_prior import FieldPrior
 from inla_lite.effects.fields.matern import Matern
 from inla_lite.effects.gp.gp import GP
 from inla_lite.effects.iid import IID
+from inla_lite.effects.mismeasured.terms import Imputed, Mismeasured
 from inla_lite.effects.products.coregional import Coregional
 from inla_lite.effects.products.kronecker import Kronecker
 from inla_lite.effects.products.space_time import SpaceTime
@@ -49,17 +50,28 @@ __all__ = [
     "Exchangeable",
     "FieldPrior",
     "Generic",
+    "Imputed",
     "Kronecker",
     "Leroux",
     "LevelMapper",
     "Mapper",
     "Matern",
     "Matern2D",
+    "Mismeasured",
     "Precision",
     "Seasonal",
     "Slopes",
     "SpaceTime",
 ]
 
-BY_NAME: dict[str, type[Effect]] = {"iid": IID, "rw1": RW1, "rw2": RW2, "ar1": AR1, "matern": Matern, "gp": GP}
+BY_NAME: dict[str, type[Effect]] = {
+    "iid": IID,
+    "rw1": RW1,
+    "rw2": RW2,
+    "ar1": AR1,
+    "matern": Matern,
+    "gp": GP,
+    "me": Mismeasured,
+    "mi": Imputed,
+}
 """The effects that a formula may call with no entry in ``effects``."""

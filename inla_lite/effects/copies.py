@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.effects import Component, Context, Effect
+from inla_lite.components.effect import Component, Context, Effect
 from inla_lite.errors import InputError
 from inla_lite.linalg import Pattern
 from inla_lite.priors import Hyperparameter, Normal
@@ -20,7 +20,7 @@ from inla_lite.priors.hyperparameter import Setting, check_setting
 from inla_lite.priors.scales import Distance
 from inla_lite_base.arrays import Matrix, Vector
 
-_SLACK = 5e-4
+SLACK = 5e-4
 """The sd of a copy about its scaled source, as a share of the predictor's. Less would cost too much in rounding."""
 _R_INLA = Normal(1, 10**-0.5)
 
@@ -63,7 +63,7 @@ class Copy(Effect):
         scale = Multiple(float(f"{typical / of_source:.4g}"))
         default, guess = Normal(0, 2 * scale.unit), 0.3 * scale.unit
         parameter = Hyperparameter.of(self._scale, scale, default=default, guess=guess, r_inla=(_R_INLA, scale))
-        spring = _Spring(len(source.mapper.nodes), (_SLACK * typical) ** -2)
+        spring = _Spring(len(source.mapper.nodes), (SLACK * typical) ** -2)
         own = replace(parameter, other_starts=(-1.0,))
         return Copied(f"a scaled copy of {self.source}", (own,), spring, source.mapper, source=self.source)
 

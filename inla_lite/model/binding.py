@@ -71,6 +71,12 @@ class Binder:
                 )
         self._bound: dict[str, Component] = {}
 
+    def restate(self, statements: Sequence[Statement], effects: Mapping[str, Effect]) -> None:
+        """Take these effects for the terms of their names, at the columns that these statements call them."""
+        self._statements, self._effects = statements, self._effects | dict(effects)
+        for number, statement in enumerate(statements):
+            self._uses |= {call.name: [Use(number, call)] for call in statement.parsed.calls if call.name in effects}
+
     def _owner(self, name: str) -> str:
         return self._copies[name].source if name in self._copies else name
 

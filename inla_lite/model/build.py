@@ -18,6 +18,7 @@ from inla_lite.model.fixed_effects import FixedEffects, diagonal_blocks, join_co
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.model.joint import JointModel, Member
 from inla_lite.model.linearisation import Block, PredictorModel
+from inla_lite.model.measurements import UnitColumns
 from inla_lite.model.observations.protocol import Reading
 from inla_lite.model.observations.submodels import without_offset
 from inla_lite.model.one_system import in_one_system, review_sites
@@ -29,6 +30,7 @@ from inla_lite.model.specification import Specification
 from inla_lite.model.stacking import stack
 from inla_lite.model.statements import Statement, state
 from inla_lite.model.submodel_layout import check_sites, submodels_of, with_submodels
+from inla_lite.model.true_covariates import with_true_covariates
 from inla_lite.model.variables import with_variables
 from inla_lite.model.whole_mean import WholeMean
 from inla_lite.model.wording_checks import review_wording
@@ -65,6 +67,10 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
             codings.append(coding)
             fixed.append(FixedEffects.of(coding.names, matrix, reading, defaults, statement.choices))
 
+    # Read the measurements of any covariate whose true values are unknown.
+    statements, readings, true, doubts = with_true_covariates(statements, readings, codings, effects)
+    binder.restate(statements, true)
+
     # Lay out the latent vector: the nodes of each effect, and then the coefficients.
     terms, flat = binder.terms(readings, [own.seen for own in fixed])
     coefficients, unscaled = join_coefficients(statements, readings, fixed, scalars, specification, choices)
@@ -87,7 +93,8 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
         members[statement.name] = Member(statement, reading, number, slice(row, row := row + reading.observed.sum()))
         first += len(coding.names)
     laws = {name: scalar.distribution for name, scalar in scalars.items()}
-    covariates = replace(readings[0].covariates, sources=specification.covariates.sources, derived=())
+    derived = tuple(own for each in statements for own in each.derived if isinstance(own, UnitColumns))
+    covariates = replace(readings[0].covariates, sources=specification.covariates.sources, derived=derived)
     predictor = Predictor(terms, coefficients, wordings, laws, covariates)
     blocks = [
         _block(predictor, member, designs | {FIXED: own.matrix})
@@ -120,7 +127,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
         *dict.fromkeys(x for pair in zip(statements, readings, strict=True) for x in review_sites(*pair, effects))
     ]
     warnings += [x for each in zip(statements, readings, codings, strict=True) for x in review_wording(*each, effects)]
-    warnings += [x for own in fixed for x in own.warnings] + unbounded
+    warnings += [x for own in fixed for x in own.warnings] + unbounded + doubts
     return JointModel(
         specification, choices.made, refined or {}, members, predictor, hyper, model, scalars, unscaled, warnings
     )

@@ -38,6 +38,7 @@ def combinations(given: Any, effect: str | None, mixture: LatentMixture) -> Targ
     for owner, own in weights.items():
         design, units = (coefficient_design(mixture), None) if owner is None else part_design(mixture, *parts[owner])
         pieces.append((sparse.csr_array(own @ design), units))
+        constants = constants + (0.0 if owner is None else parts[owner][1].shift * own.sum(axis=1))
     normals = mixture.of_combinations(partial(sum_pieces, pieces))
     return Targets(mixture, pieces, NormalMixture(normals.weights, normals.means + constants, normals.sds), index)
 

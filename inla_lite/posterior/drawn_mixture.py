@@ -155,7 +155,8 @@ class DrawnMixture(LatentMixture):
 
     def of_part(self, term: Term, part: Part) -> NormalMixture:
         values = self.latent[:, part.nodes]
-        return self._masses(values * self.units(term, part)[:, None] if part.unit else values)
+        values = values * self.units(term, part)[:, None] if part.unit else values
+        return self._masses(values + part.shift if part.shift else values)
 
     def units(self, term: Term, part: Part) -> Vector:
         return super().units(term, part) if part.unit else np.ones(len(self.weights))

@@ -42,7 +42,7 @@ def draw(mixture: LatentMixture, rows: Rows, n: int, rng: np.random.Generator) -
     }
     for term in problem.predictor.terms:
         for part in term.parts():
-            values = latent[part.nodes] * mixture.units(term, part)[component]
+            values = latent[part.nodes] * mixture.units(term, part)[component] + part.shift
             variables[part.name] = variable(values, f"{part.name}_node", part.labels)
     return xr.Dataset(variables)
 

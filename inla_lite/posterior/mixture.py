@@ -186,7 +186,7 @@ class LatentMixture:
 
     def of_part(self, term: Term, part: Part) -> NormalMixture:
         nodes, units = self.of_nodes(part.nodes), self.units(term, part)[:, None]
-        return NormalMixture(self.weights, units * nodes.means, units * nodes.sds)
+        return NormalMixture(self.weights, units * nodes.means + part.shift, units * nodes.sds)
 
     def units(self, term: Term, part: Part) -> Vector:
         """What the nodes of a part are multiplied by, in each component."""

@@ -74,6 +74,8 @@ EFFECTS = {
     "seasonal": (il.Seasonal(3), "t"),
     "slopes": (il.Slopes(), "region, z"),
     "three slopes": (il.Slopes(), "region, z, x"),
+    "coregional gp": (il.Coregional(il.GP(nu=1.5)), "irregular, g"),
+    "multivariate car": (il.Coregional(il.BYM2(PIECES)), "region, g"),
     "type 1": (il.Kronecker(il.IID(), il.IID()), "region, t"),
     "type 2": (il.Kronecker(il.IID(), il.RW1()), "region, t"),
     "type 3": (il.Kronecker(il.Besag(PIECES), il.IID()), "region, t"),

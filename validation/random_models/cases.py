@@ -165,6 +165,7 @@ def layout(rows: int, sites: str, rng: np.random.Generator) -> tuple[Layout, Any
             "other": rng.poisson(3, rows),
         }
     )
+    table = table.assign(gappy=table["w"].mask(np.arange(rows) % 5 == 4), gappy_se=np.arange(rows) % 3 / 20)
     # The second graph has two pieces and an island.
     edges = [*pairwise(range(9)), (0, 4), (2, 7)] if rng.random() < 0.6 else [*pairwise(range(5)), (5, 6), (6, 7)]
     waves = rng.standard_normal(groups)[group] + np.sin(step / 2) + np.cos(region) + np.sin(4 * unit.sum(axis=1))

@@ -1,7 +1,8 @@
 """Every effect, and the term that calls it. A new effect is one more line of ``EFFECTS``.
 
 A term may read the columns of ``cases.layout``: the covariates ``z`` and ``w``, the group ``g``, the whole-numbered
-time ``t``, its third ``era``, the irregular time ``s``, the region ``r``, and the coordinates ``x`` and ``y``.
+time ``t``, its third ``era``, the irregular time ``s``, the region ``r``, the coordinates ``x`` and ``y``, and
+``gappy``, which is ``w`` with some values missing, and has the standard errors ``gappy_se``.
 """
 
 from collections.abc import Callable
@@ -98,4 +99,10 @@ EFFECTS = {
     "exchangeable": Row("f(g)", lambda at: il.Exchangeable(rho=0.3)),
     "gp": Row("gp(x, y)"),
     "gp, few neighbours": Row("f(x, y)", lambda at: il.GP(nu=1.5, neighbours=3)),
+    "coregional gp": Row("f(x, y)", lambda at: il.Coregional(il.GP(nu=0.5)), _counts("f(x, y)")),
+    "multivariate car": Row("f(r, era)", lambda at: il.Coregional(il.Besag(at.graph))),
+    "measured with error": Row("me(gappy, gappy_se)"),
+    "missing covariate": Row("mi(gappy)"),
+    "error of one size": Row("f(w)", lambda at: il.Mismeasured(error=LogNormal(-2.5, 0.2), given="1")),
+    "missing, on its own": Row("f(gappy)", lambda at: il.Imputed(given="1")),
 }

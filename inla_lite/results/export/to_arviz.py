@@ -151,7 +151,7 @@ def _of_leaf(
                 yield (_COEFFICIENT, name), block, draws
             for name, (part, units) in parts.items():
                 if name in labels:
-                    yield (_EFFECT, name), block, units[k] * latent[part.nodes].T
+                    yield (_EFFECT, name), block, units[k] * latent[part.nodes].T + part.shift
             for name, observer in observers.items():
                 yield (_LIKELIHOOD, name), block, observer.log_likelihood(k, latent)
                 if _is_seen_whole(observer.data):

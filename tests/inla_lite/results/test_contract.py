@@ -32,6 +32,8 @@ def simulated():
     return data.assign(
         depth=data["x"],
         place=np.arange(30) % 5,
+        subject=np.arange(30),
+        dose=(signal - data["x"] + 0.3 * np.sin(np.arange(30))).mask(np.arange(30) % 7 == 3) + 10,
         z=rng.normal(signal, 0.4),
         n=rng.poisson(np.exp(1.5 + signal)),
         time=rng.weibull(1.5, 30) / np.exp(signal / 1.5),
@@ -42,6 +44,7 @@ def simulated():
 
 DATA = simulated()
 NEW = DATA[["g"]].assign(x=1 - DATA["x"], depth=1 - DATA["x"], place=DATA["place"] + DATA["x"].round(1))
+NEW = NEW.assign(subject=DATA["subject"] + 15, dose=DATA["dose"] - 0.1)
 RING = list(zip(DATA.index, np.roll(DATA.index, 1), strict=True))
 LINE = il.mesh_1d(np.linspace(0, 1, 5))
 GROUPS, KNOWN_GROUPS = {"f": il.IID(sigma=LogNormal(-0.7, 0.3))}, {"f": il.IID(sigma=0.5)}
@@ -93,6 +96,20 @@ def likelihoods(sigma):
 
 def joint(**options):
     return il.fit(likelihoods(0.4), effects=GROUPS, integration="ccd", **options)
+
+
+def coregional(**options):
+    models = [
+        il.observe("z ~ x + f(place)", DATA, family=il.families.Gaussian(sigma=0.4)),
+        il.observe("n ~ x + f(place)", DATA, family="poisson"),
+    ]
+    field = il.Coregional(il.GP(range=1.5, nu=0.5), sigma=0.5)
+    return il.fit(models, effects={"f": field}, integration="ccd", **options)
+
+
+def mismeasured(**options):
+    dose = il.Mismeasured(error=0.2, spread=0.5, unit="subject")
+    return il.fit("n ~ x + f(dose)", DATA, family="poisson", effects={"f": dose}, integration="ccd", **options)
 
 
 def curve(sigma, **options):
@@ -161,6 +178,8 @@ KINDS = {
     "joint": Kind(joint, None, slope="n.x"),
     "view": Kind(joint, "n", view="n", slope="n.x"),
     "ep": Kind(propagated, "n", view="n", slope="n.x"),
+    "coregional": Kind(coregional, "n", view="n", slope="n.x"),
+    "mismeasured": Kind(mismeasured, "n"),
     "nonlinear": Kind(lambda **options: curve(LogNormal(-1.6, 0.3), **options), "curve", np.positive),
     "points": Kind(points, None),
     "average": Kind(average, "n"),

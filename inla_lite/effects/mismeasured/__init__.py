@@ -1,0 +1,1 @@
+"""Covariates that are missing or measured with error."""
