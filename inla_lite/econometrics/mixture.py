@@ -18,7 +18,7 @@ from inla_lite.inference.hyper.quadrature import Cloud
 from inla_lite.linalg import NormalMixture, single_blas_thread
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.scope import Vocabulary
-from inla_lite.model.terms import Rows
+from inla_lite.model.terms import Rows, Term
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
@@ -144,7 +144,7 @@ class SpatialMixture(LatentMixture):
         means, variances = np.stack(parts, axis=1)
         return NormalMixture(self.weights, means, np.sqrt(variances))
 
-    def extended(self, table: pd.DataFrame, effects: Collection[str]) -> "SpatialMixture":
+    def extended(self, table: pd.DataFrame, effects: Collection[Term]) -> "SpatialMixture":
         return self
 
     def skewness(self, rows: Rows, sds: Matrix) -> Matrix:

@@ -1,7 +1,7 @@
 """Columns that are computed from the places of a table's rows, wherever a model needs them."""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
@@ -110,6 +110,9 @@ class DerivedColumns(Protocol):
     def inputs(self) -> tuple[str, ...]:
         """The columns that it may read."""
 
+    def can_read(self, known: Collection[str]) -> bool:
+        """Whether these columns suffice."""
+
     def __call__(self, table: pd.DataFrame) -> Mapping[str, Any]: ...
 
 
@@ -148,6 +151,11 @@ class Covariates:
                     inputs = route.moved(complete(table, list(dict.fromkeys(route.columns))))
                     table = table.assign(**{name: source(inputs, route.plane)})
         return self.with_derived(table, names)
+
+    def available(self, table: pd.DataFrame) -> set[str]:
+        """The columns that it has, or that ``add_to`` can give it."""
+        known = {*table.columns, *self.sources}
+        return known.union(*(own.names for own in self.derived if own.can_read(known)))
 
     def with_derived(self, table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
         for own in (own for own in self.derived if {*own.names} & {*names}):

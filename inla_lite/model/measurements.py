@@ -1,5 +1,6 @@
 """Reading the measurements of a missing or mismeasured covariate, from the data and from new tables."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,6 +15,9 @@ from inla_lite.formula.fixed_terms import FixedTerms
 from inla_lite.mappers.nodes import LevelMapper
 from inla_lite.model.terms import blaming
 from inla_lite_base.arrays import Indices, Matrix, Vector
+
+POSITION = "position in the new table"
+"""A column by which a new table's rows stay the same units when it is cut into blocks."""
 
 
 class Measured(NamedTuple):
@@ -95,6 +99,10 @@ class UnitColumns:
     def inputs(self) -> tuple[str, ...]:
         return (*self.instrument.columns, *(self.regressors.terms.columns if self.regressors.terms else ()))
 
+    def can_read(self, known: Collection[str]) -> bool:
+        unneeded = self.instrument.columns if self.instrument.truth in known else ()
+        return all(name in known or name in unneeded for name in self.inputs)
+
     def __call__(self, table: pd.DataFrame) -> dict[str, Any]:
         with blaming(self.term):
             measured = self._measured(table)
@@ -120,7 +128,7 @@ class UnitColumns:
     def _units(self, table: pd.DataFrame, measured: Matrix) -> Indices:
         """A new unit's number is negative. It is the same in any two tables that name it, or else in the same row."""
         if self.key not in table.columns:
-            return -1 - np.arange(len(table))
+            return -1 - (table[POSITION].to_numpy() if POSITION in table.columns else np.arange(len(table)))
         labels = complete(table, [self.key])
         self.levels.extended(labels)  # This refuses a label that differs from a known one only in its spelling.
         unit = self.levels.nodes.get_indexer(labels[self.key])

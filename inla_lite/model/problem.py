@@ -170,7 +170,7 @@ def own_model(model: LatentGaussianModel, member: Member) -> LatentGaussianModel
     return LatentGaussianModel(hyper, model.latent, design, likelihood)
 
 
-def extend_problem(problem: Problem, table: pd.DataFrame, effects: Collection[str]) -> tuple[Problem, Sparse] | None:
+def extend_problem(problem: Problem, table: pd.DataFrame, effects: Collection[Term]) -> tuple[Problem, Sparse] | None:
     """With nodes for the levels and times of a new table that the data did not have. None if the old ones suffice.
 
     The matrix puts the old nodes among the new.
@@ -194,12 +194,12 @@ def extend_problem(problem: Problem, table: pd.DataFrame, effects: Collection[st
 
 
 def _extended(
-    terms: tuple[Term, ...], table: pd.DataFrame, effects: Collection[str]
+    terms: tuple[Term, ...], table: pd.DataFrame, effects: Collection[Term]
 ) -> dict[str, tuple[Component, Indices]]:
     """Each component, and the places of its old nodes. A copy's new nodes are added to its source."""
     found = {term.name: (term.component, np.arange(term.nodes.stop - term.nodes.start)) for term in terms}
     names = {term.name: term.columns for term in terms}
-    for term in (term for term in terms if term.name in effects):
+    for term in effects:
         owner = term.component.source if isinstance(term.component, Copied) else term.name
         component, kept = found[owner]
         with blaming(term.name):

@@ -1,8 +1,8 @@
 """The likelihoods that call one ``Coregional`` effect, as its variables. Each reads it at its own name."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import pandas as pd
@@ -22,24 +22,30 @@ class _Name:
     every: tuple[str, ...]
     inputs = ()
 
+    def can_read(self, known: Collection[str]) -> bool:
+        return True
+
     def __call__(self, table: pd.DataFrame) -> dict[str, Any]:
         return {self.names[0]: pd.Categorical.from_codes([self.every.index(self.own)] * len(table), self.every)}
 
 
 def with_variables(statements: Sequence[Statement], effects: Mapping[str, Effect]) -> list[Statement]:
-    calls = [call for each in statements for call in each.parsed.calls]
-    uses = Counter(call.name for call in calls if isinstance(effects.get(call.effect), Coregional))
-    if not (shared := {name for name, count in uses.items() if count > 1}):
-        return list(statements)
-    for name, effect in effects.items():
-        if isinstance(effect, Copy) and effect.source in shared:
-            raise InputError(f"Effect {name!r} can't tell which variable to copy. Call {effect.source!r} in its place.")
-    column, taken = "likelihood", {*effects, *(name for each in statements for name in each.model.columns)}
-    while column in taken:
-        column += "_"
-    every, found = tuple(each.name for each in statements), []
+    users: dict[str, tuple[str, ...]] = {}
     for each in statements:
-        own = [replace(x, columns=(*x.columns, column)) if x.name in shared else x for x in each.parsed.calls]
-        derived = (_Name((column,), each.name, every),) if any(x.name in shared for x in own) else ()
-        found.append(replace(each, parsed=replace(each.parsed, calls=tuple(own)), derived=derived))
+        for call in (call for call in each.parsed.calls if isinstance(effects.get(call.effect), Coregional)):
+            users[call.name] = (*users.get(call.name, ()), each.name)
+    users = {name: own for name, own in users.items() if len(own) > 1}
+    for name, effect in effects.items():
+        if isinstance(effect, Copy) and effect.source in users:
+            raise InputError(f"Effect {name!r} can't tell which variable to copy. Call {effect.source!r} in its place.")
+    taken = {*effects, *(name for each in statements for name in each.model.columns)}
+    free = (name for name in ("likelihood" + "_" * more for more in count()) if name not in taken)
+    columns, found = dict(zip(dict.fromkeys(users.values()), free, strict=False)), []
+    for each in statements:
+        calls = [
+            replace(call, columns=(*call.columns, columns[users[call.name]])) if call.name in users else call
+            for call in each.parsed.calls
+        ]
+        derived = tuple(_Name((column,), each.name, every) for every, column in columns.items() if each.name in every)
+        found.append(replace(each, parsed=replace(each.parsed, calls=tuple(calls)), derived=derived))
     return found

@@ -174,7 +174,7 @@ class DrawnMixture(LatentMixture):
             values[k] = design(k) @ draw
         return self._masses(values)
 
-    def extended(self, table: pd.DataFrame, effects: Collection[str]) -> LatentMixture:
+    def extended(self, table: pd.DataFrame, effects: Collection[Term]) -> LatentMixture:
         if (extension := extend_problem(self.problem, table, effects)) is None:
             return self
         (problem, embedding), gaussians = extension, self._approximation

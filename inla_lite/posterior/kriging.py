@@ -1,6 +1,6 @@
 """A posterior at the rows of a new table, which may lie between the nodes of its effects."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from functools import partial
 from typing import Any, cast
@@ -26,12 +26,16 @@ def covering(mixture: LatentMixture, *tables: pd.DataFrame, effects: Collection[
 
     The effects are by default those that the predictor reads.
     """
-    predictor, requests = mixture.problem.predictor, list[Request]()
+    predictor = mixture.problem.predictor
     terms = predictor.called if effects is None else [term for term in predictor.terms if term.name in effects]
-    for table in tables:
-        table = predictor.covariates.add_to(table, [name for term in terms for name in term.columns])
-        mixture = mixture.extended(table, [term.name for term in terms])
-        requests.append((table, terms))
+    columns = [name for term in terms for name in term.columns]
+    return covering_all(mixture, [(predictor.covariates.add_to(table, columns), terms) for table in tables])
+
+
+def covering_all(mixture: LatentMixture, requests: Sequence[Request]) -> LatentMixture:
+    """Each table has all the columns of its effects, which may be other than those that the mixture reads them at."""
+    for table, terms in requests:
+        mixture = mixture.extended(table, terms)
     found = with_new_places(mixture.problem, requests)
     if found is not None and isinstance(mixture, DrawnMixture):
         widening = partial(_with_new_places, *found, mixture.latent.mean(axis=0))

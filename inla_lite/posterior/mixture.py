@@ -193,7 +193,7 @@ class LatentMixture:
         split = self.problem.model.hyper.split
         return np.array([part.unit(split(theta)[term.name]) if part.unit else 1.0 for theta in self.theta])
 
-    def extended(self, table: pd.DataFrame, effects: Collection[str]) -> "LatentMixture":
+    def extended(self, table: pd.DataFrame, effects: Collection[Term]) -> "LatentMixture":
         """The same posterior, with nodes for any new levels or times of these effects. They follow their prior."""
         if (extension := extend_problem(self.problem, table, effects)) is None:
             return self

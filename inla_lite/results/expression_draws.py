@@ -10,7 +10,7 @@ from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.model.expression import Expression
 from inla_lite.model.scope import Scope, State
 from inla_lite.posterior.draws import LatentDraws
-from inla_lite.posterior.kriging import covering
+from inla_lite.posterior.kriging import covering_all
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.protocol import Posterior
 from inla_lite.results.expression_layout import Layout
@@ -184,16 +184,17 @@ def _default_table(mixture: LatentMixture, expression: Expression) -> pd.DataFra
 def _covering(mixture: LatentMixture, new: pd.DataFrame, expression: Expression) -> LatentMixture:
     """With nodes for the new levels and times of the effects that the expression may read."""
     vocabulary = mixture.problem.predictor.vocabulary()
-    scope = Scope(vocabulary, new)
-    is_wide = expression.may_read_all(scope) or {"linear", "predictor", *vocabulary.likelihoods} & {*expression.names}
-    wanted = [
-        name
-        for name, term in vocabulary.terms.items()
-        if (is_wide or name in expression.names)
-        and name not in vocabulary.excluded
-        and all(map(scope.is_column, term.columns))
-    ]
-    return covering(mixture, new, effects=wanted)
+    reads_all = expression.may_read_all(Scope(vocabulary, new))
+    is_wide = reads_all or {"linear", "predictor", *vocabulary.likelihoods} & {*expression.names}
+    # Each likelihood may call an effect at columns of its own.
+    named = [own for name, own in vocabulary.likelihoods.items() if name in expression.names or reads_all]
+    requests = []
+    for own in (vocabulary, *named):
+        known = own.covariates.available(new)
+        read = {*(own.terms if is_wide else expression.names)} - own.excluded
+        terms = [term for name, term in own.terms.items() if name in read and {*term.columns} <= known]
+        requests.append((own.covariates.add_to(new, [name for term in terms for name in term.columns]), terms))
+    return covering_all(mixture, requests)
 
 
 def _summarise(draws: Matrix) -> list[Vector]:

@@ -11,6 +11,7 @@ from inla_lite.columns import as_table
 from inla_lite.errors import InputError, warn_caller
 from inla_lite.formula.common_system import rule_columns
 from inla_lite.formula.coordinates import Places, without_geometry
+from inla_lite.model.measurements import POSITION, UnitColumns
 from inla_lite.model.predictor import which_likelihood
 from inla_lite.model.problem import Problem
 from inla_lite.posterior.protocol import Posterior
@@ -94,6 +95,9 @@ class Located:
                         f"The fits read {name!r} in different coordinate systems. Fit them all to one projected table."
                     )
         table = without_geometry(table)
+        derived = (own for problem in self._posterior.problems for own in problem.predictor.covariates.derived)
+        if POSITION not in table.columns and any(isinstance(own, UnitColumns) for own in derived):
+            table = table.assign(**{POSITION: np.arange(len(table))})
         if not columns:
             return table
         table = table.assign(**{name: values for name, (values, _) in columns.items()})

@@ -73,7 +73,9 @@ def log_normal(values, covariance):
     return stats.norm.logpdf(linalg.solve_triangular(root, values, lower=True)).sum() - np.log(root.diagonal()).sum()
 
 
-@pytest.mark.parametrize(("kind", "level"), [("known", 1.0), ("missing", 2000.0), ("repeated", 1.0)])
+@pytest.mark.parametrize(
+    ("kind", "level"), [("known", 1.0), ("missing", 2000.0), pytest.param("repeated", 1.0, marks=pytest.mark.validate)]
+)
 def test_the_posterior_the_evidence_and_predictions_are_exact(kind, level):
     data, grid = simulated(30, level), [np.linspace(-2.2, 0.2, 17), np.linspace(-1.2, 0.6, 12)]
     se = data.se[data.w.notna()].to_numpy()
@@ -220,3 +222,12 @@ def test_a_new_table_needs_measurements_or_true_values():
     with pytest.raises(il.InputError, match=r"no column 'se'.*in a column 'w.true'"):
         fit.predict({"w": [1.0]})
     assert_allclose(fit.predict({"w.true": [1.0]}), fit.predict({"w": [1.0], "se": 0}))
+
+
+def test_new_rows_stay_independent_units_in_an_expression_that_goes_by_blocks(monkeypatch):
+    monkeypatch.setattr("inla_lite.results.expression_draws.BLOCK_VALUES", 1000)
+    fit, new = il.fit("y ~ mi(w)", simulated(20), integration="eb"), {"w": [np.nan, np.nan, 1, np.nan, 2, np.nan]}
+    draws, table = fit.sample_expression(500, "predictor", new, seed=0), fit.predict(new, "predictor", n_samples=500)
+    assert_allclose(table["mean"], draws.mean("draw"))
+    assert_allclose(table["sd"], fit.predict(new)["sd"], rtol=0.15)
+    assert np.corrcoef(draws.values.T)[0, 1] < 0.3
