@@ -103,11 +103,13 @@ def _read(call: Call, stated: Mismeasured, reading: Reading, coding: FixedTerms,
     )
     own = Measured(*(each[first] for each in rows))
     _require_enough(own, instrument, stated)
-    terms, table = (coding, table) if stated._given is None else _given(stated._given, table, reading, choices)
+    terms, table = (
+        (coding, table) if stated._regression is None else _given(stated._regression, table, reading, choices)
+    )
     if used := [name for name in terms.columns if name in instrument.columns[:1]]:
         raise InputError(f"given reads {listing(used)}, which is the covariate itself. Name only other columns.")
     matrix = terms.matrix(table) if terms.names else None
-    made = choices.settle("true covariate", _scaling, own, matrix, first, unit, stated._given is not None)
+    made = choices.settle("true covariate", _scaling, own, matrix, first, unit, stated._regression is not None)
     regressors = Regressors(terms if len(made["kept"]) else None, made["kept"], made["means"])
     centred = np.where(own.count > 0, own.value - made["centre"], 0.0)
     repeats = int(np.maximum(own.count - 1, 0).sum())

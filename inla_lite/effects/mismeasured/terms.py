@@ -73,7 +73,7 @@ class Mismeasured(Effect):
         for keyword, text, example in ("given", given, "age + sex"), ("unit", unit, "site"):
             if not (text is None or isinstance(text, str)):
                 raise InputError(f"{keyword} must be text, such as {example!r}, not {text!r}.")
-        self._given, self._unit, self._slope, self._spread = given, unit, slope, spread
+        self._regression, self._unit, self._slope, self._spread = given, unit, slope, spread
 
     def bind(self, inputs: pd.DataFrame, context: Context) -> Component:
         raise InputError("A missing or mismeasured covariate stands alone, and can't be a part of another effect.")

@@ -51,8 +51,9 @@ class TrueCovariate(Effect):
         origin = context.choices.settle("origin", _origin, covariate, context.has_level)
         scale = Multiple(float(f"{context.typical / covariate.sd:.4g}"), "slope")
         wide, guess = PC(above=2 * covariate.sd, p=0.05), covariate.sd / 2
+        width = float(f"{_SLOPE_WIDTH * scale.unit:.4g}")
         hyperparameters = [
-            Hyperparameter.of(stated._slope, scale, default=Normal(0, _SLOPE_WIDTH * scale.unit), guess=0.0),
+            Hyperparameter.of(stated._slope, scale, default=Normal(0, width), guess=0.0),
             Hyperparameter.of(stated._spread, SPREAD, default=wide, guess=guess),
         ]
         if not (stated._has_se or stated._is_exact):

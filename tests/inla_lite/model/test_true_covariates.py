@@ -226,7 +226,8 @@ def test_a_new_table_needs_measurements_or_true_values():
 
 def test_new_rows_stay_independent_units_in_an_expression_that_goes_by_blocks(monkeypatch):
     monkeypatch.setattr("inla_lite.results.expression_draws.BLOCK_VALUES", 1000)
-    fit, new = il.fit("y ~ mi(w)", simulated(20), integration="eb"), {"w": [np.nan, np.nan, 1, np.nan, 2, np.nan]}
+    fit = il.fit("y ~ f(w)", simulated(20), effects={"f": il.Imputed(slope=-2)}, integration="eb")
+    new = {"w": [np.nan, np.nan, 1, np.nan, 2, np.nan]}
     draws, table = fit.sample_expression(500, "predictor", new, seed=0), fit.predict(new, "predictor", n_samples=500)
     assert_allclose(table["mean"], draws.mean("draw"))
     assert_allclose(table["sd"], fit.predict(new)["sd"], rtol=0.15)

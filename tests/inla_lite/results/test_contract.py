@@ -32,8 +32,7 @@ def simulated():
     return data.assign(
         depth=data["x"],
         place=np.arange(30) % 5,
-        subject=np.arange(30),
-        dose=(signal - data["x"] + 0.3 * np.sin(np.arange(30))).mask(np.arange(30) % 7 == 3) + 10,
+        dose=np.tile([9.5, 10.4, np.nan, 10.8, 9.7], 6),
         z=rng.normal(signal, 0.4),
         n=rng.poisson(np.exp(1.5 + signal)),
         time=rng.weibull(1.5, 30) / np.exp(signal / 1.5),
@@ -44,7 +43,7 @@ def simulated():
 
 DATA = simulated()
 NEW = DATA[["g"]].assign(x=1 - DATA["x"], depth=1 - DATA["x"], place=DATA["place"] + DATA["x"].round(1))
-NEW = NEW.assign(subject=DATA["subject"] + 15, dose=DATA["dose"] - 0.1)
+NEW = NEW.assign(dose=DATA["dose"] + DATA["x"].round())
 RING = list(zip(DATA.index, np.roll(DATA.index, 1), strict=True))
 LINE = il.mesh_1d(np.linspace(0, 1, 5))
 GROUPS, KNOWN_GROUPS = {"f": il.IID(sigma=LogNormal(-0.7, 0.3))}, {"f": il.IID(sigma=0.5)}
@@ -108,7 +107,7 @@ def coregional(**options):
 
 
 def mismeasured(**options):
-    dose = il.Mismeasured(error=0.2, spread=0.5, unit="subject")
+    dose = il.Mismeasured(error=0.2, spread=0.5, unit="g")
     return il.fit("n ~ x + f(dose)", DATA, family="poisson", effects={"f": dose}, integration="ccd", **options)
 
 
