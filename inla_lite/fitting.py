@@ -67,7 +67,8 @@ def fit(
     formula : str, or a list of likelihoods
         Such as ``"rain ~ 1 + height + gp(x, y)"``. Fixed terms are formulaic's. A call of a key of
         ``effects``, or of ``iid``, ``rw1``, ``rw2``, ``ar1``, ``gp`` or ``matern``, is that effect at those columns.
-        With ``by=column`` in the call, it is multiplied by that column. Likelihoods come from ``observe``,
+        With ``by=column`` in the call, it is multiplied by that column. ``mi(w)`` is a covariate with gaps, and
+        ``me(w, w_se)`` one with known standard errors. Likelihoods come from ``observe``,
         ``point_process`` and ``hawkes``, and bring their own data and family. They give a ``JointFit``.
     data : pandas.DataFrame
         A row whose response is missing is predicted.

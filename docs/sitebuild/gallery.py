@@ -26,7 +26,7 @@ SECTIONS = {
     "Regions and lattices": "boston.*|germany|scotland|pines|rongelap",
     "Groups and survival": "seeds|epil|leuk",
     "Kinds of field": "field_.*",
-    "Points, joint models and aggregated data": "dolphins|aftershocks|joint|aggregated",
+    "Points, joint models and aggregated data": "dolphins|aftershocks|joint|jura|aggregated",
     "Meshes": "mesh_.*",
     "Advection and diffusion": "spate_.*",
     "Others": ".*",

@@ -266,17 +266,18 @@ add_fit("gp-sphere", "z ~ gp(lon, lat)")
 add_effect("gp-neighbours", il.GP(neighbours=5, anisotropy=True), "x, y")
 add_effect("gp-network", il.Kronecker(il.GP(nu=0.5), il.AR1()), "x, y, t")
 add_effect("gp-replicates", il.Kronecker(il.GP(nu=1), il.IID()), "x, y, region")
-add_effect("multivariate-car", il.Coregional(il.Besag(GRAPH), sigma={0: 1.0}), "region, g", SEEN)
-add_fit("effect-mismeasured", "z ~ y + f(x, w)", effects={"f": il.Mismeasured(error="estimate", given="I(y ** 2)")})
-add_fit("effect-me", "z ~ y + me(x, w)")
-add_fit("effect-mi", "z ~ y + mi(gappy)", SEEN.assign(gappy=[np.nan, 10.2, 10.9]))
+DISEASES = il.Coregional(il.Besag(GRAPH), sigma={0: 1.0, 1: 2.0, 2: 0.5})
+add_fit("effect-multivariate-car", "z ~ f(region, g)", SEEN, family=KNOWN, effects={"f": DISEASES})
+add_fit("effect-me", "z ~ y + me(gappy, w)", SEEN.assign(gappy=[np.nan, 10.2, 10.9]), family=KNOWN)
+DOSES = {"f": il.Mismeasured(error="estimate", given="I(y ** 2)", spread=0.2), "h": il.Imputed(slope=0.1, spread=2)}
+add_fit("effect-mismeasured", "z ~ y + f(x, w) + h(t)", family=KNOWN, effects=DOSES)
 add_joint(
     "joint-coregional",
     lambda: [
-        il.observe("z ~ f(x, y)", columns("z x y")[:20]),
+        il.observe("z ~ f(x, y)", columns("z x y")[:20], family=KNOWN),
         il.observe("n ~ f(x, y)", columns("n x y")[10:30], family="poisson"),
     ],
-    effects={"f": il.Coregional(il.GP(nu=0.5))},
+    effects={"f": il.Coregional(il.GP(range=0.8, nu=0.5), sigma={"z": 2.0})},
 )
 add_effect("iid-constrained", il.IID(constraints=il.Constraints(np.arange(6.0), 1)), "region")
 add_effect("iid-sum-to-zero", il.IID(sum_to_zero=True), "region")

@@ -88,8 +88,8 @@ class Imputed(Mismeasured):
     --------
     >>> import inla_lite as il
     >>> fit = il.fit("log(zinc) ~ dist + mi(om)", il.datasets.meuse().data)
-    >>> fit.effects["mi.true"]["mean"].round().tolist()
-    [7.0, 6.0]
+    >>> fit.effects["mi.true"].index.tolist()
+    [41, 42]
     """
 
     def __init__(

@@ -1,8 +1,6 @@
 """Correlated effects of several variables, against dense cokriging and against sampling from the prior."""
 
-import runpy
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -173,9 +171,3 @@ def test_each_variable_has_its_own_map_and_colours():
 def test_bad_input_is_refused(terms, options, message):
     with pytest.raises(il.InputError, match=message):
         il.Model(f"value ~ {terms}", LONG, effects={"f": il.Coregional(**{"effect": il.GP()} | options)})
-
-
-@pytest.mark.validate
-def test_jura_s_cadmium_is_predicted_from_nickel_and_zinc(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert runpy.run_path(str(Path(__file__).parents[3] / "examples" / "jura.py"))["error"] <= 0.45

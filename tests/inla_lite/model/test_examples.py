@@ -45,3 +45,7 @@ def test_districts_give_the_coefficient_of_the_raster(run):
 def test_the_aftershocks_are_recovered(run):
     truth = {"hawkes.branching": 0.5, "hawkes.time_scale": 2, "hawkes.distance": 1.5}
     assert within(run("aftershocks")["fit"].hyper, truth)
+
+
+def test_the_jura_s_cadmium_is_predicted_from_nickel_and_zinc(run, example_data):
+    assert run("jura")["error"] <= 0.45

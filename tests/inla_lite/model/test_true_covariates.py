@@ -155,7 +155,6 @@ def test_binary_and_count_responses_agree_with_quadrature(family):
         logs += np.log(np.exp(own * eta - (np.logaddexp(0, eta) if family == "binomial" else np.exp(eta))) @ weights)
     mean = special.softmax(logs) @ draws[:, :3]
     sd = np.sqrt(special.softmax(logs) @ (draws[:, :3] - mean) ** 2)
-    print(family, fit.specification["Strategy"], ((found["mean"] - mean) / sd).values, (found["sd"] / sd).values)
     assert_allclose((found["mean"] - mean) / sd, 0, atol=0.2)
     assert_allclose(found["sd"], sd, rtol=0.15)
 
