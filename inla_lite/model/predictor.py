@@ -1,6 +1,7 @@
 """The predictors of a model's likelihoods, as functions of the latent vector at the rows of any table."""
 
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, Self
 
 import pandas as pd
@@ -104,7 +105,9 @@ class Predictor:
         own = self.wordings[name]
         calls = {call.name: {"columns": call.columns, "by": call.by} for call in self._calls(name, True)}
         terms = tuple(replace(term, **calls.get(term.name, {})) for term in self.terms)  # type: ignore[arg-type]
-        return replace(self, terms=terms, covariates=own.covariates, focus=name, whole=None)
+        derived = [own.covariates.derived, *(x.covariates.derived for x in self.wordings.values() if x.main == name)]
+        covariates = replace(own.covariates, derived=tuple(dict.fromkeys(chain(*derived))))
+        return replace(self, terms=terms, covariates=covariates, focus=name, whole=None)
 
     def on_whole(self, name: str) -> Self:
         return replace(self.on(name), whole=self.wholes.get(name))

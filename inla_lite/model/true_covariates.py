@@ -79,8 +79,8 @@ def _require_once(name: str, read: _Read, earlier: Mapping[str, _Read]) -> None:
         is_same_column = own.columns.instrument.columns[0] == read.columns.instrument.columns[0]
         if is_same_column and np.array_equal(own.columns.known[:, 0], read.columns.known[:, 0]):
             raise InputError(
-                f"Its measurements are already those of a term {other!r}, and would count twice. For one covariate "
-                f"in several terms or formulas, {_BY_HAND}."
+                f"Its measurements are already those of a term {other!r}, and would count twice. Keep it to one "
+                f"term of one formula, and give any other part of the family a submodel without it. Or {_BY_HAND}."
             )
     if name in earlier:
         raise InputError("Another formula calls it too. Give each its own name in effects=.")

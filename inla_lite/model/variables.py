@@ -30,10 +30,13 @@ class _Name:
 
 
 def with_variables(statements: Sequence[Statement], effects: Mapping[str, Effect]) -> list[Statement]:
+    """A parameter's own copy of such an effect, in the submodels of several likelihoods, is correlated too."""
+    owners = [(each if each.main is None else statements[each.main]).name for each in statements]
     users: dict[str, tuple[str, ...]] = {}
-    for each in statements:
+    for each, owner in zip(statements, owners, strict=True):
         for call in (call for call in each.parsed.calls if isinstance(effects.get(call.effect), Coregional)):
-            users[call.name] = (*users.get(call.name, ()), each.name)
+            name = call.name.removeprefix(f"{owner}.")
+            users[name] = (*users.get(name, ()), owner)
     users = {name: own for name, own in users.items() if len(own) > 1}
     for name, effect in effects.items():
         if isinstance(effect, Copy) and effect.source in users:
@@ -41,11 +44,13 @@ def with_variables(statements: Sequence[Statement], effects: Mapping[str, Effect
     taken = {*effects, *(name for each in statements for name in each.model.columns)}
     free = (name for name in ("likelihood" + "_" * more for more in count()) if name not in taken)
     columns, found = dict(zip(dict.fromkeys(users.values()), free, strict=False)), []
-    for each in statements:
+    for each, owner in zip(statements, owners, strict=True):
         calls = [
-            replace(call, columns=(*call.columns, columns[users[call.name]])) if call.name in users else call
+            replace(call, name=name, columns=(*call.columns, columns[users[name]]))
+            if (name := call.name.removeprefix(f"{owner}.")) in users
+            else call
             for call in each.parsed.calls
         ]
-        derived = tuple(_Name((column,), each.name, every) for every, column in columns.items() if each.name in every)
+        derived = tuple(_Name((column,), owner, every) for every, column in columns.items() if owner in every)
         found.append(replace(each, parsed=replace(each.parsed, calls=tuple(calls)), derived=derived))
     return found

@@ -171,3 +171,18 @@ def test_each_variable_has_its_own_map_and_colours():
 def test_bad_input_is_refused(terms, options, message):
     with pytest.raises(il.InputError, match=message):
         il.Model(f"value ~ {terms}", LONG, effects={"f": il.Coregional(**{"effect": il.GP()} | options)})
+
+
+def test_each_part_of_a_delta_model_has_correlated_effects_of_its_own():
+    """The two parts have no unknown in common, so each is the fit of that part alone."""
+    rng, data = np.random.default_rng(4), places(40, 4)
+    data = data.assign(**{name: rng.gamma(2, size=40) * (rng.random(40) < 0.6) for name in ("cod", "ling")})
+    options = {"effects": {"f": il.Coregional(il.GP(range=0.6, nu=0.5), sigma=1, rho=0.7)}, "strategy": "gaussian"}
+    options |= {"integration": "eb", "fixed_prior": Normal(0, 3)}
+    whole = il.fit([il.observe(f"{x} ~ f(x, y)", data, family="delta_gamma") for x in ("cod", "ling")], **options)
+    seen = data.assign(cod=1.0 * (data.cod > 0), ling=1.0 * (data.ling > 0))
+    part = il.fit([il.observe(f"{x} ~ f(x, y)", seen, family="binomial") for x in ("cod", "ling")], **options)
+    assert list(whole.effects) == ["f", "presence.f"]
+    assert_allclose(whole["ling"].predict(NEW, parameter="presence"), part["ling"].predict(NEW), rtol=1e-4)
+    amount = whole["ling"].predict(NEW, parameter="positive")["mean"]
+    assert_allclose(whole["ling"].predict(NEW)["mean"], amount * part["ling"].predict(NEW)["mean"], rtol=0.05)

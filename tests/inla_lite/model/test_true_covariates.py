@@ -231,3 +231,13 @@ def test_new_rows_stay_independent_units_in_an_expression_that_goes_by_blocks(mo
     assert_allclose(table["mean"], draws.mean("draw"))
     assert_allclose(table["sd"], fit.predict(new)["sd"], rtol=0.15)
     assert np.corrcoef(draws.values.T)[0, 1] < 0.3
+
+
+def test_a_submodel_may_have_the_term():
+    """With no gaps it is a plain covariate."""
+    data, new = simulated(120).dropna(), {"z": 0, "x": [0, 2]}
+    fit, plain = (il.fit("y ~ z", data, submodels={"sigma": f"~ {term}"}) for term in ("mi(x)", "x"))
+    found, right = (each.predict(new, parameter="sigma", scale="link") for each in (fit, plain))
+    assert_allclose((found["mean"] - right["mean"]) / right["sd"], 0, atol=0.2)
+    assert_allclose(found["sd"], right["sd"], rtol=0.15)
+    assert_allclose(*(each.predict(new, scale="observation")["sd"] for each in (fit, plain)), rtol=0.05)
