@@ -410,6 +410,9 @@ class OwnRows(LatentMixture):
     def gaussian(self, k: int) -> SparseGaussian:
         return self.whole.gaussian(k)
 
+    def sampler(self, k: int) -> Sampler:
+        return self.whole.sampler(k)
+
     def corrected(self, k: int, gaussian: SparseGaussian) -> Sampler:
         return self.whole.corrected(k, gaussian)
 
