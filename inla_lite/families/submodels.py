@@ -14,7 +14,7 @@ from inla_lite.families.family import Family, Observations
 from inla_lite.families.jets import HYPER, Jet
 from inla_lite.families.parameter import Parameter
 from inla_lite.priors import Hyperparameter
-from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
 
 SUBMODEL = "submodel"
 """The name of the family that stands in for a further parameter."""
@@ -103,6 +103,19 @@ class Submodels:
             terms = self.expand(data, np.zeros((count, len(data.y))), theta, 2).terms
         ties = np.array([[(j, k) in terms for k in range(count)] for j in range(count)])
         return connected_components(ties, directed=False)[1]
+
+    def dependence(self, data: Observations) -> tuple[Mask, Mask]:
+        """Which predictors each row reads, and which share a term with a hyperparameter."""
+        crude = [self.family.crude_predictor(data), *self.starts(1.0)]
+        theta, owners = [each.start for each in self.hyperparameters(1.0)], self.owners(data)
+        is_read, with_theta = np.zeros((len(owners), len(data.y)), dtype=bool), np.zeros(len(owners), dtype=bool)
+        for shift, hyper in ((0.3, None), (-1.0, None), *((0.0, place) for place in range(len(theta)))):
+            with np.errstate(all="ignore"):
+                jet = self.expand(data, [crude[k] + np.full(len(data.y), shift) for k in owners], theta, 2, hyper)
+            for number in range(len(owners)):
+                is_read[number] |= jet.derivative(number) != 0
+                with_theta[number] |= (HYPER, number) in jet.terms
+        return is_read, with_theta
 
     def mean_on_link(self, predictors: Any, theta: Any) -> Any:
         """The link of the mean response."""

@@ -6,7 +6,7 @@ the slots, and then those of the pairs of slots that share a term of the density
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, combinations_with_replacement
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from inla_lite.families.submodels import Submodels
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.paired_design import PairedDesign, block_roots
 from inla_lite.model.likelihood import Likelihood
-from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 ABSENT = -1
 """The place of a missed visit, or of a pair that no term ties together. Vectors get a spare last element for it."""
@@ -43,6 +43,10 @@ class RowBlocks(NamedTuple):
         A label for each predictor, which is the same for those that are tied together.
     theta : slice
         The family's own hyperparameters, among those of all the families.
+    is_read : array of bool
+        Whether a row's density depends on each predictor. That of a zero doesn't on the mean of positive amounts.
+    with_theta : array of bool
+        Whether each predictor shares a term with a hyperparameter.
     """
 
     submodels: Submodels
@@ -52,10 +56,13 @@ class RowBlocks(NamedTuple):
     entries: Indices
     ties: Indices
     theta: slice
+    is_read: Mask
+    with_theta: Mask
 
     def take(self, places: Any) -> "RowBlocks":
-        own = {name: getattr(self, name)[..., places] for name in ("rows", "slots", "entries")}
-        return self._replace(data=self.data.take(places), **own)
+        own = {name: getattr(self, name)[..., places] for name in ("rows", "slots", "entries", "is_read")}
+        data = self.data if self.data.index is None else replace(self.data, index=None)  # Labels are slow to take.
+        return self._replace(data=data.take(places), **own)
 
     def batches(self, values_a_row: int) -> Iterator["RowBlocks"]:
         width = max(_VALUES_AT_ONCE // values_a_row, 16)

@@ -31,7 +31,18 @@ def with_submodels(whole: Likelihood, members: Sequence[Member]) -> Likelihood:
         )
         ties = submodels.tied_sets(likelihood.data)
         entries, own = number_pairs(slots, ties, entry)
-        blocks.append(RowBlocks(submodels, likelihood.data, slots[0], slots, entries, ties, theta))
+        blocks.append(
+            RowBlocks(
+                submodels,
+                likelihood.data,
+                slots[0],
+                slots,
+                entries,
+                ties,
+                theta,
+                *submodels.dependence(likelihood.data),
+            )
+        )
         pairs.append(own)
         entry += own.shape[1]
     parts = [each.reading.likelihood for each in every]

@@ -15,7 +15,7 @@ _MANY_PLACES = 20
 
 
 def excluded_names(posterior: Posterior, exclude: Any) -> frozenset[str]:
-    """A term goes by its name in the fit's tables, or as the formula spells it, which covers its copies in submodels."""
+    """A term goes by its name in the fit's tables, or as the formula spells it, which covers submodels' copies."""
     given = [exclude] if isinstance(exclude, str) else exclude
     if not (isinstance(given, Collection) and all(isinstance(name, str) for name in given)):
         raise InputError(f"exclude takes a list of the names of terms, such as ['iid'], not {exclude!r}.")

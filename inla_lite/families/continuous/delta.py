@@ -74,8 +74,9 @@ class Delta(DensityFamily):
 
     def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
         amount = self._positive.log_density(_amounts(data), self._given_any(predictor, theta), theta[:1])
-        present, absent = (lift(side, theta[1]) for side in (self._presence.log_success, self._presence.log_failure))
-        return np.where(data.y > 0, present + amount, absent)
+        if self._is_poisson:
+            return np.where(data.y > 0, lift(CLOGLOG.log_success, theta[1]) + amount, -np.exp(theta[1]))
+        return special.log_expit(np.where(data.y > 0, 1.0, -1.0) * theta[1]) + np.where(data.y > 0, amount, 0.0)
 
     def whole_mean(self, predictor: Any, theta: Any) -> Any:
         return LOG.inverse(predictor + (theta[1] if self._is_poisson else special.log_expit(theta[1])))

@@ -118,8 +118,8 @@ class Gamma(Family):
 
 
 def log_gamma_density(y: Vector, log_mean: Any, log_shape: Any) -> Any:
-    log_scaled = np.log(y) + log_shape - log_mean
-    return np.exp(log_shape) * log_scaled - np.exp(log_scaled) - lift(log_gamma, log_shape) - np.log(y)
+    log_scaled = (log_y := np.log(y)) + log_shape - log_mean
+    return np.exp(log_shape) * log_scaled - np.exp(log_scaled) - (lift(log_gamma, log_shape) + log_y)
 
 
 def _measured(data: Observations, mean: Vector, variance: Vector | float, shape: float) -> Expansion:

@@ -15,11 +15,11 @@ from inla_lite.families.jets import HYPER, Jet
 from inla_lite.inference.ep.tilted import UnsettledError
 from inla_lite.linalg.paired_design import block_roots, congruent, inverse_roots
 from inla_lite.model.block_likelihood import BlockLikelihood, RowBlocks, with_spare, without_spare
-from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
 
 MOST_PREDICTORS = 12
 """Of a row. In more dimensions the rule is too coarse."""
-_POINTS, _WIDEST = (4, 6, 10, 16, 22), (0.15, 0.35, 0.7, 1.4)
+_POINTS, _WIDEST = (4, 6, 10, 16, 28), (0.15, 0.4, 1.0, 1.8)
 """The points an axis of each rule, and the sd of a predictor under a link up to which it serves."""
 _MOST_TEMPERINGS = 20
 
@@ -30,7 +30,7 @@ class TiltedBlocks:
     Attributes
     ----------
     sites, rules
-        As in ``Tilted``. No row takes a coarser rule than it had in ``rules``.
+        As in ``Tilted``. No slot takes a coarser rule than it had in ``rules``.
     error : array
         The update in sds, as ``_in_sds`` of the sweeps gives it for one predictor.
     """
@@ -47,16 +47,26 @@ class TiltedBlocks:
         self._likelihood, self._theta = likelihood, theta
         self._mean, self._variance = with_spare(mean + likelihood.shift), with_spare(variance)
         self._old, self._new = Expansion(*map(with_spare, sites[:3])), likelihood.empty()
-        self._errors, self._pieces = likelihood.empty(), list[tuple[RowBlocks, Matrix, Matrix]]()
+        self._errors, self._pieces = likelihood.empty(), list[tuple[RowBlocks, list[Matrix], Matrix]]()
         self._leverage = self._leverages()
         self.rules = np.maximum(self._needed_rules(), 0 if rules is None else rules)
-        for own, nodes, weights in self._batches():
-            self._match(own, nodes, weights)
+        for whole in likelihood.blocks:
+            # Each set of predictors that are tied together has an integral of its own, with the others at their means.
+            sets = [np.flatnonzero(whole.ties == label) for label in np.unique(whole.ties)]
+            reads = np.array([whole.is_read[tied].any(axis=0) | (len(sets) == 1) for tied in sets])
+            at_means, with_theta = list(self._mean[whole.slots]), [whole.with_theta[tied].any() for tied in sets]
+            if len(sets) > 1:
+                self._new.value[whole.rows] = (1 - reads.sum(axis=0)) * self._heights(whole, at_means)
+            if (rest := 1.0 - reads[with_theta].sum(axis=0)).any():
+                self._pieces.append((whole, at_means, rest))
+            for tied, is_read in zip(sets, reads, strict=True):
+                for own, nodes, weights in self._batches(whole, tied, is_read):
+                    self._match(own, tied, nodes, weights)
         self.sites = without_spare(self._new)
         self.error = np.concatenate(without_spare(self._errors)[1:3])
 
     def _leverages(self) -> Vector:
-        """A row's own curvature in a spread can be nil by chance, so the mean of its likelihood's rows is added."""
+        """A row's own curvature in a spread can be nil by chance, so half the median of its like is added."""
         leverage = np.zeros(len(self._mean))
         for slots in (slots for own in self._likelihood.blocks for slots in own.slots):
             curvature = np.abs(self._old.second[slots])
@@ -64,46 +74,46 @@ class TiltedBlocks:
         return leverage + 1e-12
 
     def _needed_rules(self) -> Indices:
-        """Under the identity link, a predictor matters by how much its own row says of it."""
+        """For each slot. Under the identity link, a predictor matters by how much its own row says of it."""
         likelihood, count = self._likelihood, len(self._likelihood.shift)
         widths = np.sqrt(self._variance[:count]) / np.minimum(likelihood.units, 1.0)
-        widths = with_spare(np.where(np.isfinite(likelihood.vague_sds), widths, np.sqrt(self._leverage[:count]) / 2))
-        return np.concatenate([np.searchsorted(_WIDEST, widths[own.slots].max(axis=0)) for own in likelihood.blocks])
+        widths = np.where(np.isfinite(likelihood.vague_sds), widths, np.sqrt(self._leverage[:count]) / 2)
+        return np.searchsorted(_WIDEST, with_spare(widths))
 
-    def _batches(self) -> Iterator[tuple[RowBlocks, Matrix, Vector]]:
-        for whole in self._likelihood.blocks:
-            for rule in np.unique(rules := self.rules[whole.rows]):
-                nodes, weights = normal_cubature(len(whole.slots), _POINTS[rule])
-                for own in whole.take(np.flatnonzero(rules == rule)).batches(len(nodes) // 2):
-                    yield own, nodes, weights
+    def _batches(self, whole: RowBlocks, tied: Indices, is_read: Mask) -> Iterator[tuple[RowBlocks, Matrix, Vector]]:
+        rules = self.rules[whole.slots[tied]].max(axis=0)
+        for rule in np.unique(rules[is_read]):
+            nodes, weights = normal_cubature(len(tied), _POINTS[rule])
+            for own in whole.take(np.flatnonzero(is_read & (rules == rule))).batches(len(nodes) // 2):
+                yield own, nodes, weights
 
-    def _match(self, own: RowBlocks, nodes: Matrix, weights: Vector) -> None:
-        count, root = len(own.slots), block_roots(own.covariance(self._variance))
+    def _heights(self, own: RowBlocks, values: list[Matrix]) -> Matrix:
+        return own.submodels.log_density(own.data, values, self._theta[own.theta]) * self._likelihood.weights_of(own)
+
+    def _match(self, own: RowBlocks, tied: Indices, nodes: Matrix, weights: Vector) -> None:
+        count, slots, entries = len(tied), own.slots[tied], own.entries[tied[:, None], tied]
+        root = block_roots(own._replace(slots=slots, entries=entries).covariance(self._variance))
         squares = (nodes[:, :, None] * nodes[:, None]).reshape(len(nodes), -1)
-        slope = np.einsum("jin,jn->in", root, self._old.first[own.slots])
-        bend = congruent(root, self._old.second[own.entries])
-        values = self._mean[own.slots][:, None] + nodes @ root
-        ratios = own.submodels.log_density(own.data, values, self._theta[own.theta]) * self._likelihood.weights_of(own)
-        ratios = ratios - nodes @ slope - squares @ bend.reshape(count**2, -1) / 2
+        first, second, values = self._old.first[slots], self._old.second[entries], list(self._mean[own.slots])
+        for variable, moves in zip(tied, root, strict=True):
+            values[variable] = values[variable] + nodes @ moves
+        site = np.vstack([np.einsum("jin,jn->in", root, first), congruent(root, second).reshape(count**2, -1) / 2])
+        ratios = self._heights(own, values) - np.hstack([nodes, squares]) @ site
         if not np.isfinite(ratios.sum()):  # A predictor that overflows makes the response impossible.
             ratios = np.where(np.isfinite(ratios), ratios, -np.inf)
         top = ratios.max(axis=0)
         masses, powers, shift, spread = _tempered(ratios - top, nodes, squares, weights)
 
-        inverse = inverse_roots(spread)
+        inverse, identity = inverse_roots(spread), np.eye(count)[:, :, None]
         precision = np.einsum("jin,jkn->ikn", inverse, inverse)
-        pull, gain = (
-            np.einsum("ijn,jn->in", precision, shift) / powers,
-            (precision - np.eye(count)[:, :, None]) / powers,
-        )
-        back, total = inverse_roots(root), masses.sum(axis=0)
-        self._new.value[own.rows] = top + np.log(total) / powers
-        self._new.first[own.slots] = self._old.first[own.slots] + np.einsum("jin,jn->in", back, pull)
-        self._new.second[own.entries] = self._old.second[own.entries] - congruent(back, gain)
-        scale = np.sqrt(self._leverage[own.slots])
-        self._errors.first[own.slots] = pull / scale
-        self._errors.second[own.entries] = gain / np.sqrt(scale * scale[:, None] * (1 + np.eye(count)[:, :, None]))
-        if own.theta.stop > own.theta.start:
+        pull, gain = np.einsum("ijn,jn->in", precision, shift) / powers, (precision - identity) / powers
+        back, total, scale = inverse_roots(root), masses.sum(axis=0), np.sqrt(self._leverage[slots])
+        self._new.value[own.rows] += top + np.log(total) / powers
+        self._new.first[slots] = first + np.einsum("jin,jn->in", back, pull)
+        self._new.second[entries] = second - congruent(back, gain)
+        self._errors.first[slots] = pull / scale
+        self._errors.second[entries] = gain / np.sqrt(scale * scale[:, None] * (1 + identity))
+        if own.with_theta[tied].any():
             self._pieces.append((own, values, masses / total))
 
     def theta_slopes(self) -> Vector:
@@ -113,7 +123,7 @@ class TiltedBlocks:
             for place in range(own.theta.start, own.theta.stop):
                 theta = [*self._theta[:place], Jet.variable(self._theta[place], HYPER, 1), *self._theta[place + 1 :]]
                 change = own.submodels.log_density(own.data, values, theta[own.theta]).derivative(HYPER)
-                slopes[place] += np.sum(masses * change * self._likelihood.weights_of(own), where=masses > 0)
+                slopes[place] += np.sum(masses * change * self._likelihood.weights_of(own), where=masses != 0)
         return slopes
 
 
