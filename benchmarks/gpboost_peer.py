@@ -4,6 +4,7 @@
 """
 
 import sys
+import warnings
 from functools import partial
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -25,20 +26,21 @@ class Case(NamedTuple):
     rows: int
     distance: float
     noise: float
-    edges: list[float | None]
-    """Of our meshes. None is the automatic mesh."""
+    fields: list[float | tuple[int, float] | None]
+    """Ours: the edge of a mesh, or the neighbours and the smoothness of ``GP``. None is ``gp(x, y)``."""
     neighbours: list[tuple[int, float, str]]
     """GPBoost's, each with a smoothness and a solver. Its defaults are 20 and 1.5, and the true smoothness is 1."""
 
 
+FIXED = [(5, 1.5), (5, 1.0), (10, 1.0)]
 DEFAULT = (20, 1.5, "default")
 VECCHIA = [(5, 1.5, "default"), (10, 1.5, "default"), DEFAULT, (10, 1.0, "default")]
 DIRECT = [(5, 1.5, "cholesky"), (10, 1.5, "cholesky"), (20, 1.5, "cholesky")]
 """For counts, its default solver is iterative, and it advises this one at our size."""
 CASES = {
-    "Gaussian": Case("gaussian", 10_000, 0.2, 0.3, [0.04, 0.02, 0.012, None], VECCHIA),
-    "Gaussian, rough": Case("gaussian", 10_000, 0.05, 0.1, [0.012, 0.006, None], VECCHIA),
-    "Poisson": Case("poisson", 5000, 0.2, 0.0, [0.04, 0.02, 0.012, None], [*DIRECT, DEFAULT]),
+    "Gaussian": Case("gaussian", 10_000, 0.2, 0.3, [0.04, 0.02, *FIXED, None], VECCHIA),
+    "Gaussian, rough": Case("gaussian", 10_000, 0.05, 0.1, [0.012, *FIXED, None], VECCHIA),
+    "Poisson": Case("poisson", 5000, 0.2, 0.0, [0.04, 0.02, *FIXED, None], [*DIRECT, DEFAULT]),
 }
 
 
@@ -51,24 +53,30 @@ class Run(NamedTuple):
     """Of a new observation if it is Gaussian, and otherwise of its predictor."""
 
 
-def ours(edge: float | None, case: Case, train: pd.DataFrame, new: pd.DataFrame) -> Run:
+def ours(setting: float | tuple[int, float] | None, case: Case, train: pd.DataFrame, new: pd.DataFrame) -> Run:
     import shapely
 
     import inla_lite as il
 
-    def job(edge: float | None, train: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-        mesh = edge and il.mesh_2d(boundary=shapely.box(0, 0, 1, 1), max_edge=(edge, 0.1))
-        effects = {"field": il.Matern(mesh) if mesh else il.Matern(cover=new[["x", "y"]])}
-        fit = il.fit("z ~ w + field(x, y)", train, family=case.family, effects=effects, threads=THREADS, progress=False)
+    def job(train: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+        if isinstance(setting, float):
+            mesh = il.mesh_2d(boundary=shapely.box(0, 0, 1, 1), max_edge=(setting, 0.1))
+            field, words = il.Matern(mesh), f"mesh of {len(mesh.vertices):,} vertices"
+        elif setting:
+            field, words = il.GP(neighbours=setting[0], nu=setting[1]), "{} neighbours, nu {:g}".format(*setting)
+        else:
+            field, words = il.GP(), "`gp(x, y)` (default)"
+        options = {"family": case.family, "effects": {"field": field}, "threads": THREADS, "progress": False}
+        fit = il.fit("z ~ w + field(x, y)", train, **options)
         table = fit.predict(new, scale="link")
         noise = fit.hyper.loc["family.sigma", ["mean", "sd"]].pow(2).sum() if case.family == "gaussian" else 0
-        return table.assign(variance=table["sd"] ** 2 + noise), fit.effects["field"].shape[0]
+        return table.assign(variance=table["sd"] ** 2 + noise), words
 
-    job(0.1, train[:300], new[:10])  # This loads the kernels.
+    with warnings.catch_warnings(action="ignore"):
+        job(train[:600], new[:10])  # This loads the kernels.
     began = clock()
-    table, size = job(edge, train, new)
-    seconds, setting = clock() - began, f"{size:,} vertices" + ("" if edge else " (default)")
-    return Run(setting, seconds, peak_megabytes(), table["mean"].to_numpy(), table["variance"].to_numpy())
+    table, words = job(train, new)
+    return Run(words, clock() - began, peak_megabytes(), table["mean"].to_numpy(), table["variance"].to_numpy())
 
 
 def theirs(neighbours: int, smoothness: float, solver: str, case: Case, train: pd.DataFrame, new: pd.DataFrame) -> Run:
@@ -115,7 +123,7 @@ def main() -> None:
     for name, case in CASES.items():
         data = simulate(case.rows + HELD_OUT, case.family, case.distance, case.noise)
         train, test = data[: case.rows].drop(columns="truth"), data[case.rows :]
-        jobs = [("inla-lite", partial(ours, edge)) for edge in case.edges]
+        jobs = [("inla-lite", partial(ours, each)) for each in case.fields]
         jobs += [("GPBoost", partial(theirs, *each)) for each in case.neighbours]
         runs = []
         for package, job in jobs:
@@ -132,7 +140,7 @@ def main() -> None:
             print_row(name, package, run.setting, *costs, f"{error:.4f}", f"{score.mean():.4f}", below)
         for tolerance in TOLERANCES:
             seconds = np.where(gaps.mean(axis=1) <= tolerance, [run.seconds for run in runs], np.inf)
-            equals.append((name, tolerance, seconds[: len(case.edges)].min(), seconds[len(case.edges) :].min()))
+            equals.append((name, tolerance, seconds[: len(case.fields)].min(), seconds[len(case.fields) :].min()))
     print_header("case", "within this of the best score", "ours (s)", "GPBoost (s)", "ahead")
     for name, tolerance, *seconds in equals:
         lead = f", {max(seconds) / min(seconds):.1f} times" if max(seconds) < np.inf else ""
