@@ -30,8 +30,10 @@ from inla_lite_base.geo.degrees import as_degrees
 from inla_lite_base.parallel.memory import require_memory
 
 _NU, _MOST_NU = Positive("nu", complexity=-1.0), 10
-_NEIGHBOURS = {500: None, 2000: 30, 5000: 20, 50_000: 15, math.inf: 10}
+_NEIGHBOURS = {500: None, 2000: 30, 4000: 20, 50_000: 15, math.inf: 10}
 """Up to each number of sites: the default, which is None where the field is exact."""
+_ROUGH = 1
+"""Up to this smoothness, near sites screen off far ones so well that two thirds as many neighbours do."""
 _MOST_ADDED = 2000
 _FEW_SITES = 2000
 """With more, the data leave no doubt whether fine variation is noise, so no second mode is looked for."""
@@ -59,8 +61,9 @@ class GP(Effect):
         Let the range depend on the direction.
     neighbours : int, optional
         How many earlier sites each is conditioned on, in Vecchia's approximation. With all of them the field is exact.
-        By default it is exact up to 500 sites, and has 30 neighbours up to 2,000, 20 up to 5,000, 15 up to 50,000, and
-        10 beyond. A new place is conditioned on twice as many, but on no fewer than 20, and on over 30 only if you ask.
+        By default it is exact up to 500 sites, and has 30 neighbours up to 2,000, 20 up to 4,000, 15 up to 50,000, and
+        10 beyond. If nu is fixed at 1 or less, it has two thirds of those, and at least 8. A new place is conditioned
+        on twice as many, but on no fewer than 20, and on over 30 only if you ask.
     sphere : bool, optional
         Whether the two columns are a longitude and a latitude. By default they are if their CRS says so, or else
         their names. Geometry in degrees is projected to metres instead if ``range`` is stated as over 360.
@@ -177,10 +180,12 @@ def _longitude(names: tuple[str, ...], sphere: bool | None, crs: str | None) -> 
     return names.index(degrees[0]) if degrees else 0 if sphere or crs else None
 
 
-def _neighbours(sites: Sites, stated: int | None) -> dict[str, Any]:
+def _neighbours(sites: Sites, stated: int | None, nu: float | None) -> dict[str, Any]:
     """Each site's, and how many a new place has. Both are None if the field is exact."""
     size = len(sites.points)
     count = stated or next(count for most, count in _NEIGHBOURS.items() if size <= most)
+    if count and not stated and nu and nu <= _ROUGH:
+        count = max(2 * count // 3, 8)
     is_exact = count is None or count >= size - 1
     entries = size * (size if count is None or is_exact else count**2 / 8 + 3 * count)
     require_memory(80.0 * entries, f"A field on {size:,} sites", "Give it fewer neighbours, as in GP(neighbours=10).")
@@ -212,7 +217,7 @@ class SiteField(Component):
     ) -> "SiteField":
         points = mapper.points(mapper.sites)
         sites = Sites(points, form.at(np.array([each.start for each in hyperparameters])).metric)
-        settled = context.choices.settle("neighbours", _neighbours, sites, stated)
+        settled = context.choices.settle("neighbours", _neighbours, sites, stated, form.nu)
         earlier = settled["of sites"]
         description = (
             f"Matérn field{f' of smoothness {form.nu:g}' if form.nu else ''}"

@@ -20,7 +20,7 @@ from inla_lite_base.parallel.threads import factoring_with, thread_pool
 
 _WORTH_THREADS = 0.0015
 """Seconds. A quicker evaluation is mostly Python, so threads would only queue for the interpreter."""
-_COSTLY_FLOPS, _COSTLY_ROWS = 5e7, 200_000
+_COSTLY_FLOPS, _COSTLY_NODES, _COSTLY_ROWS = 5e7, 8000, 200_000
 _FEWEST_POINTS, _VECTORS_OF_SITES = 13, 8
 _FARTHEST = 30.0
 """From the start, in theta. A factor of 1e13 in any hyperparameter leaves nothing but rounding error."""
@@ -34,7 +34,8 @@ class Explorer:
     ) -> None:
         self.model, self.strategy, self._bar = model, strategy, bar
         self._workers, self._always, self._quickest = workers, always, np.inf
-        self.is_costly = model.latent.analysis.cost.flops > _COSTLY_FLOPS or len(model.likelihood.shift) > _COSTLY_ROWS
+        is_large = model.latent.size > _COSTLY_NODES or len(model.likelihood.shift) > _COSTLY_ROWS
+        self.is_costly = is_large or model.latent.analysis.cost.flops > _COSTLY_FLOPS
         """Whether points are worth saving. It goes by counts, since a design must not depend on the machine."""
         self.propagates = False
         """Whether points come from expectation propagation, and not from the Laplace approximation."""

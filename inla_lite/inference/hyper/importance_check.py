@@ -18,7 +18,7 @@ from inla_lite.inference.hyper.quadrature import (
     moments,
     normalise,
 )
-from inla_lite.inference.hyper.representatives import matching_weights
+from inla_lite.inference.hyper.representatives import PredictorMoments, matching_weights
 from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak
 from inla_lite.inference.hyper.surrogate import Surrogate
 from inla_lite.inference.laplace import Point
@@ -101,7 +101,7 @@ def _measure(
     The hyperparameters' moments are compared on the one sample under both sets of weights, so most of its noise
     cancels. A draw at which the numbers fail keeps its believed weight, and counts as an error in itself.
     """
-    ours, right = _Predictor(explorer), _Predictor(explorer)
+    ours, right = PredictorMoments(explorer.model.design), PredictorMoments(explorer.model.design)
     for point, weight in zip(design.points, design.weights, strict=True):
         ours.add(point, weight)
     believed, log_sum = normalise(log_weights)
@@ -119,24 +119,3 @@ def _measure(
     gaps = moment_gap(moments(thetas, believed), moments(thetas, true)), moment_gap(ours.moments(), right.moments())
     # A tail with this share of the weight lies about two sds out.
     return max(*gaps, 2 * lost), np.abs(true - believed)
-
-
-class _Predictor:
-    """Running sums for the moments of the predictor in a mixture, so that no sample need be kept."""
-
-    def __init__(self, explorer: Explorer) -> None:
-        self._design, self.total = explorer.model.design, 0.0
-        self._origin: Vector | None = None
-        self._sums = np.zeros((2, self._design.matrix.shape[0]))
-
-    def add(self, point: Point, weight: float) -> None:
-        assert point.marginals is not None
-        mean = self._design.multiply(point.marginals.mean)
-        self._origin = mean if self._origin is None else self._origin
-        gap = mean - self._origin
-        self._sums += weight * np.array([gap, gap**2 + point.marginals.predictor_variance])
-        self.total += weight
-
-    def moments(self) -> tuple[Vector, Vector]:
-        first, second = self._sums / self.total
-        return self._origin + first, np.sqrt(np.maximum(second - first**2, 0.0))

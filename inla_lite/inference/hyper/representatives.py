@@ -1,10 +1,17 @@
 """A few weighted points that stand for many."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
-from inla_lite.inference.hyper.quadrature import normalise
+from inla_lite.inference.hyper.quadrature import Quadrature, moment_gap, moments, normalise
 from inla_lite.inference.laplace import Point
+from inla_lite.linalg.design import Design
 from inla_lite_base.arrays import Indices, Matrix, Vector
+
+_UNCHANGED = 0.05
+"""The most, in sds, that thinning may move the end of any 95% interval."""
 
 
 def traits(points: list[Point]) -> Matrix:
@@ -70,3 +77,51 @@ def matching_weights(centres: Matrix, cloud: Matrix, weights: Vector) -> Vector:
         if np.abs(step).max() < 1e-8:
             break
     return tilted
+
+
+class PredictorMoments:
+    """Running sums for the moments of the predictor in a mixture, so that no sample need be kept."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self.total = design, 0.0
+        self._origin: Vector | None = None
+        self._sums = np.zeros((2, self._design.matrix.shape[0]))
+
+    def add(self, point: Point, weight: float) -> None:
+        assert point.marginals is not None
+        mean = self._design.multiply(point.marginals.mean)
+        self._origin = mean if self._origin is None else self._origin
+        gap = mean - self._origin
+        self._sums += weight * np.array([gap, gap**2 + point.marginals.predictor_variance])
+        self.total += weight
+
+    def moments(self) -> tuple[Vector, Vector]:
+        first, second = self._sums / self.total
+        return self._origin + first, np.sqrt(np.maximum(second - first**2, 0.0))
+
+
+def thinned(design: Design, quadrature: Quadrature, counts: Iterable[int]) -> Quadrature:
+    """With the first of these numbers of points that changes no marginal. Each costs a factor in every prediction."""
+    points, weights = quadrature.points, quadrature.weights
+    every, whole = traits(points), _latent_moments(design, points, weights)
+    for count in (count for count in counts if count < len(points)):
+        if count == 1:
+            mean, whiten = _whitening(every[:, :-1], weights)
+            chosen, own = np.argmin(np.square((every[:, :-1] - mean) @ whiten).sum(axis=1), keepdims=True), np.ones(1)
+        else:
+            own = matching_weights(every[chosen := spread_subset(every, weights, count)], every, weights)
+        few = [points[k] for k in chosen]
+        gap = max(map(moment_gap, _latent_moments(design, few, own), whole))
+        if gap < _UNCHANGED:
+            return replace(quadrature, points=few, weights=own)
+    return quadrature
+
+
+def _latent_moments(design: Design, points: list[Point], weights: Vector) -> list[tuple[Vector, Vector]]:
+    """The means and sds of the nodes, and those of the predictor."""
+    predictor = PredictorMoments(design)
+    for point, weight in zip(points, weights, strict=True):
+        predictor.add(point, weight)
+    marginals = [point.marginals for point in points if point.marginals]
+    mean, spread = moments(np.array([each.mean for each in marginals]), weights)
+    return [(mean, np.sqrt(spread**2 + weights @ [each.variance for each in marginals])), predictor.moments()]
