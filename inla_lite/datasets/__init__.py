@@ -1,6 +1,6 @@
 """Example data. Meuse, Boston and the pines are bundled; the rest are downloaded on first use, checked and cached."""
 
-from inla_lite.datasets.areal import boston, germany, pines, scotland
+from inla_lite.datasets.areal import boston, germany, ohio, pines, scotland
 from inla_lite.datasets.competition import satellite, satellite_truth
 from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import DataUnavailableError
@@ -20,6 +20,7 @@ __all__ = [
     "leuk",
     "meuse",
     "milk",
+    "ohio",
     "parana",
     "pcod",
     "pines",

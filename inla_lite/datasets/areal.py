@@ -2,13 +2,14 @@
 
 import io
 import json
+import zipfile
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from inla_lite.datasets.dataset import Dataset
-from inla_lite.datasets.files import fetch, read_bundled
+from inla_lite.datasets.files import DataUnavailableError, fetch, read_bundled
 from inla_lite.datasets.r_files import plain_table, r_objects
 from inla_lite.datasets.registry import registry
 from inla_lite.graphs import Graph
@@ -138,6 +139,42 @@ def scotland() -> Dataset:
     data = plain_table(r_objects(table)["Scotland"], {"Region": np.int64, "Counts": np.int64, "E": float, "X": float})
     data = data.rename(columns={"Region": "region"}).assign(aff=data["X"] / 10)
     return Dataset(name="scotland", data=data, graph=_graph(neighbours), credit=files["Scotland.rda"].credit)
+
+
+def ohio() -> Dataset:
+    """Lung cancer in the 88 counties of Ohio in each year from 1968 to 1988, by gender and race.
+
+    The files are downloaded on first use and cached, unless they are in the folder ``INLA_LITE_DATA``. The polygons
+    are a shapefile, which needs the extra ``geo``.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has the ``cases`` and the ``population`` of each ``county``, ``year``, ``gender`` and ``race``. The
+        last two are the source's codes, 1 and 2. ``graph`` has the counties' polygons, under their names.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import ohio
+    >>> ohio()  # doctest: +SKIP
+    <Dataset ohio: 7,392 rows, 6 columns, graph of 88 regions, EPSG:4269>
+    """
+    try:
+        from pyogrio import raw
+    except ImportError:
+        raise DataUnavailableError("Ohio's counties are a shapefile. Install 'inla-lite[geo]' to read it.") from None
+    files, parts = registry(), [f"fe_2007_39_county.{suffix}" for suffix in ("shp", "shx", "dbf", "prj")]
+    table, *contents = fetch([files[name] for name in ("dataohiocomplete.csv", *parts)])
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as zipped:
+        for name, content in zip(parts, contents, strict=True):
+            zipped.writestr(name, content)
+    *_, shapes, (names,) = raw.read(archive.getvalue(), columns=["NAME"])
+    order = np.argsort(names)
+    labels = pd.Index(names[order].tolist(), name="county")
+    graph = Graph.from_polygons(shapely.from_wkb(shapes[order]), labels=labels, lonlat=True)
+    columns = {"NAME": "county", "year": "year", "gender": "gender", "race": "race", "y": "cases", "n": "population"}
+    data = pd.read_csv(io.BytesIO(table), dtype={"NAME": "category"})[list(columns)].rename(columns=columns)
+    return Dataset(name="ohio", data=data, graph=graph, crs="EPSG:4269", credit=files["dataohiocomplete.csv"].credit)
 
 
 def _graph(content: bytes) -> Graph:

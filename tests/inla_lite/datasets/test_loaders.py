@@ -146,6 +146,17 @@ def test_patients_live_in_their_districts(example_data):
     assert (found.graph.adjacency.nnz, found.graph.neighbours(10)) == (100, [1, 3, 6, 7, 8, 9, 12, 14])
 
 
+def test_each_county_of_ohio_has_its_own_polygon(example_data):
+    ohio = datasets.ohio()
+    assert_plain(ohio.data)
+    assert (len(ohio.data), ohio.data["cases"].sum()) == (88 * 21 * 4, 103_235)
+    assert list(ohio.graph.labels) == list(ohio.data["county"].cat.categories)
+    columbus, cleveland = shapely.points([(-83.0, 39.96), (-81.69, 41.48)])
+    assert shapely.contains(
+        ohio.graph.polygons[ohio.graph.locate(["Franklin", "Cuyahoga"])], [columbus, cleveland]
+    ).all()
+
+
 def test_scotland_has_three_islands(example_data):
     assert list(datasets.scotland().graph.islands) == [6, 8, 11]
 
