@@ -13,7 +13,7 @@ from inla_lite.linalg import NormalMixture, SparseGaussian
 from inla_lite.linalg.design import Design
 from inla_lite.model.kriging import Layout, Request, with_new_places
 from inla_lite.model.problem import Problem
-from inla_lite.model.terms import Rows
+from inla_lite.model.terms import Rows, Term
 from inla_lite.posterior.drawn_mixture import DrawnMixture, PointMass
 from inla_lite.posterior.kriged_gaussian import KrigedGaussian, Reduction, blocks
 from inla_lite.posterior.mixture import LatentMixture
@@ -34,6 +34,8 @@ def covering(mixture: LatentMixture, *tables: pd.DataFrame, effects: Collection[
 
 def covering_all(mixture: LatentMixture, requests: Sequence[Request]) -> LatentMixture:
     """Each table has all the columns of its effects, which may be other than those that the mixture reads them at."""
+    if mixture.is_exact:
+        requests = [(_in_own_order(table, terms), terms) for table, terms in requests]
     for table, terms in requests:
         mixture = mixture.extended(table, terms)
     found = with_new_places(mixture.problem, requests)
@@ -41,6 +43,13 @@ def covering_all(mixture: LatentMixture, requests: Sequence[Request]) -> LatentM
         widening = partial(_with_new_places, *found, mixture.latent.mean(axis=0))
         return mixture.widened(found[0], widening, "Kriging")
     return mixture if found is None else KrigedMixture(mixture, *found)
+
+
+def _in_own_order(table: pd.DataFrame, terms: Sequence[Term]) -> pd.DataFrame:
+    """So that the draws at new nodes don't depend on the order of the rows."""
+    if not (columns := list(dict.fromkeys(name for term in terms for name in term.columns if name in table))):
+        return table
+    return table.iloc[np.argsort(pd.util.hash_pandas_object(table[columns], index=False).to_numpy(), kind="stable")]
 
 
 def _with_new_places(

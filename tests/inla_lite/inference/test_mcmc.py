@@ -129,7 +129,7 @@ def test_new_levels_times_and_places_get_their_whole_variance(monkeypatch):
     fit = il.fit("z ~ f(x, y) + walk(t) + u(era)", DATA[:30], family=il.families.Gaussian(sigma=0.3), effects=effects)
     new = pd.DataFrame({"x": [DATA["x"][0], 0.5, 3, 0.2], "y": DATA["y"][0], "t": [3, 3, 3, 45], "era": [7, 0, 1, 0]})
     exact, right = fit.mcmc(250), fit.predict(new)
-    whole = exact.predict(new)
+    assert (whole := exact.predict(new)).equals(exact.predict(new[::-1])[::-1])
     monkeypatch.setattr(fit_module, "_DRAWN_VALUES", 3000)
     for found in (whole, exact.predict(new)):
         assert_allclose((found["mean"] - right["mean"]) / right["sd"], 0, atol=0.15)
