@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -172,7 +172,7 @@ class Scope:
         if name in own.scalars and name in own.excluded:
             return lambda state: 0.0
         if name in own.scalars:
-            return partial(_scalar, self._nodes(name), own.scalars[name][1])
+            return partial(_scalar, self._nodes(name), _transform(own.scalars[name][1]))
         if name in own.fixed_terms and not (prefers_columns and is_column):
             return _reading(Reader(name, self._fixed_design([name]), True))
         if name in own.likelihoods:
@@ -277,9 +277,14 @@ def _reading(reader: Reader) -> Getter:
     return lambda state: state[reader]
 
 
-def _scalar(reader: Reader, distribution: Any, state: State) -> Any:
+def _transform(distribution: Any) -> Any:
+    """A quantile of SciPy's is slow, and differences in the other inputs ask for the same one over and over."""
+    return None if distribution is None else lru_cache(4)(partial(quantile_transform, distribution=distribution))
+
+
+def _scalar(reader: Reader, transform: Any, state: State) -> Any:
     value = state[reader][0]
-    return value if distribution is None else quantile_transform(value, distribution)
+    return value if transform is None else transform(value)
 
 
 class Names:

@@ -150,7 +150,8 @@ class Rows:
         return self.design @ latent + self.offset if self.true is None else self.true(latent)
 
 
-class TrueRows(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class TrueRows:
     """A predictor at its first rows, plus their offset."""
 
     predictor: Callable[[Vector], Vector]

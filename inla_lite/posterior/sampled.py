@@ -88,6 +88,7 @@ def sample_posterior(
     if not (seed is None or (isinstance(seed, Integral) and int(seed) >= 0)):
         raise InputError(f"seed must be a whole number, zero or more, or None, not {seed!r}.")
     Workers.check(executor)
+    seed = None if seed is None else int(seed)
     return run_chains(posterior.joint, posterior.solution, int(draws), int(chains), seed, executor, threads, progress)
 
 

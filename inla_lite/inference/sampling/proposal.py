@@ -28,7 +28,7 @@ class Proposal:
         """The components are those of a mixture of normals, by expectation maximisation."""
         points = resampled(cloud, _POINTS)
         centre, root = centre_and_root(points)
-        white, dimension = np.linalg.solve(root, (points - centre).T).T, len(centre)
+        white, dimension = np.linalg.solve(root, (points - centre).T).T.astype(float), len(centre)
         shares = _first_shares(white, min(1 + 2 * dimension, _MOST_COMPONENTS))
         for _ in range(_SWEEPS):
             counts = shares.sum(axis=1) + 1e-9
@@ -77,7 +77,8 @@ def resampled(cloud: Cloud, n: int) -> Matrix:
 def centre_and_root(points: Matrix) -> tuple[Vector, Matrix]:
     """The mean, and the Cholesky factor of the covariance."""
     covariance = np.atleast_2d(np.cov(points.T))
-    return points.mean(axis=0), np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + _LEAST_VARIANCE))
+    covariance += np.diag(1e-9 * np.diag(covariance) + _LEAST_VARIANCE)
+    return points.mean(axis=0), np.linalg.cholesky(covariance).astype(float)
 
 
 def _first_shares(points: Matrix, count: int) -> Matrix:
