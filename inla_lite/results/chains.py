@@ -17,7 +17,7 @@ from inla_lite.posterior.targets import parts_by_name
 LARGEST_R_HAT, FEWEST_EFFECTIVE = 1.01, 400
 """The limits of Vehtari et al. (2021)."""
 _NODES_AN_EFFECT = 3
-_MANY_DIVERGED, _HOPELESS = 0.05, 100
+_MANY_DIVERGED, _MANY_FAILED, _HOPELESS = 0.05, 0.02, 100
 _FIXED = 1e-6
 """A node whose sd is this small beside the others of its effect is fixed by a constraint."""
 
@@ -114,6 +114,11 @@ def chain_warnings(chains: Chains, table: pd.DataFrame, earlier: Sequence[str]) 
         yield (
             "The posterior of the hyperparameters has several modes, and the chains began in only one, which they may "
             "never leave. Fit with integration='grid' before sampling."
+        )
+    if (failed := chains.rates[5]) > _MANY_FAILED:
+        yield (
+            f"Rounding error made the model impossible to compute at {failed:.0%} of the proposed hyperparameters, so "
+            "the draws leave those values out, and their intervals may be too short. Give firmer priors."
         )
     if (diverged := chains.rates[3]) > _MANY_DIVERGED:
         yield (

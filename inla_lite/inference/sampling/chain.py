@@ -13,6 +13,7 @@ from inla_lite.inference.sampling.target import Gaussian, Position, Target
 from inla_lite_base.arrays import Matrix, Vector
 
 LONGEST_STEP, _MOST_STEPS, _ACCEPTED = 2.0, 100, 0.92
+RATES = 6
 _CAUTIOUS = 0.1
 """The share of trajectories whose steps are a third as long, to get out of stiff corners of the posterior."""
 _JITTER, _TRIES, _STEPS_BESIDE_JUMPS = 0.2, 60, 1.999
@@ -56,8 +57,8 @@ class Stretch(NamedTuple):
     """Some iterations of one chain, a row each, and where it ended.
 
     ``rates`` has the mean acceptance probabilities of jumps, walks and trajectories, the share of trajectories that
-    diverged, and their mean number of steps. In warm-up, ``powers`` has the mean and the mean square of the noise, and
-    ``of_scalars`` the mean acceptance probability of each scalar's jumps.
+    diverged, their mean number of steps, and the share of jumps at which the numbers failed. In warm-up, ``powers`` has
+    the mean and the mean square of the noise. ``of_scalars`` has the acceptance rate of each scalar's jumps.
     """
 
     theta: Matrix
@@ -96,7 +97,7 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
         tuning.step,
     )
     assert gaussian is not None
-    position, rates = target.at(gaussian, state.noise), np.zeros(5)
+    position, rates = target.at(gaussian, state.noise), np.zeros(RATES)
     theta, latent = np.empty((count, len(state.theta))), np.empty((count, len(position.latent)))
     powers, of_scalars = np.zeros((2, len(state.noise))), np.zeros(len(tuning.scalars))
     if proposal is not None:
@@ -107,14 +108,16 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
             position = stale = position._replace(noise=rng.standard_normal(len(position.noise)))
         if proposal is not None:
             for k in range(number * tuning.jumps, (number + 1) * tuning.jumps):
-                moved, chance = _move(target, position, jumps[k], height - heights[k], rng)
+                other = target.gaussian(jumps[k])
+                moved, chance = _move(target, position, other, height - heights[k], rng)
+                rates[5] += (other is None) / tuning.jumps
                 rates[0] += chance / tuning.jumps
                 if moved:
                     (gaussian, position), height = moved, heights[k]
             for _ in range(tuning.walks):
                 stride = tuning.stride * math.exp(rng.normal(0, 0.5))
                 trial = gaussian.theta + stride * proposal.spread @ rng.standard_normal(len(state.theta))
-                moved, chance = _move(target, position, trial, 0.0, rng)
+                moved, chance = _move(target, position, target.gaussian(trial), 0.0, rng)
                 rates[1] += chance / tuning.walks
                 if moved:
                     (gaussian, position), height = moved, float(proposal.log_density(trial[None])[0])
@@ -136,7 +139,7 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
             end, change = trajectory(target, gaussian, position, angle, steps, rng)
             chance = math.exp(min(change, 0.0))
             position = end if rng.random() < chance else position
-            rates[2:] += chance, change < DIVERGED, steps
+            rates[2:5] += chance, change < DIVERGED, steps
             # Shorter steps don't help a trajectory that leaves the model's domain.
             if gain and (change > -math.inf or steps < 10):
                 step = min(max(step * math.exp(gain * (chance - _ACCEPTED)), tuning.angle / _MOST_STEPS), LONGEST_STEP)
@@ -155,10 +158,10 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
 
 
 def _move(
-    target: Target, position: Position, theta: Vector, correction: float, rng: np.random.Generator
+    target: Target, position: Position, gaussian: Gaussian | None, correction: float, rng: np.random.Generator
 ) -> tuple[tuple[Gaussian, Position] | None, float]:
     """A Metropolis-Hastings move of theta if it is accepted, and the chance of that."""
-    if (gaussian := target.gaussian(theta)) is None:
+    if gaussian is None:
         return None, 0.0
     trial = target.at(gaussian, position.noise)
     chance = math.exp(min(trial.log_ratio - position.log_ratio + correction, 0.0))

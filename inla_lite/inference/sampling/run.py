@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inla_lite.inference.sampling.chain import Stretch, Tuning, advance, first_state
+from inla_lite.inference.sampling.chain import RATES, Stretch, Tuning, advance, first_state
 from inla_lite.inference.sampling.proposal import Proposal
 from inla_lite.inference.sampling.propriety import refuse_improper
 from inla_lite.inference.sampling.target import Target
@@ -132,7 +132,7 @@ class _Runner:
     def keep(self, draws: int) -> tuple[np.ndarray, np.ndarray, Vector]:
         sizes = len(self._states[0].theta), self._target.model.latent.size
         (theta, latent), done = (np.empty((len(self._states), draws, size)) for size in sizes), 0
-        rates = np.zeros(5)
+        rates = np.zeros(RATES)
         try:
             for stretches in self._advance(draws):
                 count = len(stretches[0].theta)

@@ -28,7 +28,7 @@ def retuned(
     """Also says whether the tuning has settled. ``untried`` are the nodes of scalars that might jump."""
     stretches = [stretch for chain in chains for stretch in chain]
     lengths = [len(own.theta) for own in stretches]
-    jumped, walked, accepted, diverged, _ = np.average([own.rates for own in stretches], 0, lengths)
+    jumped, walked, accepted, diverged, *_ = np.average([own.rates for own in stretches], 0, lengths)
     step = math.exp(np.mean([math.log(own.step) for chain in chains for own in chain[len(chain) // 2 :]]))
     # A quarter of a turn crosses the Gaussian. A posterior that is wider takes longer.
     mean, square = np.average([own.powers for own in stretches], 0, lengths)

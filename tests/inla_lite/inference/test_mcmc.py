@@ -129,7 +129,8 @@ def test_new_levels_times_and_places_get_their_whole_variance(monkeypatch):
     fit = il.fit("z ~ f(x, y) + walk(t) + u(era)", DATA[:30], family=il.families.Gaussian(sigma=0.3), effects=effects)
     new = pd.DataFrame({"x": [DATA["x"][0], 0.5, 3, 0.2], "y": DATA["y"][0], "t": [3, 3, 3, 45], "era": [7, 0, 1, 0]})
     exact, right = fit.mcmc(250), fit.predict(new)
-    assert (whole := exact.predict(new)).equals(exact.predict(new[::-1])[::-1])
+    whole = exact.predict(new)
+    assert whole.equals(exact.predict(new[::-1])[::-1])
     monkeypatch.setattr(fit_module, "_DRAWN_VALUES", 3000)
     for found in (whole, exact.predict(new)):
         assert_allclose((found["mean"] - right["mean"]) / right["sd"], 0, atol=0.15)
@@ -200,6 +201,13 @@ def test_an_interrupt_keeps_the_draws_made_so_far(monkeypatch):
     monkeypatch.setattr(run, "advance", interrupted)
     with pytest.warns(il.FitWarning, match="100 draws of the 1,000 asked for"):
         assert fit.mcmc(chains=2).fixed.equals(whole.fixed)
+
+
+def test_values_that_rounding_cuts_off_are_told_of(monkeypatch):
+    fit, gaussian = counts(), Target.gaussian
+    least = np.log(fit.marginal("iid.sigma").quantile(0.2))
+    monkeypatch.setattr(Target, "gaussian", lambda self, theta: gaussian(self, theta) if theta[0] > least else None)
+    assert any("leave those values out" in message for message in fit.mcmc(100, chains=1).warnings)
 
 
 class FlatLogarithm:

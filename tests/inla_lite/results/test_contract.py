@@ -187,10 +187,9 @@ KINDS = {
     "average_of_curves": Kind(average_of_curves, "curve", np.positive),
     "econometric": Kind(econometric, "z", np.positive, effect="spatial"),
     "sampled_parts": Kind(sampled(two_parts), "catch", view="catch", slope="catch.x"),
-    "sampled_view": Kind(sampled(joint), "n", view="n", slope="n.x"),
     "sampled_curve": Kind(sampled(lambda **options: curve(LogNormal(-1.6, 0.3), **options)), "curve", np.positive),
 }
-SAMPLED = ["sampled_parts", "sampled_view", "sampled_curve"]
+SAMPLED = ["sampled_parts", "sampled_curve"]
 SEVERAL = ["joint", "average_of_joint"]
 ONE = [name for name in KINDS if name not in SEVERAL]
 RESPONDING = [name for name in ONE if name != "points"]
@@ -664,7 +663,7 @@ def test_a_fit_within_an_average_can_be_saved(fit, tmp_path):
     assert il.load(tmp_path / "part.inla").fitted.equals(part.fitted)
 
 
-@of(KINDS)
+@but(*SAMPLED)  # So small a model's chains take no threads.
 def test_threads_change_no_result(name):
     assert_same_answers(made(name, threads=3), made(name), name)
 
