@@ -36,6 +36,7 @@ from inla_lite.results.expression_draws import ExpressionDraws
 from inla_lite.results.extrapolation import held, review_means
 from inla_lite.results.linearisation_error import warn_of_linearised_draws
 from inla_lite.results.new_tables import with_geometry
+from inla_lite.results.partial.effect import PartialEffects
 from inla_lite.results.review import review_fit
 from inla_lite.results.row_review import review_rows, review_whole_mean
 from inla_lite.results.summary import Text, summarise
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
 _DRAWN_VALUES = 2**25
 
 
-class Fit(Checks, SurvivalCurves, Exports):
+class Fit(Checks, PartialEffects, SurvivalCurves, Exports):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     With several likelihoods, ``fit[name]`` is the same posterior with the predictions and the checks of one.

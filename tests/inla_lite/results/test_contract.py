@@ -382,8 +382,22 @@ def test_an_excluded_effect_counts_as_zero_and_needs_no_column(fit, name):
     assert fit.predict(NEW, scale="link").equals(whole)
 
 
+@but(*SEVERAL, "econometric")
+def test_a_partial_effect_is_the_prediction_at_what_it_holds(fit, name):
+    found = fit.partial("x", values=[0.2, 0.8])
+    new = pd.DataFrame({"x": [0.2, 0.8]} | found.held).rename(columns={"dose": "dose.true"})
+    table = fit.predict(new, exclude=found.excluded)
+    assert_allclose((found.table["mean"].to_numpy() - table["mean"]) / table["sd"], 0, atol=0.3)
+    assert found.plot().has_data()
+    if name != "points":
+        averaged = fit.partial("x", values=[0.2], others="averaged", n_samples=200).table.iloc[0]
+        assert averaged["mean"] == pytest.approx(fit.predict(DATA.assign(x=0.2))["mean"].mean(), abs=averaged["sd"] / 2)
+
+
 @of(["econometric"])
 def test_a_trend_with_spillovers_excludes_nothing(fit):
+    with pytest.raises(il.InputError, match="impacts"):
+        fit.partial("x")
     with pytest.raises(il.InputError, match="takes no exclude"):
         fit.predict(NEW, exclude=["x"])
 

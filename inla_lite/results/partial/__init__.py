@@ -1,0 +1,1 @@
+"""Partial effects: the mean response along one or two covariates."""
