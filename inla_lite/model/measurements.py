@@ -21,12 +21,12 @@ POSITION = "position in the new table"
 
 
 class Measured(NamedTuple):
-    """For each row, as in ``Units``, but not centred."""
+    """For each row, as in ``Units``, but not centred, and how many times it was measured."""
 
     value: Vector
     variance: Vector
     scatter: Vector
-    count: Indices  # type: ignore[assignment]
+    times: Indices
 
 
 @dataclass(frozen=True)

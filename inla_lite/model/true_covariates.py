@@ -101,7 +101,7 @@ def _read(call: Call, stated: Mismeasured, reading: Reading, coding: FixedTerms,
         f"The measurements {listing(instrument.columns)} differ between the rows of one {key!r}",
         "Give all its rows the same, with any repeated measurements in columns of their own.",
     )
-    own = Measured(*(each[first] for each in rows))
+    own = Measured._make(each[first] for each in rows)
     _require_enough(own, instrument, stated)
     terms, table = (
         (coding, table) if stated._regression is None else _given(stated._regression, table, reading, choices)
@@ -111,8 +111,8 @@ def _read(call: Call, stated: Mismeasured, reading: Reading, coding: FixedTerms,
     matrix = terms.matrix(table) if terms.names else None
     made = choices.settle("true covariate", _scaling, own, matrix, first, unit, stated._regression is not None)
     regressors = Regressors(terms if len(made["kept"]) else None, made["kept"], made["means"])
-    centred = np.where(own.count > 0, own.value - made["centre"], 0.0)
-    repeats = int(np.maximum(own.count - 1, 0).sum())
+    centred = np.where(own.times > 0, own.value - made["centre"], 0.0)
+    repeats = int(np.maximum(own.times - 1, 0).sum())
     units = Units(
         centred, own.variance, regressors.read(table)[first], float(own.scatter.sum()), repeats, made["widths"]
     )
@@ -135,7 +135,7 @@ def _instrument(call: Call, stated: Mismeasured) -> Instrument:
 
 def _require_enough(own: Measured, instrument: Instrument, stated: Mismeasured) -> None:
     name = instrument.columns[0]
-    if len(np.unique(own.value[own.count > 0])) < _FEWEST:
+    if len(np.unique(own.value[own.times > 0])) < _FEWEST:
         raise InputError(
             f"Column {name!r} has fewer than {_FEWEST} different values, and its true values are taken as normal. For "
             "a factor with gaps, make 'missing' a level of its own, or drop those rows."
@@ -158,7 +158,7 @@ def _given(text: str, table: pd.DataFrame, reading: Reading, choices: Choices) -
 
 def _scaling(own: Measured, matrix: Sparse | None, first: Indices, unit: Indices, is_stated: bool) -> dict[str, Any]:
     """The regression has the columns that differ between units and not within them."""
-    values, kept, columns = own.value[own.count > 0], np.zeros(0, dtype=np.int64), np.zeros((len(first), 0))
+    values, kept, columns = own.value[own.times > 0], np.zeros(0, dtype=np.int64), np.zeros((len(first), 0))
     if matrix is not None:
         low, high = (extreme(axis=0).toarray().ravel() for extreme in (matrix.min, matrix.max))
         within = abs(matrix - matrix[first[unit]]).max(axis=0).toarray().ravel() > 1e-10 * (high - low)

@@ -48,7 +48,7 @@ def reported_values(hyper: Hyperparameters, theta: Matrix) -> Iterator[tuple[str
 
 def _rows(hyper: Hyperparameters, theta: Matrix) -> dict[str, tuple[Vector, tuple[float, float]]]:
     """With the bounds of each, and with what is derived from them."""
-    found = {}
+    found: dict[str, Any] = {}
     for (owner, parameter), internal in zip(hyper.free, theta.T, strict=True):
         found |= {f"{owner}.{scale.name}": (scale.value(internal), scale.bounds) for scale in parameter.scales}
         if derived := parameter.derived:

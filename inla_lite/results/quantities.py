@@ -22,6 +22,7 @@ from inla_lite.results.extrapolation import Extrapolation
 from inla_lite.results.heavy_tails import tail_remarks
 from inla_lite.results.marginal import Marginal, of_distribution, of_inverse_link, of_values
 from inla_lite.results.new_tables import Located, with_geometry
+from inla_lite.results.slope_contrasts import coarse_slopes
 from inla_lite.results.tables import LazyTables, hyper_table, marginal_table
 from inla_lite_base.arrays import Vector
 
@@ -165,6 +166,8 @@ class Quantities(Located):
             )
         differences = self._distributions(partial(targets.differences, *tables))
         self._review(*tables)
+        for message in coarse_slopes(self._posterior.best, *tables):
+            warn_caller(message)
         ratio = LOG if scale == "ratio" else None
         return self._flag_tails(marginal_table(differences, ratio), ratio, tables[0])
 
@@ -253,6 +256,8 @@ class Quantities(Located):
             f"{name if other is None else 'contrast'}[{index[row[0]]}]", self._distributions(query)
         )
         self._review(table, other)
+        for message in () if table is None or other is None else coarse_slopes(self._posterior.best, table, other):
+            warn_caller(message)
         link = self._problem.model.likelihood.family.link
         return of_inverse_link(single, link) if name == "fitted" else single
 

@@ -142,9 +142,7 @@ class _Evidence:
         spread, error = np.exp([2 * log_spread, 2 * log_error])
         (rows, variances), (kinds, counts) = self._rows, self._kinds
         prior = np.eye(rows.shape[1] - 1, rows.shape[1])
-        root = np.linalg.qr(
-            np.vstack([rows / np.sqrt(spread + error * variances)[:, None], prior]), mode="r"
-        ).diagonal()
+        root = np.diag(np.linalg.qr(np.vstack([rows / np.sqrt(spread + error * variances)[:, None], prior]), mode="r"))
         total = counts @ np.log((spread + error * kinds) / np.where(kinds > 0, kinds, 1))
         total += 2 * np.log(np.abs(root[:-1])).sum() + root[-1] ** 2
         return float(-(total + self._units.scatter / error) / 2 - self._units.repeats * log_error)

@@ -84,7 +84,8 @@ def _product_panels(term: Term, table: pd.DataFrame, used: Mask) -> list[Any]:
         has_units = any(isinstance(mapper, VariableMapper) for mapper, _ in factors)
         scales = [colours(values[where.in_view, at, 0], "mean") if has_units else scale for at in shown]
         return [
-            partial(draw_map, where, values[:, at, 0], *own) for at, *own in zip(shown, titles, scales, strict=True)
+            partial(draw_map, where, values[:, at, 0], title, own)
+            for at, title, own in zip(shown, titles, scales, strict=True)
         ]
     if len(factors) == 2 and main == 0 and isinstance(factors[1][0], VariableMapper):
         titles = [f"{term.name}, {text(each)}" for each in groups]

@@ -241,3 +241,11 @@ def test_a_submodel_may_have_the_term():
     assert_allclose((found["mean"] - right["mean"]) / right["sd"], 0, atol=0.2)
     assert_allclose(found["sd"], right["sd"], rtol=0.15)
     assert_allclose(*(each.predict(new, scale="observation")["sd"] for each in (fit, plain)), rtol=0.05)
+
+
+def test_a_contrast_in_the_covariate_is_the_slope_and_warns_of_few_points():
+    fit = il.fit("y ~ z + mi(x)", simulated(60))
+    with pytest.warns(il.FitWarning, match="limits can be off.*integration='grid'"):
+        found = fit.contrast({"z": 0, "x": 2}, {"z": 0, "x": 1})
+    assert_allclose(found.iloc[0, :2], fit.hyper.loc["mi.slope"][:2], rtol=0.02)
+    assert_allclose(fit.contrast({"z": 1, "x": 1}, {"z": 0, "x": 1}).iloc[0], fit.fixed.loc["z"], rtol=1e-6)
