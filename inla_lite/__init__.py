@@ -55,6 +55,8 @@ if TYPE_CHECKING:
     from inla_lite.results.checks.comparison import compare
     from inla_lite.results.fit import Fit, JointFit, SampledFit
     from inla_lite.results.marginal import Marginal
+    from inla_lite.results.zones.table import ZoneTable
+    from inla_lite_base.geo.raster_files import read_raster
     from mesh import (
         Mesh,
         Mesh1D,
@@ -124,6 +126,7 @@ __all__ = [
     "Seasonal",
     "Slopes",
     "SpaceTime",
+    "ZoneTable",
     "average",
     "compare",
     "datasets",
@@ -149,6 +152,7 @@ __all__ = [
     "pixels",
     "point_process",
     "priors",
+    "read_raster",
 ]
 
 _refuse_shadow("mesh")
@@ -174,6 +178,8 @@ _HOMES = {
     "inla_lite.priors.same": ("Same",),
     "inla_lite.results.checks.comparison": ("compare",),
     "inla_lite.results.fit": ("Fit", "JointFit", "SampledFit"),
+    "inla_lite.results.zones.table": ("ZoneTable",),
+    "inla_lite_base.geo.raster_files": ("read_raster",),
     "inla_lite.results.marginal": ("Marginal",),
     "mesh": tuple(name for name in __all__ if name.lower().startswith(("mesh", "integrat", "load_mesh", "nonconvex"))),
 }

@@ -1,5 +1,6 @@
 """Regular grids of locations to predict at."""
 
+import os
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -9,17 +10,24 @@ import pandas as pd
 import shapely
 
 from inla_lite.errors import InputError, refuse_rows
-from inla_lite.frames import as_pandas
+from inla_lite.frames import as_pandas, map_axes
+from inla_lite_base.geo.bands import named
 from inla_lite_base.geo.crs import as_wkt, is_geographic, is_geopandas
-from inla_lite_base.geo.degrees import together
-from inla_lite_base.geo.georeference import geodataframe, geometry_of, moved, text_of
+from inla_lite_base.geo.degrees import together, wrapped
+from inla_lite_base.geo.georeference import crs_of_raster, densified, geodataframe, geometry_of, moved, text_of
+from inla_lite_base.geo.raster_files import open_bands
 
 MOST_PIXELS = 25_000_000
 """The largest grid, counted before clipping. Its table takes 400 MB."""
 
 
 def pixels(
-    boundary: Any, *, shape: Sequence[int] = (100, 100), names: Sequence[str] = ("x", "y"), crs: Any = None
+    boundary: Any = None,
+    *,
+    shape: Sequence[int] = (100, 100),
+    names: Sequence[str] = ("x", "y"),
+    crs: Any = None,
+    raster: Any = None,
 ) -> pd.DataFrame:
     """The points of a regular grid that lie inside a boundary or on it.
 
@@ -38,6 +46,9 @@ def pixels(
     crs : optional
         The coordinate system of the grid. A boundary that has another is transformed. If it then crosses the 180th
         meridian, the longitudes run on past 180.
+    raster : str, Path, xarray.DataArray or xarray.Dataset, optional
+        The centres of its cells are then the grid, in its own coordinate system, and each band is a column. Cells at
+        which any band is missing are left out. The boundary is optional, and only the part within it is read.
 
     Returns
     -------
@@ -61,6 +72,10 @@ def pixels(
     2  2.0  0.0
     3  0.0  1.0
     """
+    if raster is None and (isinstance(boundary, str | os.PathLike) or hasattr(type(boundary), "coarsen")):
+        boundary, raster = None, boundary
+    if raster is not None:
+        return _of_raster(raster, boundary, _names(names), as_wkt(crs))
     n_first, n_second = _counts(shape)
     first, second = _names(names)
     system = text_of(boundary) if crs is None else str(as_wkt(crs))
@@ -73,6 +88,48 @@ def pixels(
         raise InputError(f"No point of the {n_first} by {n_second} grid lies inside the boundary. Give a larger shape.")
     table = pd.DataFrame({first: x[columns], second: y[rows]})
     return geodataframe(table, table.to_numpy(), system) if system or is_geopandas(boundary) else table
+
+
+def _of_raster(raster: Any, boundary: Any, names: tuple[str, str], crs: str | None) -> pd.DataFrame:
+    """``crs`` is that of a boundary which doesn't state its own."""
+    bands = raster if hasattr(raster, "dims") else open_bands(raster)
+    bands = (bands if hasattr(bands, "data_vars") else bands.to_dataset(name=bands.name or "value")).squeeze()
+    if (axes := map_axes(bands)) is None or {*axes} != {*bands.dims}:
+        raise InputError("A raster is a grid only if its dimensions are x and y, or lon and lat. Use .sel on others.")
+    bands = bands[[name for name, own in bands.items() if own.ndim == 2]].transpose(*axes[::-1])
+    system, region = next(filter(None, map(crs_of_raster, [*bands.values(), bands])), crs), None
+    if boundary is not None:
+        region = _region(_joined(boundary, system) if is_geopandas(boundary) else as_pandas(boundary), list(names))
+        region = region if is_geopandas(boundary) else moved(densified(region), crs, system)
+        if is_geographic(system):
+            turn = wrapped(np.array([middle := region.centroid.x]), float(bands[axes[0]].mean()))[0] - middle
+            region = shapely.transform(region, lambda points: points + np.array([turn, 0]))
+        for axis, low, high in zip(axes, region.bounds[:2], region.bounds[2:], strict=True):
+            inside = np.flatnonzero((bands[axis] >= low) & (bands[axis] <= high))
+            bands = bands.isel({axis: slice(inside[0], inside[-1] + 1) if len(inside) else slice(0)})
+    x, y = (bands[axis].to_numpy().astype(float) for axis in axes)
+    if len(x) * len(y) > MOST_PIXELS:
+        raise InputError(
+            f"The raster has {len(x):,} by {len(y):,} cells there, and a grid at most {MOST_PIXELS:,}. Give a smaller "
+            "boundary, or a coarser raster, as from gdalwarp -tr."
+        )
+    is_kept, layers = np.ones((len(y), len(x)), dtype=bool), {}
+    if region is not None:
+        shapely.prepare(region)
+        is_kept = shapely.intersects_xy(region, x[None, :], y[:, None])
+    for name, band in bands.items() if is_kept.any() else ():
+        layers[name] = values = band.to_numpy()
+        is_kept &= ~pd.isna(values)
+        for key in {"_FillValue", "nodata", "missing_value"} & {*band.attrs}:
+            is_kept &= values != band.attrs[key]
+    if not is_kept.any():
+        raise InputError("The raster has no cell with a value inside the boundary. Check both coordinate systems.")
+    rows, columns = np.nonzero(is_kept)
+    table = pd.DataFrame({names[0]: x[columns], names[1]: y[rows]})
+    points = table.to_numpy()
+    for name in (name for name in layers if name not in names):
+        table[name] = named(layers[name][is_kept], bands[name].attrs)
+    return geodataframe(table, points, system) if system else table
 
 
 def _joined(boundary: Any, crs: str | None) -> Any:

@@ -32,14 +32,19 @@ class Recipe(NamedTuple):
 
 
 def recorded(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Leave the recipe of a public function's call on its result."""
+    """Leave the recipe of a public function's call on its result.
+
+    The result's ``_opened`` may hold what stands for arguments that named files.
+    """
     signature = inspect.signature(function)
 
     @wraps(function)
     def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
         arguments, keywords = frozen((arguments, keywords))
         result: Any = function(*arguments, **keywords)
-        result._recipe = Recipe(function.__name__, dict(zip(signature.parameters, arguments, strict=False)) | keywords)
+        given = dict(zip(signature.parameters, arguments, strict=False)) | keywords
+        opened = {key: own for key, own in getattr(result, "_opened", {}).items() if key in given}
+        result._recipe = Recipe(function.__name__, given | opened)
         return result
 
     return call

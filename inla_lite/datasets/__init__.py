@@ -7,7 +7,7 @@ from inla_lite.datasets.files import DataUnavailableError
 from inla_lite.datasets.loaders import meuse, parana, rongelap, tokyo
 from inla_lite.datasets.monitoring import pcod, pm10
 from inla_lite.datasets.studies import epil, jura, leuk, milk, seeds
-from inla_lite.datasets.surveys import dolphins
+from inla_lite.datasets.surveys import dolphins, gambia, gorillas
 
 __all__ = [
     "DataUnavailableError",
@@ -15,7 +15,9 @@ __all__ = [
     "boston",
     "dolphins",
     "epil",
+    "gambia",
     "germany",
+    "gorillas",
     "jura",
     "leuk",
     "meuse",

@@ -9,6 +9,8 @@ import shapely
 from inla_lite.graphs import Graph
 
 if TYPE_CHECKING:
+    import xarray
+
     from mesh import Mesh2D
 
 
@@ -37,6 +39,10 @@ class Dataset:
         The lines along which events were sought, in the column ``geometry``.
     mesh : Mesh2D or None
         That of the published analyses.
+    zones : Series or None
+        Polygons to summarise a map by, under their names.
+    rasters : xarray.Dataset or None
+        Covariates on a grid.
     crs : str or None
         The reference system of the coordinates.
 
@@ -56,6 +62,8 @@ class Dataset:
     points: pd.DataFrame | None = None
     transects: pd.DataFrame | None = None
     mesh: "Mesh2D | None" = None
+    zones: pd.Series | None = None
+    rasters: "xarray.Dataset | None" = None
     crs: str | None = None
 
     def __repr__(self) -> str:

@@ -1,6 +1,6 @@
 """Objects in R's data files."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,14 +12,21 @@ _SPATIAL += (
 )
 
 
-def r_objects(content: bytes) -> dict[str, Any]:
-    """The objects of a file, by name. Spatial ones come as they are stored."""
+def r_objects(content: bytes, only: Collection[str] = ()) -> dict[str, Any]:
+    """The objects of a file, or ``only`` some, by name. Spatial ones come as they are stored."""
     import rdata
 
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **dict.fromkeys(_SPATIAL.split(), lambda value, _: value)}
     classes["tbl_df"] = classes["data.frame"]
     # Old R files state no encoding, and rdata warns unless it is given one.
     parsed = rdata.parser.parse_data(content, extension=".rda")
+    if only:
+        found, pair = {}, parsed.object
+        while pair.value:
+            if pair.tag is not None and (name := pair.tag.value.value.decode()) in only:
+                found[name] = rdata.conversion.convert(pair.value[0], classes, default_encoding="utf-8")
+            pair = pair.value[1]
+        return found
     return dict(rdata.conversion.convert(parsed, classes, default_encoding="utf-8"))
 
 

@@ -1,4 +1,7 @@
-"""The example of distance sampling."""
+"""Surveys in the field: of dolphins, of gorillas' nests, and of malaria."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -6,8 +9,18 @@ import shapely
 
 from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.files import fetch
-from inla_lite.datasets.r_files import r_objects
+from inla_lite.datasets.r_files import plain_table, r_objects
 from inla_lite.datasets.registry import registry
+from inla_lite_base.geo.raster_files import read_raster
+
+_DIVISIONS = {
+    "Western": [(323, 1468)],
+    "North Bank": [(353, 1488), (420, 1497)],
+    "Lower River": [(439, 1481)],
+    "Central River": [(516, 1506), (514, 1494)],
+    "Upper River": [(608, 1478), (576, 1486)],
+}
+"""A place in each part of each, in kilometres. The file's borders have no names, so these are model-labelled."""
 
 
 def dolphins() -> Dataset:
@@ -46,6 +59,88 @@ def dolphins() -> Dataset:
         mesh=Mesh2D(mesh["loc"][:, :2], np.asarray(mesh["graph"]["tv"]) - 1),
         crs=str(mesh["crs"]["input"][0]),
     )
+
+
+def gorillas() -> Dataset:
+    """Nests of gorillas in the Kagwene sanctuary in Cameroon, from 2006 to 2009. It needs the ``geo`` extra.
+
+    The files are downloaded on first use and cached, unless they are in the folder ``INLA_LITE_DATA``.
+
+    Returns
+    -------
+    Dataset
+        In ``data``, each of 647 nests has its place ``x``, ``y`` in kilometres, its ``group`` and its ``season``.
+        ``rasters`` has the seven bands of a GeoTIFF, among them the ``elevation`` in metres and the ``vegetation``.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import gorillas
+    >>> gorillas().data.shape  # doctest: +SKIP
+    (647, 4)
+    """
+    entries = [registry()[name] for name in ("gorillas_sf.rda", "gorillas_cov.tif", "gorillas_cov.tif.aux.xml")]
+    contents = fetch(entries)
+    study = r_objects(contents[0])["gorillas_sf"]
+    with TemporaryDirectory() as folder:
+        for entry, content in zip(entries[1:], contents[1:], strict=True):
+            Path(folder, entry.name).write_bytes(content)
+        rasters = read_raster(Path(folder, entries[1].name)).load()
+    nests = study["nests"]
+    return Dataset(
+        name="gorillas",
+        data=_places(nests).assign(**{name: np.asarray(nests[name], dtype=str) for name in ("group", "season")}),
+        credit=entries[0].credit,
+        boundary=shapely.Polygon(study["boundary"]["geometry"][0][0]),
+        rasters=rasters,
+        crs=str(study["mesh"]["crs"]["input"][0]),
+    )
+
+
+def gambia() -> Dataset:
+    """Malaria in the blood of children in 65 villages of the Gambia.
+
+    The file is downloaded on first use and cached, unless it is in the folder ``INLA_LITE_DATA``.
+
+    Returns
+    -------
+    Dataset
+        In ``data``, each of 2,035 children has a ``village`` at ``x``, ``y`` in metres, and is ``positive`` or not. The
+        ``age`` is in days. ``netuse``, ``treated`` and ``phc`` tell of a bed net, a treated one, and a health centre
+        in the village, and ``green`` is the greenness around it. ``zones`` has the country's five divisions, from the
+        file's borders. Their names are model-labelled.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import gambia
+    >>> gambia().data.shape  # doctest: +SKIP
+    (2035, 9)
+    """
+    entry = registry()["gambia.rda"]
+    objects = r_objects(fetch([entry])[0], only=("gambia", "gambia.borders"))
+    counts = dict.fromkeys(["pos", "age", "netuse", "treated", "phc"], np.int64)
+    data = plain_table(objects["gambia"], {"x": float, "y": float, **counts, "green": float})
+    data.insert(0, "village", data.groupby(["x", "y"]).ngroup() + 1)
+    zones = _divisions(objects["gambia.borders"].to_numpy(float))
+    return Dataset(
+        name="gambia",
+        data=data.rename(columns={"pos": "positive"}),
+        credit=entry.credit,
+        boundary=shapely.union_all(zones.to_numpy()),
+        zones=zones,
+        crs="EPSG:32628",
+    )
+
+
+def _divisions(borders: np.ndarray) -> pd.Series:
+    """From lines that end at rows of NaN. An island goes with the nearest part of the mainland."""
+    is_gap = np.isnan(borders[:, 0])
+    lines = shapely.linestrings(borders[~is_gap], indices=pd.factorize(np.cumsum(is_gap)[~is_gap])[0])
+    pieces = shapely.get_parts(shapely.polygonize([shapely.union_all(lines)]))
+    names, places = zip(*((name, place) for name, own in _DIVISIONS.items() for place in own), strict=True)
+    tree = shapely.STRtree(pieces)
+    mainland = pieces[tree.nearest(shapely.points(1000 * np.array(places)))]
+    owners = np.array(names)[shapely.STRtree(mainland).nearest(shapely.point_on_surface(pieces))]
+    return pd.Series({name: shapely.union_all(pieces[owners == name]) for name in _DIVISIONS}).rename_axis("division")
 
 
 def _places(features: dict) -> pd.DataFrame:

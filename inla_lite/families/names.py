@@ -94,3 +94,8 @@ def mean_response(response: str, family: str, exposure: Any = None, *, is_whole:
     elif exposure is not None:
         name += f" per unit of {exposure if isinstance(exposure, str) else 'exposure'}"
     return name + ", apart from the extra zeros" * bool(re.match("zero|hurdle", family) and not is_whole)
+
+
+def true_mean(response: str, family: str) -> str:
+    """What zones are summaries of. It has any extra zeros, and for survival it is no hazard."""
+    return "the time to the event" if family in SURVIVAL else mean_response(response, family, is_whole=True)

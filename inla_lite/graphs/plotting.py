@@ -122,7 +122,7 @@ def _add_regions(graph: Any, ax: Any, style: dict[str, Any]) -> Collection:
     }
     style = plain | {name.removesuffix("s") if name[:-1] in plain else name: value for name, value in style.items()}
     if graph.polygons is not None:
-        collection = ax.add_collection(PathCollection(_paths(graph.polygons), **style), autolim=False)
+        collection = ax.add_collection(PathCollection(polygon_paths(graph.polygons), **style), autolim=False)
         ax.update_datalim(shapely.total_bounds(graph.polygons).reshape(2, 2))
         return collection
     points = positions(graph.adjacency, graph.components)
@@ -147,7 +147,7 @@ def _add_edges(graph: Any, points: Matrix, ax: Any, colour: str) -> None:
     ax.add_collection(LineCollection(segments, color=colour, linewidth=width, zorder=1.5), autolim=False)
 
 
-def _paths(polygons: np.ndarray) -> list[Path]:
+def polygon_paths(polygons: np.ndarray) -> list[Path]:
     """One path a region. Normalising turns holes against their shells, which is what leaves them unfilled."""
     parts, part_owner = shapely.get_parts(shapely.normalize(polygons), return_index=True)
     # Repairs make collections, which can hold multipolygons.

@@ -1,6 +1,7 @@
 """Columns that are computed from the places of a table's rows, wherever a model needs them."""
 
 import inspect
+import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -16,9 +17,11 @@ from inla_lite.mappers.axes import coordinates
 from inla_lite.mappers.rasters import Raster
 from inla_lite.mappers.zones import Zones
 from inla_lite_base.arrays import Matrix
+from inla_lite_base.geo.bands import one_band
 from inla_lite_base.geo.crs import LONGITUDE_LATITUDE, differ, is_geographic, transform
 from inla_lite_base.geo.degrees import as_degrees, east_first, together, wrapped
 from inla_lite_base.geo.georeference import densified
+from inla_lite_base.geo.raster_files import open_bands
 from mesh import MeshError
 
 
@@ -130,7 +133,7 @@ class Covariates:
     def of(cls, *given: Any) -> "Covariates":
         """From the keyword ``covariates``. Of several, the later take precedence."""
         sources = {}
-        for setting in given:
+        for setting in map(with_rasters, given):
             if not (setting is None or isinstance(setting, Mapping)):
                 raise InputError("covariates must be a dict of rasters, polygons or functions, by their names.")
             for name, source in ({} if setting is None else setting).items():
@@ -217,6 +220,28 @@ class Covariates:
         return replace(self, sources=used)
 
 
+def with_rasters(setting: Any) -> Any:
+    """The keyword ``covariates``, with a ``Raster`` for each file and each band, which is what a saved fit stores.
+
+    A file or a data set by itself stands for all its bands. Under a name, it stands for the band of that name.
+    """
+    if isinstance(setting, str | os.PathLike) or hasattr(setting, "data_vars"):
+        setting = dict((setting if hasattr(setting, "data_vars") else open_bands(setting)).items())
+    if not isinstance(setting, Mapping):
+        return setting
+    found = {}
+    for name, source in setting.items():
+        with _blaming(name):
+            source = open_bands(source) if isinstance(source, str | os.PathLike) else source
+            source = one_band(source, None, name) if _is_xarray(source, "data_vars") else source
+            found[name] = Raster(source) if _is_xarray(source, "dims") and "read_from" in source.attrs else source
+    return found
+
+
+def _is_xarray(value: Any, mark: str) -> bool:
+    return hasattr(type(value), mark)
+
+
 def _as_source(name: str, source: Any) -> Raster | Zones | _Function:
     if isinstance(source, Raster | Zones):
         return source
@@ -230,7 +255,8 @@ def _as_source(name: str, source: Any) -> Raster | Zones | _Function:
     if np.iterable(shapes) and isinstance(next(iter(shapes), None), shapely.Geometry):
         return Zones(source)
     raise InputError(
-        f"It must be an xarray.DataArray, polygons or a function of the coordinates, not a {type(source).__name__}."
+        f"It must be an xarray.DataArray, a raster's file, polygons or a function of the coordinates, "
+        f"not a {type(source).__name__}."
     )
 
 

@@ -11,7 +11,7 @@ from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.formula.parser import require_text
 from inla_lite.linalg.factor import Solver
 from inla_lite.linalg.solvers import check_solver
-from inla_lite.mappers.covariates import Covariates
+from inla_lite.mappers.covariates import Covariates, with_rasters
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.observations.protocol import ObservationModel
@@ -58,6 +58,7 @@ def specify(
     """``own`` holds the keywords that belong to one likelihood."""
     require_choice("defaults", defaults, DEFAULTS)
     check_solver(solver)
+    covariates = with_rasters(covariates)
     shared = {"effects": effects, "covariates": covariates, "fixed_prior": fixed_prior, "defaults": defaults}
     arguments = frozen({"formula": formula, "data": data, **own, **shared, "solver": solver})
     effects = _checked_effects(with_scalars(arguments["effects"]))

@@ -1,6 +1,6 @@
 """A posterior at the rows of a new table, which may lie between the nodes of its effects."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy
 from functools import partial
 from typing import Any, cast
@@ -20,6 +20,8 @@ from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.skewed_gaussian import Sampler
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 
+_BLOCK_VALUES = 2**22
+
 
 def covering(mixture: LatentMixture, *tables: pd.DataFrame, effects: Collection[str] | None = None) -> LatentMixture:
     """The same posterior, with nodes for any new levels, times and places of the tables.
@@ -34,15 +36,22 @@ def covering(mixture: LatentMixture, *tables: pd.DataFrame, effects: Collection[
 
 def covering_all(mixture: LatentMixture, requests: Sequence[Request]) -> LatentMixture:
     """Each table has all the columns of its effects, which may be other than those that the mixture reads them at."""
-    if mixture.is_exact:
-        requests = [(_in_own_order(table, terms), terms) for table, terms in requests]
-    for table, terms in requests:
-        mixture = mixture.extended(table, terms)
-    found = with_new_places(mixture.problem, requests)
+    mixture, found = with_new_nodes(mixture, requests)
     if found is not None and isinstance(mixture, DrawnMixture):
         widening = partial(_with_new_places, *found, mixture.latent.mean(axis=0))
         return mixture.widened(found[0], widening, "Kriging")
     return mixture if found is None else KrigedMixture(mixture, *found)
+
+
+def with_new_nodes(
+    mixture: LatentMixture, requests: Sequence[Request]
+) -> tuple[LatentMixture, tuple[Problem, Layout] | None]:
+    """The first step of covering: the mixture with any new levels and times, and any places still to be kriged."""
+    if mixture.is_exact:
+        requests = [(_in_own_order(table, terms), terms) for table, terms in requests]
+    for table, terms in requests:
+        mixture = mixture.extended(table, terms)
+    return mixture, with_new_places(mixture.problem, requests)
 
 
 def _in_own_order(table: pd.DataFrame, terms: Sequence[Term]) -> pd.DataFrame:
@@ -101,6 +110,21 @@ class KrigedMixture(LatentMixture):
             self._for_each(partial(fill, gaussians, block, layout, design), "Predicting")
         means += rows.offset
         return NormalMixture(self.weights, means, np.sqrt(variances, out=variances))
+
+    def of_combinations(self, design: Callable[[int], Sparse]) -> NormalMixture:
+        """With the covariance of the draws."""
+        means, variances = (np.empty((len(self.weights), design(0).shape[0])) for _ in range(2))
+        width = max(_BLOCK_VALUES // self._layout.size, 1)
+
+        def fill(k: int) -> None:
+            gaussian, own = self.gaussian(k), design(k)
+            means[k] = own @ gaussian.mean
+            for start in range(0, own.shape[0], width):
+                right = own[start : start + width].T.toarray(order="C")
+                variances[k, start : start + width] = np.einsum("ij,ij->j", right, gaussian.factor.solve(right))
+
+        self._for_each(fill, "Combining")
+        return NormalMixture(self.weights, means, np.sqrt(np.maximum(variances, 0.0)))
 
     def third_cumulants(self, designs: Mapping[int, Sparse], *, cheaply: bool = False) -> Matrix:
         """The residuals are normal, and add none."""

@@ -105,10 +105,16 @@ def dominance_warning(rows: Mask, sizes: Vector, index: pd.Index, what: str, ext
 def review_means(problem: Problem, table: pd.DataFrame | None, summary: pd.DataFrame) -> list[str]:
     """Of positive quantities with no upper bound, one for each row of a new table or else of the data."""
     means, medians = summary["mean"].to_numpy(), summary["q0.5"].to_numpy()
+    return dominant_rows(problem, table, means, medians, summary.index, "the sum of these means")
+
+
+def dominant_rows(
+    problem: Problem, table: pd.DataFrame | None, means: Vector, medians: Vector, index: pd.Index, what: str
+) -> list[str]:
     is_heavy = (means > _HEAVY * medians) & (medians > 0)
     if not (len(means) and means.max() > OUTSTANDING * np.median(means)):
         return []
-    extrapolation = Extrapolation(problem, pd.DataFrame(index=summary.index) if table is None else table)
+    extrapolation = Extrapolation(problem, pd.DataFrame(index=index) if table is None else table)
     if not (rows := outstanding(means, extrapolation.rows | is_heavy)).any():
         return []
-    return [dominance_warning(rows, means, summary.index, "the sum of these means", extrapolation)]
+    return [dominance_warning(rows, means, index, what, extrapolation)]

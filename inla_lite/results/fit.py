@@ -42,6 +42,7 @@ from inla_lite.results.row_review import review_rows, review_whole_mean
 from inla_lite.results.summary import Text, summarise
 from inla_lite.results.survival import SurvivalCurves
 from inla_lite.results.tables import response_table
+from inla_lite.results.zones.aggregation import Aggregation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,7 +51,7 @@ if TYPE_CHECKING:
 _DRAWN_VALUES = 2**25
 
 
-class Fit(Checks, PartialEffects, SurvivalCurves, Exports):
+class Fit(Checks, Aggregation, PartialEffects, SurvivalCurves, Exports):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     With several likelihoods, ``fit[name]`` is the same posterior with the predictions and the checks of one.

@@ -17,7 +17,7 @@ from inla_lite.families.separation import level_ends
 from inla_lite.formula.common_system import CommonSystem, Survey
 from inla_lite.formula.coordinates import Places
 from inla_lite.formula.parser import ParsedFormula, parse_formula, require_text
-from inla_lite.mappers.covariates import Covariates
+from inla_lite.mappers.covariates import Covariates, with_rasters
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import Likelihood
 from inla_lite.model.row_predictor import Form, Regions
@@ -125,7 +125,8 @@ class ObservationModel(ABC):
         require_text(formula)
         if not (name is None or (isinstance(name, str) and name.isidentifier())):
             raise InputError(f"The name of a likelihood must be one word, such as 'counts', not {name!r}.")
-        self.formula, self.name, self.covariates = formula, name, Covariates.of(covariates)
+        self._opened = {"covariates": with_rasters(covariates)}
+        self.formula, self.name, self.covariates = formula, name, Covariates.of(self._opened["covariates"])
 
     @abstractmethod
     def default_name(self, parsed: ParsedFormula) -> str: ...

@@ -394,6 +394,18 @@ def test_a_partial_effect_is_the_prediction_at_what_it_holds(fit, name):
         assert averaged["mean"] == pytest.approx(fit.predict(DATA.assign(x=0.2))["mean"].mean(), abs=averaged["sd"] / 2)
 
 
+@of(ONE)
+def test_zones_are_weighted_means_of_the_mean_response(fit, name):
+    zones = fit.aggregate(NEW, "g", "depth", n_samples=300)
+    assert_is_table(zones)
+    if name in NONLINEAR:
+        rows = fit.predict(NEW, "predictor", n_samples=1000)
+    else:
+        rows = fit.predict(NEW, scale="observation" if name == "survival" else "response")
+    expected = (rows["mean"] * NEW["depth"]).groupby(NEW["g"]).sum() / NEW["depth"].groupby(NEW["g"]).sum()
+    assert_allclose((zones["mean"] - expected) / zones["sd"], 0, atol=5 / 300**0.5)
+
+
 @of(["econometric"])
 def test_a_trend_with_spillovers_excludes_nothing(fit):
     with pytest.raises(il.InputError, match="impacts"):
