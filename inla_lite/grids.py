@@ -15,14 +15,14 @@ from inla_lite_base.geo.bands import named
 from inla_lite_base.geo.crs import as_wkt, is_geographic, is_geopandas
 from inla_lite_base.geo.degrees import together, wrapped
 from inla_lite_base.geo.georeference import crs_of_raster, densified, geodataframe, geometry_of, moved, text_of
-from inla_lite_base.geo.raster_files import open_bands
+from inla_lite_base.geo.raster_files import is_raster_file, open_bands
 
 MOST_PIXELS = 25_000_000
 """The largest grid, counted before clipping. Its table takes 400 MB."""
 
 
 def pixels(
-    boundary: Any = None,
+    boundary: Any,
     *,
     shape: Sequence[int] = (100, 100),
     names: Sequence[str] = ("x", "y"),
@@ -48,7 +48,8 @@ def pixels(
         meridian, the longitudes run on past 180.
     raster : str, Path, xarray.DataArray or xarray.Dataset, optional
         The centres of its cells are then the grid, in its own coordinate system, and each band is a column. Cells at
-        which any band is missing are left out. The boundary is optional, and only the part within it is read.
+        which any band is missing are left out. Only the part within the boundary is read. For the whole, give
+        the raster in the place of the boundary.
 
     Returns
     -------
@@ -72,7 +73,7 @@ def pixels(
     2  2.0  0.0
     3  0.0  1.0
     """
-    if raster is None and (isinstance(boundary, str | os.PathLike) or hasattr(type(boundary), "coarsen")):
+    if raster is None and (is_raster_file(boundary) or hasattr(type(boundary), "coarsen")):
         boundary, raster = None, boundary
     if raster is not None:
         return _of_raster(raster, boundary, _names(names), as_wkt(crs))

@@ -66,7 +66,7 @@ def in_degrees(table):
 
 @pytest.mark.parametrize("categories", [NAMES, TABLE])
 def test_bands_have_their_names_scales_categories_and_gaps(tmp_path, categories):
-    grid = il.pixels(raster=write(tmp_path / "land.tif", categories))
+    grid = il.pixels(write(tmp_path / "land.tif", categories))
     assert len(grid) == 200 * 300 - 6
     assert grid.crs == UTM
     expected = sites(ROWS.ravel(), COLUMNS.ravel())[~((ROWS < 3) & (COLUMNS < 2)).ravel()]
@@ -120,7 +120,7 @@ def test_a_vast_raster_is_read_by_window_or_refused(tmp_path):
     with pytest.raises(il.InputError, match="at most 100,000,000 are read"):
         il.read_raster(path).fillna(0)
     with pytest.raises(il.InputError, match="200,000 by 200,000 cells"):
-        il.pixels(raster=path)
+        il.pixels(path)
 
 
 @pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
@@ -138,7 +138,7 @@ def test_netcdf_has_its_system_categories_and_times(tmp_path, engine):
     xr.Dataset(layers, axes | {"year": [2001.0, 2002.0]}).to_netcdf(path := tmp_path / "land.nc", engine=engine)
     fit = il.fit(FORMULA, in_degrees(DATA).assign(year=2001), covariates=path)
     assert_allclose(fit.fixed, il.fit(FORMULA, DATA).fixed, rtol=1e-6)
-    assert il.pixels(raster=il.read_raster(path, "cover")).crs == UTM
+    assert il.pixels(il.read_raster(path, "cover")).crs == UTM
 
 
 def test_bad_files_are_named(tif, tmp_path):
