@@ -1,6 +1,5 @@
 """Regular grids of locations to predict at."""
 
-import os
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any

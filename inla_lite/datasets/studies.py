@@ -123,6 +123,31 @@ def jura() -> Dataset:
     return Dataset(name="jura", data=data.rename(columns=names), credit=entry.credit, grid=grid.rename(columns=names))
 
 
+def wine() -> Dataset:
+    """Nine judges' ratings of the bitterness of eight bottles of white wine.
+
+    The file is downloaded on first use and cached, unless it is in the folder ``INLA_LITE_DATA``.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has the ordered ``rating`` from 1 to 5, the ``judge`` and the ``bottle``, the ``temp`` at which the
+        grapes were crushed, and whether the juice had ``contact`` with their skins.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import wine
+    >>> wine()  # doctest: +SKIP
+    <Dataset wine: 72 rows, 5 columns>
+    """
+    entry = registry()["wine.rda"]
+    types = {"rating": np.int64, "temp": str, "contact": str, "bottle": np.int64, "judge": np.int64}
+    data = plain_table(r_objects(fetch([entry])[0])["wine"], types)
+    return Dataset(
+        name="wine", data=data.assign(rating=pd.Categorical(data["rating"], ordered=True)), credit=entry.credit
+    )
+
+
 def leuk() -> Dataset:
     """Survival of 1,043 patients with leukaemia in north-west England.
 

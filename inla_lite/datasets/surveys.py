@@ -1,5 +1,6 @@
-"""Surveys in the field: of dolphins, of gorillas' nests, and of malaria."""
+"""Surveys in the field: of dolphins, of gorillas' nests, of crossbills, and of malaria."""
 
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -94,6 +95,38 @@ def gorillas() -> Dataset:
         rasters=rasters,
         crs=str(study["mesh"]["crs"]["input"][0]),
     )
+
+
+def crossbills() -> Dataset:
+    """Whether crossbills were found, on up to three visits a year to 267 Swiss squares, from 1999 to 2007.
+
+    The file is downloaded on first use and cached, unless it is in the folder ``INLA_LITE_DATA``.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has a row for each ``site``, ``year`` and ``visit``. ``found`` is 0 or 1, and missing if the visit was.
+        The visit's ``day`` of the season may be missing too. A site has an ``elevation`` in metres, and a percentage
+        of ``forest``.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import crossbills
+    >>> crossbills().data.shape  # doctest: +SKIP
+    (7209, 7)
+    """
+    entry = registry()["crossbill.rda"]
+    wide = r_objects(fetch([entry])[0])["crossbill"]
+    sites = plain_table(wide, dict.fromkeys(("id", "ele", "forest"), np.int64))
+    sites = sites.rename(columns={"id": "site", "ele": "elevation"})
+    visits = []
+    for year, visit in product(range(1999, 2008), (1, 2, 3)):
+        found, day = (
+            wide[f"{name}{year % 100:02}{visit}"].to_numpy(float, na_value=np.nan) for name in ("det", "date")
+        )
+        visits.append(sites.assign(year=year, visit=visit, day=day, found=found))
+    data = pd.concat(visits).sort_values(["year", "site", "visit"], ignore_index=True)
+    return Dataset(name="crossbills", data=data, credit=entry.credit)
 
 
 def gambia() -> Dataset:

@@ -13,7 +13,7 @@ from inla_lite.families.expansion import Expansion, combine
 from inla_lite.families.jets import Jet, lift, value_of
 from inla_lite.families.links import LARGEST, Link, normal_quadrature
 from inla_lite.families.parameter import Parameter
-from inla_lite.priors import Hyperparameter
+from inla_lite.priors import Hyperparameter, Normal
 from inla_lite.recording import Recorded
 from inla_lite_base.arrays import Mask, Matrix, Vector
 
@@ -35,7 +35,7 @@ class Observations:
     entry: Vector | None = None
     """With delayed entry, the time from which each row was at risk."""
     visits: Matrix | None = None
-    """Where a row is a site: the response of each visit to it, padded with NaN. ``y`` is then the largest of them."""
+    """Where a row is a site: the response of each visit to it, padded with NaN. ``y`` is then the first of them."""
 
     def take(self, rows: Any) -> "Observations":
         """Some of the rows, by position."""
@@ -85,6 +85,12 @@ class Family(Recorded, ABC):
     """The others that can have a predictor. An element of ``theta`` that is one has a value for each row."""
     offset_parameter: str | None = None
     """The one of those whose predictor takes the offset and the exposure, if the main one doesn't."""
+    has_whole_mean = False
+    """Whether predictions are of ``whole_mean`` even with no submodel, because that depends on the hyperparameters."""
+    coefficient_prefix: str | None = None
+    """For the names of the main formula's coefficients, where its predictor is one of several equals."""
+    level_prior: Normal | None = None
+    """The intercept's default prior, where a flat one would leave the posterior improper."""
     site_column: str | None = None
     """The column that names each row's site, if the rows are visits and the likelihood is that of whole sites."""
 
@@ -97,6 +103,14 @@ class Family(Recorded, ABC):
 
     def check(self, data: Observations) -> None:
         """Refuse responses that the family can't produce."""
+
+    def review(self, data: Observations) -> list[str]:
+        """What to warn of in responses that it can produce."""
+        return []
+
+    def quantity(self, response: str) -> str | None:
+        """Words for what predictions are of, if that is not the mean of this response."""
+        return None
 
     def with_se(self) -> "Family | None":
         """A copy that reads known standard errors in the place of trials, if the family can."""

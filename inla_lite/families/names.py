@@ -6,11 +6,14 @@ from functools import partial
 from typing import Any
 
 from inla_lite.errors import InputError, listing
+from inla_lite.families.classes.categorical import Categorical
+from inla_lite.families.classes.ordinal import Ordinal
 from inla_lite.families.continuous.beta import Beta
 from inla_lite.families.continuous.delta import DeltaGamma, DeltaLogNormal
 from inla_lite.families.continuous.gamma import Gamma
 from inla_lite.families.continuous.gaussian import Gaussian
 from inla_lite.families.continuous.lognormal import LogNormal
+from inla_lite.families.continuous.ordered_beta import OrderedBeta
 from inla_lite.families.continuous.student import StudentT
 from inla_lite.families.continuous.tweedie import Tweedie
 from inla_lite.families.counts.beta_binomial import BetaBinomial
@@ -21,6 +24,10 @@ from inla_lite.families.counts.hurdle import Hurdle
 from inla_lite.families.counts.negative_binomial import NegativeBinomial
 from inla_lite.families.counts.poisson import Poisson
 from inla_lite.families.counts.zero_inflated import ZeroInflated
+from inla_lite.families.detection.n_mixture import NMixture
+from inla_lite.families.detection.occupancy import Occupancy
+from inla_lite.families.extremes.gev import GEV
+from inla_lite.families.extremes.gpd import GPD
 from inla_lite.families.family import Family
 from inla_lite.families.survival.cox import Cox
 from inla_lite.families.survival.weibull import Exponential, Weibull
@@ -40,6 +47,7 @@ def _with_zeros(kind: type[WithZeros], counts: Callable[[], Counts]) -> Family:
 
 BY_NAME: dict[str, Callable[[], Family]] = {family.name: family for family in (*_PLAIN, Exponential, Weibull, Cox)}
 BY_NAME |= {family.name: family for family in (DeltaGamma, DeltaLogNormal)}
+BY_NAME |= {family.name: family for family in (Ordinal, Categorical, OrderedBeta, GEV, GPD, Occupancy, NMixture)}
 _OTHER_NAMES: dict[str, Callable[[], Family]] = {
     "normal": Gaussian,
     "t": StudentT,
@@ -51,6 +59,8 @@ _OTHER_NAMES: dict[str, Callable[[], Family]] = {
     "weibullsurv": Weibull,
     "lognormalsurv": LogNormal,
     "coxph": Cox,
+    "multinomial": Categorical,
+    "ordbeta": OrderedBeta,
     "zip": ZeroInflated,
     "zinb": partial(_with_zeros, ZeroInflated, NegativeBinomial),
 }
@@ -67,7 +77,7 @@ def as_family(family: str | Family) -> Family:
     if isinstance(family, str) and _letters(family) in known:
         return known[_letters(family)]()
     raise InputError(
-        f"family must be one of {listing(BY_NAME, most=30)}, or an object such as families.Gamma(), not {family!r}."
+        f"family must be one of {listing(BY_NAME, most=40)}, or an object such as families.Gamma(), not {family!r}."
     )
 
 

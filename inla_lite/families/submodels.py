@@ -59,7 +59,7 @@ class Submodels:
         more = iter(range(len(names), len(names) + len(self.parameters)))
         self._places = [names.index(each.replaces) if each.replaces else next(more) for each in self.parameters]
         self._kept = [place for place in range(len(names)) if place not in self._places]
-        self.has_parts = any(each.is_in_mean for each in self.parameters)
+        self.has_parts = family.has_whole_mean or any(each.is_in_mean for each in self.parameters)
         """Whether the mean response is the family's ``whole_mean``."""
 
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
@@ -150,6 +150,9 @@ class StandIn(Family):
 
     def describe(self) -> str:
         return self.submodels.family.describe()
+
+    def quantity(self, response: str) -> str | None:
+        return None if self._number else self.submodels.family.quantity(response)
 
     def hyperparameters(self, typical: float) -> tuple[Hyperparameter, ...]:
         return () if self._number else self.submodels.hyperparameters(typical)

@@ -108,9 +108,7 @@ def build(specification: Specification, choices: Choices, refined: Mapping[str, 
 
     families = {member.statement.owner: _family_priors(member, defaults) for member in members.values()}
     hyper = Hyperparameters(families | {term.name: term.component.hyperparameters for term in terms}, list(families))
-    families_of = {
-        name: submodels_of(member.reading.likelihood) for name, member in members.items() if member.submodels
-    }
+    families_of = {name: submodels_of(member.reading.likelihood) for name, member in members.items()}
     wholes = {
         name: WholeMean(own, hyper, members[name].statement.owner) for name, own in families_of.items() if own.has_parts
     }

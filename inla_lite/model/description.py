@@ -20,6 +20,7 @@ def describe_model(joint: JointModel) -> dict[str, str]:
             own[f"Submodel {parameter}"] = (
                 f"~{each.statement.model.formula.partition('~')[2]}, with the {family.link.name} link"
             )
+            own |= each.reading.lines
         lines |= {key if statement.is_alone else f"{key} of {name}": text for key, text in own.items()}
     lines |= joint.places.describe()
     lines |= {f"Effect {term.name}": term.component.description for term in joint.predictor.terms}

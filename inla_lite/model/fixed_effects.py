@@ -45,7 +45,7 @@ class FixedEffects:
         seen, warnings = sparse.csr_array(used @ from_nodes), list(reading.warnings)
         refuse_collinear(seen, names, from_nodes)
         priors = choices.settle("coefficients' priors", coefficient_priors, names, seen, reading, defaults)
-        if reading.level and likelihood.family.name == SUBMODEL:
+        if reading.level and (likelihood.family.name == SUBMODEL or likelihood.data.visits is not None):
             priors = choices.settle("submodel's level", level_at_centre, priors, from_nodes)
         if reading.is_unbounded:
             warnings.append(
@@ -85,7 +85,7 @@ def join_coefficients(
 ) -> tuple[Coefficients, list[str]]:
     """Also the scalars that are left with a default prior, which may not suit their units."""
     usual = {
-        each.qualified(name): prior
+        each.coefficient(name): prior
         for each, own in zip(statements, fixed, strict=True)
         for name, prior in own.defaults.items()
     }
@@ -119,7 +119,7 @@ def _spelt_out(
     if twice := [name for name in stated if name in scalars and scalars[name].normal]:
         raise InputError(f"{listing(twice)} has a prior both in effects and in fixed_prior. Give it one.")
     pairs = [
-        (each.qualified(name), name)
+        (each.coefficient(name), name)
         for each, own in zip(statements, terms, strict=True)
         for name in own.defaults
         if each.main is None

@@ -11,6 +11,7 @@ from inla_lite.choices import Choices
 from inla_lite.columns import by_row, numbers
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families import Expansion, Family, Gaussian, Observations, Parameter
+from inla_lite.families.classes.labels import Classes
 from inla_lite.families.separation import FAR
 from inla_lite.families.submodels import StandIn, Submodels
 from inla_lite.formula.fixed_terms import evaluate_response, evaluate_times
@@ -205,7 +206,11 @@ def read_likelihood(
             f"The response {name} needs a family for censored times: family='weibull', 'exponential' or 'cox'. "
             "For values beyond a detection limit, use family='gaussian', 'gamma' or 'lognormal'."
         )
-    y, upper, entry = times or (evaluate_response(response, table), None, None)
+    y, upper, entry = times or (
+        family.read(table[name]) if isinstance(family, Classes) else evaluate_response(response, table),
+        None,
+        None,
+    )
     observed = ~np.isnan(y)
     # A row of weight zero says as little as one with no response.
     row_weights = read_weights(weights, table, observed)

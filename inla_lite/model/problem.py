@@ -95,6 +95,11 @@ class Problem:
         """Whether its predictions are of a whole mean, to which several predictors contribute."""
         return self.submodels is not None and self.submodels.has_parts
 
+    @property
+    def has_several(self) -> bool:
+        """Whether its rows have several predictors each."""
+        return len(self.parameters) > 1
+
     def source_of(self, keyword: str, table: pd.DataFrame) -> Any:
         """Known standard errors stand in the place of the trials."""
         keyword = "se" if keyword == "trials" and "se" in self.sources else keyword
@@ -135,15 +140,20 @@ def _observed_gaps(joint: JointModel, at: Linearisation) -> tuple[AggregationGap
 
 def own_problem(joint: JointModel, at: Linearisation, member: Member) -> Problem:
     """The model stays whole. The rows are the likelihood's data: for a point process its events, with no thinning."""
-    if member.submodels:
-        parameters = [own_problem(joint, at, own) for own in (member._replace(submodels=()), *member.submodels)]
-        return replace(
-            parameters[0],
-            predictor=parameters[0].predictor.on_whole(member.statement.name),
-            parameters=tuple(parameters),
-            submodels=submodels_of(member.reading.likelihood),
-            owner=member.statement.owner,
-        )
+    parameters = [formula_problem(joint, at, own) for own in (member, *member.submodels)]
+    if not (member.submodels or member.statement.name in joint.predictor.wholes):
+        return parameters[0]
+    return replace(
+        parameters[0],
+        predictor=parameters[0].predictor.on_whole(member.statement.name),
+        parameters=tuple(parameters),
+        submodels=submodels_of(member.reading.likelihood),
+        owner=member.statement.owner,
+    )
+
+
+def formula_problem(joint: JointModel, at: Linearisation, member: Member) -> Problem:
+    """That of one formula's own predictor."""
     reading, predictor = member.reading, replace(joint.predictor, point=at.point).on(member.statement.name)
     table, observed = reading.table, reading.observed
     jacobian, offset = at.tangents[member.number].jacobian, at.constants[member.number] + reading.offset

@@ -43,6 +43,10 @@ class Statement:
     def qualified(self, coefficient: str) -> str:
         return coefficient if self.is_alone else f"{self.name}.{coefficient}"
 
+    def coefficient(self, name: str) -> str:
+        """Its name in the tables."""
+        return self.qualified(f"{prefix}.{name}" if (prefix := self.model.coefficient_prefix) else name)
+
     @contextmanager
     def blame(self) -> Iterator[None]:
         """Say which likelihood an error is about."""

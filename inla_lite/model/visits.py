@@ -9,15 +9,20 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.columns import complete
-from inla_lite.errors import InputError, refuse_rows
+from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families import Observations
-from inla_lite_base.arrays import Indices, Sparse, Vector
+from inla_lite_base.arrays import Indices, Mask, Sparse, Vector
 
 MOST_VISITS = 40
 
 
 def visit_places(table: pd.DataFrame, column: str) -> Indices:
     """A row for each site, in the order of first visits, with the positions of its visits. It is padded with -1."""
+    if column not in table.columns:
+        raise InputError(
+            f"The table needs a row for each visit, and a column {column!r} that labels its site. If that column has "
+            "another name, give it to the family, as in families.Occupancy(site='plot')."
+        )
     codes = pd.factorize(complete(table, [column])[column])[0]
     ranks = pd.Series(codes).groupby(codes).cumcount().to_numpy()
     if ranks.max() >= MOST_VISITS:
@@ -39,7 +44,19 @@ def by_site(
         if values is not None:
             refuse_differing(values != values[_firsts(places)], table, f"The {name}")
     visits = np.append(data.y, np.nan)[places]
-    return replace(data.take(places[:, 0]), y=np.nanmax(visits, axis=1), visits=visits), places[:, 0]
+    return replace(data.take(places[:, 0]), visits=visits), places[:, 0]
+
+
+def fill_missed(table: pd.DataFrame, columns: list[str], visited: Mask) -> tuple[pd.DataFrame, dict[str, str]]:
+    """A visit that was missed has no date or weather. It gets middling values, and the summary a line that says so."""
+    filled = {}
+    for name in (name for name in columns if name in table.columns):
+        column, known = table[name], table[name][visited].dropna()
+        if (is_blank := column.isna() & ~visited).any() and len(known):
+            middle = known.sort_values().iloc[len(known) // 2] if known.dtype.kind in "iufM" else known.mode().iloc[0]
+            filled[name] = column.mask(is_blank, middle)
+    line = f"those with no {listing(filled)} get a middling value, which affects only the detection predicted for them"
+    return table.assign(**filled), {"Missed visits": line} if filled else {}
 
 
 def require_same_terms(designs: dict[str, Sparse], table: pd.DataFrame, column: str) -> None:

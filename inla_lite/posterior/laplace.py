@@ -1,6 +1,7 @@
 """The posterior of a model of one or several likelihoods, from nested Laplace approximations."""
 
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -8,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError
-from inla_lite.families.submodels import no_such_parameter
+from inla_lite.families import Categorical
+from inla_lite.families.submodels import Submodels, no_such_parameter
 from inla_lite.inference.marginals.strategies import AUTOMATIC, strategy_of_laplace
 from inla_lite.inference.options import Options
 from inla_lite.inference.solution import Solution
 from inla_lite.model.description import describe_model
 from inla_lite.model.joint import JointModel
 from inla_lite.model.linearisation import stacked
-from inla_lite.model.problem import own_problem, whole_problem
+from inla_lite.model.problem import formula_problem, own_problem, whole_problem
 from inla_lite.model.stacking import stacked_index
 from inla_lite.model.submodel_layout import submodels_of
 from inla_lite.model.terms import Rows
@@ -76,12 +78,29 @@ class LaplacePosterior(ModelPosterior):
     def parameter(self, name: str) -> Self:
         assert self.member is not None
         submodels = submodels_of(self.member.reading.likelihood)
+        if isinstance(submodels.family, Categorical):
+            return self._with_whole_mean(Submodels(submodels.family.showing(name), submodels.parameters))
+        return self.formula_of(name)
+
+    def _with_whole_mean(self, submodels: Submodels) -> Self:
+        view, problem = copy(self), self.mixture.problem
+        assert self.member is not None
+        assert problem.predictor.whole is not None
+        predictor = replace(problem.predictor, whole=replace(problem.predictor.whole, submodels=submodels))
+        view.mixture = self.whole.through(replace(problem, submodels=submodels, predictor=predictor))
+        view.own = view.mixture.own_rows(self.member)
+        return view
+
+    def formula_of(self, name: str) -> Self:
+        """With the own predictor of one parameter in view."""
+        assert self.member is not None
+        submodels = submodels_of(self.member.reading.likelihood)
         names = [submodels.family.main_parameter, *(each.name for each in submodels.parameters)]
         if name not in names:
             raise InputError(no_such_parameter(submodels.family, submodels.parameters, name))
-        view, member = copy(self), (self.member._replace(submodels=()), *self.member.submodels)[names.index(name)]
-        if self.member.submodels:
-            view.mixture = self.whole.through(own_problem(self.joint, self.solution.at, member))
+        view, member = copy(self), (self.member, *self.member.submodels)[names.index(name)]
+        if self.member.submodels or submodels.has_parts:
+            view.mixture = self.whole.through(formula_problem(self.joint, self.solution.at, member))
             view.own = view.mixture.own_rows(member)
         return view
 

@@ -235,7 +235,8 @@ class ModelPosterior(Posterior):
         predictor = self.mixture.problem.predictor
         if effect is None:
             likelihood, exposure = self.problem.model.likelihood, self.problem.sources.get("exposure")
-            name = mean_response(
+            family = self.problem.submodels.family if self.problem.submodels else likelihood.family
+            name = family.quantity(likelihood.data.name) or mean_response(
                 likelihood.data.name, likelihood.family.name, exposure, is_whole=self.problem.has_parts
             )
             return Configurations(*self.rows_at(table), name, likelihood.family.link)

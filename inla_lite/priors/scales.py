@@ -67,6 +67,28 @@ class Positive:
 
 
 @dataclass(frozen=True)
+class Linear:
+    """A quantity ``unit * theta`` of either sign, whose simplest model is zero."""
+
+    name: str
+    unit: float = 1.0
+    bounds = (-math.inf, math.inf)
+    distances = (-math.inf, math.inf)
+
+    def value(self, theta: Any) -> Any:
+        return self.unit * theta
+
+    def internal(self, value: float) -> float:
+        return value / self.unit
+
+    def slopes(self, theta: float) -> tuple[float, float]:
+        return self.unit, 0.0
+
+    def distance(self, value: float) -> Distance:
+        return value / self.unit, 1 / self.unit, 0.0
+
+
+@dataclass(frozen=True)
 class Interval:
     """A quantity between two bounds, with ``theta = log((value - low) / (high - value))``.
 

@@ -28,6 +28,7 @@ from inla_lite.recording import Recipe
 from inla_lite.results import tiles
 from inla_lite.results.chains import chain_warnings, describe_chains, gap_table, least_effective, mixing_table
 from inla_lite.results.checks.methods import Checks
+from inla_lite.results.classes import ClassProbabilities
 from inla_lite.results.convergence import Convergence
 from inla_lite.results.exclusion import shared_label_warnings
 from inla_lite.results.export import saving
@@ -37,6 +38,7 @@ from inla_lite.results.extrapolation import held, review_means
 from inla_lite.results.linearisation_error import warn_of_linearised_draws
 from inla_lite.results.new_tables import with_geometry
 from inla_lite.results.partial.effect import PartialEffects
+from inla_lite.results.return_levels import ReturnLevels
 from inla_lite.results.review import review_fit
 from inla_lite.results.row_review import review_rows, review_whole_mean
 from inla_lite.results.summary import Text, summarise
@@ -51,7 +53,7 @@ if TYPE_CHECKING:
 _DRAWN_VALUES = 2**25
 
 
-class Fit(Checks, Aggregation, PartialEffects, SurvivalCurves, Exports):
+class Fit(Checks, Aggregation, PartialEffects, SurvivalCurves, ReturnLevels, ClassProbabilities, Exports):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     With several likelihoods, ``fit[name]`` is the same posterior with the predictions and the checks of one.

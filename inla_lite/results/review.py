@@ -36,7 +36,7 @@ def review_fit(posterior: LaplacePosterior) -> list[str]:
         )
         prefix = "" if member.statement.is_alone else f"Likelihood {name!r}: "
         for each in member.submodels:
-            view = posterior.view(member.number).parameter(each.reading.likelihood.data.name).own
+            view = posterior.view(member.number).formula_of(each.reading.likelihood.data.name).own
             messages += [f"{each.statement.title}: {message}" for message in _review_responses(view)]
         found += [type(message)(prefix + message) for message in messages]
     scalars = list(_review_scalars(posterior)) if joint.unscaled else []

@@ -232,6 +232,14 @@ add_fit("cox-breaks", "Surv(time, died, entry=start) ~ x", family=families.Cox(b
 add_fit("family-delta_gamma", "rain ~ x", family="delta_gamma")
 add_fit("family-delta_lognormal", "rain ~ x", family=families.DeltaLogNormal(link="poisson"), exposure="effort")
 add("sampled", lambda: fit_small("z ~ x").mcmc(10, chains=2))
+add_fit("family-ordinal", "g ~ x", family=families.Ordinal(link="probit"))
+add_fit("family-categorical", "g ~ x", family="categorical")
+add_fit("family-ordered_beta", "I(np.clip(1.4 * share - 0.3, 0, 1)) ~ x", family="ordered_beta")
+add_fit("family-gev", "z ~ x", family="gev")
+add_fit("family-gpd", "amount ~ x", family=families.GPD(threshold=0.001))
+for name, y in {"occupancy": "I(1 * (some_n > 0))", "n_mixture": "n"}.items():
+    visits = {"family": name, "submodels": {"detection": "~ x"}}
+    add(f"family-{name}", partial(il.fit, f"{y} ~ 1", columns(y, "x").assign(site=SMALL["unit"] % 12), **visits))
 add_fit("submodel-sigma", "z ~ x", submodels={"sigma": "~ x"})
 add_fit("estimated-counts", "amount ~ x", family=families.Poisson(whole=False))
 add_fit("offset-and-weights", "n ~ x", family="poisson", offset="y", weights="effort")

@@ -129,6 +129,9 @@ def case(seed: int) -> Case:
     for edit in recipe.after:
         data = edit(data)
     data = data.assign(**{name: data[name] * data["resp"] for name in ("low", "high", "entry") if name in data})
+    if "again" in data:
+        data = data.assign(site=np.arange(len(data)))
+        data = pd.concat([data, data.assign(resp=data["again"])], ignore_index=True)
     new = data.iloc[:3].assign(z=[data["z"].min(), data["z"].median(), data["z"].max() + 3 * data["z"].std()])
 
     (_, stated, left), row = FAMILIES[family], EFFECTS[effect]

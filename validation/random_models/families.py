@@ -9,7 +9,8 @@ from scipy import special
 from inla_lite import families
 
 Columns = dict[str, Any]
-"""``resp``, and any of ``trials``, ``se`` and ``event``. ``entry``, ``low`` and ``high`` are multiples of ``resp``."""
+"""``resp``, and any of ``trials``, ``se`` and ``event``. ``entry``, ``low`` and ``high`` are multiples of ``resp``.
+``again`` is the response of a second visit."""
 
 
 class Signal(NamedTuple):
@@ -83,6 +84,36 @@ def intervals(signal: Signal) -> Columns:
     return {"resp": value, "low": np.take([1, 0, 0.5, 0.8], kind), "high": np.take([1, 2, np.nan, 1.3], kind)}
 
 
+def classes(signal: Signal) -> Columns:
+    return {"resp": np.digitize(signal.noisy() + signal.rng.logistic(size=len(signal.predictor)), [0, 1.5])}
+
+
+def with_ends(signal: Signal) -> Columns:
+    share, latent = shares(signal)["resp"], signal.noisy() + signal.rng.logistic(size=len(signal.predictor))
+    return {"resp": np.select([latent < -0.5, latent > signal.rng.choice([3, 99])], [0, 1], share)}
+
+
+def maxima(signal: Signal) -> Columns:
+    shape = signal.rng.choice([-0.4, 0.01, 0.6])
+    noise = (signal.rng.exponential(size=len(signal.predictor)) ** -shape - 1) / shape
+    return {"resp": signal.unit * (signal.predictor + signal.noise * noise)}
+
+
+def excesses(signal: Signal) -> Columns:
+    shape = signal.rng.choice([-0.4, 0.01, 0.6])
+    noise = (signal.rng.random(len(signal.predictor)) ** -shape - 1) / shape
+    return {"resp": signal.unit * np.exp(signal.predictor) * noise}
+
+
+def two_visits(most: int) -> Callable[[Signal], Columns]:
+    def counted(signal: Signal) -> Columns:
+        rng, there = signal.rng, np.minimum(signal.rng.poisson(np.exp(np.minimum(signal.noisy() - 1, 4))), most)
+        first, second = rng.binomial(there, rng.choice([0.2, 0.6, 1]), (2, len(there)))
+        return {"resp": first, "again": np.where(rng.random(len(there)) < 0.2, np.nan, second)}
+
+    return counted
+
+
 class Row(NamedTuple):
     draw: Callable[[Signal], Columns]
     family: Any = None
@@ -127,4 +158,12 @@ FAMILIES = {
     "student_t, known errors": Row(with_errors, "student_t"),
     "gaussian, censored": Row(intervals, "gaussian", BETWEEN),
     "gamma, censored": Row(intervals, "gamma", BETWEEN),
+    "ordinal": Row(classes),
+    "ordinal, probit link": Row(classes, families.Ordinal(link="probit")),
+    "categorical": Row(classes),
+    "ordered_beta": Row(with_ends),
+    "gev": Row(maxima),
+    "gpd": Row(excesses),
+    "occupancy": Row(two_visits(1)),
+    "n_mixture": Row(two_visits(500)),
 }

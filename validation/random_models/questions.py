@@ -119,5 +119,11 @@ QUESTIONS = {
     "mcmc": Question(_sampled, 0.04, refusal="prior"),
     "plot_effect": Question(_effect_plots, 0.04),
     "plot": Question(lambda fit, case: _drawn(fit.plot), 0.04),
+    "return_level": Question(
+        lambda fit, case: fit.return_level(case.new, 50, n_samples=100), 0.7, refusal="has no return"
+    ),
+    "classes": Question(
+        lambda fit, case: fit.class_probabilities(case.new, n_samples=100), 0.7, refusal="has no classes"
+    ),
     "plot_calibration": Question(lambda fit, case: _drawn(fit.cross_validate(refits=0).plot), 0.02, True),
 }

@@ -1,6 +1,5 @@
 """Covariates at the nodes of a mesh, in which a field's range, sigma and anisotropy are log-linear."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -13,7 +12,7 @@ from inla_lite.effects.spde.operator import AnyMesh
 from inla_lite.errors import InputError
 from inla_lite.priors import Hyperparameter, Normal
 from inla_lite.priors.hyperparameter import Setting
-from inla_lite.priors.scales import Distance
+from inla_lite.priors.scales import Linear
 from inla_lite_base.arrays import Matrix, Vector
 
 AtNodes: TypeAlias = ArrayLike | Callable[..., ArrayLike]
@@ -23,28 +22,6 @@ RANGE, SIGMA, STRETCH_0, STRETCH_45 = np.eye(4)[:, :, None]
 """The four quantities that can vary, as columns that multiply a value at each node."""
 _SLOPE_SD = 0.5
 """One sd of a covariate then changes a quantity by under a factor of e, with probability 0.95."""
-
-
-@dataclass(frozen=True)
-class Linear:
-    """A quantity ``unit * theta`` of either sign, whose simplest model is zero."""
-
-    name: str
-    unit: float = 1.0
-    bounds = (-math.inf, math.inf)
-    distances = (-math.inf, math.inf)
-
-    def value(self, theta: Any) -> Any:
-        return self.unit * theta
-
-    def internal(self, value: float) -> float:
-        return value / self.unit
-
-    def slopes(self, theta: float) -> tuple[float, float]:
-        return self.unit, 0.0
-
-    def distance(self, value: float) -> Distance:
-        return value / self.unit, 1 / self.unit, 0.0
 
 
 class Variation(NamedTuple):

@@ -120,6 +120,8 @@ class ObservationModel(ABC):
     kinds: Mapping[Any, str] | None = None
     """NumPy's kind of each column of its data."""
     places = Places()
+    coefficient_prefix: str | None = None
+    """As that of a family."""
 
     def __init__(self, formula: str, name: str | None, covariates: Any) -> None:
         require_text(formula)

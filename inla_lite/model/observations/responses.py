@@ -10,8 +10,9 @@ import pandas as pd
 
 from inla_lite.choices import Choices
 from inla_lite.columns import as_table, by_row
-from inla_lite.errors import InputError
+from inla_lite.errors import InputError, listing
 from inla_lite.families import Family, Parameter
+from inla_lite.families.classes.labels import Classes
 from inla_lite.families.names import as_family
 from inla_lite.families.submodels import chosen_parameters
 from inla_lite.formula.common_system import CommonSystem, Survey
@@ -27,6 +28,7 @@ from inla_lite.model.observations.protocol import ObservationModel, Reading, Req
 from inla_lite.model.observations.submodels import checked_submodels, read_submodel, right_side
 from inla_lite.model.row_predictor import Form
 from inla_lite.model.terms import read_offset
+from inla_lite.model.visits import fill_missed
 from inla_lite.recording import recorded
 from inla_lite_base.arrays import Mask
 
@@ -116,6 +118,16 @@ def responses(
     )
 
 
+def _with_classes(family: Classes, formula: str, data: pd.DataFrame) -> Family:
+    name = formula.partition("~")[0].strip().strip("`")
+    if name not in data.columns:
+        raise InputError(
+            f"The response of the {family.name} family must be a column of classes, and there is no column {name!r}. "
+            f"The table has {listing(data.columns, most=20)}."
+        )
+    return family.for_column(data[name])
+
+
 def _usual(family: Family, is_total: bool) -> Aggregation:
     if family.link.name == "log":
         return LogSumExp() if is_total else LogMeanExp()
@@ -139,7 +151,8 @@ class _Responses(ObservationModel):
         submodels: Any = None,
     ) -> None:
         super().__init__(formula, name, covariates)
-        self._has_plane = has_plane
+        family = _with_classes(family, formula, data) if isinstance(family, Classes) else family
+        self._has_plane, self.coefficient_prefix = has_plane, family.coefficient_prefix
         self._data, self._family, self._settings, self.form, self._areas = data, family, settings, form, areas
         self.places = Places.of(data)
         self.kinds = {name: dtype.kind for name, dtype in data.dtypes.items()}
@@ -189,12 +202,21 @@ class _Responses(ObservationModel):
         refuse_constant(likelihood, request.defaults)
         typical, family = request.choices.settle("typical variation", typical_variation, likelihood), likelihood.family
         lines = {"Family": family.describe(), "Rows": describe_rows(observed)}
+        if (visits := likelihood.data.visits) is not None:
+            made = int(np.isfinite(visits).sum())
+            lines["Rows"] = f"{made:,} visits to {len(visits):,} sites" + f", {len(data) - made:,} missed" * (
+                made < len(data)
+            )
         if likelihood.data.upper is not None and (censored := (likelihood.data.upper > likelihood.data.y).sum()):
             lines["Censored"] = f"{censored:,} of the observed rows"
         offset = read_offset(settings["offset"], data)
         reading = Reading(data.copy(deep=False), likelihood, observed, offset, self.form, covariates, typical, typical)
         reading = replace(reading, sources=sources, row_values=row_values, lines=lines)
-        reading = replace(reading, warnings=tuple(noise_warnings(likelihood, data, observed, settings["weights"])))
+        warnings = (
+            *noise_warnings(likelihood, data, observed, settings["weights"]),
+            *self._family.review(likelihood.data),
+        )
+        reading = replace(reading, warnings=warnings, level=self._family.level_prior)
         if self._areas is None:
             return reading
         aggregation = self.form.aggregation
@@ -218,17 +240,19 @@ class _Submodel(_Responses):
             Form(),
             parameter,
         )
-        self._parameters = ()
+        self._parameters, self.coefficient_prefix = (), None
 
     def read(self, request: Request) -> Reading:
         assert request.main is not None
         covariates = replace(request.covariates, plane=self._plane, georeference=self.places.georeference)
         offset = [name for name in [self._settings["offset"]] if isinstance(name, str)]
         table = covariates.add_to(self._data, [*offset, *(() if request.meshes is None else request.columns)])
-        visited = request.main.observed
+        visited, lines = request.main.observed, dict[str, str]()
         if self._parameter.by_visit:
             visited = visited_rows(request.parsed.response, request.main.table, self._settings["weights"])
-        return read_submodel(request.main, self._parameter, table.copy(deep=False), visited, covariates=covariates)
+            table, lines = fill_missed(table, request.columns, visited)
+        reading = read_submodel(request.main, self._parameter, table.copy(deep=False), visited, covariates=covariates)
+        return replace(reading, lines=lines)
 
 
 def describe_rows(observed: Mask) -> str:

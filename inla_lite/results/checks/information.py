@@ -99,7 +99,7 @@ def _drawn_leverage(part: WeightedFit) -> float:
     """A row's leverage is minus the covariance of its predictor with the slope of its log-likelihood."""
     mixture = part.mixture
     slots: Indices | slice = slice(None)
-    if mixture.problem.submodels and mixture.whole:
+    if mixture.problem.has_several and mixture.whole:
         mixture, _, own = blocks_of(mixture)
         slots = own.slots[own.slots >= 0]
     likelihood = mixture.problem.model.likelihood
@@ -113,7 +113,7 @@ def _drawn_leverage(part: WeightedFit) -> float:
 
 
 def _leverage_sum(part: WeightedFit, k: int) -> float:
-    if part.mixture.problem.submodels or isinstance(part.likelihood, BlockLikelihood):
+    if part.mixture.problem.has_several or isinstance(part.likelihood, BlockLikelihood):
         return leverage_sum(part.mixture, k)
     return Sites(part.mixture, k).leverage.sum()
 
@@ -126,7 +126,7 @@ def _moments(part: WeightedFit, k: int) -> Matrix:
         part.mixture.family_theta(k),
     )
     family, mean, sd = likelihood.family, mean + likelihood.shift, np.sqrt(variance)
-    if part.mixture.problem.submodels:
+    if part.mixture.problem.has_several:
         return np.vstack([score_moments(part.mixture, k), mean])
     if part.mixture.is_exact:
         heights = log_likelihood(family, likelihood.data, mean, theta)
@@ -163,7 +163,7 @@ def _at_centre(parts: list[WeightedFit], centres: Matrix) -> Vector:
     kinds = [(part.likelihood.family.name, part.likelihood.family.link.name) for part in parts]
     weights, total = np.array([part.weight for part in parts]), np.zeros(centres.shape[1])
     for part, kind in zip(parts, kinds, strict=True):
-        if part.mixture.problem.submodels:
+        if part.mixture.problem.has_several:
             total += part.weight * score_at_mean(part.mixture)
             continue
         centre = np.average(centres, axis=0, weights=weights * [other == kind for other in kinds])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError
+from inla_lite.families.detection.repeated_visits import RepeatedVisits
 from inla_lite.linalg import single_blas_thread
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import read_log_exposure, read_trials
@@ -81,9 +82,11 @@ def _fill_several(draws: Any, places: Any, source: Source, rng: np.random.Genera
             main, *others = (
                 (each.design @ latent).T + each.offset + shift for each, shift in zip(rows, shifts, strict=True)
             )
-            draws[block] = problem.submodels.family.sample(
-                main, trials, problem.submodels.whole_theta(others, theta.tolist()), rng
-            )
+            family, whole = problem.submodels.family, problem.submodels.whole_theta(others, theta.tolist())
+            if isinstance(family, RepeatedVisits) and family.site_column in source.table:
+                draws[block] = family.sample_visits(main, whole, source.table[family.site_column], rng)
+            else:
+                draws[block] = family.sample(main, trials, whole, rng)
 
 
 def draw_patterns(posterior: Posterior, n: int, thinned: bool, rng: np.random.Generator) -> pd.DataFrame:

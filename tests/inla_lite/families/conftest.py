@@ -79,6 +79,41 @@ class Piecewise(Law):
         return mean, (mass * middles**2).sum(axis=0) - mean**2
 
 
+class Cumulative(Law):
+    """Four classes, given the probability of the second or a higher one."""
+
+    def __init__(self, latent, chance, trials, *widths):
+        self.upper = latent.cdf(np.cumsum([0, *widths])[:, None] - latent.ppf(chance))
+
+    def cdf(self, y):
+        levels = np.vstack([0 * y, self.upper, 0 * y + 1])
+        return levels[np.floor(y).astype(int), np.arange(len(y))]
+
+    def pdf(self, y):
+        return self.cdf(y) - self.cdf(y - 1)
+
+    def stats(self):
+        chances, values = np.diff(self.upper, axis=0, prepend=0, append=1), np.arange(1, 5)
+        return values @ chances, values**2 @ chances - (values @ chances) ** 2
+
+
+class WithEnds(Law):
+    def __init__(self, mean, trials, total, cutpoint, width):
+        latent, self.share = stats.logistic(special.logit(mean)), stats.beta(mean * total, (1 - mean) * total)
+        self.zero, self.one = latent.cdf(cutpoint), latent.sf(cutpoint + width)
+        self.rest = 1 - self.zero - self.one
+
+    def pdf(self, y):
+        return np.select([y == 0, y == 1], [self.zero, self.one], self.rest * self.share.pdf(np.where(y % 1, y, 0.5)))
+
+    def cdf(self, y):
+        return (y >= 0) * self.zero + self.rest * self.share.cdf(y) + (y >= 1) * self.one
+
+    def stats(self):
+        first, second = (self.one + self.rest * self.share.moment(power) for power in (1, 2))
+        return first, second - first**2
+
+
 def binomial(mean, trials):
     return stats.binom(trials.astype(int), mean)
 
@@ -105,6 +140,10 @@ LAWS = COUNTS | {
     "gamma": (families.Gamma, ["log"], [2], lambda m, n, shape: stats.gamma(shape, scale=m / shape)),
     "lognormal": (families.LogNormal, ["log"], [0.4], lambda m, n, sigma: stats.lognorm(sigma, scale=m)),
     "tweedie": (families.Tweedie, ["log"], [1.35, 1.2], Compound),
+    "ordered_beta": (families.OrderedBeta, ["logit"], [30, -1.5, 2.5], WithEnds),
+    "ordinal": (partial(families.Ordinal, classes=[1, 2, 3, 4], at_least=2), BOUNDED[:2], [0.5, 0.6], Cumulative),
+    "gev": (families.GEV, ["identity"], [1.5, 0.1], lambda m, n, scale, shape: stats.genextreme(-shape, m, scale)),
+    "gpd": (families.GPD, ["log"], [0.1], lambda m, n, shape: stats.genpareto(shape, scale=m)),
     "exponential": (families.Exponential, ["log"], [1], weibull),
     "weibull": (families.Weibull, ["log"], [1.6], weibull),
     "cox": (partial(families.Cox, breaks=BREAKS), ["log"], [0.5, 3], Piecewise),
@@ -120,7 +159,8 @@ for kind in (families.ZeroInflated, families.Hurdle):
         law = partial(WithZeros, law, kind is families.Hurdle)
         LAWS[f"{kind.prefix}_{name}"] = partial(with_zeros, kind, counts), links, [*values, 0.3], law
 # A family that always has several predictors is in the shared suite of test_log_densities.py.
-assert set(LAWS) == {name for name, make in families.BY_NAME.items() if not chosen_parameters(make(), ())}
+ALONE = {name for name, make in families.BY_NAME.items() if not chosen_parameters(make(), ())}
+assert set(LAWS) == ALONE - {"categorical"}
 
 
 @dataclass
@@ -131,6 +171,8 @@ class Case:
 
     def __post_init__(self):
         make, _, values, self._law = LAWS[self.name]
+        if self.name == "ordinal":
+            self._law = partial(Cumulative, stats.logistic if self.link == "logit" else stats.norm)
         self.family = self.stated = make(link=self.link)
         if self.noise:
             self.stated = make(link=self.link, sigma=PC(above=1, p=0.1) if self.noise == "se+sigma" else None)

@@ -1,6 +1,7 @@
 """A predictor that the data barely bound, or a new row far from them, reaches values at which exp overflows."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -14,6 +15,8 @@ from inla_lite.results.checks import integrals
 
 FAR = np.array([-1e5, -800, -400, -60, 0, 60, 400, 800, 1e5])
 EVERY = {name: make() for name, make in families.BY_NAME.items()} | {
+    "ordinal": families.Ordinal(classes=[0, 1, 7]),
+    "categorical": families.Categorical().for_column(pd.Series([0, 1])),
     "gaussian, log link": families.Gaussian(link="log"),
     "binomial, cloglog link": families.Binomial(link="cloglog"),
     "beta, probit link": families.Beta(link="probit"),
@@ -24,7 +27,7 @@ EVERY = {name: make() for name, make in families.BY_NAME.items()} | {
 def thetas(family):
     start = np.array([each.start for each in family.hyperparameters(1.0)])
     start = np.append(start, [each.start for each in chosen_parameters(family, ())])
-    return [start + shift for shift in (-5, 0, 5)]
+    return [(start + shift)[:, None] if family.site_column else start + shift for shift in (-5, 0, 5)]
 
 
 @pytest.mark.parametrize("family", EVERY.values(), ids=EVERY)

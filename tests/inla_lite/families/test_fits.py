@@ -30,13 +30,15 @@ def test_the_three_scales_with_an_offset_and_an_exposure(case):
     assert fit.fixed.loc["x", "mean"] == pytest.approx(0.4, abs=3.5 * fit.fixed.loc["x", "sd"])
 
     link, response, observation = (fit.predict(new, scale=scale) for scale in ("link", "response", "observation"))
-    np.testing.assert_allclose(link["mean"], fit.fixed["mean"] @ np.array([[1, 1], new["x"]]) + new["o"])
+    own = fit.predict(new, parameter=family.main_parameter, scale="link")
+    np.testing.assert_allclose(own["mean"], fit.fixed["mean"] @ np.array([[1, 1], new["x"]]) + new["o"])
     np.testing.assert_allclose(response, fit.fitted.loc[new.index])
     np.testing.assert_allclose(fit.predict(new[1:], scale="observation"), observation[1:])
     np.testing.assert_allclose(response["q0.975"], family.link.inverse(link["q0.975"]))
-    np.testing.assert_allclose(fit.posterior(new).marginals.mean, link["mean"])
+    np.testing.assert_allclose(fit.posterior(new, parameter=family.main_parameter).marginals.mean, own["mean"])
 
-    predictor = fit.sample(1000, new, seed=0)["predictor"].to_numpy() + np.log(new["e"].to_numpy())
+    predictor = fit.sample(1000, new, parameter=family.main_parameter, seed=0)["predictor"].to_numpy()
+    predictor = predictor + np.log(new["e"].to_numpy())
     draws = fit._problem.model.likelihood.family.sample(
         np.tile(predictor, (10, 1)), new["n"].to_numpy(), fit._posterior.family_theta()[0], np.random.default_rng(0)
     )
@@ -62,6 +64,9 @@ def test_no_events_at_all(case):
     family, data = case.family, {"y": np.zeros(20), "x": X[::3], "t": 2 + X[::3]}
     if family.takes_censoring:
         assert_finite_with_a_warning("Surv(t, y) ~ x", data, "at its limit", family=family)
+    elif family.name in ("ordinal", "ordered_beta", "gpd"):
+        with pytest.raises(il.InputError, match=r"is none of 1, 2|only ever 0 or 1|equals the threshold"):
+            il.fit("y ~ x", data, family=family)
     elif family.is_discrete or family.name == "tweedie":
         fit = assert_finite_with_a_warning("y ~ x", data, "at its limit", family=family, integration="eb")
         assert case.name.startswith("hurdle") or fit.fitted["q0.5"].max() < 0.25
@@ -117,7 +122,7 @@ def test_one_overlap_among_many_rows_is_no_separation():
 
 
 def test_counts_must_be_whole_unless_allowed(case):
-    if case.family.is_discrete:
+    if case.family.is_discrete and case.name != "ordinal":
         with pytest.raises(il.InputError, match=r"not a whole number in row 1.*whole=False"):
             il.fit("y ~ 1", {"y": [1, 0.5, 0]}, family=case.family)
 

@@ -18,11 +18,14 @@ def mass(parameter, low=-25, high=30):
     return integrate.quad(lambda theta: np.exp(parameter.log_prior(theta)[0]), low, high, points=points)[0]
 
 
+WITH_OUR_PRIORS = ("ordered_beta", "gev", "gpd")
+
+
 @pytest.mark.parametrize("defaults", ["scaled", "r-inla"])
 def test_every_default_has_a_right_slope_wherever_a_search_may_go(defaults):
     for make in BY_NAME.values():
         for parameter in (each.with_defaults(defaults) for each in make().hyperparameters(1.0) if each.prior):
-            assert parameter.r_inla is not None
+            assert parameter.r_inla is not None or make().name in WITH_OUR_PRIORS
             for theta in (-3, -0.4, 0.004, 1.3, 4.7, 4.8, 9):
                 below, above = (parameter.log_prior(theta + step)[0] for step in (-1e-5, 1e-5))
                 assert parameter.log_prior(theta)[1] == pytest.approx((above - below) / 2e-5, rel=1e-4, abs=1e-4)

@@ -533,6 +533,39 @@ def test_other_families_have_no_survival_curves(fit):
             ask()
 
 
+@but()
+def test_other_families_have_no_return_levels_or_classes(fit):
+    for ask in (fit.return_level, fit.return_level_posterior, fit.class_probabilities, lambda: fit.cutpoints):
+        with pytest.raises(il.InputError, match=r"has no (return levels|classes|cutpoints)|Say which"):
+            ask()
+
+
+@pytest.mark.parametrize("family", ["gev", "ordinal"])
+def test_return_levels_and_classes_come_from_every_kind_of_fit(family, tmp_path):
+    data = DATA.assign(z=DATA["z"] if family == "gev" else np.digitize(DATA["z"], [0.2, 0.9]))
+    own = il.families.GEV(shape=0) if family == "gev" else family
+
+    def alone(sigma=0.5):
+        return il.fit("z ~ x + f(g)", data, family=own, effects={"f": il.IID(sigma=sigma)})
+
+    def ask(fit):
+        return (
+            fit.return_level(NEW[:3], 20)
+            if family == "gev"
+            else pd.concat([fit.class_probabilities(NEW[:3]), fit.cutpoints])
+        )
+
+    expected, models = ask(first := alone()), [il.observe("n ~ x", data, family="negative_binomial")]
+    both = il.fit([*models, il.observe("z ~ x + f(g)", data, family=own)], effects={"f": il.IID(sigma=0.5)})
+    for number, fit in enumerate(
+        [first, both["z"], first.mcmc(400, chains=2), il.average(alone, {"sigma": [0.49, 0.51]})]
+    ):
+        fit.save(path := tmp_path / f"{number}.inla")
+        assert_is_table(table := ask(il.load(path)))
+        assert_allclose((table["mean"] - expected["mean"]) / expected["sd"], 0, atol=0.2)
+        assert_allclose(table["sd"], expected["sd"], rtol=0.15)
+
+
 @of(SEVERAL)
 def test_several_likelihoods_ask_which(fit):
     for ask in (

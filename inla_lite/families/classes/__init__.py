@@ -1,0 +1,1 @@
+"""Responses that are one of a few classes."""

@@ -1,0 +1,1 @@
+"""Repeated visits to sites, at which what is there may be overlooked."""
