@@ -34,7 +34,7 @@ def yardstick() -> float:
 
     measure = runpy.run_path(str(reference_folder().parent / "yardstick.py"))["yardstick"]
     with threadpool_limits(1):
-        return measure()
+        return best_time(lambda: measure(repeats=1), 5) if BY_CPU else measure()
 
 
 def best_time(job: Callable[[], object], runs: int) -> float:

@@ -240,6 +240,7 @@ class BlockLikelihood(Likelihood):
                     force[own.slots[key[place]]] += third * spare[own.entries[key[:place] + key[place + 1 :]]]
         return force[:-1]
 
+    @np.errstate(all="ignore")
     def cubes(self, predictor: Vector, theta: Vector, variance: Vector) -> tuple[Sparse, Vector]:
         """Combinations of slots, and weights, such that the cubic terms are a sixth of the weighted sum of their cubes.
 

@@ -13,7 +13,7 @@ from inla_lite.components.effect import Part
 from inla_lite.errors import InputError
 from inla_lite.families import Expansion
 from inla_lite.inference.ep.propagation import propagate
-from inla_lite.inference.ep.skewness import bundled, misstates_means
+from inla_lite.inference.ep.skewness import bundled, misstates_limits, misstates_means
 from inla_lite.inference.ep.tilted import UnsettledError
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature
 from inla_lite.inference.laplace import Marginals, conditional_objective, evaluate
@@ -372,14 +372,16 @@ class LatentMixture:
         """Whether marginals get a shape of their own.
 
         Expectation propagation matches the mean and sd of a predictor. Under a log link, a normal with those can have
-        far too heavy an upper tail, which then rules the mean of the response.
+        far too heavy an upper tail, which then rules the mean of the response. Under any link, it can
+        misplace the limits.
         """
         if self.strategy != "ep":
             return self.strategy in SKEWED and not self.problem.model.likelihood.family.is_gaussian
         if isinstance(self.problem.model.likelihood, BlockLikelihood):
             return False
         is_bounded = self.problem.model.likelihood.family.link.bounds[1] < np.inf
-        return not is_bounded and misstates_means(self.sites(self.mode), self._marginals[self.mode].predictor_variance)
+        at_mode = self.sites(self.mode), self._marginals[self.mode].predictor_variance
+        return misstates_limits(*at_mode) or (not is_bounded and misstates_means(*at_mode))
 
     def _for_each(self, fill: Callable[[int], None], task: str) -> None:
         bar = progress_bar(self.progress, task, total=len(self.weights), unit=" points")

@@ -14,12 +14,20 @@ from inla_lite_base.arrays import Sparse, Vector
 _BUNDLES = 128
 _SLIGHT = 0.01
 """Rows with less skewness of their own would add mostly noise to a bundle."""
-_MATTERS, _MOST_ROWS = 0.03, 0.9
+_MATTERS, _SKEWED, _MOST_ROWS = 0.03, 0.1, 0.9
 
 
 def misstates_means(sites: Expansion, variance: Vector) -> bool:
     """Whether normal marginals would put ``exp(predictor)`` some percent off, in more than a few odd rows."""
     return bool(np.quantile(np.abs(sites.third) * variance**3 / 6, _MOST_ROWS) > _MATTERS)
+
+
+def misstates_limits(sites: Expansion, variance: Vector) -> bool:
+    """Whether they would put a 95% limit off by about 0.1 sd, in more than a few odd rows.
+
+    Half of that comes from a row's own skewness, and its neighbours add about as much.
+    """
+    return bool(np.quantile(np.abs(sites.third) * variance**1.5, _MOST_ROWS) > _SKEWED)
 
 
 def bundled(design: Sparse, sites: Expansion, variance: Vector) -> tuple[Sparse, Vector]:

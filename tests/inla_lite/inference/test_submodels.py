@@ -281,3 +281,26 @@ def test_a_parameter_with_no_predictor_says_where_it_is():
         il.fit("w ~ x", DATA, family="delta_gamma")
     with pytest.raises(il.InputError, match="a sum of terms"):
         il.fit([il.observe("y ~ x", DATA, predictor="Intercept + exp(x)", **NOISE)])
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize(
+    ("family", "parameter"),
+    [("gaussian", "sigma"), ("delta_gamma", "presence"), (POISSON_LINK, "presence"), ("zip", "zero")],
+    ids=["gaussian", "delta", "poisson link", "zip"],
+)
+def test_fields_in_both_predictors_agree_with_mcmc(family, parameter):
+    rng = np.random.default_rng(5)
+    x, y = rng.uniform(size=(2, 400))
+    first, second = np.sin(5 * x) * np.cos(3 * y), np.cos(4 * x + 2 * y)
+    amounts = rng.poisson(np.exp(1.5 + first)) if family == "zip" else rng.gamma(2, np.exp(first))
+    z = amounts * (rng.random(400) < special.expit(0.5 + 1.5 * second))
+    data = pd.DataFrame({"x": x, "y": y, "z": rng.normal(first, np.exp(second / 2 - 1)) if family == "gaussian" else z})
+    field = il.Matern(il.mesh_lattice(*[np.linspace(-0.2, 1.2, 13)] * 2), range=il.priors.LogNormal(-0.3, 0.4))
+    fit = il.fit("z ~ u(x, y)", data, family=family, submodels={parameter: "~ u(x, y)"}, effects={"u": field})
+    exact = fit.mcmc(1500, chains=2)
+    for name in (None, parameter):
+        ours, true = (own.predict(data[:40], parameter=name, scale="link") for own in (fit, exact))
+        assert_allclose((ours["mean"] - true["mean"]) / true["sd"], 0, atol=0.2)
+        assert_allclose(ours["sd"], true["sd"], rtol=0.15)
+    assert exact.gaps["shift"].abs().max() < 0.2
