@@ -171,7 +171,7 @@ class StandIn(Family):
         own = [each.start for each in self.submodels.hyperparameters(1.0)] if self._number else theta
         return along(self.submodels.log_density(data, [crude[k] for k in self.submodels.owners(data)], own))
 
-    def _refuse(self, *arguments: Any) -> NoReturn:
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise InputError("This needs a family with one predictor, and is not available for a model with submodels.")
 
     log_constant = cdf = sample = moments = _refuse

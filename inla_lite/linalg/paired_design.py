@@ -31,7 +31,7 @@ class PairedDesign(Design):
         rows, columns = map(np.concatenate, zip(super().pairs(), self._sums.pairs(), strict=True))
         return rows, columns
 
-    def _by_row(self, at_firsts: Vector, at_seconds: Vector) -> Vector:
+    def _by_row(self, at_firsts: Vector, at_seconds: Vector) -> Any:
         count = len(self._units)
         return np.bincount(self.firsts, at_firsts, count) + np.bincount(self.seconds, at_seconds, count)
 

@@ -79,7 +79,7 @@ def with_spare(values: Any) -> Any:
 
 def number_pairs(slots: Indices, ties: Indices, first: int) -> tuple[Indices, Indices]:
     """The ``entries`` of some rows, whose pairs are numbered from ``first``, and the two slots of each pair."""
-    entries, pairs = np.full((len(slots), *slots.shape), ABSENT), [np.zeros((2, 0), dtype=np.intp)]
+    entries, pairs = np.full((len(slots), *slots.shape), ABSENT), list[Indices]([np.zeros((2, 0), dtype=np.intp)])
     entries[np.arange(len(slots)), np.arange(len(slots))] = slots
     for j, k in combinations(range(len(slots)), 2):
         both = (slots[j] != ABSENT) & (slots[k] != ABSENT) & (ties[j] == ties[k])
@@ -136,7 +136,7 @@ class BlockLikelihood(Likelihood):
         return slots, entries
 
     def design(self, matrix: Sparse) -> Design:
-        return PairedDesign(matrix, *self.pairs, self.units) if self.pairs.size else Design(matrix)
+        return PairedDesign(matrix, self.pairs[0], self.pairs[1], self.units) if self.pairs.size else Design(matrix)
 
     def take(self, rows: Any) -> Likelihood:
         """Some of the responses, with only a stand-in for their family."""
@@ -178,7 +178,7 @@ class BlockLikelihood(Likelihood):
     def empty(self, *leading: int) -> Expansion:
         """With spare elements. There are no third derivatives in it: see ``third_force`` and ``cubes``."""
         sizes = len(self.data.y), len(self.shift), len(self.shift) + self.pairs.shape[1]
-        return Expansion(*(np.zeros((*leading, size + 1)) for size in sizes), np.nan)
+        return Expansion._make([*(np.zeros((*leading, size + 1)) for size in sizes), np.nan])
 
     def _fill(self, terms: Expansion, own: RowBlocks, jet: Jet, *first: int, average: Vector | None = None) -> None:
         """With the derivatives of the jet that follow any in the variables ``first``."""
@@ -215,7 +215,7 @@ class BlockLikelihood(Likelihood):
         spare[: len(variance)] = variance
         for whole in self.blocks:
             # Predictors that are not tied together can share an axis of the rule.
-            axes = [np.count_nonzero(whole.ties[:j] == label) for j, label in enumerate(whole.ties)]
+            axes = [int(np.sum(whole.ties[:j] == label)) for j, label in enumerate(whole.ties)]
             nodes, weights = normal_cubature(max(axes) + 1, _AVERAGING_POINTS[min(max(axes), 2)], 32)
             for own in whole.batches(len(nodes)):
                 values = at[own.slots][:, None] + nodes[:, axes] @ block_roots(own.covariance(spare))

@@ -66,7 +66,7 @@ def require_same_terms(designs: dict[str, Sparse], table: pd.DataFrame, column: 
         refuse_differing(abs(design - design[firsts]).sum(axis=1) > 1e-9 * abs(design).max(), table, f"Term {name!r}")
 
 
-def refuse_differing(differs: Vector, table: pd.DataFrame, subject: str) -> None:
+def refuse_differing(differs: Mask, table: pd.DataFrame, subject: str) -> None:
     remedy = "Give it one value for each site, or if it describes the visit, move it to the formula of the visits."
     refuse_rows(differs, table.index, f"{subject} differs from that at the site's first visit", remedy)
 

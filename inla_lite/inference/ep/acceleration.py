@@ -20,7 +20,7 @@ class Accelerator:
         self._damping, self._size = 1.0, math.inf
 
     def next(self, natural: Matrix, update: Matrix, error: Vector) -> Matrix:
-        if (size := error @ error) > 2 * self._size:
+        if (size := float(error @ error)) > 2 * self._size:
             self._damping = max(self._damping / 2, _LEAST_DAMPING)
             self._past.clear()
         elif size < self._size:
