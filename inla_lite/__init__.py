@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from inla_lite.model.observations.patterns.detection import half_normal, hazard_rate
     from inla_lite.model.observations.patterns.hawkes import hawkes
     from inla_lite.model.observations.responses import observe
+    from inla_lite.model.standardisation import expected_counts
     from inla_lite.priors.same import Same
     from inla_lite.results.checks.comparison import compare
     from inla_lite.results.fit import Fit, JointFit, SampledFit
@@ -132,6 +133,7 @@ __all__ = [
     "datasets",
     "econometrics",
     "effects",
+    "expected_counts",
     "families",
     "fit",
     "half_normal",
@@ -175,6 +177,7 @@ _HOMES = {
     "inla_lite.model.observations.patterns.detection": ("half_normal", "hazard_rate"),
     "inla_lite.model.observations.patterns.hawkes": ("hawkes",),
     "inla_lite.model.observations.responses": ("observe",),
+    "inla_lite.model.standardisation": ("expected_counts",),
     "inla_lite.priors.same": ("Same",),
     "inla_lite.results.checks.comparison": ("compare",),
     "inla_lite.results.fit": ("Fit", "JointFit", "SampledFit"),

@@ -41,6 +41,7 @@ def fit(
     family: str | Family = "gaussian",
     submodels: Mapping[str, str] | None = None,
     effects: Mapping[str, Any] | None = None,
+    regions: Any = None,
     covariates: Mapping[str, Any] | None = None,
     trials: Any = None,
     exposure: Any = None,
@@ -79,6 +80,9 @@ def fit(
         coefficients and its own copy of any effect, in rows such as ``sigma.depth`` and ``sigma.iid.sigma``.
     effects : dict of Effect, optional
         All the likelihoods that call one share it.
+    regions : Graph, polygons or a path, optional
+        The neighbours for ``bym2(region)``, ``besag``, ``bym`` and ``leroux``. By default, the data's own polygons.
+        Those of a table or a file are labelled by the column of the same name, or else by the one that has the names.
     covariates : dict, optional
         Rasters (xarray), polygons or functions of the coordinates, by the names of the columns that they stand for.
         They are evaluated at the rows of any table that lacks such a column, and at integration points.
@@ -140,6 +144,7 @@ def fit(
     own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights, "se": se}
     shared: dict[str, Any] = {
         "effects": effects,
+        "regions": regions,
         "covariates": covariates,
         "fixed_prior": fixed_prior,
         "defaults": defaults,
@@ -189,6 +194,7 @@ class Model:
         family: str | Family = "gaussian",
         submodels: Mapping[str, str] | None = None,
         effects: Mapping[str, Any] | None = None,
+        regions: Any = None,
         covariates: Mapping[str, Any] | None = None,
         trials: Any = None,
         exposure: Any = None,
@@ -202,6 +208,7 @@ class Model:
         own = {"family": family, "trials": trials, "exposure": exposure, "offset": offset, "weights": weights, "se": se}
         shared: dict[str, Any] = {
             "effects": effects,
+            "regions": regions,
             "covariates": covariates,
             "fixed_prior": fixed_prior,
             "defaults": defaults,

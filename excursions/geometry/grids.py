@@ -11,6 +11,7 @@ from excursions.errors import InputError
 from excursions.geometry.lattice import lattice_axes
 from excursions.geometry.locations import is_planar
 from inla_lite_base.arrays import Indices, Vector
+from inla_lite_base.geo.region_rows import RegionRows
 
 if TYPE_CHECKING:
     import xarray
@@ -69,6 +70,16 @@ def as_dataset(
         coords = {name: (dimension, values) for name, values in zip(names, columns, strict=True)}
     kept = {name: _attribute(value) for name, value in attrs.items() if value is not None}
     return xarray.Dataset(data, coords, kept)
+
+
+def on_regions(
+    variables: Mapping[str, NDArray[Any]], regions: RegionRows, attrs: Mapping[str, Any]
+) -> "xarray.Dataset":
+    """As ``as_dataset``, with a dimension for the regions and one for each kind of time."""
+    cubes, levels = regions.cube({name: _storable(values) for name, values in variables.items()})
+    names = free_names(map(str, regions.labels.columns), cubes)
+    found = as_dataset({}, None, attrs).assign({name: (names, cube) for name, cube in cubes.items()})
+    return found.assign_coords({name: _storable(pd.Series(own)) for name, own in zip(names, levels, strict=True)})
 
 
 def lattice_of(table: pd.DataFrame) -> list[tuple[Vector, Indices]] | None:

@@ -14,6 +14,7 @@ from excursions.geometry.locations import located
 from excursions.sources.posterior import as_link
 from inla_lite_base.arrays import Matrix, Vector
 from inla_lite_base.geo.georeference import tagged
+from inla_lite_base.geo.region_rows import RegionRows
 
 _DRAW_DIMENSIONS = {"chain", "draw", "draws", "iteration", "sample", "samples"}
 _FEWEST = 4
@@ -42,6 +43,8 @@ class Samples:
     >>> ex.Samples(np.random.default_rng(0).normal(size=(1000, 4, 5)))
     <Samples: 1,000 draws of field at 20 locations>
     """
+
+    regions: RegionRows | None = None
 
     def __init__(
         self,

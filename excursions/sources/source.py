@@ -6,6 +6,7 @@ from excursions.errors import InputError
 from excursions.geometry.domain import Domain
 from excursions.sources.posterior import Posterior, check_posterior
 from excursions.sources.samples import Samples
+from inla_lite_base.geo.region_rows import RegionRows
 
 Source: TypeAlias = Posterior | Samples
 
@@ -19,6 +20,7 @@ def as_source(source: Any) -> Source:
     if hasattr(source, "draws") and hasattr(source, "link"):  # The posterior of a fit by MCMC.
         samples = Samples(source.draws, name=source.name, link=source.link)
         samples.coordinates, samples.geometry = source.coordinates, source.geometry
+        samples.regions = regions_of(source)
         return samples
     check_posterior(source)
     return source
@@ -28,6 +30,11 @@ def geometry_of(source: Source) -> Domain | None:
     """The triangles between the locations, if the source has a mesh of its own."""
     geometry = getattr(source, "geometry", None)
     return None if geometry is None else Domain.of(geometry, source.coordinates, source.marginals.mean.size)
+
+
+def regions_of(source: Any) -> RegionRows | None:
+    """The region and the time of each location, if the source is an areal model's."""
+    return getattr(source, "regions", None)
 
 
 def aligned(values: Any, source: Source) -> Any:

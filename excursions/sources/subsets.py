@@ -14,9 +14,10 @@ from excursions.geometry.locations import refuse_reordered
 from excursions.sources.areas import lattice_of, location_areas
 from excursions.sources.posterior import Posterior, Subgrid, modal_configuration, subgrids_of
 from excursions.sources.samples import Samples
-from excursions.sources.source import Source, aligned, as_source, geometry_of
+from excursions.sources.source import Source, aligned, as_source, geometry_of, regions_of
 from inla_lite.linalg import MappedGaussian, NormalMixture
 from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.geo.region_rows import RegionRows
 
 
 def subset(source: Any, locations: ArrayLike) -> Source:
@@ -48,7 +49,7 @@ def subset(source: Any, locations: ArrayLike) -> Source:
     if not isinstance(whole, Samples):
         return _Part(whole, chosen, whole.link, whole.name, coordinates, geometry, areas, modal_configuration(whole))
     part = Samples(whole.draws[:, chosen], coordinates=coordinates, name=whole.name, link=whole.link)
-    part.geometry, part.areas = geometry, areas
+    part.geometry, part.areas, part.regions = geometry, areas, whole.regions and whole.regions.take(chosen)
     return part
 
 
@@ -76,6 +77,11 @@ class _Part:
     geometry: Domain | None
     areas: Vector | None
     mode: int
+
+    @property
+    def regions(self) -> RegionRows | None:
+        regions = regions_of(self.whole)
+        return regions and regions.take(self.chosen)
 
     @cached_property
     def marginals(self) -> NormalMixture:

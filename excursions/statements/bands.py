@@ -15,12 +15,13 @@ from excursions.estimators.mesh_loss import Claimed, mesh_loss
 from excursions.estimators.sampling import Sampling
 from excursions.sources.samples import Samples
 from excursions.sources.scales import Scale, ScaleName
-from excursions.sources.source import as_source
+from excursions.sources.source import as_source, regions_of
 from excursions.statements.claims import Claim
 from excursions.statements.displays import AtLocations
 from excursions.statements.saving import Saveable
 from excursions.wording import percent
 from inla_lite_base.arrays import Vector
+from inla_lite_base.geo.region_rows import RegionRows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,6 +72,7 @@ class Band(Claim, AtLocations, Saveable):
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
     mesh_loss: float | None = None
+    _regions: RegionRows | None = None
     _label: str
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -173,6 +175,7 @@ def simultaneous_band(
         method=method_of(field),
         n_samples=count,
         coordinates=source.coordinates,
+        _regions=regions_of(source),
         warnings=issue_warnings([limits.doubt, sampling.shortfall(count, limits.coverage_error, alpha), lost.doubt]),
         mesh_loss=lost.loss,
         _label=units.label,

@@ -19,13 +19,14 @@ from excursions.geometry.domain import Domain
 from excursions.geometry.polygons import Feature, Method, interpolated_set
 from excursions.sources.levels import checked_level
 from excursions.sources.scales import Scale, ScaleName, scale_doubt
-from excursions.sources.source import Source, as_source, geometry_of
+from excursions.sources.source import Source, as_source, geometry_of, regions_of
 from excursions.statements.claims import Claim
 from excursions.statements.continuous_sets import Region
 from excursions.statements.displays import AtLocations
 from excursions.statements.saving import Saveable
 from excursions.wording import percent, probability
 from inla_lite_base.arrays import Mask, Vector
+from inla_lite_base.geo.region_rows import RegionRows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,6 +74,7 @@ class ExcursionSet(Claim, AtLocations, Saveable):
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
     mesh_loss: float | None = None
+    _regions: RegionRows | None = None
     _label: str
     _geometry: Domain | None
     _above: Mask  # Where the claim is that the level is exceeded.
@@ -115,8 +117,10 @@ class ExcursionSet(Claim, AtLocations, Saveable):
             features.append(Feature(polygons, {"claim": self._claim(kind), **shared}))
         return Region(tuple(features), _domain=domain, _title=f"{self._set_name()}: {self._claim(self.kind)}")
 
-    def plot(self, ax: "Axes | None" = None, *, geometry: Any = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, geometry: Any = None) -> Any:
         """Draw the function, the set and the mean's contour at the level, and return the axes.
+
+        An areal model's set is outlined and named on its polygons. Several times give an array of axes, one for each.
 
         Parameters
         ----------
@@ -125,8 +129,10 @@ class ExcursionSet(Claim, AtLocations, Saveable):
         geometry : Mesh2D, DataFrame or array, optional
             As for `continuous`.
         """
-        from excursions.plots.excursion_sets import plot_set
+        from excursions.plots.excursion_sets import plot_regions, plot_set
 
+        if geometry is None and self._regions is not None and self._regions.is_map:
+            return plot_regions(self, ax)
         return plot_set(self, self._geometry if geometry is None else geometry, ax)
 
     def _limits(self) -> tuple[Vector, Vector]:
@@ -262,6 +268,7 @@ def excursion_set(
         estimator=found.estimator,
         n_samples=found.count,
         coordinates=source.coordinates,
+        _regions=regions_of(source),
         warnings=issue_warnings([scale_doubt(source, cut, scale), shortfall, lost.doubt]),
         mesh_loss=lost.loss,
         _label=units.label,

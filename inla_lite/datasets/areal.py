@@ -162,7 +162,7 @@ def ohio() -> Dataset:
     try:
         from pyogrio import raw
     except ImportError:
-        raise DataUnavailableError("Ohio's counties are a shapefile. Install 'inla-lite[geo]' to read it.") from None
+        raise DataUnavailableError("Ohio's counties are a shapefile. Run: pip install 'inla-lite[geo]'") from None
     files, parts = registry(), [f"fe_2007_39_county.{suffix}" for suffix in ("shp", "shx", "dbf", "prj")]
     table, *contents = fetch([files[name] for name in ("dataohiocomplete.csv", *parts)])
     with zipfile.ZipFile(archive := io.BytesIO(), "w") as zipped:
@@ -171,7 +171,7 @@ def ohio() -> Dataset:
     *_, shapes, (names,) = raw.read(archive.getvalue(), columns=["NAME"])
     order = np.argsort(names)
     labels = pd.Index(names[order].tolist(), name="county")
-    graph = Graph.from_polygons(shapely.from_wkb(shapes[order]), labels=labels, lonlat=True)
+    graph = Graph.from_polygons(shapely.from_wkb(shapes[order]), labels=labels, lonlat=True)._with(_crs="EPSG:4269")
     columns = {"NAME": "county", "year": "year", "gender": "gender", "race": "race", "y": "cases", "n": "population"}
     data = pd.read_csv(io.BytesIO(table), dtype={"NAME": "category"})[list(columns)].rename(columns=columns)
     return Dataset(name="ohio", data=data, graph=graph, crs="EPSG:4269", credit=files["dataohiocomplete.csv"].credit)

@@ -1,5 +1,8 @@
 """Latent effects. A new one is a subclass of ``Effect``."""
 
+from collections.abc import Callable
+from typing import Any
+
 from inla_lite.components.effect import Component, Context, Effect, Mapper
 from inla_lite.components.precision import Precision
 from inla_lite.effects.areal.besag import Besag
@@ -75,3 +78,6 @@ BY_NAME: dict[str, type[Effect]] = {
     "mi": Imputed,
 }
 """The effects that a formula may call with no entry in ``effects``."""
+
+ON_REGIONS: dict[str, Callable[[Any], Effect]] = {"bym2": BYM2, "besag": Besag, "bym": BYM, "leroux": Leroux}
+"""Those that it may call on the graph of ``regions``."""

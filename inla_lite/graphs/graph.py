@@ -67,6 +67,7 @@ class Graph:
     _lonlat: bool
     _numbered: bool
     _other_names: frozenset[Any]
+    _crs: str | None = None
 
     def __init__(
         self, source: Any, *, labels: Any = None, weights: bool | None = None, symmetrize: bool = False
@@ -87,6 +88,7 @@ class Graph:
             polygons=shapes.polygons if shapes else None,
             warnings=notes,
             _lonlat=bool(shapes and shapes.lonlat),
+            _crs=shapes.crs if shapes else None,
             _numbered=links.numbered,
             _other_names=shapes.other_names if shapes else frozenset(),
         )
@@ -213,7 +215,7 @@ class Graph:
                 f"The regions {listing(self.labels[found < 0])} have no polygon: the polygons are labelled "
                 f"{listing(shapes.labels, most=4)}. Give them the graph's labels with labels=."
             )
-        return self._with(polygons=shapes.polygons[found], _lonlat=shapes.lonlat)
+        return self._with(polygons=shapes.polygons[found], _lonlat=shapes.lonlat, _crs=shapes.crs)
 
     def plot(
         self,

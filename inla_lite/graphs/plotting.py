@@ -10,7 +10,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, LineCollection, PathCollection
 from matplotlib.colors import ListedColormap
-from matplotlib.path import Path
 from scipy import sparse
 
 from inla_lite.errors import InputError, listing
@@ -18,8 +17,8 @@ from inla_lite.graphs.labels import counts_from
 from inla_lite.graphs.layout import positions
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.display.colours import BLUE, FOR_AREAS, VERMILION
+from inla_lite_base.display.map_panels import NO_VALUE, polygon_paths, set_map_aspect
 
-_NO_VALUE = "0.85"
 _MOST_CLASSES = 20
 _BY_LABEL = "Say which region each value belongs to: graph.plot(values, regions=data['region'])."
 
@@ -35,7 +34,7 @@ def plot_graph(graph: Any, values: Any, regions: Any, ax: Any, title: str | None
     else:
         _draw_values(graph, aligned, ax, style)
     ax.autoscale_view()
-    ax.set_aspect(1 / np.cos(np.radians(np.clip(np.mean(ax.get_ylim()), -80, 80))) if graph._lonlat else 1)
+    set_map_aspect(ax, graph._lonlat)
     ax.set_axis_off()
     name = getattr(values, "name", None) if title is None else title
     # A user's name with dollar signs in it is not mathematics.
@@ -93,7 +92,7 @@ def _draw_values(graph: Any, values: pd.Series, ax: Any, style: dict[str, Any]) 
             )
         numbers, limits = values.cat.codes.where(values.notna()).to_numpy(float), (-0.5, len(classes) - 0.5)
         colours = _class_colours(style.pop("cmap", None), len(classes), values.cat.ordered)
-    style = {"cmap": colours.with_extremes(bad=_NO_VALUE)} | style
+    style = {"cmap": colours.with_extremes(bad=NO_VALUE)} | style
     image = _add_regions(graph, ax, style)
     image.set_array(np.ma.masked_invalid(numbers))
     image.set_clim(*limits)
@@ -145,17 +144,3 @@ def _add_edges(graph: Any, points: Matrix, ax: Any, colour: str) -> None:
     segments = points[np.column_stack(sparse.triu(graph.adjacency).nonzero())]
     width = np.clip(12 / np.sqrt(graph.size), 0.1, 1.2)
     ax.add_collection(LineCollection(segments, color=colour, linewidth=width, zorder=1.5), autolim=False)
-
-
-def polygon_paths(polygons: np.ndarray) -> list[Path]:
-    """One path a region. Normalising turns holes against their shells, which is what leaves them unfilled."""
-    parts, part_owner = shapely.get_parts(shapely.normalize(polygons), return_index=True)
-    # Repairs make collections, which can hold multipolygons.
-    parts, inner = shapely.get_parts(parts, return_index=True)
-    rings, ring_part = shapely.get_rings(parts, return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    codes = np.full(len(points), Path.LINETO)
-    starts = np.flatnonzero(np.diff(ring, prepend=-1))
-    codes[starts], codes[starts - 1] = Path.MOVETO, Path.CLOSEPOLY
-    cuts = np.searchsorted(part_owner[inner[ring_part[ring]]], np.arange(1, len(polygons)))
-    return [Path(*piece) for piece in zip(np.split(points, cuts), np.split(codes, cuts), strict=True)]

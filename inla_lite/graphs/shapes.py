@@ -10,6 +10,7 @@ import shapely
 
 from inla_lite.errors import InputError, listing
 from inla_lite.graphs.labels import checked_labels, plain_index
+from inla_lite_base.geo.georeference import text_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Shapes:
     lonlat: bool
     other_names: frozenset[Any]
     """The columns of a table that could have labelled the polygons, where its row numbers did."""
+    crs: str | None = None
 
 
 def geometry_column(table: pd.DataFrame) -> pd.Series | None:
@@ -42,6 +44,7 @@ def read_shapes(polygons: Any, labels: Any = None, lonlat: bool | None = None) -
             other_names = frozenset(name for name, column in table.items() if _is_other_name(column))
     if lonlat is None:
         lonlat = bool(getattr(getattr(polygons, "crs", None), "is_geographic", False))
+    crs = text_of(polygons) if hasattr(polygons, "crs") else None
     own: Any
     if isinstance(polygons, Mapping):
         own, polygons = list(polygons), list(polygons.values())
@@ -50,7 +53,7 @@ def read_shapes(polygons: Any, labels: Any = None, lonlat: bool | None = None) -
     else:
         raise InputError(f"Give one polygon for each region, as a list or a table, not a {type(polygons).__name__}.")
     index = checked_labels(next(x for x in (labels, own, range(len(polygons))) if x is not None), len(polygons))
-    return Shapes(index, _checked_polygons(polygons, index), lonlat, other_names)
+    return Shapes(index, _checked_polygons(polygons, index), lonlat, other_names, crs)
 
 
 def _is_other_name(column: pd.Series) -> bool:

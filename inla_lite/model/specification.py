@@ -12,6 +12,7 @@ from inla_lite.formula.parser import require_text
 from inla_lite.linalg.factor import Solver
 from inla_lite.linalg.solvers import check_solver
 from inla_lite.mappers.covariates import Covariates, with_rasters
+from inla_lite.model.areal_calls import areal_effects
 from inla_lite.model.coefficients import FixedPrior
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.observations.protocol import ObservationModel
@@ -49,6 +50,7 @@ def specify(
     data: Any = None,
     *,
     effects: Any = None,
+    regions: Any = None,
     covariates: Any = None,
     fixed_prior: FixedPrior = None,
     defaults: str = "scaled",
@@ -58,7 +60,9 @@ def specify(
     """``own`` holds the keywords that belong to one likelihood."""
     require_choice("defaults", defaults, DEFAULTS)
     check_solver(solver)
-    covariates = with_rasters(covariates)
+    covariates, texts = with_rasters(covariates), _texts(formula, own.get("submodels"))
+    if areal := areal_effects(texts, _checked_effects(with_scalars(effects)), regions, data):
+        effects = {**(effects or {}), **areal}
     shared = {"effects": effects, "covariates": covariates, "fixed_prior": fixed_prior, "defaults": defaults}
     arguments = frozen({"formula": formula, "data": data, **own, **shared, "solver": solver})
     effects = _checked_effects(with_scalars(arguments["effects"]))
@@ -76,6 +80,16 @@ def specify(
     return Specification(
         stated, likelihoods, effects, Covariates.of(covariates), arguments["fixed_prior"], defaults, solver, is_joint
     )
+
+
+def _texts(formula: Any, submodels: Any) -> list[str]:
+    """Every formula of a model. Whatever is of the wrong type is refused later."""
+    if isinstance(formula, ObservationModel):
+        return [formula.formula, *(own.formula for own in formula.submodels().values())]
+    if isinstance(formula, list | tuple):
+        return [text for own in formula for text in _texts(own, None)]
+    given = [formula, *(submodels.values() if isinstance(submodels, Mapping) else ())]
+    return [text for text in given if isinstance(text, str)]
 
 
 def _is_usual(keyword: str, value: Any) -> bool:

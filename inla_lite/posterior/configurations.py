@@ -17,6 +17,7 @@ from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.skewing import choose_anchors
 from inla_lite.posterior.subgrid import SubgridRows, subgrid_rows
 from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.geo.region_rows import RegionRows
 from mesh import Mesh2D
 
 _NOTABLE = 0.3
@@ -37,7 +38,11 @@ class Configurations:
         The mesh whose vertices are the locations, if there is one.
     mode : int
         The configuration of highest density.
+    regions : RegionRows or None
+        For an areal model, the region and the time of each location, with any polygons.
     """
+
+    regions: RegionRows | None = None
 
     def __init__(
         self, mixture: LatentMixture, rows: Rows, name: str, link: Link, geometry: Mesh2D | None = None

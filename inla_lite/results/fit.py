@@ -36,7 +36,10 @@ from inla_lite.results.export.exports import Exports
 from inla_lite.results.expression_draws import ExpressionDraws
 from inla_lite.results.extrapolation import held, review_means
 from inla_lite.results.linearisation_error import warn_of_linearised_draws
+from inla_lite.results.map_layout import region_rows
+from inla_lite.results.maps import Maps
 from inla_lite.results.new_tables import with_geometry
+from inla_lite.results.next_sites import Sampling
 from inla_lite.results.partial.effect import PartialEffects
 from inla_lite.results.return_levels import ReturnLevels
 from inla_lite.results.review import review_fit
@@ -53,7 +56,7 @@ if TYPE_CHECKING:
 _DRAWN_VALUES = 2**25
 
 
-class Fit(Checks, Aggregation, PartialEffects, SurvivalCurves, ReturnLevels, ClassProbabilities, Exports):
+class Fit(Checks, Aggregation, Maps, Sampling, PartialEffects, SurvivalCurves, ReturnLevels, ClassProbabilities, Exports):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     With several likelihoods, ``fit[name]`` is the same posterior with the predictions and the checks of one.
@@ -318,6 +321,7 @@ class Fit(Checks, Aggregation, PartialEffects, SurvivalCurves, ReturnLevels, Cla
                 warn_caller(message)
         shapes = None if given is None and effect is not None else self._shapes(given)
         found.coordinates = self._coordinates(found.coordinates, shapes, found._rows.index)
+        found.regions = region_rows(self._problem, table, effect)
         return found
 
     def sample(

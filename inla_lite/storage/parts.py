@@ -71,9 +71,16 @@ def _known(things: Mapping[str, Any], name: str) -> Any:
 
 
 def _graph(
-    adjacency: Any, labels: Any, polygons: Any, lonlat: bool, numbered: bool, others: Any, warnings: Any
+    adjacency: Any,
+    labels: Any,
+    polygons: Any,
+    lonlat: bool,
+    numbered: bool,
+    others: Any,
+    warnings: Any,
+    crs: Any = None,
 ) -> Graph:
-    graph = Graph.from_matrix(adjacency, labels=labels, weights=True)
+    graph = Graph.from_matrix(adjacency, labels=labels, weights=True)._with(_crs=crs)
     return graph._with(polygons=polygons, _lonlat=lonlat, _numbered=numbered, _other_names=others, warnings=warnings)
 
 

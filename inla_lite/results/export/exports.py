@@ -20,7 +20,8 @@ class Exports(Located):
         ----------
         new : table or xarray.Dataset, optional
             Rows on a regular grid give a grid, with its CRS, and with a further dimension for any time or group of
-            the field. A Dataset of covariates gives its own grid, with NaN wherever one of them is missing.
+            the field. Rows of an areal model, such as the data, give a dimension each for the region and the time.
+            A Dataset of covariates gives its own grid, with NaN wherever one of them is missing.
         scale : {"response", "link", "observation"}
             Of the predictions.
 

@@ -144,7 +144,7 @@ def as_label(value: Any) -> Any:
 
 def _ours(value: Any) -> tuple[str, Any] | None:
     if isinstance(value, Graph):
-        marks = value._lonlat, value._numbered, value._other_names, value.warnings
+        marks = value._lonlat, value._numbered, value._other_names, value.warnings, value._crs
         return "graph", [value.adjacency, value.labels, value.polygons, *marks]
     if isinstance(value, Links):
         return "links", [value.labels, value.source, value.target, value.weight]

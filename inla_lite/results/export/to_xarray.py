@@ -11,8 +11,9 @@ from inla_lite.columns import as_table
 from inla_lite.frames import grid_mappings, map_axes
 from inla_lite.posterior.targets import parts_by_name
 from inla_lite.results.effect_maps import crs_of, map_columns, sites_of
+from inla_lite.results.map_layout import region_rows, regular_lines, time_columns
 from inla_lite.results.tables import COLUMNS
-from inla_lite_base.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices
 from inla_lite_base.geo.georeference import text_of, with_grid_mapping
 
 _MOST_CELLS_A_ROW = 100
@@ -43,6 +44,9 @@ def of_tables(fit: Any, scale: str) -> xr.Dataset:
         fit._coordinates(rows.coordinates, fit._shapes(None), rows.index) if len(fitted) == len(rows.index) else None
     )
     axes = add("fitted", fitted, "row", places)
+    if len(fitted) == len(rows.index) and (regions := region_rows(fit._problem, None)) is not None:
+        for name, own in regions.labels.items():
+            found.coords[free_name(f"fitted_{name}", found.variables)] = found["fitted"].dims[0], storable(own)
     parts = parts_by_name(fit._posterior.best.mixture)
     for name in fit._posterior.shared_effects:
         vertices = (
@@ -89,6 +93,12 @@ def _on_rows(fit: Any, new: Any, scale: str) -> xr.Dataset:
     given = as_table(new)
     table = fit._read(given)
     predicted = fit.predict(table, scale=scale)
+    if (regions := region_rows(fit._problem, table)) is not None:
+        cubes, levels = regions.cube({name: predicted[name].to_numpy() for name in COLUMNS})
+        names = [free_name(name, COLUMNS) for name in regions.labels]
+        variables = {name: (names, cube) for name, cube in cubes.items()}
+        found = xr.Dataset(variables, dict(zip(names, map(storable, levels), strict=True)))
+        return found.sortby(names[0])
     terms = [term for term in fit._problem.predictor.terms if {*term.columns} <= {*table.columns}]
     field = max(terms, key=lambda term: (bool(map_columns(term)), len(term.columns)), default=None)
     pair, shapes = map_columns(field) if field else (), fit._shapes(given)
@@ -98,10 +108,15 @@ def _on_rows(fit: Any, new: Any, scale: str) -> xr.Dataset:
     others = (
         [name for name in field.columns if name not in pair] if field and (map_columns(field) or places is None) else []
     )
+    if places is not None and places.shape[1] == 2 and places.duplicated().any() and not others:
+        cells = places.groupby(list(places)).ngroup()
+        others = time_columns(fit._problem, terms, table, cells) or others
     axes = {free_name(name, COLUMNS): table[name] for name in others}
     across = [] if places is None else [free_name(name, [*COLUMNS, *axes]) for name in places.columns]
     axes |= {name: places.iloc[:, at] for at, name in reversed(list(enumerate(across)))}
-    lines = [_regular(column.to_numpy(float)) if name in across else _levels(column) for name, column in axes.items()]
+    lines = [
+        regular_lines(column.to_numpy(float)) if name in across else _levels(column) for name, column in axes.items()
+    ]
     grid = [line for line in lines if line is not None]
     shape = [len(labels) for labels, _ in grid]
     is_grid = bool(axes) and len(grid) == len(lines) and np.prod(shape, dtype=float) <= _MOST_CELLS_A_ROW * len(table)
@@ -119,21 +134,6 @@ def _on_rows(fit: Any, new: Any, scale: str) -> xr.Dataset:
 
 def _is_real(dtype: Any) -> bool:
     return dtype.kind in "iuf"
-
-
-def _regular(values: Vector) -> tuple[Vector, Indices] | None:
-    """Evenly spaced lines that hold all the values, and each value's line. A mask may have emptied some."""
-    distinct = np.unique(values)
-    if not np.isfinite(distinct).all() or len(distinct) < 2:
-        return None
-    span, gaps = distinct[-1] - distinct[0], np.diff(distinct)
-    count = round(span / gaps[gaps > 1e-7 * span].min())
-    places = (values - distinct[0]) * (count / span)
-    if count > _MOST_CELLS_A_ROW * len(distinct) or np.abs(places - places.round()).max() > 1e-3:
-        return None
-    lines, codes = np.linspace(distinct[0], distinct[-1], count + 1), places.round().astype(np.intp)
-    lines[codes] = values
-    return lines, codes
 
 
 def _levels(column: pd.Series) -> tuple[Any, Indices]:

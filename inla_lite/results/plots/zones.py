@@ -11,10 +11,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import ListedColormap, Normalize
 
 from inla_lite.errors import InputError, listing
-from inla_lite.graphs.plotting import polygon_paths
 from inla_lite.results.plots.panels import axes_for, label, spread, text
 from inla_lite_base.arrays import Vector
 from inla_lite_base.display.colours import BLUE, VERMILION
+from inla_lite_base.display.map_panels import polygon_paths
 from inla_lite_base.geo.crs import is_geographic
 from inla_lite_base.geo.georeference import axis_labels
 

@@ -503,6 +503,30 @@ def test_plots_show_the_tables(fit, kind):
         fit.plot_effect("nothing")
 
 
+@of(ONE)
+def test_a_map_shows_the_predictions(fit, name):
+    places = NEW.assign(y=DATA["z"])
+    (dots,) = fit.plot_map(places).collections
+    assert_allclose(dots.get_array(), fit.predict(places)["mean"])
+    assert_allclose(dots.get_offsets(), places[["x", "y"]])
+
+
+@but(*SEVERAL, "points", "econometric")
+def test_the_next_sites_take_from_the_variance_of_the_map(fit, name):
+    sites = fit.next_sites(3, NEW)
+    assert sites[NEW.columns].equals(NEW.loc[sites.index])
+    assert sites.index.is_unique
+    assert (sites["gain"] > 0).all()
+    present = (fit.approximation if name in SAMPLED else fit).posterior(NEW).marginals.sd ** 2
+    assert_allclose(sites["remaining"] + sites["gain"].cumsum(), present.mean())
+
+
+@of([*SEVERAL, "points", "econometric"])
+def test_next_sites_need_one_independent_observation_each(fit):
+    with pytest.raises(il.InputError, match=r"one independent observation|Say which"):
+        fit.next_sites(2, NEW)
+
+
 @but("points")
 def test_the_plot_of_calibration_fills_its_panels(fit):
     assert [ax.has_data() for ax in fit.plot_calibration().axes] == [True] * 3

@@ -1,0 +1,173 @@
+"""Areal and space-time results as maps. The rows are shuffled, so that only labels can match them to polygons."""
+
+from functools import cache
+
+import geopandas
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from numpy.testing import assert_allclose
+
+import excursions as ex
+import inla_lite as il
+
+pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
+NAMES, YEARS = ["Fife", "Angus", "$Perth$", "Moray", "Bute"], [2001, 2002, 2003]
+POLYGONS = geopandas.GeoDataFrame({"NAME": NAMES}, geometry=[shapely.box(k, 0, k + 1, 1) for k in range(5)], crs=27700)
+GRAPH = il.Graph(POLYGONS, labels="NAME")
+DATA = pd.MultiIndex.from_product([NAMES[:4], YEARS], names=["county", "year"]).to_frame(index=False)
+DATA = DATA.assign(n=[30, 41, 60, 9, 14, 12, 4, 9, 8, 3, 2, 6], heat=np.sqrt(np.arange(12) * 7 % 12))
+DATA = DATA.sample(frac=1, random_state=1)
+KNOWN = {"rw1": il.RW1(sigma=0.3)}
+
+
+@cache
+def made(kind):
+    if kind == "sampled":
+        return made("additive").mcmc(500, chains=2)
+    if kind == "product":
+        effects = {"both": il.Kronecker(il.Besag(GRAPH, sigma=1), il.AR1(rho=0.5))}
+        return il.fit("n ~ both(county, year)", DATA, family="poisson", effects=effects)
+    if kind == "submodel":
+        return il.fit("n ~ C(year)", DATA, family="nbinomial", submodels={"size": "~ besag(county)"}, regions=GRAPH)
+    return il.fit("n ~ heat + besag(county) + rw1(year)", DATA, family="poisson", effects=KNOWN, regions=POLYGONS)
+
+
+@pytest.fixture(params=["additive", "product", "submodel", "sampled", "loaded"])
+def fit(request, tmp_path):
+    if request.param == "loaded":
+        made("additive").save(tmp_path / "fit.inla")
+    return il.load(tmp_path / "fit.inla") if request.param == "loaded" else made(request.param)
+
+
+@pytest.fixture(autouse=True)
+def _closing():
+    yield
+    plt.close("all")
+
+
+def by_county(values):
+    return DATA.assign(value=np.asarray(values)).pivot(index="county", columns="year", values="value")
+
+
+def west_edges(collection):
+    return [path.vertices[:, 0].min() for path in collection.get_paths()]
+
+
+def test_each_year_has_a_panel_on_one_scale(fit):
+    axes, means = fit.plot_map(), by_county(fit.fitted["mean"]).reindex(NAMES)
+    assert [ax.get_title() for ax in axes] == [f"year {year}" for year in YEARS]
+    for ax, year in zip(axes, YEARS, strict=True):
+        regions = ax.collections[0]
+        assert west_edges(regions) == list(range(5))
+        assert_allclose(regions.get_array().filled(np.nan), means[year])
+        assert_allclose(regions.get_clim(), [means.min(axis=None), means.max(axis=None)])
+        assert {text.get_text(): text.get_position()[0] for text in ax.texts} == dict(
+            zip(NAMES, np.arange(4) + 0.5, strict=False)
+        )
+
+
+def test_xarray_has_a_dimension_each_for_region_and_time(fit):
+    cube, means = fit.to_xarray(DATA[1:])["mean"], by_county(fit.fitted["mean"].mask(DATA.index == DATA.index[0]))
+    assert cube.dims == ("county", "year")
+    assert_allclose(cube.sel(county=list(means.index), year=YEARS), means, rtol=1e-5)
+    assert fit.to_xarray()["fitted_county"].values.tolist() == DATA["county"].tolist()
+
+
+def test_an_excursion_set_knows_its_polygons_and_their_names(fit, tmp_path):
+    ex.excursion_set(fit.posterior(), 12, scale="response").save(tmp_path / "set.inla")
+    found = ex.load(tmp_path / "set.inla")
+    assert found.to_frame().index.tolist() == list(zip(DATA["county"], DATA["year"], strict=True))
+    assert_allclose(found.to_xarray()["marginal"].sel(county=sorted(NAMES[:4])), by_county(found.marginal))
+    table = found.to_geodataframe()
+    assert (table.crs, table.bounds["minx"].tolist()) == (POLYGONS.crs, [NAMES.index(name) for name in DATA["county"]])
+    for ax, year in zip(found.plot(), YEARS, strict=True):
+        inside = DATA["county"][found.set & (DATA["year"] == year)].tolist()
+        assert [text.get_text() for text in ax.texts] == inside
+        assert west_edges(ax.collections[1]) == [NAMES.index(name) for name in inside]
+
+
+@pytest.mark.parametrize("kind", ["additive", "sampled"])
+def test_subsets_bands_and_effects_keep_their_regions(kind):
+    fit, last = made(kind), (DATA["year"] == 2003).to_numpy()
+    found = ex.excursion_set(ex.subset(fit, last), 12, scale="response")
+    assert found.to_frame().query("set").index.tolist() == [("Fife", 2003)]
+    assert [text.get_text() for text in found.plot().texts] == ["Fife"]
+    band = ex.simultaneous_band(fit.posterior(effect="besag"), alpha=0.5).to_frame()
+    assert_allclose(band["mean"][NAMES], fit.effects["besag"]["mean"][NAMES], atol=1e-6)
+
+
+def test_the_nodes_of_a_product_and_one_region_through_time():
+    fit = made("product")
+    found = ex.excursion_set(fit.posterior(effect="both"), 0, n_samples=1000)
+    assert found.to_frame().index.equals(fit.effects["both"].index)
+    assert (
+        ex.excursion_set(fit.posterior(DATA.query("county == 'Fife'")), 3, n_samples=1000).plot().get_xlabel() == "year"
+    )
+
+
+@pytest.mark.parametrize("source", ["graph", "file", "index", "data"])
+def test_an_areal_effect_is_called_by_name(source, tmp_path):
+    data, regions = DATA, {"graph": GRAPH, "file": tmp_path / "a.gpkg", "index": POLYGONS.set_index("NAME")}.get(source)
+    if source == "file":
+        POLYGONS.to_file(regions)
+    elif source == "data":
+        data = POLYGONS.rename(columns={"NAME": "county"}).merge(DATA, how="left")
+    found, stated = (
+        il.Model("n ~ bym2(county)", data, family="poisson", **own)
+        for own in ({"regions": regions}, {"effects": {"bym2": il.BYM2(GRAPH)}})
+    )
+    assert found.latent_names == stated.latent_names
+    latent = np.append(np.tile([0.3, -0.2, 0.4, -0.1, -0.4], 2), 2)
+    assert found.log_density(latent, [0, 0])[0] == pytest.approx(stated.log_density(latent, [0, 0])[0])
+
+
+@pytest.mark.parametrize(
+    ("formula", "regions", "words"),
+    [
+        ("n ~ bym2(county)", None, "Give regions="),
+        ("n ~ iid(county)", GRAPH, "calls none"),
+        ("n ~ bym2(county) + besag(year)", GRAPH, "a graph each"),
+        ("n ~ bym2(year)", POLYGONS.assign(id=range(2000, 2005)), "Say which"),
+        ("n ~ bym2(county)", POLYGONS.assign(other=NAMES[::-1]), "Say which"),
+        ("n ~ bym2(county)", "nowhere.shp", "no file"),
+    ],
+)
+def test_regions_that_are_missing_or_in_doubt_are_refused(formula, regions, words):
+    with pytest.raises(il.InputError, match=words):
+        il.Model(formula, DATA, regions=regions)
+
+
+def test_a_field_in_time_has_a_panel_of_pixels_for_each():
+    data = DATA.assign(x=DATA["heat"], y=np.arange(12) / 4)
+    fit = il.fit("n ~ gp(x, y) + rw1(year)", data, effects=KNOWN | {"gp": il.GP(range=2, sigma=9, nu=0.5)})
+    grid = il.pixels(shapely.box(0, 0, 3, 2), shape=(4, 3)).merge(pd.DataFrame({"year": [2003, 2001]}), how="cross")
+    sds = fit.to_xarray(grid[grid["year"] == 2003])["sd"]
+    first, last = fit.plot_map(grid, "sd", outline=grid["x"] > 1)
+    assert (first.get_title(), first.collections[0].norm) == ("year 2001", last.collections[0].norm)
+    assert_allclose(last.collections[0].get_array(), sds)
+    assert fit.to_xarray(grid)["sd"].dims == ("year", "y", "x")
+
+
+def test_the_polygons_of_a_table_serve_a_model_with_no_graph():
+    data = POLYGONS.merge(DATA, left_on="NAME", right_on="county")
+    fit = il.fit("n ~ county + C(year)", data, family="poisson")
+    assert_allclose(fit.plot_map()[2].collections[0].get_array(), fit.fitted["mean"][data["year"] == 2003])
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"values": "median"}, "q0.5"),
+        ({"values": [1, 2]}, "one value for each"),
+        ({"outline": DATA["n"]}, "True or False"),
+        ({"by": []}, "one row for each place and time"),
+        ({"ax": [0]}, "3 panels"),
+        ({"new": pd.DataFrame({"county": "Fife", "heat": 0, "year": range(61)})}, "61 panels"),
+    ],
+)
+def test_a_map_that_cannot_be_drawn_says_why(options, words):
+    with pytest.raises(il.InputError, match=words):
+        made("additive").plot_map(**options)
