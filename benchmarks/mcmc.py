@@ -18,7 +18,7 @@ import inla_lite as il
 from inla_lite.inference.sampling.mixing import mixing
 
 from exact_field import simulate
-from measure import THREADS, clock, in_new_process, lack, peak_megabytes, print_header, print_row, yardstick
+from measure import BY_CPU, THREADS, clock, in_new_process, lack, peak_megabytes, print_header, print_row, yardstick
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 CHAINS, WARM_UP, DRAWS = 4, 500, 1000
@@ -88,10 +88,16 @@ def large_field() -> tuple[float, float, float, float]:
     return clock() - began, table["ess_bulk"].min(), table["ess_tail"].min(), peak_megabytes()
 
 
+def unit() -> float:
+    """The yardstick is a wall time, which a busy machine inflates. In processor time it is the mean of five."""
+    began, wall = clock(), yardstick()
+    return min(wall, (clock() - began) / 5) if BY_CPU else wall
+
+
 def large() -> None:
     seconds, bulk, tail, peak = in_new_process(large_field)
     print_header("model", "draws", "least effective, bulk", "and tail", "seconds", "yardsticks", "peak MB")
-    sizes = (f"{each:,.0f}" for each in (CHAINS * LARGE_DRAWS, bulk, tail, seconds, seconds / yardstick(), peak))
+    sizes = (f"{each:,.0f}" for each in (CHAINS * LARGE_DRAWS, bulk, tail, seconds, seconds / unit(), peak))
     print_row(f"Poisson field, {SIDE**2:,} nodes, {ROWS:,} rows", *sizes)
 
 
