@@ -120,6 +120,16 @@ class Observations:
     values: pd.Series | None
 
 
+@dataclass(frozen=True, eq=False)
+class Extras:
+    """Further files: tables and polygons with their tables by name, other fits, and maps by a suffix for theirs."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    features: dict[str, tuple[Any, pd.DataFrame]] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    maps: dict[str, Map] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
     """A fit, and what to say about it. All text is plain, and is escaped where it is written.
@@ -146,6 +156,7 @@ class Analysis:
         Python that repeats the analysis.
     other_warnings : tuple of str
         Of reading the data, of joint statements, and of fits other than the main one.
+    extras : Extras
     """
 
     fit: Fit
@@ -160,8 +171,13 @@ class Analysis:
     notes: tuple[str, ...] = ()
     code: str = ""
     other_warnings: tuple[str, ...] = ()
+    extras: Extras = field(default_factory=Extras)
 
     @property
     def warnings(self) -> list[str]:
         of_map = self.map.excursion.warnings if self.map and self.map.excursion else ()
+        of_map = [
+            *of_map,
+            *(own for map in self.extras.maps.values() if map.excursion for own in map.excursion.warnings),
+        ]
         return list(dict.fromkeys([*self.fit.warnings, *self.other_warnings, *of_map]))

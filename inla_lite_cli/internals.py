@@ -12,6 +12,7 @@ import inla_lite as il
 from inla_lite import Fit, Graph, SampledFit
 from inla_lite.effects import BY_NAME, Effect
 from inla_lite.effects.gp.space import SiteMapper
+from inla_lite.effects.iid import Independent
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.model.observations.patterns.cox_process import PointProcess
 from inla_lite.results.effect_maps import crs_of, map_columns
@@ -25,6 +26,7 @@ class Term:
         mapper = term.component.mapper
         self.effect, self.columns = term.name.partition("(")[0], term.columns
         self.is_field = isinstance(mapper, MeshMapper) or (isinstance(mapper, SiteMapper) and not mapper.replicates)
+        self.is_independent = isinstance(term.component, Independent)
         self.is_lattice = hasattr(mapper, "axes_values")
         self.graph = graph if isinstance(graph := getattr(mapper, "graph", None), Graph) else None
         self.graphs = _graphs(mapper, term.columns)

@@ -189,6 +189,14 @@ class Raster(Recorded):
             return named(window.values[own], self._about.attrs)
         return self._interpolate(points, window)
 
+    def _where_known(self, points: Matrix) -> tuple[Mask, Any]:
+        """Which of these points, with a column for each dimension, lie in a cell that has a value, and those values."""
+        is_known = ~self._outside(points, range(len(self._names)))
+        window = self._window(cells := self._cells(points[is_known]))
+        gaps = window.gaps[own := tuple(cells - window.low[:, None])]
+        is_known[is_known] = ~gaps
+        return is_known, named(window.values[own][~gaps], self._about.attrs)
+
     def _sums(self, centres: Matrix, sides: Matrix, index: pd.Index) -> Vector:
         """Of a raster of counts over upright boxes, each cell by the share of it that they hold. East comes first.
 

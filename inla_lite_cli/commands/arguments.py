@@ -32,6 +32,10 @@ _FIT = """examples:
   Prevalence from longitude and latitude, within a border:
     inla-lite fit survey.csv --formula "positive ~ gp(lon, lat)" --family binomial \\
         --trials tested --boundary country.gpkg --above 0.2 --out out
+  With a village effect and a raster, and the prevalence among the people of each district:
+    inla-lite fit survey.csv --formula "positive ~ rain + gp(lon, lat) + iid(village)" \\
+        --family binomial --trials tested --raster rain=rain.tif \\
+        --summarise-by districts.gpkg --weights people.tif --out out
   Districts with a raised risk:
     inla-lite fit cases.csv --formula "cases ~ bym2(district)" --family poisson \\
         --exposure expected --regions districts.shp --above 1 --out out
@@ -77,6 +81,13 @@ def _pair(text: str) -> tuple[str, str]:
     if not (name.strip() and column.strip()):
         raise argparse.ArgumentTypeError(f"give NAME=COLUMN, such as zinc=6 or 'zinc=Zn (ppm)', not {text!r}")
     return name.strip().strip("`"), column.strip()
+
+
+def _raster(text: str) -> tuple[str, str]:
+    name, _, file = text.partition("=")
+    if not (name.strip() and file.strip()):
+        raise argparse.ArgumentTypeError(f"give NAME=FILE, such as height=dem.tif or cover=land.tif::2, not {text!r}")
+    return name.strip().strip("`"), file.strip()
 
 
 def _lines(text: str) -> list[range]:
@@ -189,7 +200,15 @@ def _map(command: argparse.ArgumentParser) -> None:
         help="read the level in the column's units (default), as the formula's left side, or as the linear predictor",
     )
     add("--boundary", metavar="FILE", help="polygons, or a table of corners, to map (default: around the sites)")
-    add("--predict", metavar="FILE", help="the places to predict at, with their covariates (default: a grid)")
+    add(
+        "--predict",
+        metavar="FILE",
+        help="the places to predict at, with their covariates, or a raster (default: a grid)",
+    )
+    about = "a covariate from a GeoTIFF or NetCDF file, or from FILE::BAND; may be repeated"
+    add("--raster", type=_raster, action="append", default=[], metavar="NAME=FILE", help=about)
+    about = "the times to map, such as 2019,2020 or year=2019 (default: the data's last); may be repeated"
+    add("--time", action="append", default=[], metavar="TIMES", help=about)
     size = _number(float, lambda value: value > 0, "a length above zero")
     add(
         "--pixel-size",
@@ -199,6 +218,12 @@ def _map(command: argparse.ArgumentParser) -> None:
     )
     add("--crs", metavar="CRS", help="of the coordinates, such as EPSG:28992, or EPSG:4326 for degrees")
     add("--swap-xy", action="store_true", help="each coordinate's column holds the other's values")
+    add = command.add_argument_group("summaries of zones, at each time").add_argument
+    about = "a file of polygons, or a column of the places; may be repeated"
+    add("--summarise-by", action="append", default=[], metavar="ZONES", help=about)
+    add("--zone-column", metavar="NAME", help="the polygons' labels (default: the first column that tells them apart)")
+    add("--weights", metavar="WEIGHTS", help="a column, a raster of counts such as people, or area (default: equal)")
+    add("--statistic", choices=("mean", "total", "centre"), help="of each zone (default: mean)")
 
 
 def _reading(command: argparse.ArgumentParser) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 from argparse import Namespace
 from collections.abc import Iterator
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +15,14 @@ import excursions
 import inla_lite as il
 from inla_lite import InputError
 from inla_lite.effects.fields.sites import diameter
-from inla_lite_cli.analysis import Analysis
+from inla_lite_cli.analysis import Analysis, Section
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
 from inla_lite_cli.commands.steps.boundary import MARGIN
 from inla_lite_cli.commands.steps.formula import AREAL, Formula
 from inla_lite_cli.commands.steps.levels import read_level
-from inla_lite_cli.commands.steps.mapping import count_finding, observations, predict_at
+from inla_lite_cli.commands.steps.mapping import count_finding, observations
+from inla_lite_cli.commands.steps.outcome import printed, work_out
 from inla_lite_cli.commands.steps.places import Places, choose_places
 from inla_lite_cli.commands.steps.script import Script, call
 from inla_lite_cli.commands.steps.study import Study, read_study
@@ -30,7 +32,7 @@ from inla_lite_cli.reports.findings import finding
 from inla_lite_cli.reports.smoothness import assumes_smoothness, judge
 from mesh import MeshError
 
-_PREDICTIONS = "predictions"
+_PREDICTIONS, _MAP_FIT, _OF_THE_MAP = "predictions", "map_fit.inla", "The model of the map"
 _SPHERE_EDGE = 0.05
 """In radians, which is 320 km."""
 
@@ -46,7 +48,11 @@ def run(options: Namespace, notes: Notes) -> None:
     if table is not None:
         summary = {"model": analysis.fit.specification, "results": analysis.results, "warnings": analysis.warnings}
         written += write_results(options.out / _PREDICTIONS, {"predictions.csv": table}, summary, command="predict")
-    show(analysis.fit.summary(), analysis.notes, analysis.warnings, analysis.finding, written)
+    models = analysis.fit.summary()
+    if mapped := analysis.extras.fits.get(_MAP_FIT):
+        models = f"The model that was stated\n{models}\n\nThe model of the map\n{mapped.summary()}"
+    models += printed([section for section in analysis.sections if section.title != _OF_THE_MAP])
+    show(models, analysis.notes, analysis.warnings, analysis.finding, written)
 
 
 def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Analysis, pd.DataFrame | None]:
@@ -66,34 +72,40 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
         caveat = ""
         if known is not study.formula:
             # To hold a covariate at its mean would map a world in which it is constant, and not this one.
-            unknown = shown([name for name in study.formula.predictors if name not in places.table], 8)
+            unknown = shown(study.formula.lacking(places.table.columns), 8)
             progress(f"Fitting {known.text} for the map")
             mapped = _fit(known, study, places, options, script, "map_fit")
             caveat = f" The map makes no use of {unknown}."
             notes.assumed.append(
                 f"The map's places have no single value of {unknown}, so the map comes from a second fit, "
-                f"{known.text}. "
-                "The estimates and checks are those of the whole model. To map that, give --predict a file of places "
-                "with every column."
+                f"{known.text}. The estimates and checks are those of the whole model, {study.formula.text}. To map "
+                "that, give each column with --raster, or give --predict a file of places that has them."
             )
             notes.warnings += [
                 f"In the fit for the map: {each}" for each in mapped.warnings if each not in fit.warnings
             ]
     with naming_rows(options.predict, places.table.index.name):
-        prediction = predict_at(
-            mapped, study, places, level, options.seed, script, "fit" if mapped is fit else "map_fit"
-        )
-    words = finding(fit, prediction.map, places.crs) + caveat
+        name = "fit" if mapped is fit else "map_fit"
+        outcome = work_out(mapped, known, study, places, level, options.seed, script, notes, name)
+    prediction, places, results, sections = outcome.prediction, outcome.places, outcome.results, outcome.sections
+    if mapped is not fit:
+        tables = {"fixed": mapped.fixed.to_dict("index"), "hyper": mapped.hyper.to_dict("index")}
+        results |= {"formula": study.formula.text, "map_formula": known.text, "map_model": tables}
+        text = f"The map comes from {known.text}, with these estimates. All the others are of {study.formula.text}."
+        sections.insert(0, Section(_OF_THE_MAP, text, table=pd.concat([mapped.fixed, mapped.hyper])))
+        outcome.extras.fits[_MAP_FIT] = mapped
+    words = outcome.dated(finding(fit, prediction.map, places.crs)) + caveat
     if level and prediction.map is None:
-        words = count_finding(level, prediction.excursion, str(places.table.index.name))
+        words = outcome.dated(count_finding(level, prediction.excursion, str(places.table.index.name)))
         notes.warnings += prediction.excursion.warnings
     if level and assumes_smoothness(mapped):
         progress("Judging the statement with the smoothness unknown")
-        judged = judge(mapped, prediction.excursion, lambda own: own.posterior(places.table), options.seed, executor)
+        source = methodcaller("posterior", places.table, exclude=outcome.exclude)
+        judged = judge(mapped, prediction.excursion, source, options.seed, executor)
         words += judged.caveat
         notes.assumed += judged.notes
         if judged.probability is not None:
-            prediction.results["probability_with_unknown_smoothness"] = judged.probability
+            results["probability_with_unknown_smoothness"] = judged.probability
     name = Path(options.file).name
     analysis = Analysis(
         fit=fit,
@@ -102,15 +114,17 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
         else name,
         finding=words,
         credit=f"Data: {name}.",
-        results=prediction.results | ({} if mapped is fit else {"map_formula": known.text}),
+        results=results,
+        sections=sections,
+        extras=outcome.extras,
         map=prediction.map,
         data=observations(study, places),
-        crs=places.crs if prediction.map else None,
+        crs=places.crs if prediction.map or study.zones else None,
         notes=tuple(notes.assumed),
         code=str(script),
         other_warnings=tuple(notes.warnings),
     )
-    return analysis, prediction.table if prediction.map is None and (level or options.predict) else None
+    return analysis, outcome.table if prediction.map is None and (level or options.predict) else None
 
 
 @contextlib.contextmanager

@@ -16,10 +16,13 @@ from inla_lite_cli.commands.steps.boundary import read_outline
 from inla_lite_cli.commands.steps.formula import Formula, Kind
 from inla_lite_cli.commands.steps.geography import Frame, check_order
 from inla_lite_cli.commands.steps.levels import read_level
-from inla_lite_cli.commands.steps.mapping import count_finding, predict_at
+from inla_lite_cli.commands.steps.mapping import count_finding
+from inla_lite_cli.commands.steps.outcome import printed, work_out
 from inla_lite_cli.commands.steps.places import choose_places
+from inla_lite_cli.commands.steps.rasters import stated_rasters
 from inla_lite_cli.commands.steps.script import Script
 from inla_lite_cli.commands.steps.study import KEY, Study
+from inla_lite_cli.commands.steps.zones import read_zones
 from inla_lite_cli.internals import Inputs
 from inla_lite_cli.outputs.results import SAVED_FIT, check_folder, write_results
 from inla_lite_cli.reading import Settings
@@ -44,20 +47,28 @@ def run(options: Namespace, notes: Notes) -> None:
     for flag in ("boundary", "pixel_size", "swap_xy"):
         if getattr(options, flag) and not study.frame:
             raise InputError(f"--{flag.replace('_', '-')} is for a map of a surface, and this fit has no field.")
+    study.rasters = stated_rasters(options, study.formula.predictors, bool(study.frame))
+    study.zones = read_zones(options, study.rasters, script, notes)
     if study.frame and options.boundary:
         study.outline = read_outline(options.boundary, study.frame.columns, Settings(), script, notes)
+    elif study.frame and study.zones and study.zones.outline and not (options.predict or study.region):
+        study.outline = study.zones.as_outline(script, notes)
+    if study.frame and study.outline:
         check_order(study.data[list(study.frame.columns)], study.frame.source, study.outline, notes)
     level = read_level(options, study, notes)
     places = choose_places(study, options, settings, script, notes, can_refit=False)
-    if unknown := [name for name in study.formula.predictors if name not in places.table]:
-        raise InputError(f"The fit needs {shown(unknown, 8)} at every place. Give a file of places with those columns.")
+    if unknown := study.formula.lacking(places.table.columns):
+        raise InputError(
+            f"The fit needs {shown(unknown, 8)} at every place. Give a file of places with those columns, or --raster."
+        )
     with (
         connected(options.scheduler) as study.executor,
         naming_rows(options.predict, places.table.index.name),
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always", il.FitWarning)
-        prediction = predict_at(fit, study, places, level, options.seed, script)
+        outcome = work_out(fit, study.formula, study, places, level, options.seed, script, notes)
+    prediction = outcome.prediction
     doubts = [
         in_command_terms(str(each.message), places.table.index.name)
         for each in caught
@@ -73,18 +84,21 @@ def run(options: Namespace, notes: Notes) -> None:
     else:
         words = count_finding(level, prediction.excursion, str(places.table.index.name or "row")) if level else ""
     summary = {
-        "finding": words,
+        "finding": (words := outcome.dated(words)),
         "model": fit.specification,
         "fixed": fit.fixed.to_dict("index"),
         "hyper": fit.hyper.to_dict("index"),
-        "results": prediction.results,
+        "results": outcome.results,
         "notes": notes.assumed,
         "warnings": doubts,
     }
-    files = {"predictions.csv": prediction.table} if places.given is not None else {}
-    crs = places.crs if prediction.map else None
-    written = write_results(options.out, files, summary, command="predict", map=prediction.map, crs=crs)
-    show(prediction.table.to_string(max_rows=12, float_format="{:.6g}".format), notes.assumed, doubts, words, written)
+    files = {"predictions.csv": outcome.table} if places.given is not None else {}
+    crs = places.crs if prediction.map or study.zones else None
+    written = write_results(
+        options.out, files, summary, command="predict", map=prediction.map, crs=crs, extras=outcome.extras
+    )
+    tables = outcome.table.to_string(max_rows=12, float_format="{:.6g}".format) + printed(outcome.sections)
+    show(tables, notes.assumed, doubts, words, written)
 
 
 def study_of(fit: Any, options: Namespace) -> Study:
@@ -95,7 +109,7 @@ def study_of(fit: Any, options: Namespace) -> Study:
         )
     data, kinds, graphs = inputs.table, dict[str, Kind](), {}
     for term in inputs.terms:
-        kinds[term.effect] = "field" if term.is_field else "series"
+        kinds[term.effect] = "field" if term.is_field else "group" if term.is_independent else "series"
         if term.graph is not None:
             kinds[term.effect], graphs[term.columns[0]] = "areal", term.graph
     formula, sources = Formula.parse(inputs.formula, kinds).uncensored(), inputs.sources

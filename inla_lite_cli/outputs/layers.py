@@ -12,7 +12,7 @@ from excursions.geometry.grids import spread
 from inla_lite_base.arrays import Vector
 from inla_lite_base.geo.geojson import write_features
 from inla_lite_base.geo.systems import System
-from inla_lite_cli.analysis import Map
+from inla_lite_cli.analysis import Extras, Map
 from inla_lite_cli.outputs.folder import Writer
 from inla_lite_cli.outputs.geotiff import write_geotiff
 from inla_lite_cli.outputs.netcdf import write_netcdf
@@ -44,6 +44,16 @@ def map_files(map: Map, system: System | None) -> dict[str, Writer]:
         parts = map.region.features
         properties = [part.properties | said for part in parts]
         files[_SET] = partial(write_features, [part.geometry for part in parts], properties, system)
+    return files
+
+
+def extra_files(extras: Extras, system: System | None) -> dict[str, Writer]:
+    """All but the tables."""
+    files: dict[str, Writer] = {name: fit.save for name, fit in extras.fits.items()}
+    for name, (shapes, table) in extras.features.items():
+        files[name] = partial(write_features, shapes, _records(table), system)
+    for suffix, map in extras.maps.items():
+        files |= {name.replace(".", f"_{suffix}.", 1): write for name, write in map_files(map, system).items()}
     return files
 
 

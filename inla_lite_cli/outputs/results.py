@@ -15,7 +15,7 @@ from xarray import Dataset
 from inla_lite import Fit, InputError, __version__
 from inla_lite.formula.coordinates import without_geometry
 from inla_lite_base.geo.systems import System, read_system
-from inla_lite_cli.analysis import Analysis, Map
+from inla_lite_cli.analysis import Analysis, Extras, Map
 from inla_lite_cli.outputs import folder as folders
 from inla_lite_cli.outputs import layers
 from inla_lite_cli.outputs.folder import SUMMARY, Writer
@@ -76,7 +76,7 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[Path]:
             "notes": [*analysis.notes, *notes],
             "warnings": analysis.warnings,
         }
-        return write_results(folder, files, summary, command="fit", map=map, crs=analysis.crs)
+        return write_results(folder, files, summary, command="fit", map=map, crs=analysis.crs, extras=analysis.extras)
 
 
 def _tables(fit: Fit) -> dict[str, pd.DataFrame]:
@@ -104,6 +104,7 @@ def write_results(
     command: str,
     map: Map | None = None,
     crs: str | None = None,
+    extras: Extras | None = None,
 ) -> list[Path]:
     """Write plain tables and cubes with a ``summary.json``, and return their paths.
 
@@ -121,8 +122,10 @@ def write_results(
     map : Map, optional
         It adds ``predictions.csv``, unless ``files`` has that, and the map's files for a GIS.
     crs : str, optional
+    extras : Extras, optional
     """
     system = read_system(crs, map.points if map else None)
+    files = {**files, **extras.tables, **layers.extra_files(extras, system)} if extras else files
     writers = {name: _writer(content, system) for name, content in files.items()}
     if map:
         writers = {"predictions.csv": partial(write_csv, map.table)} | writers | layers.map_files(map, system)

@@ -93,10 +93,22 @@ class Formula:
         value = uncensored(str(self.response.factors[0].expr))
         return self if value is None else self.parse(f"{value} ~ {self._right(self.fixed, self.calls)}", self.kinds)
 
+    def _is_group(self, call: Call) -> bool:
+        return self.kinds[call.effect] == "group"
+
+    def lacking(self, known: Collection[str]) -> list[str]:
+        """The other columns, but for those that only independent effects read."""
+        needed = [*self.fixed_columns, *(name for own in self.calls if not self._is_group(own) for name in _reads(own))]
+        return [name for name in dict.fromkeys(needed) if name not in known]
+
+    def left_out(self, known: Collection[str]) -> list[Call]:
+        """The independent effects that read any other column."""
+        return [call for call in self.calls if self._is_group(call) and not set(_reads(call)) <= set(known)]
+
     def within(self, known: Collection[str]) -> "Formula":
-        """Without the terms that read any other column."""
+        """Without the terms that read any other column. Independent effects stay, since a map can leave them out."""
         fixed = [term for term in self.fixed if set(_columns([term])) <= set(known)]
-        calls = [call for call in self.calls if set(_reads(call)) <= set(known)]
+        calls = [call for call in self.calls if set(_reads(call)) <= set(known) or self._is_group(call)]
         if len(fixed) == len(self.fixed) and len(calls) == len(self.calls):
             return self
         # A factor that is dropped may have stood in for the intercept.

@@ -26,11 +26,20 @@ class Prediction:
 
 
 def predict_at(
-    fit: il.Fit, study: Study, places: Places, level: Level | None, seed: int, script: Script, name: str = "fit"
+    fit: il.Fit,
+    study: Study,
+    places: Places,
+    level: Level | None,
+    seed: int,
+    script: Script,
+    name: str = "fit",
+    exclude: list[str] | None = None,
+    new: str = "new",
 ) -> Prediction:
+    """``name`` and ``new`` are what the script calls the fit and the places."""
     progress(f"Predicting at {len(places.table):,} places")
-    values, labels = in_data_units(study, fit.predict(places.table, executor=study.executor))
-    script.add("", f"predictions = {name}.predict(new)")
+    values, labels = in_data_units(study, fit.predict(places.table, exclude=exclude, executor=study.executor))
+    script.add("", f"predictions = {call(f'{name}.predict', new, exclude=exclude)}")
     found = None
     results: dict[str, Any] = {"places": len(values)}
     if level:
@@ -42,8 +51,8 @@ def predict_at(
             "scale": level.scale,
             "seed": seed,
         }
-        found = ex.excursion_set(fit.posterior(places.table), executor=study.executor, **keywords)
-        script.add(f"found = {call('ex.excursion_set', f'{name}.posterior(new)', **keywords)}")
+        found = ex.excursion_set(fit.posterior(places.table, exclude=exclude), executor=study.executor, **keywords)
+        script.add(f"found = {call('ex.excursion_set', call(f'{name}.posterior', new, exclude=exclude), **keywords)}")
         results |= {
             "claim": level.claim,
             "level": level.stated,
@@ -74,6 +83,10 @@ def predict_at(
 
 def observations(study: Study, places: Places) -> Observations | None:
     if places.shown is None or (values := observed(study)) is None:
+        return None
+    for name in places.times:  # The data of other times say little of this map.
+        values = values.where(study.data[name].astype(object) == places.times[name].iloc[-1])
+    if values.isna().all():
         return None
     if places.shown.shape[1] == 1:
         return Observations(study.data[[study.region]], values)

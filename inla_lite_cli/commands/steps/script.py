@@ -6,6 +6,7 @@ from typing import Any
 from inla_lite_cli.reading import Settings
 
 _IMPORTS = {
+    "geopandas.": "import geopandas",
     "np.": "import numpy as np",
     "pd.": "import pandas as pd",
     "pyproj.": "import pyproj",

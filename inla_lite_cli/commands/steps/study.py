@@ -21,7 +21,9 @@ from inla_lite_cli.commands.steps.censored import censorable, censoring_flags
 from inla_lite_cli.commands.steps.formula import Formula
 from inla_lite_cli.commands.steps.geography import Frame, Outline, choose_frame, located, system_of, without_strays
 from inla_lite_cli.commands.steps.neighbours import on_graph, read_graph
+from inla_lite_cli.commands.steps.rasters import stated_rasters, with_rasters
 from inla_lite_cli.commands.steps.script import Script, reading_call
+from inla_lite_cli.commands.steps.zones import Zones, read_zones
 from inla_lite_cli.reading import read_table
 from inla_lite_cli.reading.missing import MARKERS
 from inla_lite_cli.reading.settings import Notes, Role, numbered, shown
@@ -55,6 +57,9 @@ class Study:
     """Those of ``--type``, which hold for the places to predict at too."""
     executor: Any = None
     """The client of ``--scheduler``."""
+    rasters: dict[str, str] = field(default_factory=dict)
+    """The files of ``--raster``, by name."""
+    zones: Zones | None = None
 
     def record(self) -> str:
         frame = self.frame and asdict(self.frame)
@@ -85,7 +90,12 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     region = _region_column(formula, options)
     columns = east_first(formula.coordinates) if formula.coordinates else None
     _refuse_idle_flags(options, bool(columns), bool(region))
-    stated_crs = systems.plain(options.crs)
+    stated_crs, rasters = systems.plain(options.crs), stated_rasters(options, formula.predictors, bool(columns))
+    zones = read_zones(options, rasters, script, notes)
+    sampled = {name: source for name, source in rasters.items() if name in formula.predictors}
+    roles = {name: role for name, role in roles.items() if name not in sampled}
+    if zones and not options.predict and (region or not columns):
+        roles = zones.roles | roles
 
     real = sorted(MARKERS - {"", *settings.missing}) if region else []
     table = read_table(
@@ -95,7 +105,7 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     study = Study(
         formula=formula, data=table.frame, family=family, trials=trials, exposure=exposure, titles=table.titles
     )
-    study.se, study.types = se, dict(settings.types)
+    study.se, study.types, study.rasters, study.zones = se, dict(settings.types), rasters, zones
     optional = [name for name in columns or () if name not in table.frame]
     kept: list[str] = []
     if region:
@@ -116,7 +126,9 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
         for name in formula.response_columns:
             _refuse_empty(data, name)
         has_response = data[formula.response_columns].notna().all(axis=1)
-        data = complete_rows(data, [*formula.predictors, *sizes], "data", script, notes)
+        data = complete_rows(
+            data, [name for name in (*formula.predictors, *sizes) if name in roles], "data", script, notes
+        )
     study.flags = censoring_flags(formula, data, roles)
     if settings.limit is not None and not study.flags:
         raise InputError("--detection-limit is for a response with non-detects such as ND, and this one has none.")
@@ -125,7 +137,7 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
         notes.assumed.append(f"The response is missing in {where}. It is predicted there, and adds nothing to the fit.")
     for name in formula.fixed_columns:
         if (
-            roles[name] != "number"
+            roles.get(name, "number") != "number"
             and data[name].dtype == "category"
             and (count := data[name].nunique()) > _MOST_LEVELS
         ):
@@ -145,10 +157,13 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
             notes.assumed.append(f"The coordinates are in the file's system, {systems.name_of(crs)} (--crs).")
         if options.boundary:
             study.outline = read_outline(options.boundary, columns, settings, script, notes)
+        elif zones and zones.outline and not options.predict and not region:
+            study.outline = zones.as_outline(script, notes)
         crs = system_of(data, columns, stated_crs or crs, study.outline, notes)
         data = without_strays(data, columns, crs, study.outline, script, notes)
         study.frame = frame = choose_frame(data, columns, crs, roles, notes)
         data, study.formula = frame.placed(data, frame.source, "data", script), formula.with_coordinates(frame.names)
+        data = complete_rows(with_rasters(data, sampled, frame, "data", script), sampled, "data", script, notes)
     for name in formula.fixed_columns + [call.by for call in formula.calls if call.by]:
         if data[name].dtype.kind == "M" and f"{name}.dt" not in formula.text and name not in study.origins:
             study.origins[name] = str(data[name].min().date())
