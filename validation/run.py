@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-PARTS = ("reference", "papers", "sampler", "mcmc", "calibration", "verdicts", "random")
+PARTS = ("reference", "papers", "sampler", "mcmc", "calibration", "statements", "verdicts", "random")
 
 
 def compute(part: str, records: Any, page: Path, cases: int | None = None) -> dict[str, Any]:
@@ -21,6 +21,10 @@ def compute(part: str, records: Any, page: Path, cases: int | None = None) -> di
         from validation import calibration
 
         return calibration.tables(records, page.parent / "figures")
+    if part == "statements":
+        from validation import joint_statements
+
+        return joint_statements.tables(records)
     if part == "mcmc":
         from validation import mcmc
 

@@ -5,7 +5,7 @@ Each is some weighted Gaussian configurations, and a rule that turns limits on t
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from excursions.sources.posterior import Marginals, Posterior, modal_configurati
 from excursions.sources.samples import Samples
 from excursions.sources.source import Source
 from inla_lite.linalg import MappedGaussian, NormalMixture
-from inla_lite_base.arrays import Vector
+from inla_lite_base.arrays import Indices, Vector
 
 MethodName: TypeAlias = Literal["EB", "QC", "NI", "NIQC", "iNIQC"]
 METHODS = ("EB", "QC", "NI", "NIQC", "iNIQC")
@@ -67,6 +67,23 @@ class Approximation:
                 "Build the marginals from the configurations, in the same order."
             )
         return gaussian
+
+
+@dataclass(frozen=True, eq=False)
+class Narrowed(Approximation):
+    """Another at some of its locations. Its ``source`` draws those alone, and it takes boxes on all of them."""
+
+    whole: Approximation
+    locations: Indices
+
+    @classmethod
+    def of(cls, whole: Approximation, locations: Indices) -> "Narrowed":
+        part = cast(Any, whole.source).at(locations)
+        return cls(part, whole.method, whole.weights, part.marginals, whole, locations)
+
+    def limits(self, k: int, box: Box) -> tuple[Vector, Vector]:
+        lower, upper = self.whole.limits(k, box)
+        return lower[self.locations], upper[self.locations]
 
 
 Field: TypeAlias = Approximation | Samples

@@ -4,17 +4,21 @@ Of each draw we keep only the rank of the first location, from the surest down, 
 share of draws in which that rank exceeds i is the probability that the first i + 1 locations all hold.
 """
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from excursions.estimators.approximations import Approximation
+from excursions.estimators.approximations import Approximation, Narrowed
 from excursions.estimators.boxes import Box, Ranked
 from excursions.estimators.joint_draws import Tally, batch_error, summarise_draws
 from excursions.estimators.sampling import Sampling
 from excursions.sources.samples import Samples
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.compiling import kernel
+
+_PILOT = 2000
 
 
 def sample_directly(
@@ -24,12 +28,41 @@ def sample_directly(
 
     Half of the draws are mirror images of the others about their configuration's mean, and cost no solve.
     """
+    if len(boxes) == 1 and getattr(field.source, "draws_each_location", False) and count >= 5 * _PILOT:
+        return [_sample_undecided(field, boxes[0], shares, count, sampling)]
+    return _sample(field, boxes, [box.order for box in boxes], shares, count, sampling)
 
+
+def _sample_undecided(field: Approximation, box: Box, shares: Vector, count: int, sampling: Sampling) -> Ranked:
+    """Leave out the locations that are all but sure to hold, and those that hardly a draw reaches unbroken."""
+    size, slack = box.order.size, 0.03 / math.sqrt(count)
+    sure = min(int(np.searchsorted(box.failures, slack, side="right")), size - 1)
+
+    def sample(depth: int, count: int, sampling: Sampling) -> Ranked:
+        chosen = box.order[sure : max(depth, sure + 1)]
+        return _sample(Narrowed.of(field, chosen), [box], [np.arange(len(chosen))], shares[chosen], count, sampling)[0]
+
+    pilot = sample(np.count_nonzero(box.ceiling > slack), max(count // 25, _PILOT), replace(sampling, attempt=2**20))
+    function, error, mean_error = sample(sure + int(1.1 * np.count_nonzero(pilot.function)) + 1, count, sampling)
+    # Those set aside take off between nothing and the sum of their chances, so half of it is taken.
+    aside, rest = box.failures[:sure] / 2, np.zeros(size - sure - len(function))
+    lost = aside[-1] if sure else 0.0
+    return Ranked(
+        np.concatenate([1 - aside, (1 - lost) * function, rest]),
+        np.concatenate([aside, np.hypot(error, lost * function), rest + function[-1] + error[-1]]),
+        mean_error,
+    )
+
+
+def _sample(
+    field: Approximation, boxes: Sequence[Box], orders: list[Indices], shares: Vector, count: int, sampling: Sampling
+) -> list[Ranked]:
     def summariser(k: int) -> Callable[[Matrix], list[Indices]]:
-        mean, limits = np.array(field.moments(k)[0]), [(box.order, *field.limits(k, box)) for box in boxes]
+        limits = [(order, *field.limits(k, box)) for box, order in zip(boxes, orders, strict=True)]
+        mean = np.array(field.moments(k)[0])
         return lambda draws: [first_breaks(draws, mean, *own) for own in limits]
 
-    tallies = [Tally(box.order.size, unit=2, shares=shares[box.order]) for box in boxes]
+    tallies = [Tally(order.size, unit=2, shares=shares[order]) for order in orders]
     for ranks in summarise_draws(field, (count + 1) // 2, summariser, sampling):
         for tally, scores in zip(tallies, ranks, strict=True):
             tally.add(scores)

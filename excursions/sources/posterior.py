@@ -76,6 +76,8 @@ class Posterior(Protocol):
     - ``mode``, the configuration at the mode of the hyperparameters. By default it is the heaviest.
     - ``skewness``, with a row for each configuration and a column for each location, or None.
     - ``notable_skewness``, the same where it is worth using by default, which makes the default method "iNIQC".
+    - ``draws_each_location``, which says that every location adds much to the cost of a draw. It then has
+      ``at(locations)``, the same posterior at some of them, and a statement draws only those that it needs.
     - ``geometry``, a ``Mesh2D`` whose vertices are the locations, or None.
     - ``subgrids(k)``, which lists what the mesh of each field leaves out of configuration ``k``. Each item has an
       ``sd`` at the locations, ``take(locations)``, ``sample(n, rng)`` with one draw a column, and ``remedy(share)``,

@@ -13,6 +13,7 @@ from inla_lite.families.links import Identity, Link
 from inla_lite.linalg import MappedGaussian, NormalMixture
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.model.terms import Rows, Term
+from inla_lite.posterior.kriging import KrigedMixture
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.skewing import choose_anchors
 from inla_lite.posterior.subgrid import SubgridRows, subgrid_rows
@@ -100,6 +101,19 @@ class Configurations:
         """The joint distribution at one value of the hyperparameters. Each call factorises anew."""
         return MappedGaussian(self._mixture.gaussian(k), self._rows.design, self._rows.offset)
 
+    @property
+    def draws_each_location(self) -> bool:
+        """Whether the locations lie between the nodes of a field with no mesh."""
+        return isinstance(self._mixture, KrigedMixture)
+
+    def at(self, locations: Indices) -> "Configurations":
+        """The marginals and the configurations at some of the locations."""
+        mixture, design = self._mixture.restricted(sparse.csr_array(self._rows.design)[locations])
+        rows, whole = Rows(design, self._rows.offset[locations], self._rows.index[locations], None), self.marginals
+        part = Configurations(mixture, rows, self.name, self.link)
+        part.marginals = NormalMixture(whole.weights, whole.means[:, locations], whole.sds[:, locations])
+        return part
+
     def subgrids(self, k: int) -> list[SubgridRows]:
         """What the mesh of each field leaves out of that distribution."""
         return subgrid_rows(self._mixture, k, self._rows.design)
@@ -110,6 +124,8 @@ class Configurations:
 
 class PooledConfigurations(Configurations):
     """The configurations of several posteriors, one after another."""
+
+    draws_each_location = False
 
     def __init__(self, parts: Sequence[Configurations], weights: Vector) -> None:
         best = int(np.argmax(weights))

@@ -125,7 +125,7 @@ class Empirical(Distributions):
 class DrawnConfigurations(Configurations):
     """``excursions`` knows it by its ``draws``, and counts in them."""
 
-    skewness = None
+    skewness, draws_each_location = None, False
 
     def __init__(self, plain: Configurations) -> None:
         vars(self).update(vars(plain))

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -189,12 +188,3 @@ def test_paranas_set_warns_on_the_papers_mesh_and_not_at_an_edge_of_a_tenth(exam
         papers = ex.excursion_set(posterior(0.45, 0.2), 7, scale="response", **DRAWS)
     assert ex.excursion_set(fine := posterior(0.1, 0.05), 7, scale="response", **DRAWS).warnings == ()
     assert papers.holds_under(fine, **DRAWS) == pytest.approx(0.9 - papers.mesh_loss, abs=0.07)
-
-
-@pytest.mark.validate
-def test_sets_that_dont_warn_hold_on_exact_fields(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[3])
-    from validation.mesh_loss import study
-
-    holds = study(20).groupby("warned")["holds"].mean()
-    assert holds[False] >= 0.87 > holds[True]

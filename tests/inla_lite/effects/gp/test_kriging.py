@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
+import excursions as ex
 import inla_lite as il
 
 from gp_dense import condition, joint_covariance, matern, survey
@@ -204,3 +205,20 @@ def test_workers_and_saved_fits_predict_the_same(tmp_path):
         assert_allclose(il.load(tmp_path / "fit.inla").predict(NEW, executor=pool), fit.predict(NEW), rtol=1e-10)
     posterior = fit.posterior(NEW)
     assert_allclose(joint_covariance(pickle.loads(pickle.dumps(posterior))), joint_covariance(posterior))
+
+
+def test_an_excursion_function_from_the_undecided_places_is_that_of_dense_draws():
+    data, axis = survey(60, noise=0.1), np.linspace(0, 1, 12)
+    new = pd.DataFrame(np.reshape(np.meshgrid(axis, axis), (2, -1)).T, columns=["x", "y"])
+    field, family = il.GP(range=0.3, sigma=1, nu=1), il.families.Gaussian(sigma=0.1)
+    source = il.fit("z ~ 0 + f(x, y)", data, family=family, effects={"f": field}).posterior(new)
+    found = ex.excursion_set(source, -1, n_samples=40_000, estimator="direct")
+
+    places = np.vstack([data[["x", "y"]], new])
+    mean, covariance, _ = condition(matern(places, places, 0.3, 1), data["z"].to_numpy(), 0.1)
+    order = np.argsort(-(mean + 1) / np.sqrt(np.diag(covariance)))
+    draws = np.random.default_rng(0).multivariate_normal(mean, covariance, 40_000)
+    exact = np.logical_and.accumulate(draws[:, order] > -1, axis=1).mean(axis=0)
+    assert source.draws_each_location
+    assert (exact[0], exact[-1]) == (1, 0)
+    assert np.abs(found.function[order] - exact).max() < 5 * np.sqrt(0.5 / 40_000)
