@@ -30,7 +30,7 @@ from inla_lite_base.geo.degrees import as_degrees
 from inla_lite_base.parallel.memory import require_memory
 
 _NU, _MOST_NU = Positive("nu", complexity=-1.0), 10
-_NEIGHBOURS = {500: None, 2000: 30, 4000: 20, 50_000: 15, math.inf: 10}
+_NEIGHBOURS = {500: None, 1000: 30, 2000: 20, 50_000: 15, math.inf: 10}
 """Up to each number of sites: the default, which is None where the field is exact."""
 _ROUGH = 1
 """Up to this smoothness, near sites screen off far ones so well that two thirds as many neighbours do."""
@@ -61,7 +61,7 @@ class GP(Effect):
         Let the range depend on the direction.
     neighbours : int, optional
         How many earlier sites each is conditioned on, in Vecchia's approximation. With all of them the field is exact.
-        By default it is exact up to 500 sites, and has 30 neighbours up to 2,000, 20 up to 4,000, 15 up to 50,000, and
+        By default it is exact up to 500 sites, and has 30 neighbours up to 1,000, 20 up to 2,000, 15 up to 50,000, and
         10 beyond. If nu is fixed at 1 or less, it has two thirds of those, and at least 8. A new place is conditioned
         on twice as many, but on no fewer than 20, and on over 30 only if you ask.
     sphere : bool, optional

@@ -12,7 +12,7 @@ from scipy import special
 
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.folding import Folding
-from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_points, normalise
+from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_points, moment_gap, moments, normalise
 from inla_lite.inference.hyper.representatives import matching_weights, spread_subset, traits
 from inla_lite.inference.hyper.search import Peak, surviving
 from inla_lite.inference.hyper.surrogate import Surrogate
@@ -26,6 +26,8 @@ _GAUSSIAN = 0.1
 """Up to this departure, the gradients on the axes describe the posterior between them."""
 _SETTLED, _DOUBTFUL = 0.04, 0.15
 """Shares of the mass that a round moves."""
+_SDS_A_SHARE = 3.0
+"""A change of the marginals by so many sds counts as a move of all the mass."""
 _TEMPER = 0.2
 """New points are spread over this power of the density, so that they also probe its edges."""
 _CHECKED, _TRUSTED = 0.5, 1.0
@@ -140,6 +142,8 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
         points = surviving(found)
         tried, earlier, known = np.vstack([tried, new]), known, _Interpolant(folding, points, known.cloud, size)
         moves.append(known.moved_from(earlier))
+        if explorer.is_costly:  # In many dimensions the marginals settle long before the whole density does.
+            moves[-1] = min(moves[-1], moment_gap(moments(*earlier.cloud), moments(*known.cloud)) / _SDS_A_SHARE)
     known.fill(known.cloud, 4 * size)
     result = _represented(points, known, folding)
     if _failed_share(known, tried, found) > 0.01:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _WIDEST_SD = 2.0
 """In theta. Curvature less than this implies says nothing about how far the posterior reaches."""
 _CLOSE = 0.1
 """In standard deviations. The designs use gradients, so their centre needn't be the very mode."""
-_MOST_ROUNDS, _MOST_STEPS = 5, 60
+_MOST_ROUNDS, _MOST_STEPS, _MANY = 5, 60, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,10 @@ class Peak:
 
 def find_peak(explorer: Explorer, point: Point, covariance: Matrix | None = None) -> Peak:
     """Climb by BFGS, then check the summit against a Hessian from differences of the exact gradient."""
-    for _ in range(_MOST_ROUNDS):
-        point, covariance = deque(climb(explorer, point, covariance), maxlen=1)[0]
+    # With many hyperparameters BFGS is slow to learn their curvature, so it is measured on the way.
+    is_long = covariance is None and explorer.is_costly and len(point.theta) >= _MANY
+    for most in [2 * len(point.theta) + 3] * is_long + [None] * _MOST_ROUNDS:
+        point, covariance = deque(islice(climb(explorer, point, covariance), most), maxlen=1)[0]
         curvatures, directions = np.linalg.eigh(_curvature(explorer, point, covariance))
         axes = directions / np.sqrt(np.maximum(np.abs(curvatures), _WIDEST_SD**-2))
         covariance = axes @ axes.T
