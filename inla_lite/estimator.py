@@ -14,6 +14,7 @@ from inla_lite.families.family import response_moments
 from inla_lite.fitting import fit
 from inla_lite.mappers.axes import coordinates
 from inla_lite.posterior import targets
+from inla_lite.results.checks.block_observations import observation_moments
 from inla_lite.results.checks.responses import observation_inputs
 from inla_lite.results.fit import Fit
 from inla_lite.results.row_review import review_rows
@@ -186,6 +187,8 @@ def _joined(data: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 def _moments(found: Fit, table: pd.DataFrame) -> tuple[Vector, Vector]:
     """Those of ``predict(scale="observation")``, whose quantiles would cost far more."""
+    if found._problem.submodels:
+        return observation_moments(found._posterior.best.mixture, found._problem, table)
     rate, family = found._distributions(partial(targets.predictor, table)), found._problem.model.likelihood.family
     theta, normals, trials = observation_inputs(found._posterior, rate, table)
     parts = [

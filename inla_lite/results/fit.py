@@ -56,7 +56,9 @@ if TYPE_CHECKING:
 _DRAWN_VALUES = 2**25
 
 
-class Fit(Checks, Aggregation, Maps, Sampling, PartialEffects, SurvivalCurves, ReturnLevels, ClassProbabilities, Exports):
+class Fit(
+    Checks, Aggregation, Maps, Sampling, PartialEffects, SurvivalCurves, ReturnLevels, ClassProbabilities, Exports
+):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 
     With several likelihoods, ``fit[name]`` is the same posterior with the predictions and the checks of one.

@@ -77,7 +77,7 @@ def _scores(validation: CrossValidation) -> dict[str, Any]:
         return scores
     # Trials, exposures and offsets are known, so the plain guess uses them too.
     rows = is_scored[table["observed"].notna().to_numpy()]
-    shift, link = likelihood.shift[rows], likelihood.family.link.name
+    shift, link = likelihood.shift[: len(rows)][rows], likelihood.family.link.name
     if link == "identity":
         guess = shift + np.mean(seen - shift)
     else:

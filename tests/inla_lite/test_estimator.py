@@ -96,3 +96,10 @@ def test_blocks_are_squares_whatever_holds_the_coordinates():
 def test_bad_parameters_are_named(options, message):
     with pytest.raises(il.InputError, match=message):
         Regressor(**options).fit(DATA[["dist"]], Y)
+
+
+def test_a_family_of_two_parts_predicts_its_whole_mean():
+    excess = np.maximum(DATA["zinc"] - 250, 0)
+    model = Regressor(family="delta_gamma", integration="eb").fit(DATA[["dist"]], excess)
+    table = model.fit_.predict(DATA[:3], scale="observation")
+    np.testing.assert_allclose(model.predict(DATA[["dist"]][:3], return_std=True), table[["mean", "sd"]].T)

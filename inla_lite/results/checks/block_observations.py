@@ -31,17 +31,13 @@ def observation_table(
     mixture: LatentMixture, own: Problem, table: pd.DataFrame | None, seed: int | None
 ) -> pd.DataFrame:
     """The moments come from quadrature. The quantiles come from draws, with the same random numbers in every row."""
-    joint = joint_normals(mixture, table)
-    trials, shifts = known_of_rows(own, own.row_values if table is None else table)
-    joint = joint._replace(means=joint.means + shifts)
-    weights, means, variances = zip(*_moments(joint, trials), strict=True)
-    moments = tables.pooled_moments(np.concatenate(weights), np.vstack(means), np.vstack(variances))
-
+    joint, trials = _with_exposure(mixture, own, table)
+    moments = _pooled(joint, trials)
     rng, submodels = np.random.default_rng(seed), joint.submodels
     owner = np.searchsorted(np.cumsum(mixture.weights), (np.arange(_DRAWS) + 0.5) / _DRAWS)
     kinds, kind = np.unique([family_theta(mixture, theta) for theta in mixture.theta], axis=0, return_inverse=True)
     parts = [(kinds[k].tolist(), kind[owner] == k) for k in np.unique(kind[owner])]
-    noise, start = rng.standard_normal((_DRAWS, len(shifts))), rng.bit_generator.state
+    noise, start = rng.standard_normal((_DRAWS, len(joint.rows))), rng.bit_generator.state
     roots, quantiles = np.array([block_roots(each) for each in joint.covariances]), []
     for row in range(len(trials)):
         rng.bit_generator.state, draws = start, []
@@ -53,6 +49,23 @@ def observation_table(
             )
         quantiles.append(np.quantile(np.hstack(draws), tables.PROBABILITIES, method="inverted_cdf"))
     return tables.table([*moments, *np.reshape(quantiles, (-1, len(tables.PROBABILITIES))).T], joint.rows[0].index)
+
+
+def observation_moments(mixture: LatentMixture, own: Problem, table: pd.DataFrame) -> tuple[Vector, Vector]:
+    """The mean and the sd of that table alone."""
+    return _pooled(*_with_exposure(mixture, own, table))
+
+
+def _with_exposure(mixture: LatentMixture, own: Problem, table: pd.DataFrame | None) -> tuple[JointNormals, Vector]:
+    """With the trials."""
+    joint = joint_normals(mixture, table)
+    trials, shifts = known_of_rows(own, own.row_values if table is None else table)
+    return joint._replace(means=joint.means + shifts), trials
+
+
+def _pooled(joint: JointNormals, trials: Vector) -> tuple[Vector, Vector]:
+    weights, means, variances = zip(*_moments(joint, trials), strict=True)
+    return tables.pooled_moments(np.concatenate(weights), np.vstack(means), np.vstack(variances))
 
 
 def _moments(joint: JointNormals, trials: Vector) -> Iterator[tuple[Any, Matrix, Matrix]]:

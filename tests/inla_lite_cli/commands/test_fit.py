@@ -449,3 +449,11 @@ def test_exact_takes_every_result_from_mcmc_and_names_its_own_flag(capsys):
     assert isinstance(analysis.fit, il.SampledFit)
     assert "4 chains of 15 draws" in json.dumps(run(f"fit {command} --exact 15", "exact"))
     assert "likely needed: use --exact " in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_family_of_two_parts_is_fitted_and_checked():
+    MEUSE.data.assign(excess=np.maximum(MEUSE.data["zinc"] - 250, 0))[["excess", "dist"]].to_csv(
+        "parts.csv", index=False
+    )
+    summary = run("fit parts.csv --formula excess~dist --family delta_gamma", "parts")
+    assert summary["fixed"]["presence.dist"]["q0.975"] < 0
