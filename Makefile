@@ -45,7 +45,7 @@ bench: .venv/has-cholmod .venv/has-bench
 
 # The reference describes the scikit-learn regressor too.
 .venv/has-docs: .venv/has-runtime
-	$(BIN)/python -m pip install --quiet --editable '.[docs,sklearn]'
+	$(BIN)/python -m pip install --quiet --editable '.[docs,geo,sklearn]'
 	touch $@
 
 # This compiles against SuiteSparse. scikit-sparse 0.5 needs SuiteSparse 7.4, and 0.4 builds with older ones.

@@ -127,6 +127,10 @@ def _refuse_model(posterior: Any) -> None:
         "these responses are totals over regions": member is not None and member.reading.regions is not None,
         "this family's observations are repeated visits": family.site_column is not None,
     }
+    if family.name == "categorical":
+        raise InputError(
+            "Unordered classes have no one map for next_sites to improve. Fit the class that matters as a binomial."
+        )
     for cause in (cause for cause, holds in causes.items() if holds):
         raise InputError(
             f"next_sites needs one independent observation at each site, and {cause}. Look at the sd of predict "

@@ -151,6 +151,15 @@ def _fit(command: argparse.ArgumentParser) -> None:
         help="the limit of non-detects that state none, such as ND",
     )
     add("--exposure", metavar="COLUMN", help="the expected count, population or effort: a column or a number")
+    about = "such as age,sex: --exposure is then each stratum's population, from which expected counts are made"
+    add(
+        "--strata",
+        type=lambda text: [own.strip() for own in text.split(",")],
+        action="extend",
+        default=[],
+        metavar="COLUMNS",
+        help=about,
+    )
     add("--regions", metavar="FILE", help="polygons or an R-INLA graph file, for effects such as bym2(region)")
     add("--region-column", metavar="NAME", help="the polygons' labels (default: the column that has the data's)")
     about = "sample the exact posterior by MCMC, in four chains of so many draws (default: 1000)"
@@ -207,7 +216,7 @@ def _map(command: argparse.ArgumentParser) -> None:
     )
     about = "a covariate from a GeoTIFF or NetCDF file, or from FILE::BAND; may be repeated"
     add("--raster", type=_raster, action="append", default=[], metavar="NAME=FILE", help=about)
-    about = "the times to map, such as 2019,2020 or year=2019 (default: the data's last); may be repeated"
+    about = "the times to map, such as 2019,2020 or year=2019 or all (default: the data's last); may be repeated"
     add("--time", action="append", default=[], metavar="TIMES", help=about)
     size = _number(float, lambda value: value > 0, "a length above zero")
     add(
@@ -215,6 +224,13 @@ def _map(command: argparse.ArgumentParser) -> None:
         type=size,
         metavar="LENGTH",
         help="of the grid, in the map's units (default: 5,000 pixels or more)",
+    )
+    about = "choose so many places to sample next: those that most reduce the map's variance, or its undecided area"
+    add(
+        "--next-sites",
+        type=_number(int, lambda n: 0 < n <= 500, "a whole number from 1 to 500"),
+        metavar="N",
+        help=about,
     )
     add("--crs", metavar="CRS", help="of the coordinates, such as EPSG:28992, or EPSG:4326 for degrees")
     add("--swap-xy", action="store_true", help="each coordinate's column holds the other's values")

@@ -19,9 +19,10 @@ from inla_lite_cli.analysis import Analysis, Section
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, settings_of, show
 from inla_lite_cli.commands.steps.boundary import MARGIN
-from inla_lite_cli.commands.steps.formula import AREAL, Formula
+from inla_lite_cli.commands.steps.formula import Formula
 from inla_lite_cli.commands.steps.levels import read_level
 from inla_lite_cli.commands.steps.mapping import count_finding, observations
+from inla_lite_cli.commands.steps.next_sites import add_next_sites
 from inla_lite_cli.commands.steps.outcome import printed, work_out
 from inla_lite_cli.commands.steps.places import Places, choose_places
 from inla_lite_cli.commands.steps.script import Script, call
@@ -87,6 +88,8 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
     with naming_rows(options.predict, places.table.index.name):
         name = "fit" if mapped is fit else "map_fit"
         outcome = work_out(mapped, known, study, places, level, options.seed, script, notes, name)
+        if options.next_sites:
+            add_next_sites(outcome, options.next_sites, mapped, study, level, script, notes, name)
     prediction, places, results, sections = outcome.prediction, outcome.places, outcome.results, outcome.sections
     if mapped is not fit:
         tables = {"fixed": mapped.fixed.to_dict("index"), "hyper": mapped.hyper.to_dict("index")}
@@ -140,9 +143,8 @@ def naming_rows(path: str | None, unit: Any) -> Iterator[None]:
 
 
 def _fit(formula: Formula, study: Study, places: Places, options: Namespace, script: Script, name: str) -> il.Fit:
-    effects, code = {}, {}
-    for effect in dict.fromkeys(each.effect for each in formula.calls if each.effect in AREAL):
-        effects[effect], code[effect] = getattr(il, AREAL[effect])(study.graph), f"il.{AREAL[effect]}(graph)"
+    effects, code = dict[str, Any](), {}
+    regions = study.graph if formula.columns_of("areal") else None
     for effect in "gp", "matern":
         fields = {each.columns for each in formula.calls if each.effect == effect}
         if not (study.frame and any({*columns} == {*study.frame.names} for columns in fields)):
@@ -167,8 +169,9 @@ def _fit(formula: Formula, study: Study, places: Places, options: Namespace, scr
     keywords = {"family": options.family, "trials": study.trials, "exposure": study.exposure, "se": study.se}
     text = formula.censored(study.flags)
     listed = ["effects={" + ", ".join(f"{key!r}: {text}" for key, text in code.items()) + "}"] if code else []
+    listed += ["regions=graph"] if regions else []
     script.add("", f"{name} = {call('il.fit', repr(text), 'data', *listed, **keywords)}")
-    fit = il.fit(text, study.data, effects=effects, executor=study.executor, **keywords)
+    fit = il.fit(text, study.data, effects=effects, regions=regions, executor=study.executor, **keywords)
     if options.exact is None:
         return fit
     progress(f"Drawing four chains of {options.exact:,} from the exact posterior")

@@ -17,6 +17,7 @@ from inla_lite_cli.commands.steps.formula import Formula, Kind
 from inla_lite_cli.commands.steps.geography import Frame, check_order
 from inla_lite_cli.commands.steps.levels import read_level
 from inla_lite_cli.commands.steps.mapping import count_finding
+from inla_lite_cli.commands.steps.next_sites import add_next_sites
 from inla_lite_cli.commands.steps.outcome import printed, work_out
 from inla_lite_cli.commands.steps.places import choose_places
 from inla_lite_cli.commands.steps.rasters import stated_rasters
@@ -68,6 +69,8 @@ def run(options: Namespace, notes: Notes) -> None:
     ):
         warnings.simplefilter("always", il.FitWarning)
         outcome = work_out(fit, study.formula, study, places, level, options.seed, script, notes)
+        if options.next_sites:
+            add_next_sites(outcome, options.next_sites, fit, study, level, script, notes, "fit")
     prediction = outcome.prediction
     doubts = [
         in_command_terms(str(each.message), places.table.index.name)

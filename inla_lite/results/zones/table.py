@@ -16,7 +16,9 @@ from inla_lite.results import tables
 from inla_lite.results.zones.cells import Cells
 from inla_lite.results.zones.membership import Membership
 from inla_lite_base.arrays import Matrix
+from inla_lite_base.geo.crs import is_geographic
 from inla_lite_base.geo.georeference import geodataframe, tagged
+from inla_lite_base.geo.region_rows import RegionRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,7 @@ class ZoneDraws:
     coordinates: pd.DataFrame | None
     link: Link = IDENTITY
     geometry: None = None
+    regions: RegionRows | None = None
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.name} in {self.draws.shape[1]:,} zones>"
@@ -117,7 +120,13 @@ class ZoneTable(pd.DataFrame):
             places = tagged(pd.DataFrame(points, index, ["x", "y"]), members.polygons.crs)
         elif index.nlevels == 1 and index.dtype.kind in "iufM":
             places = index.to_frame()
-        return ZoneDraws(draws, name, places)
+        if members.polygons is None or index is not members.index:
+            return ZoneDraws(draws, name, places)
+        (shapes, crs, level), labels = members.polygons, index.to_frame(index=False, allow_duplicates=True)
+        labels = labels.iloc[:, sorted(range(index.nlevels), key=lambda at: at != level)]
+        positions = shapes.index.get_indexer(labels.iloc[:, 0])
+        regions = RegionRows(labels, positions, shapes.index, shapes.to_numpy(), is_geographic(crs), crs)
+        return ZoneDraws(draws, name, places, regions=regions)
 
     def to_geodataframe(self) -> Any:
         """The table with the polygon of each zone, as for a GIS file."""

@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from inla_lite import InputError
+from inla_lite.effects import ON_REGIONS
 from inla_lite.families.names import uncensored
 from inla_lite.formula.parser import Call, columns_in, parse_formula, syntax_tree
 from inla_lite_cli.reading.settings import Role
 
 Kind = Literal["field", "areal", "group", "series"]
-AREAL = {"bym2": "BYM2", "besag": "Besag", "bym": "BYM", "leroux": "Leroux"}
-"""The effects on the graph of ``--regions``, and their classes."""
 KINDS: dict[str, Kind] = {"gp": "field", "matern": "field", "iid": "group"}
 KINDS |= dict.fromkeys(("rw1", "rw2", "ar1"), "series")
-KINDS |= dict.fromkeys(AREAL, "areal")
+KINDS |= dict.fromkeys(ON_REGIONS, "areal")
 
 
 @dataclass(frozen=True)

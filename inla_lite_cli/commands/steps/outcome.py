@@ -12,6 +12,7 @@ from inla_lite_cli.commands.steps.formula import Formula
 from inla_lite_cli.commands.steps.levels import Level
 from inla_lite_cli.commands.steps.mapping import Prediction, count_finding, predict_at
 from inla_lite_cli.commands.steps.places import Places
+from inla_lite_cli.commands.steps.region_sections import region_sections
 from inla_lite_cli.commands.steps.script import Script
 from inla_lite_cli.commands.steps.study import Study
 from inla_lite_cli.commands.steps.summaries import summarise
@@ -80,6 +81,8 @@ def work_out(
         text = "The report draws the last time. Each has its own files, and a joint statement is about one time."
         index = pd.Index([times.describe(chosen, time) for time in range(len(chosen))], name="time")
         sections.append(Section("Times", text, table=pd.DataFrame(_overview(found, level), index)))
+        if (maps := [own.map for own in found if own.map and own.map.graph]) and len(maps) == len(found):
+            sections += region_sections(maps, list(index))
     if study.zones:
         summary = summarise(fit, study, places, level, {"exclude": exclude, "seed": seed}, script, notes, name)
         extras.tables["zones.csv"], results["zones"] = summary.table, summary.table.to_dict("records")
@@ -114,4 +117,5 @@ def printed(sections: list[Section]) -> str:
     tables = [
         own.table.to_string(max_rows=40, float_format="{:.4g}".format) for own in sections if own.table is not None
     ]
+    sections = [own for own in sections if own.table is not None]
     return "".join(f"\n\n{own.title}\n{own.text}\n{table}" for own, table in zip(sections, tables, strict=True))

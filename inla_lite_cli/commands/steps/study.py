@@ -13,6 +13,7 @@ import inla_lite as il
 from inla_lite import InputError
 from inla_lite.families import Family
 from inla_lite.families.names import as_family
+from inla_lite.model.standardisation import EXPECTED
 from inla_lite_base.geo.degrees import east_first
 from inla_lite_cli.commands.console import settings_of
 from inla_lite_cli.commands.steps import systems
@@ -23,6 +24,7 @@ from inla_lite_cli.commands.steps.geography import Frame, Outline, choose_frame,
 from inla_lite_cli.commands.steps.neighbours import on_graph, read_graph
 from inla_lite_cli.commands.steps.rasters import stated_rasters, with_rasters
 from inla_lite_cli.commands.steps.script import Script, reading_call
+from inla_lite_cli.commands.steps.strata import standardised, strata_roles
 from inla_lite_cli.commands.steps.zones import Zones, read_zones
 from inla_lite_cli.reading import read_table
 from inla_lite_cli.reading.missing import MARKERS
@@ -82,6 +84,7 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     roles |= censorable(formula, family, roles)
     if isinstance(se := _column_or_number(options.se), str):
         roles[se] = "number"
+    roles = strata_roles(options.strata, formula, exposure) | roles
     for flag, stated in (("column", settings.columns), ("type", settings.types)):
         if unused := [name for name in stated if name not in roles]:
             raise InputError(
@@ -127,7 +130,11 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
             _refuse_empty(data, name)
         has_response = data[formula.response_columns].notna().all(axis=1)
         data = complete_rows(
-            data, [name for name in (*formula.predictors, *sizes) if name in roles], "data", script, notes
+            data,
+            [name for name in (*formula.predictors, *sizes, *options.strata) if name in roles],
+            "data",
+            script,
+            notes,
         )
     study.flags = censoring_flags(formula, data, roles)
     if settings.limit is not None and not study.flags:
@@ -146,6 +153,8 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
             )
     if region and study.graph:
         data = on_graph(data, region, study.graph, "data", script, notes)
+    if options.strata:
+        data, study.exposure = standardised(data, formula, str(exposure), options.strata, script, notes), EXPECTED
     if columns:
         if columns != formula.coordinates:
             notes.assumed.append(

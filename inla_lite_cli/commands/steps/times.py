@@ -56,7 +56,11 @@ def choose_times(study: Study, stated: Sequence[str], known: Collection[str], no
             raise InputError(f"--time {text} {cause}. {remedy}")
         if name and name not in absent:
             raise InputError(f"--time names {name!r}. The model's columns that the map lacks are {shown(absent)}.")
-        texts.setdefault(name or candidates[0], []).extend(own.strip() for own in values.split(","))
+        name = name or candidates[0]
+        own = [each.strip() for each in values.split(",")]
+        if values == "all":
+            own = [label for (label,) in _labelled(study, data[[name]].drop_duplicates().sort_values(name)).index]
+        texts.setdefault(name, []).extend(own)
     if unset := [name for name in time_columns(study, lacking) if name not in texts]:
         raise InputError(f"The model's time is also in {shown(unset)}. Give that too, as in --time {unset[0]}=VALUE.")
     if len(counts := {len(own) for own in texts.values()} - {1}) > 1 or max(counts, default=1) > MOST_TIMES:

@@ -151,6 +151,14 @@ def test_a_field_in_time_has_a_panel_of_pixels_for_each():
     assert fit.to_xarray(grid)["sd"].dims == ("year", "y", "x")
 
 
+def test_a_set_of_zones_is_drawn_on_their_polygons():
+    grid = il.pixels(shapely.box(0.1, 0.1, 4.9, 0.9), shape=(10, 2)).merge(pd.DataFrame({"year": [1, 2]}), how="cross")
+    fit = il.fit("z ~ x", grid.assign(z=grid["x"] + np.cos(np.arange(40)) / 9))
+    zones = fit.aggregate(grid, by=["year", POLYGONS.set_index("NAME").set_crs(None, allow_override=True)])
+    for ax in ex.excursion_set(zones, 3).plot():
+        assert ([text.get_text() for text in ax.texts], west_edges(ax.collections[1])) == (NAMES[3:], [3, 4])
+
+
 def test_the_polygons_of_a_table_serve_a_model_with_no_graph():
     data = POLYGONS.merge(DATA, left_on="NAME", right_on="county")
     fit = il.fit("n ~ county + C(year)", data, family="poisson")

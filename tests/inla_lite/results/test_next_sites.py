@@ -124,6 +124,12 @@ def test_the_noise_of_a_well_known_predictor_is_one_over_fishers_information(opt
     assert_allclose(noise_variance(fit._posterior.best, new)[1], noise(fit, new), rtol=0.01)
 
 
+def test_unordered_classes_make_no_one_map():
+    fit = il.fit("kind ~ x", DATA.assign(kind=list("abcab") * 5), family="categorical")
+    with pytest.raises(il.InputError, match="Unordered classes"):
+        fit.next_sites(1, SITES)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
