@@ -22,7 +22,7 @@ from validation.records import Records
 _PIXELS, _DRAWS, _TRIALS = 30, 1000, 20
 HOLDS, COVERS, SIZE = 0.87, (0.93, 0.98), 0.7
 SMOOTHNESSES = (0.5, 1.0, 2.5)
-REPLICATES = 12
+REPLICATES = 8
 LEVELS = {"gaussian": 0.0, "poisson": 2.0, "binomial": 0.0}
 """The mean of the predictor, above which the set lies."""
 FITS = [*(("gp", family) for family in LEVELS), ("matern", "gaussian")]

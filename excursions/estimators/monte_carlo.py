@@ -42,7 +42,7 @@ def _sample_undecided(field: Approximation, box: Box, shares: Vector, count: int
         chosen = box.order[sure : max(depth, sure + 1)]
         return _sample(Narrowed.of(field, chosen), [box], [np.arange(len(chosen))], shares[chosen], count, sampling)[0]
 
-    pilot = sample(np.count_nonzero(box.ceiling > slack), max(count // 25, _PILOT), replace(sampling, attempt=2**20))
+    pilot = sample(int(np.sum(box.ceiling > slack)), max(count // 25, _PILOT), replace(sampling, attempt=2**20))
     function, error, mean_error = sample(sure + int(1.1 * np.count_nonzero(pilot.function)) + 1, count, sampling)
     # Those set aside take off between nothing and the sum of their chances, so half of it is taken.
     aside, rest = box.failures[:sure] / 2, np.zeros(size - sure - len(function))

@@ -37,7 +37,7 @@ class Folding:
         return np.where(self.is_folded, self.knees + own + np.log(-np.expm1(-own)), folded)
 
     def holds(self, folded: Matrix) -> Mask:
-        return (folded[:, self.is_folded] > 0).all(axis=1)
+        return folded[:, self.is_folded].min(axis=1, initial=1.0) > 0
 
     def point(self, point: Point) -> Point:
         """With the density of the folded coordinates."""
