@@ -34,7 +34,7 @@ class Variance(NamedTuple):
         return np.maximum(self.variance[rows] - explained, 0)
 
     def matters(self, rows: Indices) -> Vector:
-        return 1.0 * (self.variance[rows] > 0)
+        return np.where(self.variance[rows] > 0, 1.0, 0.0)
 
 
 class Undecided(NamedTuple):
@@ -51,7 +51,7 @@ class Undecided(NamedTuple):
         return special.ndtr((half - gap) / moves) - special.ndtr((-half - gap) / moves)
 
     def matters(self, rows: Indices) -> Vector:
-        return 1.0 * (np.abs(self.gap[rows]) < (self.reach + 3) * np.sqrt(self.variance[rows]))
+        return np.where(np.abs(self.gap[rows]) < (self.reach + 3) * np.sqrt(self.variance[rows]), 1.0, 0.0)
 
 
 class Covariance:

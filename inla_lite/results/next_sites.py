@@ -156,7 +156,7 @@ def _check(n: Any, candidates: int, alpha: Any) -> None:
 def _on_link(level: Any, scale: str, link: Any) -> float:
     require_choice("scale", scale, ("response", "link"))
     low, high = link.bounds if scale == "response" else (-np.inf, np.inf)
-    if not (isinstance(level, Real) and low < level < high):
+    if not (isinstance(level, Real) and low < float(level) < high):
         raise InputError(f"The level must be one number between {low:g} and {high:g} on this scale, not {level!r}.")
     return float(link.forward(np.float64(level)) if scale == "response" else level)
 

@@ -33,7 +33,7 @@ def draw_panels(times: pd.DataFrame, values: Any, paint: Painter, label: str, ax
     norm = style.pop("norm", None) or (Normalize(-0.5, 1.5) if is_flag else Normalize())
     norm.vmin, norm.vmax = style.pop("vmin", norm.vmin), style.pop("vmax", norm.vmax)
     norm.autoscale_None(finite := numbers[np.isfinite(numbers)])
-    scale = {"cmap": colormaps.get_cmap(colours).with_extremes(bad=NO_VALUE), "norm": norm}
+    scale: dict[str, Any] = {"cmap": colormaps.get_cmap(colours).with_extremes(bad=NO_VALUE), "norm": norm}
     axes = _axes(len(panels), ax)
     for own, (title, rows) in zip(axes, panels, strict=True):
         paint(own, rows, numbers[rows], scale | style)
