@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from inla_lite.model.standardisation import expected_counts
     from inla_lite.priors.same import Same
     from inla_lite.results.checks.comparison import compare
+    from inla_lite.results.dependence.variogram import variogram
     from inla_lite.results.fit import Fit, JointFit, SampledFit
     from inla_lite.results.marginal import Marginal
     from inla_lite.results.zones.table import ZoneTable
@@ -155,6 +156,7 @@ __all__ = [
     "point_process",
     "priors",
     "read_raster",
+    "variogram",
 ]
 
 _refuse_shadow("mesh")
@@ -180,6 +182,7 @@ _HOMES = {
     "inla_lite.model.standardisation": ("expected_counts",),
     "inla_lite.priors.same": ("Same",),
     "inla_lite.results.checks.comparison": ("compare",),
+    "inla_lite.results.dependence.variogram": ("variogram",),
     "inla_lite.results.fit": ("Fit", "JointFit", "SampledFit"),
     "inla_lite.results.zones.table": ("ZoneTable",),
     "inla_lite_base.geo.raster_files": ("read_raster",),

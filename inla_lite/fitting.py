@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, Self, cast
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -27,6 +28,7 @@ from inla_lite.model.density import log_density
 from inla_lite.model.description import describe_model, name_nodes
 from inla_lite.model.joint import JointModel
 from inla_lite.model.observations.protocol import ObservationModel
+from inla_lite.model.prior_predictive import chosen_member, describe_flat, simulate
 from inla_lite.model.specification import specify
 from inla_lite.results.fit import Fit, wrap
 from inla_lite.results.summary import Text, summarise
@@ -264,6 +266,52 @@ class Model:
         """
         with single_blas_thread():
             return log_density(self._joint, latent, theta)
+
+    def simulate(self, n: int, *, likelihood: str | None = None, seed: int | None = None) -> Any:
+        """Responses from the priors, at the rows of the data. Each draw has hyperparameters and effects of its own.
+
+        A flat prior, such as the intercept's by default, can't be drawn from. It takes the value that puts the average
+        predictor at the level of the data, and ``.attrs["flat"]`` names it. State ``fixed_prior`` to draw it too.
+
+        Parameters
+        ----------
+        n : int
+        likelihood : str, optional
+            Of a joint model. With one seed, the draws of different likelihoods share their effects.
+        seed : int, optional
+
+        Returns
+        -------
+        xarray.DataArray
+            With the dimensions ``draw`` and ``row``. A point process gives a table, as ``Fit.simulate_points`` does.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> il.Model("log(zinc) ~ dist + iid(soil)", il.datasets.meuse().data).simulate(100, seed=0).shape
+        (100, 155)
+        """
+        with single_blas_thread():
+            return simulate(self._joint, n, likelihood, seed)
+
+    def plot_prior_predictive(
+        self, n: int = 50, *, likelihood: str | None = None, ax: Any = None, seed: int | None = 0
+    ) -> Any:
+        """Draw the distribution of each data set of ``simulate`` beside that of the data, and return the axes.
+
+        For a point process, it is the distribution of the number of points.
+        """
+        from inla_lite.results.plots.prior_predictive import plot_prior_predictive
+
+        reading, draws = (
+            chosen_member(self._joint, likelihood).reading,
+            self.simulate(n, likelihood=likelihood, seed=seed),
+        )
+        note, data = describe_flat(draws.attrs["flat"]), reading.likelihood.data
+        if reading.events is not None:
+            counts = draws["draw"].value_counts().to_numpy()[None]
+            return plot_prior_predictive(counts, np.array([reading.events]), "number of points", note, ax)
+        return plot_prior_predictive(draws.to_numpy()[:, reading.observed], data.y, data.name, note, ax)
 
     @classmethod
     def _of(cls, joint: JointModel, *, is_fresh: bool = False) -> Self:

@@ -18,6 +18,7 @@ from inla_lite.errors import listing
 from inla_lite.families.links import normal_quadrature
 from inla_lite.results.checks.information import Criterion
 from inla_lite.results.checks.loo.cross_validation import CrossValidation
+from inla_lite.results.checks.loo.forecasts import by_component
 from inla_lite.results.checks.loo.groups import Groups
 from inla_lite.results.checks.loo.reliability import DOUBTFUL, IMPROPER, RELIABLE, STATUSES
 from inla_lite.results.checks.parts import error_of_sum
@@ -115,13 +116,10 @@ class LeftOut(CrossValidation):
         self._part, self._groups = parts[0], Groups.singles(np.arange(len(data.y)))
         total, is_improper = np.full(len(data.y), -np.inf), np.zeros(len(data.y), dtype=bool)
         averages = np.zeros((3, len(data.y)))
+        self._parts = parts
         for given in _components(parts):
-            rest = 1 - given.site_precision * given.variance
-            is_improper |= rest < 1e-9
-            rest = np.maximum(rest, 1e-9)
-            mean = (given.mean - given.variance * given.site_slope) / rest
-            sd = np.sqrt(given.variance / rest + given.sd**2)
-            own = math.log(given.weight) - _log_density(parts, mean, sd)
+            is_improper |= given.site_precision * given.variance > 1 - 1e-9
+            own, mean, sd = _left_out(parts, given)
             total = np.logaddexp(total, own)
             below = special.ndtr(((0 if is_probit else data.y) - mean) / sd)
             values = [1 - below if is_probit else mean, below, np.full(len(sd), given.weight < _FAR / len(parts))]
@@ -135,6 +133,21 @@ class LeftOut(CrossValidation):
         limits = [data.y * below, np.where(data.y, 1 + 0 * below, below)] if is_probit else [below, below]
         vars(self).update(mean=self._series(mean, "mean"), _range=np.array(limits))
         self.warnings = tuple(_warnings(data.index, status))
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Matrix:
+        weights, means, sds = np.stack([_left_out(self._parts, own) for own in _components(self._parts)], axis=1)
+        draws = np.empty((n, means.shape[1]))
+        for k, places, entries in by_component(weights - weights.max(axis=0), n, rng):
+            draws.flat[entries] = rng.normal(means[k, places], sds[k, places])
+        return 1.0 * (draws > 0) if self._parts[0].mixture.setting.is_probit else draws
+
+
+def _left_out(parts: list[Any], given: _Given) -> tuple[Vector, Vector, Vector]:
+    """A component's log weight without each row, and the mean and the sd that it then predicts."""
+    rest = np.maximum(1 - given.site_precision * given.variance, 1e-9)
+    mean = (given.mean - given.variance * given.site_slope) / rest
+    sd = np.sqrt(given.variance / rest + given.sd**2)
+    return math.log(given.weight) - _log_density(parts, mean, sd), mean, sd
 
 
 def _warnings(labels: pd.Index, status: Any) -> Iterator[str]:

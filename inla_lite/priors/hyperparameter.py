@@ -114,6 +114,15 @@ class Hyperparameter:
         first, second = scale.slopes(theta)
         return density + math.log(abs(first)), slope * first + second / first
 
+    def _log_prior_anywhere(self, theta: float) -> float:
+        """The log density alone. Far out, a bounded quantity may round to its bound, and then has none."""
+        try:
+            with np.errstate(all="ignore"):
+                density = self.log_prior(float(theta))[0]
+        except (ArithmeticError, ValueError):
+            return -np.inf
+        return density if density < np.inf else -np.inf
+
     def describe(self) -> str:
         scale = self.scales[-1]
         if self.same_as:

@@ -27,7 +27,6 @@ from inla_lite.posterior.sampled import SampledPosterior, sample_posterior
 from inla_lite.recording import Recipe
 from inla_lite.results import tiles
 from inla_lite.results.chains import chain_warnings, describe_chains, gap_table, least_effective, mixing_table
-from inla_lite.results.checks.methods import Checks
 from inla_lite.results.classes import ClassProbabilities
 from inla_lite.results.convergence import Convergence
 from inla_lite.results.exclusion import shared_label_warnings
@@ -47,6 +46,7 @@ from inla_lite.results.row_review import review_rows, review_whole_mean
 from inla_lite.results.summary import Text, summarise
 from inla_lite.results.survival import SurvivalCurves
 from inla_lite.results.tables import response_table
+from inla_lite.results.variography import Dependence
 from inla_lite.results.zones.aggregation import Aggregation
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ _DRAWN_VALUES = 2**25
 
 
 class Fit(
-    Checks, Aggregation, Maps, Sampling, PartialEffects, SurvivalCurves, ReturnLevels, ClassProbabilities, Exports
+    Dependence, Aggregation, Maps, Sampling, PartialEffects, SurvivalCurves, ReturnLevels, ClassProbabilities, Exports
 ):
     """A posterior, as ``fit`` returns it. Its tables have the columns mean, sd, q0.025, q0.5 and q0.975.
 

@@ -93,16 +93,6 @@ def prior_cdf(parameter: Hyperparameter, values: Vector) -> Vector:
     """At rising internal values."""
     steps = np.geomspace(max(np.ptp(values), 1e-6) / 100, 30, 300)
     places = np.unique([*values, *np.linspace(values[0], values[-1], 200), *(values[0] - steps), *(values[-1] + steps)])
-    heights = np.array([_log_prior(parameter, place) for place in places])
+    heights = np.array([parameter._log_prior_anywhere(place) for place in places])
     mass = integrate.cumulative_trapezoid(np.exp(heights - heights.max()), places, initial=0)
     return np.interp(values, places, mass / mass[-1])
-
-
-def _log_prior(parameter: Hyperparameter, theta: float) -> float:
-    """So far out, a bounded quantity may round to its bound."""
-    try:
-        with np.errstate(all="ignore"):
-            density = parameter.log_prior(float(theta))[0]
-    except (ArithmeticError, ValueError):
-        return -np.inf
-    return density if density < np.inf else -np.inf

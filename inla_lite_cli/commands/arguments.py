@@ -49,6 +49,9 @@ effects:
 _PREDICT = """examples:
   inla-lite predict out/fit.inla wells.csv --out wells
   inla-lite predict out --above 300 --alpha 0.05 --pixel-size 20 --out fine"""
+_CHECK = """examples:
+  inla-lite check out --out checks
+  inla-lite check out --blocks 10 --directions 4 --partial dist --partial dist,soil --out checks"""
 _SPATE = """examples:
   inla-lite spate temperature.nc --ahead 3 --out forecast
   inla-lite spate radar.nc --variable rain --family tobit --above 5 --out rain"""
@@ -127,6 +130,7 @@ def parser() -> argparse.ArgumentParser:
 
     _fit(command("fit", "fit a model to your own file, and write a map and a report", _FIT))
     _predict(command("predict", "predict from a saved fit", _PREDICT))
+    _check(command("check", "write the scores, the variogram and the partial effects of a saved fit", _CHECK))
     _spate(command("spate", "fit drift and diffusion to a NetCDF cube, and forecast", _SPATE))
     listed = "examples:\n" + "\n".join(f"  {name:10}{about}" for name, about in EXAMPLES.items())
     example = command("example", "analyse an example data set, and write its report", listed)
@@ -183,6 +187,19 @@ def _predict(command: argparse.ArgumentParser) -> None:
     _map(command)
     _reading(command)
     _cluster(command, "the predictions and draws")
+
+
+def _check(command: argparse.ArgumentParser) -> None:
+    command.usage = "inla-lite check FIT --out DIR [options]"
+    add = command.add_argument
+    add("fit", type=Path, metavar="FIT", help="a saved fit, or the folder that inla-lite fit wrote")
+    about = "write the mean response along a covariate, or two with a comma between; may be repeated"
+    add("--partial", action="append", default=[], metavar="COLUMN", help=about)
+    add("--averaged", action="store_true", help="average the other covariates over the rows, and don't hold them")
+    add("--blocks", type=_COUNT, metavar="N", help="leave out so many blocks in turn (default: single rows)")
+    add("--along", metavar="COLUMN", help="cut the blocks along this, such as a date (default: the coordinates)")
+    add("--directions", type=_COUNT, metavar="N", help="give the variogram in so many directions")
+    add("--seed", type=_WHOLE, default=0, metavar="N", help="for the random draws (default: 0)")
 
 
 def _cluster(command: argparse.ArgumentParser, work: str) -> None:

@@ -15,6 +15,8 @@ _AS_FLAGS = [
     (r"Define it with effects=\{.*?\}, or use one of", "The effects are"),
     (r" with effects=\{'area': il.BYM2\(graph\)\}", " with --regions"),
     (r"\barea\(region\)", "bym2(region)"),
+    (r"\b(blocks|directions)=(\d+)", r"--\1 \2"),
+    (r"\balong=\['east', 'north'\]", "--along east,north"),
     (r"\bdims=", "--dims"),
     (r"\bn_basis=?", "--basis"),
     (r"\bpadding=True", "--padding"),

@@ -3,6 +3,7 @@
 import json
 import warnings
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import inla_lite as il
@@ -32,18 +33,23 @@ from inla_lite_cli.reports.findings import finding
 from inla_lite_cli.reports.smoothness import UNCHECKED, assumes_smoothness
 
 
-def run(options: Namespace, notes: Notes) -> None:
-    if options.file and options.predict:
-        raise InputError("The places are given twice. Leave out either FILE or --predict.")
-    options.predict = options.predict or options.file
-    check_folder(options.out, command="predict")
-    path = options.fit / SAVED_FIT if options.fit.is_dir() else options.fit
+def load_fit(given: Path) -> Any:
+    """From its file, or from the folder that has it."""
+    path = given / SAVED_FIT if given.is_dir() else given
     if not path.is_file():
         raise InputError(
             f"{path}: There is no such file. Give the {SAVED_FIT} that inla-lite fit wrote, or its folder."
         )
     progress(f"Loading {path}")
-    fit = il.load(path)
+    return il.load(path)
+
+
+def run(options: Namespace, notes: Notes) -> None:
+    if options.file and options.predict:
+        raise InputError("The places are given twice. Leave out either FILE or --predict.")
+    options.predict = options.predict or options.file
+    check_folder(options.out, command="predict")
+    fit = load_fit(options.fit)
     study, script, settings = study_of(fit, options), Script(), settings_of(options)
     for flag in ("boundary", "pixel_size", "swap_xy"):
         if getattr(options, flag) and not study.frame:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from inla_lite.errors import listing
+from inla_lite.model.joint import Member
 from inla_lite.model.likelihood import Likelihood
 from inla_lite.model.problem import Problem
 from inla_lite.results.checks.parts import row_weights
@@ -32,14 +33,32 @@ def data_difference(first: Problem, second: Problem) -> str | None:
     return None
 
 
-def improper_difference(first: Problem, second: Problem, *, same_parameters: bool = False) -> str | None:
+def pattern_difference(first: Member, second: Member) -> str | None:
+    """The same pattern has the same points, in the same order, and a window of the same size."""
+    if first.reading.events is None or second.reading.events is None:
+        return "one is a point pattern, and the other is not"
+    if first.reading.events != second.reading.events:
+        return f"one has {first.reading.events:,} points, and the other {second.reading.events:,}"
+    ours, theirs = (own.statement.model.events[list(own.statement.model.names)] for own in (first, second))
+    if ours.shape != theirs.shape or not np.array_equal(ours.to_numpy(), theirs.to_numpy()):
+        return "their points differ in their coordinates, their units or their order"
+    sizes = [own.reading.likelihood.data.trials.sum() for own in (first, second)]
+    return None if np.isclose(*sizes, rtol=1e-3) else f"their windows have the sizes {sizes[0]:.6g} and {sizes[1]:.6g}"
+
+
+def improper_difference(
+    first: Problem, second: Problem, *, same_parameters: bool = False, events: int | None = None
+) -> str | None:
     """A flat prior puts an arbitrary factor in the marginal likelihood, which cancels only if both fits have it.
 
     They have it if their flat parts give the same measure on the predictor. With ``same_parameters``, parts of the
     same name are known to be the same quantities although their columns differ, as when fits are conditional on
-    a parameter that transforms the design. The fits must be to the same data.
+    a parameter that transforms the design. The fits must be to the same data. Two fits to a pattern share only the
+    rows of its ``events``.
     """
     (our_names, ours), (their_names, theirs) = flat_design(first), flat_design(second)
+    if events:
+        ours, theirs = ours[:events], theirs[:events]
     if not (our_names or their_names):
         return None
     our_words, their_words = (listing(dict.fromkeys(names)) or "nothing" for names in (our_names, their_names))

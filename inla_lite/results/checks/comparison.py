@@ -1,6 +1,7 @@
 """A table that compares fits to the same data."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 from warnings import warn
 
@@ -8,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import FitWarning, InputError, listing
-from inla_lite.results.checks.comparability import data_difference, improper_difference
+from inla_lite.results.checks.comparability import data_difference, improper_difference, pattern_difference
+from inla_lite.results.checks.loo.blocks import block_labels
 from inla_lite.results.checks.loo.cross_validation import REFITS, CrossValidation, choose_groups
 from inla_lite.results.checks.methods import Checks
 from inla_lite.results.checks.parts import error_of_sum, heaviest, row_weights
@@ -18,6 +20,8 @@ def compare(
     fits: Mapping[Any, Checks] | Sequence[Checks],
     *,
     groups: Any = None,
+    blocks: int | Mapping[str, Any] | None = None,
+    along: str | Sequence[str] | None = None,
     level_sets: int | None = None,
     correlation: str | Sequence[str] = "posterior",
     refits: int = REFITS,
@@ -28,7 +32,7 @@ def compare(
     ----------
     fits : dict or list of Fit
         Those of a list are named by their formulas, or by their positions if two formulas are the same.
-    groups, level_sets, correlation, refits
+    groups, blocks, along, level_sets, correlation, refits
         As in ``Fit.cross_validate``. All fits are scored on the groups of the first.
 
     Returns
@@ -37,7 +41,7 @@ def compare(
         A row for each fit, the best ``log_score`` first. That, ``waic`` and ``dic`` each come with their
         difference from the first row (``_difference``) and the standard error of that difference (``_se``).
         ``log_marginal_likelihood`` is NaN for a fit whose flat priors are not those of the others.
-        ``attrs["warnings"]`` keeps the warnings.
+        ``attrs["warnings"]`` keeps the warnings. The log score of a point pattern is minus half its WAIC.
 
     Raises
     ------
@@ -55,12 +59,18 @@ def compare(
     named = _named(fits)
     problems = {name: heaviest(fit._responses.comparable).mixture.problem for name, fit in named.items()}
     first, *others = named
+    has_patterns = any(fit._responses.events is not None for fit in named.values())
     for name in others:
-        if reason := data_difference(problems[first], problems[name]):
+        if reason := _difference(named[first], named[name], has_patterns):
             raise InputError(
                 f"Fits {first!r} and {name!r} are to different data: {reason}. Fit both to the same rows and the same "
                 "response. To compare with a model of log(y), fit y with the lognormal family."
             )
+    if has_patterns:
+        if not (groups is None and blocks is None and level_sets is None):
+            raise InputError("A point pattern has no rows to leave out in groups or blocks. Compare it without them.")
+        return _of_patterns(named, problems)
+    groups = block_labels(named[first]._problem, groups, blocks, along)
     chosen = choose_groups(named[first]._responses.comparable, groups, level_sets, correlation)
     is_default = groups is None and level_sets is None and refits == REFITS
     validations = {
@@ -91,10 +101,34 @@ def compare(
             "Some fits give probabilities of counts and others give densities, which can be compared only where the "
             "counts are large. Use families of one kind."
         )
+    return _table(named, columns, order, warnings)
+
+
+def _difference(one: Checks, other: Checks, has_patterns: bool) -> str | None:
+    if not has_patterns:
+        return data_difference(*(heaviest(fit._responses.comparable).mixture.problem for fit in (one, other)))
+    first, second = (fit._posterior.best.member for fit in (one, other))
+    return pattern_difference(first, second) if first and second else "only one has several likelihoods"
+
+
+def _of_patterns(named: dict[Any, Checks], problems: dict[Any, Any]) -> pd.DataFrame:
+    """Leaving out ever smaller cells gives the log score, and WAIC is minus twice that, to the second order."""
+    dic, waic = ([fit._responses.criteria[place] for fit in named.values()] for place in (0, 1))
+    order, columns, warnings = np.argsort(np.array(waic, dtype=float), kind="stable"), {}, list[str]()
+    for name, criteria, factor in [("log_score", waic, -0.5), ("waic", waic, 1.0), ("dic", dic, 1.0)]:
+        pointwise, totals = factor * np.array([own.pointwise for own in criteria]), factor * np.array(criteria, float)
+        columns |= _columns(name, pointwise, np.ones(pointwise.shape[1]), order[0])
+        columns |= {name: totals, f"{name}_difference": totals - totals[order[0]]}
+    columns["effective_parameters"] = [fit.effective_parameters for fit in named.values()]
+    columns["log_marginal_likelihood"] = _evidence(named, problems, warnings)
+    return _table(named, columns, order, warnings)
+
+
+def _table(named: dict[Any, Checks], columns: dict[str, Any], order: Any, warnings: list[str]) -> pd.DataFrame:
     table = pd.DataFrame(columns, pd.Index(list(named), name="fit", tupleize_cols=False)).iloc[order]
     table.attrs["warnings"] = tuple(warnings)
     for message in warnings:
-        warn(message, FitWarning, stacklevel=2)
+        warn(message, FitWarning, stacklevel=3)
     return table
 
 
@@ -116,7 +150,8 @@ def _columns(name: str, pointwise: np.ndarray, weights: np.ndarray, best: Any) -
 
 def _evidence(named: dict[Any, Checks], problems: dict[Any, Any], warnings: list[str]) -> list[float]:
     """Only for the largest set of fits with the same flat priors, and for none if no two have the same."""
-    reasons = {one: {other: improper_difference(problems[one], problems[other]) for other in named} for one in named}
+    differ = partial(improper_difference, events=next(iter(named.values()))._responses.events)
+    reasons = {one: {other: differ(problems[one], problems[other]) for other in named} for one in named}
     usual = max(named, key=lambda one: list(reasons[one].values()).count(None))
     shown = [name for name, reason in reasons[usual].items() if reason is None]
     if odd := [name for name in named if name not in shown]:

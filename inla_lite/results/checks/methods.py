@@ -1,6 +1,6 @@
 """The checks that a fit offers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -10,9 +10,12 @@ import pandas as pd
 
 from inla_lite.errors import InputError, Remark, warn_caller
 from inla_lite.results.checks.information import Criterion
+from inla_lite.results.checks.loo.blocks import block_labels
 from inla_lite.results.checks.loo.cross_validation import REFITS, CrossValidation
+from inla_lite.results.checks.quadrats import quadrat_table
 from inla_lite.results.checks.replicates import draw_patterns
 from inla_lite.results.checks.responses import Responses
+from inla_lite.results.checks.sensitivity import sensitivity_table
 from inla_lite.results.findings import Diagnosis, Finding
 from inla_lite.results.linearisation_error import error_table, warn_of_linearised_draws
 from inla_lite.results.new_tables import Located
@@ -80,6 +83,8 @@ class Checks(Located):
         self,
         groups: Any = None,
         *,
+        blocks: int | Mapping[str, Any] | None = None,
+        along: str | Sequence[str] | None = None,
         level_sets: int | None = None,
         correlation: str | Sequence[str] = "posterior",
         rows: Any = None,
@@ -94,6 +99,11 @@ class Checks(Located):
         groups : str, array or sparse matrix, optional
             A label for each row of the data, or the name of a column. Or a square
             matrix, whose row i marks the rows to leave out with row i.
+        blocks : int or dict, optional
+            So many compact blocks with about equal numbers of rows, or the size of a block in each column, such as
+            ``{"x": 500, "y": 500}`` or ``{"date": "30D"}``.
+        along : str or list of str, optional
+            The columns that a number of blocks divides, such as a date. By default the coordinates.
         level_sets : int, optional
             For automatic groups, of the rows whose predictors are most correlated with each row's. Rows of equal
             correlation form one set, and the first set holds the row itself.
@@ -116,18 +126,73 @@ class Checks(Located):
         >>> il.fit("log(zinc) ~ dist", data).cross_validate(data["ffreq"]).table["left_out"].unique()
         array([84., 48., 23.])
         """
+        if blocks is not None:
+            self._responses.refuse_patterns()
+        groups = block_labels(self._problem, groups, blocks, along)
         is_usual = isinstance(correlation, str) and correlation == "posterior" and refits == REFITS
         if groups is None and level_sets is None and rows is None and is_usual:
             return _warned(self._responses.left_out)
         return _warned(self._responses.cross_validate(groups, level_sets, correlation, rows, refits=refits))
 
     def residuals(self, *, seed: int | None = 0) -> pd.Series:
-        """Randomised quantile residuals of each row given the others, which are standard normal under a true model."""
+        """Randomised quantile residuals of each row given the others, which are standard normal under a true model.
+
+        Those of a point pattern are of its ``quadrats``.
+        """
+        if self._responses.events is not None:
+            return self.quadrats(seed=seed)["residual"]
         return _warned(self._responses.left_out).residuals(seed=seed)
 
     def plot_calibration(self, figure: Any = None, *, ax: Any = None, seed: int | None = 0) -> "Figure":
         """Draw the PIT and the residuals, in the given figure or axes, or a new figure."""
-        return _warned(self._responses.left_out).plot(figure, ax=ax, seed=seed)
+        if self._responses.events is None:
+            return _warned(self._responses.left_out).plot(figure, ax=ax, seed=seed)
+        from inla_lite.results.plots.calibration import plot_calibration
+
+        table, steps = quadrat_table(self._posterior, None, seed)
+        return plot_calibration(steps, table["residual"].to_numpy(), table["expected"].to_numpy(), figure, ax)
+
+    def quadrats(self, cells: int | None = None, *, seed: int | None = 0) -> pd.DataFrame:
+        """A point pattern's ``observed`` and ``expected`` count in each cell of a grid, and its quantile ``residual``.
+
+        The index has the middles of the cells. ``cells`` is their number along a side, by default so that each has
+        about eight points. The counts have shaped the fit, so beside a field the residuals vary less than normal ones.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> pines = il.datasets.pines()
+        >>> fit = il.fit([il.point_process("x + y ~ 1", pines.points, window=pines.boundary)])
+        >>> fit.quadrats(2)["expected"].round(-1).tolist()
+        [20.0, 20.0, 20.0, 20.0]
+        """
+        self._require_one_likelihood()
+        return quadrat_table(self._posterior, cells, seed)[0]
+
+    def sensitivity(self, priors: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """The coefficients and hyperparameters under other priors, one at a time, by reweighting and with no refit.
+
+        Parameters
+        ----------
+        priors : dict, optional
+            A prior or a list of them, by the name of a hyperparameter or a coefficient. By default each
+            hyperparameter's prior is made wider and narrower, by raising the density of its internal value to the
+            powers 1/2 and 2, and so are those of all the coefficients together.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``prior`` and ``quantity``, with the usual columns, the ``shift`` of the mean in the fit's
+            sds, and the ``sd_ratio``. Where ``is_reliable`` is false, the posterior may move too far for reweighting.
+
+        Examples
+        --------
+        >>> import inla_lite as il
+        >>> table = il.fit("log(zinc) ~ dist", il.datasets.meuse().data).sensitivity()
+        >>> bool(table["shift"].abs().max() < 0.2)
+        True
+        """
+        return sensitivity_table(self._posterior, priors)
 
     def sample_observations(self, n: int, new: pd.DataFrame | None = None, *, seed: int | None = None) -> "DataArray":
         """Joint posterior predictive draws of the response, at the rows of a table or of the data.
@@ -192,7 +257,7 @@ class Checks(Located):
         Examples
         --------
         >>> import inla_lite as il
-        >>> il.fit("log(zinc) ~ dist", il.datasets.meuse().data).diagnose()
+        >>> il.fit("log(zinc) ~ dist", il.datasets.meuse().data[["zinc", "dist"]]).diagnose()
         No problem was found: the fit can be trusted.
         <BLANKLINE>
         Checked: convergence, the influence of the priors, the calibration of predictions.

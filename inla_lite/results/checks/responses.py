@@ -37,6 +37,7 @@ from inla_lite.results.checks.prior_influence import prior_findings
 from inla_lite.results.checks.quadrature_error import lumping_findings
 from inla_lite.results.checks.replicates import Source, draw_responses
 from inla_lite.results.checks.residual_checks import misfit_findings
+from inla_lite.results.dependence.moran import dependence_findings
 from inla_lite.results.findings import Finding
 from inla_lite.results.linearisation_error import linearisation_findings, shape_findings
 from inla_lite.results.tables import PROBABILITIES
@@ -44,8 +45,8 @@ from inla_lite_base.arrays import Vector
 
 _DRAWS = 20_000
 _NO_ROWS = (
-    "A point pattern has no rows to leave out or to draw responses at. Judge it by .waic, .dic, "
-    ".log_marginal_likelihood and .simulate_points(). In a joint model, pick another likelihood with fit[name]."
+    "A point pattern has no rows to leave out or to draw responses at. Judge it by .quadrats(), .waic, "
+    "compare and .simulate_points(). In a joint model, pick another likelihood with fit[name]."
 )
 
 
@@ -82,8 +83,14 @@ class Responses:
                 "Only whole fits can be compared. For one likelihood, set its .waic or its "
                 ".cross_validate().log_score beside those of the other fit."
             )
-        self.refuse_patterns()
+        if self.events is None:
+            self.refuse_patterns()
         return self.weighted("whole")
+
+    @property
+    def events(self) -> int | None:
+        """The number of points, if the likelihood in view is a point process."""
+        return None if self._member is None else self._member.reading.events
 
     @cached_property
     def criteria(self) -> tuple[Criterion, Criterion]:
@@ -146,10 +153,14 @@ class Responses:
                 found.setdefault("the integral of the intensity", []).extend(own)
             # Rows that count for more than others are no sample from the model, even if it is true.
             elif np.all(row_weights(likelihood) == 1):
-                own = list(misfit_findings(self.by_likelihood[name].cross_validate(refits=0), likelihood.family))
-                found.setdefault("the calibration of predictions", []).extend(
-                    each._replace(message=prefix + each.message) for each in own
-                )
+                left_out = (view := self.by_likelihood[name]).cross_validate(refits=0)
+                checks = {
+                    "the calibration of predictions": list(misfit_findings(left_out, likelihood.family)),
+                    "spatial dependence": dependence_findings(left_out.residuals(), view.posterior.problem),
+                }
+                for topic, findings in checks.items():
+                    if findings is not None:
+                        found.setdefault(topic, []).extend(x._replace(message=prefix + x.message) for x in findings)
             else:
                 found.setdefault("the weights", []).append(Finding("model", False, prefix + _unchecked(likelihood)))
         return found

@@ -461,6 +461,51 @@ def test_groups_of_one_row_are_rows(fit):
     assert grouped.log_score != pytest.approx(rows.log_score)
 
 
+@of(RESPONDING)
+def test_scores_summarise_the_rows_left_out(fit, name):
+    left_out = fit.cross_validate() if name == "econometric" else fit.cross_validate(blocks=6, along="x", refits=0)
+    scores, table = left_out.scores, left_out.table
+    assert scores["log_score"] == left_out.log_score
+    assert 0.75 < scores["coverage"] <= 1 + 1e-9
+    if name != "censored":
+        assert scores["mae"] == pytest.approx((table["observed"] - table["mean"]).abs().mean())
+        assert 0.5 * scores["mae"] < scores["crps"] < scores["mae"] < scores["rmse"]
+
+
+@of(RESPONDING)
+def test_the_variogram_of_a_true_model_is_in_its_envelope(fit, name):
+    options = {"coordinates": "x", "bins": 3, "cutoff": 1}
+    left_out = fit.cross_validate() if name == "econometric" else fit.cross_validate(refits=0)
+    plain = il.variogram(DATA, left_out.residuals(), **options).table
+    assert fit.variogram("residuals", **options).table.equals(plain)
+    assert abs(fit.moran(RING)["z"]) < 3.5
+    table = fit.variogram(n_samples=40, **options).table
+    assert ("fitted" in table) == (name not in ("censored", "econometric"))
+    if "fitted" in table:
+        assert table["semivariance"].between(0.7 * table["q0.025"], 1.3 * table["q0.975"]).all()
+
+
+@but(*AVERAGES)
+def test_a_prior_that_is_stated_again_changes_nothing(fit, kind):
+    table = fit.sensitivity({kind.slope.replace("x", "Intercept"): Normal(0, 1e4)}).droplevel("prior")
+    both = pd.concat([fit.fixed, fit.hyper]).loc[table.index]
+    assert_allclose((table["mean"] - both["mean"]) / both["sd"], 0, atol=0.05)
+    assert fit.sensitivity()["shift"].abs().between(0, 1).all()
+
+
+@of(AVERAGES)
+def test_an_average_is_not_reweighted(fit):
+    with pytest.raises(il.InputError, match="again with the other priors"):
+        fit.sensitivity()
+
+
+@but("econometric", "points")
+def test_the_model_of_a_fit_simulates_from_its_priors(fit, kind):
+    draws = fit.model.simulate(3, likelihood=kind.view or ("n" if kind.response is None else None), seed=1)
+    assert draws.shape == (3, len(DATA))
+    assert np.isfinite(draws).all()
+
+
 @of(KINDS)
 def test_a_diagnosis_has_the_warnings_of_the_fit(fit):
     diagnosis = fit.diagnose()
@@ -527,7 +572,7 @@ def test_next_sites_need_one_independent_observation_each(fit):
         fit.next_sites(2, NEW)
 
 
-@but("points")
+@of(KINDS)
 def test_the_plot_of_calibration_fills_its_panels(fit):
     assert [ax.has_data() for ax in fit.plot_calibration().axes] == [True] * 3
 
@@ -624,12 +669,16 @@ def test_the_views_of_the_likelihoods_make_up_the_whole(fit):
 def test_a_pattern_is_simulated_and_has_no_rows(fit):
     counts = fit.simulate_points(40, seed=1)["draw"].value_counts()
     assert counts.mean() == pytest.approx(len(DATA), abs=5 * counts.sem())
+    cells = fit.quadrats()
+    assert cells["observed"].sum() == len(DATA)
+    assert cells["expected"].sum() == pytest.approx(len(DATA), rel=0.06)
+    assert fit.residuals().equals(cells["residual"])
     for ask in (
         lambda: fit.cpo,
         lambda: fit.pit,
         fit.cross_validate,
-        fit.residuals,
-        fit.plot_calibration,
+        fit.variogram,
+        fit.moran,
         lambda: fit.sample_observations(2),
         lambda: fit.predict(NEW, scale="observation"),
     ):

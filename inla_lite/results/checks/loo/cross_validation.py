@@ -10,9 +10,11 @@ import pandas as pd
 from scipy import special
 
 from inla_lite.errors import InputError, listing
+from inla_lite.model.predictor import which_likelihood
 from inla_lite.results.checks.loo.automatic_groups import correlated_groups
 from inla_lite.results.checks.loo.groups import Groups, read_groups, read_rows
 from inla_lite.results.checks.loo.reliability import APPROXIMATE, DOUBTFUL, IMPROPER, STATUSES, Forecasts
+from inla_lite.results.checks.loo.scores import scores
 from inla_lite.results.checks.parts import WeightedFit, error_of_sum, heaviest, on_data, row_weights
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.display.notebooks import page
@@ -83,6 +85,25 @@ class CrossValidation:
         sizes = self._series(self._groups.sizes[self._groups.of_row], "left_out")
         columns = [observed, self.mean, self.log_density, self.pit, sizes, self.status]
         return pd.DataFrame({column.name: column.to_numpy() for column in columns}, observed.index)
+
+    @cached_property
+    def scores(self) -> pd.Series:
+        """The ``rmse`` and ``mae`` of the means, the mean ``crps``, the 95% ``coverage``, and the sum ``log_score``.
+
+        Rows count by their weights. The first three are NaN if a response is censored, or is a category. A count
+        on the edge of its interval is covered in part, so that 0.95 is right for every family.
+        """
+        likelihood, rows = self._part.likelihood, self._groups.rows
+        if self._part.mixture.problem.predictor.focus is None:
+            raise InputError(which_likelihood(self._part.mixture.problem.predictor.likelihoods))
+        data, mean = likelihood.data.take(rows), self.mean.to_numpy()[self._part.mixture.problem.observed][rows]
+        are_values = likelihood.family.name != "categorical" and (data.upper is None or np.all(data.upper == data.y))
+        sample = self._sample if are_values and not np.any(data.entry) else None
+        mean = np.where(np.isnan(self._range[0]), np.nan, np.nan_to_num(mean, nan=np.inf))
+        return scores(data.y, row_weights(likelihood)[rows], mean, self._range, sample, self.log_score)
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Matrix:
+        return self._forecasts.sample(n, rng)
 
     def group(self, label: Any) -> pd.Index:
         """The labels of the rows that were left out to predict the row with this label."""

@@ -1,6 +1,6 @@
 """The distribution of some rows' responses, given data that leave them out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +8,10 @@ import numpy as np
 
 from inla_lite.families import Family, Observations
 from inla_lite.families.family import response_moments
+from inla_lite.families.submodels import Given
+from inla_lite.linalg.paired_design import block_roots
+from inla_lite.model.block_likelihood import BlockLikelihood, with_spare
+from inla_lite.model.simulation import LARGEST_LOG
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.results.checks import integrals
 from inla_lite.results.checks.parts import take
@@ -51,6 +55,30 @@ class Forecast:
         """Of the response."""
         return (np.exp(self.log_weights) * self._in_each(_response_mean, ())).sum(axis=0)
 
+    def sample(self, n: int, rng: np.random.Generator) -> Matrix:
+        """Draws of each response, in a column for each row. Only their marginals are right."""
+        draws = np.empty((n, len(self.rows)))
+        for k, places, entries in by_component(self.log_weights, n, rng):
+            draws.flat[entries] = self._draw(k, places, rng)
+        return draws
+
+    def _draw(self, k: int, places: Indices, rng: np.random.Generator) -> Vector:
+        likelihood, theta = self.mixture.problem.model.likelihood, self.mixture.family_theta(k)
+        if not isinstance(likelihood, BlockLikelihood):
+            rows, noise = self.rows[places], self.sds[k, places] * rng.standard_normal(len(places))
+            predictor = self.means[k, places] + likelihood.shift[rows] + noise
+            return _responses(likelihood.family, predictor, likelihood.data.trials[rows], theta, rng)
+        found, shift = np.empty(len(places)), with_spare(likelihood.shift)
+        for among, own in likelihood.blocks_at(self.rows[places]):
+            count, used = len(own.slots), places[among]
+            predictors = self.means[k][:count, used] + shift[own.slots]
+            if self.sds.ndim > self.means.ndim:
+                roots = block_roots(self.sds[k][:count, :count, used])
+                predictors += np.einsum("ijn,jn->in", roots, rng.standard_normal(predictors.shape))
+            family = Given(own.submodels, own.data, np.arange(len(used)), predictors[1:])
+            found[among] = _responses(family, predictors[0], family.data.trials, theta[own.theta], rng)
+        return found
+
     def _in_each(self, integral: Callable[..., Any], shape: tuple[int, ...]) -> Matrix:
         likelihood = take(self.mixture.problem.model.likelihood, self.rows)
         values = np.zeros((len(self.means), *shape, len(self.rows)))
@@ -63,6 +91,22 @@ class Forecast:
 
         self.mixture._for_each(fill, "Scoring")
         return values
+
+
+def by_component(log_weights: Matrix, n: int, rng: np.random.Generator) -> Iterator[tuple[int, Indices, Indices]]:
+    """For n draws of each column: every component that is drawn, with its draws' columns and flat places."""
+    shares = np.exp(np.nan_to_num(log_weights, nan=0.0, neginf=-np.inf)).T + 1e-300
+    counts = rng.multinomial(n, shares / shares.sum(axis=1, keepdims=True))
+    columns, starts = np.arange(len(counts)), np.cumsum(counts, axis=1) - counts
+    for k in np.flatnonzero(counts.any(axis=0)).tolist():
+        places = np.repeat(columns, counts[:, k])
+        ranks = np.arange(len(places)) - (np.cumsum(counts[:, k]) - counts[:, k])[places]
+        yield k, places, (starts[places, k] + ranks) * len(columns) + places
+
+
+def _responses(family: Family, predictor: Vector, trials: Vector, theta: Vector, rng: np.random.Generator) -> Vector:
+    capped = np.minimum(predictor, LARGEST_LOG) if family.link.name == "log" else predictor
+    return family.sample(capped[None], trials, theta, rng)[0]
 
 
 def _response_mean(family: Family, data: Observations, mean: Vector, sd: Vector, theta: Vector) -> Vector:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import Any, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from inla_lite.posterior.drawn_mixture import DrawnMixture
 from inla_lite.results.checks.integrals import log_sum
 from inla_lite.results.checks.loo import loo_error as doubts
 from inla_lite.results.checks.loo.block_forecasts import step_errors, take_out_blocks
-from inla_lite.results.checks.loo.forecasts import Forecast
+from inla_lite.results.checks.loo.forecasts import Forecast, by_component
 from inla_lite.results.checks.loo.groups import Groups
 from inla_lite.results.checks.loo.importance import reweighted
 from inla_lite.results.checks.loo.leave_group_out import LARGEST_GROUP, take_out
@@ -143,6 +144,15 @@ class Forecasts:
         """Anything that is an expectation under the forecast."""
         shares = np.exp(self._log_shares())
         return np.sum([share * own.gather(quantity, shape) for share, own in zip(shares, self.parts, strict=True)], 0)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Matrix:
+        """As ``Forecast.sample``."""
+        draws, quantity = np.empty((n, len(self.status))), methodcaller("sample", n, rng)
+        for k, _, entries in by_component(self._log_shares(), n, rng):
+            # Each column's draws are sorted by component, so those of a part are shuffled before some are taken.
+            own = self.parts[k].gather(quantity, (n,))
+            draws.flat[entries] = (rng.permutation(own) if self.parts[1:] else own).flat[entries]
+        return draws
 
     def _log_shares(self) -> Matrix:
         if len(self.parts) == 1:

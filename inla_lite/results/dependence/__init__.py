@@ -1,0 +1,1 @@
+"""Spatial dependence in data and in residuals: variograms and Moran's I."""
