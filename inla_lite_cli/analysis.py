@@ -10,11 +10,11 @@ import pandas as pd
 import shapely
 from matplotlib.figure import Figure
 
-from excursions import ExcursionSet, Region
+from excursions import ExcursionSet
 from excursions.geometry.grids import free_names, lattice_of
 from inla_lite import Fit, Graph, InputError
 from inla_lite.formula.coordinates import without_geometry
-from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.arrays import Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,18 @@ class Map:
         Titles for those columns of ``values`` that are not a posterior table's.
     boundary : shapely Polygon or MultiPolygon, optional
         An outline to draw.
+    unit, called : str
+        The unit and the name of what the reader is shown, which for "log(zinc)" is zinc.
+    noun : str
+        What one place is, such as "county".
+    names : Series, optional
+        Of scattered points, or of regions whose labels are only codes.
+    neutral : float, optional
+        For a ratio, the value that means no difference.
+    opposite : ExcursionSet, optional
+        The set on the other side of the level.
+    shares : ndarray, optional
+        Draws of the share of the map in which the claim is true. ``with_both_sides`` adds these two.
     """
 
     places: pd.DataFrame
@@ -62,6 +74,13 @@ class Map:
     claim: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
     boundary: Any = None
+    unit: str = ""
+    called: str = ""
+    noun: str = ""
+    names: pd.Series | None = None
+    neutral: float | None = None
+    opposite: ExcursionSet | None = None
+    shares: Vector | None = None
 
     def __post_init__(self) -> None:
         if self.places.shape[1] != (2 if self.graph is None else 1):
@@ -76,7 +95,8 @@ class Map:
         layers = without_geometry(self.values).reset_index(drop=True).rename(columns=str).astype(float)
         if not (found := self.excursion):
             return layers
-        return layers.assign(probability=found.marginal, excursion_function=found.function, in_set=found.set * 1)
+        layers = layers.assign(probability=found.marginal, excursion_function=found.function, in_set=found.set * 1)
+        return layers if self.opposite is None else layers.assign(in_opposite_set=self.opposite.set * 1)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -102,10 +122,29 @@ class Map:
             return self.places.to_numpy(dtype=float)
         return None if self.polygons is None else shapely.bounds(self.polygons).reshape(-1, 2, 2).mean(axis=1)
 
+    @property
+    def pixel(self) -> Vector:
+        """The width and the height of one."""
+        assert self.lattice is not None
+        return np.array([np.ptp(lines) / (len(lines) - 1) for lines, _ in self.lattice])
+
     @cached_property
-    def region(self) -> Region | None:
-        """For pixels: the set as polygons."""
-        return self.excursion.continuous(self.places) if self.excursion and self.lattice else None
+    def region(self) -> Any:
+        """For pixels: those of the set as one MultiPolygon, which has the area that the report states."""
+        return self.outline(self.excursion.set) if self.excursion and self.lattice else None
+
+    def outline(self, rows: Mask) -> Any:
+        """Some of the pixels or of the regions, joined. Other places have none."""
+        if self.lattice is None:
+            return None if self.polygons is None else shapely.union_all(shapely.make_valid(self.polygons[rows]))
+        (x, column), (y, row) = self.lattice
+        inside = np.zeros((len(y), len(x) + 2), dtype=np.int8)
+        inside[row, column + 1] = rows
+        (lines, starts), (_, stops) = (np.nonzero(np.diff(inside) == step) for step in (1, -1))
+        # Whole numbers join exactly.
+        joined = shapely.union_all(shapely.box(starts, lines, stops, lines + 1))
+        cells = shapely.MultiPolygon([*shapely.get_parts(shapely.segmentize(joined, 8))])
+        return shapely.transform(cells, lambda corners: [x[0], y[0]] + (corners - 0.5) * self.pixel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,11 +152,23 @@ class Observations:
     """The data to draw on the map, on the scale of its values.
 
     ``places`` is as the map's, but a place may come more than once. ``values`` is named, and NaN is not drawn.
-    A point pattern has no values.
+    A point pattern has no values. ``names`` are those of the rows' sites.
     """
 
     places: pd.DataFrame
     values: pd.Series | None
+    names: pd.Series | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One of the maps that a report switches between: of a part of the model or of zones, and at a time."""
+
+    map: Map
+    data: Observations | None = None
+    part: str = ""
+    time: str = ""
+    remark: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,15 +182,14 @@ class Extras:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Analysis:
-    """A fit, and what to say about it. All text is plain, and is escaped where it is written.
+class Account:
+    """What a report says. All text is plain, and is escaped where it is written.
 
     Attributes
     ----------
-    fit : Fit
     title : str
     finding : str
-        A sentence or two. ``inla_lite_cli.findings.finding(fit, map, crs)`` words one for any analysis.
+        A sentence or two. ``inla_lite_cli.reports.findings.finding(fit, map, crs)`` words one for any analysis.
     credit : str
         Where the data come from.
     sections : list of Section
@@ -148,6 +198,10 @@ class Analysis:
         Numbers for ``summary.json``.
     map : Map, optional
     data : Observations, optional
+    views : tuple of View
+        All the maps of the page, if there are several. It opens at the one that has ``map``.
+    overlays : mapping
+        By name, arrays of shapely geometries to draw over the map.
     crs : str, optional
         Of every coordinate and polygon here: "EPSG:28992", or anything else that pyproj reads, such as WKT.
     notes : tuple of str
@@ -159,7 +213,6 @@ class Analysis:
     extras : Extras
     """
 
-    fit: Fit
     title: str
     finding: str
     credit: str = ""
@@ -167,6 +220,8 @@ class Analysis:
     results: dict[str, Any] = field(default_factory=dict)
     map: Map | None = None
     data: Observations | None = None
+    views: tuple[View, ...] = ()
+    overlays: Mapping[str, Any] = field(default_factory=dict)
     crs: str | None = None
     notes: tuple[str, ...] = ()
     code: str = ""
@@ -175,9 +230,31 @@ class Analysis:
 
     @property
     def warnings(self) -> list[str]:
-        of_map = self.map.excursion.warnings if self.map and self.map.excursion else ()
-        of_map = [
-            *of_map,
-            *(own for map in self.extras.maps.values() if map.excursion for own in map.excursion.warnings),
-        ]
-        return list(dict.fromkeys([*self.fit.warnings, *self.other_warnings, *of_map]))
+        found, opposite = (self.map.excursion, self.map.opposite) if self.map else (None, None)
+        of_map = [*found.warnings] if found else []
+        if opposite and not of_map:  # Otherwise they would only repeat the cause.
+            of_map = [f"For the blue zone: {each}" for each in opposite.warnings]
+        of_map += [own for map in self.extras.maps.values() if map.excursion for own in map.excursion.warnings]
+        return list(dict.fromkeys([*self.other_warnings, *of_map]))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis(Account):
+    """A fit, and what to say about it.
+
+    Attributes
+    ----------
+    fit : Fit
+    unit : str
+        That of the response's column.
+    row_names : Series, optional
+        What to call the rows of the fit's data, by their index.
+    """
+
+    fit: Fit
+    unit: str = ""
+    row_names: pd.Series | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self.fit.warnings, *super().warnings]))

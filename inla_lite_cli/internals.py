@@ -120,5 +120,13 @@ def plot_effects(fit: Fit, figure: Figure, most: int) -> int:
     return len(panels)
 
 
+def parameters_of(fit: Fit) -> list[str]:
+    """Those of the family that may have a predictor besides the whole mean's."""
+    if not fit._problem.parameters or (family := fit._problem.model.likelihood.family).name == "categorical":
+        return []
+    others = family.submodel_parameters
+    return [each.name for each in others] + [family.main_parameter] * any(each.is_in_mean for each in others)
+
+
 def is_in_degrees(graph: Graph) -> bool:
     return graph._lonlat

@@ -23,7 +23,7 @@ from sitebuild.running import obstacle
 
 SECTIONS = {
     "Maps and joint statements": "meuse|parana|tokyo|lattice",
-    "Regions and lattices": "boston.*|germany|scotland|pines|rongelap",
+    "Regions and lattices": "boston.*|ohio|germany|scotland|pines|rongelap",
     "Groups and survival": "seeds|epil|leuk",
     "Kinds of field": "field_.*",
     "Points, joint models and aggregated data": "dolphins|aftershocks|joint|jura|aggregated",

@@ -17,7 +17,8 @@ EXAMPLES = {
     "boston": "house values with an intrinsic autoregression on census tracts (needs no network)",
     "pines": "a point pattern in cells, smoothed by BYM and by a random walk (needs no network)",
     "rongelap": "radiation on a lattice, smoothed by a Matern field and by a random walk",
-    "germany": "disease mapping with BYM2, and the districts whose risk is raised",
+    "ohio": "disease mapping with BYM2, and the counties whose risk of lung cancer is raised",
+    "germany": "the same on a graph of districts that has no outlines",
     "scotland": "lip cancer and outdoor work, on a graph with islands",
     "seeds": "logistic regression with overdispersion",
     "epil": "repeated counts in a randomised trial",
@@ -176,6 +177,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
         help=about,
     )
     _map(command)
+    _report(command)
     _reading(command)
     _cluster(command, "the integration points, predictions and draws")
 
@@ -185,6 +187,7 @@ def _predict(command: argparse.ArgumentParser) -> None:
     command.add_argument("fit", type=Path, metavar="FIT", help="a saved fit, or the folder that inla-lite fit wrote")
     command.add_argument("file", nargs="?", metavar="FILE", help="the same as --predict")
     _map(command)
+    _report(command)
     _reading(command)
     _cluster(command, "the predictions and draws")
 
@@ -259,6 +262,16 @@ def _map(command: argparse.ArgumentParser) -> None:
     add("--statistic", choices=("mean", "total", "centre"), help="of each zone (default: mean)")
 
 
+def _report(command: argparse.ArgumentParser, *, has_sites: bool = True) -> None:
+    add = command.add_argument_group("the report").add_argument
+    add("--title", metavar="TEXT", help="the page's heading (default: the response and the file)")
+    add("--unit", default="", metavar="TEXT", help="of the response or its rate, such as mg/kg (default: the file's)")
+    if has_sites:
+        add("--label", metavar="COLUMN", help="the column that names the sites or regions")
+    about = "rivers, roads or borders to draw over the map; may be repeated"
+    add("--overlay", action="append", default=[], metavar="FILE", help=about)
+
+
 def _reading(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading the file (each is found from the file by default)").add_argument
     add("--sheet", "--layer", metavar="NAME", help="the sheet or layer; any file may also be named FILE::NAME")
@@ -323,4 +336,5 @@ def _spate(command: argparse.ArgumentParser) -> None:
     group.add_argument("--ahead", type=_WHOLE, default=1, metavar="N", help="time steps to forecast (default: 1)")
     group.add_argument("--fill", action="store_true", help="also estimate the field at the data's own times")
     _levels(group, "add each cell's probability of a value above this")
+    _report(command, has_sites=False)
     _cluster(command, "the chains of MCMC")

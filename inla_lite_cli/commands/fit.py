@@ -25,6 +25,13 @@ from inla_lite_cli.commands.steps.mapping import count_finding, observations
 from inla_lite_cli.commands.steps.next_sites import add_next_sites
 from inla_lite_cli.commands.steps.outcome import printed, work_out
 from inla_lite_cli.commands.steps.places import Places, choose_places
+from inla_lite_cli.commands.steps.presentation import (
+    column_and_unit,
+    placed_overlays,
+    read_overlays,
+    response_unit,
+    row_names,
+)
 from inla_lite_cli.commands.steps.script import Script, call
 from inla_lite_cli.commands.steps.study import Study, read_study
 from inla_lite_cli.outputs.results import check_folder, write_outputs, write_results
@@ -62,6 +69,7 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
     script = Script()
     study = read_study(options, script, notes)
     study.executor = executor
+    unit, overlays = response_unit(study), read_overlays(options, notes)
     with naming_rows(options.file, study.data.index.name):
         level = read_level(options, study, notes)
     places = choose_places(study, options, settings_of(options), script, notes, can_refit=True)
@@ -104,22 +112,27 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
     if level and assumes_smoothness(mapped):
         progress("Judging the statement with the smoothness unknown")
         source = methodcaller("posterior", places.table, exclude=outcome.exclude)
-        judged = judge(mapped, prediction.excursion, source, options.seed, executor)
+        judged = judge(
+            mapped, prediction.excursion, source, options.seed, executor, prediction.map and prediction.map.opposite
+        )
         words += judged.caveat
         notes.assumed += judged.notes
         if judged.probability is not None:
             results["probability_with_unknown_smoothness"] = judged.probability
     name = Path(options.file).name
+    drawn = placed_overlays(overlays, prediction.map and prediction.map.points, places.crs, notes)
     analysis = Analysis(
         fit=fit,
-        title=f"{study.titles.get(study.formula.response_columns[0], study.formula.quantity)} in {name}"
-        if study.formula.response_columns
-        else name,
+        title=options.title or (f"{column_and_unit(study)[0]} in {name}" if study.formula.response_columns else name),
+        unit=unit,
+        row_names=row_names(study),
+        overlays=drawn,
         finding=words,
         credit=f"Data: {name}.",
         results=results,
         sections=sections,
         extras=outcome.extras,
+        views=outcome.views,
         map=prediction.map,
         data=observations(study, places),
         crs=places.crs if prediction.map or study.zones else None,

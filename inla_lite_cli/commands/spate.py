@@ -12,13 +12,15 @@ from inla_lite_base.geo.degrees import could_be_degrees, named_as_degrees
 from inla_lite_cli.commands.cluster import connected
 from inla_lite_cli.commands.console import in_command_terms, progress, show
 from inla_lite_cli.commands.steps import systems
-from inla_lite_cli.outputs.results import check_folder, write_results
+from inla_lite_cli.commands.steps.forecasts import forecast_account
+from inla_lite_cli.commands.steps.presentation import read_overlays
+from inla_lite_cli.outputs.results import REPORT, check_folder, report_file, write_results
 from inla_lite_cli.reading import limits
 from inla_lite_cli.reading.cubes import read_cube
 from inla_lite_cli.reading.settings import Notes, shown
 from spate.model.torus import find_names
 
-_FILES = ("parameters.csv", "parameters_in_data_units.csv", "forecast.nc", "filled.nc", "chains.spate")
+_FILES = (REPORT, "parameters.csv", "parameters_in_data_units.csv", "forecast.nc", "filled.nc", "chains.spate")
 _DRAWS, _FEWEST_DRAWS, _MOST_DRAWN = 1000, 100, 100_000_000
 
 
@@ -31,6 +33,7 @@ def run(options: Namespace, notes: Notes) -> None:
     check_folder(options.out, _FILES, command="spate")
     progress(f"Reading {options.file}")
     cube, crs = read_cube(options.file, options.variable, options.covariate, options.missing, notes)
+    overlays = read_overlays(options, notes)
     name, *covariates = map(str, cube.data_vars)
     data = cube[name]
     if data.ndim > 3:
@@ -76,6 +79,7 @@ def run(options: Namespace, notes: Notes) -> None:
     files: dict[str, Any] = {"parameters.csv": table, "parameters_in_data_units.csv": in_units}
     if method == "mcmc":
         files["chains.spate"] = fit.save
+    cubes: dict[str, tuple[xr.Dataset, xr.DataArray]] = {}
     for file, size in sizes.items():
         if size:
             progress("Forecasting" if file == "forecast.nc" else "Estimating the field at the data's times")
@@ -87,10 +91,15 @@ def run(options: Namespace, notes: Notes) -> None:
             kind = "observation" if file == "forecast.nc" or options.family == "tobit" else "latent"
             draws = fit.predict(**when, kind=kind, draws=min(_DRAWS, _MOST_DRAWN // size), seed=options.seed)
             files[file] = _summarised(draws, data, options)
+            cubes[file] = files[file], draws.isel({time: [0]})
 
     is_fixed = table.index.isin(["Intercept", "intercept", *covariates])
-    doubts = [*notes.warnings, *map(in_command_terms, fit.warnings)]
+    notes.warnings += map(in_command_terms, fit.warnings)
+    progress("Writing the report")
+    account = forecast_account(options, data, dims, cubes, in_units, crs, overlays, notes)
+    files, doubts = report_file(account) | files, account.warnings
     summary = {
+        "finding": account.finding,
         "model": {"variable": name, "covariates": covariates, "family": options.family, "method": method},
         "fixed": table[is_fixed].to_dict("index"),
         "hyper": table[~is_fixed].to_dict("index"),
@@ -100,7 +109,9 @@ def run(options: Namespace, notes: Notes) -> None:
     }
     written = write_results(options.out, files, summary, command="spate", crs=crs if data.ndim == 3 else None)
     tables = [each.rename_axis(None).to_string(float_format="{:.4g}".format) for each in (table, in_units)]
-    show(f"Parameters\n{tables[0]}\n\nIn the data's units\n{tables[1]}", notes.assumed, doubts, "", written)
+    show(
+        f"Parameters\n{tables[0]}\n\nIn the data's units\n{tables[1]}", notes.assumed, doubts, account.finding, written
+    )
 
 
 def _degrees(data: xr.DataArray, dims: list[Any], notes: Notes) -> str | None:

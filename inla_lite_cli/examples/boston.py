@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.sparse import csgraph
 
 import inla_lite as il
-from inla_lite_cli.analysis import Analysis, Map, Observations, Section
+from inla_lite_cli.analysis import Analysis, Map, Observations, Section, View
 from inla_lite_cli.examples.parts import Variables, region_maps
 
 # The posterior means and sds that the paper prints.
@@ -37,7 +37,7 @@ def describe(made: Variables) -> Analysis:
     eigenvalues = np.linalg.eigvalsh(csgraph.laplacian(graph.adjacency).toarray())
     constant = np.log(eigenvalues[1:]).sum() / 2
     evidence = fit.log_marginal_likelihood - constant
-    maps = {"Observed": tracts["log_CMEDV"], "Fitted": fit.fitted["mean"]}
+    maps = {"Observed": tracts["CMEDV"], "Fitted": np.exp(fit.fitted["mean"])}
     sections = [
         Section(
             "The coefficients, beside the paper's",
@@ -60,7 +60,7 @@ def describe(made: Variables) -> Analysis:
             "The maps are nearly the same, because under these priors the spatial effect takes up almost all that "
             "the covariates leave: this is no sign of a good prediction. The paper's figure 3 lays the left map over "
             "a satellite picture, which a GIS can do with regions.geojson.",
-            region_maps(graph, tracts["tract"], maps, "log(CMEDV)", 5.2, cmap=colormaps["Blues"].resampled(9)),
+            region_maps(graph, tracts["tract"], maps, "thousand dollars", 5.2, cmap=colormaps["Blues"].resampled(9)),
         ),
         Section(
             "The marginal likelihood",
@@ -72,8 +72,21 @@ def describe(made: Variables) -> Analysis:
     loss = 1 - 2 ** fit.fixed.loc["log(LSTAT)"]
     spatial = fit.effects["spatial"]["mean"].loc[tracts["tract"]].to_numpy()
     values, labels = fit.fitted.assign(spatial=spatial), {"spatial": "Spatial effect"}
+    names = tracts["TOWN"].astype(str) + " " + tracts["tract"].astype(str)
+    shown = Map(
+        tracts[["tract"]],
+        fit.fitted.assign(spatial=np.exp(spatial)),
+        graph=graph,
+        quantity="log(CMEDV)",
+        called="the median house value",
+        unit="thousand dollars",
+        noun="tract",
+        names=names,
+        labels={"spatial": "Factor for the location"},
+    )
+    data = Observations(tracts[["tract"]], tracts["log_CMEDV"].rename("log(CMEDV)"))
     return Analysis(
-        title="House values in Boston",
+        title="House values in Boston, 1970",
         finding="Allowing for its neighbours, a tract with twice the share of people of lower status (LSTAT) has "
         f"houses worth {loss['q0.5']:.0%} less (95% interval {loss['q0.975']:.0%} to {loss['q0.025']:.0%}).",
         credit=boston.credit,
@@ -81,7 +94,10 @@ def describe(made: Variables) -> Analysis:
         sections=sections,
         results={"coefficients": coefficients.to_dict("index"), "log_marginal_likelihood_as_in_r_inla": evidence},
         map=Map(tracts[["tract"]], values, graph=graph, quantity="log(CMEDV)", labels=labels),
-        data=Observations(tracts[["tract"]], tracts["log_CMEDV"].rename("log(CMEDV)")),
+        views=(View(shown, data),),
+        unit="thousand dollars",
+        row_names=names,
+        code='print(1 - 2 ** fit.fixed.loc["log(LSTAT)", ["q0.5", "q0.975", "q0.025"]])',
         crs=boston.crs,
     )
 

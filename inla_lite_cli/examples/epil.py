@@ -1,7 +1,7 @@
 """Seizure counts in a randomised trial, with random effects for patients and for visits."""
 
 from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.examples.parts import Variables, ratios, side_by_side, with_interval
+from inla_lite_cli.examples.parts import Variables, code_of_ratio, ratios, side_by_side, with_interval
 
 
 def describe(made: Variables) -> Analysis:
@@ -25,6 +25,8 @@ def describe(made: Variables) -> Analysis:
         f"{with_interval(table.iloc[0])}.",
         credit=epil.credit,
         fit=fit,
+        unit="seizures",
+        code=code_of_ratio("trt"),
         sections=[Section("The patients", text, figure, table)],
         results={"rate_ratios": table.to_dict("index")},
     )

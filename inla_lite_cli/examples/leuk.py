@@ -3,13 +3,19 @@
 import numpy as np
 import pandas as pd
 
+import excursions as ex
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Section
-from inla_lite_cli.examples.parts import Variables, ratios, side_by_side, with_interval
+from inla_lite_cli.examples.parts import Variables, code_of_ratio, ratios, with_interval
+from inla_lite_cli.reports.extents import with_both_sides
+
+_CODE = """place = fit.posterior(il.pixels(leuk.boundary, shape=(90, 120)), effect="field")
+print(np.exp([place.marginals.mean.min(), place.marginals.mean.max()]))
+print(ex.excursion_set(place, 0, ">"), ex.excursion_set(place, 0, "<"))"""
 
 
 def describe(made: Variables) -> Analysis:
-    leuk, patients, fit = made.leuk, made.patients, made.fit
+    leuk, fit = made.leuk, made.fit
     table = ratios(
         fit,
         {
@@ -20,22 +26,40 @@ def describe(made: Variables) -> Analysis:
         },
     )
     pixels = il.pixels(leuk.boundary, shape=(90, 120))
-    marginals = fit.posterior(pixels, effect="field").marginals
-    hazard = marginals.mean
-    field_values = pd.DataFrame({"mean": hazard, "sd": marginals.sd})
-    figure, ax = side_by_side(1, 4.5)
-    leuk.graph.plot(patients.groupby("district").size(), ax=ax, title="Patients in each district", cmap="Blues")
+    place = fit.posterior(pixels, effect="field")
+    hazard, raised = place.marginals.mean, ex.excursion_set(place, 0, ">", scale="link")
+    drawn = Map(
+        pixels,
+        pd.DataFrame({"mean": hazard, "sd": place.marginals.sd}),
+        raised,
+        quantity="log(hazard_ratio)",
+        called="the hazard ratio of the place",
+        boundary=leuk.boundary,
+        neutral=1,
+    )
+    drawn = with_both_sides(drawn, place, None)
+    assert drawn.opposite is not None
+    verdicts = [
+        f"With 90% probability it is {side} in all of the {colour} zone, {each.set.mean():.1%} of the map."
+        if each.set.any()
+        else f"No place is clearly {side}."
+        for side, colour, each in (("raised", "orange", raised), ("lowered", "blue", drawn.opposite))
+    ]
     text = (
-        "The map shows how much the hazard differs from place to place among patients who are otherwise alike. Where "
-        "the data are few, the field falls back toward 0. The table has the hazard ratios."
+        "Each factor multiplies the hazard, which is the risk of dying soon among those still alive. The map has the "
+        "factor for the place of residence, among patients who are otherwise alike. Where the data are few, it falls "
+        "back toward 1."
     )
     return Analysis(
         title="Survival with leukaemia in north-west England",
         finding=f"Ten more years of age multiply the hazard of death by {with_interval(table.iloc[0])}. The place of "
-        f"residence multiplies it by an estimated {np.exp(hazard.min()):.1f} to {np.exp(hazard.max()):.1f}.",
+        f"residence multiplies it by an estimated {np.exp(hazard.min()):.1f} to {np.exp(hazard.max()):.1f}. "
+        + " ".join(verdicts),
         credit=leuk.credit,
         fit=fit,
-        sections=[Section("Where the hazard is higher", text, figure, table)],
-        map=Map(pixels, field_values, quantity="the log hazard ratio", boundary=leuk.boundary),
+        code=f"{code_of_ratio('age', 10)}\n{_CODE}",
+        sections=[Section("What raises the hazard", text, table=table)],
+        map=drawn,
+        overlays={"Districts": leuk.graph.polygons},
         results={"hazard_ratios": table.to_dict("index")},
     )

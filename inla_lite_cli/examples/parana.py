@@ -2,8 +2,11 @@
 
 import pandas as pd
 
-from inla_lite_cli.analysis import Analysis, Map, Observations, Section
+from inla_lite_base.geo.systems import read_system
+from inla_lite_cli.analysis import Analysis, Map, Observations, Section, View
 from inla_lite_cli.examples.parts import Variables, side_by_side
+from inla_lite_cli.reports.extents import Measure, code_of_both_sides, with_both_sides
+from inla_lite_cli.reports.findings import extent_summary, map_finding
 from inla_lite_cli.reports.smoothness import judge
 
 _PUBLISHED_P2 = (1, 0.479, 0.005)
@@ -17,6 +20,23 @@ def describe(made: Variables) -> Analysis:
     contours, ax = side_by_side(1, 4.6)
     maps[1].plot(ax)
     converged = int(made.converged.set.sum())
+    coarse, fine = (
+        with_both_sides(
+            Map(
+                pixels,
+                own.predict(pixels),
+                found,
+                quantity="daily rainfall (mm)",
+                called="the daily rainfall",
+                unit="mm",
+                boundary=parana.boundary,
+            ),
+            own.posterior(pixels),
+            parana.crs,
+        )
+        for own, found in ((fit, wet), (made.fine, made.converged))
+    )
+    measure, data = Measure.of(fine, read_system(parana.crs, None)), Observations(sites, parana.data["rain"])
     judged = judge(made.fine, made.converged, lambda own: own.posterior(pixels), seed=0)
     quality = pd.DataFrame(
         {
@@ -50,9 +70,11 @@ def describe(made: Variables) -> Analysis:
     ]
     return Analysis(
         title="Rainfall in Paraná, January 2011",
-        finding=f"On the paper's mesh, the expected rainfall exceeded 7 mm a day everywhere in a 90% set that covers "
-        f"{jointly / len(pixels):.1%} of the state. On a fine mesh that set holds with only {made.holds:.0%}, and "
-        f"the 90% set covers {converged / len(pixels):.1%}.{judged.caveat}",
+        finding=f"{map_finding(coarse, parana.crs)} That is on the paper's mesh, and is too sure: on a fine mesh the "
+        f"orange zone holds with only {made.holds:.0%}, and shrinks to "
+        f"{measure.amount(measure.sizes[made.converged.set].sum())} at 90%.{judged.caveat}",
+        code="\n".join([*code_of_both_sides(coarse, parana.crs, "wet", "posterior", "pixels"), "print(holds)"]),
+        unit="mm",
         credit=parana.credit,
         fit=fit,
         sections=sections,
@@ -65,16 +87,11 @@ def describe(made: Variables) -> Analysis:
             "probability_on_fine_mesh": made.holds,
             "converged_probability_with_unknown_smoothness": judged.probability,
             "p2": [each.p2 for each in maps],
+            **extent_summary(coarse, parana.crs),
         },
-        map=Map(
-            pixels,
-            fit.predict(pixels),
-            wet,
-            quantity="daily rainfall (mm)",
-            claim="the daily rainfall is above 7 mm",
-            boundary=parana.boundary,
-        ),
-        data=Observations(sites, parana.data["rain"]),
+        map=coarse,
+        data=data,
+        views=(View(coarse, data, "On the paper's mesh"), View(fine, data, "On a fine mesh")),
         crs=parana.crs,
         notes=judged.notes,
         other_warnings=sum((each.warnings for each in maps), wet.warnings),

@@ -36,6 +36,12 @@ def ratios(fit: Fit, steps: dict[str, tuple[str, float]]) -> pd.DataFrame:
     return np.exp(pd.DataFrame(rows).T)
 
 
+def code_of_ratio(name: str, step: float = 1) -> str:
+    """What prints a row of ``ratios``."""
+    times = "" if step == 1 else f"{step} * "
+    return f'print(np.exp({times}fit.fixed.loc["{name}", ["q0.5", "q0.025", "q0.975"]]))'
+
+
 def with_interval(row: pd.Series) -> str:
     return f"{row['q0.5']:.2f} (95% interval {row['q0.025']:.2f} to {row['q0.975']:.2f})"
 

@@ -34,9 +34,11 @@ def describe(made: Variables) -> Analysis:
         title="Japanese black pines",
         finding=f"Smoothed by BYM, the counts run from {fitted['mean'].min():.2f} to {fitted['mean'].max():.2f} trees "
         f"a cell, and {unusual or 'none'} of the {len(cells)} cells' 95% intervals leave out the average of "
-        f"{average:.2f}.",
+        f"{average:.2f}." + " So no part of the plot is clearly denser than another." * (not unusual),
         credit=pines.credit,
         fit=bym,
+        unit="trees",
+        code='print(bym.fitted[["mean", "q0.025", "q0.975"]].agg(["min", "max"]), cells["trees"].mean())',
         sections=sections,
         results={"models": table.to_dict("index")},
         map=Map(
@@ -44,6 +46,7 @@ def describe(made: Variables) -> Analysis:
             fitted.assign(rw2d=walk.fitted["mean"]),
             graph=graph,
             quantity="trees a cell",
+            noun="cell",
             labels={"rw2d": "Mean of the random walk"},
         ),
         data=Observations(cells[["cell"]], cells["trees"]),

@@ -36,6 +36,8 @@ def describe(made: Variables) -> Analysis:
         f"between {walk.min():.1f} and {walk.max():.1f}.",
         credit=rongelap.credit,
         fit=fits["Random walk"],
+        unit="counts a second",
+        code='for name, fit in fits.items():\n    print(name, fit.fitted["mean"].min(), fit.fitted["mean"].max())',
         sections=sections,
         results={"models": table.to_dict("index")},
         map=Map(
@@ -43,6 +45,9 @@ def describe(made: Variables) -> Analysis:
             fits["Random walk"].fitted.assign(matern2d=matern),
             graph=graph,
             quantity="counts a second",
+            called="the radiation",
+            unit="counts a second",
+            noun="site",
             labels={"matern2d": "Mean of the Matérn field"},
         ),
         data=Observations(sites[["site"]], sites["rate"]),

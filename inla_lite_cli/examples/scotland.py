@@ -2,7 +2,7 @@
 
 from inla_lite_base.errors import listing
 from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.examples.parts import Variables, ratios, with_interval
+from inla_lite_cli.examples.parts import Variables, code_of_ratio, ratios, with_interval
 
 
 def describe(made: Variables) -> Analysis:
@@ -10,7 +10,8 @@ def describe(made: Variables) -> Analysis:
     ratio = ratios(fit, {"outdoor work": ("aff", 1)}).iloc[0]
     text = (
         f"The counties {listing(graph.islands)} are islands, at the bottom left. They have no neighbours to learn "
-        "from, so each is drawn only toward what its covariate predicts."
+        "from, so each is drawn only toward what its covariate predicts. The source numbers the counties, and gives "
+        "neither their names nor their outlines."
     )
     return Analysis(
         title="Lip cancer in Scotland",
@@ -18,8 +19,10 @@ def describe(made: Variables) -> Analysis:
         f"risk of lip cancer is higher by a factor of {with_interval(ratio)}.",
         credit=scotland.credit,
         fit=fit,
-        sections=[Section("Raw and smoothed relative risk", text)],
-        map=Map(counties[["region"]], fit.fitted, graph=graph, quantity="the relative risk"),
+        unit="cases",
+        code=code_of_ratio("aff"),
+        sections=[Section("The islands", text)],
+        map=Map(counties[["region"]], fit.fitted, graph=graph, quantity="the relative risk", noun="county", neutral=1),
         data=Observations(counties[["region"]], (counties["Counts"] / counties["E"]).rename("observed over expected")),
         results={"risk_ratio": ratio.to_dict(), "islands": graph.islands.tolist()},
     )

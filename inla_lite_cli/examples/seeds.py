@@ -1,7 +1,7 @@
 """Germination of seeds: a factorial experiment whose plates vary more than binomial counts do."""
 
 from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.examples.parts import Variables, ratios, side_by_side, with_interval
+from inla_lite_cli.examples.parts import Variables, code_of_ratio, ratios, side_by_side, with_interval
 
 
 def describe(made: Variables) -> Analysis:
@@ -32,6 +32,7 @@ def describe(made: Variables) -> Analysis:
         f"{with_interval(table.iloc[1])}.",
         credit=seeds.credit,
         fit=fit,
+        code=code_of_ratio("x2"),
         sections=[Section("The plates", text, figure, table)],
         results={"odds_ratios": table.to_dict("index")},
     )

@@ -16,7 +16,7 @@ from inla_lite_cli.analysis import Extras, Map
 from inla_lite_cli.outputs.folder import Writer
 from inla_lite_cli.outputs.geotiff import write_geotiff
 from inla_lite_cli.outputs.netcdf import write_netcdf
-from inla_lite_cli.reports.findings import claim_of
+from inla_lite_cli.reports.wording import claim_of
 
 # A GIS shows a file of several bands as red, green and blue, so each layer has its own.
 _AS_GEOTIFF = ("mean", "sd", "probability", "excursion_function")
@@ -39,11 +39,17 @@ def map_files(map: Map, system: System | None) -> dict[str, Writer]:
     files: dict[str, Writer] = {_GRID: partial(write_netcdf, cube, system)}
     for name in (name for name in _AS_GEOTIFF if name in grids):
         files[f"{name}.tif"] = partial(write_geotiff, grids[name], x, y, titles[name], system)
-    if map.region is not None:
-        said = {"claim": map.claim} if map.claim else {}
-        parts = map.region.features
-        properties = [part.properties | said for part in parts]
-        files[_SET] = partial(write_features, [part.geometry for part in parts], properties, system)
+    if map.region is not None and (found := map.excursion):
+        about = {
+            "claim": claim_of(map),
+            "quantity": map.quantity,
+            "kind": found.kind,
+            "level": found.level if isinstance(found.level, float) else None,
+            "scale": found.scale,
+            "probability": round(1 - found.alpha, 12),
+            "method": "pixels",
+        }
+        files[_SET] = partial(write_features, [map.region], [about], system)
     return files
 
 
@@ -70,6 +76,7 @@ def layer_titles(map: Map) -> dict[str, str]:
             "probability": f"Probability that {claim_of(map)}, for each place alone",
             "excursion_function": "Highest joint probability at which the place is in the set",
             "in_set": f"1 in the set where {claim_of(map)} with joint probability {1 - map.excursion.alpha:g}",
+            "in_opposite_set": "1 in the set on the other side of the level, with the same joint probability",
         }
     return {name: name for name in map.layers.columns} | titles | dict(map.labels)
 

@@ -15,7 +15,7 @@ from xarray import Dataset
 from inla_lite import Fit, InputError, __version__
 from inla_lite.formula.coordinates import without_geometry
 from inla_lite_base.geo.systems import System, read_system
-from inla_lite_cli.analysis import Analysis, Extras, Map
+from inla_lite_cli.analysis import Account, Analysis, Extras, Map
 from inla_lite_cli.outputs import folder as folders
 from inla_lite_cli.outputs import layers
 from inla_lite_cli.outputs.folder import SUMMARY, Writer
@@ -25,9 +25,9 @@ from inla_lite_cli.reports.checks import Checks
 from inla_lite_cli.reports.page import render
 
 FORMAT_VERSION = 1
-SAVED_FIT = "fit.inla"
+SAVED_FIT, REPORT = "fit.inla", "report.html"
 _OF_MAPS = ("predictions.csv", *layers.NAMES)
-_OF_FITS = ("report.html", SAVED_FIT, "fixed.csv", "hyper.csv", "fitted.csv", "effects.csv")
+_OF_FITS = (REPORT, SAVED_FIT, "fixed.csv", "hyper.csv", "fitted.csv", "effects.csv")
 
 
 def check_folder(folder: Path, names: Collection[str] | None = None, *, command: str = "fit") -> None:
@@ -55,7 +55,7 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[Path]:
     system, checks = read_system(analysis.crs, map.points if map else None), Checks.of(fit)
     notes = layers.placing_notes(map, system)
     files: dict[str, Any] = {
-        "report.html": lambda path: path.write_text(render(analysis, checks, system, notes), encoding="utf-8"),
+        REPORT: lambda path: path.write_text(render(analysis, checks, system, notes), encoding="utf-8"),
         **_tables(fit),
     }
     with TemporaryDirectory() as aside:
@@ -77,6 +77,14 @@ def write_outputs(analysis: Analysis, folder: Path) -> list[Path]:
             "warnings": analysis.warnings,
         }
         return write_results(folder, files, summary, command="fit", map=map, crs=analysis.crs, extras=analysis.extras)
+
+
+def report_file(account: Account) -> dict[str, Writer]:
+    """For the ``files`` of ``write_results``."""
+    system = read_system(account.crs, account.map.points if account.map else None)
+    checks = Checks.of(account.fit) if isinstance(account, Analysis) else None
+    page = render(account, checks, system, layers.placing_notes(account.map, system))
+    return {REPORT: lambda path: path.write_text(page, encoding="utf-8")}
 
 
 def _tables(fit: Fit) -> dict[str, pd.DataFrame]:

@@ -12,6 +12,9 @@ from inla_lite_cli.reading.settings import Notes, shown
 
 _INVISIBLE = re.compile("[\x00\u200b\u2060\ufeff]")
 _UNIT = r"(?:[a-zμ%°]+[23]?\s?/\s?[a-zμ0-9]+|mg[_ ]kg(?:-1)?|ug[_ ]g|pp[mb]|%|°[cf]?|[kcm]?m[23]?|ft|ha|[km]?g|deg)"
+_SPELLED = r"(?:kilo|centi|milli)?(?:met(?:re|er)|gram|lit(?:re|er))s?|t|l|ml|db|bq|k?pa|hpa|usd|eur|[$€£]|days|years"
+_BRACKETED = re.compile(rf"^(?:{_UNIT}|{_SPELLED})(?:$|\s)|\bper\b|[-\u2212]1$")
+_CHOICE = re.compile(r"[a-z]{4,}/[a-z]{5,}|yes/no|y/n|m/f")
 _ENDS_IN_UNIT = re.compile(rf"\s*(?:\(.*\)|\[.*\])$|(?:\s+in\s+|\s*[,/]\s*|[\s_]+){_UNIT}$")
 
 
@@ -31,6 +34,24 @@ def letters(name: str) -> str:
 
 def without_unit(name: str) -> str:
     return letters(_ENDS_IN_UNIT.sub("", folded(name[:200])))
+
+
+def split_unit(title: str) -> tuple[str, str]:
+    """A header's name and its unit, as they are written. Other words in brackets are no unit.
+
+    Examples
+    --------
+    >>> [split_unit(each) for each in ("Zn (mg/kg)", "depth_m", "Zinc (topsoil)")]
+    [('Zn', 'mg/kg'), ('depth', 'm'), ('Zinc (topsoil)', '')]
+    """
+    found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", title[:200])
+    if found and _BRACKETED.search(folded(found[2])) and not _CHOICE.fullmatch(folded(found[2])):
+        return found[1], found[2].strip()
+    found = re.fullmatch(rf"(?i)(.+?)(?:\s+in\s+|\s*,\s*|[\s_]+)({_UNIT})", title[:200])
+    # A lone capital, as in "count_M", is more often a group than a unit.
+    if found and not (len(found[2]) == 1 and found[2].isupper()):
+        return found[1], found[2].replace("_", "/")
+    return title, ""
 
 
 def is_unit(text: str) -> bool:

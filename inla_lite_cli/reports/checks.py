@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from inla_lite import Fit, FitWarning, InputError
 from inla_lite.results.checks.loo.cross_validation import CrossValidation
@@ -85,4 +86,27 @@ def _scores(validation: CrossValidation) -> dict[str, Any]:
         sizes = trials * (np.exp(shift - shift.max()) if link == "log" else 1)
         guess = sizes * seen.sum() / sizes.sum()
     errors = {"rmse": seen - predicted, "rmse_of_average": seen - guess}
-    return scores | {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}
+    scores |= {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}
+    family, trials = likelihood.family, likelihood.data.trials[rows]
+    if family.name.endswith("binomial") and "negative" not in family.name and np.all(trials == 1):
+        scores |= {"brier": scores["rmse"] ** 2, "brier_of_average": scores["rmse_of_average"] ** 2}
+    if not family.has_se and likelihood.weights is None:
+        scores |= _plain_log_score(family.name, seen, guess, trials)
+    return scores
+
+
+def _plain_log_score(family: str, seen: Any, guess: Any, trials: Any) -> dict[str, float]:
+    """That of the family alone, with no covariate and no effect. It is fitted to all the rows, which flatters it."""
+    with np.errstate(all="ignore"):
+        if family == "gaussian":
+            each = stats.norm.logpdf(seen, guess, np.sqrt(np.mean((seen - guess) ** 2)))
+        elif family == "poisson":
+            each = stats.poisson.logpmf(seen, guess)
+        elif family == "binomial":
+            each = stats.binom.logpmf(seen, trials, guess / np.maximum(trials, 1))
+        elif family == "gamma" and np.ptp(seen / guess) > 0:
+            shape, _, scale = stats.gamma.fit(seen / guess, floc=0)
+            each = stats.gamma.logpdf(seen, shape, scale=scale * guess)
+        else:
+            return {}
+    return {"log_score_of_average": float(each.sum())} if np.isfinite(each).all() else {}

@@ -14,10 +14,13 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from inla_lite_cli.reports.findings import number
+from inla_lite_cli.reports.wording import number
 
 MOST_ROWS, MOST_COLUMNS, MOST_ITEMS = 200, 20, 40
 _MOST_PICTURE_BYTES, _MOST_PICTURE_PIXELS = 900_000, 8e6
+_LEGIBLE = 70
+"""Pixels of the screen to an inch of a figure. Below this its text can't be read, so it scrolls instead."""
+_WIDE = '<div class="wide" tabindex="0">'
 _HEADINGS = {"q0.025": "2.5%", "q0.5": "median", "q0.975": "97.5%"}
 
 
@@ -50,12 +53,12 @@ def section(title: str, parts: Iterable[str], name: str = "") -> str:
 def table(values: pd.DataFrame) -> str:
     shown = values.iloc[:MOST_ROWS, :MOST_COLUMNS]
     head = "".join(f'<th scope="col">{text(_HEADINGS.get(name, name), 100)}</th>' for name in shown.columns)
-    corner = text(shown.index.name or "", 100)
+    corner = f'<th scope="col">{text(shown.index.name, 100)}</th>' if shown.index.name else "<td></td>"
     rows = [
         f'<tr><th scope="row">{text(label, 120)}</th>' + "".join(f"<td>{_cell(each)}</td>" for each in cells) + "</tr>"
         for label, *cells in shown.itertuples(name=None)
     ]
-    lines = [f'<div class="table"><table>\n<thead><tr><th>{corner}</th>{head}</tr></thead>\n<tbody>', *rows]
+    lines = [f"{_WIDE}<table>\n<thead><tr>{corner}{head}</tr></thead>\n<tbody>", *rows]
     lines.append("</tbody></table></div>")
     if shown.shape != values.shape:
         sizes = f"{len(shown):,} of {len(values):,} rows and {shown.shape[1]:,} of {values.shape[1]:,} columns"
@@ -82,7 +85,8 @@ def picture(figure: Figure, description: str) -> str:
     while len(content := _saved(figure, kind, dpi)) > _MOST_PICTURE_BYTES:
         dpi, kind = dpi * (1 if kind == "png" else 0.7), "jpeg"
     source = f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
-    return f'<img alt="{text(description, 300)}" style="max-width:{width / 11:.0%}" src="{source}">'
+    sizes = f"min-width:{_LEGIBLE * width:.0f}px;max-width:{84 * width:.0f}px"
+    return f'{_WIDE}<img alt="{text(description, 300)}" style="{sizes}" src="{source}"></div>'
 
 
 def _saved(figure: Figure, kind: str, dpi: float) -> bytes:

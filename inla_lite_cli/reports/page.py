@@ -7,63 +7,75 @@ from importlib.resources import files
 
 from inla_lite import __version__
 from inla_lite_base.geo.systems import System
-from inla_lite_cli.analysis import Analysis, Section
-from inla_lite_cli.reports import statistics
+from inla_lite_cli.analysis import Account, Analysis, Section
+from inla_lite_cli.reports import statistics, trust
 from inla_lite_cli.reports.checks import Checks
-from inla_lite_cli.reports.map.interactive import map_section
+from inla_lite_cli.reports.map.interactive import map_parts
 from inla_lite_cli.reports.markup import MOST_ITEMS, items, paragraph, picture, section, table, text
+from inla_lite_cli.reports.prediction import cross_validation
 
 FORMAT_VERSION = 1
 MOST_BYTES = 9_500_000
-_SCRIPTS = ("map/colours.js", "map/places.js", "map/view.js", "map/map.js")
+_MAP_SCRIPTS = [f"map/{name}.js" for name in ("colours", "places", "view", "earth", "table", "map")]
 _MOST_CODE = 50_000
 _LEFT_OUT = paragraph("A section is left out here, to keep this page under 10 MB.", "small")
+_LINKS = {
+    "places": "Places",
+    "diagnosis": "Diagnosis",
+    "cross-validation": "Cross-validation",
+    "estimates": "Estimates",
+    "priors": "Priors",
+    "assumed": "Assumptions",
+    "model": "Model",
+    "code": "Code",
+}
 
 
-def render(analysis: Analysis, checks: Checks, system: System | None, notes: Sequence[str] = ()) -> str:
-    """``notes`` follow the analysis's own."""
-    fit, notes = analysis.fit, [*analysis.notes, *notes]
-    script = '"use strict";\n{\n' + "".join(map(_resource, _SCRIPTS)) + "}\n" if analysis.map else ""
-    links = {
-        "map": "Map" if analysis.map else "",
-        "diagnosis": "Diagnosis",
-        "cross-validation": "Cross-validation",
-        "estimates": "Estimates",
-        "priors": "Priors",
-        "assumed": "Assumptions" if notes else "",
-        "model": "Model",
-        "code": "Code" if analysis.code else "",
-    }
-    opening = [
-        _head(analysis.title, script),
-        f"<header>\n<h1>{text(analysis.title, 300)}</h1>",
-        paragraph(analysis.finding, "finding"),
-        statistics.verdict(checks),
-        items([f"Warning: {message}" for message in analysis.warnings], "warning"),
-        "<nav>" + " ".join(f'<a href="#{name}">{label}</a>' for name, label in links.items() if label) + "</nav>",
-        "</header>\n<main>",
-        map_section(analysis.map, analysis.data, system) if analysis.map else "",
+def render(account: Account, checks: Checks | None, system: System | None, notes: Sequence[str] = ()) -> str:
+    """``checks`` are those of an analysis's fit, and ``notes`` follow the account's own."""
+    notes, map = [*account.notes, *notes], map_parts(account, system)
+    script = (
+        '"use strict";\n{\n' + "".join(_resource(name) for name in ["page.js", *_MAP_SCRIPTS * bool(map.map)]) + "}\n"
+    )
+    own = [_section(each) for each in account.sections[:MOST_ITEMS]]
+    own += [_LEFT_OUT] if len(account.sections) > MOST_ITEMS else []
+    usual = [section("What was assumed", [items(notes)], "assumed") if notes else ""]
+    if isinstance(account, Analysis) and checks:
+        fit = account.fit
+        usual = [
+            trust.diagnosis(account, checks),
+            cross_validation(checks, account.unit),
+            statistics.estimates(fit),
+            statistics.effects(fit),
+            statistics.priors(fit),
+            *usual,
+            statistics.model(fit, system.name if system and account.map else ""),
+        ]
+    usual.append(_code(account.code))
+    links = [
+        f'<a href="#{name}">{label}</a>'
+        for name, label in _LINKS.items()
+        if any(each.startswith(f'<section id="{name}">') for each in [map.places, *usual])
     ]
-    own = [_section(each) for each in analysis.sections[:MOST_ITEMS]]
-    own += [_LEFT_OUT] if len(analysis.sections) > MOST_ITEMS else []
-    usual = [
-        statistics.diagnosis(checks),
-        statistics.cross_validation(checks),
-        statistics.estimates(fit),
-        statistics.effects(fit),
-        statistics.priors(fit),
-        section("What was assumed", [items(notes)], "assumed") if notes else "",
-        statistics.model(fit, system.name if system and analysis.map else ""),
-        _code(analysis.code),
+    opening = [
+        _head(account.title, script),
+        f'<main>\n<div class="opening{" with-map" * bool(map.map)}">\n<header>\n<h1>{text(account.title, 300)}</h1>',
+        paragraph(account.finding, "finding"),
+        trust.beside_the_finding(account, checks),
+        map.worst,
+        map.whereabouts,
+        "</header>",
+        map.map,
+        f"</div>\n<nav>{' '.join(links)}</nav>",
+        map.places,
     ]
     closing = [
-        f"</main>\n<footer>{text(analysis.credit)} Made with inla-lite {__version__}.</footer>",
-        f"<script>{script}</script>" if script else "",
-        "</body>\n</html>\n",
+        f"</main>\n<footer>{text(account.credit)} Made with inla-lite {__version__}.</footer>",
+        f"<script>{script}</script>\n</body>\n</html>\n",
     ]
     # The opening is bounded, at about 6 MB. Of the rest, the largest sections give way.
-    middle, room = [*own, *usual], MOST_BYTES - sum(map(_bytes, [*opening, *closing]))
-    while sum(sizes := list(map(_bytes, middle))) > room:
+    middle, room = [*own, *usual], MOST_BYTES - sum(_bytes(each) for each in [*opening, *closing])
+    while sum(sizes := [_bytes(each) for each in middle]) > room:
         is_own_large = max(sizes[: len(own)], default=0) > 10_000
         middle[sizes.index(max(sizes[: len(own)] if is_own_large else sizes))] = _LEFT_OUT
     return "\n".join(filter(None, [*opening, *middle, *closing]))
@@ -73,7 +85,6 @@ def _head(title: str, script: str) -> str:
     """The policy lets the browser run our own script and nothing else, and fetch nothing."""
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; form-action 'none'"
-    policy += f"; script-src 'sha256-{digest}'" if script else ""
     return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -81,7 +92,8 @@ def _head(title: str, script: str) -> str:
 <meta name="generator" content="inla-lite {__version__}">
 <meta name="format-version" content="{FORMAT_VERSION}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{policy}">
+<meta http-equiv="Content-Security-Policy" content="{policy}; script-src 'sha256-{digest}'">
+<meta http-equiv="x-dns-prefetch-control" content="off">
 <title>{text(title, 300)}</title>
 <style>
 {_resource("page.css")}</style>
@@ -99,8 +111,11 @@ def _section(own: Section) -> str:
 
 
 def _code(code: str) -> str:
-    listing = f"<pre><code>{text(code.strip(), _MOST_CODE)}</code></pre>"
-    return section("Python code that repeats this analysis", [listing], "code") if code else ""
+    parts = [
+        '<p><button id="copy" hidden>Copy the code</button> <span id="copied" role="status"></span></p>',
+        f"<pre><code>{text(code.strip(), _MOST_CODE)}</code></pre>",
+    ]
+    return section("Python code that repeats this analysis", parts, "code") if code else ""
 
 
 def _resource(name: str) -> str:

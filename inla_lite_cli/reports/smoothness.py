@@ -42,11 +42,18 @@ def assumes_smoothness(fit: il.Fit) -> bool:
 
 
 def judge(
-    fit: il.Fit, found: ExcursionSet, source: Callable[[il.Fit], Any], seed: int, executor: Any = None
+    fit: il.Fit,
+    found: ExcursionSet,
+    source: Callable[[il.Fit], Any],
+    seed: int,
+    executor: Any = None,
+    opposite: ExcursionSet | None = None,
 ) -> Judgement:
-    """Fit the model again with ``GP`` for each field. ``source`` gives a fit's posterior at the set's locations."""
+    """Fit the model again with ``GP`` for each field. ``source`` gives a fit's posterior at the sets' locations."""
+    sets = {"orange": found} | ({"blue": opposite} if opposite else {})
+    sets = {colour: each for colour, each in sets.items() if each.set.any()}
     assumed = {name: effect for name, effect in internals.effects_of(fit).items() if _assumes(effect)}
-    if not (assumed and found.set.any()):
+    if not (assumed and sets):
         return Judgement()
     if not internals.is_single(fit) or len(fit.fitted) > _MOST_ROWS:
         return Judgement(notes=(UNCHECKED,))
@@ -55,14 +62,19 @@ def judge(
             other = internals.refitted(fit, {name: _freed(each) for name, each in assumed.items()}, executor)
             if internals.systems_of(other) != internals.systems_of(fit):
                 return Judgement(notes=(UNCHECKED,))
-            holds = found.holds_under(source(other), n_samples=_DRAWS, seed=seed, executor=executor, progress=False)
+            options: dict[str, Any] = {"n_samples": _DRAWS, "seed": seed, "executor": executor, "progress": False}
+            posterior = source(other)
+            chances = {colour: each.holds_under(posterior, **options) for colour, each in sets.items()}
     except (_NoCounterpartError, InputError, ArithmeticError, NotPositiveDefiniteError):
         return Judgement(notes=(UNCHECKED,))
-    outcome = (
-        "In a second fit with gp, which has no mesh and leaves the smoothness unknown, the same statement holds with "
-        + ("over 99%" if holds > 0.99 else "under 1%" if holds < 0.01 else f"about {holds:.0%}")
-    )
-    if holds >= 1 - found.alpha - WORRYING_LOSS:
+    said = [
+        f"the {f'{colour} zone' if opposite else 'same statement'} holds with "
+        + ("over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"about {chance:.0%}")
+        for colour, chance in chances.items()
+    ]
+    outcome = f"In a second fit with gp, which has no mesh and leaves the smoothness unknown, {' and '.join(said)}"
+    holds = chances.get("orange")
+    if min(chances.values()) >= 1 - found.alpha - WORRYING_LOSS:
         return Judgement(notes=(f"The model assumes the smoothness of its field. {outcome}.",), probability=holds)
     return Judgement(f" That assumes the smoothness of the field. {outcome}, so report gp's own set.", (), holds)
 

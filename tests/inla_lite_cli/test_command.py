@@ -44,7 +44,9 @@ def run_example(name, folder, warnings=0):
     assert summary["finding"] in printed
     assert all(text in page.text for text in [summary["finding"], *summary["hyper"], summary["model"]["Formula"]])
     assert len(page.addresses) >= 2
-    assert all(address.startswith(("data:image/png", "#")) for address in page.addresses)
+    assert all(
+        address.startswith(("data:image/png", "#", "https://www.openstreetmap.org/")) for address in page.addresses
+    )
     return summary
 
 
@@ -68,11 +70,12 @@ def test_meuse_files_agree_with_each_other_and_with_the_script(meuse, tmp_path, 
     assert written.crs.to_epsg() == 4326
     region = written.to_crs(28992).geometry[0]
     assert region.area / 1e4 == pytest.approx(summary["results"]["hectares"], rel=1e-5)
+    assert f"at least {region.area / 1e4:.3g} hectares" in summary["finding"]
     assert il.datasets.meuse().boundary.buffer(0.01).contains(region)
     with xr.open_dataset(folder / "map.nc") as layers:
         assert int(layers["mean"].count()) == 3103
         assert int((layers["excursion_function"] >= 0.9).sum()) == summary["results"]["pixels"]
-    assert run_script("meuse", tmp_path, monkeypatch)["region"].area == pytest.approx(region.area, rel=1e-5)
+    assert run_script("meuse", tmp_path, monkeypatch)["polluted"].set.sum() == summary["results"]["pixels"]
 
 
 @pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")

@@ -82,16 +82,24 @@ def test_the_code_in_the_report_stands_alone_and_writes_nothing(example_data, tm
     assert code.startswith("import inla_lite as il\n\npines = ")
     assert_allclose(names["bym"].fitted, analysis("pines").fit.fitted, rtol=1e-6)
     assert not any(tmp_path.iterdir())
-    assert capsys.readouterr().out == ""
+    assert f"{names['bym'].fitted['mean'].max():.6f}" in capsys.readouterr().out
+
+
+def test_ratios_are_shown_as_ratios_and_regions_by_name(example_data):
+    leuk, ohio = analysis("leuk"), analysis("ohio")
+    assert (leuk.map.neutral, "No place is clearly raised" in leuk.finding) == (1, not leuk.map.excursion.set.any())
+    assert "Hamilton" in ohio.results["raised"]
+    assert f"at least {len(ohio.results['raised'])} counties" in ohio.finding
 
 
 @pytest.mark.validate
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [*CASES, "ohio"])
 def test_the_command_and_the_script_agree(name, example_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["example", name, "--out", "out"]) == 0
     summary = json.loads(Path("out/summary.json").read_text(encoding="utf-8"))
     assert sorted(summary["files"]) == sorted(path.name for path in Path("out").iterdir())
+    exec(analysis(name).code, {})
     names = runpy.run_path(str(EXAMPLES / f"{name}.py"))
     plt.close("all")
     assert Path(f"{name}.png").stat().st_size > 10_000

@@ -101,7 +101,12 @@ class Browser:
     def press(self, selector, key, code=0):
         self.value(f"document.querySelector({selector!r}).focus({{preventScroll: true}})")
         for kind in ("keyDown", "keyUp"):
-            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code)
+            self.call("Input.dispatchKeyEvent", type=kind, key=key, windowsVirtualKeyCode=code, text=key * (not code))
+        self.settle()
+
+    def touch(self, x, y):
+        self.call("Input.dispatchTouchEvent", type="touchStart", touchPoints=[{"x": x, "y": y}])
+        self.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
         self.settle()
 
     def picture(self, **options):

@@ -2,9 +2,8 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,16 +12,11 @@ from inla_lite import InputError
 from inla_lite.families.names import SURVIVAL, mean_response
 from inla_lite.formula.fixed_terms import evaluate_response
 from inla_lite_base.arrays import Vector
+from inla_lite_cli.commands.steps.presentation import column_and_unit, subject_and_unit
 from inla_lite_cli.commands.steps.study import Study
 from inla_lite_cli.reading.settings import Notes
-
-_INVERSES: dict[str, Callable[[Any], Any]] = {
-    "log": np.exp,
-    "log10": lambda value: 10**value,
-    "log2": np.exp2,
-    "log1p": np.expm1,
-    "sqrt": lambda value: np.maximum(value, 0) ** 2,
-}
+from inla_lite_cli.reports.transforms import INVERSES
+from inla_lite_cli.reports.wording import with_unit
 
 
 @dataclass(frozen=True)
@@ -56,9 +50,7 @@ def observed(study: Study) -> pd.Series | None:
 def in_data_units(study: Study, predictions: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
     """With the quantiles of a response such as log(zinc) also as zinc, and the titles of those columns."""
     match = re.fullmatch(r"(?:np\.)?(\w+)\((.+)\)", study.formula.quantity)
-    if not (
-        match and match[1] in _INVERSES and [match[2]] == study.formula.response_columns and study.exposure is None
-    ):
+    if not (match and match[1] in INVERSES and [match[2]] == study.formula.response_columns and study.exposure is None):
         return predictions, {}
     title, prefix = (
         study.titles.get(match[2], match[2]),
@@ -70,7 +62,7 @@ def in_data_units(study: Study, predictions: pd.DataFrame) -> tuple[pd.DataFrame
         "q0.975": ("upper", "upper 95% limit"),
     }
     with np.errstate(over="ignore"):
-        columns = {f"{prefix}_{short}": _INVERSES[match[1]](predictions[key]) for key, (short, _) in about.items()}
+        columns = {f"{prefix}_{short}": INVERSES[match[1]](predictions[key]) for key, (short, _) in about.items()}
     return predictions.assign(**columns), {f"{prefix}_{short}": f"{title}, {long}" for short, long in about.values()}
 
 
@@ -83,8 +75,10 @@ def read_level(options: Namespace, study: Study, notes: Notes) -> Level | None:
     value, rises, flag, link = stated, True, f"--{side} {stated:g}", study.family.link.name
     subject, seen, columns = quantity_of(study), observed(study), study.formula.response_columns
     is_transformed = seen is not None and len(columns) == 1 and columns != [study.formula.quantity]
+    called, unit = (subject, "") if is_transformed else subject_and_unit(study)
     if options.level_scale == "link":
         subject, seen = subject if link == "identity" else f"the {link} of {subject}", None
+        called, unit = (called, unit) if link == "identity" else (subject, "")
     elif options.level_scale == "data" and is_transformed and not study.family.is_discrete:
         assert seen is not None
         value, rises = _transformed(stated, study, flag)
@@ -95,7 +89,7 @@ def read_level(options: Namespace, study: Study, notes: Notes) -> Level | None:
                 f"{flag} is read as {title}, whose values run from {study.data[columns[0]].min():g} to "
                 f"{study.data[columns[0]].max():g}. If you mean {subject}, give --level-scale response."
             )
-        subject = title
+        subject, (called, unit) = title, column_and_unit(study)
     else:
         notes.assumed.append(f"{flag} is a level of {subject} (--level-scale).")
     if options.level_scale != "link" and link != "identity" and not 0 < value < (np.inf if link == "log" else 1):
@@ -109,7 +103,7 @@ def read_level(options: Namespace, study: Study, notes: Notes) -> Level | None:
         ">" if (side == "above") == rises else "<",
         "link" if options.level_scale == "link" else "response",
         0.1 if options.alpha is None else options.alpha,
-        f"{subject} is {side} {stated:,.12g}",
+        f"{called} is {side} {with_unit(f'{stated:,.12g}', unit)}",
         stated,
     )
 

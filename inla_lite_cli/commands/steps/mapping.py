@@ -12,8 +12,12 @@ from inla_lite_cli.commands.console import progress
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.levels import Level, in_data_units, observed, quantity_of
 from inla_lite_cli.commands.steps.places import Places
+from inla_lite_cli.commands.steps.presentation import site_names, subject_and_unit
 from inla_lite_cli.commands.steps.script import Script, call
 from inla_lite_cli.commands.steps.study import Study
+from inla_lite_cli.reports.extents import code_of_both_sides, with_both_sides
+from inla_lite_cli.reports.findings import extent_summary
+from inla_lite_cli.reports.naming import named_rows, neutral_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,8 @@ def predict_at(
     progress(f"Predicting at {len(places.table):,} places")
     values, labels = in_data_units(study, fit.predict(places.table, exclude=exclude, executor=study.executor))
     script.add("", f"predictions = {call(f'{name}.predict', new, exclude=exclude)}")
-    found = None
+    found = source = None
+    source_code = call(f"{name}.posterior", new, exclude=exclude)
     results: dict[str, Any] = {"places": len(values)}
     if level:
         progress(f"Finding where {level.claim}")
@@ -51,8 +56,9 @@ def predict_at(
             "scale": level.scale,
             "seed": seed,
         }
-        found = ex.excursion_set(fit.posterior(places.table, exclude=exclude), executor=study.executor, **keywords)
-        script.add(f"found = {call('ex.excursion_set', call(f'{name}.posterior', new, exclude=exclude), **keywords)}")
+        source = fit.posterior(places.table, exclude=exclude)
+        found = ex.excursion_set(source, executor=study.executor, **keywords)
+        script.add(f"found = {call('ex.excursion_set', source_code, **keywords)}")
         results |= {
             "claim": level.claim,
             "level": level.stated,
@@ -61,6 +67,7 @@ def predict_at(
         }
     drawn = None
     if places.shown is not None:
+        called, unit = subject_and_unit(study)
         drawn = Map(
             places.shown,
             values,
@@ -70,9 +77,23 @@ def predict_at(
             claim=level.claim if level else "",
             labels=labels,
             boundary=places.area,
+            unit=unit,
+            called=called,
+            names=None if places.names is None else named_rows(places.names.reindex(places.table.index)),
+            neutral=_neutral(study),
         )
+        if level:
+            drawn = with_both_sides(drawn, source, places.crs, seed, study.executor)
+            columns = list(places.shown.columns)
+            own = f"{new}[{columns}]" if places.shown.equals(places.table.filter(columns)) else ""
+            script.add("", *code_of_both_sides(drawn, places.crs, "found", source_code, own, seed))
+            results |= extent_summary(drawn, places.crs)
         if drawn.region is not None and not systems.is_degrees(places.crs):
             results["area"] = drawn.region.area
+    if not level:
+        script.add("print(predictions.describe())")
+    elif drawn is None:
+        script.add("print(found)")
     if found is not None:
         values = values.assign(probability=found.marginal, excursion_function=found.function, in_set=found.set * 1)
     known = places.given if places.given is not None else places.shown
@@ -81,18 +102,32 @@ def predict_at(
     return Prediction(pd.concat([known, values], axis=1), drawn, found, results)
 
 
+def _neutral(study: Study) -> float | None:
+    if not isinstance(study.exposure, str) or (rates := observed(study)) is None:
+        return None
+    expected = study.data[study.exposure][rates.notna()]
+    return neutral_of(study.exposure, rates.dropna() * expected, expected)
+
+
 def observations(study: Study, places: Places) -> Observations | None:
+    """At the time of the places, if they have one."""
     if places.shown is None or (values := observed(study)) is None:
         return None
     for name in places.times:  # The data of other times say little of this map.
         values = values.where(study.data[name].astype(object) == places.times[name].iloc[-1])
     if values.isna().all():
         return None
+    now = list(places.times)
+    rows = (study.data[now] == places.table[now].iloc[-1]).all(axis=1).to_numpy()
+    if not rows.any():
+        return None
+    data, names = study.data[rows], site_names(study)
     if places.shown.shape[1] == 1:
-        return Observations(study.data[[study.region]], values)
+        return Observations(data[[study.region]], values[rows])
     assert study.frame
-    points = systems.moved(study.data[list(study.frame.names)].to_numpy(dtype=float), study.frame.crs, places.crs)
-    return Observations(pd.DataFrame(points, columns=places.shown.columns), values)
+    points = systems.moved(data[list(study.frame.names)].to_numpy(dtype=float), study.frame.crs, places.crs)
+    sites = pd.DataFrame(points, data.index, places.shown.columns)
+    return Observations(sites, values[rows], None if names is None else names[rows])
 
 
 def count_finding(level: Level, found: Any, unit: str) -> str:

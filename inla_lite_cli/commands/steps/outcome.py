@@ -1,28 +1,31 @@
 """All that is worked out at the places: a map for each time, and the zones. Both commands end with it."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 import inla_lite as il
-from inla_lite_cli.analysis import Extras, Section
+from inla_lite_cli.analysis import Extras, Section, View
 from inla_lite_cli.commands.steps import times
 from inla_lite_cli.commands.steps.formula import Formula
 from inla_lite_cli.commands.steps.levels import Level
-from inla_lite_cli.commands.steps.mapping import Prediction, count_finding, predict_at
+from inla_lite_cli.commands.steps.mapping import Prediction, count_finding, observations, predict_at
 from inla_lite_cli.commands.steps.places import Places
 from inla_lite_cli.commands.steps.region_sections import region_sections
 from inla_lite_cli.commands.steps.script import Script
 from inla_lite_cli.commands.steps.study import Study
-from inla_lite_cli.commands.steps.summaries import summarise
+from inla_lite_cli.commands.steps.summaries import summarise, zone_views
 from inla_lite_cli.reading.settings import Notes
 from inla_lite_cli.reports.findings import finding
+from inla_lite_cli.reports.parts import MOST_FOR_ZONES, with_parts
+from inla_lite_cli.reports.transforms import read_transform
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """``prediction`` and ``places`` are those of the last time, which the report draws. ``table`` has all the times."""
+    """``prediction`` and ``places`` are those of the last time, where the report opens. ``table`` has all the times."""
 
     prediction: Prediction
     places: Places
@@ -31,6 +34,7 @@ class Outcome:
     results: dict[str, Any]
     sections: list[Section]
     extras: Extras
+    views: tuple[View, ...]
 
     def dated(self, words: str) -> str:
         chosen = self.places.times
@@ -78,11 +82,18 @@ def work_out(
     if len(chosen) > 1:
         extras.tables["predictions.csv"] = table
         extras.maps.update({key: own.map for key, own in zip(times.suffixes(chosen), found, strict=True) if own.map})
-        text = "The report draws the last time. Each has its own files, and a joint statement is about one time."
+        text = "The report opens at the last time. Each has its own files, and a joint statement is about one time."
         index = pd.Index([times.describe(chosen, time) for time in range(len(chosen))], name="time")
-        sections.append(Section("Times", text, table=pd.DataFrame(_overview(found, level), index)))
+        sections.append(Section("Times", text, table=pd.DataFrame(_overview(found, level, study), index)))
         if (maps := [own.map for own in found if own.map and own.map.graph]) and len(maps) == len(found):
             sections += region_sections(maps, list(index))
+    views: list[View] = []
+    if found[-1].map:
+        views = _earlier_views(fit, study, places.earlier, level, seed, exclude) if places.earlier else []
+        for time, (one, own) in enumerate(zip(found, each, strict=True)):
+            when = times.describe(chosen, time) if len(chosen) else ""
+            views += [View(one.map, observations(study, own), time=when)] if one.map else []
+        views = with_parts(fit, views, each[-1].table, exclude)
     if study.zones:
         summary = summarise(fit, study, places, level, {"exclude": exclude, "seed": seed}, script, notes, name)
         extras.tables["zones.csv"], results["zones"] = summary.table, summary.table.to_dict("records")
@@ -90,7 +101,26 @@ def work_out(
         if summary.shapes is not None:
             extras.features["zones.geojson"] = summary.shapes, summary.table
         sections.append(summary.section)
-    return Outcome(found[-1], each[-1], table, exclude, results, sections, extras)
+        if of_zones := zone_views(summary, study, each[-1], found[-1].map, level):
+            views = [replace(view, part=view.part or "The map") for view in views] + of_zones
+    return Outcome(found[-1], each[-1], table, exclude, results, sections, extras, tuple(views))
+
+
+def _earlier_views(
+    fit: il.Fit, study: Study, places: Places, level: Level | None, seed: int, exclude: list[str] | None
+) -> list[View]:
+    views = []
+    for time in range(len(places.times)):
+        own = places.at(time)
+        has_zones = len(own.table) <= MOST_FOR_ZONES
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # The last time gives its own.
+            found = predict_at(fit, study, own, level if has_zones else None, seed, Script(), exclude=exclude)
+        remark = "For the zones at this time, give it to --time." if level and not has_zones else ""
+        if found.map:
+            views.append(
+                View(found.map, observations(study, own), time=times.describe(places.times, time), remark=remark)
+            )
+    return views
 
 
 def _with_time(table: pd.DataFrame, label: dict[str, str]) -> pd.DataFrame:
@@ -104,9 +134,10 @@ def _words(fit: il.Fit, prediction: Prediction, places: Places, level: Level | N
     return count_finding(level, prediction.excursion, str(places.table.index.name or "row")) if level else ""
 
 
-def _overview(found: list[Prediction], level: Level | None) -> list[dict[str, Any]]:
+def _overview(found: list[Prediction], level: Level | None, study: Study) -> list[dict[str, Any]]:
+    undo = read_transform(study.formula.quantity).undo
     return [
-        {"lowest mean": own.table["mean"].min(), "highest mean": own.table["mean"].max()}
+        {"lowest mean": undo(own.table["mean"].min()), "highest mean": undo(own.table["mean"].max())}
         | ({"places in the set": own.results["places_in_set"]} if level else {})
         for own in found
     ]

@@ -1,5 +1,6 @@
 """Where to predict: at the rows of a file, on regions, on a grid, or at the data."""
 
+import contextlib
 from argparse import Namespace
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,7 +21,7 @@ from inla_lite_cli.commands.steps.neighbours import on_graph
 from inla_lite_cli.commands.steps.rasters import with_rasters
 from inla_lite_cli.commands.steps.script import Script, call, reading_call
 from inla_lite_cli.commands.steps.study import Study, complete_rows, in_days
-from inla_lite_cli.commands.steps.times import as_code, choose_times, named_columns, time_columns
+from inla_lite_cli.commands.steps.times import as_code, choose_times, earlier_times, named_columns, time_columns
 from inla_lite_cli.reading import Settings, Table, limits, match_labels, read_table
 from inla_lite_cli.reading.missing import MARKERS
 from inla_lite_cli.reading.settings import Notes, Role, shown
@@ -39,8 +40,12 @@ class Places:
     area: Any = None
     given: pd.DataFrame | None = None
     """The columns as the user knows them, for places that came from a file."""
+    names: pd.Series | None = None
+    """Those of ``--label``, by the table's index."""
     times: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Those at which the places are repeated, if they are."""
+    earlier: "Places | None" = None
+    """The same places at others of the data's times, for the report alone."""
 
     def take(self, rows: Any) -> "Places":
         """By position."""
@@ -56,7 +61,18 @@ def choose_places(
 ) -> Places:
     """With every column that can be had there: the chosen times, what the data have at those, and the rasters."""
     places = _bare_places(study, options, settings, script, notes, can_refit)
-    if len(times := choose_times(study, options.time, [*places.table, *study.rasters], notes)):
+    times = choose_times(study, options.time, [*places.table, *study.rasters], notes)
+    chosen = _completed(study, places, times, script, notes)
+    if len(times) and not options.time and places.shown is not None:
+        with contextlib.suppress(InputError):  # The other times are an extra.
+            earlier = _completed(study, places, earlier_times(study, times, len(places.table)), Script(), Notes())
+            if len(earlier.times) and set(chosen.table) <= set(earlier.table):
+                return replace(chosen, earlier=earlier)
+    return chosen
+
+
+def _completed(study: Study, places: Places, times: pd.DataFrame, script: Script, notes: Notes) -> Places:
+    if len(times):
         places = _at_times(study, places, times, script)
     wanted = [*study.formula.predictors, *(study.zones.roles if study.zones else ())]
     if rasters := {name: source for name, source in study.rasters.items() if name in wanted}:
@@ -209,7 +225,9 @@ def _on_regions(study: Study, script: Script, notes: Notes) -> Places:
             f"are left off the map, since {shown(steady)} is unknown there" if steady else "are predicted from the rest"
         )
         notes.assumed.append(f"Regions without data {fate}: {shown(bare)}.")
-    return Places(table, table[[name]], study.graph_crs)
+    names = table[name].astype(object)
+    names = names.map(groups[study.label].first().astype(object)).fillna(names) if study.label else None
+    return Places(table, table[[name]], study.graph_crs, names=names)
 
 
 def _from_file(
@@ -249,6 +267,10 @@ def _from_file(
     for said in (table.notes.assumed, table.notes.warnings):
         said[:] = [note.replace("--keep", "--predict-keep").replace("--skip", "--predict-skip") for note in said]
     notes.extend(table.notes)
+    names = None
+    if label := study.label:
+        with_label: dict[str, Role] = {label: "label", **roles}
+        names = read_table(path, with_label, settings, optional=list(with_label), real_labels=real).frame.get(label)
     others = pd.DataFrame() if can_refit else _other_columns(path, table, settings)
     read = reading_call(
         path, roles, settings, optional=[name for name in roles if name not in table.frame], real_labels=real
@@ -269,7 +291,7 @@ def _from_file(
             new = on_graph(new, study.region, study.graph, "new", script, notes)
         if not frame:
             is_map = study.region in new and new[study.region].is_unique
-            return Places(new, new[[study.region]] if is_map else None, study.graph_crs, given=given)
+            return Places(new, new[[study.region]] if is_map else None, study.graph_crs, given=given, names=names)
         crs = crs or (None if can_refit else systems.plain(options.crs)) or frame.source
         check_order(new[list(columns)], crs, None, notes)
         shown_at, new = new[list(columns)], frame.placed(new, crs, "new", script)
@@ -282,14 +304,14 @@ def _from_file(
     ):
         shown_at, crs = new[list(frame.names)], frame.crs
     if not study.outline:
-        return Places(new, shown_at, crs, given=given)
+        return Places(new, shown_at, crs, given=given, names=names)
     area = area_of(study.outline, data[list(frame.names)].to_numpy(dtype=float), frame, script, notes)
     if not (inside := shapely.intersects_xy(area, new[list(frame.names)].to_numpy(dtype=float))).any():
         raise InputError(f"No place in {path} is inside the boundary. Check both files.")
     if not inside.all():
         notes.assumed.append(f"{(~inside).sum():,} of {len(new):,} places are outside the boundary, and are left out.")
         script.add(f"new = new[shapely.intersects_xy(area, new[{list(frame.names)}].to_numpy())]")
-    return Places(new[inside], shown_at[inside], crs, systems.moved_shapes(area, frame.crs, crs), given[inside])
+    return Places(new[inside], shown_at[inside], crs, systems.moved_shapes(area, frame.crs, crs), given[inside], names)
 
 
 def _other_columns(path: str, table: Table, settings: Settings) -> pd.DataFrame:

@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 from inla_lite_base.display.map_panels import MOST_PANELS, draw_panels, region_painter
 from inla_lite_base.geo.region_rows import RegionRows
 from inla_lite_cli.analysis import Map, Section
+from inla_lite_cli.reports.transforms import read_transform
+from inla_lite_cli.reports.wording import subject_of
 
 _COLUMNS, _WIDTH = 6, 9.0
 
@@ -24,11 +26,14 @@ def region_sections(maps: list[Map], times: list[str]) -> list[Section]:
         rows = RegionRows(labels, graph.locate(regions), graph.labels, graph.polygons, graph._lonlat)
         height, width = -(-len(maps) // _COLUMNS), min(len(maps), _COLUMNS)
         figure = Figure((_WIDTH, min(_WIDTH / width, 4) * height), layout="compressed")
+        called = subject_of(first) + (f" ({first.unit})" if first.unit else "")
         paint, panels = region_painter(rows, inside, None), figure.subplots(height, width)
-        axes = draw_panels(labels[["time"]], layers["mean"].to_numpy(), paint, first.quantity, panels, {})
+        axes = draw_panels(
+            labels[["time"]], read_transform(first.quantity).undo(layers["mean"].to_numpy()), paint, called, panels, {}
+        )
         for ax, time in zip(axes, times, strict=True):
             ax.set_title(time, parse_math=False, fontsize="medium")
-        text = f"The posterior mean of {first.quantity} at each time, on one scale."
+        text = f"The best estimate of {called} at each time, on one scale."
         sections.append(
             Section("A map for each time", text + " Each time's set is outlined." * bool(first.excursion), figure)
         )

@@ -13,6 +13,8 @@ _IMPORTS = {
     "shapely.": "import shapely",
     "ex.": "import excursions as ex",
     "il.": "import inla_lite as il",
+    "extents.": "from inla_lite_cli.reports import extents",
+    "internals.": "from inla_lite_cli import internals",
     "reading.": "from inla_lite_cli import reading",
 }
 

@@ -57,6 +57,9 @@ class Study:
     """For each column of dates that became a count of days, its day zero."""
     types: dict[str, str] = field(default_factory=dict)
     """Those of ``--type``, which hold for the places to predict at too."""
+    unit: str = ""
+    label: str | None = None
+    """Those of ``--unit`` and ``--label``."""
     executor: Any = None
     """The client of ``--scheduler``."""
     rasters: dict[str, str] = field(default_factory=dict)
@@ -72,6 +75,8 @@ class Study:
                 "origins": self.origins,
                 "types": self.types,
                 "graph_crs": self.graph_crs,
+                "unit": self.unit,
+                "label": self.label,
             }
         )
 
@@ -85,6 +90,8 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     if isinstance(se := _column_or_number(options.se), str):
         roles[se] = "number"
     roles = strata_roles(options.strata, formula, exposure) | roles
+    if options.label:
+        roles.setdefault(options.label, "label")
     for flag, stated in (("column", settings.columns), ("type", settings.types)):
         if unused := [name for name in stated if name not in roles]:
             raise InputError(
@@ -109,6 +116,7 @@ def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
         formula=formula, data=table.frame, family=family, trials=trials, exposure=exposure, titles=table.titles
     )
     study.se, study.types, study.rasters, study.zones = se, dict(settings.types), rasters, zones
+    study.unit, study.label = options.unit.strip(), options.label
     optional = [name for name in columns or () if name not in table.frame]
     kept: list[str] = []
     if region:

@@ -12,17 +12,20 @@ import excursions as ex
 import inla_lite as il
 from inla_lite import InputError
 from inla_lite_base.geo.georeference import densified, geodataframe, tagged
-from inla_lite_cli.analysis import Section
+from inla_lite_cli.analysis import Map, Section, View
 from inla_lite_cli.commands.console import progress
 from inla_lite_cli.commands.steps import systems
-from inla_lite_cli.commands.steps.levels import Level, in_data_units
+from inla_lite_cli.commands.steps.levels import Level, in_data_units, quantity_of
 from inla_lite_cli.commands.steps.places import Places
+from inla_lite_cli.commands.steps.presentation import subject_and_unit
 from inla_lite_cli.commands.steps.script import Script, call
 from inla_lite_cli.commands.steps.study import Study
 from inla_lite_cli.commands.steps.zones import Zones
 from inla_lite_cli.reading.rasters import open_band
 from inla_lite_cli.reading.settings import Notes
 
+_OF_POSTERIOR = ["mean", "sd", "q0.025", "q0.5", "q0.975"]
+_MOST_JOINED = 2000
 _IN_COMMAND = {
     "use a finer grid": "give a smaller --pixel-size",
     "extend the grid": "give a wider --boundary",
@@ -39,11 +42,15 @@ class Summary:
     labels: list[str]
     shapes: Any
     text: str
+    quantity: str
 
     @property
     def section(self) -> Section:
         index = pd.Index(self.table[self.labels].astype(str).agg(", ".join, axis=1), name=", ".join(self.labels))
-        return Section("Zones", self.text, table=self.table.drop(columns=self.labels).set_axis(index))
+        table = self.table.drop(columns=self.labels).set_axis(index)
+        # Where a logarithm has been undone, the reader needs only that.
+        is_undone = any(name.endswith("_median") for name in table)
+        return Section("Zones", self.text, table=table.drop(columns=_OF_POSTERIOR if is_undone else []))
 
 
 def summarise(
@@ -101,7 +108,35 @@ def summarise(
         )
     labels = _labels(found.index.to_frame(index=False), places.times, values.columns)
     shapes = None if polygons is None else polygons.loc[found.index.get_level_values(0)].to_numpy()
-    return Summary(labels.join(values.reset_index(drop=True)), list(labels), shapes, text)
+    return Summary(labels.join(values.reset_index(drop=True)), list(labels), shapes, text, found.posterior().name)
+
+
+def zone_views(summary: Summary, study: Study, places: Places, drawn: Map | None, level: Level | None) -> list[View]:
+    """The zones as maps, if they have polygons or are made of pixels or regions. ``places`` are those of ``drawn``."""
+    zones, table = study.zones, summary.table
+    assert zones is not None
+    if not summary.labels or zones.statistic == "centre" or summary.labels[0] in places.times:
+        return []
+    name, *others = summary.labels
+    shapes = summary.shapes
+    if shapes is None and drawn and name in places.table and table[name].nunique() <= _MOST_JOINED:
+        joined = {label: drawn.outline((places.table[name] == label).to_numpy()) for label in table[name].unique()}
+        shapes = np.array([joined[label] for label in table[name]], dtype=object)
+    if shapes is None or shapely.is_missing(shapes).any():
+        return []
+    is_mean, (called, unit) = zones.statistic == "mean", subject_and_unit(study)
+    about: dict[str, Any] = {"quantity": quantity_of(study), "called": f"the average of {called}", "unit": unit}
+    about = about | {"neutral": drawn and drawn.neutral} if is_mean else {"quantity": summary.quantity}
+    views, table = [], table[~shapely.is_empty(shapes)]
+    for key, rows in table.groupby(others, sort=False) if others else [((), table)]:
+        labels = rows[name].astype(str)
+        graph = il.Graph.from_edges([], labels=labels).with_polygons(shapes[rows.index], labels=labels)
+        values = rows.filter([*_OF_POSTERIOR, "probability"])
+        own = Map(labels.to_frame(), values, graph=graph, noun="zone", claim=level.claim if level else "", **about)
+        keys = [(column in places.times, f"{column} {value}") for column, value in zip(others, key, strict=True)]
+        part = ", ".join([f"Summary by {name}", *(text for is_time, text in keys if not is_time)])
+        views.append(View(own, None, part, ", ".join(text for is_time, text in keys if is_time)))
+    return views
 
 
 def _aggregate(fit: il.Fit, table: pd.DataFrame, by: list[Any], weights: Any, keywords: Any) -> il.ZoneTable:

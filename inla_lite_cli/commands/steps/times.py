@@ -11,9 +11,10 @@ from inla_lite import InputError
 from inla_lite_cli.commands.steps.study import Study
 from inla_lite_cli.reading import match_labels
 from inla_lite_cli.reading.settings import Notes, shown
+from inla_lite_cli.reports.naming import TIME_WORDS
+from inla_lite_cli.reports.parts import spread_times
 
 MOST_TIMES = 100
-_WORDS = {"time", "date", "year", "yr", "quarter", "month", "week", "day", "period", "wave"}
 
 
 def time_columns(study: Study, among: Collection[str]) -> list[str]:
@@ -22,7 +23,7 @@ def time_columns(study: Study, among: Collection[str]) -> list[str]:
     return [
         name
         for name in among
-        if name in (*study.origins, *steps) or study.data[name].dtype.kind == "M" or name.lower() in _WORDS
+        if name in (*study.origins, *steps) or study.data[name].dtype.kind == "M" or name.lower() in TIME_WORDS
     ]
 
 
@@ -71,6 +72,13 @@ def choose_times(study: Study, stated: Sequence[str], known: Collection[str], no
         if not times[name].between(data[name].min(), data[name].max()).all():
             notes.warnings.append(f"--time goes beyond the data's values of {name}, so that map is an extrapolation.")
     return _labelled(study, times)
+
+
+def earlier_times(study: Study, last: pd.DataFrame, places: int) -> pd.DataFrame:
+    """A spread of the data's times before the last, for a map of so many places."""
+    seen = study.data.dropna(subset=study.formula.response_columns)[list(last)]
+    seen = seen.drop_duplicates().sort_values(list(last), kind="stable")
+    return _labelled(study, seen.iloc[spread_times(len(seen), places)[:-1]].infer_objects())
 
 
 def _values(study: Study, name: str, texts: list[str]) -> Any:

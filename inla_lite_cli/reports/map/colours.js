@@ -1,16 +1,18 @@
 // Reading the page's data, and turning values into colours and words.
 
-const byId = (name) => document.getElementById(name);
+// The layer of the three zones, under a name that no column has.
+const ZONES = "(zones)";
 
-function readScene() {
+function readScenes() {
   const types = { f4: Float32Array, f8: Float64Array, i4: Int32Array, u1: Uint8Array };
-  return JSON.parse(byId("scene").textContent, (_, value) => {
+  const { start, scenes, pool } = JSON.parse(byId("scene").textContent, (_, value) => {
     if (!value?.bytes && value?.bytes !== "") return value;
     const text = atob(value.bytes);
     const bytes = new Uint8Array(text.length);
     for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
     return new types[value.kind](bytes.buffer);
   });
+  return { start, scenes: scenes.map((scene) => Object.fromEntries(Object.entries(scene).map(([key, at]) => [key, pool[at]]))) };
 }
 
 // Where a value lies on a layer's scale, from 0 to 1.
@@ -55,12 +57,13 @@ function worded(layer, value) {
   return value.toLocaleString("en", size >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits });
 }
 
-function element(tag, text) {
-  return Object.assign(document.createElement(tag), { textContent: text });
+function withUnit(layer, place) {
+  const value = layer.values[place];
+  return worded(layer, value) + (Number.isNaN(value) || !layer.unit ? "" : layer.unit === "%" ? "%" : ` ${layer.unit}`);
 }
 
 function showKey(layer) {
-  byId("about").textContent = layer.about;
+  byId("about").textContent = layer.about + (layer.unit && !layer.about.includes(layer.unit) ? ` In ${layer.unit}.` : "");
   byId("ramp").style.background = `linear-gradient(to right, ${layer.colours})`;
   const ticks = layer.ticks.map(([value, label]) => {
     const tick = element("span", layer.isProbability ? `${Math.round(100 * value)}%` : label);

@@ -1,175 +1,158 @@
-"""The map's part of the page: its controls, the data for its script, and its still picture."""
+"""The map's parts of the page: its controls and still picture, its whereabouts, and the table of its places."""
 
-import base64
-import json
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib import colormaps, colors
 
-from inla_lite_base.arrays import Matrix
 from inla_lite_base.geo.systems import System
-from inla_lite_cli.analysis import Map, Observations
-from inla_lite_cli.reports.findings import claim_of, noun_of, percent
-from inla_lite_cli.reports.map.palettes import Layer
-from inla_lite_cli.reports.map.scene import MOST_PLACES, Scene, scene_of
-from inla_lite_cli.reports.map.still import dot_radius, still_picture
-from inla_lite_cli.reports.map.thinning import Lines
-from inla_lite_cli.reports.markup import clip, paragraph, picture, section, text
+from inla_lite_cli.analysis import Account, View
+from inla_lite_cli.reports.map.content import Stage, content_of
+from inla_lite_cli.reports.map.earth import angle
+from inla_lite_cli.reports.map.locator import locator
+from inla_lite_cli.reports.map.scene import MOST_PLACES, Scene
+from inla_lite_cli.reports.map.still import still_picture
+from inla_lite_cli.reports.markup import items, paragraph, picture, section, text
+from inla_lite_cli.reports.wording import digits_between, joined, noun_of, number, sides_of, with_unit
 
 _MOST_BYTES = 4_000_000
-_COLOURS = 64
-# The script's coordinates run east and south from 0 to at most this, so that single precision is enough.
-_SPAN = 1000
+_FEWEST_PLACES = 2500
+"""Rather than thin a map below this, the page leaves out some of its times."""
+_UNPLACED = "No coordinate system is known, so this map can't be placed on the Earth, and has no scale."
 
 
-def map_section(map: Map, data: Observations | None, system: System | None) -> str:
-    most = MOST_PLACES
-    while len(content := _json(_content(scene := scene_of(map, data, system, most), map))) > _MOST_BYTES:
-        most = int(0.7 * most)
-    noun, claim = noun_of(map), claim_of(map)
-    about = "The layers of the map, side by side"
+class MapParts(NamedTuple):
+    map: str = ""
+    worst: str = ""
+    whereabouts: str = ""
+    places: str = ""
+
+
+def map_parts(account: Account, system: System | None) -> MapParts:
+    if account.map is None and not account.views:
+        return MapParts()
+    views = list(account.views) or [View(account.map, account.data)]  # type: ignore[arg-type]
+    first = next((view for view in views if view.map is account.map), views[0])
+    stages, content = _fitted(views, first, system, account)
+    stage = next(each for each in stages if first in each.views)
+    scene = stage.scenes[stage.views.index(first)]
+    name = "Map" if scene.is_geography else "The regions as a network"
     parts = [
-        _controls(scene, claim),
-        f'<div class="still">{picture(still_picture(scene, map), about)}',
-        paragraph(" ".join(f"{layer.label}: {_lowered(layer.about)}" for layer in scene.layers[:2]), "small"),
+        f'<section id="map">\n<h2{" class=unseen" * scene.is_geography}>{name}</h2>',
+        _controls(stages),
+        _still(stage, first, scene),
+        f'<script type="application/json" id="scene">{content}</script>\n</section>',
     ]
+    if stage.earth and system:
+        whereabouts = locator(stage.earth, scene.points, system)
+    else:
+        whereabouts = paragraph(_UNPLACED if scene.is_geography and not scene.metres else "", "small")
+    has_names = any(scene.labels or scene.site_names for stage in stages for scene in stage.scenes)
+    return MapParts("\n".join(parts), _worst(scene, first, system), whereabouts, _PLACES if has_names else "")
+
+
+def _fitted(views: list[View], first: View, system: System | None, account: Account) -> tuple[list[Stage], str]:
+    """Thinned until the script's data fit."""
+    most, count = MOST_PLACES, len(views)
+    while True:
+        parts = [[view for view in views if view.part == part] for part in dict.fromkeys(each.part for each in views)]
+        stages = [Stage.of(own, system, account.overlays, most) for own in parts]
+        for scene in (scene for stage in stages for scene in stage.scenes):
+            scene.remarks += [f"To keep this page small, it has {len(views)} of {count} maps."] * (len(views) < count)
+        if len(content := content_of(stages, first)) <= _MOST_BYTES:
+            return stages, content
+        if most > _FEWEST_PLACES or len(views) <= 2:
+            most = int(0.7 * most)
+        else:
+            views = views[views.index(first) % 2 :: 2]
+
+
+def _worst(scene: Scene, view: View, system: System | None) -> str:
+    """The places with the most extreme estimates."""
+    estimate = next((layer for layer in scene.layers if layer.name == "mean"), None)
+    if estimate is None or np.isnan(estimate.values).all():
+        return ""
+    is_low, when = sides_of(view.map).claimed == "below", f" ({view.time})" if view.time else ""
+    word = "Lowest" if is_low else "Highest"
+    if scene.labels:
+        names, values, noun = scene.labels, estimate.values, noun_of(view.map)
+    elif scene.site_names and scene.hosts is not None and view.data and view.data.names is not None:
+        names, values, noun = scene.site_names, np.where(scene.hosts < 0, np.nan, estimate.values[scene.hosts]), "site"
+    else:
+        top = int(np.nanargmin(estimate.values if is_low else -estimate.values))
+        value, where = with_unit(number(estimate.values[top]), estimate.unit), _position(scene, view, top, system)
+        return f'<p id="worst">{word} estimate{text(f"{when}: {value}, at {where}")}.</p>'
+    order = [at for at in np.argsort(values if is_low else -values, kind="stable")[:3] if np.isfinite(values[at])]
+    listed = [
+        f"{f'{noun} ' * names[at].isdigit()}{names[at]} ({with_unit(number(values[at]), estimate.unit)})"
+        for at in order
+    ]
+    words = text(f"{when}: {joined(listed)}")
+    return f'<p id="worst"><a href="#places">{word} estimates</a>{words}.</p>' if order else ""
+
+
+def _position(scene: Scene, view: View, place: int, system: System | None) -> str:
+    if system is None:
+        digits = [digits_between(low, low + (high - low) / 30) for low, high in scene.extent.T]
+        own = zip(view.map.places.columns, scene.points[place], digits, strict=True)
+        return ", ".join(f"{name} {number(value, count)}" for name, value, count in own)
+    east, north = system.transformer()(scene.points[[place]])[0]
+    return f"{angle(north, False, 4)}, {angle(east, True, 4)}"
+
+
+def _still(stage: Stage, view: View, scene: Scene) -> str:
+    figure = still_picture(scene, view.map, stage.earth, list(stage.overlays.values()))
+    parts = [paragraph(", ".join(filter(None, [view.part, view.time]))), picture(figure, "The layers, side by side")]
     if slider := scene.slider:
-        sure, jointly, singly = (
-            percent(slider.steps[slider.start]),
-            *(each[slider.start] for each in (slider.jointly, slider.singly)),
-        )
-        words = (
-            f"With {sure} probability, {claim} in all of the {jointly:,} orange {noun}s at once. Taken one at a time, "
-            f"{singly:,} of the {slider.total:,} would pass."
-        )
-        parts.append(paragraph(words if jointly else f"The set is empty at {sure} probability.", "small"))
-    parts.append("</div>")
-    if slider and map.lattice and system:
-        scene.remarks.append(
-            "An area is measured inside a line between the pixels' centres, so it is less than theirs."
-        )
-    if slider:
-        scene.remarks.insert(
-            0,
-            f"The statement is about the underlying level, around which single observations scatter. A {noun} outside "
-            "the set is not shown to be on the other side of the limit.",
-        )
-    parts += [
-        paragraph(" ".join(scene.remarks), "small"),
-        f'<script type="application/json" id="scene">{content}</script>',
-    ]
-    return section("The map", parts, "map")
+        zones = [f"{name}: {size}" for name, size in zip(slider.names, slider.sizes[slider.start], strict=True) if name]
+        parts += [items(zones[::-1]), paragraph(slider.statements[slider.start], "small")]
+    about = [layer.about for layer in scene.layers[:2]]
+    return f'<div class="still">{"".join(parts)}{paragraph(" ".join(about + scene.remarks), "small")}</div>'
 
 
-def _lowered(sentence: str) -> str:
-    return sentence[:1].lower() + sentence[1:] if sentence.startswith("The ") else sentence
-
-
-def _controls(scene: Scene, claim: str) -> str:
-    choices = "".join(
-        f'<label><input type="radio" name="layer" value="{place}"{"" if place else " checked"} autocomplete="off">'
-        f"<span>{text(layer.label)}</span></label>"
-        for place, layer in enumerate(scene.layers)
-    )
-    switches = {"show-data": "Data"} if scene.sites is not None else {}
-    switches |= {"show-set": "Joint set"} if scene.slider else {}
+def _controls(stages: list[Stage]) -> str:
+    """The script fills in what differs between scenes."""
+    overlays = dict.fromkeys(name for stage in stages for name in stage.overlays)
+    switches = {"data": "Sites", "set": "Zone's outline"} | ({"overlays": joined([*overlays])} if overlays else {})
     boxes = "".join(
-        f'<label><input type="checkbox" id="{name}" checked autocomplete="off"> {label}<i class="{name}"></i></label>'
+        f'<label><input type="checkbox" id="show-{name}" checked autocomplete="off"> {text(label, 40)}'
+        f'<i class="show-{name}"></i></label>'
         for name, label in switches.items()
     )
-    slider = ""
-    if scene.slider:
-        slider = f"""<div class="joint">
-<label for="joint">Joint probability that {text(claim, 200)}: <b id="joint-value"></b></label>
-<input type="range" id="joint" min="0" max="{len(scene.slider.steps) - 1}" value="{scene.slider.start}"
- autocomplete="off">
-<output id="statement" for="joint"></output>
-</div>"""
     return f"""<div class="live">
-<div class="bar"><div class="layers" role="radiogroup" aria-label="Layer">{choices}</div>
+<p id="chosen"></p>
+<div class="bar" id="views"><label>Show <select id="part" autocomplete="off"></select></label>
+<label class="sliding">Time <input type="range" id="time" min="0" autocomplete="off">
+<b id="time-value"></b></label></div>
+<div class="bar"><div class="layers" id="layers" role="radiogroup" aria-label="Layer"></div>
 <div class="switches">{boxes}</div></div>
 <div class="frame">
-<canvas id="canvas" tabindex="0" role="img" aria-label="The map. Arrow keys move it, and plus and minus zoom."></canvas>
+<canvas id="canvas" tabindex="0" role="img" aria-label="The chosen layer" aria-describedby="hint"></canvas>
+<div id="crosshair" hidden></div>
 <div class="zoom"><button id="zoom-in" aria-label="Zoom in">+</button><button id="zoom-out" aria-label="Zoom out">\
-&minus;</button><button id="zoom-reset" aria-label="Show the whole map">All</button></div>
-<div id="scale-bar"></div>
-<div id="tip" role="status" hidden></div>
+&minus;</button><button id="zoom-reset" aria-label="All of the map">All</button></div>
+<div id="tip" hidden><div id="reading" role="status"></div>
+<button id="close-tip" aria-label="Close">&times;</button></div>
 </div>
-<div class="key"><p id="about"></p><div><div id="ramp"></div><div id="ticks"></div></div></div>
-{slider}
-<p class="small hint">Point at a place for its values. Drag to move, and scroll or pinch to zoom.
-<label><input type="checkbox" id="show-still" autocomplete="off"> Show the maps side by side, as they print</label></p>
+<div class="key" id="key">
+<div id="scale"><p id="about"></p><div><div id="ramp"></div><div id="ticks"></div></div></div>
+<ul id="zones"></ul>
+<div id="joint-row"><label class="sliding">How sure? <input type="range" id="joint" min="0" autocomplete="off">\
+<b id="joint-value"></b></label><output id="statement" for="joint"></output></div>
+</div>
+<p class="small" id="remarks"></p>
+<p class="small" id="hint">Point or tap for values. Click, then scroll to zoom. \
+Keys: arrows (Shift for fine), + and &minus;, 0 for all, Esc.</p>
 </div>"""
 
 
-def _content(scene: Scene, map: Map) -> dict[str, Any]:
-    (west, south), (east, north) = scene.extent
-    size = np.array([(east - west) * scene.stretch, north - south])
-    unit = (size.max() or 1) / _SPAN
-    origin, step = np.array([west, north]), np.array([unit / scene.stretch, -unit])
-
-    def placed(points: Matrix) -> dict[str, str]:
-        return _array((points - origin) / step, "f4")
-
-    def lines(found: Lines | None) -> dict[str, Any] | None:
-        if found is None:
-            return None
-        ends = {"ringEnds": _array(found.ring_ends, "i4"), "shapeEnds": _array(found.shape_ends, "i4")}
-        return {"corners": placed(found.corners), **ends}
-
-    content: dict[str, Any] = {
-        "size": (size / unit).tolist(),
-        "origin": origin.tolist(),
-        "step": step.tolist(),
-        "metres": scene.metres and scene.metres * unit,
-        "names": [clip(name, 40) for name in map.places.columns],
-        "noun": noun_of(map),
-        "claim": clip(claim_of(map), 200),
-        "labels": scene.labels,
-        "layers": [_layer(layer) for layer in scene.layers],
-        "shapes": lines(scene.shapes),
-        "lines": lines(scene.lines),
-    }
-    if blocks := scene.blocks:
-        corner, extent = (scene.bounds.diagonal() - origin) / step, np.ptp(scene.bounds, axis=0) / np.abs(step)
-        content["grid"] = {"shape": blocks.shape, "cells": _array(blocks.cells, "i4"), "box": [*corner, *extent]}
-    elif scene.shapes is None:
-        content["dots"] = {"points": placed(scene.points), "radius": dot_radius(scene) / unit}
-    if scene.slider and scene.ranks is not None:
-        content["slider"] = vars(scene.slider) | {"steps": [percent(each) for each in scene.slider.steps]}
-        content["ranks"] = _array(scene.ranks, "u1")
-    if scene.sites is not None and scene.observed:
-        content["data"] = _layer(scene.observed) | {
-            "points": placed(scene.sites),
-            "repeats": _array(scene.repeats, "i4"),
-        }
-    return content
-
-
-def _layer(layer: Layer) -> dict[str, Any]:
-    scale = layer.scale
-    is_single = 1e-30 < max(abs(scale.low), abs(scale.high)) < min(1e30, 1e4 * (scale.high - scale.low))
-    return {
-        "name": layer.name,
-        "label": layer.label,
-        "about": layer.about,
-        "exact": layer.exact or layer.label,
-        "values": _array(layer.values, "f4" if is_single else "f8"),
-        "isProbability": layer.is_probability,
-        "low": scale.low,
-        "high": scale.high,
-        "isLog": scale.is_log,
-        "ticks": list(scale.ticks.items()),
-        "colours": [colors.to_hex(each) for each in colormaps[scale.palette](np.linspace(0, 1, _COLOURS))],
-    }
-
-
-def _array(values: Any, kind: str) -> dict[str, str]:
-    with np.errstate(over="ignore"):
-        return {"kind": kind, "bytes": base64.b64encode(np.asarray(values).astype(f"<{kind}").tobytes()).decode()}
-
-
-def _json(content: dict[str, Any]) -> str:
-    """In ASCII, and with no character that could end its element."""
-    return json.dumps(content, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+_PLACES = section(
+    "Which places stand out?",
+    [
+        """<noscript><p>This table needs scripts. The same numbers are in the files beside this page.</p></noscript>
+<div class="live"><p class="tools"><label>Search <input type="search" id="search" autocomplete="off"></label>
+<span class="small">Choose a name to see it on the map, or a heading to sort.</span></p>
+<div class="wide" tabindex="0"><table id="listing"><thead></thead><tbody></tbody></table></div>
+<p class="small"><span id="listed" role="status"></span> <button id="more">Show more</button></p></div>"""
+    ],
+    "places",
+)

@@ -1,6 +1,5 @@
 """The layers of the report's map, and their colour scales."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,14 +8,18 @@ from matplotlib import ticker
 
 from inla_lite_base.arrays import Vector
 from inla_lite_cli.analysis import Map
-from inla_lite_cli.reports.findings import claim_of, noun_of, number
 from inla_lite_cli.reports.markup import clip
+from inla_lite_cli.reports.transforms import read_transform
+from inla_lite_cli.reports.wording import claim_of, noun_of, number, subject_of
 
+ZONE_COLOURS = ("#7db8de", "#e4dfd0", "#d55e00")
+"""On the other side of the level, undecided, and on the side that was asked about. They differ in grey too."""
+ESTIMATES = ("mean", "q0.025", "q0.975")
+"""The layers in the units of the data."""
 _MOST_LAYERS = 12
-_BASES = {"log": np.e, "log10": 10.0, "log2": 2.0}
-_LOGARITHM = re.compile(r"(?:np\.)?(log|log10|log2)\((?:`([^`]+)`|(\w+))\)")
 # Positive values that differ by more than this factor get a logarithmic scale.
 _WIDE = 50
+_NORMAL_95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,23 @@ class Scale:
             return cls(palette, float(low - (margin := abs(low) / 10 or 1)), float(high + margin))
         return cls(palette, float(low), float(high), bool(is_log or 0 < _WIDE * low < high))
 
+    @classmethod
+    def of_quantity(cls, values: Vector, map: Map, trim: float = 0.0) -> "Scale":
+        """A ratio has white at its neutral value, and a half is as strong a colour as a double."""
+        if map.neutral is None:
+            return cls.of(values, "viridis", is_log=read_transform(map.quantity).is_logarithm, trim=trim)
+        plain = cls.of(values, "", is_log=True, trim=trim)
+        factor = max(plain.high / map.neutral, map.neutral / (plain.low or map.neutral), 1.1)
+        return cls("RdBu_r", map.neutral / factor, map.neutral * factor, True)
+
     @property
     def ticks(self) -> dict[float, str]:
         decades = np.log10(self.high / self.low) if self.is_log else 0
+        if self.palette == "RdBu_r" and decades <= 0.8:
+            middle = np.sqrt(self.low * self.high)
+            steps = [float(f"{middle * (self.high / middle) ** power:.3g}") for power in (-0.9, -0.45, 0, 0.45, 0.9)]
+            steps = [float(f"{each:.2g}") for each in steps] if decades > 0.3 else steps
+            return {each: number(each) for each in steps if self.low <= each <= self.high}
         locator = (
             ticker.LogLocator(subs=(1, 2, 5) if decades < 2.2 else (1,), numticks=7)
             if decades > 0.8
@@ -63,62 +80,69 @@ class Layer:
     is_probability: bool = False
     exact: str = ""
     """What to call one of its values, where the label alone could mislead."""
-
-
-def unlogged(quantity: str) -> tuple[str, float | None]:
-    """A logarithm is shown in its own units. This gives what is shown, and the base if there is one."""
-    match = _LOGARITHM.fullmatch(quantity)
-    return (quantity, None) if match is None else (match[2] or match[3], _BASES[match[1]])
-
-
-def shown(values: Vector, quantity: str) -> Vector:
-    base = unlogged(quantity)[1]
-    with np.errstate(over="ignore"):
-        return values if base is None else base**values
+    unit: str = ""
 
 
 def layers_of(map: Map, values: pd.DataFrame) -> list[Layer]:
     """``values`` are the map's layers, at the places that are drawn."""
-    (name, base), quantity, noun = unlogged(map.quantity), clip(map.quantity, 100), noun_of(map)
-    name, claim, is_log = clip(name, 100), clip(claim_of(map), 200), base is not None
-    estimate = (
-        f"The posterior mean of {quantity}, taken back to the units of {name}: a geometric mean."
-        if is_log
-        else f"The posterior mean of {name}."
-    )
+    transform, noun, unit = read_transform(map.quantity), noun_of(map), clip(map.unit, 30)
+    name, claim = clip(subject_of(map), 100), clip(claim_of(map), 200)
+    neutral = "" if map.neutral is None else f" Red is above {number(map.neutral)}, and blue is below."
     known = {
-        "mean": ("Mean", estimate),
-        "sd": ("Uncertainty", f"The posterior standard deviation of {quantity}. Darker is less certain."),
-        "q0.025": ("Lower limit", f"The lower end of the 95% interval of {name}, for each {noun} alone."),
-        "q0.975": ("Upper limit", f"The upper end of the 95% interval of {name}, for each {noun} alone."),
+        "mean": ("Best estimate", f"The best estimate of {name}{f', in {unit}' if unit else ''}.{neutral}"),
+        "sd": ("Uncertainty", ""),
+        "q0.025": ("Low end", f"The low end of the 95% interval of {name}, for each {noun} alone."),
+        "q0.975": ("High end", f"The high end of the 95% interval of {name}, for each {noun} alone."),
         "probability": ("Probability", f"The probability that {claim}, for each {noun} alone."),
         "excursion_function": (
             "Joint probability",
-            f"The highest joint probability at which a {noun} is in the set (the excursion function).",
+            f"The highest probability at which a {noun} is still in the orange zone (the excursion function).",
         ),
     }
-    exact = {"mean": "Geometric mean", "sd": f"sd of {clip(quantity, 30)}"} if is_log else {"sd": "Standard deviation"}
     layers: dict[str, Layer] = {}
     for key in [*(key for key in known if key in values), *(key for key in values if key not in known)]:
-        if key in ("q0.5", "in_set") and layers:
+        if key in ("q0.5", "in_set", "in_opposite_set") and layers:
             continue
-        if key not in known and is_log and _repeats_a_quantile(map, key):
+        if key not in known and transform.function and _repeats_a_quantile(map, key):
             continue
         column = values[key].to_numpy()
         label, about = known.get(key, (clip(map.labels.get(key, key), 60), clip(map.labels.get(key, key), 300)))
-        if is_probability := key in ("probability", "excursion_function"):
-            scale = Scale("Blues", 0, 1)
-        elif key in known and key != "sd":
-            scale = Scale.of(column := shown(column, map.quantity), "viridis", is_log=is_log)
+        if key == "sd":
+            layers[key] = _uncertainty(map, values, name, unit)
+        elif key in ESTIMATES:
+            column = transform.undo(column)
+            layers[key] = Layer(key, label, about, column, Scale.of_quantity(column, map), unit=unit)
+        elif key in known:
+            layers[key] = Layer(key, label, about, column, Scale("Oranges", 0, 1), is_probability=True)
         else:
-            scale = Scale.of(column, "Purples" if key == "sd" else "viridis")
-        layers[key] = Layer(key, label, about, column, scale, is_probability, exact.get(key, ""))
+            layers[key] = Layer(key, label, about, column, Scale.of(column, "viridis"))
     if len(limits := [layers[key] for key in ("q0.025", "q0.975") if key in layers]) == 2:
-        both = Scale.of(np.concatenate([each.values for each in limits]), "viridis", is_log=is_log)
+        both = Scale.of_quantity(np.concatenate([each.values for each in limits]), map)
         layers |= {each.name: replace(each, scale=both) for each in limits}
     return list(layers.values())[:_MOST_LAYERS]
 
 
+def _uncertainty(map: Map, values: pd.DataFrame, name: str, unit: str) -> Layer:
+    """The sd of a logarithm means nothing to a reader, so it becomes a factor."""
+    transform, spread = read_transform(map.quantity), values["sd"].to_numpy()
+    exact, about = "Standard deviation", f"The standard deviation of the estimate of {name}."
+    if transform.is_logarithm:
+        spread, unit = transform.undo(_NORMAL_95 * spread), "times"
+        exact, about = "May be out by", "The truth may be this many times the estimate, or as many times less (95%)."
+    elif transform.function:
+        low, high = (transform.undo(values["mean"].to_numpy() + side * _NORMAL_95 * spread) for side in (-1, 1))
+        spread, exact, about = (high - low) / 2, "May be out by", f"Half the width of the 95% interval of {name}."
+    about += " Darker is less certain."
+    return Layer("sd", "Uncertainty", about, spread, Scale.of(spread, "Purples"), exact=exact, unit=unit)
+
+
 def _repeats_a_quantile(map: Map, key: str) -> bool:
-    quantiles = (shown(map.layers[each].to_numpy(), map.quantity) for each in map.layers if each.startswith("q0."))
+    undo = read_transform(map.quantity).undo
+    quantiles = (undo(map.layers[each].to_numpy()) for each in map.layers if each.startswith("q0."))
     return any(np.allclose(map.layers[key], each, rtol=1e-9, atol=0) for each in quantiles)
+
+
+def shared_scale(scales: list[Scale]) -> Scale:
+    """One that holds them all, so that a colour means the same at every time."""
+    low, high = min(each.low for each in scales), max(each.high for each in scales)
+    return Scale(scales[0].palette, low, high, low > 0 and any(each.is_log for each in scales))

@@ -73,7 +73,8 @@ function tracer(count, add) {
   };
 }
 
-function regionsOf(shapes) {
+// `inner` has a point inside each region.
+function regionsOf(shapes, inner) {
   const { corners, ringEnds, shapeEnds } = shapes;
   const add = (path, place) => addRings(path, shapes, place);
   const trace = tracer(shapeEnds.length, add);
@@ -99,6 +100,7 @@ function regionsOf(shapes) {
       if (typicalSide > 8) stroke(pen, borders, "#30384070", 0.6 / zoom);
     },
     find: (x, y) => shapeEnds.findIndex((_, place) => holds(place, x, y)),
+    centre: (place) => [inner[2 * place], inner[2 * place + 1]],
   };
 }
 
@@ -118,7 +120,7 @@ function dotsOf(points, radiusAt) {
     paint(pen, layer, zoom, values = layer.values, rim = "#303840") {
       radius = radiusAt(zoom) / zoom;
       const paths = pathsByColour(layer, values, add);
-      if (radius * zoom > 2) for (const path of paths.values()) stroke(pen, path, rim, 2 / zoom);
+      if (radius * zoom > 1.5) for (const path of paths.values()) stroke(pen, path, rim, Math.min(radius * zoom - 0.5, 2) / zoom);
       fillAll(pen, paths);
     },
     find(x, y, zoom) {

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from inla_lite.graphs.layout import positions
 from inla_lite_base.arrays import Indices, Matrix, Vector
@@ -14,24 +16,17 @@ from inla_lite_base.geo.strays import strays
 from inla_lite_base.geo.systems import System
 from inla_lite_cli import internals
 from inla_lite_cli.analysis import Map, Observations
-from inla_lite_cli.reports.findings import noun_of
+from inla_lite_cli.reports.extents import Measure
 from inla_lite_cli.reports.map import thinning
-from inla_lite_cli.reports.map.palettes import Layer, Scale, layers_of, shown, unlogged
+from inla_lite_cli.reports.map.palettes import Layer, Scale, layers_of
 from inla_lite_cli.reports.map.thinning import Blocks, Lines
+from inla_lite_cli.reports.map.zones import Slider, slider_of
 from inla_lite_cli.reports.markup import clip
+from inla_lite_cli.reports.transforms import read_transform
+from inla_lite_cli.reports.wording import noun_of, subject_of
 
 MOST_PLACES = 80_000
-
-
-@dataclass(frozen=True, eq=False)
-class Slider:
-    """The joint probabilities on offer, in rising order, and how many places of the whole map pass at each."""
-
-    steps: Vector
-    start: int
-    jointly: list[int]
-    singly: list[int]
-    total: int
+_NO_GEOGRAPHY = "This is no map: the data have no outlines, so the links between neighbours alone place the dots."
 
 
 @dataclass(eq=False)
@@ -48,8 +43,11 @@ class Scene:
     layers: list[Layer] = field(default_factory=list)
     slider: Slider | None = None
     ranks: Indices | None = None
-    """A place is in the sets of this many of the slider's first steps."""
+    """Those of ``slider_of``."""
     sites: Matrix | None = None
+    site_names: list[str] | None = None
+    hosts: Indices | None = None
+    """The place in which each site lies, or -1."""
     observed: Layer | None = None
     repeats: Indices | None = None
     stretch: float = 1.0
@@ -68,7 +66,7 @@ class Scene:
 
 
 def scene_of(map: Map, data: Observations | None, system: System | None, most: int = MOST_PLACES) -> Scene:
-    slider, ranks = _slider(map)
+    slider, ranks = slider_of(map, Measure.of(map, system))
     if map.lattice:
         scene, values = _pixels(map, ranks, most)
     else:
@@ -87,36 +85,23 @@ def scene_of(map: Map, data: Observations | None, system: System | None, most: i
     return scene
 
 
-def _slider(map: Map) -> tuple[Slider | None, Indices | None]:
-    if (found := map.excursion) is None:
-        return None, None
-    chosen, usual = 1 - found.alpha, np.arange(50, 100) / 100
-    usual = usual[np.abs(usual - chosen) > 1e-9]
-    if np.isnan(found.function).any():  # It was computed only down to a limit.
-        usual = usual[usual > min(chosen, np.fmin.reduce(found.function, initial=1))]
-    steps = np.sort([*usual, chosen])
-    ranks, alone = (np.searchsorted(steps, np.nan_to_num(each), "right") for each in (found.function, found.marginal))
-    jointly, singly = (np.bincount(each, minlength=len(steps) + 1)[:0:-1].cumsum()[::-1] for each in (ranks, alone))
-    return Slider(steps, int(np.searchsorted(steps, chosen)), jointly.tolist(), singly.tolist(), len(ranks)), ranks
-
-
 def _pixels(map: Map, ranks: Indices | None, most: int) -> tuple[Scene, pd.DataFrame]:
     assert map.lattice is not None
     (x, column), (y, row) = map.lattice
     blocks = thinning.blocks(column, row, most)
-    pixel = np.array([np.ptp(x) / (len(x) - 1), np.ptp(y) / (len(y) - 1)])
+    pixel = map.pixel
     west, north, (width, height) = x[0] - pixel[0] / 2, y[-1] + pixel[1] / 2, blocks.side * pixel
     down, across = np.divmod(blocks.cells, blocks.shape[1])
     bounds = np.array([[west, north - blocks.shape[0] * height], [west + blocks.shape[1] * width, north]])
     scene = Scene(np.column_stack([west + (across + 0.5) * width, north - (down + 0.5) * height]), blocks, bounds)
     count = len(blocks.cells)
     if ranks is not None:
-        scene.ranks = np.full(count, ranks.max())
+        scene.ranks = np.full((count, 2), ranks.max())
         np.minimum.at(scene.ranks, blocks.of_pixel, ranks)
     if blocks.side > 1:
         scene.remarks.append(
             f"To keep this page small, the {len(row):,} pixels are drawn as averages of {blocks.side} by {blocks.side}."
-            + (" Such a square is in the set only if all its pixels are." if ranks is not None else "")
+            + (" Such a square is in a zone only if all its pixels are." if ranks is not None else "")
         )
     means = {name: thinning.averages(each.to_numpy(float), blocks.of_pixel, count) for name, each in map.layers.items()}
     return scene, pd.DataFrame(means)
@@ -141,14 +126,15 @@ def _dots_or_shapes(map: Map, most: int) -> tuple[Scene, Indices]:
         remarks.append(f"To keep this page small, a random {most // 2:,} of the {len(rows):,} {noun}s are drawn.")
         rows = rows[thinning.sample(len(rows), most // 2)]
     scene = Scene(points[rows], lines=links, remarks=remarks, is_geography=map.points is not None)
-    if graph is not None:
-        scene.labels = [clip(label, 40) for label in map.places.iloc[rows, 0]]
+    if (names := map.places.iloc[:, 0] if map.names is None and graph is not None else map.names) is not None:
+        scene.labels = [clip(name, 40) for name in names.iloc[rows]]
     if map.polygons is None:
-        remarks += [] if scene.is_geography else ["The regions have no outlines, so their links alone place the dots."]
+        remarks += [] if scene.is_geography else [_NO_GEOGRAPHY]
     elif (found := thinning.outlines(map.polygons[rows], 3 * most)) is None:
         remarks.append("The regions' outlines are too many for this page, so each is drawn as a dot.")
     else:
         scene.shapes = found[0]
+        scene.points = shapely.get_coordinates(shapely.point_on_surface(shapely.make_valid(map.polygons[rows])))
         remarks += ["To keep this page small, the outlines are simplified."] if found[1] else []
     return scene, rows
 
@@ -173,6 +159,12 @@ def _add_sites(scene: Scene, map: Map, data: Observations, system: System | None
     if len(rows) < len(places):
         scene.remarks.append(f"A random {len(rows):,} of the data's {len(places):,} sites are drawn.")
     scene.sites, scene.repeats = np.column_stack([places.real, places.imag])[rows], np.bincount(groups)[rows]
+    firsts = np.flatnonzero(known)[np.unique(groups, return_index=True)[1]][rows]
+    if data.names is not None:
+        scene.site_names = [clip(name, 40) for name in data.names.iloc[firsts]]
+    elif data.values is not None:
+        scene.site_names = [clip(f"{data.places.index.name or 'row'} {at}", 40) for at in data.places.index[firsts]]
+    scene.hosts = _hosts(scene, map, scene.sites)
     if data.values is None:
         scene.observed = Layer("events", "Points here", "", scene.repeats.astype(float), Scale("Greys", 0, 1))
         return
@@ -181,12 +173,17 @@ def _add_sites(scene: Scene, map: Map, data: Observations, system: System | None
     )
 
 
+def _hosts(scene: Scene, map: Map, sites: Matrix) -> Indices:
+    half = scene.blocks.side * map.pixel / 2 if scene.blocks else 1e-7 * (np.ptp(scene.points, axis=0).max() or 1)
+    distances, nearest = KDTree(scene.points / half).query(sites / half, p=np.inf)
+    return np.where(distances <= 1 + 1e-6, nearest, -1)
+
+
 def _observed(means: Vector, map: Map, seen: pd.Series, places: int) -> Layer:
-    name, base = unlogged(map.quantity)
-    label = name if seen.name in (None, map.quantity) else seen.name
+    label = subject_of(map) if seen.name in (None, map.quantity) else seen.name
     about = f"The data: {clip(label, 100)}" + (", averaged at each place." if seen.count() > places else ".")
-    values = shown(means, map.quantity)
-    return Layer("data", "Data", about, values, Scale.of(values, "viridis", is_log=base is not None, trim=0.005))
+    values = read_transform(map.quantity).undo(means)
+    return Layer("data", "Data", about, values, Scale.of_quantity(values, map, 0.005), unit=clip(map.unit, 30))
 
 
 def _measure(scene: Scene, map: Map, system: System | None) -> None:

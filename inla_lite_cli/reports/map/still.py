@@ -1,25 +1,27 @@
-"""The map as a picture: for paper, and for readers that run no script."""
+"""The map as a picture, for readers that run no script."""
 
 import math
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib import colors, patheffects
 from matplotlib.collections import EllipseCollection, LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
-from inla_lite_base.display.colours import VERMILION
 from inla_lite_cli.analysis import Map
-from inla_lite_cli.reports.findings import claim_of, number, percent
-from inla_lite_cli.reports.map.palettes import Layer, Scale, unlogged
+from inla_lite_cli.reports.map.earth import Earth
+from inla_lite_cli.reports.map.palettes import ZONE_COLOURS, Layer, Scale
 from inla_lite_cli.reports.map.scene import Scene
 from inla_lite_cli.reports.map.thinning import Lines
+from inla_lite_cli.reports.map.zones import zone_at
 from inla_lite_cli.reports.markup import clip
+from inla_lite_cli.reports.wording import number, percent, subject_of
 
-_SET = colors.ListedColormap(["#e3e6e8", VERMILION])
+_ZONES = colors.ListedColormap(ZONE_COLOURS)
 _MOST_RINGED = 1500
 
 
@@ -31,31 +33,36 @@ def dot_radius(scene: Scene) -> float:
     return float(np.clip(0.5 * nearest, span / 400, span / 40))
 
 
-def still_picture(scene: Scene, map: Map) -> Figure:
-    layers = [*scene.layers[:2], *(layer for layer in scene.layers[2:] if layer.name == "data")]
+def still_picture(scene: Scene, map: Map, earth: Earth | None, overlays: list[Lines]) -> Figure:
+    layers = scene.layers[:2]
     count = len(layers) + (scene.slider is not None)
     width, height = np.ptp(scene.extent, axis=0) * [scene.stretch, 1]
     shape = float(np.clip(height / width if width else 1, 0.3, 1.5))
-    columns = 2 if count == 4 or (count == 3 and shape < 0.55) else count
+    columns = 2 if count == 3 and shape < 0.55 else count
     rows, side = math.ceil(count / columns), min(11 / columns, (5.5 if count <= columns else 3.6) / shape)
     figure = Figure(figsize=(side * columns, rows * (side * shape + 1)), layout="constrained")
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-    for ax, layer in zip(axes, layers, strict=False):
+    of_layers = axes[count - len(layers) :]
+    for ax, layer in zip(of_layers, layers, strict=True):
         image = _paint(ax, scene, layer.values, cmap=layer.scale.palette, norm=_norm(layer.scale))
-        label = {"sd": f"sd of {map.quantity}", "mean": unlogged(map.quantity)[0]}.get(layer.name, "")
+        label = (subject_of(map) if layer.name == "mean" else layer.exact) + (f" ({layer.unit})" if layer.unit else "")
         _key(image, ax, layer.scale.ticks, clip(label, 50))
         has_data = layer is layers[0] and scene.observed is not None
         ax.set_title(layer.label + (", with the data as dots" if has_data else ""))
-    if scene.slider and scene.ranks is not None:
+    if (slider := scene.slider) and scene.ranks is not None:
         image = _paint(
-            axes[-1], scene, (scene.ranks > scene.slider.start) * 1.0, cmap=_SET, norm=colors.Normalize(0, 1)
+            axes[0], scene, zone_at(scene.ranks, slider.start), cmap=_ZONES, norm=colors.Normalize(-0.5, 2.5)
         )
-        _key(image, axes[-1], {0.25: "outside", 0.75: "in the set"}, clip(claim_of(map), 50))
-        axes[-1].set_title(f"The {percent(scene.slider.steps[scene.slider.start])} joint set")
-    _sites(axes[:2], scene, layers[0])
+        _key(image, axes[0], {at: name.partition(" ")[0] for at, name in enumerate(slider.names)}, "")
+        axes[0].set_title(f"Zones at {percent(slider.steps[slider.start])} probability")
+    _sites(of_layers, scene, layers[0])
     for ax in axes:
         _frame(ax, scene)
+        for lines in overlays:
+            ax.add_collection(LineCollection(_rings(lines), colors="black", linewidths=0.8, zorder=5), autolim=False)
     _scale_bar(axes[0], scene)
+    if earth:
+        _graticule(axes[0], earth)
     return figure
 
 
@@ -105,10 +112,25 @@ def _sites(axes: list[Any], scene: Scene, first: Layer) -> None:
         ax.scatter(*scene.sites.T, size / 5, color="black", linewidths=0, zorder=4)
 
 
+def _rings(lines: Lines) -> list[Any]:
+    return np.split(lines.corners, lines.ring_ends[:-1])
+
+
+def _graticule(ax: Any, earth: Earth) -> None:
+    low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
+    for line in earth.graticule:
+        inside = shapely.get_coordinates(shapely.clip_by_rect(shapely.LineString(line.points), *low, *high))
+        if len(inside):
+            ax.plot(*inside.T, color="0.6", linewidth=0.3, scalex=False, scaley=False)
+            end = inside[inside[:, 1].argmax() if line.is_meridian else inside[:, 0].argmin()]
+            ax.text(*end, line.label, fontsize=7, color="0.3", va="top", rotation=90 * line.is_meridian, clip_on=True)
+    if earth.north is not None:
+        ax.text(0.02, 0.02, "N\n↑", transform=ax.transAxes, rotation=-earth.north, multialignment="center")
+
+
 def _frame(ax: Any, scene: Scene) -> None:
     if scene.lines:
-        rings = np.split(scene.lines.corners, scene.lines.ring_ends[:-1])
-        ax.add_collection(LineCollection(rings, colors="0.55", linewidths=0.5), autolim=False)
+        ax.add_collection(LineCollection(_rings(scene.lines), colors="0.55", linewidths=0.5), autolim=False)
     extent = scene.extent
     margin = 0.04 * ((np.ptp(extent, axis=0) * [scene.stretch, 1]).max() or 1) * np.array([1 / scene.stretch, 1])
     x, y = np.transpose([extent[0] - margin, extent[1] + margin])

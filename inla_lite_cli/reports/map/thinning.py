@@ -53,6 +53,25 @@ def sample(count: int, most: int) -> Indices:
     return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, replace=False))
 
 
+def strokes(shapes: Any, box: Matrix, most: int) -> Lines | None:
+    """Any geometries as lines, within a box. A point is a line of no length, which a round pen draws as a dot."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    parts = np.where(shapely.get_dimensions(parts) == 2, shapely.boundary(parts), parts)
+    parts = shapely.get_parts(shapely.clip_by_rect(parts, *box.ravel()))
+    for share in (2e-5, 1e-4, 4e-4):
+        parts = shapely.simplify(parts, share * np.ptp(box, axis=0).max(), preserve_topology=False)
+        if shapely.get_num_coordinates(parts).sum() <= most:
+            break
+    parts = parts[~shapely.is_empty(parts)]
+    parts = parts[np.argsort(-shapely.length(parts), kind="stable")]
+    counts = shapely.get_num_coordinates(parts)
+    if not (kept := int(np.sum(np.cumsum(counts) <= most))):
+        return None
+    corners, owners = shapely.get_coordinates(parts[:kept], return_index=True)
+    corners = np.repeat(corners, np.where(counts[owners] == 1, 2, 1), axis=0)
+    return Lines(corners, np.cumsum(np.maximum(counts[:kept], 2)), np.array([kept]))
+
+
 def outlines(polygons: Any, most: int) -> tuple[Lines, bool] | None:
     """With at most this many corners, and whether they were simplified. None if no simplification will do."""
     west, south, east, north = shapely.total_bounds(polygons)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 from importlib.resources import files
 from pathlib import Path
@@ -390,6 +391,10 @@ def test_spate_fits_and_forecasts_a_cube(cube):
         assert forecast["time"].dt.day.to_numpy().tolist() == [16, 17]
         assert float(abs(forecast["mean"] - fit.predict(ahead=2, seed=5).mean("draw")).max()) < 0.1
         assert float(xr.corr(forecast["probability"], forecast["mean"])) > 0.9
+        share = float(re.search(r"which is (\d+)%", summary["finding"])[1])
+        assert share == pytest.approx(100 * float(forecast["probability"][0].mean()), abs=3)
+    with open("forecast/report.html", encoding="utf-8") as file:
+        assert len(set(re.findall(r'"1[67] [A-Z][a-z]+ \d{4}"', file.read()))) == 2
 
 
 def test_values_below_a_detection_limit_are_mapped(folder):

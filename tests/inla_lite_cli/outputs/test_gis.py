@@ -76,7 +76,7 @@ def check_pixels(folder, drawn, crs, step):
     for raster in (folder / "mean.tif", f"NETCDF:{folder / 'map.nc'}:mean"):
         assert_allclose(values_at(raster, in_degrees(corners, crs)), np.tile(drawn.values["mean"], 2))
     ((shape, properties),) = features(folder / "excursion.geojson")
-    expected = shapely.transform(drawn.region.geometry, lambda points: in_degrees(points, crs))
+    expected = shapely.transform(drawn.region, lambda points: in_degrees(points, crs))
     assert shape.symmetric_difference(expected).area < 1e-3 * expected.area
     assert properties["probability"] == 0.9
 

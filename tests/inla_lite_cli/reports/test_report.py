@@ -1,9 +1,6 @@
-"""The report, as Chromium shows it."""
+"""The report's files, its size, and its maps for every kind of fit."""
 
-import io
 import json
-import re
-import subprocess
 from dataclasses import replace
 from html import unescape
 
@@ -11,142 +8,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.image import imread
 from numpy.testing import assert_allclose
+from pages import CORNER, MARKUP, SIDE, texts
 
-import excursions as ex
 import inla_lite as il
-from inla_lite_base.geo.systems import read_system
 from inla_lite_cli import report
-from inla_lite_cli.analysis import Analysis, Map, Observations, Section
-from inla_lite_cli.outputs.results import write_outputs
+from inla_lite_cli.analysis import Map, Observations, Section
 from inla_lite_cli.reports.checks import Checks
-from inla_lite_cli.reports.findings import finding
 from inla_lite_cli.reports.map.scene import scene_of
 from inla_lite_cli.reports.page import render
 from inla_lite_cli.reports.placing import place
 from inla_lite_cli.reports.transcript import transcript
 
-from chromium import Browser, program
 from simulated import SQUARE, survey
-
-MARKUP = "</script><img src=x onerror=alert(1)><!--$a_$ 日本"
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    yield (opened := Browser(tmp_path_factory.mktemp("profile")))
-    opened.close()
-
-
-@pytest.fixture(scope="module")
-def field(tmp_path_factory):
-    data, folder = survey(), tmp_path_factory.mktemp("field")
-    fit = il.fit("level ~ field(x, y)", data, effects={"field": il.Matern(SQUARE, range=0.6)})
-    pixels = il.pixels(shapely.box(0, 0, 1, 1), shape=(21, 11))
-    found = ex.excursion_set(fit.posterior(pixels), 0, n_samples=2000)
-    drawn = Map(pixels, fit.predict(pixels), found, quantity="level")
-    seen = Observations(data[["x", "y"]], data["level"])
-    analysis = Analysis(fit=fit, title="A field", finding=finding(fit, drawn), map=drawn, data=seen, code="fit = 1 < 2")
-    write_outputs(analysis, folder)
-    return analysis, folder / "report.html"
-
-
-def on_screen(browser, extent, point):
-    """Where a point is while the whole map shows."""
-    box, (low, high) = browser.box("canvas"), np.array(extent, dtype=float)
-    zoom = np.min((np.array([box["width"], box["height"]]) - 48) / (high - low))
-    right, up = (np.asarray(point) - (low + high) / 2) * zoom
-    return box["x"] + box["width"] / 2 + right, box["y"] + box["height"] / 2 - up
-
-
-def tip(browser, position):
-    browser.mouse("Moved", *position)
-    if browser.value("document.getElementById('tip').hidden"):
-        return None
-    title, *cells = browser.value("[...document.querySelectorAll('#tip b, #tip dl *')].map((each) => each.textContent)")
-    return {"title": title, **dict(zip(cells[::2], cells[1::2], strict=True))}
-
-
-def colour_at(browser, position):
-    browser.mouse("Moved", 0, 0)
-    return imread(
-        io.BytesIO(browser.picture(clip={"x": position[0], "y": position[1], "width": 1, "height": 1, "scale": 1}))
-    )[0, 0, :3]
-
-
-EXTENT = [(-0.025, -0.05), (1.025, 1.05)]
-
-
-def test_each_pixel_has_its_own_values_and_colours(browser, field):
-    analysis, path = field
-    browser.open(path)
-    table, site = analysis.map.table, analysis.data.places.iloc[0]
-    assert float(tip(browser, on_screen(browser, EXTENT, site))["Data"]) == pytest.approx(
-        analysis.data.values.iloc[0], rel=0.005
-    )
-    browser.click("#show-data")
-    for _, row in table.iloc[[0, 47, 230]].iterrows():
-        shown = tip(browser, on_screen(browser, EXTENT, row[["x", "y"]] + [0.02, -0.04]))
-        assert_allclose([float(each) for each in re.findall(r"-?[\d.]+", shown["title"])], row[["x", "y"]], atol=1e-3)
-        assert_allclose([float(shown["Mean"]), float(shown["Standard deviation"])], row[["mean", "sd"]], rtol=0.005)
-        assert shown["In the 90% set"] == ("yes" if row["in_set"] else "no")
-    for number, name, palette in [(0, "mean", "viridis"), (1, "sd", "Purples")]:
-        browser.click(f".layers label:nth-child({number + 1})")
-        share = (table[name][47] - table[name].min()) / np.ptp(table[name])
-        found = colour_at(browser, on_screen(browser, EXTENT, table.loc[47, ["x", "y"]]))
-        assert_allclose(found, colormaps[palette](share)[:3], atol=0.03)
-    assert tip(browser, on_screen(browser, EXTENT, (1.04, 0.5))) is None
-    assert browser.troubles() == []
-
-
-def test_the_slider_gives_the_set_at_each_probability(browser, field):
-    browser.open(field[1])
-    found, pictures = field[0].map.excursion, set()
-    for key, code, sure in [("ArrowLeft", 37, 0.89), ("Home", 36, 0.5), ("End", 35, 0.99)]:
-        browser.press("#joint", key, code)
-        assert browser.text("#statement") == (
-            f"With {sure:.0%} probability, level is above 0 in all {np.sum(found.function >= sure)} outlined pixels at "
-            f"once. Taken one at a time, {np.sum(found.marginal >= sure)} of the 231 would pass."
-        )
-        pictures.add(browser.value("document.querySelector('canvas').toDataURL()"))
-    assert len(pictures) == 3
-
-
-def test_the_map_zooms_about_the_pointer_pans_and_comes_back(browser, field):
-    browser.open(field[1])
-    browser.click("#show-data")
-    here, there = (on_screen(browser, EXTENT, (x, 0.5)) for x in (0.3, 0.7))
-
-    def east(position):
-        return float(re.findall(r"[\d.]+", tip(browser, position)["title"])[0])
-
-    browser.mouse("Wheel", *here, deltaX=0, deltaY=-200)
-    assert (east(here), east(there)) == (0.3, 0.5)
-    browser.mouse("Pressed", *there, button="left", clickCount=1)
-    browser.mouse("Moved", *here, button="left")
-    browser.mouse("Released", *here, button="left")
-    assert east(here) == 0.5
-    browser.click("#zoom-reset")
-    assert east(there) == 0.7
-    browser.press("canvas", "+")
-    assert east(there) == 0.6
-
-
-def test_it_prints_and_needs_no_script_and_fits_a_phone(browser, field):
-    analysis, path = field
-    browser.open(path, width=360)
-    assert browser.value("document.documentElement.scrollWidth") <= 360
-    assert browser.box(".still img")["height"] == 0
-    printed = subprocess.run([program("pdftotext"), "-", "-"], input=browser.pdf(), capture_output=True, check=True)
-    words = " ".join(printed.stdout.decode().split())
-    parts = [analysis.finding, "orange pixels", "Diagnosis", "Cross-validation", "Priors beside", analysis.code]
-    assert (places := [words.index(part) for part in parts]) == sorted(places)
-    assert "Drag to move" not in words
-    browser.open(path, scripts=False)
-    assert browser.box(".still img")["height"] > 200 > browser.box("canvas")["height"]
 
 
 def test_the_folder_holds_the_same_numbers_everywhere(field):
@@ -159,30 +34,13 @@ def test_the_folder_holds_the_same_numbers_everywhere(field):
         assert_allclose(pd.read_csv(folder / f"{name}.csv", index_col=0), getattr(fit, name))
     assert_allclose(pd.read_csv(folder / "effects.csv", index_col=[0, 1]), fit.effects["field"])
     written = pd.read_csv(folder / "predictions.csv")
-    assert_allclose(il.load(folder / "fit.inla").predict(written[["x", "y"]])["mean"], written["mean"])
+    assert_allclose(
+        il.load(folder / "fit.inla").predict((written[["x", "y"]] - CORNER) / SIDE)["mean"], written["mean"]
+    )
     table, scores = fit.cross_validate(refits=0).table, summary["cross_validation"]
     assert scores["rmse"] == pytest.approx(np.sqrt(np.mean((table["observed"] - table["mean"]) ** 2)))
     assert scores["rmse_of_average"] == pytest.approx(table["observed"].std(ddof=0))
     assert scores["coverage_95"] == pytest.approx(table["pit"].between(0.025, 0.975).mean())
-
-
-def test_regions_with_markup_in_every_name(browser, tmp_path):
-    labels, rng = [f"{MARKUP}{i}"[-30:] for i in range(9)], np.random.default_rng(0)
-    boxes = [shapely.box(i % 3, i // 3, i % 3 + 1, i // 3 + 1) for i in range(9)]
-    boxes[4] = boxes[4].difference(shapely.box(1.3, 1.3, 1.7, 1.7))
-    effect = il.Besag(il.Graph.from_polygons(boxes, labels=labels), sigma=1)
-    data = pd.DataFrame({"area": labels, MARKUP: rng.normal(size=9), "n": 50, "y": np.arange(5, 50, 5)})[::-1]
-    fit = il.fit(f"y ~ `{MARKUP}` + near(area)", data, family="binomial", trials="n", effects={"near": effect})
-    browser.open(report(fit, tmp_path / "report.html", above=0.5, title=MARKUP))
-    shown = tip(browser, on_screen(browser, [(0, 0), (3, 3)], (2.5, 1.5)))
-    assert (shown["title"], shown["Data"]) == (f"area {labels[5]}", "0.6")
-    assert float(shown["Mean"]) == pytest.approx(fit.fitted.loc[5, "mean"], rel=0.005)
-    assert tip(browser, on_screen(browser, [(0, 0), (3, 3)], (1.5, 1.5))) is None
-    assert_allclose(colour_at(browser, on_screen(browser, [(0, 0), (3, 3)], (1.5, 1.5))), 0.97, atol=0.02)
-    assert browser.text("h1") == browser.value("document.title") == MARKUP
-    assert all(MARKUP in browser.text(name) for name in ("#estimates", "#priors", "#model", "#code"))
-    assert browser.value("[document.scripts.length, document.querySelectorAll('[onerror]').length]") == [2, 0]
-    assert browser.troubles() == []
 
 
 def noise(count):
@@ -228,6 +86,7 @@ def test_the_page_stays_under_ten_megabytes(browser, field, kind, tmp_path):
         other_warnings=tuple(f"{i}{long[:9000]}" for i in range(100)),
         sections=sections,
         map=drawn,
+        crs=None,
         data=None if drawn.graph else Observations(sites.iloc[:, :2], sites[MARKUP]),
     )
     path = tmp_path / "report.html"
@@ -243,37 +102,14 @@ def test_the_page_stays_under_ten_megabytes(browser, field, kind, tmp_path):
 def test_a_thinned_map_claims_no_more_than_the_whole(field):
     drawn = field[0].map
     scene = scene_of(drawn, None, None, most=40)
-    assert (scene.blocks.side, scene.slider.jointly[scene.slider.start]) == (3, drawn.excursion.set.sum())
+    assert scene.blocks.side == 3
+    assert scene.slider.sizes[scene.slider.start][2].startswith(f"{drawn.excursion.set.sum()} pixels")
     nearest = np.abs((drawn.points[:, None] - scene.points) / [1, 2]).max(axis=2).argmin(axis=1)
     squares = drawn.layers.groupby(nearest)
-    assert_allclose(scene.layers[0].values, squares["mean"].mean())
-    assert (scene.ranks > scene.slider.start).tolist() == squares["in_set"].all().tolist()
-
-
-def test_findings(field):
-    analysis = field[0]
-    fit, drawn = analysis.fit, analysis.map
-    assert analysis.finding.endswith(f"a set of {drawn.excursion.set.sum()} of the map's 231 pixels.")
-    feet = replace(drawn, places=1000 * drawn.places + [990_000, 200_000], claim="it is wet")
-    hectares = drawn.region.area * 304.8**2 / 1e4
-    assert (
-        finding(fit, feet, "EPSG:2263")
-        == f"With 90% probability, it is wet everywhere in an area of {hectares:.2g} hectares."
-    )
-    nowhere = ex.excursion_set(fit.posterior(drawn.places), -9, "<", n_samples=1000)
-    assert finding(fit, replace(drawn, excursion=nowhere)).startswith(
-        "At no pixel is it 90% probable that level is below -9."
-    )
-
-
-def test_areas_and_scale_bars_are_true_on_the_ground(field):
-    # Web Mercator doubles lengths at 60 degrees north.
-    drawn = replace(field[0].map, places=10_000 * field[0].map.places + [0, 8_395_000])
-    system = read_system("EPSG:3857", drawn.points)
-    assert system.area(drawn.region.geometry) == pytest.approx(drawn.region.area / 4, rel=0.005)
-    assert scene_of(drawn, None, system).metres == pytest.approx(0.5, rel=0.005)
-    holed = shapely.box(0, 0, 1, 1).difference(shapely.box(0.25, 0.25, 0.75, 0.75))
-    assert read_system("EPSG:4326", None).area(holed) == pytest.approx(0.75 * 111_320 * 110_570, rel=0.001)
+    assert_allclose(scene.layers[0].values, np.exp(squares["mean"].mean()))
+    assert (scene.ranks > scene.slider.start).tolist() == squares[
+        ["in_set", "in_opposite_set"]
+    ].all().to_numpy().tolist()
 
 
 def test_the_default_map_is_a_surface_only_if_coordinates_are_enough(field):
@@ -311,6 +147,8 @@ def test_bad_requests_leave_an_earlier_report(field, tmp_path):
         ((fit.fixed, path), {}, "not a DataFrame"),
         ((fit, path), {"above": 1, "below": 2}, "not both"),
         ((fit, path), {"above": "high"}, "above can't be 'high'"),
+        ((fit, path), {"above": -1}, "a value that zinc can have"),
+        ((fit, path), {"label": "name"}, "no column of the data"),
         ((fit, path), {"new": pd.DataFrame({"x": [0.5]})}, "needs the column 'y'"),
         ((il.fit("level ~ z", survey()), path), {"above": 1}, "no field or regions"),
     ]:
@@ -340,6 +178,10 @@ def other_fit(kind):
     if kind == "space and time":
         both = {"st": il.Kronecker(il.Matern(SQUARE, range=0.6, sigma=1), il.AR1(rho=0.5))}
         return il.fit("level ~ st(x, y, t)", data.assign(t=data["t"] % 3), effects=both)
+    if kind == "two parts":
+        return il.fit(
+            "amount ~ field(x, y)", data.eval("amount = amount * (hits > 0)"), family="delta_gamma", effects=effects
+        )
     if kind == "geometry":
         import geopandas
 
@@ -355,17 +197,25 @@ def other_fit(kind):
 
 @pytest.mark.validate
 @pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
-@pytest.mark.parametrize("kind", ["average", "lag", "joint", "points", "space and time", "geometry", "gaps"])
+@pytest.mark.parametrize(
+    "kind", ["average", "lag", "joint", "points", "space and time", "two parts", "geometry", "gaps"]
+)
 def test_every_kind_of_fit_has_a_report(browser, kind, tmp_path):
     fit = other_fit(kind)
-    has_map = kind not in ("average", "joint")
+    has_map = kind != "average"
     browser.open(
         path := report(
             fit,
             tmp_path / "report.html",
-            above={"geometry": 500, "points": 80, "lag": 30}.get(kind, 1) if has_map else None,
+            above={"geometry": 500, "points": 80, "lag": 30, "joint": None}.get(kind, 1) if has_map else None,
         )
     )
     page = unescape(path.read_text(encoding="utf-8"))
     assert all(name in page for name in [*fit.fixed.index, *fit.hyper.index])
     assert (browser.value("document.querySelectorAll('.running').length"), browser.troubles()) == (has_map, [])
+    parts = {
+        "joint": ["level", "count"],
+        "two parts": ["The whole", "The probability of presence", "The mean where present"],
+    }
+    assert texts(browser, "#part option") == parts.get(kind, [""] * has_map)
+    assert not has_map or browser.value("document.querySelector('#time').max") == ("2" if "time" in kind else "0")
