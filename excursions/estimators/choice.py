@@ -110,7 +110,7 @@ def estimate_box(
     if isinstance(field, Samples) or estimator == "direct":
         return estimate_boxes(field, [box], alpha, sampling, stop=stop)
     variance = alpha * (1 - alpha)
-    draws = variance / sampling.tolerance**2 if sampling.tolerance else sampling.n_samples or DIRECT_SAMPLES
+    draws = variance / sampling.tolerance**2 if sampling.tolerance else sampling.count(DIRECT_SAMPLES)
     sequential = Sequential(field, box, stop, _SLACK * math.sqrt(variance / draws), sampling.threads)
     if estimator or is_cheaper_sequentially(field, sequential.depth, draws):
         sequential.find_depth(sampling)

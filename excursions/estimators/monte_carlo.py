@@ -18,7 +18,7 @@ from excursions.sources.samples import Samples
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.compiling import kernel
 
-_PILOT = 2000
+_PILOT = 1000
 
 
 def sample_directly(

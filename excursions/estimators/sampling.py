@@ -28,6 +28,8 @@ Batch: TypeAlias = tuple[Callable[[], Job[Result]], Sequence[int]]
 # With 100 draws expected in a tail, its probability is known to 10%.
 _FEWEST_IN_TAIL = 100
 _FEWEST_IN_A_RUN, _MOST_FOR_A_TOLERANCE = 500, 20_000_000
+_MOST_VALUES, _FEWEST_BY_DEFAULT = 500_000_000, 10_000
+"""Where each location is costly, the default draws no more values than the first, unless that leaves too few draws."""
 _TASKS_A_SLOT = 4
 
 
@@ -42,6 +44,7 @@ class Sampling:
     progress: bool | None
     attempt: int = 0
     workers: Workers | None = None
+    most_by_default: int = _MOST_FOR_A_TOLERANCE
 
     @classmethod
     def checked(
@@ -61,11 +64,18 @@ class Sampling:
     def on(self, executor: Any, field: Field) -> Iterator["Sampling"]:
         """The same, with the draws made on any executor. Each worker gets the posterior once within the block."""
         Workers.check(executor, InputError)
+        own = self
+        if isinstance(field, Approximation) and getattr(field.source, "draws_each_location", False):
+            own = replace(self, most_by_default=max(_MOST_VALUES // field.marginals.mean.size, _FEWEST_BY_DEFAULT))
         if executor is None or not isinstance(field, Approximation):
-            yield self
+            yield own
         else:
             with Workers(executor, field, field.source, field.marginals) as workers:
-                yield replace(self, workers=workers)
+                yield replace(own, workers=workers)
+
+    def count(self, default: int) -> int:
+        """The number of draws, where there is no tolerance."""
+        return self.n_samples or min(default, self.most_by_default)
 
     def generator(self, stream: int) -> np.random.Generator:
         """One of the seed's independent streams. A block has its own, whichever thread draws it."""
@@ -127,7 +137,7 @@ class Sampling:
         For a tolerance, start from the ``variance`` expected of one draw, and run afresh with more until it is met.
         """
         if self.tolerance is None:
-            count = self.n_samples or default
+            count = self.count(default)
             return estimate(count, self), count
         most, sampling = self.n_samples or _MOST_FOR_A_TOLERANCE, self
         count = min(max(math.ceil(variance / self.tolerance**2), _FEWEST_IN_A_RUN), most)

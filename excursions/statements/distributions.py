@@ -177,6 +177,6 @@ def _summaries(
         refuse_count(sampling)
         return summariser(0)(field.draws.T)
     with sampling.on(executor, field) as sampling:
-        draws = np.concatenate(list(summarise_draws(field, sampling.n_samples or _DRAWS, summariser, sampling)))
+        draws = np.concatenate(list(summarise_draws(field, sampling.count(_DRAWS), summariser, sampling)))
     # They come sorted by configuration, which batches would take for autocorrelation.
     return sampling.generator(2**31).permutation(draws)
