@@ -139,7 +139,7 @@ class LeftOut(CrossValidation):
         draws = np.empty((n, means.shape[1]))
         for k, places, entries in by_component(weights - weights.max(axis=0), n, rng):
             draws.flat[entries] = rng.normal(means[k, places], sds[k, places])
-        return 1.0 * (draws > 0) if self._parts[0].mixture.setting.is_probit else draws
+        return np.where(draws > 0, 1.0, 0.0) if self._parts[0].mixture.setting.is_probit else draws
 
 
 def _left_out(parts: list[Any], given: _Given) -> tuple[Vector, Vector, Vector]:

@@ -3,6 +3,8 @@
 Each test gives the reason why not, as a clause for a message, or None if they can.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -39,11 +41,12 @@ def pattern_difference(first: Member, second: Member) -> str | None:
         return "one is a point pattern, and the other is not"
     if first.reading.events != second.reading.events:
         return f"one has {first.reading.events:,} points, and the other {second.reading.events:,}"
-    ours, theirs = (own.statement.model.events[list(own.statement.model.names)] for own in (first, second))
+    models: list[Any] = [own.statement.model for own in (first, second)]
+    ours, theirs = (own.events[list(own.names)] for own in models)
     if ours.shape != theirs.shape or not np.array_equal(ours.to_numpy(), theirs.to_numpy()):
         return "their points differ in their coordinates, their units or their order"
-    sizes = [own.reading.likelihood.data.trials.sum() for own in (first, second)]
-    return None if np.isclose(*sizes, rtol=1e-3) else f"their windows have the sizes {sizes[0]:.6g} and {sizes[1]:.6g}"
+    size, other = (own.reading.likelihood.data.trials.sum() for own in (first, second))
+    return None if np.isclose(size, other, rtol=1e-3) else f"their windows have the sizes {size:.6g} and {other:.6g}"
 
 
 def improper_difference(

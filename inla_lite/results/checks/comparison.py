@@ -114,7 +114,7 @@ def _difference(one: Checks, other: Checks, has_patterns: bool) -> str | None:
 def _of_patterns(named: dict[Any, Checks], problems: dict[Any, Any]) -> pd.DataFrame:
     """Leaving out ever smaller cells gives the log score, and WAIC is minus twice that, to the second order."""
     dic, waic = ([fit._responses.criteria[place] for fit in named.values()] for place in (0, 1))
-    order, columns, warnings = np.argsort(np.array(waic, dtype=float), kind="stable"), {}, list[str]()
+    order, columns, warnings = np.argsort(np.array(waic, dtype=float), kind="stable"), dict[str, Any](), list[str]()
     for name, criteria, factor in [("log_score", waic, -0.5), ("waic", waic, 1.0), ("dic", dic, 1.0)]:
         pointwise, totals = factor * np.array([own.pointwise for own in criteria]), factor * np.array(criteria, float)
         columns |= _columns(name, pointwise, np.ones(pointwise.shape[1]), order[0])

@@ -78,9 +78,9 @@ class Reweighting:
 
     def powers(self) -> Iterator[tuple[str, Change]]:
         for axis, (name, (_, parameter)) in enumerate(zip(self._hyper.names, self._hyper.free, strict=True)):
-            heights = self._log_prior(parameter, axis)
+            at_cloud, at_points = self._log_prior(parameter, axis)
             for word, power in _POWERS.items():
-                yield f"{name}, {word}", Change(*((power - 1) * own for own in heights))
+                yield f"{name}, {word}", Change((power - 1) * at_cloud, (power - 1) * at_points)
         for word, power in _POWERS.items() if self._precision[self._is_plain].any() else ():
             bend = (power - 1) * self._precision * self._is_plain
             yield f"coefficients, {word}", Change(bend=bend, pull=bend * self._mean)

@@ -71,6 +71,7 @@ def _sums(
             near, far = np.sqrt(near) * (1 - _ROUNDING), np.sqrt(far) * (1 + _ROUNDING)
             if near > edges[-1]:
                 continue
+            is_cut = False
             if sine < 1:
                 dx, dy = (
                     low[a, 0] + high[a, 0] - low[b, 0] - high[b, 0],
@@ -79,8 +80,10 @@ def _sums(
                 reach = np.hypot(
                     high[a, 0] - low[a, 0] + high[b, 0] - low[b, 0], high[a, 1] - low[a, 1] + high[b, 1] - low[b, 1]
                 )
-                if abs(dx * north - dy * east) * cosine - abs(dx * east + dy * north) * sine > reach * 1.001:
+                beyond = abs(dx * north - dy * east) * cosine - abs(dx * east + dy * north) * sine
+                if beyond > reach * 1.001:
                     continue
+                is_cut = beyond >= -reach * 1.001
             count = sizes[a] * width
             for i in range(sizes[a]):
                 x, y, z, value, start = points[a, 0, i], points[a, 1, i], points[a, 2, i], values[a, i], i * width
@@ -88,7 +91,7 @@ def _sums(
                     dx, dy, dz = points[b, 0, j] - x, points[b, 1, j] - y, points[b, 2, j] - z
                     distances[np.uint64(start + j)] = np.sqrt(dx * dx + dy * dy + dz * dz)
                     squares[np.uint64(start + j)] = (values[b, j] - value) ** 2
-                if sine < 1:
+                if is_cut:
                     for j in range(width):
                         dx, dy = points[b, 0, j] - x, points[b, 1, j] - y
                         if abs(dx * north - dy * east) * cosine > abs(dx * east + dy * north) * sine:

@@ -24,7 +24,7 @@ def detrended(
     posterior: Posterior, along: Collection[str], rows: Indices, n: int, rng: np.random.Generator
 ) -> tuple[Vector, Matrix]:
     """The data and the replicas at some of the observed rows, less what the coefficients and the smooths explain."""
-    weights, batches, trends = np.array([part.weight for part in posterior.parts]), [], []
+    weights, batches, trends = np.array([part.weight for part in posterior.parts]), list[Matrix](), list[Vector]()
     counts = rng.multinomial(-(-n // _BATCH), weights / weights.sum())
     with single_blas_thread():
         for (_, part, _), count in zip(posterior.parts, counts, strict=True):
