@@ -17,6 +17,7 @@ def r_objects(content: bytes, only: Collection[str] = ()) -> dict[str, Any]:
     import rdata
 
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **dict.fromkeys(_SPATIAL.split(), lambda value, _: value)}
+    classes["Date"] = classes["sfc_MULTIPOLYGON"] = classes["sf"]
     classes["tbl_df"] = classes["data.frame"]
     # Old R files state no encoding, and rdata warns unless it is given one.
     parsed = rdata.parser.parse_data(content, extension=".rda")

@@ -1,6 +1,7 @@
 """A GeoTIFF as an xarray data set, through rasterio. Only the windows that are asked for are read."""
 
 import json
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,10 +31,25 @@ def _opened(path: Path) -> Iterator[Any]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             warnings.simplefilter("ignore", PendingDeprecationWarning)
-            with rasterio.open(path, driver="GTiff") as file:
+            with _finding_units(), rasterio.open(path, driver="GTiff") as file:
                 yield file
     except rasterio.errors.RasterioError as error:
         raise InputError(f"{path.name} can't be read, and may be damaged or cut short: {error}") from None
+
+
+@contextmanager
+def _finding_units() -> Iterator[None]:
+    """For a unit such as the kilometre, rasterio's wheels seek their own database by the environment, or complain."""
+    from rasterio.env import PROJDataFinder
+
+    folder = None if {"PROJ_DATA", "PROJ_LIB"} & {*os.environ} else PROJDataFinder().search_wheel()
+    if folder:
+        os.environ["PROJ_DATA"] = folder
+    try:
+        yield
+    finally:
+        if folder:
+            os.environ.pop("PROJ_DATA", None)
 
 
 def open_geotiff(path: Path) -> Any:

@@ -38,6 +38,8 @@ def plot_zones(table: pd.DataFrame, contents: Any, values: Any, ax: Any, style: 
             _intervals(own, column.iloc[rows], None if limits is None else limits.iloc[rows])
             label(own, text(name) or title, index.names[0], title if others else "")
         return figure
+    if ax is None and len(axes) == 1:
+        figure.set_size_inches(7, 5)
     is_flag, numbers = column.dtype == bool, column.to_numpy(float)
     colours = ListedColormap(["#f4f8fc", VERMILION]) if is_flag else colormaps.get_cmap(style.pop("cmap", "viridis"))
     low, high = (-0.5, 1.5) if is_flag else (np.nanmin(numbers), np.nanmax(numbers))

@@ -14,6 +14,7 @@ from inla_lite.datasets import meuse, parana, tokyo
 from inla_lite.datasets.files import read_bundled
 from inla_lite.datasets.registry import DATA_PACKAGE, registry
 from inla_lite.grids import pixels
+from inla_lite.mappers import Raster
 
 
 def assert_plain(table):
@@ -165,3 +166,18 @@ def test_bundled_data_import_nothing_for_downloads():
     code = "import sys, inla_lite.datasets as d; d.meuse(); d.boston(); d.pines()\n"
     code += "print({'pooch', 'rdata'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_gambian_villages_lie_in_its_divisions(example_data):
+    found = datasets.gambia()
+    villages = shapely.points(found.data.drop_duplicates("village")[["x", "y"]])
+    assert (len(found.data), len(villages), found.data["positive"].sum()) == (2035, 65, 727)
+    assert shapely.dwithin(found.boundary, villages, 1000).all()
+    assert shapely.area(found.zones.to_numpy()).sum() == pytest.approx(found.boundary.area)
+
+
+def test_the_gorillas_raster_covers_their_nests(example_data):
+    pytest.importorskip("rasterio")
+    found = datasets.gorillas()
+    vegetation = pd.Series(Raster(found.rasters["vegetation"])(found.data)).value_counts()
+    assert (vegetation.sum(), vegetation.index[0]) == (647, "Primary")

@@ -1,6 +1,8 @@
 """The command maps the model that was stated, at chosen times and with rasters, and summarises zones."""
 
 import json
+import os
+import re
 import shlex
 from pathlib import Path
 
@@ -155,3 +157,15 @@ def test_bad_input_is_named_before_the_fit(flags, message, capsys):
     said = capsys.readouterr().err
     assert message in said
     assert "Fitting" not in said
+
+
+@pytest.mark.validate
+@pytest.mark.skipif(not os.environ.get("INLA_LITE_DATA"), reason="INLA_LITE_DATA names no folder of example data")
+def test_the_guide_s_command_gives_the_divisions_of_its_python():
+    page, names = (Path(__file__).parents[3] / "docs/howto/malaria.md").read_text(encoding="utf-8"), {}
+    for block in re.findall(r"^```python\n(.*?)^```", page, flags=re.MULTILINE | re.DOTALL):
+        exec(block, names)
+    command = re.search(r"^inla-lite (.*?)--out", page.replace("\\\n", ""), flags=re.MULTILINE)[1]
+    zones, expected = pd.DataFrame(run(command, "malaria")["results"]["zones"]), names["divisions"]
+    assert zones["division"].tolist() == expected.index.tolist()
+    assert_allclose((zones["mean"].to_numpy() - expected["mean"]) / expected["sd"], 0, atol=4 * (2 / 2000) ** 0.5)
