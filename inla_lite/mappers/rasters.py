@@ -222,7 +222,7 @@ class Raster(Recorded):
             table = np.zeros(np.add(values.shape, 1))
             np.cumsum(np.cumsum(values, axis=0, dtype=float), axis=1, out=table[1:, 1:])
             up_to = RegularGridInterpolator(edges, table)
-            return sum(sign * up_to(corner) for sign, corner in corners)
+            return np.sum([sign * up_to(corner) for sign, corner in corners], axis=0)
 
         values, slack = np.where(window.gaps, 0, window.values), 1e-4 * total(np.ones(window.gaps.shape, bool))
         found = np.where(total(values > 0) > slack, np.maximum(total(np.maximum(values, 0)), 0), 0.0)

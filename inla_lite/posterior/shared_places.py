@@ -3,6 +3,8 @@
 Each draw of such a field costs a regression at every place. Covariates and weights are still read at every pixel.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -27,7 +29,7 @@ def with_shared_places(mixture: LatentMixture, table: pd.DataFrame, weights: Spa
     points = complete(table, plane).to_numpy(float)
     if (count := np.count_nonzero(~table.duplicated(plane))) < 2 * _PLACES or not np.ptp(points, axis=0).all():
         return table
-    offset = mixture.problem.sources.get("offset")
+    offset: Any = mixture.problem.sources.get("offset")
     table = mixture.problem.predictor.covariates.add_to(table, [*_columns(mixture.problem), offset])
     side = np.sqrt(np.ptp(points, axis=0).prod() / _PLACES)
     while True:

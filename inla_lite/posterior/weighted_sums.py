@@ -51,7 +51,7 @@ def weighted_sums(posterior: Posterior, table: pd.DataFrame | None, weights: Spa
         parts += [own.drawn()] if count else []
         exact = own.exact() if len(shares) == 1 else None
     draws = np.vstack([each[0] for each in parts])
-    means, typical = (sum(each[k] * len(each[0]) for each in parts) / len(draws) for k in (1, 2))
+    means, typical = np.average([each[1:] for each in parts], axis=0, weights=[len(each[0]) for each in parts])
     return Sums(draws if posterior.best.mixture.is_exact else rng.permutation(draws), exact, means, typical)
 
 
@@ -114,7 +114,7 @@ class _Part:
         size, columns = self._weights.shape[1], sparse.csc_array(self._weights)
         spans = [slice(start, start + _BLOCK_ROWS) for start in range(0, size, _BLOCK_ROWS)]
         blocks = [(span, [rows.design[span] for rows in self._rows], columns[:, span]) for span in spans]
-        sums, order, means, centre = [], [], np.zeros(size), 0.0
+        sums, order, means, centre = [], [], np.zeros(size), np.zeros(self._rows[0].design.shape[1])
         with progress_bar(self._mixture.progress, "Aggregating", total=self._n, unit=" draws") as bar:
             for components, latent in self._batches():
                 latent, thetas = np.ascontiguousarray(latent), [self._thetas[k] for k in components]
@@ -134,7 +134,7 @@ class _Part:
         remedy = "Look there for a logarithm, a root or a division."
         refuse_rows(~np.isfinite(means), self._rows[0].index, "The mean is infinite or undefined in some draws", remedy)
         with np.errstate(all="ignore"):
-            typical = self._mean.given(thetas[:1])([own.true_at(cast(Vector, centre))[:, None] for own in self._rows])
+            typical = self._mean.given(thetas[:1])([own.true_at(centre)[:, None] for own in self._rows])
         return np.vstack(sums)[np.argsort(np.concatenate(order), kind="stable")], means / self._n, typical[:, 0]
 
     def exact(self) -> NormalMixture | None:

@@ -89,13 +89,13 @@ def _netcdf(path: Path, engine: str) -> Any:
     bands = {name: own for name, own in dataset.items() if len(axes) == 2 and {*axes} <= {*own.dims}}
     if not bands:
         raise InputError(f"{path.name} has no variable on a grid with coordinates such as x and y, or lon and lat.")
-    stated = [dataset, *(own for own in dataset.data_vars.values() if not own.ndim)]
+    holders = [dataset, *(own for own in dataset.data_vars.values() if not own.ndim)]
     for name, own in bands.items():
         about = {"read_from": path.name}
         codes, words = np.atleast_1d(own.attrs.get("flag_values", [])), own.attrs.get("flag_meanings", "").split()
         if len(codes) == len(words) > 0 and codes.dtype.kind in "iuf":
             about[CATEGORIES] = json.dumps({f"{code:.15g}": word for code, word in zip(codes, words, strict=True)})
-        crs = crs_of_raster(own) or next(filter(None, map(crs_of_raster, stated)), None)
+        crs = crs_of_raster(own) or next(filter(None, map(crs_of_raster, holders)), None)
         if crs is None and dataset[axes[0]].attrs.get("units", "").startswith("degree"):
             crs = "OGC:CRS84"
         bands[name] = own.assign_attrs(about | ({"crs": str(crs)} if crs else {}))

@@ -43,7 +43,7 @@ def plot_zones(table: pd.DataFrame, contents: Any, values: Any, ax: Any, style: 
     is_flag, numbers = column.dtype == bool, column.to_numpy(float)
     colours = ListedColormap(["#f4f8fc", VERMILION]) if is_flag else colormaps.get_cmap(style.pop("cmap", "viridis"))
     low, high = (-0.5, 1.5) if is_flag else (np.nanmin(numbers), np.nanmax(numbers))
-    scale = {"cmap": colours, "norm": Normalize(style.pop("vmin", low), style.pop("vmax", high))}
+    scale: dict[str, Any] = {"cmap": colours, "norm": Normalize(style.pop("vmin", low), style.pop("vmax", high))}
     for own, (name, rows) in zip(axes, groups.items(), strict=True):
         shown = np.full(len(index), np.nan)
         shown[rows] = numbers[rows]
@@ -93,7 +93,7 @@ def _polygons(ax: Any, contents: Any, values: Vector, style: dict[str, Any]) -> 
 
 
 def _fill(ax: Any, shapes: Any, values: Vector, style: dict[str, Any]) -> None:
-    plain = {"edgecolor": "0.3", "linewidth": min(0.5, 100 / len(shapes))}
+    plain: dict[str, Any] = {"edgecolor": "0.3", "linewidth": min(0.5, 100 / len(shapes))}
     style = plain | style | {"cmap": style["cmap"].with_extremes(bad=_NO_VALUE)}
     ax.add_collection(PathCollection(polygon_paths(shapes), array=np.ma.masked_invalid(values), **style), autolim=False)
     ax.update_datalim(shapely.total_bounds(shapes).reshape(2, 2))

@@ -43,7 +43,8 @@ class Membership(NamedTuple):
 def membership(by: Any, table: pd.DataFrame, cells: Cells | None, covariates: Covariates) -> Membership:
     """Polygons keep their order, and the values of a column are sorted."""
     is_list = isinstance(by, list | tuple) and not any(isinstance(each, shapely.Geometry) for each in by)
-    keys, rows = [] if by is None else list(by) if is_list else [by], np.arange(len(table))
+    keys = [] if by is None else list(by) if is_list else [by]
+    rows: Indices = np.arange(len(table))
     if not keys:
         return Membership(rows, np.zeros(len(table), dtype=np.intp), pd.Index(["all"], name="zone"), None)
     if len(shaped := [level for level, key in enumerate(keys) if not isinstance(key, str)]) > 1:

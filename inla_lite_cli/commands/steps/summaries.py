@@ -72,7 +72,8 @@ def summarise(
     code = list(map(repr, by))
     if (polygons := _polygons(zones, study, crs, script)) is not None:
         by, code = [polygons, *by], ["polygons", *code]
-    weights, source, keywords = zones.weights, repr(zones.weights), keywords | {"statistic": zones.statistic}
+    weights: Any = zones.weights
+    source, keywords = repr(zones.weights), keywords | {"statistic": zones.statistic}
     if zones.raster:
         weights, source = open_band(zones.raster), call("il.read_raster", *map(repr, zones.raster.split("::", 1)))
     with warnings.catch_warnings(record=True) as caught:
