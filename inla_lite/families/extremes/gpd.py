@@ -90,10 +90,10 @@ class GPD(tail.Extremes):
         return np.log(np.maximum(data.y - self.threshold, 1e-300))
 
     def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
-        shape = np.expm1(theta[0])
-        variate, penalty = tail.reduced_variate(
-            tail.continued_exp(self._log_excess(data) - predictor, _FARTHEST), shape
-        )
+        shape, log_z = np.expm1(theta[0]), self._log_excess(data) - predictor
+        variate, penalty = tail.reduced_variate(tail.continued_exp(log_z, _FARTHEST), shape)
+        if np.any(log_z > _FARTHEST):  # A heavy tail must go on falling where z no longer grows exponentially.
+            penalty = penalty + np.maximum(log_z - _FARTHEST, 0.0) ** 2
         return -predictor - (1 + shape) * variate - penalty
 
     def cdf(self, data: Observations, predictor: Vector, theta: Vector) -> Vector:

@@ -77,6 +77,14 @@ def test_a_moving_support_does_not_break_the_search(shape, unit):
     assert_allclose((table["mean"] - 100 - 2 * signal[:10]) / table["sd"], 0, atol=3.5)
 
 
+@pytest.mark.parametrize("shape", [-0.99, -0.3, 0, 0.3, 3])
+def test_the_likelihood_falls_for_ever_on_both_sides(shape):
+    data, far = Observations(np.full(5, 2.0), np.ones(5)), np.array([20, 50, 300, 1e3, 1e5])
+    for family, theta in [(families.GEV(), np.log1p([0, shape])), (families.GPD(), np.log1p([shape]))]:
+        for side in (-1, 1):
+            assert np.all(np.diff(family.log_likelihood(data, side * far, theta)) < 0)
+
+
 def test_return_levels_have_excursion_sets():
     line = il.RW1(sigma=2)
     fit = il.fit(
