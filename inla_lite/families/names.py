@@ -94,8 +94,10 @@ def uncensored(response: str) -> str | None:
     return found[1] if found else None
 
 
-def mean_response(response: str, family: str, exposure: Any = None, *, is_whole: bool = False) -> str:
-    """``family`` is a family's name, and ``exposure`` a column's name, an array or None."""
+def mean_response(response: str, family: str | Family, exposure: Any = None, *, is_whole: bool = False) -> str:
+    """What predictions are of. ``exposure`` is a column's name, an array or None."""
+    if isinstance(family, Family):
+        response, family = family.quantity(response) or response, family.name
     if family in SURVIVAL:
         return "the hazard"
     name = uncensored(response) or ("the uncensored value" if response.startswith("Surv(") else response)

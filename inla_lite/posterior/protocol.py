@@ -236,9 +236,7 @@ class ModelPosterior(Posterior):
         if effect is None:
             likelihood, exposure = self.problem.model.likelihood, self.problem.sources.get("exposure")
             family = self.problem.submodels.family if self.problem.submodels else likelihood.family
-            name = family.quantity(likelihood.data.name) or mean_response(
-                likelihood.data.name, likelihood.family.name, exposure, is_whole=self.problem.has_parts
-            )
+            name = mean_response(likelihood.data.name, family, exposure, is_whole=self.problem.has_parts)
             return Configurations(*self.rows_at(table), name, likelihood.family.link)
         require_choice("effect", effect, names := [term.name for term in predictor.terms])
         mixture = self.mixture

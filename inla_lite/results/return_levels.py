@@ -102,8 +102,8 @@ class ReturnLevels(Derived):
         view._review(table)
         rows = predictors_at(table, view._posterior.best)[1]
         places = next((own.coordinates for own in rows if own.coordinates is not None), None)
-        name = f"the return level of {self._problem.model.likelihood.data.name}"
-        name += f" for a period of {period:g}" if isinstance(period, Real) else ""
+        which = f"1-in-{period:g} " if isinstance(period, Real) else ""
+        name = f"the {which}return level of {self._problem.model.likelihood.data.name}"
         return ReturnLevelDraws(draws, name, self._coordinates(places, self._shapes(given), rows[0].index))
 
     def _chances(self, table: pd.DataFrame | None, period: Any, rate: Any) -> tuple[Vector, Vector]:

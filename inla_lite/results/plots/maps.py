@@ -85,9 +85,7 @@ def _quantity(fit: Any, scale: str, parameter: str | None) -> str:
     if scale == "observation":
         return f"a new {likelihood.data.name}"
     exposure, link = problem.sources.get("exposure"), likelihood.family.link.name
-    name = parameter or mean_response(
-        likelihood.data.name, likelihood.family.name, exposure, is_whole=problem.has_parts
-    )
+    name = parameter or mean_response(likelihood.data.name, likelihood.family, exposure, is_whole=problem.has_parts)
     return f"{name}, on the {link} scale" if scale == "link" and link != "identity" else name
 
 

@@ -32,12 +32,12 @@ class Level:
 def quantity_of(study: Study) -> str:
     """What the model's mean response measures."""
     name, exposure = study.formula.quantity, study.exposure if isinstance(study.exposure, str) else None
-    return mean_response(study.titles.get(name, name), study.family.name, exposure)
+    return mean_response(study.titles.get(name, name), study.family, exposure)
 
 
 def observed(study: Study) -> pd.Series | None:
     """The data on that scale."""
-    if study.family.name in SURVIVAL or study.formula.quantity.startswith("Surv("):
+    if study.family.name in SURVIVAL or study.formula.quantity.startswith("Surv(") or study.family.quantity(""):
         return None
     values = evaluate_response(study.formula.response, study.data)
     for divisor in (study.trials, study.exposure):

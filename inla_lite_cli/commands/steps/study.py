@@ -12,6 +12,7 @@ import pandas as pd
 import inla_lite as il
 from inla_lite import InputError
 from inla_lite.families import Family
+from inla_lite.families.classes.labels import Classes
 from inla_lite.families.names import as_family
 from inla_lite.model.standardisation import EXPECTED
 from inla_lite_base.geo.degrees import east_first
@@ -83,6 +84,11 @@ class Study:
 
 def read_study(options: Namespace, script: Script, notes: Notes) -> Study:
     formula, family, settings = Formula.parse(options.formula), as_family(options.family), settings_of(options)
+    if isinstance(family, Classes) or family.site_column:
+        raise InputError(
+            f"The command has no options for the classes or the visits that the {family.name} family reads. Fit it in "
+            f'Python, with inla_lite.fit(formula, table, family="{family.name}").'
+        )
     trials, exposure = _column_or_number(options.trials), _column_or_number(options.exposure)
     sizes = [each for each in (trials, exposure) if isinstance(each, str)]
     roles: dict[str, Role] = {**formula.roles(), **dict.fromkeys(sizes, "number")}
