@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-PARTS = ("reference", "papers", "sampler", "mcmc", "calibration", "statements", "verdicts", "random")
+PARTS = ("reference", "papers", "sampler", "mcmc", "families", "calibration", "statements", "verdicts", "random")
 
 
 def compute(part: str, records: Any, page: Path, cases: int | None = None) -> dict[str, Any]:
@@ -29,6 +29,10 @@ def compute(part: str, records: Any, page: Path, cases: int | None = None) -> di
         from validation import mcmc
 
         return mcmc.tables(records)
+    if part == "families":
+        from validation import spatial_families
+
+        return spatial_families.tables(records)
     if part == "random":
         from validation.random_models import report
 
