@@ -13,7 +13,7 @@ from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.grid import integrate_on_grid
 from inla_lite.inference.hyper.importance_check import checked_by_sampling
 from inla_lite.inference.hyper.multiple_modes import find_peaks
-from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_normals, moments
+from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_normals
 from inla_lite.inference.hyper.representatives import thinned
 from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, find_peak, surviving
 from inla_lite.model.hyperparameters import Hyperparameters
@@ -77,10 +77,8 @@ def _from_peaks(
         peak = find_peak(explorer, result.best)
 
     if integration == "auto" and explorer.is_costly and not (lesser or others):
-        # The estimate of Laplace's error needs points on every side, unless there is no such error.
-        is_narrow = float(moments(*result.cloud)[1].max()) < _NARROW / 2
-        counts = [1] * (is_narrow and explorer.model.likelihood.family.is_gaussian) + [2 * dimension + 1, 4 * dimension]
-        result = thinned(explorer.model.design, result, counts)
+        # Even where one point gives the marginals, DIC, WAIC, cross-validation and the checks need some on every side.
+        result = thinned(explorer.model.design, result, [2 * dimension + 1, 4 * dimension])
 
     names = listing(hyper.names)
     if lesser or not peak.converged:

@@ -10,8 +10,9 @@ from inla_lite.inference.laplace import Point
 from inla_lite.linalg.design import Design
 from inla_lite_base.arrays import Indices, Matrix, Vector
 
-_UNCHANGED = 0.05
-"""The most, in sds, that thinning may move the end of any 95% interval."""
+_UNCHANGED, _SAME_THETA = 0.05, 0.1
+"""The most, in sds, that thinning may move the end of any 95% interval: of the latent vector, and of theta. The spread
+of theta is what DIC, WAIC and cross-validation charge for the hyperparameters."""
 
 
 def traits(points: list[Point]) -> Matrix:
@@ -105,14 +106,10 @@ def thinned(design: Design, quadrature: Quadrature, counts: Iterable[int]) -> Qu
     points, weights = quadrature.points, quadrature.weights
     every, whole = traits(points), _latent_moments(design, points, weights)
     for count in (count for count in counts if count < len(points)):
-        if count == 1:
-            mean, whiten = _whitening(every[:, :-1], weights)
-            chosen, own = np.argmin(np.square((every[:, :-1] - mean) @ whiten).sum(axis=1), keepdims=True), np.ones(1)
-        else:
-            own = matching_weights(every[chosen := spread_subset(every, weights, count)], every, weights)
+        own = matching_weights(every[chosen := spread_subset(every, weights, count)], every, weights)
         few = [points[k] for k in chosen]
-        gap = max(map(moment_gap, _latent_moments(design, few, own), whole))
-        if gap < _UNCHANGED:
+        of_theta = moment_gap(moments(every[chosen, :-1], own), moments(every[:, :-1], weights))
+        if of_theta < _SAME_THETA and max(map(moment_gap, _latent_moments(design, few, own), whole)) < _UNCHANGED:
             return replace(quadrature, points=few, weights=own)
     return quadrature
 

@@ -32,3 +32,14 @@ def test_it_agrees_with_a_fine_grid(case, monkeypatch):
         assert (ours - theirs).div(theirs["sd"], axis=0).abs().max(axis=None) < 0.1
     ours, theirs = (np.log(fit.hyper.filter(like="q0")) for fit in (lean, exact))
     assert (ours - theirs).div((theirs["q0.975"] - theirs["q0.025"]) / 4, axis=0).abs().max(axis=None) < 0.15
+
+
+def test_criteria_count_the_hyperparameters_however_narrow_they_are(monkeypatch):
+    """With many rows, DIC and WAIC are AIC, in which the noise is a parameter like the two coefficients."""
+    monkeypatch.setattr(explorer, "_COSTLY_FLOPS", -1)
+    x, noise = np.random.default_rng(0).normal(size=(2, 3000))
+    fit = il.fit("y ~ x", {"x": x, "y": x + noise})
+    variance = np.polyfit(x, x + noise, 1, full=True)[1].item() / len(x)
+    aic = len(x) * (np.log(2 * np.pi * variance) + 1) + 2 * 3
+    assert [fit.dic, fit.waic, -2 * fit.cross_validate().log_score] == pytest.approx([aic] * 3, abs=0.5)
+    assert len(fit.sensitivity())
