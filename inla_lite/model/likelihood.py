@@ -117,6 +117,8 @@ class Likelihood:
             return False
         theta = np.array([parameter.start for parameter in self.family.hyperparameters(1.0)])
         crude = self.crude_predictor()
+        if self.data.visits is not None and np.ptp(crude) > 0:
+            return False  # The heights below hold detection at a half, which can't explain a species that is common.
 
         def height(level: float) -> float:
             with np.errstate(all="ignore"):

@@ -78,6 +78,17 @@ def test_the_density_is_the_sum_and_has_its_derivatives(name, visits):
     assert_allclose(family.probability_range(data, at[0], [list(at[1:])]), ends, atol=1e-10)
 
 
+def test_a_common_species_is_not_said_to_be_found_everywhere():
+    """Of 100 sites, 54 have two detections and 32 have one. Then detection is 108 / 140, and presence 0.907."""
+    found = np.repeat([[1, 1], [1, 0], [0, 0]], [54, 32, 14], axis=0).ravel()
+    fit = il.fit("found ~ 1", {"found": found, "site": np.arange(200) // 2}, family="occupancy")
+    assert not fit.warnings
+    assert fit.predict(parameter="presence")["q0.5"].iloc[0] == pytest.approx(0.907, abs=0.02)
+    with pytest.warns(il.FitWarning) as caught:
+        il.fit("found ~ 1", {"found": found[:172], "site": np.arange(172) // 2}, family="occupancy")
+    assert any("at its limit" in str(each.message) for each in caught)
+
+
 @RESPONSES
 def test_single_visits_warn(family, y):
     with pytest.warns(il.FitWarning) as caught:
