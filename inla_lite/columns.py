@@ -27,9 +27,9 @@ def as_table(data: Any) -> pd.DataFrame:
             "The data must be a DataFrame of pandas, GeoPandas or Polars, an Arrow table, an xarray Dataset or a dict "
             f"of columns, not a {type(data).__name__}."
         )
-    if data.empty:
+    if not len(data):  # Rows with no columns are all that a model such as y ~ 1 needs to predict.
         raise InputError("The table is empty. Check any filter that made it.")
-    if not any(isinstance(name, str) for name in data.columns):
+    if len(data.columns) and not any(isinstance(name, str) for name in data.columns):
         raise InputError(f"The table's columns are named {listing(data.columns)}. {_NAME_THEM}")
     return with_plain_columns(data)
 
@@ -37,7 +37,7 @@ def as_table(data: Any) -> pd.DataFrame:
 def _from_columns(columns: Mapping[Any, Any]) -> pd.DataFrame:
     """Single values alone make one row."""
     columns = {name: _unlabelled(column) for name, column in columns.items()}
-    is_one_row = not any(pd.api.types.is_list_like(column) for column in columns.values())
+    is_one_row = columns and not any(pd.api.types.is_list_like(column) for column in columns.values())
     try:
         return pd.DataFrame([dict(columns)] if is_one_row else dict(columns))
     except (ValueError, TypeError) as error:

@@ -12,6 +12,7 @@ _AS_FLAGS = [
     (r"\b(family|trials|exposure|se)='(\w+)'", r"--\1 \2"),
     (r"\b(family|trials|exposure|se)=(?:\.\.\.)?", r"--\1"),
     (r"^family must be (.*), or an object such as [\w.()]+,", r"--family must be \1,"),
+    (r"(The formula calls m[ei]), which is neither .*", r"\1. Fit an uncertain covariate in Python, with il.fit."),
     (r"Define it with effects=\{.*?\}, or use one of", "The effects are"),
     (r" with effects=\{'area': il.BYM2\(graph\)\}", " with --regions"),
     (r"\barea\(region\)", "bym2(region)"),

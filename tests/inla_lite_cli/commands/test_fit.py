@@ -462,3 +462,9 @@ def test_a_family_of_two_parts_is_fitted_and_checked():
     )
     summary = run("fit parts.csv --formula excess~dist --family delta_gamma", "parts")
     assert summary["fixed"]["presence.dist"]["q0.975"] < 0
+
+
+def test_a_model_with_no_predictor_predicts_its_mean_at_every_place():
+    run("fit soil.csv --formula 'zinc ~ 1' --predict wells.csv", "constant")
+    predicted = pd.read_csv("constant/predictions/predictions.csv")
+    np.testing.assert_allclose(predicted["mean"], [MEUSE.data["zinc"].mean()] * 3, rtol=1e-6)
