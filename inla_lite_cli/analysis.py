@@ -210,6 +210,8 @@ class Account:
         Python that repeats the analysis.
     other_warnings : tuple of str
         Of reading the data, of joint statements, and of fits other than the main one.
+    is_too_sure : bool
+        Whether the finding says that its zones hold with less than their probability.
     extras : Extras
     """
 
@@ -226,6 +228,7 @@ class Account:
     notes: tuple[str, ...] = ()
     code: str = ""
     other_warnings: tuple[str, ...] = ()
+    is_too_sure: bool = False
     extras: Extras = field(default_factory=Extras)
 
     @property

@@ -37,7 +37,7 @@ from inla_lite_cli.commands.steps.study import Study, read_study
 from inla_lite_cli.outputs.results import check_folder, write_outputs, write_results
 from inla_lite_cli.reading.settings import Notes, shown
 from inla_lite_cli.reports.findings import finding
-from inla_lite_cli.reports.smoothness import assumes_smoothness, judge
+from inla_lite_cli.reports.smoothness import Judgement, assumes_smoothness, judge
 from mesh import MeshError
 
 _PREDICTIONS, _MAP_FIT, _OF_THE_MAP = "predictions", "map_fit.inla", "The model of the map"
@@ -109,6 +109,7 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
     if level and prediction.map is None:
         words = outcome.dated(count_finding(level, prediction.excursion, str(places.table.index.name)))
         notes.warnings += prediction.excursion.warnings
+    judged = Judgement()
     if level and assumes_smoothness(mapped):
         progress("Judging the statement with the smoothness unknown")
         source = methodcaller("posterior", places.table, exclude=outcome.exclude)
@@ -128,6 +129,7 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
         row_names=row_names(study),
         overlays=drawn,
         finding=words,
+        is_too_sure=bool(judged.caveat),
         credit=f"Data: {name}.",
         results=results,
         sections=sections,

@@ -88,7 +88,8 @@ def describe(made: Variables) -> Analysis:
     return Analysis(
         title="House values in Boston, 1970",
         finding="Allowing for its neighbours, a tract with twice the share of people of lower status (LSTAT) has "
-        f"houses worth {loss['q0.5']:.0%} less (95% interval {loss['q0.975']:.0%} to {loss['q0.025']:.0%}).",
+        f"houses worth {loss['q0.5']:.0%} less (95% interval {loss['q0.975']:.0%} to {loss['q0.025']:.0%}). "
+        "The census recorded no value above 50 thousand dollars, so the dearest tracts can't be told apart.",
         credit=boston.credit,
         fit=fit,
         sections=sections,

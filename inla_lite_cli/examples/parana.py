@@ -70,8 +70,8 @@ def describe(made: Variables) -> Analysis:
     ]
     return Analysis(
         title="Rainfall in Paraná, January 2011",
-        finding=f"{map_finding(coarse, parana.crs)} That is on the paper's mesh, and is too sure: on a fine mesh the "
-        f"orange zone holds with only {made.holds:.0%}, and shrinks to "
+        finding=f"This repeats a paper's analysis, whose zones are too sure. {map_finding(coarse, parana.crs)} On a "
+        f"finer mesh than the paper's, the orange zone holds with only {made.holds:.0%}, and shrinks to "
         f"{measure.amount(measure.sizes[made.converged.set].sum())} at 90%.{judged.caveat}",
         code="\n".join([*code_of_both_sides(coarse, parana.crs, "wet", "posterior", "pixels"), "print(holds)"]),
         unit="mm",

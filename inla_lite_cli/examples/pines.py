@@ -34,7 +34,7 @@ def describe(made: Variables) -> Analysis:
         title="Japanese black pines",
         finding=f"Smoothed by BYM, the counts run from {fitted['mean'].min():.2f} to {fitted['mean'].max():.2f} trees "
         f"a cell, and {unusual or 'none'} of the {len(cells)} cells' 95% intervals leave out the average of "
-        f"{average:.2f}." + " So no part of the plot is clearly denser than another." * (not unusual),
+        f"{average:.2f}." + " So no part of the plot is clearly denser or thinner than that." * (not unusual),
         credit=pines.credit,
         fit=bym,
         unit="trees",

@@ -23,17 +23,19 @@ def describe(made: Variables) -> Analysis:
             "them with a Matérn field of fixed range and precision, and with a second-order random walk. They treat "
             "counts a second as Poisson counts, as if each site had been measured for one second. That overstates "
             "the noise of counting, and is what smooths these maps: to analyse such data, model the counts, with the "
-            "seconds as the exposure. The estimates further down are those of the random walk.",
+            "seconds as the exposure. The map and the estimates are those of the random walk.",
             region_maps(graph, sites["site"], maps, "counts a second", 3.7, cmap="Oranges"),
             table,
         ),
         Section("The island", f"All {len(island)} sites. The square holds those of the analysis.", _island(rongelap)),
     ]
     return Analysis(
-        title="Radiation on Rongelap Island",
-        finding=f"The observed rates run from {sites['rate'].min():.1f} to {sites['rate'].max():.1f} counts a second. "
+        title="Radiation on Rongelap, in the Marshall Islands",
+        finding=f"In a square of {len(sites)} sites, the rates run from {sites['rate'].min():.1f} to "
+        f"{sites['rate'].max():.1f} counts a second. "
         f"The Matérn field smooths them to between {matern.min():.1f} and {matern.max():.1f}, and the random walk to "
-        f"between {walk.min():.1f} and {walk.max():.1f}.",
+        f"between {walk.min():.1f} and {walk.max():.1f}. This repeats a paper's model, which overstates the noise and "
+        "so smooths too much.",
         credit=rongelap.credit,
         fit=fits["Random walk"],
         unit="counts a second",

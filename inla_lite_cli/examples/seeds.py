@@ -32,6 +32,7 @@ def describe(made: Variables) -> Analysis:
         f"{with_interval(table.iloc[1])}.",
         credit=seeds.credit,
         fit=fit,
+        unit="seeds",
         code=code_of_ratio("x2"),
         sections=[Section("The plates", text, figure, table)],
         results={"odds_ratios": table.to_dict("index")},

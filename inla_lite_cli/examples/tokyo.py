@@ -31,6 +31,7 @@ def describe(made: Variables) -> Analysis:
         f"the 95% band for the whole year runs from {band.lower[peak]:.0%} to {band.upper[peak]:.0%}.",
         credit=tokyo.credit,
         fit=fit,
+        unit="rainy days",
         code="peak = band.mean.argmax()\nprint(peak + 1, band.mean[peak], band.lower[peak], band.upper[peak])",
         sections=[Section("Pointwise and simultaneous bands", text, figure)],
         results={"probability": 0.95, "mean_width": float(width), "mean_pointwise_width": float(pointwise)},

@@ -88,7 +88,7 @@ def _scores(validation: CrossValidation) -> dict[str, Any]:
     errors = {"rmse": seen - predicted, "rmse_of_average": seen - guess}
     scores |= {name: float(np.sqrt(np.mean(each**2))) for name, each in errors.items()}
     family, trials = likelihood.family, likelihood.data.trials[rows]
-    if family.name.endswith("binomial") and "negative" not in family.name and np.all(trials == 1):
+    if family.name == "binomial" and np.all(trials == 1):
         scores |= {"brier": scores["rmse"] ** 2, "brier_of_average": scores["rmse_of_average"] ** 2}
     if not family.has_se and likelihood.weights is None:
         scores |= _plain_log_score(family.name, seen, guess, trials)

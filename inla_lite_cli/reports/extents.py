@@ -44,7 +44,7 @@ class Measure:
         return float(self.sizes.sum())
 
     def figure(self, size: float) -> str:
-        return number(size) if self.unit else f"{size:,.0f}"
+        return number(float(f"{size:.3g}")) if self.unit else f"{size:,.0f}"
 
     def amount(self, size: float) -> str:
         """Such as "26.1 hectares" or "3 regions"."""
@@ -131,7 +131,7 @@ def _pixel_areas(map: Map, system: System) -> Vector:
             ends = [np.clip(each, [-np.inf, -90], [np.inf, 90]) for each in ends]
         with np.errstate(invalid="ignore"):
             spans.append(_in_space(change(ends[0])) - _in_space(change(ends[1])))
-    return np.asarray(np.linalg.norm(np.cross(*spans), axis=1))
+    return np.asarray(np.linalg.norm(np.cross(spans[0], spans[1]), axis=1))
 
 
 def _in_space(degrees: Matrix) -> Matrix:

@@ -35,7 +35,7 @@ def finding(fit: Fit, map: Map | None = None, crs: str | None = None) -> str:
     --------
     >>> import inla_lite as il
     >>> finding(il.fit("log(zinc) ~ dist", il.datasets.meuse().data))
-    'The effect of dist is clearly negative: each unit multiplies zinc by 0.0672 (95% interval 0.0455 to 0.0994).'
+    'The effect of dist is clearly negative: each unit multiplies zinc by 0.0672 (95% interval 0.0454 to 0.0995).'
     """
     if map is not None and map.excursion is not None:
         return map_finding(map, crs)

@@ -23,14 +23,14 @@ from inla_lite_cli.internals import Inputs, is_in_degrees
 from inla_lite_cli.reports.checks import Checks
 from inla_lite_cli.reports.extents import with_both_sides
 from inla_lite_cli.reports.findings import finding
-from inla_lite_cli.reports.naming import named_rows
+from inla_lite_cli.reports.naming import RELATIVE_RISK, named_rows
 from inla_lite_cli.reports.page import render
 from inla_lite_cli.reports.parts import MOST_FOR_ZONES, with_parts
 from inla_lite_cli.reports.placing import Placing, place
 from inla_lite_cli.reports.smoothness import Judgement, judge
 from inla_lite_cli.reports.transcript import transcript
 from inla_lite_cli.reports.transforms import read_transform
-from inla_lite_cli.reports.wording import date_or_label, with_unit
+from inla_lite_cli.reports.wording import date_or_label, subject_of, with_unit
 
 
 class _Request(NamedTuple):
@@ -140,6 +140,7 @@ def report(
         fit=fit,
         title=title or _title(fit),
         finding=words + judged.caveat,
+        is_too_sure=bool(judged.caveat),
         map=main.map if main else None,
         views=tuple(view for views in by_part for view in views),
         overlays={} if overlay is None else {"Overlay": _shapes(overlay, system)},
@@ -204,6 +205,7 @@ def _views(fit: Fit, placing: Placing, request: _Request, crs: str | None, part:
             unit=request.unit,
             names=named_rows(known[request.label][rows]) if request.label in known else None,
             neutral=placing.neutral,
+            called=RELATIVE_RISK if placing.neutral else "",
         )
         remark = ""
         if request.above is not None or request.below is not None:
@@ -239,5 +241,5 @@ def _with_level(drawn: Map, source: Any, request: _Request, crs: str | None) -> 
     stated = stated if transform.is_logarithm else transform.undo(level)
     kind: Literal["<", ">"] = ">" if is_above else "<"
     found = ex.excursion_set(source, level, kind, alpha=request.alpha, scale="response", seed=request.seed)
-    claim = f"{transform.name} is {side} {with_unit(f'{stated:,.12g}', request.unit)}"
+    claim = f"{subject_of(drawn)} is {side} {with_unit(f'{stated:,.12g}', request.unit)}"
     return with_both_sides(replace(drawn, excursion=found, claim=claim), source, crs, request.seed)

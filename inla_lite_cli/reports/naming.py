@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+RELATIVE_RISK = "the relative risk"
 TIME_WORDS = {"time", "date", "year", "yr", "quarter", "month", "week", "day", "period", "wave"}
 
 
@@ -21,7 +22,8 @@ def named_rows(column: pd.Series) -> pd.Series:
 
 def neutral_of(exposure: Any, counts: Any, expected: Any) -> float | None:
     """1 if the exposure is an expected count, by its name or by having the counts' total: the rate is then a ratio."""
-    if expected is None or np.ptp(expected) == 0:
+    if np.ndim(expected) == 0:
         return None
     is_named = isinstance(exposure, str) and re.fullmatch(r"(?i)e|expected.*", exposure)
-    return 1.0 if is_named or abs(np.nansum(counts) / np.nansum(expected) - 1) < 0.002 else None
+    has_total = np.ptp(expected) > 0 and abs(np.sum(counts) / np.sum(expected) - 1) < 0.002
+    return 1.0 if is_named or has_total else None

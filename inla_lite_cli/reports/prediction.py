@@ -17,6 +17,11 @@ from inla_lite_cli.reports.transforms import Transform, read_transform
 from inla_lite_cli.reports.wording import number, with_unit
 
 _TITLE = "Cross-validation: how well does it predict?"
+_DISAGREEING = (
+    "The typical miss is no smaller than the plain average's, but the largest observations decide it. The log score "
+    "also judges how sure each prediction was, and by that the model is clearly better."
+)
+_FEW_TRIALS = 3
 _RARE = 0.01
 """A misfit is called real if chance would give it less often than this."""
 _LEAST_GAIN = 0.02
@@ -37,14 +42,15 @@ def cross_validation(checks: Checks, unit: str = "") -> str:
         "be inaccurate. In Python, fit.cross_validate() refits such rows."
     )
     rows = found.table.dropna(subset="log_density")
-    if "brier" in scores:
-        charts, reading = _reliability(rows)
+    if (trials := _few_trials(found)) is not None:
+        charts, reading = _reliability(rows.assign(trials=trials))
     else:
         charts, reading = _calibration(found, rows if "rmse" in scores else None, transform, unit), _reading(found)
     tiles = "".join(f"<p><b>{text(big)}</b> {text(small)}</p>" for big, small in _tiles(scores, rows, transform, unit))
     parts = [
         paragraph(words),
         f'<div class="tiles">{tiles}</div>',
+        paragraph(_DISAGREEING if _misses_as_much(scores) and _scores_better(scores) else ""),
         paragraph(doubt if scores["doubtful_rows"] else "", "small"),
         f'<div class="charts">{"".join(picture(each, each.axes[0].get_title()) for each in charts)}</div>',
         paragraph(reading),
@@ -55,13 +61,24 @@ def cross_validation(checks: Checks, unit: str = "") -> str:
 def weaknesses(checks: Checks) -> list[str]:
     """What the cross-validation says against a finding."""
     scores, found = checks.scores, []
-    if scores.get("rmse", -1) > (1 - _LEAST_GAIN) * scores.get("rmse_of_average", 0):
+    if _misses_as_much(scores) and not _scores_better(scores):
         found.append("The model predicts a left-out observation no better than the plain average does.")
     if scores and "brier" not in scores:
         inside, count = scores["coverage_95"], scores["rows"]
         if inside < 0.9 and stats.binom.cdf(round(inside * count), count, 0.95) < _RARE:
             found.append(f"Only {inside:.0%} of left-out observations fell in their 95% interval: it is too sure.")
     return found
+
+
+def _misses_as_much(scores: dict[str, Any]) -> bool:
+    return bool(scores.get("rmse", -1) > (1 - _LEAST_GAIN) * scores.get("rmse_of_average", 0))
+
+
+def _scores_better(scores: dict[str, Any]) -> bool:
+    """A few large counts decide the typical miss, so the log score has the last word."""
+    return "log_score_of_average" in scores and (
+        scores["log_score"] - scores["log_score_of_average"] > 2 * scores["standard_error"]
+    )
 
 
 def _tiles(scores: dict[str, Any], rows: pd.DataFrame, transform: Transform, unit: str) -> list[tuple[str, str]]:
@@ -138,11 +155,20 @@ def _reading(found: CrossValidation) -> str:
     )
 
 
+def _few_trials(found: CrossValidation) -> Any:
+    """Those of the scored rows, if they are binomial and too few for a row's share to mean much."""
+    likelihood = internals.likelihood_of(found)
+    if likelihood.family.name != "binomial" or np.median(likelihood.data.trials) > _FEW_TRIALS:
+        return None
+    return likelihood.data.trials[found.table.dropna(subset="observed")["log_density"].notna().to_numpy()]
+
+
 def _reliability(rows: pd.DataFrame) -> tuple[list[Figure], str]:
     """Outcomes of 0 and 1 say nothing one by one, so they are grouped by the chance that they were given."""
-    ordered, ax = rows.sort_values("mean"), _panel()
-    groups = ordered.groupby(np.arange(len(rows)) * int(np.clip(len(rows) // 25, 2, 10)) // len(rows))
-    given, seen, counts = groups["mean"].mean(), groups["observed"].mean(), groups.size()
+    rows, ax = rows[rows["trials"] > 0], _panel()
+    ordered = rows.iloc[np.argsort((rows["mean"] / rows["trials"]).to_numpy())][["mean", "observed", "trials"]]
+    sums = ordered.groupby(np.arange(len(rows)) * int(np.clip(len(rows) // 25, 2, 10)) // len(rows)).sum()
+    given, seen, counts = sums["mean"] / sums["trials"], sums["observed"] / sums["trials"], sums["trials"]
     low, high = (stats.binom.ppf(tail, counts, given) / counts for tail in (0.025, 0.975))
     ax.vlines(given, low, high, color="0.85", linewidth=7)
     ax.axline((0, 0), slope=1, color="0.5", linewidth=1)

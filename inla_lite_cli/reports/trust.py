@@ -42,7 +42,7 @@ def _verdict(checks: Checks, has_doubts: bool) -> str:
         )
     remarks = "one remark" if len(found.findings) == 1 else f"{len(found.findings)} remarks"
     result = f"no serious problem, and have {remarks}" if found.findings else "no problem"
-    return f'<p class="verdict">The {_LINK} found {text(result)}{", but note this:" if has_doubts else "."}</p>'
+    return f'<p class="verdict">The {_LINK} found {text(result)}.{" Note this, though:" * has_doubts}</p>'
 
 
 def with_names(message: str, names: pd.Series | None) -> str:

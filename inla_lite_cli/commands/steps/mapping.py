@@ -1,5 +1,6 @@
 """From a fit and some places to predictions, a joint statement and a map."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +13,12 @@ from inla_lite_cli.commands.console import progress
 from inla_lite_cli.commands.steps import systems
 from inla_lite_cli.commands.steps.levels import Level, in_data_units, observed, quantity_of
 from inla_lite_cli.commands.steps.places import Places
-from inla_lite_cli.commands.steps.presentation import site_names, subject_and_unit
+from inla_lite_cli.commands.steps.presentation import neutral_value, site_names, subject_and_unit
 from inla_lite_cli.commands.steps.script import Script, call
 from inla_lite_cli.commands.steps.study import Study
 from inla_lite_cli.reports.extents import code_of_both_sides, with_both_sides
 from inla_lite_cli.reports.findings import extent_summary
-from inla_lite_cli.reports.naming import named_rows, neutral_of
+from inla_lite_cli.reports.naming import named_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +40,17 @@ def predict_at(
     name: str = "fit",
     exclude: list[str] | None = None,
     new: str = "new",
+    say: Callable[[str], object] = progress,
 ) -> Prediction:
     """``name`` and ``new`` are what the script calls the fit and the places."""
-    progress(f"Predicting at {len(places.table):,} places")
+    say(f"Predicting at {len(places.table):,} places")
     values, labels = in_data_units(study, fit.predict(places.table, exclude=exclude, executor=study.executor))
     script.add("", f"predictions = {call(f'{name}.predict', new, exclude=exclude)}")
     found = source = None
     source_code = call(f"{name}.posterior", new, exclude=exclude)
     results: dict[str, Any] = {"places": len(values)}
     if level:
-        progress(f"Finding where {level.claim}")
+        say(f"Finding where {level.claim}")
         keywords: dict[str, Any] = {
             "level": level.value,
             "kind": level.kind,
@@ -80,7 +82,7 @@ def predict_at(
             unit=unit,
             called=called,
             names=None if places.names is None else named_rows(places.names.reindex(places.table.index)),
-            neutral=_neutral(study),
+            neutral=neutral_value(study),
         )
         if level:
             drawn = with_both_sides(drawn, source, places.crs, seed, study.executor)
@@ -102,20 +104,9 @@ def predict_at(
     return Prediction(pd.concat([known, values], axis=1), drawn, found, results)
 
 
-def _neutral(study: Study) -> float | None:
-    if not isinstance(study.exposure, str) or (rates := observed(study)) is None:
-        return None
-    expected = study.data[study.exposure][rates.notna()]
-    return neutral_of(study.exposure, rates.dropna() * expected, expected)
-
-
 def observations(study: Study, places: Places) -> Observations | None:
     """At the time of the places, if they have one."""
     if places.shown is None or (values := observed(study)) is None:
-        return None
-    for name in places.times:  # The data of other times say little of this map.
-        values = values.where(study.data[name].astype(object) == places.times[name].iloc[-1])
-    if values.isna().all():
         return None
     now = list(places.times)
     rows = (study.data[now] == places.table[now].iloc[-1]).all(axis=1).to_numpy()

@@ -8,6 +8,7 @@ import pandas as pd
 
 import inla_lite as il
 from inla_lite_cli.analysis import Extras, Section, View
+from inla_lite_cli.commands.console import progress
 from inla_lite_cli.commands.steps import times
 from inla_lite_cli.commands.steps.formula import Formula
 from inla_lite_cli.commands.steps.levels import Level
@@ -109,12 +110,15 @@ def work_out(
 def _earlier_views(
     fit: il.Fit, study: Study, places: Places, level: Level | None, seed: int, exclude: list[str] | None
 ) -> list[View]:
+    progress(f"Mapping {len(places.times)} earlier times for the report")
     views = []
     for time in range(len(places.times)):
         own = places.at(time)
         has_zones = len(own.table) <= MOST_FOR_ZONES
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # The last time gives its own.
-            found = predict_at(fit, study, own, level if has_zones else None, seed, Script(), exclude=exclude)
+            found = predict_at(
+                fit, study, own, level if has_zones else None, seed, Script(), exclude=exclude, say=lambda _: None
+            )
         remark = "For the zones at this time, give it to --time." if level and not has_zones else ""
         if found.map:
             views.append(

@@ -16,7 +16,7 @@ from inla_lite_cli.commands.steps.study import Study
 from inla_lite_cli.reading import Settings, read_table
 from inla_lite_cli.reading.names import split_unit
 from inla_lite_cli.reading.settings import Notes
-from inla_lite_cli.reports.naming import named_rows
+from inla_lite_cli.reports.naming import RELATIVE_RISK, named_rows, neutral_of
 from inla_lite_cli.reports.transforms import read_transform
 
 Overlay = tuple[np.ndarray, str | None]
@@ -42,8 +42,18 @@ def subject_and_unit(study: Study) -> tuple[str, str]:
         if study.unit:
             raise InputError(f"--unit doesn't suit {subject}, which runs from 0 to 1. Leave it out.")
         return subject, ""
+    if neutral_value(study):
+        return RELATIVE_RISK, study.unit
     is_rate = study.exposure is not None or family.name in SURVIVAL
     return read_transform(subject).name, study.unit if is_rate else unit
+
+
+def neutral_value(study: Study) -> float | None:
+    """That of a rate which is a ratio to an expected count."""
+    if not isinstance(study.exposure, str) or study.formula.response_columns != [study.formula.quantity]:
+        return None
+    rows = study.data.dropna(subset=study.formula.quantity)
+    return neutral_of(study.exposure, rows[study.formula.quantity], rows[study.exposure])
 
 
 def response_unit(study: Study) -> str:

@@ -35,10 +35,11 @@ def map_parts(account: Account, system: System | None) -> MapParts:
     stages, content = _fitted(views, first, system, account)
     stage = next(each for each in stages if first in each.views)
     scene = stage.scenes[stage.views.index(first)]
+    sets = first.map.excursion, first.map.opposite
     name = "Map" if scene.is_geography else "The regions as a network"
     parts = [
         f'<section id="map">\n<h2{" class=unseen" * scene.is_geography}>{name}</h2>',
-        _controls(stages),
+        _controls(stages, account.is_too_sure or any(each and each.warnings for each in sets)),
         _still(stage, first, scene),
         f'<script type="application/json" id="scene">{content}</script>\n</section>',
     ]
@@ -109,7 +110,7 @@ def _still(stage: Stage, view: View, scene: Scene) -> str:
     return f'<div class="still">{"".join(parts)}{paragraph(" ".join(about + scene.remarks), "small")}</div>'
 
 
-def _controls(stages: list[Stage]) -> str:
+def _controls(stages: list[Stage], is_too_sure: bool) -> str:
     """The script fills in what differs between scenes."""
     overlays = dict.fromkeys(name for stage in stages for name in stage.overlays)
     switches = {"data": "Sites", "set": "Zone's outline"} | ({"overlays": joined([*overlays])} if overlays else {})
@@ -118,6 +119,7 @@ def _controls(stages: list[Stage]) -> str:
         f'<i class="show-{name}"></i></label>'
         for name, label in switches.items()
     )
+    doubt = ' <b id="doubt">That may be too sure: see the finding and its warnings.</b>' if is_too_sure else ""
     return f"""<div class="live">
 <p id="chosen"></p>
 <div class="bar" id="views"><label>Show <select id="part" autocomplete="off"></select></label>
@@ -137,7 +139,7 @@ def _controls(stages: list[Stage]) -> str:
 <div id="scale"><p id="about"></p><div><div id="ramp"></div><div id="ticks"></div></div></div>
 <ul id="zones"></ul>
 <div id="joint-row"><label class="sliding">How sure? <input type="range" id="joint" min="0" autocomplete="off">\
-<b id="joint-value"></b></label><output id="statement" for="joint"></output></div>
+<b id="joint-value"></b></label><p><output id="statement" for="joint"></output>{doubt}</p></div>
 </div>
 <p class="small" id="remarks"></p>
 <p class="small" id="hint">Point or tap for values. Click, then scroll to zoom. \

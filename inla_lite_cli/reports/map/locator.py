@@ -24,7 +24,7 @@ _WIDTH, _HEIGHT, _MOST_NAMED = 150, 104, 3
 
 @cache
 def _countries() -> tuple[Any, Any]:
-    with files(__package__).joinpath("countries.csv").open(encoding="utf-8", newline="") as file:
+    with files(__package__).joinpath("countries.csv").open(encoding="utf-8") as file:
         names, outlines = zip(*list(csv.reader(file))[1:], strict=True)
     return np.array(names), shapely.from_wkt(outlines)
 

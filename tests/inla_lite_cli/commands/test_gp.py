@@ -74,6 +74,7 @@ def test_a_report_says_beside_its_finding_that_too_smooth_a_field_is_overconfide
     fit = il.fit("z ~ f(x, y)", ROUGH, effects={"f": il.GP(nu=4)})
     page = report(fit, "report.html", new=PIXELS, above=LEVEL).read_text(encoding="utf-8")
     assert "That assumes the smoothness" in page.partition('class="finding"')[2].partition("</p>")[0]
+    assert "That may be too sure" in page
 
 
 def judged(effect, columns="x, y", level=LEVEL):

@@ -59,7 +59,7 @@ def certain(means, claim, kind=">"):
 
 def test_one_pixel_no_pixel_and_a_response_that_falls():
     words = map_finding(certain([9, -9, -9, 0], "it is above 5"), CRS)
-    assert re.findall(r"(?:least|leaves) ([\d,]+) m²", words) == ["625", "1,249", "625"]
+    assert re.findall(r"(?:least|leaves) ([\d,]+) m²", words) == ["625", "1,250", "625"]
     words = map_finding(certain([-9] * 4, "it is above 5"), None)
     assert all(each in words for each in ("none of the map's 4 pixels", "At no pixel", "leaves nothing undecided"))
     assert "Both" not in words

@@ -101,6 +101,7 @@ def test_time_has_a_control_and_names_stay_text(any_browser, regions):
         assert (browser.text("#time-value"), shown["where"][0], shown["Data"]) == (date, labels[5], seen)
         assert float(shown["Best estimate"]) == pytest.approx(fit.fitted.loc[row, "mean"], rel=0.005)
         assert texts(browser, "#listing thead th")[0] == f"Region, {date}"
+        browser.mouse("Moved", 0, 0)
         browser.press("#time", "ArrowLeft", 37)
     assert tip(browser, on_screen(browser, (1.5, 1.5), GRID)) is None
     assert browser.text("h1") == browser.value("document.title") == MARKUP

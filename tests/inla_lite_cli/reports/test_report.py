@@ -196,7 +196,7 @@ def other_fit(kind):
 
 
 @pytest.mark.validate
-@pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
+@pytest.mark.filterwarnings("ignore::inla_lite.FitWarning", "ignore:The mesh is too coarse")
 @pytest.mark.parametrize(
     "kind", ["average", "lag", "joint", "points", "space and time", "two parts", "geometry", "gaps"]
 )
