@@ -94,8 +94,8 @@ def _sums(
                 if is_cut:
                     for j in range(width):
                         dx, dy = points[b, 0, j] - x, points[b, 1, j] - y
-                        if abs(dx * north - dy * east) * cosine > abs(dx * east + dy * north) * sine:
-                            distances[np.uint64(start + j)] = _NO_PAIR
+                        is_out = abs(dx * north - dy * east) * cosine > abs(dx * east + dy * north) * sine
+                        distances[np.uint64(start + j)] += _NO_PAIR * np.float64(is_out)
                 for j in range(i + 1 if a == b else 0):
                     distances[start + j] = _NO_PAIR
                 for j in range(sizes[b], width):
