@@ -47,7 +47,7 @@ class ClassProbabilities(Derived):
         >>> import inla_lite as il
         >>> fit = il.fit("ffreq ~ dist", il.datasets.meuse().data, family=il.families.Ordinal(classes=["1", "2", "3"]))
         >>> fit.class_probabilities({"dist": [0.0]})["mean"].round(1).tolist()
-        [0.8, 0.2, 0.1]
+        [0.7, 0.2, 0.1]
         """
         remedy = "Fit classes with family='ordinal' or 'categorical'."
         classes = self._family_of_kind(Classes, "classes", remedy).classes  # type: ignore[type-abstract]

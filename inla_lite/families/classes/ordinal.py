@@ -48,7 +48,7 @@ class Ordinal(Classes):
     Examples
     --------
     >>> [each.describe() for each in Ordinal(classes=["low", "middle", "high"]).hyperparameters(1.0)]
-    ['width2 ~ LogNormal(mu=0.2231, sigma=2)']
+    ['width2 ~ LogNormal(mu=0.22, sigma=2)']
     """
 
     name, most_classes = "ordinal", 15
@@ -108,7 +108,7 @@ class Ordinal(Classes):
         count, found = max(len(self.classes) - 2, 0), []
         guesses = np.ones(count) if self._crude is None else np.diff(self._crude)
         for k, (setting, guess) in enumerate(zip(one_each(self._widths, count, "widths"), guesses, strict=True), 2):
-            default = LogNormal(math.log(_STRETCH * guess), 2)
+            default = LogNormal(round(math.log(_STRETCH * guess), 2), 2)
             own = Hyperparameter.of(setting, Positive(f"width{k}", complexity=1.0), default=default, guess=guess)
             found.append(replace(own, has_ridge=count > _FEW_WIDTHS))
         return tuple(found)

@@ -1,10 +1,9 @@
 """Families whose predictions are not of the mean response."""
 
 import pytest
+from family_samples import regression
 
 from inla_lite_cli.main import main
-
-from family_samples import regression
 
 
 @pytest.fixture
