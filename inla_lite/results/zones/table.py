@@ -122,7 +122,7 @@ class ZoneTable(pd.DataFrame):
             places = index.to_frame()
         if members.polygons is None or index is not members.index:
             return ZoneDraws(draws, name, places)
-        (shapes, crs, level), labels = members.polygons, index.to_frame(index=False, allow_duplicates=True)
+        (shapes, crs, level), labels = members.polygons, pd.DataFrame(index=index).reset_index(allow_duplicates=True)
         labels = labels.iloc[:, sorted(range(index.nlevels), key=lambda at: at != level)]
         positions = shapes.index.get_indexer(labels.iloc[:, 0])
         regions = RegionRows(labels, positions, shapes.index, shapes.to_numpy(), is_geographic(crs), crs)

@@ -186,6 +186,7 @@ def test_polygons_are_met_in_their_own_system(flat):
     shapes = geopandas.GeoSeries(SHAPES).affine_transform([1e3, 0, 0, 1e3, 5e5, 6e6]).set_crs(UTM).to_crs(4326)
     zones = flat.aggregate(located(GRID), shapes.to_frame("geometry"), "area", "total", n_samples=4)
     assert_allclose(zones["mean"], [30e6, 70e6])
+    assert zones.posterior().coordinates.index.tolist() == ["west", "east"]
     assert zones.to_geodataframe().geometry.geom_equals(shapes).all()
 
 
