@@ -108,6 +108,6 @@ def mean_response(response: str, family: str | Family, exposure: Any = None, *, 
     return name + ", apart from the extra zeros" * bool(re.match("zero|hurdle", family) and not is_whole)
 
 
-def true_mean(response: str, family: str) -> str:
+def true_mean(response: str, family: Family) -> str:
     """What zones are summaries of. It has any extra zeros, and for survival it is no hazard."""
-    return "the time to the event" if family in SURVIVAL else mean_response(response, family, is_whole=True)
+    return "the time to the event" if family.name in SURVIVAL else mean_response(response, family, is_whole=True)

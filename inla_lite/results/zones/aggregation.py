@@ -117,7 +117,8 @@ class Aggregation(Located):
         self._review(pixels)
         warn_of_linearised_draws(self._posterior.best)
         likelihood = problem.model.likelihood
-        name = f"the {statistic} of {true_mean(likelihood.data.name, likelihood.family.name)}"
+        family = problem.submodels.family if problem.submodels else likelihood.family
+        name = f"the {statistic} of {true_mean(likelihood.data.name, family)}"
         contents = Contents(sums.draws, sums.normals, members.index, name, members, cells)
         if cells is not None and statistic == "centre":
             draws, index = _centres(sums.draws, members.index, cells.names)
