@@ -40,14 +40,11 @@ def describe(made: Variables) -> Analysis:
     drawn = with_both_sides(drawn, place, None)
     assert drawn.opposite is not None
     verdicts = [
-        f"{'Hardly any' if each.set.mean() < 0.02 else 'Only some'} ground is clearly {side}: "
-        f"the {colour} zone, which holds with 90% probability, is {each.set.mean():.1%} of the map."
-        if each.set.any()
-        else f"No place is clearly {side}."
-        for side, colour, each in (("raised", "orange", raised), ("lowered", "blue", drawn.opposite))
+        *["No place is clearly raised: nowhere does the 95% interval lie above 1."]
+        * bool(raised.marginal.max() < 0.975),
+        f"With 90% probability it is above 1 in the orange zone, which is {raised.set.mean():.1%} of the map, and with "
+        f"90% probability below 1 in the blue zone, which is {drawn.opposite.set.mean():.1%}.",
     ]
-    if raised.marginal.max() < 0.975:
-        verdicts.insert(0, "Nowhere does the 95% interval lie above 1.")
     text = (
         "Each factor multiplies the hazard, which is the risk of dying soon among those still alive. The map has the "
         "factor for the place of residence, among patients who are otherwise alike. Where the data are few, it falls "

@@ -89,7 +89,7 @@ def test_the_code_in_the_report_stands_alone_and_writes_nothing(example_data, tm
 
 def test_ratios_are_shown_as_ratios_and_regions_by_name(example_data):
     leuk, ohio = analysis("leuk"), analysis("ohio")
-    assert (leuk.map.neutral, "Hardly any ground is clearly raised" in leuk.finding) == (1, True)
+    assert (leuk.map.neutral, "No place is clearly raised" in leuk.finding) == (1, True)
     assert weaknesses(Checks.of(ohio.fit)) == []  # Its typical miss is that of a few cities, and misleads.
     assert "Hamilton" in ohio.results["raised"]
     assert f"at least {len(ohio.results['raised'])} counties" in ohio.finding

@@ -106,7 +106,7 @@ def _still(stage: Stage, view: View, scene: Scene) -> str:
     if slider := scene.slider:
         zones = [f"{name}: {size}" for name, size in zip(slider.names, slider.sizes[slider.start], strict=True) if name]
         parts += [items(zones[::-1]), paragraph(slider.statements[slider.start], "small")]
-    about = [layer.about for layer in scene.layers[:2]]
+    about = [f"{layer.label}: {layer.about}" for layer in scene.layers[:2]]
     return f'<div class="still">{"".join(parts)}{paragraph(" ".join(about + scene.remarks), "small")}</div>'
 
 
@@ -150,7 +150,7 @@ Keys: arrows (Shift for fine), + and &minus;, 0 for all, Esc.</p>
 _PLACES = section(
     "Which places stand out?",
     [
-        """<noscript><p>This table needs scripts. The same numbers are in the files beside this page.</p></noscript>
+        """<noscript><p>This table needs scripts.</p></noscript>
 <div class="live"><p class="tools"><label>Search <input type="search" id="search" autocomplete="off"></label>
 <span class="small">Choose a name to see it on the map, or a heading to sort.</span></p>
 <div class="wide" tabindex="0"><table id="listing"><thead></thead><tbody></tbody></table></div>
