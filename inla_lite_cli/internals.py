@@ -120,12 +120,14 @@ def plot_effects(fit: Fit, figure: Figure, most: int) -> int:
     return len(panels)
 
 
-def parameters_of(fit: Fit) -> list[str]:
-    """Those of the family that may have a predictor besides the whole mean's."""
-    if not fit._problem.parameters or (family := fit._problem.model.likelihood.family).name == "categorical":
-        return []
-    others = family.submodel_parameters
-    return [each.name for each in others] + [family.main_parameter] * any(each.is_in_mean for each in others)
+def parameters_of(fit: Fit) -> dict[Any, str]:
+    """Those that ``predict`` can give besides the mean. A class comes with the words for what is predicted."""
+    if (submodels := fit._problem.submodels) is None:
+        return {}
+    if isinstance(family := submodels.family, il.families.Categorical):
+        return {each: family.showing(each).quantity(fit._problem.model.likelihood.data.name) for each in family.classes}
+    names = [each.name for each in submodels.parameters] + [family.main_parameter] * submodels.has_parts
+    return dict.fromkeys(names, "")
 
 
 def is_in_degrees(graph: Graph) -> bool:

@@ -126,7 +126,7 @@ def _range(map: Map) -> str:
 
 
 def _coefficients(fit: Fit) -> str:
-    slopes = fit.fixed.drop(index="Intercept", errors="ignore")
+    slopes = fit.fixed[[str(name).rpartition(".")[2] != "Intercept" for name in fit.fixed.index]]
     if slopes.empty:
         return ""
     clear = slopes[(slopes["q0.025"] > 0) | (slopes["q0.975"] < 0)]

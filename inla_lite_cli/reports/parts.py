@@ -32,17 +32,21 @@ def spread_times(count: int, places: int) -> Indices:
 def with_parts(fit: Fit, views: Sequence[View], table: pd.DataFrame, exclude: list[str] | None = None) -> list[View]:
     """Add a map of each parameter that has a predictor. ``table`` has the places of the last view."""
     last, added = views[-1], []
-    for name in internals.parameters_of(fit):
+    whole = "The whole"
+    for name, words in internals.parameters_of(fit).items():
+        if words == last.map.quantity:
+            whole = words[0].upper() + words[1:]
+            continue
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # The whole has given them.
                 values = fit.predict(table, parameter=name, exclude=exclude)
         except InputError:
-            continue  # It is constant, or needs columns that the places lack.
+            continue  # It needs columns that the places lack.
         called, unit = (
-            _CALLED.get(name, f"the parameter {name}"),
+            words or _CALLED.get(name, f"the parameter {name}"),
             last.map.unit if name in ("positive", "count") else "",
         )
         own = replace(last.map, values=values, quantity=called, called="", claim="", unit=unit, neutral=None)
         own = replace(own, excursion=None, opposite=None, shares=None)
         added.append(View(own, None, ": ".join(filter(None, [last.part, called[0].upper() + called[1:]])), last.time))
-    return [*(replace(view, part=view.part or "The whole") for view in views), *added] if added else list(views)
+    return [*(replace(view, part=view.part or whole) for view in views), *added] if added else list(views)
