@@ -62,15 +62,16 @@ def sites_of_fit(problem: Problem, names: Any = None) -> Sites | None:
     table, predictor, places = problem.table[problem.observed], problem.predictor, problem.places
     if names is not None:
         return _at_columns(table, names)
+    response = problem.formula.partition("~")[0]
+    words = "".join(letter if letter.isalnum() or letter == "_" else " " for letter in response).split()
     planes = [tuple(term.columns[at] for at in term.plane) for term in predictor.terms]
+    table = table.drop(columns=[word for word in words if not any(word in own for own in planes)], errors="ignore")
     for plane in (*planes, predictor.covariates.plane):
         if len(plane) == 2 and {*plane} <= {*table.columns}:
             return _at_columns(table, plane, places.crs_at(plane))
     if places.shapes is not None and len(places.shapes) == len(problem.observed):
         return _at_shapes(places.shapes[problem.observed], places.crs)
-    response = problem.formula.partition("~")[0]
-    words = "".join(letter if letter.isalnum() or letter == "_" else " " for letter in response).split()
-    return _at_usual_columns(table.drop(columns=words, errors="ignore"))
+    return _at_usual_columns(table)
 
 
 def required(sites: Sites | None, keyword: str) -> Sites:

@@ -122,6 +122,7 @@ def test_a_missing_field_is_seen(response, family):
 def test_no_dependence_is_found_in_noise_or_in_a_response_named_y():
     assert "Moran" not in il.fit("noise ~ w", DATA).diagnose()
     assert "spatial dependence" not in il.fit("y ~ x", DATA).diagnose().checked
+    assert "spatial dependence" not in il.fit([il.observe("y ~ x", DATA)]).diagnose().checked
 
 
 def test_regions_are_tested_on_the_graph_of_the_model():
