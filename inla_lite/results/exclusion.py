@@ -7,6 +7,7 @@ import pandas as pd
 
 from inla_lite.errors import InputError, listing
 from inla_lite.mappers.nodes import LevelMapper
+from inla_lite.model.measurements import UnitColumns
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.terms import factors_of
 from inla_lite.posterior.protocol import Posterior
@@ -29,7 +30,12 @@ def excluded_names(posterior: Posterior, exclude: Any) -> frozenset[str]:
         wanted = [name for name, own in predictor.wordings.items() if predictor.focus in (None, name, own.main)]
         for own in map(predictor.on, wanted):
             vocabulary = own.vocabulary()
-            calls = {f"{call.effect}({','.join(call.columns)})": call.name for call in own.wording.calls}
+            derived = own.wording.covariates.derived
+            written = {x.names: x.instrument.columns for x in derived if isinstance(x, UnitColumns)}
+            calls = {
+                f"{call.effect}({','.join(written.get(call.columns, call.columns))})": call.name
+                for call in own.wording.calls
+            }
             names += [*calls.values(), *vocabulary.scalars, *vocabulary.fixed_terms]
             spelt |= {_plain(call): name.removeprefix(vocabulary.prefix) for call, name in calls.items()}
             copies += [(name.removeprefix(vocabulary.prefix), name) for name in calls.values()]

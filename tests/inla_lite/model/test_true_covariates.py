@@ -104,6 +104,11 @@ def test_the_posterior_the_evidence_and_predictions_are_exact(kind, level):
     assert fit.log_marginal_likelihood == pytest.approx(evidence, abs=0.05)
 
 
+def test_it_is_excluded_as_the_formula_spells_it():
+    fit = il.fit("y ~ z + me(w, se)", simulated(30), family=GAUSSIAN, integration="eb")
+    assert_allclose(fit.predict({"z": 1.0}, exclude="me(w, se)")["mean"], fit.fixed["mean"].sum())
+
+
 def test_it_is_the_joint_model_that_one_writes_by_hand():
     data = simulated(40).assign(i=range(40), se=0.5)
     effect = il.Mismeasured(slope=Normal(0, 2), spread=0.8)
