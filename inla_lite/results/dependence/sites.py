@@ -19,7 +19,14 @@ from inla_lite_base.geo.degrees import as_degrees, could_be_degrees, east_first
 from inla_lite_base.geo.georeference import geometry_of, point_coordinates, text_of
 
 _EARTH = 6371.0088
-_USUAL = (("x", "y"), ("X", "Y"), ("lon", "lat"), ("long", "lat"), ("longitude", "latitude"), ("easting", "northing"))
+USUAL_PAIRS = (
+    ("x", "y"),
+    ("X", "Y"),
+    ("lon", "lat"),
+    ("long", "lat"),
+    ("longitude", "latitude"),
+    ("easting", "northing"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +108,7 @@ def _at_shapes(shapes: Any, crs: str | None) -> Sites | None:
 
 def _at_usual_columns(table: pd.DataFrame) -> Sites | None:
     known = {name for name, own in table.items() if own.dtype.kind in "iuf"}
-    for pair in (pair for pair in _USUAL if {*pair} <= known):
+    for pair in (pair for pair in USUAL_PAIRS if {*pair} <= known):
         if np.isfinite(table[list(pair)].to_numpy(float, na_value=np.nan)).all():
             return _at_columns(table, pair)
     return None

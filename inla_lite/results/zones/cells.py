@@ -12,12 +12,12 @@ from inla_lite.columns import complete
 from inla_lite.errors import InputError
 from inla_lite.mappers.axes import coordinates
 from inla_lite.model.problem import Problem
+from inla_lite.results.dependence.sites import USUAL_PAIRS
 from inla_lite_base.arrays import Matrix, Vector
 from inla_lite_base.geo.crs import LONGITUDE_LATITUDE, as_crs, differ, is_geographic, transform
 from inla_lite_base.geo.degrees import as_degrees, could_be_degrees, east_first, together, wrapped
 from inla_lite_base.geo.georeference import geometry_of, point_coordinates, text_of
 
-_USUAL = (("x", "y"), ("X", "Y"), ("lon", "lat"), ("longitude", "latitude"), ("easting", "northing"))
 _ROUNDING, _SAME_LINE = 0.1, 1e-5
 
 
@@ -35,7 +35,7 @@ class Cells:
         """From a table's geometry, or else from the model's coordinates, or else from columns such as x and y."""
         predictor, places = problem.predictor, problem.places
         pairs = [tuple(term.columns[at] for at in term.plane) for term in predictor.terms]
-        pairs += [predictor.covariates.plane, *_USUAL]
+        pairs += [predictor.covariates.plane, *USUAL_PAIRS]
         pair = next((east_first(own) for own in pairs if len(own) == 2 and {*own} <= {*table.columns}), None)
         if (geometry := geometry_of(table)) is not None:
             shapes, crs = np.asarray(geometry, dtype=object), text_of(geometry) or places.crs
