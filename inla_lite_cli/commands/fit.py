@@ -114,7 +114,12 @@ def analyse(options: Namespace, notes: Notes, executor: Any = None) -> tuple[Ana
         progress("Judging the statement with the smoothness unknown")
         source = methodcaller("posterior", places.table, exclude=outcome.exclude)
         judged = judge(
-            mapped, prediction.excursion, source, options.seed, executor, prediction.map and prediction.map.opposite
+            mapped,
+            prediction.excursion,
+            source,
+            options.seed,
+            executor,
+            prediction.map.opposite if prediction.map else None,
         )
         words += judged.caveat
         notes.assumed += judged.notes

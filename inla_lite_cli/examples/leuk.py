@@ -7,11 +7,11 @@ import excursions as ex
 import inla_lite as il
 from inla_lite_cli.analysis import Analysis, Map, Section
 from inla_lite_cli.examples.parts import Variables, code_of_ratio, ratios, with_interval
-from inla_lite_cli.reports.extents import with_both_sides
+from inla_lite_cli.reports.extents import code_of_both_sides, with_both_sides
 
 _CODE = """place = fit.posterior(il.pixels(leuk.boundary, shape=(90, 120)), effect="field")
 print(np.exp([place.marginals.mean.min(), place.marginals.mean.max()]))
-print(ex.excursion_set(place, 0, ">"), ex.excursion_set(place, 0, "<"))"""
+raised = ex.excursion_set(place, 0, ">", scale="link")"""
 
 
 def describe(made: Variables) -> Analysis:
@@ -57,7 +57,7 @@ def describe(made: Variables) -> Analysis:
         + " ".join(verdicts),
         credit=leuk.credit,
         fit=fit,
-        code=f"{code_of_ratio('age', 10)}\n{_CODE}",
+        code="\n".join([code_of_ratio("age", 10), _CODE, *code_of_both_sides(drawn, None, "raised", "place", "")]),
         sections=[Section("What raises the hazard", text, table=table)],
         map=drawn,
         overlays={"Districts": leuk.graph.polygons},
