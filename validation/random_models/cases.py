@@ -1,4 +1,4 @@
-"""From a seed to a model: a family, an effect, a size, a pattern of sites, and up to three awkward twists."""
+"""From a seed to a model: a family, an effect, a size, sites, perhaps a submodel, and up to three awkward twists."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,8 +10,9 @@ import pandas as pd
 
 import inla_lite as il
 from validation.random_models.effects import EFFECTS, Layout
-from validation.random_models.families import FAMILIES, Signal
+from validation.random_models.families import FAMILIES, Signal, further_parameters
 
+SUBMODELS = ("~ 1", "~ z", "~ w", "~ w", "~ w", "~ iid(era)")
 SIZES = (4, 7, 7, 12, 12, 20, 35, 60, 120)
 SITES: dict[str, Callable[[Any, np.random.Generator], Any]] = {
     "scattered": lambda xy, rng: xy,
@@ -96,6 +97,7 @@ class Case:
     data: pd.DataFrame
     new: pd.DataFrame
     rng: np.random.Generator
+    submodels: dict[str, str]
 
     def options(self, hyperparameters: int) -> dict[str, Any]:
         """For ``Model.fit``. The default integration is the likeliest, where it is cheap."""
@@ -137,6 +139,9 @@ def case(seed: int) -> Case:
     (_, stated, left), row = FAMILIES[family], EFFECTS[effect]
     formula, own = " + ".join(filter(None, [f"{left} ~ z", row.term])), {"family": stated or family, **recipe.options}
     own |= {name: name for name in ("trials", "se") if name in data}
+    further = further_parameters(family)
+    submodels = {str(rng.choice(further)): str(rng.choice(SUBMODELS))} if further and rng.random() < 0.3 else {}
+    own |= {"submodels": submodels} if submodels else {}
     effects = {} if row.make is None else {"f": row.make(at)}
     arguments = {"formula": formula, "data": data, **own}
     if row.partner or row.predictor:
@@ -144,8 +149,10 @@ def case(seed: int) -> Case:
         effects |= {"copy": il.Copy("f")} if any("copy(" in each.formula for each in partners) else {}
         arguments = {"formula": [il.observe(formula, data, predictor=row.predictor, **own), *partners]}
     defaults = "r-inla" if rng.random() < 0.08 else "scaled"
-    description = "; ".join([family, effect, f"{len(data)} rows", sites, *twists, *[defaults] * (defaults != "scaled")])
-    return Case(family, effect, description, arguments | {"effects": effects, "defaults": defaults}, data, new, rng)
+    notes = [*twists, *map(" ".join, submodels.items()), *[defaults] * (defaults != "scaled")]
+    description = "; ".join([family, effect, f"{len(data)} rows", sites, *notes])
+    arguments |= {"effects": effects, "defaults": defaults}
+    return Case(family, effect, description, arguments, data, new, rng, submodels)
 
 
 def layout(rows: int, sites: str, rng: np.random.Generator) -> tuple[Layout, Any]:

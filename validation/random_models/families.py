@@ -166,4 +166,15 @@ FAMILIES = {
     "gpd": Row(excesses),
     "occupancy": Row(two_visits(1)),
     "n_mixture": Row(two_visits(500)),
+    "delta_gamma": Row(with_zeros(positive)),
+    "delta_lognormal": Row(with_zeros(positive)),
+    "delta_gamma, poisson link": Row(with_zeros(positive), families.DeltaGamma(link="poisson")),
 }
+
+
+def further_parameters(name: str) -> list[str]:
+    """Those of a row's family that can have a submodel."""
+    stated = FAMILIES[name].family or name
+    return [
+        each.name for each in (families.BY_NAME[stated]() if isinstance(stated, str) else stated).submodel_parameters
+    ]

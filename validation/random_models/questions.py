@@ -21,7 +21,7 @@ class Question(NamedTuple):
     is_costly: bool = False
     """Whether it works hard at each integration point, and so is rarer still where there are many."""
     refusal: str | None = None
-    """Words of an ``InputError`` that is a right answer for some models. With none, any is."""
+    """A pattern for the ``InputError`` that is a right answer for some models. An empty one matches any."""
 
 
 def _marginals(fit: il.Fit, case: Case) -> list[Any]:
@@ -80,6 +80,38 @@ def _excursion(fit: il.Fit, case: Case) -> Any:
     return excursions.excursion_set(fit.posterior(case.new), level=level, kind=">", alpha=0.1, n_samples=200).function
 
 
+def _excluded(fit: il.Fit, case: Case) -> Any:
+    return fit.predict(case.new, exclude=[case.rng.choice([*fit.effects, "z"])])
+
+
+def _parameters(fit: il.Fit, case: Case) -> list[Any]:
+    return [fit.predict(case.new, parameter=name) for name in case.submodels]
+
+
+def _partial(fit: il.Fit, case: Case) -> Any:
+    return fit.partial("z", others=case.rng.choice(["held", "averaged"]), n=3, n_samples=40).table
+
+
+def _zones(fit: il.Fit, case: Case) -> Any:
+    return fit.aggregate(case.data[:9], "era", "w", case.rng.choice(["mean", "total"]), n_samples=40)
+
+
+def _variogram(fit: il.Fit, case: Case) -> Any:
+    return fit.variogram([None, None, "residuals"][case.rng.integers(3)], ["x", "y"], bins=3, n_samples=40).table
+
+
+def _next_sites(fit: il.Fit, case: Case) -> Any:
+    level = float(fit.predict(case.new, scale="link")["q0.5"].iloc[1]) if case.rng.random() < 0.5 else None
+    return fit.next_sites(2, case.new, level, scale="link")[["gain", "remaining", "reduction"]]
+
+
+def _scores(fit: il.Fit, case: Case) -> Any:
+    """Errors are not defined for a class or a censored response, and no score is if no row has a forecast."""
+    found = fit.cross_validate(blocks=2, along="w", refits=0)
+    are_values = case.family != "categorical" and not {"event", "low"} & set(case.data)
+    return found.scores[0 if are_values else 3 :] if len(_left_out(found)) else None
+
+
 def _in_words(text: Any) -> None:
     assert "nan" not in str(text).lower().replace(",", " ").split(), f"the text has NaN: {text}"
 
@@ -125,5 +157,17 @@ QUESTIONS = {
     "classes": Question(
         lambda fit, case: fit.class_probabilities(case.new, n_samples=100), 0.7, refusal="has no classes"
     ),
+    "exclude": Question(_excluded, 0.15),
+    "parameters": Question(_parameters, 0.7),
+    "partial": Question(_partial, 0.15),
+    "aggregate": Question(_zones, 0.15),
+    "variogram": Question(_variogram, 0.1, True, refusal="No two sites make a pair|at one place"),
+    "moran": Question(lambda fit, case: fit.moran(coordinates=["x", "y"]), 0.04, True, refusal="four or more places"),
+    "next_sites": Question(_next_sites, 0.12, True, refusal="one independent observation|Unordered classes"),
+    "scores": Question(_scores, 0.05, True),
+    "sensitivity": Question(
+        lambda fit, case: fit.sensitivity(), 0.06, refusal="only flat priors|one integration point"
+    ),
+    "plot_map": Question(lambda fit, case: _drawn(lambda on: fit.plot_map(case.new[:1], ax=on.add_subplot())), 0.02),
     "plot_calibration": Question(lambda fit, case: _drawn(fit.cross_validate(refits=0).plot), 0.02, True),
 }

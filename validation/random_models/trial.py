@@ -1,5 +1,6 @@
 """Fit one random model, ask its fit some questions, and record every fault."""
 
+import re
 import time
 import traceback
 import warnings
@@ -57,7 +58,7 @@ def attempt(call: Callable[[], Any], refusal: str | None = None) -> tuple[Any, l
         try:
             answer = call()
         except Exception as error:
-            if not (isinstance(error, il.InputError) and refusal is not None and refusal in str(error)):
+            if not (isinstance(error, il.InputError) and refusal is not None and re.search(refusal, str(error))):
                 places = [f"{Path(at.filename).name}:{at.lineno}" for at in traceback.extract_tb(error.__traceback__)]
                 faults.append(f"{type(error).__name__}: {error} ({' '.join(places[-4:])})")
     foreign = [each for each in caught if each.category.__module__.partition(".")[0] not in _OWN]
