@@ -50,6 +50,13 @@ def _arviz(fit: il.Fit, case: Case) -> Any:
     return list(fit.to_arviz(10, chains=1).posterior.data_vars.values()) if find_spec("arviz") else None
 
 
+def _gridded(fit: il.Fit, case: Case) -> Any:
+    """Each row has a cell with its prediction. Only the cells of a grid that no row falls in are empty."""
+    cells, means = fit.to_xarray(case.new)["mean"].to_numpy(), np.sort(fit.predict(case.new)["mean"])
+    assert np.array_equal(np.sort(cells[~np.isnan(cells)]), means), "the cells don't hold the predictions"
+    return means
+
+
 def _sampled(fit: il.Fit, case: Case) -> list[Any]:
     found = fit.mcmc(20, chains=2, threads=1, progress=False)
     return [found.fixed, found.hyper, found.predict(case.new) if len(found.likelihoods) == 1 else None]
@@ -81,7 +88,9 @@ def _excursion(fit: il.Fit, case: Case) -> Any:
 
 
 def _excluded(fit: il.Fit, case: Case) -> Any:
-    return fit.predict(case.new, exclude=[case.rng.choice([*fit.effects, "z"])])
+    """A table such as ``f.structured`` is a part of a term."""
+    terms = [name for name in fit.effects if name.rpartition(".")[0] not in fit.effects]
+    return fit.predict(case.new, exclude=[case.rng.choice([*terms, "z"])])
 
 
 def _parameters(fit: il.Fit, case: Case) -> list[Any]:
@@ -146,7 +155,7 @@ QUESTIONS = {
     "linearisation": Question(lambda fit, case: fit.linearisation_error(20)["linearised"], 0.05),
     "excursion_set": Question(_excursion, 0.1),
     "save": Question(_saved, 0.1),
-    "to_xarray": Question(lambda fit, case: fit.to_xarray(case.new)["mean"], 0.05),
+    "to_xarray": Question(_gridded, 0.05),
     "to_arviz": Question(_arviz, 0.02),
     "mcmc": Question(_sampled, 0.04, refusal="prior"),
     "plot_effect": Question(_effect_plots, 0.04),
