@@ -137,7 +137,8 @@ def _unknown_share(mixture: LatentMixture, k: int, rows: Sparse, observed: Spars
         return np.ones(len(keys))
     model = mixture.problem.model
     terms = conditional_objective(model, mixture.theta[k]).expand(model.design.multiply(mixture._modes[k]))
-    leverage = np.clip(np.bincount(site, -terms.second * mixture._marginals[k].predictor_variance), 0, 1)
+    # With submodels, the second derivatives across pairs of predictors follow those of the predictors.
+    leverage = np.clip(np.bincount(site, -terms.second[: len(site)] * mixture._marginals[k].predictor_variance), 0, 1)
     return np.where(is_site, np.maximum((1 - leverage) ** 2 - leverage**2 / counts, 0).take(nearest, mode="clip"), 1.0)
 
 

@@ -10,7 +10,7 @@ from scipy import integrate
 from inla_lite.errors import Remark, listing
 from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
 from inla_lite.model.hyperparameters import FAMILY
-from inla_lite.model.likelihood import is_constant
+from inla_lite.model.likelihood import Likelihood, is_constant
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.priors import Hyperparameter
 from inla_lite_base.arrays import Vector
@@ -59,11 +59,17 @@ def _noise_of_matched_constant(mixture: LatentMixture) -> list[str]:
     """The family's hyperparameters, if the data would put the noise at zero. They then contradict any proper prior."""
     model = mixture.problem.model
     names = [name for name, (owner, _) in zip(model.hyper.names, model.hyper.free, strict=True) if owner == FAMILY]
-    if not (names and is_constant(model.likelihood)):
+    likelihood = _of_responses(mixture)
+    if not (names and is_constant(likelihood)):
         return []
-    marginals = mixture._marginals[mixture.mode]
-    gaps = model.design.multiply(marginals.mean) - model.likelihood.crude_predictor()
-    return names if np.ptp(gaps) <= 0.1 * np.sqrt(np.median(marginals.predictor_variance)) else []
+    marginals, main = mixture._marginals[mixture.mode], slice(len(likelihood.shift))
+    gaps = model.design.multiply(marginals.mean)[main] - likelihood.crude_predictor()
+    return names if np.ptp(gaps) <= 0.1 * np.sqrt(np.median(marginals.predictor_variance[main])) else []
+
+
+def _of_responses(mixture: LatentMixture) -> Likelihood:
+    """With each row's main predictor alone. Those of submodels are in other units."""
+    return mixture.problem.model.likelihood.take(slice(None))
 
 
 def _is_held_back(parameter: Hyperparameter, quantiles: Vector) -> bool:
@@ -82,7 +88,7 @@ def _pulled_coefficients(mixture: LatentMixture, largest_sigma: float) -> list[s
     best = np.argmax(posterior.weights)
     distance, share = np.abs(posterior.means[best] - mean) / sd, posterior.sds[best] / sd
     learnt = np.maximum(1 - share**2, 1e-12)
-    spread = mixture.problem.model.likelihood.crude_predictor().std()
+    spread = _of_responses(mixture).crude_predictor().std()
     is_suspect = (learnt < _NOTHING_LEARNT) | (largest_sigma > _INFLATED * spread > 0)
     limit = np.where(is_suspect, _MASKED_CONFLICT, _CONFLICT)
     is_pulled = (distance / np.sqrt(learnt) > limit) & (distance * share / learnt > _SHIFT)

@@ -81,7 +81,9 @@ def log_sum(values: Matrix) -> Vector:
 def _normal_scores(
     family: Family, data: Observations, mean: Vector, sd: Vector, theta: Vector
 ) -> tuple[Vector, Vector]:
-    sds = np.sqrt(sd**2 - 1 / family.expand(data, mean, theta).second)
+    # Far in the tail of a submodel the noise overflows. The response then has no density, and the score zero.
+    with np.errstate(over="ignore", divide="ignore"):
+        sds = np.sqrt(sd**2 + 1 / np.abs(family.expand(data, mean, theta).second))
     return (data.y - mean) / sds, sds
 
 

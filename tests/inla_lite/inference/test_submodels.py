@@ -13,6 +13,7 @@ from inla_lite.inference.ep import propagation
 from inla_lite.inference.ep.propagation import propagate
 from inla_lite.inference.laplace import evaluate
 from inla_lite.priors import Normal
+from inla_lite.results.checks import integrals
 
 from internals import latent_gaussian
 
@@ -304,3 +305,27 @@ def test_fields_in_both_predictors_agree_with_mcmc(family, parameter):
         assert_allclose((ours["mean"] - true["mean"]) / true["sd"], 0, atol=0.2)
         assert_allclose(ours["sd"], true["sd"], rtol=0.15)
     assert exact.gaps["shift"].abs().max() < 0.2
+
+
+def test_a_weight_of_two_is_a_row_entered_twice():
+    options = {"family": "student_t", "integration": "eb", "fixed_prior": Normal(0, 3), **NOISE}
+    weighted, twice = il.fit("y ~ x", DATA, weights=2, **options), il.fit("y ~ x", pd.concat([DATA, DATA]), **options)
+    assert_allclose(weighted.fixed, twice.fixed, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*The mesh is too coarse")
+def test_a_submodel_that_is_held_constant_leaves_the_same_below_the_mesh():
+    field = {"effects": {"f": il.Matern(il.mesh_1d(np.linspace(-4, 4, 9)), range=2, sigma=1)}}
+    varying = il.fit(
+        "y ~ f(x)", DATA, submodels={"sigma": "~ 1"}, fixed_prior={"sigma.Intercept": Normal(0, 1e-4)}, **field
+    )
+    plain = il.fit("y ~ f(x)", DATA, family=families.Gaussian(sigma=1), **field)
+    assert_allclose(varying.posterior().subgrids(0)[0].sd, plain.posterior().subgrids(0)[0].sd, rtol=0.01)
+
+
+def test_a_noise_that_overflows_has_no_density():
+    data = families.Observations(np.array([1.0, 1.0]), np.ones(2))
+    family = families.Gaussian().with_submodels(data, families.Gaussian.submodel_parameters)
+    given = family, data, np.zeros(2), np.ones(2), [np.array([0.0, 500.0])]
+    assert_allclose(integrals.log_density(*given), [stats.norm.logpdf(1, 0, 2**0.5), -np.inf])
+    assert_allclose(integrals.probability_range(*given)[0], [stats.norm.cdf(1, 0, 2**0.5), 0.5])
