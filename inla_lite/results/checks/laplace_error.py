@@ -22,7 +22,8 @@ from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 
 _SKEWED = 0.6
 """This skewness moves the ends of a 95% interval by 0.3 sd."""
-_BEYOND_SKEW_NORMAL = 1.0
+_BEYOND_SKEW_NORMAL, _BEYOND_EP = 1.0, 0.8
+"""Expectation propagation also narrows so skewed a marginal, as that of a group with a single event."""
 _OFF_CENTRE, _BIASED, _BADLY_BIASED = 0.3, 0.5, 1.0
 """In posterior sds."""
 _MOST_ROWS = 300
@@ -202,7 +203,7 @@ def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
     rows = np.sort(np.argsort(np.where(is_vague, 0, -sites.variance))[:_MOST_ROWS])
     of_nodes = sparse.csr_array((len(coefficients), design.shape[1] - len(coefficients)))
     names = np.array(list(coefficients.priors), dtype=object)
-    limit = _BEYOND_SKEW_NORMAL if mixture.is_skewed else _SKEWED
+    limit = (_BEYOND_EP if mixture.strategy == "ep" else _BEYOND_SKEW_NORMAL) if mixture.is_skewed else _SKEWED
 
     def is_skewed(combinations: Sparse) -> Mask:
         cumulant, variance = _cumulants(sites, combinations)

@@ -20,13 +20,29 @@ from solvers import needs_cholmod
 MEAN, PRECISION = np.linspace(-1, 2, 12), 8 * np.eye(12) - 3 * np.eye(12, k=1) - 3 * np.eye(12, k=-1)
 
 
-@pytest.fixture(scope="module")
-def fit():
+def counts(**options):
     return il.fit(
         "count ~ f(x, y) + h(g)",
         survey(),
         family="poisson",
         effects={"f": il.Matern(SQUARE, range=0.7), "h": il.IID(sigma=0.4, sum_to_zero=True)},
+        **options,
+    )
+
+
+@pytest.fixture(scope="module")
+def fit():
+    """Under this strategy the draws are normal, and so come from the very distribution that the statements use."""
+    return counts(strategy="low_rank")
+
+
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
+def test_by_default_a_set_carries_the_skewness_of_the_draws():
+    draws = (skewed := counts()).sample(30_000, seed=1)["predictor"].to_numpy()
+    found = ex.excursion_set(skewed, level := np.quantile(draws, 0.3), scale="link")
+    order = np.argsort(-found.marginal, kind="stable")
+    assert_allclose(
+        found.function[order], np.logical_and.accumulate(draws[:, order] > level, axis=1).mean(0), atol=0.01
     )
 
 

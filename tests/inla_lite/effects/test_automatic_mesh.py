@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,8 +33,10 @@ def mesh_of(sites):
 @pytest.mark.parametrize("columns", ["a", "a, b"])
 def test_clusters_and_outliers_are_resolved(layout, columns):
     covariance, data = simulate(LAYOUTS[layout][:, : len(columns.split())], 0.5)
-    fit = il.fit(f"y ~ matern({columns})", data, integration="eb")
-    assert fit.warnings == ()
+    with warnings.catch_warnings(action="ignore", category=il.FitWarning):
+        fit = il.fit(f"y ~ matern({columns})", data, integration="eb")
+    has_stray_site = (layout, columns) == ("outlier", "a, b")
+    assert ["so far from the rest" in message for message in fit.warnings] == [True] * has_stray_site
     assert len(fit.effects["matern"]) < 4500
     assert 0.25 < fit.hyper.loc["matern.range", "q0.5"] < 1
     # Kriging with the true parameters, and a vague level.

@@ -44,7 +44,7 @@ def test_too_many_times_for_any_mesh_point_to_gp(effect):
 
 
 @pytest.mark.parametrize(
-    "field", [il.Matern(il.mesh_lattice(*2 * [np.linspace(0, 200, 46)])), il.Matern(max_nodes=2500)]
+    "field", [il.Matern(il.mesh_lattice(*2 * [np.linspace(0, 200, 50)])), il.Matern(max_nodes=2500)]
 )
 def test_a_product_that_is_too_large_is_refused_before_it_is_built(field, monkeypatch):
     monkeypatch.setenv("INLA_LITE_MEMORY_GB", "0.8")
