@@ -114,7 +114,7 @@ def _response(pieces: list[str], quoted: dict[str, str], kinds: Mapping[Any, str
     # A single call is Python already, in which only a power can be mistaken.
     is_code = len(parts) == 1 and text[0] != "("
     tree = _tree(inner)
-    if is_code and tree is None:
+    if is_code and (tree is None or text == "Surv()"):
         return text
     if not is_code or any(map(is_caret_a_power, ast.walk(tree or ast.Pass()))):
         tree = _tree(_as_python(inner, quoted))

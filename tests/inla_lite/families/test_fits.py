@@ -62,13 +62,18 @@ def assert_finite_with_a_warning(formula, data, message, **options):
 
 def test_no_events_at_all(case):
     family, data = case.family, {"y": np.zeros(20), "x": X[::3], "t": 2 + X[::3]}
-    if family.takes_censoring:
+    if case.noise:
+        with pytest.raises(il.InputError, match="standard error, 'se', is missing"):
+            il.fit("y ~ x", data | {"y": data["t"]}, family=family)
+    elif family.takes_censoring and family.name != "gaussian":
         assert_finite_with_a_warning("Surv(t, y) ~ x", data, "at its limit", family=family)
     elif family.name in ("ordinal", "ordered_beta", "gpd"):
         with pytest.raises(il.InputError, match=r"is none of 1, 2|only ever 0 or 1|equals the threshold"):
             il.fit("y ~ x", data, family=family)
     elif family.is_discrete or family.name == "tweedie":
-        fit = assert_finite_with_a_warning("y ~ x", data, "at its limit", family=family, integration="eb")
+        # A large dispersion explains the Tweedie's zeros too, so its exact median is near the prior's. Its mode is not.
+        options = {"strategy": "variational"} if family.name == "tweedie" else {}
+        fit = assert_finite_with_a_warning("y ~ x", data, "at its limit", family=family, integration="eb", **options)
         assert case.name.startswith("hurdle") or fit.fitted["q0.5"].max() < 0.25
     elif case.link == "identity" or family.name != "gaussian":
         with pytest.raises(il.InputError, match=r"same in every row|zero or negative|strictly between"):

@@ -15,6 +15,7 @@ def cycle(size, period, noise):
     return {"t": time, "y": np.sin(2 * np.pi * time / period) + noise * np.random.default_rng(0).normal(size=size)}
 
 
+@pytest.mark.filterwarnings("ignore:The prior of 'f.sigma' overrides the data")
 @pytest.mark.parametrize(("size", "period", "noise"), [(240, 12, 0.2), (365, 30, 0.2), (400, 24, 0.3)])
 def test_a_cycle_is_not_taken_for_noise(size, period, noise):
     data, prior = cycle(size, period, noise), PC(above=1.5, p=0.05)

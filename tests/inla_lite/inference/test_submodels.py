@@ -41,7 +41,7 @@ class Occupancy(families.DensityFamily):
         pairs = zip(data.visits.T, theta[0], strict=True)
         seen = sum(np.where(np.isnan(y), 0.0, special.log_expit(np.where(y == 1, at, -at))) for y, at in pairs)
         seen = seen + special.log_expit(predictor)
-        return np.where(data.y > 0, seen, np.logaddexp(seen, special.log_expit(-predictor)))
+        return np.where((data.visits == 1).any(axis=1), seen, np.logaddexp(seen, special.log_expit(-predictor)))
 
 
 def visits():

@@ -174,7 +174,7 @@ def test_a_joint_statement_takes_skewness_only_where_it_matters():
     assert ex.excursion_set(ex.subset(source, [0]), -4, n_samples=1000).method == "iNIQC"
     normal = il.fit("y ~ 1", {"y": [1.0, 2.0, 7.0]}, family="lognormal")
     assert ex.excursion_set(normal, 0, scale="link", n_samples=1000).method == "NI"
-    many = il.fit("y ~ 1", TWO_EVENTS * 20, family="poisson")
+    many = il.fit("y ~ 1", TWO_EVENTS * 200, family="poisson")
     assert ex.excursion_set(many, 0, n_samples=1000).method == "NI"
 
 

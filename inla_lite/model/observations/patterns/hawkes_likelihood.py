@@ -76,9 +76,13 @@ class HawkesProcess(PoissonProcess):
 
     def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
         rows, events, excitation = self._events(data, theta)
-        terms, found = _log_sum(predictor[rows], excitation.log_rate[events]), np.zeros((len(theta), 3, len(data.y)))
-        found[..., rows] = excitation.log_rate_slopes[:, None, events] * [1 - terms.first, -terms.second, -terms.third]
-        found[:, 0, rows] -= excitation.offspring_slopes[:, events]
+        terms = _log_sum(predictor[..., rows], excitation.log_rate[events])
+        found, pulls = np.zeros((len(theta), 3, *predictor.shape)), [1 - terms.first, -terms.second, -terms.third]
+        for change, of_rate, of_offspring in zip(
+            found, excitation.log_rate_slopes, excitation.offspring_slopes, strict=True
+        ):
+            change[..., rows] = of_rate[events] * np.array(pulls)
+            change[0][..., rows] -= of_offspring[events]
         return [Expansion(*(unit * change)) for unit, change in zip(self.units, found, strict=True)]
 
 

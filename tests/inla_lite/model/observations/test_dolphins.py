@@ -45,9 +45,10 @@ def check_case(reference, case, fit, means, sds, medians, evidence):
         own = expected["hyper_internal"][f"field.log_{name}"]
         assert np.log(fit.hyper.loc[f"field.{name}", "q0.5"]) == pytest.approx(own["q0.5"], abs=medians * own["sd"])
     for name, points, factor in [("transects", "transect_points", 16), ("area", "area_points", 1)]:
-        total = fit.predict(
-            read(reference, case, points), f"{factor} * sum(weight * exp(Intercept + field))", n_samples=4000
-        )
+        with pytest.warns(il.FitWarning, match="come from the linearised model"):  # As do inlabru's.
+            total = fit.predict(
+                read(reference, case, points), f"{factor} * sum(weight * exp(Intercept + field))", n_samples=4000
+            )
         own = expected["totals"][name]
         assert total["mean"].item() == pytest.approx(own["mean"], abs=means * own["sd"])
         assert total["sd"].item() == pytest.approx(own["sd"], rel=sds[0])
