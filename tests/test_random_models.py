@@ -70,6 +70,12 @@ def test_each_kind_of_fault_fails_the_run(ask, fault, monkeypatch, tmp_path, cap
     assert f"tables: {fault}" in capsys.readouterr().out
 
 
+def test_a_likelihood_that_refuses_its_data_does_not_end_the_run(monkeypatch):
+    monkeypatch.setattr(cases, "pair", lambda seed: ("ordinal", "copy"))
+    monkeypatch.setitem(FAMILIES, "ordinal", FAMILIES["ordinal"]._replace(draw=lambda signal: {"resp": 1}))
+    assert "fewer than two classes" in trial.trial(0)["refusal"]
+
+
 def test_a_warning_of_our_own_is_no_fault():
     assert trial.attempt(lambda: warnings.warn("Take care.", il.FitWarning, stacklevel=1)) == (None, [])
 

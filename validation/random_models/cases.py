@@ -88,7 +88,7 @@ TWISTS: dict[str, Callable[[Recipe], None]] = {
 
 @dataclass(frozen=True)
 class Case:
-    """``il.Model(**arguments)`` is the model. ``new`` has rows to predict, one of them at a far covariate."""
+    """``arguments`` are those of the model. ``new`` has rows to predict, one of them at a far covariate."""
 
     family: str
     effect: str
@@ -98,6 +98,11 @@ class Case:
     new: pd.DataFrame
     rng: np.random.Generator
     submodels: dict[str, str]
+
+    def model(self) -> il.Model:
+        """The likelihoods of a joint model are made only now, since they too may refuse the data."""
+        formula = self.arguments["formula"]
+        return il.Model(**self.arguments | {"formula": formula() if callable(formula) else formula})
 
     def options(self, hyperparameters: int) -> dict[str, Any]:
         """For ``Model.fit``. The default integration is the likeliest, where it is cheap."""
@@ -147,7 +152,7 @@ def case(seed: int) -> Case:
     if row.partner or row.predictor:
         partners = [row.partner(at)] if row.partner else []
         effects |= {"copy": il.Copy("f")} if any("copy(" in each.formula for each in partners) else {}
-        arguments = {"formula": [il.observe(formula, data, predictor=row.predictor, **own), *partners]}
+        arguments = {"formula": lambda: [il.observe(formula, data, predictor=row.predictor, **own), *partners]}
     defaults = "r-inla" if rng.random() < 0.08 else "scaled"
     notes = [*twists, *map(" ".join, submodels.items()), *[defaults] * (defaults != "scaled")]
     description = "; ".join([family, effect, f"{len(data)} rows", sites, *notes])

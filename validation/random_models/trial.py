@@ -26,7 +26,7 @@ def trial(seed: int, questions: Sequence[str] | None = None) -> dict[str, Any]:
 
     def fitted() -> il.Fit | None:
         try:
-            model = il.Model(**drawn.arguments)
+            model = drawn.model()
             options = drawn.options(len(model.theta_names))
             record["case"] += "".join(f"; {options[key]}" for key in ("integration", "strategy") if options[key])
             return model.fit(**options, progress=False)
