@@ -150,7 +150,7 @@ class SpatialMixture(LatentMixture):
     def skewness(self, rows: Rows, sds: Matrix) -> Matrix:
         return np.zeros_like(sds)
 
-    def under(self, strategy: str) -> NoReturn:
+    def under(self, strategy: str, doubts: list[str]) -> NoReturn:
         raise InputError("The spatial econometric models use no Laplace approximation, and so have no strategies.")
 
     @property

@@ -296,8 +296,11 @@ class LatentMixture:
         """The mean less the mode."""
         return self._marginals[k].mean - self._modes[k]
 
-    def under(self, strategy: str) -> "LatentMixture":
-        """The same integration points, with the marginals of any strategy."""
+    def under(self, strategy: str, doubts: list[str]) -> "LatentMixture":
+        """The same integration points, with the marginals of any strategy.
+
+        A point at which that strategy fails keeps those that it has, and adds a doubt. Most of the weight must remain.
+        """
         if strategy == "ep" and self.problem.model.likelihood.family.is_gaussian:
             return self
         other, wanted = copy(self), strategy_of_means(strategy)
@@ -325,10 +328,22 @@ class LatentMixture:
                     mean = corrected_mean(wanted, objective, family, mean, self.covariances(k), factor)
             other._marginals[k] = own._replace(mean=mean)
 
-        try:
-            self._for_each(refit if is_other_gaussian else fill, "Correcting the means")
-        except (NoModeError, NotPositiveDefiniteError, UnsettledError):
-            raise InputError(f"The strategy {strategy!r} fails for this model. Give it firmer priors.") from None
+        failed = np.zeros(len(self.weights), bool)
+
+        def attempt(k: int) -> None:
+            try:
+                (refit if is_other_gaussian else fill)(k)
+            except (NoModeError, NotPositiveDefiniteError, UnsettledError):
+                failed[k] = True
+            if self.weights @ failed >= 0.5:
+                raise InputError(f"The strategy {strategy!r} fails for this model. Give it firmer priors.")
+
+        self._for_each(attempt, "Correcting the means")
+        if failed.any():
+            doubts.append(
+                f"The strategy {strategy!r} fails at integration points that hold {100 * self.weights @ failed:.2g}% "
+                "of the posterior, which keep the fit's own marginals. Firmer priors may mend that."
+            )
         return other
 
     def skewness(self, rows: Rows, sds: Matrix) -> Matrix:

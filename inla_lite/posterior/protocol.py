@@ -217,7 +217,7 @@ class ModelPosterior(Posterior):
         return view
 
     def marginals(self, query: Query, doubts: list[str], strategy: str | None = None) -> Distributions:
-        found, own = marginals_of(query(self.mixture.under(strategy) if strategy else self.mixture))
+        found, own = marginals_of(query(self.mixture.under(strategy, doubts) if strategy else self.mixture))
         doubts += own
         return found
 

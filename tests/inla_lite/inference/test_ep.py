@@ -14,6 +14,7 @@ from inla_lite.inference.ep import propagation
 from inla_lite.inference.ep.propagation import propagate
 from inla_lite.inference.ep.tilted import Tilted
 from inla_lite.model.likelihood import Likelihood
+from inla_lite.posterior import mixture
 from inla_lite.priors import PC, Normal
 
 from internals import latent_gaussian
@@ -200,6 +201,17 @@ def test_workers_and_files_change_nothing(pairs, tmp_path):
 
 def test_divergence_between_the_two_approximations(pairs):
     assert 1e-4 < pairs.divergence("u", between=("variational", "ep")).max() < 0.05
+
+
+def test_a_strategy_that_fails_at_one_point_still_has_a_divergence(pairs, monkeypatch):
+    whole, between, evaluate = pairs._posterior.best.whole, ("variational", "ep"), mixture.evaluate
+    expected, least = pairs.divergence("u", between=between), whole.theta[np.argmin(whole.weights)]
+    monkeypatch.setattr(mixture, "evaluate", lambda *given: None if (given[1] == least).all() else evaluate(*given))
+    with pytest.warns(il.FitWarning, match="'variational' fails at integration points that hold"):
+        assert_allclose(pairs.divergence("u", between=between), expected, rtol=0.05)
+    monkeypatch.setattr(mixture, "evaluate", lambda *given: None)
+    with pytest.raises(il.InputError, match="'variational' fails for this model"):
+        pairs.divergence("u", between=between)
 
 
 def test_all_the_fits_of_an_average_take_the_same_approximation():

@@ -313,7 +313,7 @@ def test_a_weight_of_two_is_a_row_entered_twice():
     assert_allclose(weighted.fixed, twice.fixed, atol=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*The mesh is too coarse")
+@pytest.mark.filterwarnings("ignore:.*The mesh is too coarse", "ignore:.*overrides the data")
 def test_a_submodel_that_is_held_constant_leaves_the_same_below_the_mesh():
     field = {"effects": {"f": il.Matern(il.mesh_1d(np.linspace(-4, 4, 9)), range=2, sigma=1)}}
     varying = il.fit(
