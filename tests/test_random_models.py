@@ -24,7 +24,9 @@ from validation.records import Records
 
 def public_kinds(base):
     members = [getattr(module, name) for module in (il, effects, families) for name in module.__all__]
-    return {each for each in members if inspect.isclass(each) and issubclass(each, base) and each is not base}
+    return {
+        each for each in members if inspect.isclass(each) and issubclass(each, base) and not inspect.isabstract(each)
+    }
 
 
 def test_every_family_is_drawn():
