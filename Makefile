@@ -27,8 +27,9 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# This also runs the lessons, the guides and the gallery, and fails if one of them does.
-docs: .venv/has-docs
+# This also runs the code of every page, lesson, guide and example, and fails if one of them does.
+docs: .venv/has-docs .venv/has-test
+	$(BIN)/pytest -n 2 -m manual tests/test_docs.py
 	$(BIN)/sphinx-build -W --keep-going -q docs build/docs/html -d build/docs/doctrees
 
 bench: .venv/has-cholmod .venv/has-bench

@@ -197,7 +197,7 @@ def test_an_econometric_model(client):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"scale": "link"}, {"expression": lambda f, z: np.exp(f) + z, "n_samples": 50}],
+    [{}, {"scale": "link"}, {"expression": lambda f, z_latent: np.exp(f) + z_latent, "n_samples": 50}],
     ids=["response", "link", "expression"],
 )
 def test_predictions_by_point_and_by_tile(client, alone, options, monkeypatch):

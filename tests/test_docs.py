@@ -1,4 +1,4 @@
-"""The manual's code, links and names. The guides, the lessons and the gallery are run by ``make docs``."""
+"""The manual's code, links and names. ``make docs`` runs the code, with the guides, the lessons and the gallery."""
 
 import ast
 import inspect
@@ -48,6 +48,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.manual
 @each_page
 def test_code_runs(page, inventory, tmp_path, monkeypatch):
     name, names = page.with_suffix("").as_posix().removeprefix(f"{DOCS.as_posix()}/"), {}

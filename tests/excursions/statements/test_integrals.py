@@ -122,7 +122,7 @@ def test_truncated_normals_equal_scipy(lower, width):
     np.testing.assert_allclose(moments_between(*ends)[0], law.mean(), atol=1e-7)
 
 
-@pytest.mark.parametrize("size", [1500, 2500])
+@pytest.mark.parametrize("size", [pytest.param(1500, marks=pytest.mark.validate), 2500])
 def test_a_long_chain_equals_its_transfer_operator(size):
     """On both sides of the largest size that is tilted. Without resampling, the weights would degenerate."""
     steps = sparse.eye_array(size, format="lil") - 0.9 * sparse.eye_array(size, k=-1)

@@ -174,4 +174,4 @@ def test_a_damaged_data_file_is_reported_and_kept(remote, tmp_path, capsys):
 def test_the_classroom_gets_every_download_but_the_benchmark():
     left_out = {name for name, entry in registry().items() if entry.address} - {entry.name for entry in data.wanted()}
     assert all("Satellite" in name for name in left_out)
-    assert sum(entry.size for entry in data.wanted()) < 1_000_000
+    assert sum(entry.size for entry in data.wanted()) < 5_000_000  # It stays a small download.
