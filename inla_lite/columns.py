@@ -63,8 +63,8 @@ def select(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
             known = {str(column).strip().lower(): column for column in table.columns}
             close = difflib.get_close_matches(name.lower(), known, n=1)
             hint = f"Did you mean {known[close[0]]!r}? " if close else "Add it, or use another. "
-            known = listing(table.columns, most=20) or "none"
-            raise InputError(f"The table has no column {name!r}. {hint}It has {known}.")
+            every = listing(table.columns, most=20) or "none"
+            raise InputError(f"The table has no column {name!r}. {hint}It has {every}.")
         if isinstance(table[name], pd.DataFrame):
             raise InputError(f"The table has several columns named {name!r}. Rename all but one.")
     return pd.DataFrame(table[list(names)]).infer_objects()

@@ -67,7 +67,7 @@ def _beside_propagation(mixture: LatentMixture, likelihood: BlockLikelihood) -> 
         yield Finding(
             "approximation",
             False,
-            "The error of the Laplace approximation could not be measured for this model. Check it by MCMC.",
+            "The error of the Laplace approximation could not be measured for this model. Use fit.mcmc().",
         )
         return
     covariance, nodes = centred.T * mixture.weights @ centred, slice(-len(mixture.problem.predictor.coefficients), None)
