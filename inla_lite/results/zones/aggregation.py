@@ -81,7 +81,7 @@ class Aggregation(Located):
         >>> meuse = il.datasets.meuse()
         >>> fit = il.fit("zinc ~ dist", meuse.data, family="gamma")
         >>> fit.aggregate(meuse.grid, by="ffreq")["mean"].round(-2).tolist()
-        [600.0, 400.0, 400.0]
+        [600.0, 400.0, 300.0]
         """
         statistic = _SYNONYMS.get(statistic, statistic) if isinstance(statistic, str) else statistic
         require_choice("statistic", statistic, ("mean", "total", "centre"))

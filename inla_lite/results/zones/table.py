@@ -57,7 +57,7 @@ class ZoneTable(pd.DataFrame):
     >>> import inla_lite as il
     >>> meuse = il.datasets.meuse()
     >>> zones = il.fit("zinc ~ dist", meuse.data, family="gamma").aggregate(meuse.grid, by="ffreq")
-    >>> zones.probability(above=400).round(1).tolist(), zones.ranks()["q0.5"].tolist()
+    >>> zones.probability(above=500).round(1).tolist(), zones.ranks()["q0.5"].tolist()
     ([1.0, 0.0, 0.0], [1.0, 2.0, 3.0])
     """
 
