@@ -110,8 +110,16 @@ def _variogram(fit: il.Fit, case: Case) -> Any:
 
 
 def _next_sites(fit: il.Fit, case: Case) -> Any:
-    level = float(fit.predict(case.new, scale="link")["q0.5"].iloc[1]) if case.rng.random() < 0.5 else None
-    return fit.next_sites(2, case.new, level, scale="link")[["gain", "remaining", "reduction"]]
+    """Sites may be refused as saying nothing only where a link has flattened the mean at every one of them."""
+    predictor = fit.predict(case.new, scale="link")["q0.5"]
+    level = float(predictor.iloc[1]) if case.rng.random() < 0.5 else None
+    try:
+        return fit.next_sites(2, case.new, level, scale="link")[["gain", "remaining", "reduction"]]
+    except il.InputError as error:
+        is_flat = (predictor.abs() > 25).all() and not predictor.equals(fit.predict(case.new)["q0.5"])
+        if "would say nothing" in str(error) and is_flat:
+            return None
+        raise
 
 
 def _scores(fit: il.Fit, case: Case) -> Any:
