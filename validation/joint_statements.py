@@ -22,7 +22,8 @@ from validation.records import Records
 _PIXELS, _DRAWS, _TRIALS = 30, 1000, 20
 HOLDS, COVERS, SIZE = 0.87, (0.93, 0.98), 0.7
 SMOOTHNESSES = (0.5, 1.0, 2.5)
-REPLICATES = 8
+REPLICATES, _NEAREST_ITS_BOUND = 8, ("gp", "gaussian", 0.5)
+"""For each scenario. The case that is nearest its bound gets three times as many."""
 LEVELS = {"gaussian": 0.0, "poisson": 2.0, "binomial": 0.0}
 """The mean of the predictor, above which the set lies."""
 FITS = [*(("gp", family) for family in LEVELS), ("matern", "gaussian")]
@@ -148,8 +149,9 @@ def tabulate(rows: pd.DataFrame) -> dict[str, Table]:
 
 
 def tables(records: Records) -> dict[str, Table]:
-    every = itertools.product(range(REPLICATES), FITS, SMOOTHNESSES, range(len(SCENARIOS)))
-    cases = {repr(case): case for case in ((*fit, nu, number, count) for count, fit, nu, number in every)}
+    grid = itertools.product(range(3 * REPLICATES), FITS, SMOOTHNESSES, range(len(SCENARIOS)))
+    every = ((*fit, nu, number, count) for count, fit, nu, number in grid)
+    cases = {repr(case): case for case in every if case[-1] < REPLICATES or case[:3] == _NEAREST_ITS_BOUND}
     results = records.each("joint_statements", cases, lambda key: replicate(*cases[key]))
     names = ("field", "family", "nu")
     return tabulate(pd.DataFrame(dict(zip(names, cases[key], strict=False)) | own for key, own in results.items()))
