@@ -88,8 +88,8 @@ def _excursion(fit: il.Fit, case: Case) -> Any:
 
 
 def _excluded(fit: il.Fit, case: Case) -> Any:
-    """A table such as ``f.structured`` is a part of a term."""
-    terms = [name for name in fit.effects if name.rpartition(".")[0] not in fit.effects]
+    """A table such as ``f.structured`` is a part of a term, and ``copy`` is a term of the other likelihood."""
+    terms = [name for name in fit.effects if name.rpartition(".")[0] not in fit.effects and name != "copy"]
     return fit.predict(case.new, exclude=[case.rng.choice([*terms, "z"])])
 
 
