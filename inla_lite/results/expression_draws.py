@@ -200,6 +200,7 @@ def _covering(mixture: LatentMixture, new: pd.DataFrame, expression: Expression)
 def _summarise(draws: Matrix) -> list[Vector]:
     n, mean, ordered = len(draws), draws.mean(axis=0), np.ascontiguousarray(draws.T)
     ordered.sort()
+    mean = np.clip(mean, ordered[:, 0], ordered[:, -1])  # Rounding would give equal draws a spread.
     below, share = np.divmod(np.array(PROBABILITIES) * (n - 1), 1)
     quantiles = ordered[:, below.astype(int)] * (1 - share) + ordered[:, below.astype(int) + 1] * share
     draws -= mean

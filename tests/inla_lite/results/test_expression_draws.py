@@ -123,3 +123,9 @@ def test_memory_does_not_grow_with_draws_times_rows(fit, monkeypatch):
 def test_bad_expressions_are_refused(fit, expression, options, message):
     with pytest.raises(il.InputError, match=message):
         fit.predict(None, expression, **{"n_samples": 50, **options})
+
+
+def test_equal_draws_have_no_spread_however_large():
+    fit = il.fit("y ~ x", {"x": [0.0, 1, 2, 3, 4], "y": [0.1, 1.3, 1.8, 3.4, 3.9]})
+    found = fit.predict({"x": [1.0]}, "0 * predictor + 1e300 / 3", n_samples=40).iloc[0]
+    assert (found["mean"], found["sd"], found["mc_error_sd"]) == (1e300 / 3, 0, 0)
