@@ -94,8 +94,8 @@ class Sampling(Located):
             whole, noise = noise_variance(fit._posterior.best, _with_new_levels(fit, sites, exclude))
             if np.isinf(noise).all():
                 raise InputError(
-                    "An observation at these candidates would say nothing. Either their trials or exposure are nil, or "
-                    "the fit puts the mean there at the very end of its range: see predict, and the fit's warnings."
+                    "An observation at these candidates would say nothing. Either their trials or exposure are too "
+                    "small, or the fit puts the mean at the very end of its range: see predict, and the fit's warnings."
                 )
             if view is not fit:
                 mixture, rows = view._posterior.best.rows_at(sites)

@@ -110,14 +110,18 @@ def _variogram(fit: il.Fit, case: Case) -> Any:
 
 
 def _next_sites(fit: il.Fit, case: Case) -> Any:
-    """Sites may be refused as saying nothing only where a link has flattened the mean at every one of them."""
+    """Sites may be refused as saying nothing only where the predictor can't move the mean at any of them.
+
+    A link may have flattened it. And a single trial that has passed a hurdle is a sure success.
+    """
     predictor = fit.predict(case.new, scale="link")["q0.5"]
     level = float(predictor.iloc[1]) if case.rng.random() < 0.5 else None
     try:
         return fit.next_sites(2, case.new, level, scale="link")[["gain", "remaining", "reduction"]]
     except il.InputError as error:
         is_flat = (predictor.abs() > 25).all() and not predictor.equals(fit.predict(case.new)["q0.5"])
-        if "would say nothing" in str(error) and is_flat:
+        is_sure = case.family.startswith("hurdle") and "trials" in case.new and (case.new["trials"] == 1).all()
+        if "would say nothing" in str(error) and (is_flat or is_sure):
             return None
         raise
 
