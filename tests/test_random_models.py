@@ -85,3 +85,9 @@ def test_a_warning_of_our_own_is_no_fault():
 @pytest.mark.parametrize("effect", ["gp", "matern", "bym2"])
 def test_the_rarely_asked_plots_work(effect):
     assert trial.trial(list(EFFECTS).index(effect), ["plot", "plot_effect"])["faults"] == []
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("seed", [1648, 1677])
+def test_a_runaway_range_and_a_failed_linearisation_give_answers(seed):
+    assert trial.trial(seed)["faults"] == []

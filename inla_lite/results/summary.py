@@ -26,7 +26,9 @@ def summarise(
     width = max(map(len, lines)) + 2
     parts = ["\n".join(f"{label + ':':<{width}}{text}" for label, text in lines.items())]
     parts += [
-        f"{title}\n{table.to_string(float_format='{:.5g}'.format)}" for title, table in tables.items() if len(table)
+        f"{title}\n{table.to_string(float_format='{:.5g}'.format, na_rep='unknown')}"
+        for title, table in tables.items()
+        if len(table)
     ]
     notes = [] if evidence is None else [f"Log marginal likelihood: {evidence:.2f}"]
     text = Text("\n\n".join([*parts, *notes, *(f"Warning: {message}" for message in warnings)]))

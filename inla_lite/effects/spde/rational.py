@@ -34,7 +34,7 @@ def error_on_mesh(alpha: float, order: int, dimension: int, edges_in_a_range: fl
     A likelihood sees these, though they may be a small part of the whole variance.
     """
     finest = math.sqrt((4 if dimension == 1 else 7 * dimension) / (8 * alpha - 4 * dimension)) * edges_in_a_range
-    waves = np.geomspace(max(finest, 1), 0.01, 200)
+    waves = np.geomspace(np.clip(finest, 1, 1e30), 0.01, 200)  # A runaway range would overflow.
     x, (weights, shifts) = 1 + waves**2, partial_fractions(alpha % 1, order)
     ratios = (weights[0] + (1 + shifts) / (x[:, None] + shifts) @ weights[1:]) * x ** (alpha % 1)
     variances = waves**dimension * x**-alpha

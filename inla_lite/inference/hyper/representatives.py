@@ -73,7 +73,10 @@ def matching_weights(centres: Matrix, cloud: Matrix, weights: Vector) -> Vector:
         tilted, _ = normalise(start + features @ tilt)
         excess = tilted @ features
         hessian = features.T * tilted @ features - np.outer(excess, excess) + ridge * np.eye(len(tilt))
-        step = np.linalg.solve(hessian, excess + ridge * tilt)
+        try:
+            step = np.linalg.solve(hessian, excess + ridge * tilt)
+        except np.linalg.LinAlgError:  # Points very far outside the cloud round the ridge away.
+            break
         tilt -= step / max(1.0, np.abs(features @ step).max())
         if np.abs(step).max() < 1e-8:
             break
