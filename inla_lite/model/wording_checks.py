@@ -45,8 +45,8 @@ def _far_multipliers(statement: Statement, reading: Reading) -> Iterator[str]:
                 f"and that column lies around {mean:.6g}. This can shrink their sigma severalfold. Unless zero is "
                 f"meant, subtract {mean:.6g} from the column, or use il.Slopes, which does so itself."
             )
-        elif np.ptp(values) and abs(mean) > _FAR_SDS * sd and (has_intercepts or not 0.5 < mean < 2):
-            # A multiplier around one, with no intercepts beside it, is meant to scale the effect.
+        elif np.ptp(values) and abs(mean) > _FAR_SDS * sd and not 0.5 < mean < 2:
+            # A multiplier around one is meant to scale the effect.
             yield (
                 f"Effect {call.name!r} is multiplied by {call.by!r}, which lies far from zero, around {mean:.6g}. It "
                 "then acts as a level and not as a slope, and its sigma says nothing of how slopes vary. For slopes, "
