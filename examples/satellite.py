@@ -90,8 +90,7 @@ def fill(image: np.ndarray, model: Model, threads: int | None = None) -> tuple[n
         meshes[name := f"broad{spacing}"] = lattice(cells, spacing, 20 * spacing)
         effects[name] = il.Matern(meshes[name], anisotropy=model.anisotropy, **priors)
     formula = f"temperature ~ {model.trend} + " + " + ".join(f"{name}(x, y)" for name in effects)
-    family = il.families.Gaussian(sigma=found["fine"]["sigma"])
-    fit = il.fit(formula, thinned, family=family, weights=thinned.rough**-2, effects=effects, **options)
+    fit = il.fit(formula, thinned, se=found["fine"]["sigma"] * thinned.rough, effects=effects, **options)
     found |= {name: estimated(fit, name) for name in effects}
 
     effects = {name: fixed(mesh, found[name]) for name, mesh in meshes.items()}

@@ -21,8 +21,8 @@ from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.geo.region_rows import RegionRows
 from mesh import Mesh2D
 
-_NOTABLE = 0.1
-"""This skewness hardly moves one interval, but over many locations it moves a joint probability by about 0.01."""
+_NOTABLE = 0.2
+"""This skewness moves the ends of a 95% interval by 0.1 sd, and a joint probability by about 0.02."""
 
 
 class Configurations:

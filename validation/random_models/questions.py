@@ -156,7 +156,9 @@ QUESTIONS = {
     "contrast": Question(lambda fit, case: fit.contrast(case.new, case.new[:1]), 0.15),
     "combine": Question(lambda fit, case: fit.combine(dict.fromkeys(fit.fixed.index[:2], 1)), 0.1),
     "marginal": Question(_marginals, 0.4),
-    "divergence": Question(lambda fit, case: fit.divergence(between=("gaussian", "variational")), 0.1),
+    "divergence": Question(
+        lambda fit, case: fit.divergence(between=("gaussian", "variational")), 0.1, refusal="fails for this model"
+    ),
     "criteria": Question(_criteria, 0.3, True),
     "leave one out": Question(lambda fit, case: _left_out(fit.cross_validate(refits=0)), 0.2, True),
     "leave groups out": Question(lambda fit, case: _left_out(fit.cross_validate(level_sets=2, refits=0)), 0.05, True),
