@@ -1,4 +1,5 @@
-"""Fit and prediction beside GPBoost's Vecchia approximation, by time at equal score. docs/peers.md has the method.
+"""Fit and prediction beside GPBoost's Vecchia approximation, by time at equal score. docs/appendix/peers.md has the
+method.
 
 ``--cpu`` gives each side one thread, and counts processor time. That is for a busy machine.
 """

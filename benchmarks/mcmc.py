@@ -1,5 +1,5 @@
-"""``fit.mcmc()`` beside NumPyro's NUTS on the five studies of validation/, and on a large field. docs/mcmc.md has the
-method.
+"""``fit.mcmc()`` beside NumPyro's NUTS on the five studies of validation/, and on a large field. docs/reference/mcmc.md
+has the method.
 
 ``--cpu`` counts processor time, which is for a busy machine. ``--small`` and ``--large`` run one part.
 """

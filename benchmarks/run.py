@@ -48,7 +48,7 @@ def publish(name: str, output: str, docs: Path) -> str:
     marker = re.compile(rf"^<!-- bench: {re.escape(name)} ", re.MULTILINE)
     new = {path: rewritten(page, name, tables) for path, page in old.items() if marker.search(page)}
     if name == "scale":
-        draw_scaling("".join(tables), docs / "figures" / "scaling.png")
+        draw_scaling("".join(tables), docs / "appendix" / "figures" / "scaling.png")
     for path, page in new.items():
         path.with_suffix(".tmp").write_text(page, encoding="utf-8")
         path.with_suffix(".tmp").replace(path)

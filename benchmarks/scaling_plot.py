@@ -39,5 +39,5 @@ def draw_scaling(table: str, path: Path) -> None:
         ax.xaxis.set_minor_locator(NullLocator())
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         ax.legend(frameon=False, loc="upper left", fontsize="small")
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)

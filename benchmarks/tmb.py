@@ -1,4 +1,4 @@
-"""Whole fits beside TMB's optimum, on the same data, mesh and priors. docs/peers.md has the method.
+"""Whole fits beside TMB's optimum, on the same data, mesh and priors. docs/appendix/peers.md has the method.
 
 ``--cpu`` gives each side one thread and one run, and counts processor time. That is for a busy machine.
 """

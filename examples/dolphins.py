@@ -14,7 +14,7 @@ searched = {"window": survey.transects, "domain": {"distance": (0, 8)}, "weights
 seen = il.point_process(
     "x + y + distance ~ 1 + field(x, y)", survey.data, detection=detection, rule="nodes", **searched
 )
-# With that rule and R-INLA's defaults the numbers are inlabru's: see docs/point_processes.md.
+# With that rule and R-INLA's defaults the numbers are inlabru's: see docs/reference/point_processes.md.
 fit = il.fit([seen], effects={"field": field, "log_sig": il.Scalar()}, defaults="r-inla")
 print(fit.summary())
 

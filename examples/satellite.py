@@ -1,6 +1,6 @@
 """Fill the cloud gaps in 150,000 satellite temperatures: the competition of Heaton et al. (2019).
 
-See docs/satellite.md. It takes about a minute and 3 GB, and writes satellite.png.
+See docs/appendix/satellite.md. It takes about a minute and 3 GB, and writes satellite.png.
 """
 
 from typing import NamedTuple

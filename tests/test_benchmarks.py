@@ -69,7 +69,7 @@ def test_the_scaling_plot_is_drawn_from_the_table(bench, load, tmp_path):
     found = [plot.series(SCALE, case).tolist() for _, _, case, _ in plot.PANELS]
     assert found == [[[10_000, 100_489], [1, 20]], [[30_000, 300_000], [1, 9]]]
     assert bench(block("scale"), scale=f"print({SCALE!r})") == (0, block("scale", SCALE))
-    assert (tmp_path / "docs" / "figures" / "scaling.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "docs" / "appendix" / "figures" / "scaling.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_flops_are_those_of_a_dense_factor_without_its_zeros(load):

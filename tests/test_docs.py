@@ -17,7 +17,7 @@ from inla_lite_cli.main import main
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-GENERATED = (DOCS / "gallery", DOCS / "reference")
+GENERATED = (DOCS / "gallery", DOCS / "api")
 PAGES = [
     ROOT / "README.md",
     ROOT / "CONTRIBUTING.md",
@@ -113,7 +113,9 @@ def test_every_name_in_the_table_for_r_exists():
         "chains": spate.MCMCFit,
     }
     # The other columns are R's, and some of its names begin as ours do.
-    ours = " ".join(row.split("|")[-2] for row in prose(DOCS / "from_r.md").splitlines() if row.startswith("|"))
+    ours = " ".join(
+        row.split("|")[-2] for row in prose(DOCS / "reference/from_r.md").splitlines() if row.startswith("|")
+    )
     assert ours.count("`il.") > 50
     assert faults(ours, PACKAGES | objects) == []
 

@@ -1,4 +1,4 @@
-"""The scripts behind docs/evidence.md, and that ``diagnose`` speaks where that page finds the approximation poor."""
+"""The scripts behind docs/appendix/evidence.md, and that ``diagnose`` speaks where they find a poor approximation."""
 
 import sys
 from pathlib import Path

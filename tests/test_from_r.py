@@ -1,4 +1,4 @@
-"""What ``docs/from_r.md`` says beyond names, which ``test_docs.py`` checks."""
+"""What ``docs/reference/from_r.md`` says beyond names, which ``test_docs.py`` checks."""
 
 import numpy as np
 import pandas as pd

@@ -16,7 +16,7 @@ import inla_lite as il
 from inla_lite_cli.commands.arguments import parser
 
 RECORD = Path(__file__).with_name("interface.txt")
-SECTION = (RECORD.parents[1] / "docs" / "development.md").read_text().partition("## The public interface")[2]
+SECTION = (RECORD.parents[1] / "docs/development/index.md").read_text().partition("## The public interface")[2]
 MODULES = re.findall(r"^\| `([\w.]+)` \|", SECTION.partition("\n## ")[0], flags=re.MULTILINE)
 PASSED_ON = ("mesh", "inla_lite.effects")
 BASES = (il.Fit, il.Average, il.Mesh, il.families.Family, il.mappers.Mapper, il.mappers.Aggregation)

@@ -1,4 +1,4 @@
-"""The scripts that write docs/evidence.md. ``run.py`` is the entry."""
+"""The scripts that write docs/appendix/evidence.md. ``run.py`` is the entry."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Tables with bounds, and their places in docs/evidence.md."""
+"""Tables with bounds, and their places in docs/appendix/evidence.md."""
 
 import re
 from collections.abc import Iterable, Sequence

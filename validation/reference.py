@@ -57,8 +57,8 @@ EXPLAINED = {
     "dic": _OF_CRITERIA,
     "waic": _OF_CRITERIA,
 }
-"""Wider bounds, where docs/accuracy.md shows that R is off. Each comes from R's own error: the digits that its density
-loses, twice its gap to MCMC for Epil, and how far its DIC moves between its own designs."""
+"""Wider bounds, where docs/appendix/agreement_with_r.md shows that R is off. Each comes from R's own error: the digits
+that its density loses, twice its gap to MCMC for Epil, and how far its DIC moves between its own designs."""
 _PARANA = "Paraná: the excursion function", (0.047 + 0.03) / 0.03
 """R's correction of the mean puts its function 0.047 from MCMC's, which adds to the tolerance."""
 

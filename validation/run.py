@@ -1,4 +1,4 @@
-"""Rewrite the tables and pictures of docs/evidence.md, and exit with 1 if a figure is outside its bounds."""
+"""Rewrite the tables and pictures of docs/appendix/evidence.md, and exit with 1 if a figure is outside its bounds."""
 
 import argparse
 import os
@@ -55,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="part", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--resume", action="store_true", help="keep the results of an earlier run of the same code")
-    parser.add_argument("--page", type=Path, default=ROOT / "docs" / "evidence.md", help="the page to rewrite")
+    parser.add_argument("--page", type=Path, default=ROOT / "docs/appendix/evidence.md", help="the page to rewrite")
     parser.add_argument("--out", type=Path, default=ROOT / "out" / "validation", help="where results are kept")
     parser.add_argument("--cases", type=int, help="how many random models to fit; by default 2,000")
     options = parser.parse_args(arguments)

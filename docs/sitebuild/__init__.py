@@ -1,4 +1,4 @@
-"""The Sphinx extensions that build the manual. ``docs/development.md`` says what they do for a page's author."""
+"""The Sphinx extensions that build the manual. ``docs/development/index.md`` says what they do for a page's author."""
 
 from pathlib import Path
 

@@ -6,25 +6,20 @@ from sphinx.application import Sphinx
 
 from sitebuild import DOCS
 
-
-def _toctree(names: list[str], *options: str) -> str:
-    return "\n".join(["", "", "```{toctree}", ":hidden:", *options, "", *names, "```", ""]) if names else ""
+PARTS = ("guide", "howto", "cases", "course", "gallery", "reference", "appendix", "development")
 
 
 def _add_contents(app: Sphinx, docname: str, source: list[str]) -> None:
     folder, _, name = docname.rpartition("/")
     if name != "index":
         return
-    pages = sorted(path.stem for path in (DOCS / folder).glob("*.md") if path.stem != "index")
     if folder:
+        pages = sorted(path.stem for path in (DOCS / folder).glob("*.md") if path.stem != "index")
         linked = [page for page in re.findall(r"\]\((\w+)\.md", source[0]) if page in pages]
-        source[0] += _toctree(list(dict.fromkeys(linked + pages)))
+        names = list(dict.fromkeys(linked + pages))
     else:
-        # The front page has its own contents, which say only where a page goes. The files decide which there are.
-        source[0] = re.sub(r"^(\w+)\n", lambda line: line[0] * (line[1] in pages), source[0], flags=re.MULTILINE)
-        pages += [f"{path.parent.name}/index" for path in sorted(DOCS.glob("*/index.md"))]
-        listed = re.findall(r"^(?:.*<)?([\w/]+)>?$", source[0], flags=re.MULTILINE)
-        source[0] += _toctree([page for page in pages if page not in listed], ":caption: More")
+        names = [page for part in PARTS for page in (part, f"{part}/index") if (DOCS / f"{page}.md").exists()]
+    source[0] += "\n".join(["", "", "```{toctree}", ":hidden:", "", *names, "```", ""])
 
 
 def _indexes(app: Sphinx, env: object, added: set[str], changed: set[str], removed: set[str]) -> list[str]:

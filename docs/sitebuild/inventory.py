@@ -12,7 +12,7 @@ LONG_EXAMPLES = {"satellite"}
 
 def is_guide(docname: str) -> bool:
     """Whether the site runs this page's plain Python blocks, and shows what they print and draw."""
-    return docname == "quickstart" or (docname.startswith("howto/") and docname != "howto/index")
+    return docname.startswith(("guide/", "howto/", "cases/")) and not docname.endswith("/index")
 
 
 def is_lesson(docname: str) -> bool:
@@ -24,8 +24,8 @@ def gallery_scripts() -> list[Path]:
 
 
 def public_modules() -> list[str]:
-    """The modules that ``development.md`` promises to keep."""
-    section = (DOCS / "development.md").read_text(encoding="utf-8").partition("## The public interface")[2]
+    """The modules that ``development/index.md`` promises to keep."""
+    section = (DOCS / "development/index.md").read_text(encoding="utf-8").partition("## The public interface")[2]
     return re.findall(r"^\| `([\w.]+)` \|", section.partition("\n## ")[0], flags=re.MULTILINE)
 
 

@@ -11,8 +11,8 @@ from sitebuild.inventory import gallery_scripts
 
 _PAGES = {
     "README.md": "index.md",
-    "CONTRIBUTING.md": "contributing.md",
-    "datasets/README.md": "credits.md",
+    "CONTRIBUTING.md": "development/contributing.md",
+    "datasets/README.md": "reference/credits.md",
     "examples": "gallery.md",
 }
 _CODE_OR_LINK = re.compile(

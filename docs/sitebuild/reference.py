@@ -60,13 +60,13 @@ def _page(module: str) -> str:
 
 
 def _generate(app: Sphinx) -> None:
-    write_folder(DOCS / "reference", {f"{module}.rst": _page(module) for module in public_modules()})
+    write_folder(DOCS / "api", {f"{module}.rst": _page(module) for module in public_modules()})
 
 
 def _add_contents(app: Sphinx, docname: str, source: list[str]) -> None:
-    if docname == "reference":
-        app.env.note_dependency(DOCS / "development.md")
-        pages = "\n".join(f"reference/{module}" for module in public_modules())
+    if docname == "reference/api":
+        app.env.note_dependency(DOCS / "development/index.md")
+        pages = "\n".join(f"/api/{module}" for module in public_modules())
         source[0] += f"\n```{{toctree}}\n:maxdepth: 1\n\n{pages}\n```\n"
 
 

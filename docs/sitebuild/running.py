@@ -48,7 +48,8 @@ def obstacle(config: Config, part: str, code: str) -> str | None:
         return "This page was built without running its code."
     if missing := [name for name in sorted(set(re.findall(r"datasets\.(\w+)\(", code))) if not _is_at_hand(name)]:
         loaders = " and ".join(f"`il.datasets.{name}()`" for name in missing)
-        return f"This code was not run, since the site was built without the [downloaded data](/data.md) of {loaders}."
+        data = "[downloaded data](/reference/example_data.md)"
+        return f"This code was not run, since the site was built without the {data} of {loaders}."
     return None
 
 

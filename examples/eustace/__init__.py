@@ -1,1 +1,1 @@
-"""A global daily temperature analysis shaped like EUSTACE, on simulated data. See docs/eustace.md."""
+"""A global daily temperature analysis shaped like EUSTACE, on simulated data. See docs/appendix/eustace.md."""

@@ -1,4 +1,4 @@
-"""The table of docs/evidence.md: how many of the random models were fitted, and how many showed a fault."""
+"""The table of docs/appendix/evidence.md: how many of the random models were fitted, and how many showed a fault."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Each strategy against long MCMC on a skewed binary model. Run with -s for the table of docs/marginals.md."""
+"""Each strategy against long MCMC on a skewed binary model. -s prints the table of docs/reference/marginals.md."""
 
 import numpy as np
 import pandas as pd
