@@ -10,9 +10,9 @@ demo: .venv/has-runtime
 test: .venv/has-test
 	$(BIN)/pytest -n 2
 
+# The tests run even if a figure is out of bounds.
 validate: .venv/has-test .venv/has-validate
-	$(BIN)/python validation/run.py
-	$(BIN)/pytest -m validate -s
+	$(BIN)/python validation/run.py; figures=$$?; $(BIN)/pytest -n 2 -m validate -raP && exit $$figures
 
 # With the oldest dependencies that pyproject.toml allows, and none of the extras.
 test-oldest:

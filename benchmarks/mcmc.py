@@ -7,7 +7,6 @@ has the method.
 import os
 import sys
 import warnings
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,7 @@ from exact_field import simulate
 from measure import BY_CPU, THREADS, clock, in_new_process, lack, peak_megabytes, print_header, print_row, yardstick
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
-CHAINS, WARM_UP, DRAWS = 4, 500, 1000
+CHAINS, DRAWS = 4, 1000
 SIDE, ROWS, LARGE_DRAWS = 100, 10_000, 250
 
 
@@ -45,26 +44,11 @@ def ours(study: Any, sample: Any) -> tuple[float, float]:
 def numpyro_nuts(study: Any, sample: Any) -> tuple[float, float]:
     """A whole chain is compiled as one loop before the clock starts."""
     os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
-    import jax
-    import numpyro
-    from numpyro.infer import NUTS
+    from validation.chains import compiled
 
-    from validation.chains import model
-
-    numpyro.enable_x64()
-    kernel = NUTS(partial(model, study, sample))
-    starts = [kernel.init(jax.random.key(chain), WARM_UP, None, (), {}) for chain in range(CHAINS)]
-
-    def chain(start: Any) -> Any:
-        def step(state: Any, _: None) -> Any:
-            return (state := kernel.sample(state, (), {})), state.z
-
-        kept = jax.tree.map(lambda each: each[WARM_UP:], jax.lax.scan(step, start, length=WARM_UP + DRAWS)[1])
-        return jax.vmap(kernel.postprocess_fn((), {}))(kept)
-
-    compiled, began = jax.jit(chain).lower(starts[0]).compile(), clock()
-    found = [jax.block_until_ready(compiled(start)) for start in starts]
-    return clock() - began, least_effective(study, {name: np.array([own[name] for own in found]) for name in found[0]})
+    chains, began = compiled(study, sample, DRAWS), clock()
+    found = chains()
+    return clock() - began, least_effective(study, found)
 
 
 def small() -> None:

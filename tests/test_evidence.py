@@ -1,6 +1,7 @@
 """The scripts behind docs/appendix/evidence.md, and that ``diagnose`` speaks where they find a poor approximation."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import special
 
 sys.path.append(str(Path(__file__).parents[1]))
 
-from validation import calibration, mcmc, replicates, sampler, verdicts
+from validation import calibration, mcmc, replicates, run, sampler, verdicts
 from validation.page import Table, gap, rewrite
 from validation.records import Records
 from validation.studies import HARD, POOR, STUDIES
@@ -72,6 +73,21 @@ def test_a_run_goes_on_from_its_last_whole_record(tmp_path):
     path = tmp_path / "part.jsonl"
     path.write_text(path.read_text()[:-5])
     assert Records(tmp_path).each("part", range(4), lambda key: -key) == {0: 0, 1: 1, 2: -2, 3: -3}
+
+
+def test_workers_keep_the_other_records_when_one_fails(tmp_path):
+    with ThreadPoolExecutor(2) as workers:
+        with pytest.raises(ZeroDivisionError, match="the record 0"):
+            Records(tmp_path, workers).each("part", range(3), lambda key: 2 / key)
+        assert list(Records(tmp_path, workers).each("part", range(4), str).values()) == ["0", 2, 1, "3"]
+
+
+def test_a_part_that_crashes_fails_the_run_and_stops_no_other(tmp_path, monkeypatch, capsys):
+    (page := tmp_path / "page.md").write_text("<!-- verdicts -->\n<!-- end -->\n")
+    monkeypatch.setattr(mcmc, "tables", lambda records: 1 / 0)
+    assert run.main(["mcmc", "verdicts", "--cases=1", "--workers=1", f"--page={page}", f"--out={tmp_path}"]) == 1
+    assert "mcmc crashed" in capsys.readouterr().out
+    assert "| all | 1 |" in page.read_text()
 
 
 def test_a_figure_out_of_bounds_fails_and_one_with_a_known_cause_fails_later(tmp_path):

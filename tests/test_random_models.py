@@ -68,8 +68,16 @@ def test_a_random_model_works(seed):
 )
 def test_each_kind_of_fault_fails_the_run(ask, fault, monkeypatch, tmp_path, capsys):
     monkeypatch.setitem(QUESTIONS, "tables", Question(ask, 1))
-    assert "models with a fault: 1 is outside" in report.tables(Records(tmp_path), 1)["random models"].failures()[0]
+    monkeypatch.delenv("INLA_LITE_REFERENCE", raising=False)
+    assert "with a fault: 1 is outside" in report.tables(Records(tmp_path, most=1))["random models"].failures()[0]
     assert f"tables: {fault}" in capsys.readouterr().out
+
+
+def test_only_small_models_are_timed():
+    usual = {"refusal": None, "faults": [], "asked": 1, "rows": 500, "hyperparameters": 5, "seconds": 1}
+    others = [{}, {"seconds": 6}, {"seconds": 9, "rows": 501}, {"seconds": 9, "hyperparameters": 6}]
+    found = {seed: usual | other for seed, other in enumerate(others)}
+    assert report.tabulate(found, 0.5).rows[0][-3:] == ["2", "50.00%", "12.0, seed 1"]
 
 
 def test_a_likelihood_that_refuses_its_data_does_not_end_the_run(monkeypatch):

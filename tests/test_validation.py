@@ -1,4 +1,4 @@
-"""Long statistical checks. With -s they print the figures of docs/appendix/agreement_with_r.md."""
+"""Long statistical checks. With -rP they print the figures of docs/appendix/agreement_with_r.md."""
 
 import numpy as np
 import pandas as pd

@@ -1,7 +1,6 @@
 """Simulation-based calibration: how often 95% intervals cover a truth that was drawn from the prior."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,16 +70,16 @@ def _ranks(study: Study, results: list[Result]) -> dict[str, list[float]]:
     return {row: [each["ranks"][row][0] for each in results if "ranks" in each] for row in rows}
 
 
-def tables(records: Records, figures: Path) -> dict[str, Table]:
+def tables(records: Records) -> dict[str, Table]:
     header = ["model", "replicates", "coefficients", "intercept, slope", "predictions", *_HYPER_COLUMNS]
     usual, hard, counts = Table(header), Table(header), Table(["model", "failed", *_WARNINGS, "other warnings"])
     doubts, ranks = Table(["model", "doubted", "their coverage", "not doubted", "their coverage"]), {}
     for name, study in (STUDIES | HARD).items():
-        compute = partial(replicate, name, study, DIAGNOSED)
-        results = list(records.each(f"calibration-{name.replace(' ', '-')}", range(REPLICATES), compute).values())
+        numbers, compute = records.first(range(REPLICATES)), partial(replicate, name, study, DIAGNOSED)
+        results = list(records.each(f"calibration-{name.replace(' ', '-')}", numbers, compute).values())
         (hard if name in HARD else usual).add(study.title, *_coverages(study, results, LEEWAY if name == POOR else 1))
         counts.add(study.title, *_counts(results))
         doubts.add(study.title, *_by_doubt(study, results[:DIAGNOSED], name == POOR))
         ranks[study.title] = _ranks(study, results)
-    draw_ranks(ranks, figures / "ranks.png")
+    usual.pictures["ranks.png"] = partial(draw_ranks, ranks)
     return {"coverage": usual, "hard coverage": hard, "warnings": counts, "doubts": doubts}

@@ -1,5 +1,6 @@
 """The studies as NumPyro models: dense, non-centred, and sharing no inference with ``fit``."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpyro
 import pandas as pd
 from numpyro import diagnostics
 from numpyro import distributions as laws
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import NUTS
 
 from inla_lite.priors import LogNormal, Normal
 from validation.studies import CONVOLUTION, MESH, Groups, Pattern, Regions, Sample, Study, linear
@@ -81,15 +82,29 @@ def model(study: Study, sample: Sample) -> None:
     numpyro.sample("response", law, obs=data["response"].to_numpy())
 
 
+def compiled(study: Study, sample: Sample, draws: int, seed: int = 0, **options: Any) -> Callable[[], dict[str, Any]]:
+    """A function that runs the chains, and gives each site's draws and ``diverging``. One compiled loop serves all."""
+    numpyro.enable_x64()
+    kernel = NUTS(partial(model, study, sample), **options)
+    keys = [jax.random.key(CHAINS * seed + chain) for chain in range(CHAINS)]
+    start = jax.jit(lambda key: kernel.init(key, WARM_UP, None, (), {}))
+    starts = [start(key) for key in keys]
+
+    def chain(start: Any) -> Any:
+        def step(state: Any, _: None) -> Any:
+            return (state := kernel.sample(state, (), {})), (state.z, state.diverging)
+
+        every = jax.lax.scan(step, start, length=WARM_UP + draws)[1]
+        kept, diverging = jax.tree.map(lambda each: each[WARM_UP:], every)
+        return jax.vmap(kernel.postprocess_fn((), {}))(kept) | {"diverging": diverging}
+
+    loop = jax.jit(chain).lower(starts[0]).compile()
+    return lambda: jax.tree.map(lambda *own: np.array(own), *map(loop, starts))
+
+
 def run(study: Study, sample: Sample, seed: int) -> dict[str, Any]:
     """For each parameter and for the predictions, the columns of a fit's tables. A range is on the log scale."""
-    numpyro.enable_x64()
-    kernel = NUTS(partial(model, study, sample), target_accept_prob=0.9)
-    chains = MCMC(
-        kernel, num_warmup=WARM_UP, num_samples=DRAWS, num_chains=CHAINS, chain_method="sequential", progress_bar=False
-    )
-    chains.run(jax.random.key(seed))
-    tables, drawn = {}, chains.get_samples(group_by_chain=True)
+    tables, drawn = {}, compiled(study, sample, DRAWS, seed, target_accept_prob=0.9)()
     for name in (*study.priors, "predictions"):
         draws = np.asarray(drawn[name]).reshape(CHAINS, DRAWS, -1)
         draws = np.log(draws) if name.endswith("range") else draws
@@ -100,4 +115,4 @@ def run(study: Study, sample: Sample, seed: int) -> dict[str, Any]:
             "ess": diagnostics.effective_sample_size(draws),
             "r_hat": diagnostics.split_gelman_rubin(draws),
         }
-    return {"tables": tables, "divergences": int(chains.get_extra_fields()["diverging"].sum())}
+    return {"tables": tables, "divergences": int(drawn["diverging"].sum())}

@@ -4,6 +4,7 @@ A set is judged by its probability under the exact posterior with the true param
 of this file. That has the same expectation as counting the sets that hold, and far less noise.
 """
 
+import ast
 import itertools
 import warnings
 from typing import Any, NamedTuple
@@ -128,13 +129,13 @@ def replicate(field: str, family: str, nu: float, number: int, count: int) -> di
 def _cells(rows: pd.DataFrame, *, is_bounded: bool, is_sized: bool = False) -> list[object]:
     """An empty set always holds, so it is left out."""
     holds, covers = rows.loc[rows["pixels"] > 0, "holds"], rows["covers"].mean()
-    size = rows["pixels"].sum() / rows["best pixels"].sum()
+    size = rows["pixels"].sum() / max(rows["best pixels"].sum(), 1)
     cells = [
         Bounded(holds.mean(), f"{holds.mean():.1%} ± {100 * holds.sem():.1f}", HOLDS, 1),
         Bounded(covers, f"{covers:.1%}", *COVERS),
-        Bounded(size, f"{size:.0%}", SIZE * is_sized, np.inf),
+        Bounded(size, f"{size:.0%}", SIZE, np.inf) if is_sized else f"{size:.0%}",
     ]
-    return [len(holds), *(cells if is_bounded else [cell.text for cell in cells])]
+    return [len(holds), *(cells if is_bounded else [getattr(cell, "text", cell) for cell in cells])]
 
 
 def tabulate(rows: pd.DataFrame) -> dict[str, Table]:
@@ -143,15 +144,23 @@ def tabulate(rows: pd.DataFrame) -> dict[str, Table]:
     for (field, family), nu in itertools.product(FITS, SMOOTHNESSES):
         own = rows[(rows["field"] == field) & (rows["family"] == family) & (rows["nu"] == nu)]
         table.add(f"`{field}`", family, f"{nu:g}", *_cells(own, is_bounded=field == "gp", is_sized=nu == 1))
-    for warned, own in rows.query("field == 'matern' and nu == 1").groupby("warned"):
+    for warned in (False, True):  # A warning on every set would leave none to hold, and that fails.
+        own = rows[(rows["field"] == "matern") & (rows["nu"] == 1) & (rows["warned"] == warned)]
         mesh.add("yes" if warned else "no", *_cells(own, is_bounded=not warned)[:2])
     return {"joint statements": table, "mesh warnings": mesh}
 
 
+def _of_key(key: str) -> dict[str, Any]:
+    return replicate(*ast.literal_eval(key))
+
+
 def tables(records: Records) -> dict[str, Table]:
-    grid = itertools.product(range(3 * REPLICATES), FITS, SMOOTHNESSES, range(len(SCENARIOS)))
-    every = ((*fit, nu, number, count) for count, fit, nu, number in grid)
-    cases = {repr(case): case for case in every if case[-1] < REPLICATES or case[:3] == _NEAREST_ITS_BOUND}
-    results = records.each("joint_statements", cases, lambda key: replicate(*cases[key]))
+    cases = {}
+    for fit, nu in itertools.product(FITS, SMOOTHNESSES):
+        counts = range(REPLICATES * (3 if (*fit, nu) == _NEAREST_ITS_BOUND else 1))
+        for count, number in records.first(itertools.product(counts, range(len(SCENARIOS)))):
+            case = (*fit, nu, number, count)
+            cases[repr(case)] = case
+    results = records.each("joint_statements", cases, _of_key)
     names = ("field", "family", "nu")
     return tabulate(pd.DataFrame(dict(zip(names, cases[key], strict=False)) | own for key, own in results.items()))

@@ -72,6 +72,7 @@ def tables(records: Records) -> dict[str, Table]:
     header = ["model", "replicates", "p of uniform ranks", "mean normal score", "50% coverage", "95% coverage"]
     calibrated = Table(header)
     for name, study in STUDIES.items():
-        results = list(records.each(f"calibration-{name}", range(REPLICATES), partial(replicate, name)).values())
+        numbers = records.first(range(REPLICATES))
+        results = list(records.each(f"calibration-{name}", numbers, partial(replicate, name)).values())
         calibrated.add(study.title, len(results), *uniformity(results))
     return {"mcmc quadrature": exact, "mcmc calibration": calibrated}

@@ -1,7 +1,7 @@
 """Tables with bounds, and their places in docs/appendix/evidence.md."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -44,6 +44,8 @@ def gap(value: float, bound: float, style: str = ".3f", *, leeway: float = 1.0) 
 class Table:
     header: Sequence[str]
     rows: list[Sequence[object]] = field(default_factory=list)
+    pictures: dict[str, Callable[[Path], None]] = field(default_factory=dict)
+    """What draws each picture that goes with it, by the name of its file."""
 
     def add(self, *cells: object) -> None:
         self.rows.append([*cells, *[""] * (len(self.header) - len(cells))])
@@ -65,7 +67,7 @@ def _line(cells: Iterable[object]) -> str:
 
 
 def rewrite(page: Path, tables: dict[str, Table]) -> None:
-    """Put each table between ``<!-- name -->`` and the next ``<!-- end -->``."""
+    """Put each table between ``<!-- name -->`` and the next ``<!-- end -->``, and its pictures at their links."""
     text = page.read_text(encoding="utf-8")
     for name, table in tables.items():
         found = re.search(rf"<!-- {re.escape(name)} -->\n((?:(?!<!--).)*)<!-- end -->", text, flags=re.DOTALL)
@@ -73,3 +75,7 @@ def rewrite(page: Path, tables: dict[str, Table]) -> None:
             raise ValueError(f"{page} has no place for a table: add the lines <!-- {name} --> and <!-- end -->.")
         text = f"{text[: found.start(1)]}\n{table}\n\n{text[found.end(1) :]}"
     page.write_text(text, encoding="utf-8")
+    for name, draw in (picture for table in tables.values() for picture in table.pictures.items()):
+        if (link := re.search(rf"\]\(([^)]*{re.escape(name)})\)", text)) is None:
+            raise ValueError(f"{page} has no link to the picture {name}.")
+        draw(page.parent / link[1])

@@ -1,5 +1,6 @@
 """Agreement with R on every reference case, within the tolerances that come with the reference results."""
 
+import os
 from functools import partial
 from pathlib import Path
 
@@ -67,7 +68,12 @@ def _gap(found: dict[str, float], key: str, name: str, bound: float, style: str)
     return gap(found[name], bound, style, leeway=EXPLAINED.get(name, {}).get(key, bound) / bound)
 
 
-def tables(records: Records, reference: Path) -> dict[str, Table]:
+def _of_package(reference: Path, part: str) -> packages.Rows:
+    return getattr(packages, part)(reference)
+
+
+def tables(records: Records) -> dict[str, Table]:
+    reference = Path(os.environ["INLA_LITE_REFERENCE"])
     if missing := {path.parent.name for path in reference.glob("inla/*/case.json")} - set(TITLES):
         raise ValueError(f"The reference cases {sorted(missing)} are not compared. Add them to {__file__}.")
     models = Table(["case", *(title for title, _, _ in COLUMNS.values())])
@@ -88,12 +94,7 @@ def tables(records: Records, reference: Path) -> dict[str, Table]:
             )
     others = Table(["quantity", "largest gap", "tolerance"])
     parts = ["fmesher", "excursions", "statements", "spectra", "advection"]
-    for rows in records.each("packages", parts, lambda part: getattr(packages, part)(reference)).values():
+    for rows in records.each("packages", parts, partial(_of_package, reference)).values():
         for label, value, bound in rows:
-            if label == packages.WRONG_IN_R:
-                others.add(label, f"{value:.2g} †", "none: R is wrong")
-            else:
-                others.add(
-                    label, gap(value, bound, ".2g", leeway=_PARANA[1] if label == _PARANA[0] else 1), f"{bound:g}"
-                )
+            others.add(label, gap(value, bound, ".2g", leeway=_PARANA[1] if label == _PARANA[0] else 1), f"{bound:g}")
     return {"models": models, "criteria": criteria, "packages": others}

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from reference_cases import Case
 
 Rows = list[tuple[str, float, float]]
 _MATRICES = {"c0": "lumped_mass", "c1": "mass", "g1": "stiffness", "g2": "second_order"}
-WRONG_IN_R = "fmesher: the stiffness of cyclic quadratic splines on uneven knots"
+_KNOTS = np.array([0, 1, 2.5, 3, 5, 7])
 
 
 def _largest(gaps: object) -> float:
@@ -31,7 +32,7 @@ def fmesher(reference: Path) -> Rows:
     }
     for degree in (1, 2):
         for boundary in ("neumann", "dirichlet", "free", "cyclic"):
-            meshes[f"line_degree{degree}_{boundary}"] = mesh_1d([0, 1, 2.5, 3, 5, 7], degree=degree, boundary=boundary)
+            meshes[f"line_degree{degree}_{boundary}"] = mesh_1d(_KNOTS, degree=degree, boundary=boundary)
     for name, mesh in meshes.items():
         ours = {part: getattr(mesh.fem(), matrix) for part, matrix in _MATRICES.items()}
         if name != "sphere":
@@ -42,7 +43,17 @@ def fmesher(reference: Path) -> Rows:
             found[name, part] = _largest(matrix.toarray() - theirs) / _largest(theirs)
     wrong = found.pop(("line_degree2_cyclic", "g1"))
     label = f"fmesher: {len(found)} matrices on lines, the plane and the sphere, relative to their largest entries"
-    return [(label, max(found.values()), 1e-9), (WRONG_IN_R, wrong, 1e-9)]
+    settled = f"the stiffness of cyclic quadratic splines on uneven knots against quadrature: R is {wrong:.2g} off"
+    return [(label, max(found.values()), 1e-9), (settled, _stiffness_gap(meshes["line_degree2_cyclic"]), 1e-9)]
+
+
+def _stiffness_gap(mesh: Any) -> float:
+    """Between knots, central differences of a quadratic are exact, and so are two Gauss points."""
+    widths = np.repeat(np.diff(_KNOTS), 2)
+    points = np.repeat(_KNOTS[:-1], 2) + widths * np.tile(1 + np.array([-1, 1]) / 3**0.5, len(_KNOTS) - 1) / 2
+    slopes = (mesh.basis(points + 0.01) - mesh.basis(points - 0.01)).toarray() / 0.02
+    exact = slopes.T * widths / 2 @ slopes
+    return _largest(mesh.fem().stiffness.toarray() - exact) / _largest(exact)
 
 
 def excursions(reference: Path) -> Rows:

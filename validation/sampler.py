@@ -63,8 +63,10 @@ def _cells(kind: str, ours: pd.DataFrame, theirs: pd.DataFrame, leeway: float) -
 def tables(records: Records) -> dict[str, Table]:
     quality = Table(["model", "least ESS", "largest R-hat", "divergences", "`diagnose()` doubts the approximation"])
     compared = Table(["model", "quantities", "mean (sd)", "sd", "quantiles (sd)"])
-    found = records.each("sampler", TRUTHS, _chains)
+    found = records.each("sampler", records.first(TRUTHS), _chains)
     for name, study in (STUDIES | HARD).items():
+        if source(name) not in found:
+            continue
         chains, sample = found[source(name)], data_set(name)
         drawn = {row: pd.DataFrame(table) for row, table in chains["tables"].items()}
         with warnings.catch_warnings(action="ignore", category=il.FitWarning):

@@ -76,11 +76,10 @@ def tables(records: Records) -> dict[str, Table]:
     kinds = ["coefficients", "hyperparameters", "predictions"]
     header = [f"{kind}: {what}" for kind in kinds for what in ("mean (sd)", "sd")]
     table = Table(["family", *header, "least effective size", "`diagnose()` doubts it"])
-    for name, own in records.each("spatial families", MODELS, compare).items():
-        bounds = [
-            (np.inf if own["is_doubted"] else bound, style) for bound, style in ((MEAN_GAP, ".2f"), (SD_GAP, ".0%"))
-        ]
-        cells = [gap(size, *bound) for kind in kinds for size, bound in zip(own["gaps"][kind], bounds, strict=True)]
+    for name, own in records.each("spatial families", records.first(MODELS), compare).items():
+        bounds, leeway = [(MEAN_GAP, ".2f"), (SD_GAP, ".0%")], 2 if own["is_doubted"] else 1
+        pairs = (pair for kind in kinds for pair in zip(own["gaps"][kind], bounds, strict=True))
+        cells = [gap(size, *bound, leeway=leeway) for size, bound in pairs]
         if name == "ordered beta":  # The page gives the cause of this miss.
             cells[1] = gap(cells[1].value, *bounds[1], leeway=2)
         size = Bounded(own["effective"], f"{own['effective']:,.0f}", 200, np.inf)

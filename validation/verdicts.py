@@ -37,7 +37,7 @@ def tabulate(results: list[Result]) -> Table:
 
 
 def tables(records: Records) -> dict[str, Table]:
-    results = records.each("verdicts", NUMBERS, judge)
+    results = records.each("verdicts", records.first(NUMBERS), judge)
     for number, result in results.items():
         for problem in result["problems"]:
             print(f"Case {number}, {result['family']} with {result['effect']}: {problem}")

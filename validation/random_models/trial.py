@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numba.core import event
 
 import inla_lite as il
 from validation.random_models.cases import case
@@ -20,13 +21,18 @@ _QUANTILES = ["q0.025", "q0.5", "q0.975"]
 
 
 def trial(seed: int, questions: Sequence[str] | None = None) -> dict[str, Any]:
-    """A refusal to fit is no fault. By default the questions are a random subset."""
-    began, drawn = time.process_time(), case(seed)
+    """A refusal to fit is no fault. By default the questions are a random subset.
+
+    ``seconds`` is the processor time of the fit or the refusal, with no compiling.
+    """
+    drawn, compiling = case(seed), []
     record: dict[str, Any] = {"case": drawn.description, "refusal": None, "asked": 0, "faults": []}
+    record |= {"rows": len(drawn.data), "hyperparameters": 0}
 
     def fitted() -> il.Fit | None:
         try:
             model = drawn.model()
+            record["hyperparameters"] = len(model.theta_names)
             options = drawn.options(len(model.theta_names))
             record["case"] += "".join(f"; {options[key]}" for key in ("integration", "strategy") if options[key])
             return model.fit(**options, progress=False)
@@ -34,7 +40,10 @@ def trial(seed: int, questions: Sequence[str] | None = None) -> dict[str, Any]:
             record["refusal"] = str(error)
             return None
 
-    fit, faults = attempt(fitted)
+    began = time.process_time()
+    with event.install_timer("numba:compiler_lock", compiling.append):
+        fit, faults = attempt(fitted)
+    record["seconds"] = max(time.process_time() - began - sum(compiling), 0.0)
     record["faults"] += [f"fit: {fault}" for fault in faults]
     if fit is not None:
         effort = 1 if "; eb" in record["case"] else max(len(fit.hyper), 1) ** 2
@@ -45,7 +54,7 @@ def trial(seed: int, questions: Sequence[str] | None = None) -> dict[str, Any]:
             answer, faults = attempt(lambda ask=ask: ask(fit[0], drawn), refusal)
             record["asked"] += 1
             record["faults"] += [f"{name}: {fault}" for fault in dict.fromkeys([*faults, *flaws(answer)])]
-    return record | {"seconds": round(time.process_time() - began, 2)}
+    return record
 
 
 def attempt(call: Callable[[], Any], refusal: str | None = None) -> tuple[Any, list[str]]:
