@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from excursions.checks import check_alpha
 from excursions.errors import InputError, issue_warnings, refuse_rows
 from excursions.estimators.approximations import Approximation, Field, MethodName, approximate, method_of
 from excursions.estimators.boxes import Box
@@ -32,6 +33,8 @@ _PILOT, _COMMON = 2000, 0.02
 _PARTICLE_VALUES, _FEWEST_PARTICLES = 20_000_000, 4000
 _UNRELIABLE = 0.25
 """A relative error beyond this is itself not to be believed."""
+_FIRST_DEPTH, _CLEARLY = 8, 5.0
+"""The early stop first looks at so many locations, and needs to be so many standard errors under its limit."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +50,9 @@ class Integral(Saveable):
     method, estimator, n_samples
         As used.
     warnings : tuple of str
+    stopped_early : bool
+        Whether it was found to be under ``1 - alpha`` before all locations were taken. The probability is then that of
+        some of the locations, and so only an upper bound.
     """
 
     probability: float
@@ -57,8 +63,11 @@ class Integral(Saveable):
     estimator: str
     n_samples: int
     warnings: tuple[str, ...]
+    stopped_early: bool = False
 
     def __repr__(self) -> str:
+        if self.stopped_early:
+            return f"<Integral: at most {self.probability:.5g} +- {self.error:.2g}; stopped early>"
         logarithm = f"{self.log_probability:.6g} +- {self.log_error:.2g}"
         return f"<Integral: {self.probability:.5g} +- {self.error:.2g}; log {logarithm}>"
 
@@ -68,6 +77,7 @@ def gaussian_integral(
     lower: ArrayLike = -np.inf,
     upper: ArrayLike = np.inf,
     *,
+    alpha: float | None = None,
     method: MethodName | None = None,
     scale: ScaleName | None = None,
     estimator: EstimatorName | None = None,
@@ -85,6 +95,9 @@ def gaussian_integral(
     source : fit, Posterior or Samples
     lower, upper : float or array
         One limit, or one for each location. They may be infinite, or an end of the response's range.
+    alpha : float, optional
+        Stop as soon as the probability is clearly under ``1 - alpha``, and return an upper bound with
+        ``stopped_early``. Otherwise the result is the same as without it.
     tolerance : float, optional
         Draw until ``error`` is this small.
     method, scale, estimator, n_samples, seed, executor, threads, progress
@@ -96,6 +109,8 @@ def gaussian_integral(
     >>> far = ex.gaussian_integral(ex.Gaussian(np.zeros(100), np.eye(100)), lower=5)
     >>> round(far.log_probability, 2)
     -1506.5
+    >>> ex.gaussian_integral(ex.Gaussian(np.zeros(100), np.eye(100)), lower=-2, alpha=0.05).stopped_early
+    True
     """
     source = as_source(source)
     units, sampling = Scale.of(source, scale), Sampling.checked(n_samples, tolerance, seed, threads, progress)
@@ -110,10 +125,11 @@ def gaussian_integral(
     box = Box.between(low, high, field.marginals)
 
     with sampling.on(executor, field) as sampling:
-        estimate, used, count = _estimate(field, box, sampling, estimator)
+        bound = None if alpha is None else _early_bound(field, box, sampling, estimator, 1 - check_alpha(alpha))
+        estimate, used, count = bound or _estimate(field, box, sampling, estimator)
     probability, doubt = math.exp(estimate.log_probability), None
     error = _error(estimate) if probability or used not in ("direct", "samples") else 1 / count
-    if estimate.relative_error > _UNRELIABLE:
+    if estimate.relative_error > _UNRELIABLE and not bound:
         doubt = (
             "The estimate rests on a handful of draws. It may be wrong by a large factor, most likely too low, and "
             "by more than its error says. Use many more draws, or limits at fewer locations."
@@ -127,8 +143,25 @@ def gaussian_integral(
         method=method_of(field),
         estimator=used,
         n_samples=count,
-        warnings=issue_warnings([mistaken, doubt, sampling.shortfall(count, error)]),
+        warnings=issue_warnings([mistaken, doubt, None if bound else sampling.shortfall(count, error)]),
+        stopped_early=bound is not None,
     )
+
+
+def _early_bound(
+    field: Field, box: Box, sampling: Sampling, estimator: str | None, limit: float
+) -> tuple[LogEstimate, str, int] | None:
+    """A rough estimate for the least likely locations, if that is clearly under the limit. More can only lower it."""
+    locations, depth = deciding_locations(box), _FIRST_DEPTH
+    pilot = replace(sampling, n_samples=_PILOT, tolerance=None, attempt=2**31)
+    while depth < min(len(locations), MOST_LOCATIONS) and box.floor[-1] < limit:
+        lower, upper, first = np.full_like(box.lower, -np.inf), np.full_like(box.upper, np.inf), locations[:depth]
+        lower[first], upper[first] = box.lower[first], box.upper[first]
+        found = estimate, _, count = _estimate(field, Box.between(lower, upper, field.marginals), pilot, estimator)
+        if math.exp(estimate.log_probability) + _CLEARLY * max(_error(estimate), 1 / max(count, _PILOT)) < limit:
+            return found
+        depth *= 4
+    return None
 
 
 def _error(estimate: LogEstimate) -> float:

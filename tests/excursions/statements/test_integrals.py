@@ -149,3 +149,22 @@ def test_a_failure_too_rare_to_be_met_is_within_the_error():
 def test_matching_quantiles_keeps_a_far_tail(method):
     result = ex.gaussian_integral(ex.Gaussian([0, 0], np.eye(2)), 40, method=method, n_samples=100)
     assert result.log_probability == pytest.approx(2 * stats.norm.logsf(40))
+
+
+@pytest.mark.parametrize("estimator", [None, "direct"])
+def test_the_early_stop_gives_an_upper_bound_from_a_few_locations(estimator):
+    result = ex.gaussian_integral(equicorrelated(400, 0.5), -2.5, alpha=0.1, estimator=estimator)
+    assert result.stopped_early
+    assert "at most" in repr(result)
+    assert np.exp(log_equicorrelated(400, 0.5, -2.5)) < result.probability < 0.9
+    # Eight locations hold with 0.96 and 32 with 0.89, which is not clearly under the limit for every estimator.
+    taken = np.exp([log_equicorrelated(size, 0.5, -2.5) for size in (32, 128)])
+    assert np.abs(result.probability - taken).min() < 4 * result.error
+
+
+def test_the_early_stop_leaves_a_probability_above_its_limit_as_it_is():
+    source = equicorrelated(60, 0.5)
+    plain = ex.gaussian_integral(source, -2.5, n_samples=4000)
+    assert ex.gaussian_integral(source, -2.5, n_samples=4000, alpha=1.005 - plain.probability) == plain
+    with pytest.raises(ex.InputError, match="alpha must lie"):
+        ex.gaussian_integral(source, 0, alpha=5)
