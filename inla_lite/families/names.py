@@ -1,7 +1,7 @@
 """The names that ``family=`` takes, and the words for what a family's response scale measures."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -94,20 +94,24 @@ def uncensored(response: str) -> str | None:
     return found[1] if found else None
 
 
-def mean_response(response: str, family: str | Family, exposure: Any = None, *, is_whole: bool = False) -> str:
-    """What predictions are of. ``exposure`` is a column's name, an array or None."""
+def mean_response(response: str, family: str | Family, sources: Mapping[str, Any], *, is_whole: bool = False) -> str:
+    """What predictions are of. Any ``exposure`` or ``trials`` in ``sources`` is a column's name, or numbers."""
+    exposure, trials = sources.get("exposure"), sources.get("trials")
     if isinstance(family, Family):
         response, family = family.quantity(response) or response, family.name
     if family in SURVIVAL:
         return "the hazard"
     name = uncensored(response) or ("the uncensored value" if response.startswith("Surv(") else response)
     if re.search("(?<!negative_)binomial$", family):
-        name = f"the probability of {name}"
+        whole = trials if isinstance(trials, str) else "its trials"
+        name = f"the probability of {name}" if trials is None else f"{name} as a share of {whole}"
     elif exposure is not None:
         name += f" per unit of {exposure if isinstance(exposure, str) else 'exposure'}"
     return name + ", apart from the extra zeros" * bool(re.match("zero|hurdle", family) and not is_whole)
 
 
-def true_mean(response: str, family: Family) -> str:
+def true_mean(response: str, family: Family, sources: Mapping[str, Any]) -> str:
     """What zones are summaries of. It has any extra zeros, and for survival it is no hazard."""
-    return "the time to the event" if family.name in SURVIVAL else mean_response(response, family, is_whole=True)
+    if family.name in SURVIVAL:
+        return "the time to the event"
+    return mean_response(response, family, {"trials": sources.get("trials")}, is_whole=True)

@@ -234,9 +234,9 @@ class ModelPosterior(Posterior):
     def configurations(self, table: pd.DataFrame | None, effect: str | None) -> Configurations:
         predictor = self.mixture.problem.predictor
         if effect is None:
-            likelihood, exposure = self.problem.model.likelihood, self.problem.sources.get("exposure")
+            likelihood = self.problem.model.likelihood
             family = self.problem.submodels.family if self.problem.submodels else likelihood.family
-            name = mean_response(likelihood.data.name, family, exposure, is_whole=self.problem.has_parts)
+            name = mean_response(likelihood.data.name, family, self.problem.sources, is_whole=self.problem.has_parts)
             return Configurations(*self.rows_at(table), name, likelihood.family.link)
         require_choice("effect", effect, names := [term.name for term in predictor.terms])
         mixture = self.mixture

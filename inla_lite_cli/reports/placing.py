@@ -113,7 +113,7 @@ def _levels(column: pd.Series, places: int) -> list[Any]:
 def _response(inputs: Inputs, places: pd.DataFrame) -> tuple[str, Observations | None]:
     """What the mean response measures, and the data on that scale."""
     data, family = inputs.likelihood.data, inputs.likelihood.family
-    quantity = mean_response(data.name, family, inputs.sources.get("exposure"))
+    quantity = mean_response(data.name, family, inputs.sources)
     if family.name in SURVIVAL or data.upper is not None or family.quantity(data.name):
         return quantity, None
     values = data.y if inputs.likelihood.family.has_se else data.y / np.where(data.trials > 0, data.trials, np.nan)

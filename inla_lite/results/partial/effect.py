@@ -170,7 +170,7 @@ def _mean_over(view: Located, weights: Any, scale: str) -> Any:
 
 def _quantity(view: Located, parameter: str | None, scale: str) -> str:
     problem = view._problem
-    own, exposure = problem.model.likelihood, problem.sources.get("exposure")
+    own, sources = problem.model.likelihood, problem.sources
     words = (problem.submodels.family if problem.submodels else own.family).quantity(own.data.name)
-    name = parameter or words or mean_response(own.data.name, own.family.name, exposure, is_whole=problem.has_parts)
+    name = parameter or words or mean_response(own.data.name, own.family.name, sources, is_whole=problem.has_parts)
     return name if scale == "response" or own.family.link.name == "identity" else f"{own.family.link.name} of {name}"

@@ -84,8 +84,8 @@ def _quantity(fit: Any, scale: str, parameter: str | None) -> str:
     likelihood = problem.model.likelihood
     if scale == "observation":
         return f"a new {likelihood.data.name}"
-    exposure, link = problem.sources.get("exposure"), likelihood.family.link.name
-    name = parameter or mean_response(likelihood.data.name, likelihood.family, exposure, is_whole=problem.has_parts)
+    sources, link = problem.sources, likelihood.family.link.name
+    name = parameter or mean_response(likelihood.data.name, likelihood.family, sources, is_whole=problem.has_parts)
     return f"{name}, on the {link} scale" if scale == "link" and link != "identity" else name
 
 

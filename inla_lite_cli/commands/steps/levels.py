@@ -31,8 +31,8 @@ class Level:
 
 def quantity_of(study: Study) -> str:
     """What the model's mean response measures."""
-    name, exposure = study.formula.quantity, study.exposure if isinstance(study.exposure, str) else None
-    return mean_response(study.titles.get(name, name), study.family, exposure)
+    name = study.formula.quantity
+    return mean_response(study.titles.get(name, name), study.family, study.named_sources)
 
 
 def observed(study: Study) -> pd.Series | None:

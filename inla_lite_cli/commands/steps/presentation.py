@@ -37,7 +37,7 @@ def subject_and_unit(study: Study) -> tuple[str, str]:
     columns, family = study.formula.response_columns, study.family
     if len(columns) == 1 and read_transform(study.formula.quantity).name != columns[0]:
         name, unit = study.formula.quantity, ""  # Arithmetic that we can't undo changes the unit.
-    subject = mean_response(name, family, study.exposure if isinstance(study.exposure, str) else None)
+    subject = mean_response(name, family, study.named_sources)
     if family.link.name not in ("identity", "log"):
         if study.unit:
             raise InputError(f"--unit doesn't suit {subject}, which runs from 0 to 1. Leave it out.")

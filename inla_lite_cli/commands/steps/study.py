@@ -67,6 +67,11 @@ class Study:
     """The files of ``--raster``, by name."""
     zones: Zones | None = None
 
+    @property
+    def named_sources(self) -> dict[str, str]:
+        """The columns of any exposure and trials."""
+        return {key: own for key in ("exposure", "trials") if isinstance(own := getattr(self, key), str)}
+
     def record(self) -> str:
         frame = self.frame and asdict(self.frame)
         return json.dumps(

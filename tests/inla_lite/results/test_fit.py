@@ -173,7 +173,8 @@ def test_dates_stay_dates_in_plots_and_data_sets(effect):
         ("count ~ z", {"family": "poisson"}, "count"),
         ("count ~ z", {"family": "poisson", "exposure": "area"}, "count per unit of area"),
         ("count ~ z", {"family": il.families.ZeroInflated(p=0.1)}, "count, apart from the extra zeros"),
-        ("hits ~ z", {"family": "binomial", "trials": "n"}, "the probability of hits"),
+        ("hits ~ z", {"family": "binomial", "trials": "n"}, "hits as a share of n"),
+        ("I(hits > 2) ~ z", {"family": "binomial"}, "the probability of I(hits > 2)"),
     ],
 )
 def test_a_posterior_is_named_for_what_it_measures(formula, options, name):
