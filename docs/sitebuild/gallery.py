@@ -26,7 +26,7 @@ SECTIONS = {
     "Regions and lattices": "boston.*|ohio|germany|scotland|pines|rongelap",
     "Groups and survival": "seeds|epil|leuk",
     "Kinds of field": "field_.*",
-    "Points, joint models and aggregated data": "dolphins|aftershocks|joint|jura|aggregated",
+    "Points, joint models and aggregated data": "dolphins|aftershocks|joint|longitudinal|jura|aggregated",
     "Meshes": "mesh_.*",
     "Advection and diffusion": "spate_.*",
     "Others": ".*",

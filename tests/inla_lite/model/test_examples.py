@@ -49,3 +49,15 @@ def test_the_aftershocks_are_recovered(run):
 
 def test_the_jura_s_cadmium_is_predicted_from_nickel_and_zinc(run, example_data):
     assert run("jura")["error"] <= 0.45
+
+
+def test_the_joint_model_of_a_marker_and_survival_has_the_truth_and_the_posterior_of_mcmc(run):
+    names = run("longitudinal")
+    joint, alone = names["joint"], names["alone"]
+    assert within(joint.fixed, {"marker.years": 0.5, "death.Intercept": -2, "death.treated": -0.5})
+    assert within(joint.hyper, {"association.scale": 1, "marker.sigma": 0.6, "line.sigma_years": 0.4})
+    assert alone.fixed.loc["years", "mean"] < joint.fixed.loc["marker.years", "q0.025"]
+    exact = joint.mcmc(draws=1000, chains=2, seed=0)
+    for ours, theirs in [(joint.fixed, exact.fixed), (joint.hyper, exact.hyper)]:
+        assert (np.abs(ours["mean"] - theirs["mean"]) < 0.25 * theirs["sd"]).all()
+        assert np.allclose(ours["sd"], theirs["sd"], rtol=0.15)
