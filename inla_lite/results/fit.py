@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -144,7 +145,11 @@ class Fit(
 
     def summary(self) -> str:
         """The model, its main tables and any warnings, as text."""
-        return summarise(self.specification, self._tables(), self.log_marginal_likelihood, self.warnings)
+        figures = {"Log marginal likelihood": self.log_marginal_likelihood}
+        with suppress(InputError):  # Some averages have no checks.
+            figures["Effective parameters"] = self.effective_parameters
+            figures["Equivalent replicates"] = self.equivalent_replicates
+        return summarise(self.specification, self._tables(), figures, self.warnings)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"Coefficients": self.fixed} if len(self._posterior.links) == 1 else {}

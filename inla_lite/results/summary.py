@@ -20,9 +20,12 @@ class Text(str):
 
 
 def summarise(
-    lines: Mapping[str, str], tables: Mapping[str, pd.DataFrame], evidence: float | None, warnings: Sequence[str]
+    lines: Mapping[str, str],
+    tables: Mapping[str, pd.DataFrame],
+    figures: Mapping[str, float] | None,
+    warnings: Sequence[str],
 ) -> Text:
-    """A model that is not fitted has no ``evidence``."""
+    """A model that is not fitted has no ``figures``."""
     width = max(map(len, lines)) + 2
     parts = ["\n".join(f"{label + ':':<{width}}{text}" for label, text in lines.items())]
     parts += [
@@ -30,7 +33,8 @@ def summarise(
         for title, table in tables.items()
         if len(table)
     ]
-    notes = [] if evidence is None else [f"Log marginal likelihood: {evidence:.2f}"]
-    text = Text("\n\n".join([*parts, *notes, *(f"Warning: {message}" for message in warnings)]))
-    text.html = page("Model" if evidence is None else "Posterior summary", lines, tables, warnings, notes)
+    notes = [f"{label}: {value:.2f}" for label, value in (figures or {}).items()]
+    parts += ["\n".join(notes)] if notes else []
+    text = Text("\n\n".join([*parts, *(f"Warning: {message}" for message in warnings)]))
+    text.html = page("Model" if figures is None else "Posterior summary", lines, tables, warnings, notes)
     return text

@@ -1,5 +1,6 @@
 """The checks that a fit offers."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
@@ -65,6 +66,12 @@ class Checks(Located):
     def effective_parameters(self) -> float:
         """The degrees of freedom that the predictor uses: the trace of the hat matrix."""
         return self._responses.effective_parameters()
+
+    @property
+    def equivalent_replicates(self) -> float:
+        """The observations for each effective parameter. Near 1, the fit all but passes through its data."""
+        used = self.effective_parameters
+        return self._responses.count / used if used > 0 else math.inf
 
     @property
     def cpo(self) -> pd.Series:

@@ -105,6 +105,13 @@ class Responses:
     def effective_parameters(self) -> float:
         return effective_parameters(self.weighted("own"))
 
+    @property
+    def count(self) -> float:
+        """Of observations: the rows by their weights, or the points of a pattern."""
+        if self._member is None and len(self.posterior.best.names) > 1:
+            return sum(own.count for own in self.by_likelihood.values())
+        return float(row_weights(self.weighted("own")[0].likelihood).sum() if self.events is None else self.events)
+
     @cached_property
     def left_out(self) -> CrossValidation:
         return self.cross_validate()

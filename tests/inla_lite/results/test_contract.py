@@ -269,6 +269,8 @@ def test_tables_and_summary(fit, kind):
     text = fit.summary()
     assert all(row in text for row in [*fit.fixed.index, *fit.hyper.index, *fit.specification])
     assert f"{fit.log_marginal_likelihood:.2f}" in text
+    assert f"Equivalent replicates: {fit.equivalent_replicates:.2f}" in text
+    assert 1 < fit.equivalent_replicates < np.inf
     assert all(" ".join(message.split()[:3]) in text for message in fit.warnings)
 
 

@@ -16,6 +16,7 @@ def test_against_dense_algebra(linear):
     (mean, covariance, _), fit, weights = linear.posterior(), linear.fit, linear.weights
     leverage, squares = np.diag(covariance) / linear.noise**2, ((linear.y - mean) / linear.noise) ** 2
     assert fit.effective_parameters == pytest.approx(weights @ leverage)
+    assert fit.equivalent_replicates == pytest.approx(weights.sum() / (weights @ leverage))
     assert fit.dic.effective_parameters == pytest.approx(weights @ leverage)
     assert fit.dic == pytest.approx(weights @ (2 * leverage - 2 * stats.norm.logpdf(linear.y, mean, linear.noise)))
     penalty = leverage**2 / 2 + leverage * squares
