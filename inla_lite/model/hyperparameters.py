@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from inla_lite.model.shared_hyperparameters import find_ties, with_shared_starts
 from inla_lite.priors import Hyperparameter
 from inla_lite.priors.bounded_support import confine
+from inla_lite.priors.radial import radial_pairs
 from inla_lite_base.arrays import Vector
 
 FAMILY = "family"
@@ -35,6 +36,7 @@ class Hyperparameters:
         self._places = np.flatnonzero(self.is_free)
         confined = [(owned[place][0], *confine(every[place])) for place in self._places]
         self.free = [(owner, parameter) for owner, parameter, _ in confined]
+        self.pairs = radial_pairs([parameter for _, parameter in self.free])
         self._warps = {axis: warp for axis, (_, _, warp) in enumerate(confined) if warp}
         self.names = [f"{owner}.{parameter.scales[0].name}" for owner, parameter in self.free]
         self._all = np.array([parameter.start for _, parameter in owned], dtype=float)
@@ -85,4 +87,9 @@ class Hyperparameters:
     def log_prior(self, theta: Vector) -> tuple[float, Vector]:
         """The log density, and its gradient."""
         parts = [parameter.log_prior(value) for (_, parameter), value in zip(self.free, theta.tolist(), strict=True)]
-        return sum(density for density, _ in parts), np.array([slope for _, slope in parts])
+        total, gradient = sum(density for density, _ in parts), np.array([slope for _, slope in parts])
+        for axes, prior in self.pairs:
+            density, slopes = prior.dependence(theta[axes])
+            total += density
+            gradient[axes] += slopes
+        return total, gradient

@@ -60,6 +60,8 @@ def _states(joint: JointModel, flat: "FlatPart", n: int, rng: np.random.Generato
     laws, failures, made = [_distribution(name, parameter) for name, (_, parameter) in free], 0, 0
     while made < n:
         theta = np.array([np.interp(rng.random(), *law) for law in laws])
+        for axes, prior in joint.hyper.pairs:
+            theta[axes] = prior.draw(rng)
         try:
             centre, deviations = redraw(joint, joint.predictor.terms, flat.draw(rng), theta, 1, rng)
         except NotPositiveDefiniteError:

@@ -89,6 +89,15 @@ class PC:
         return log_height - rate * abs(distance), second / first - math.copysign(rate, distance) * first
 
 
+def check_factor(setting: object, keyword: str) -> None:
+    """For a statement about the greatest of some values over the least."""
+    if not (isinstance(setting, PC) and setting.limit > 1 and setting.base is None):
+        raise InputError(
+            f"{keyword} is the greatest over the least. State a limit above 1 for it, as in PC(above=3, p=0.05), "
+            f"not {setting!r}."
+        )
+
+
 def _mass(distance: float, rate: float) -> float:
     """The integral of ``rate * exp(-rate * |d|)`` from zero."""
     return math.copysign(math.expm1(-rate * abs(distance)), distance)

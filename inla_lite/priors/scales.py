@@ -67,6 +67,17 @@ class Positive:
 
 
 @dataclass(frozen=True)
+class Ratio(Positive):
+    """A positive quantity whose simplest model is 1, and which is as far from it as its reciprocal."""
+
+    complexity: float = 0.0
+    distances = (-math.inf, math.inf)
+
+    def distance(self, value: float) -> Distance:
+        return math.log(value), 1 / value, -1 / value**2
+
+
+@dataclass(frozen=True)
 class Linear:
     """A quantity ``unit * theta`` of either sign, whose simplest model is zero."""
 

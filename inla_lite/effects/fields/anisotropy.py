@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 from inla_lite.effects.spde.covariates import STRETCH_0, STRETCH_45, AtNodes, Linear, Variation, at_nodes
 from inla_lite.effects.spde.operator import AnyMesh
 from inla_lite.errors import InputError
-from inla_lite.priors import PC, Hyperparameter, LogNormal, Normal, Positive
+from inla_lite.priors import PC, Hyperparameter, LogNormal, Normal
 from inla_lite.priors.hyperparameter import Setting, check_setting, one_each
+from inla_lite.priors.penalised import check_factor
+from inla_lite.priors.radial import RadialPC
+from inla_lite.priors.scales import Ratio
 from inla_lite.recording import Recorded
 from inla_lite_base.arrays import Matrix
 from mesh import MeshSurface
 
-_RATIO = Positive("ratio", complexity=1.0)
+_RATIO = Ratio("ratio")
 _STRETCHES = Linear("stretch_0"), Linear("stretch_45")
 _SD = 0.7
 """Of a log ratio. The longest range is then over 5.5 times the shortest with probability 0.05."""
@@ -37,7 +40,8 @@ class Anisotropy(Recorded):
         value for each node, or is a function of the coordinates.
     ratio : prior or float, optional
         The range in that direction over the range across it. By default ``LogNormal(0, 0.7)``, and in a solid
-        ``LogNormal(0, 2)``.
+        ``LogNormal(0, 2)``. ``PC(above=3, p=0.05)`` shrinks it towards 1. In the plane with no angle, only a ``PC`` is
+        taken, and it is about the longest range over the shortest.
     stretch : prior, or a pair of priors or floats, optional
         Where no angle is given. By default ``Normal(0, 0.7)``, which favours no direction.
 
@@ -59,8 +63,6 @@ class Anisotropy(Recorded):
         check_setting(ratio, _RATIO)
         for setting, scale in zip(self._stretch, _STRETCHES, strict=True):
             check_setting(setting, scale)
-        if isinstance(ratio, PC):
-            raise InputError("There is no PC prior for ratio. LogNormal(0, sd) shrinks it towards 1.")
 
     @staticmethod
     def ellipse(stretch_0: ArrayLike, stretch_45: ArrayLike) -> tuple[Any, Any]:
@@ -97,12 +99,24 @@ class Anisotropy(Recorded):
         if angles is not None:
             doubled = 2 * np.radians(angles)
             return [self._along(STRETCH_0 * np.cos(doubled) + STRETCH_45 * np.sin(doubled), _SD)]
-        if self._ratio is not None:
-            raise InputError("A ratio needs the angle along which it holds. To estimate both, use anisotropy=True.")
+        settings = self._stretch
+        if isinstance(self._ratio, PC):
+            check_factor(self._ratio, "With no angle, the ratio of ranges")
+            settings = [RadialPC(self._ratio)] * 2
+        elif self._ratio is not None:
+            raise InputError(
+                "A ratio needs the angle along which it holds. To estimate both, use anisotropy=True, or give the "
+                "ratio a prior such as PC(above=3, p=0.05)."
+            )
         return [
             Variation(Hyperparameter.of(setting, scale, default=Normal(0, _SD), guess=0.0), quantity)
-            for setting, scale, quantity in zip(self._stretch, _STRETCHES, (STRETCH_0, STRETCH_45), strict=True)
+            for setting, scale, quantity in zip(settings, _STRETCHES, (STRETCH_0, STRETCH_45), strict=True)
         ]
 
     def _along(self, loadings: np.ndarray, sd: float) -> Variation:
+        if isinstance(self._ratio, PC) and (self._ratio.limit - 1) * (0.5 - self._ratio.p_above) <= 0:
+            raise InputError(
+                f"{self._ratio} can't hold for ratio, which is as likely above 1 as below. State a tail of under a "
+                "half, as in PC(above=3, p=0.05)."
+            )
         return Variation(Hyperparameter.of(self._ratio, _RATIO, default=LogNormal(0, sd), guess=1.0), loadings)

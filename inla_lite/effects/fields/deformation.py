@@ -10,12 +10,15 @@ from inla_lite.effects.spde.covariates import RANGE, SIGMA, Covariate, Linear, c
 from inla_lite.effects.spde.operator import AnyMesh, Deformed, Operator
 from inla_lite.errors import InputError, listing
 from inla_lite.priors.hyperparameter import check_setting
+from inla_lite.priors.penalised import check_factor
 
 
 class Deformation:
     """From the keywords of `Matern`, which mean something only once there is a mesh."""
 
-    def __init__(self, anisotropy: Any, range_by: Any, sigma_by: Any, anisotropy_by: Any, slopes: Any) -> None:
+    def __init__(
+        self, anisotropy: Any, range_by: Any, sigma_by: Any, anisotropy_by: Any, slopes: Any, variation: Any
+    ) -> None:
         if not isinstance(anisotropy, bool | Anisotropy):
             raise InputError(f"anisotropy must be True, False or an Anisotropy(angle=, ratio=), not {anisotropy!r}.")
         given = {"range_by": range_by, "sigma_by": sigma_by, "anisotropy_by": anisotropy_by}
@@ -25,6 +28,13 @@ class Deformation:
         )
         if slopes is not None and not any(self._covariates):
             raise InputError(f"slopes are those of covariates. Give some with {listing(given)}, or leave it out.")
+        self._variation = variation
+        if variation is not None:
+            check_factor(variation, "variation")
+            if not any(self._covariates):
+                raise InputError(f"variation is that along covariates. Give some with {listing(given)}.")
+            if not (slopes is None or isinstance(slopes, Mapping)):
+                raise InputError("variation and slopes both state the prior of every slope. Leave out one.")
         for setting in slopes.values() if isinstance(slopes, Mapping) else [slopes]:
             check_setting(setting, Linear("slopes"))
 
@@ -48,10 +58,11 @@ class Deformation:
             [Covariate.of(name, given, mesh) for name, given in own.items()] for own in self._covariates
         )
         shapes = self._anisotropy._variations(mesh) if self._anisotropy else []
-        variations = shapes + [each.slope("range", RANGE, self._slopes) for each in of_range]
-        variations += [each.slope("sigma", SIGMA, self._slopes) for each in of_sigma]
+        priors = self._slopes, self._variation
+        variations = shapes + [each.slope("range", RANGE, *priors) for each in of_range]
+        variations += [each.slope("sigma", SIGMA, *priors) for each in of_sigma]
         variations += [
-            each.slope(shape.scales[0].name, loadings, self._slopes) for each in of_shape for shape, loadings in shapes
+            each.slope(shape.scales[0].name, loadings, *priors) for each in of_shape for shape, loadings in shapes
         ]
         hyperparameters, loadings = zip(*variations, strict=True)
         names = [each.scales[0].name for each in hyperparameters]

@@ -71,6 +71,9 @@ class Matern(Effect):
         each node. They are centred at their mean over the nodes.
     slopes : prior, float or dict of them, optional
         For the covariates' slopes, by names such as ``"range_depth"``. By default ``Normal(0, 0.5 / sd)``.
+    variation : PC, optional
+        A prior for the slopes that ``slopes`` doesn't name, in no units. With ``PC(above=3, p=0.05)``, each covariate
+        makes its quantity over three times as great in one part of the mesh as in another with probability 0.05.
     cover : table, array or polygon, optional
         Places to predict at, which an automatic mesh is to reach and resolve.
     max_nodes : int, optional
@@ -105,6 +108,7 @@ class Matern(Effect):
         sigma_by: Mapping[str, AtNodes] | None = None,
         anisotropy_by: Mapping[str, AtNodes] | None = None,
         slopes: Setting | Mapping[str, Setting] = None,
+        variation: PC | None = None,
         cover: Any = None,
         max_nodes: int | None = None,
         sum_to_zero: bool = False,
@@ -119,7 +123,7 @@ class Matern(Effect):
             raise InputError(f"On the sphere a range is in radians, and {stated:g} is too long. Divide km by 6371.")
         self._mesh, self._range, self._sigma = mesh, range, sigma
         self._smoothness, self._plan = StatedSmoothness(alpha, nu, nu_max, order), MeshPlan(cover, max_nodes)
-        self._deformation = Deformation(anisotropy, range_by, sigma_by, anisotropy_by, slopes)
+        self._deformation = Deformation(anisotropy, range_by, sigma_by, anisotropy_by, slopes, variation)
         self._least_order = 2
         self._sum_to_zero, self._constraints = sum_to_zero, constraints
         self.column_count = None if mesh is None else mesh.coordinate_count

@@ -1,5 +1,6 @@
 """Covariates at the nodes of a mesh, in which a field's range, sigma and anisotropy are log-linear."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from inla_lite.effects.spde.operator import AnyMesh
 from inla_lite.errors import InputError
-from inla_lite.priors import Hyperparameter, Normal
+from inla_lite.priors import PC, Hyperparameter, Normal
 from inla_lite.priors.hyperparameter import Setting
 from inla_lite.priors.scales import Linear
 from inla_lite_base.arrays import Matrix, Vector
@@ -45,10 +46,17 @@ class Covariate:
             raise InputError(f"The covariate {name!r} is the same all over the mesh. Check its units, or leave it out.")
         return cls(name, float(values.mean()), float(values.std()), (values - values.mean()) / values.std())
 
-    def slope(self, of: str, loadings: Matrix, slopes: Setting | Mapping[str, Setting]) -> Variation:
-        """The slope of the quantity ``of``, per unit of the covariate."""
+    def slope(self, of: str, loadings: Matrix, slopes: Setting | Mapping[str, Setting], factor: PC | None) -> Variation:
+        """The slope of the quantity ``of``, per unit of the covariate.
+
+        ``factor`` is about the quantity's greatest value over its least, which a slope of either sign can raise.
+        """
         scale = Linear(f"{of}_{self.name}", 1 / self.sd)
         setting = slopes.get(scale.name) if isinstance(slopes, Mapping) else slopes
+        if setting is None and factor is not None:
+            setting = PC(
+                above=math.log(factor.limit) / float(self.sd * np.ptp(self.standardised)), p=factor.p_above / 2
+            )
         slope = Hyperparameter.of(setting, scale, default=Normal(0, _SLOPE_SD / self.sd), guess=0.0)
         return Variation(slope, loadings * self.standardised)
 
