@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Mapping, Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -52,32 +52,58 @@ def _unlabelled(column: Any) -> Any:
     return plain_column(column).array if is_foreign else column
 
 
+def _place(table: pd.DataFrame, name: str) -> int:
+    """Of a column, which must stand in the table once."""
+    if name not in table.columns:
+        if name in map(str, table.columns):
+            raise InputError(f"The name of the table's column {name} is not text. {_NAME_THEM}")
+        if name in ("geometry.x", "geometry.y"):
+            raise InputError(f"The table has no geometry. Give a GeoDataFrame of points, or the column {name!r}.")
+        known = {str(column).strip().lower(): column for column in table.columns}
+        close = difflib.get_close_matches(name.lower(), known, n=1)
+        hint = f"Did you mean {known[close[0]]!r}? " if close else "Add it, or use another. "
+        every = listing(table.columns, most=20) or "none"
+        raise InputError(f"The table has no column {name!r}. {hint}It has {every}.")
+    if not isinstance(place := table.columns.get_loc(name), Integral):
+        raise InputError(f"The table has several columns named {name!r}. Rename all but one.")
+    return int(place)
+
+
 def select(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """These columns, each of which must stand in the table once."""
-    for name in names:
-        if name not in table.columns:
-            if name in map(str, table.columns):
-                raise InputError(f"The name of the table's column {name} is not text. {_NAME_THEM}")
-            if name in ("geometry.x", "geometry.y"):
-                raise InputError(f"The table has no geometry. Give a GeoDataFrame of points, or the column {name!r}.")
-            known = {str(column).strip().lower(): column for column in table.columns}
-            close = difflib.get_close_matches(name.lower(), known, n=1)
-            hint = f"Did you mean {known[close[0]]!r}? " if close else "Add it, or use another. "
-            every = listing(table.columns, most=20) or "none"
-            raise InputError(f"The table has no column {name!r}. {hint}It has {every}.")
-        if isinstance(table[name], pd.DataFrame):
-            raise InputError(f"The table has several columns named {name!r}. Rename all but one.")
-    return pd.DataFrame(table[list(names)]).infer_objects()
+    return pd.DataFrame(table).take([_place(table, name) for name in names], axis=1).infer_objects()
+
+
+def select_one(table: pd.DataFrame, name: str) -> pd.Series:
+    """A column costs a twentieth of what a table of one column does."""
+    _place(table, name)
+    return pd.Series(table[name]).infer_objects()
 
 
 def complete(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """These columns, which must have no missing or infinite value."""
     selected = select(table, names)
     for _, column in selected.items():
+        _require_complete(column)
+    return selected
+
+
+def complete_one(table: pd.DataFrame, name: str) -> pd.Series:
+    _require_complete(column := select_one(table, name))
+    return column
+
+
+def _require_complete(column: pd.Series) -> None:
+    if not _is_finite(column):
         _refuse_missing(column)
         if pd.api.types.is_float_dtype(column):
             numbers(column)
-    return selected
+
+
+def _is_finite(column: pd.Series) -> bool:
+    """Whether it holds NumPy's own numbers, all of them finite, so that no slower check is needed."""
+    dtype = column.dtype
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf" and bool(np.isfinite(column.values).all())
 
 
 def distinct_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, Indices]:
@@ -100,6 +126,8 @@ def _remedy_for(cells: pd.Series) -> str:
 
 def numbers(column: pd.Series, *, allow_missing: bool = False) -> Vector:
     """A column as finite floats, with NaN for a missing value where that is allowed."""
+    if _is_finite(column):
+        return np.array(column.values, dtype=float)
     if not allow_missing:
         _refuse_missing(column)
     if not pd.api.types.is_numeric_dtype(column):
@@ -117,7 +145,7 @@ def numbers(column: pd.Series, *, allow_missing: bool = False) -> Vector:
 def by_row(setting: Any, table: pd.DataFrame, keyword: str) -> pd.Series:
     """The column that a keyword such as ``trials`` stands for: a name, a number, or one value a row."""
     if isinstance(setting, str):
-        return select(table, [setting])[setting]
+        return select_one(table, setting)
     setting = _unlabelled(setting)
     if isinstance(setting, pd.Series) and not setting.index.equals(table.index):
         raise InputError(f"{keyword} is a Series with another index than the table's. Give a column's name instead.")

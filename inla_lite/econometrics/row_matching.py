@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inla_lite.columns import select
+from inla_lite.columns import select_one
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.graphs import Graph
 from inla_lite.graphs.labels import locate
@@ -24,7 +24,7 @@ class Regions:
 
     def locate(self, table: pd.DataFrame) -> Indices:
         if self.column is not None:
-            column = select(table, [self.column])[self.column]
+            column = select_one(table, self.column)
             return self.graph.locate(column) if self.graph else locate(self.nodes, column)
         try:
             return locate(self.nodes, pd.Series(table.index.to_flat_index(), table.index).rename(None))

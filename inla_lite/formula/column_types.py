@@ -22,7 +22,7 @@ class Dated(NamedTuple):
 
 def dated_columns(terms: Sequence[Any], inputs: pd.DataFrame) -> dict[str, Dated]:
     """Those that stand alone or in functions of numbers. In ``C(day)`` or ``day.dt.month`` they stay dates."""
-    times = [name for name, column in inputs.items() if column.dtype.kind in "mM"]
+    times = [name for name, dtype in inputs.dtypes.items() if dtype.kind in "mM"]
     as_days, as_dates = set[str](), set[str]()
     for factor in (factor for term in terms for factor in term.factors if times):
         names = columns_in([Term([factor])], inputs.columns)
@@ -53,7 +53,8 @@ _BITWISE = ast.BitAnd | ast.BitOr | ast.BitXor | ast.LShift | ast.RShift | ast.I
 def widened(inputs: pd.DataFrame, labels: Collection[str]) -> pd.DataFrame:
     """Numbers as 64-bit floats. The columns in ``labels`` keep their kind, which shows in the names of levels."""
     wide = inputs.copy(deep=False)
-    for name, column in inputs.items():
+    for name in inputs.columns[inputs.dtypes.to_numpy() != np.dtype(float)]:
+        column = inputs[name]
         is_whole = pd.api.types.is_integer_dtype(column)
         if name not in labels and (is_whole or pd.api.types.is_float_dtype(column)):
             wide[name] = column.to_numpy(dtype=float, na_value=np.nan)

@@ -133,7 +133,7 @@ class Places:
 
 
 def without_geometry(table: pd.DataFrame) -> pd.DataFrame:
-    shapes = [str(dtype) == "geometry" for dtype in table.dtypes]
+    shapes = [dtype.kind == "O" and str(dtype) == "geometry" for dtype in table.dtypes]
     return pd.DataFrame(table).loc[:, ~np.array(shapes)] if any(shapes) else table
 
 
@@ -195,7 +195,8 @@ def place(
                     crs, degrees, points = flat, crs, moved_points(points, crs, flat)
             planes[plane.columns] = plane._replace(crs=crs, degrees=degrees)
             table = table.assign(**dict(zip(plane.columns, points.T, strict=True)))
-    for name in (name for name in given.columns if isinstance(name, str) and _is_geometry(given, name)):
+    others = (name for name, dtype in given.dtypes.items() if isinstance(name, str) and dtype.kind == "O")
+    for name in (name for name in others if _is_geometry(given, name)):
         pair = _pair(name)
         if pair not in planes and any(axis in str(term) for term in parsed.fixed for axis in pair):
             planes[pair] = Plane(pair, text_of(given[name]), name)
@@ -335,7 +336,7 @@ def _pair(name: str) -> tuple[str, str]:
 
 
 def _is_geometry(table: pd.DataFrame, name: str) -> bool:
-    if name not in table.columns or not isinstance(column := table[name], pd.Series):
+    if name not in table.columns or not isinstance(column := table[name], pd.Series) or column.dtype.kind != "O":
         return False
     first = next(iter(column), None) if pd.api.types.is_object_dtype(column) else None
     return str(column.dtype) == "geometry" or isinstance(first, shapely.Geometry)
@@ -349,6 +350,9 @@ def holds(table: pd.DataFrame, columns: Any, geometry: Any, share: float = 1e-6)
 
 
 def _numbers(table: pd.DataFrame, columns: Any) -> Matrix:
+    given = [table[name] for name in columns]
+    if all(own.ndim == 1 and isinstance(own.dtype, np.dtype) and own.dtype.kind in "iuf" for own in given):
+        return np.array([own.values for own in given], dtype=float).T
     return pd.DataFrame(table[list(columns)]).apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float)
 
 

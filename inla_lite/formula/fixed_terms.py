@@ -17,7 +17,7 @@ from formulaic.parser.types import Factor, Term
 from scipy import sparse
 
 from inla_lite.choices import Choices
-from inla_lite.columns import complete, numbers, select
+from inla_lite.columns import complete, numbers, select, select_one
 from inla_lite.errors import InputError, Remark, listing, refuse_rows
 from inla_lite.families.survival.censoring import name_arguments, read_limits
 from inla_lite.formula.column_types import Dated, dated_columns, in_days, label_columns, widened
@@ -30,9 +30,10 @@ from inla_lite_base.arrays import Indices, Mask, Sparse, Vector
 
 def evaluate_response(term: Any, table: pd.DataFrame) -> Vector:
     """The response, with NaN where it is missing."""
-    name, inputs = term.factors[0].expr, select(table, columns_in([term], table.columns))
-    if name in inputs.columns:
-        return numbers(inputs[name], allow_missing=True)
+    name, names = term.factors[0].expr, columns_in([term], table.columns)
+    if name in names:
+        return numbers(select_one(table, name), allow_missing=True)
+    inputs = select(table, names)
     if any(column.dtype.kind in "mM" for _, column in inputs.items()):
         term = Term([Factor(f"_in_days({name})", eval_method="python")])
     spec = ModelSpec(formula=[term], na_action="ignore", output="numpy")
@@ -66,7 +67,7 @@ def evaluate_times(term: Any, table: pd.DataFrame, floor: float = 0.0) -> tuple[
         if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
             return np.full(len(table), float(node.value))
         if isinstance(node, ast.Name):
-            column = select(table, [name := quoted.get(text, text)])[name]
+            column = select_one(table, quoted.get(text, text))
             endless = column.isin([np.inf, -np.inf]).to_numpy(bool)
             return np.where(
                 endless,
@@ -109,14 +110,20 @@ class FixedTerms:
         inputs, levels = complete(table, columns), {}
         inputs = in_days(inputs, dated := dated_columns(terms, inputs))
         bare = {factor.expr for term in terms for factor in term.factors}
-        for name in inputs.columns:
+        not_numbers = [
+            name for name, dtype in zip(inputs.columns, inputs.dtypes, strict=True) if dtype.kind not in "iuf"
+        ]
+        for name in not_numbers:
             if isinstance(inputs[name].dtype, pd.CategoricalDtype):
                 inputs[name] = inputs[name].cat.remove_unused_categories()
             elif name in bare and name not in dated and not pd.api.types.is_numeric_dtype(inputs[name]):
                 inputs[name] = _as_factor(inputs[name])
             if name in bare and isinstance(inputs[name].dtype, pd.CategoricalDtype):
                 levels[name] = inputs[name].cat.categories
-        spec, labels = ModelSpec(formula=list(terms), na_action="ignore", output="sparse"), label_columns(terms)
+        # Only a factor can make many columns of zeros, and formulaic is twice as quick with dense ones.
+        is_dense = not not_numbers and bare <= {*columns, "1"}
+        spec = ModelSpec(formula=list(terms), na_action="ignore", output="numpy" if is_dense else "sparse")
+        labels = label_columns(terms)
         fresh = cache(partial(_evaluate, spec, widened(inputs, labels)))
         codings = choices.settle("codings", lambda: _codings(fresh().model_spec))
         evaluated = (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from inla_lite.linalg.factor import Factor
-from inla_lite.linalg.pattern import Pattern, require_length
+from inla_lite.linalg.pattern import Pattern, require_length, stored_entries
 from inla_lite_base.arrays import Indices, Sparse, Vector
 from inla_lite_base.compiling import kernel
 
@@ -63,8 +63,7 @@ class Design:
         present = sparse.csr_array(
             (np.ones(self.matrix.nnz, bool), self.matrix.indices, self.matrix.indptr), self.matrix.shape
         )
-        product = (present.T @ present).tocoo()
-        return product.row, product.col
+        return stored_entries(present.T @ present)[:2]
 
     def gram(self, pattern: Pattern, weights: Vector) -> Vector:
         """The values of ``A.T @ diag(weights) @ A`` on a pattern that holds ``pairs()``."""

@@ -29,10 +29,8 @@ class Pattern:
     @classmethod
     def of(cls, *matrices: Sparse) -> "Pattern":
         """The smallest pattern that holds the stored entries of all the matrices, explicit zeros included."""
-        entries = [sparse.coo_array(matrix) for matrix in matrices]
-        rows = np.concatenate([entry.row for entry in entries])
-        columns = np.concatenate([entry.col for entry in entries])
-        return cls.from_entries(entries[0].shape[0], rows, columns)
+        rows, columns, _ = zip(*map(stored_entries, matrices), strict=True)
+        return cls.from_entries(np.shape(matrices[0])[0], np.concatenate(rows), np.concatenate(columns))
 
     @classmethod
     def from_entries(cls, size: int, rows: Indices, columns: Indices) -> "Pattern":
@@ -75,10 +73,9 @@ class Pattern:
 
     def values_of(self, matrix: Sparse) -> Vector:
         """The lower triangle of a matrix, as values on the pattern."""
-        matrix = sparse.coo_array(matrix)
-        lower = matrix.row >= matrix.col
-        positions = self.positions(matrix.row[lower], matrix.col[lower])
-        return np.bincount(positions, matrix.data[lower], self.entries).astype(float)
+        rows, columns, values = stored_entries(matrix)
+        lower = rows >= columns
+        return np.bincount(self.positions(rows[lower], columns[lower]), values[lower], self.entries).astype(float)
 
     def matrix(self, values: Vector) -> Sparse:
         """The whole symmetric matrix with these values."""
@@ -92,6 +89,16 @@ class Pattern:
         product = np.zeros(self.size)
         _add_product(self.starts, self.rows, values, vector, product)
         return product
+
+
+def stored_entries(matrix: Sparse) -> tuple[Indices, Indices, Vector]:
+    """Their rows, columns and values. For a small matrix, SciPy's conversion would spend far longer on checks."""
+    if getattr(matrix, "format", None) not in ("csr", "csc"):
+        matrix = sparse.coo_array(matrix)
+        return matrix.row, matrix.col, matrix.data
+    major = np.repeat(np.arange(len(matrix.indptr) - 1, dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+    minor, values = matrix.indices[: len(major)], matrix.data[: len(major)]
+    return (major, minor, values) if matrix.format == "csr" else (minor, major, values)
 
 
 def require_length(name: str, array: Vector, length: int) -> None:

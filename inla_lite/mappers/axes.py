@@ -28,6 +28,8 @@ class Axis:
 
     @classmethod
     def of(cls, column: pd.Series) -> "Axis":
+        if column.dtype.kind in "iuf":
+            return cls("numbers")
         column = _as_times(column)
         if pd.api.types.is_datetime64_any_dtype(column):
             return cls("dates" if column.dt.tz is None else "dates with a time zone", column.dt.tz)
@@ -55,13 +57,14 @@ class Axis:
 
 def coordinates(inputs: pd.DataFrame) -> Matrix:
     """Columns as finite numbers. Durations count in days, and dates in days since 1970."""
-    columns = []
-    for _, given in inputs.items():
-        column = _as_times(given)
-        if pd.api.types.is_datetime64_any_dtype(column):
-            column = column - pd.Timestamp(0, tz=column.dt.tz).as_unit("s")
-        columns.append(numbers(column / _DAY if column.dtype.kind == "m" else column))
-    return np.column_stack(columns)
+    return np.column_stack([numbers(own if own.dtype.kind in "iuf" else _in_days(own)) for _, own in inputs.items()])
+
+
+def _in_days(column: pd.Series) -> pd.Series:
+    column = _as_times(column)
+    if pd.api.types.is_datetime64_any_dtype(column):
+        column = column - pd.Timestamp(0, tz=column.dt.tz).as_unit("s")
+    return column / _DAY if column.dtype.kind == "m" else column
 
 
 def _as_times(column: pd.Series) -> pd.Series:

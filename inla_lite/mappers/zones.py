@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from inla_lite.columns import complete, select
+from inla_lite.columns import complete, select_one
 from inla_lite.errors import InputError, refuse_rows
 from inla_lite.mappers.axes import coordinates
 from inla_lite.recording import Recorded
@@ -39,8 +39,8 @@ class Zones(Recorded):
     def __init__(self, polygons: Any, values: Any = None, *, at: Sequence[str] | None = None) -> None:
         self._crs, self._seems_degrees = text_of(geometry_of(polygons)), False
         if isinstance(polygons, pd.DataFrame):
-            shapes = polygons.geometry if hasattr(polygons, "geometry") else select(polygons, ["geometry"])["geometry"]
-            values = select(pd.DataFrame(polygons), [values])[values] if isinstance(values, str) else values
+            shapes = polygons.geometry if hasattr(polygons, "geometry") else select_one(polygons, "geometry")
+            values = select_one(pd.DataFrame(polygons), values) if isinstance(values, str) else values
         else:
             shapes = pd.Series(polygons if isinstance(polygons, Mapping | pd.Series) else list(polygons), dtype=object)
         self._shapes = np.asarray(shapes, dtype=object)

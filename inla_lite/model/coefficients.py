@@ -24,10 +24,12 @@ def centring(matrix: Sparse, names: Sequence[str]) -> Sparse:
     identity = sparse.eye_array(len(names), format="csr")
     if INTERCEPT not in names:
         return identity
-    intercept = np.eye(1, len(names), names.index(INTERCEPT))[0]
-    mean, mean_square = matrix.mean(axis=0), matrix.power(2).mean(axis=0)
-    shift = np.where(2 * mean**2 > mean_square, mean, 0.0) * (1 - intercept)
-    return (identity - sparse.csr_array(intercept[:, None]) @ sparse.csr_array(shift[None])).sorted_indices()
+    intercept, own, share = names.index(INTERCEPT), sparse.csr_array(matrix), 1 / matrix.shape[0]
+    mean, mean_square = (np.bincount(own.indices, own.data**power * share, len(names)) for power in (1, 2))
+    far = np.flatnonzero((2 * mean**2 > mean_square) & (np.arange(len(names)) != intercept))
+    if not len(far):
+        return identity
+    return identity - sparse.csr_array((mean[far], (np.full(len(far), intercept), far)), identity.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,9 @@ class Coefficients:
     @property
     def precision(self) -> Sparse:
         """The prior precision of the nodes."""
-        return self.from_nodes.T @ sparse.diags_array(self._sds**-2.0) @ self.from_nodes
+        own = self.from_nodes
+        scales = np.repeat(self._sds**-2.0, np.diff(own.indptr))
+        return own.T @ sparse.csr_array((scales * own.data, own.indices, own.indptr), own.shape)
 
     @property
     def log_normaliser(self) -> float:

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy import sparse
 
 from inla_lite.components.restriction import log_determinant_alone
 from inla_lite.effects.copies import Copied
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Factor, Solver
+from inla_lite.linalg.pattern import stored_entries
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.terms import Term
@@ -63,17 +63,18 @@ class Latent:
         self.size = size = predictor.size
         self.effect_nodes = [term.nodes for term in self._terms]
         first = size - len(coefficients)
-        fixed = sparse.tril(coefficients.precision, format="coo")
-        blocks = [_entries(term) for term in self._terms] + [(fixed.row + first, fixed.col + first)]
+        rows, columns, fixed = stored_entries(coefficients.precision)
+        lower = rows >= columns
+        blocks = [_entries(term) for term in self._terms] + [(rows[lower] + first, columns[lower] + first)]
         dense = np.arange(first, size) if len(coefficients) <= _DENSE_COEFFICIENTS else np.arange(0)
         # The sd of a coefficient needs the covariance of all the nodes that it combines.
-        combined = Design(coefficients.from_nodes).pairs()
+        combined = [] if len(dense) == len(coefficients) else [Design(coefficients.from_nodes).pairs()]
         copies = [term for term in self._terms if isinstance(term.component, Copied)]
         self._couplings = {term.name: Coupling(term, self._terms) for term in copies}
         extra = [
             pairs,
             *(coupling.entries for coupling in self._couplings.values()),
-            (combined[0] + first, combined[1] + first),
+            *((one + first, other + first) for one, other in combined),
             (np.repeat(dense, size), np.tile(np.arange(size), len(dense))),
         ]
         self.pattern = Pattern.from_entries(size, *map(np.concatenate, zip(*blocks, *extra, strict=True)))
@@ -86,7 +87,7 @@ class Latent:
 
         self.coefficient_entries = slice(self.pattern.starts[first], None)
         *self._places, fixed_places = (self.pattern.positions(*block) for block in blocks)
-        self._fixed_values = np.bincount(fixed_places, fixed.data, self.pattern.entries).astype(float)
+        self._fixed_values = np.bincount(fixed_places, fixed[lower], self.pattern.entries).astype(float)
         rank = sum(restriction.rank for restriction in self._restrictions)
         self._constant = coefficients.log_normaliser - rank / 2 * math.log(2 * math.pi)
         self.mean = np.concatenate([np.zeros(first), coefficients.mean])

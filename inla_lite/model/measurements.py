@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from inla_lite.columns import complete, numbers, select
+from inla_lite.columns import complete, numbers, select, select_one
 from inla_lite.effects.mismeasured.prior import MISSING
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.formula.fixed_terms import FixedTerms
@@ -114,7 +114,7 @@ class UnitColumns:
         """A stated true value is an exact measurement."""
         own, truth = self.instrument, np.full(len(table), np.nan)
         if own.truth in table.columns:
-            truth = numbers(select(table, [own.truth])[own.truth], allow_missing=True)
+            truth = numbers(select_one(table, own.truth), allow_missing=True)
         found, rest = np.column_stack([truth, np.zeros(len(table))]), np.isnan(truth)
         if rest.any():
             if absent := [name for name in own.columns if name not in table.columns]:

@@ -15,6 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from inla_lite.choices import Choices
+from inla_lite.columns import select
 from inla_lite.effects import Effect
 from inla_lite.errors import InputError, listing
 from inla_lite.formula.common_system import CommonSystem, Sites, Survey, moved_points
@@ -141,7 +142,8 @@ def review_sites(statement: Statement, reading: Reading, effects: Mapping[str, E
             continue
         plane = next((plane for plane in places.planes if plane.columns == pairs[0]), None)
         crs, names, mesh = plane and plane.crs, as_degrees(pairs[0]), mesh_of(effect)
-        table = reading.table[list(names or pairs[0])][reading.seen]
+        table = select(reading.table, names or pairs[0])
+        table = table if reading.seen.all() else table[reading.seen]
         if any(dtype.kind not in "iuf" for dtype in table.dtypes):
             continue
         points, are_degrees = coordinates(table), is_geographic(crs) if crs else bool(names)

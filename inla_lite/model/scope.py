@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import complete, numbers
+from inla_lite.columns import complete_one, numbers
 from inla_lite.errors import InputError, listing
 from inla_lite.formula.fixed_terms import FixedTerms
 from inla_lite.mappers.covariates import Covariates
@@ -178,7 +178,7 @@ class Scope:
         if name in own.likelihoods:
             return partial(Names, self.within(name))
         if is_column:
-            column = complete(self._with([name]), [name])[name]
+            column = complete_one(self._with([name]), name)
             values = numbers(column) if column.dtype.kind == "f" else column.to_numpy()
             return lambda state: values.copy()
         if name == "data":
@@ -211,7 +211,7 @@ class Scope:
         own = self.vocabulary
         offset = own.offset or 0.0
         if isinstance(offset, str):
-            offset = numbers(complete(self._with([offset]), [offset])[offset])
+            offset = numbers(complete_one(self._with([offset]), offset))
         return lambda state: offset + (own.predictor(self, state) if own.predictor else self.linear(state))
 
     def _with(self, columns: Any) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import by_row, complete, numbers
+from inla_lite.columns import by_row, complete, complete_one, numbers, select
 from inla_lite.components.effect import Component, Part
 from inla_lite.errors import InputError
 from inla_lite.mappers.axes import coordinates
@@ -56,13 +56,13 @@ class Term:
             others = [name for name in self.columns if name not in names]
             if any(table[name].nunique() > 1 for name in others) or not names:
                 continue
-            own = table[list(names)]
+            own = select(table, names)
             positions = mapper.positions(own)
             if positions is None and names == plane:
                 positions = coordinates(own)
             if positions is not None:
                 is_dated = len(names) == 1 and pd.api.types.is_datetime64_any_dtype(own.iloc[:, 0])
-                found.append(pd.DataFrame(own if is_dated else positions, table.index, names, copy=True))
+                found.append(pd.DataFrame(own if is_dated else positions, table.index, own.columns, copy=True))
         return best_coordinates(found)
 
     def inputs(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -114,7 +114,7 @@ def best_coordinates(candidates: list[pd.DataFrame]) -> pd.DataFrame | None:
 
 
 def read_multiplier(name: str, table: pd.DataFrame) -> Vector:
-    column = complete(table, [name])[name]
+    column = complete_one(table, name)
     if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_string_dtype(column):
         raise InputError(
             f"by={name} multiplies an effect, so the column must hold numbers. For a copy of the effect in each "

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.choices import Choices
-from inla_lite.columns import complete
+from inla_lite.columns import complete_one
 from inla_lite.effects import BY_NAME, Effect, Mismeasured
 from inla_lite.effects.copies import Copy
 from inla_lite.effects.mismeasured.prior import MISSING, Units
@@ -92,7 +92,7 @@ def _read(call: Call, stated: Mismeasured, reading: Reading, coding: FixedTerms,
         raise InputError(f"A column {instrument.truth!r} is for predicting at true values. Rename it in the data.")
     if (key := stated._unit) is None:
         table = table.assign(**{(key := f"{call.name}: row"): np.arange(len(table))})
-    levels = LevelMapper(pd.Categorical(complete(table, [key])[key]).remove_unused_categories().categories.rename(key))
+    levels = LevelMapper(pd.Categorical(complete_one(table, key)).remove_unused_categories().categories.rename(key))
     unit = levels.nodes.get_indexer(table[key])
     first, rows = np.unique(unit, return_index=True)[1], instrument.read(table)
     refuse_rows(

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from inla_lite.columns import complete
+from inla_lite.columns import complete_one
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families import Observations
 from inla_lite_base.arrays import Indices, Mask, Sparse, Vector
@@ -23,7 +23,7 @@ def visit_places(table: pd.DataFrame, column: str) -> Indices:
             f"The table needs a row for each visit, and a column {column!r} that labels its site. If that column has "
             "another name, give it to the family, as in families.Occupancy(site='plot')."
         )
-    codes = pd.factorize(complete(table, [column])[column])[0]
+    codes = pd.factorize(complete_one(table, column))[0]
     ranks = pd.Series(codes).groupby(codes).cumcount().to_numpy()
     if ranks.max() >= MOST_VISITS:
         raise InputError(

@@ -216,9 +216,9 @@ class LatentMixture:
         )
         products = from_nodes[:, rows].multiply(from_nodes[:, columns])
         twice = latent.pattern.multiplicity[latent.coefficient_entries]
-        variances = np.array([products @ (twice * marginals.coefficient_covariance) for marginals in self._marginals])
-        means = [from_nodes @ marginals.mean[first:] for marginals in self._marginals]
-        return NormalMixture(self.weights, means, np.sqrt(np.maximum(variances, 0.0)))
+        variances = products @ (twice * np.array([own.coefficient_covariance for own in self._marginals])).T
+        means = from_nodes @ np.array([own.mean[first:] for own in self._marginals]).T
+        return NormalMixture(self.weights, means.T, np.sqrt(np.maximum(variances.T, 0.0)))
 
     def of_rows(self, rows: Rows) -> NormalMixture:
         means, variances = (np.empty((len(self.weights), len(rows.offset))) for _ in range(2))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.columns import complete
+from inla_lite.columns import complete_one
 from inla_lite.errors import InputError, listing
 from inla_lite.model.problem import Problem
 from inla_lite_base.arrays import Mask, Vector
@@ -72,7 +72,7 @@ def held(problems: Sequence[Problem], table: pd.DataFrame, names: Sequence[str])
             known = listing(dict.fromkeys(name for _, own in ranges for name in own), most=20) or "none"
             raise InputError(f"The model reads no covariate {name!r} along a line. Those that it does are: {known}.")
         (problem, *_), lows, highs = zip(*owners, strict=True)
-        column = complete(problem.predictor.covariates.add_to(table, [name]), [name])[name]
+        column = complete_one(problem.predictor.covariates.add_to(table, [name]), name)
         try:
             columns[name] = column.clip(min(lows), max(highs)).array
         except TypeError:

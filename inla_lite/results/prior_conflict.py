@@ -8,7 +8,7 @@ import numpy as np
 from scipy import integrate
 
 from inla_lite.errors import Remark, listing
-from inla_lite.inference.hyper.quadrature import Cloud, weighted_quantiles
+from inla_lite.inference.hyper.quadrature import Cloud
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.likelihood import Likelihood, is_constant
 from inla_lite.posterior.mixture import LatentMixture
@@ -21,14 +21,12 @@ _MASKED_CONFLICT = 2.0
 lower limit holds where there is a second sign of a mistake in the units."""
 _INFLATED, _NOTHING_LEARNT = 2.0, 1e-4
 """Those signs: a sigma of so many times the response's whole sd, or data with this share of the prior's precision."""
-_LEVELS = (np.arange(15) + 0.5) / 15
 
 
 def overriding_priors(mixture: LatentMixture, cloud: Cloud) -> dict[str, list[str]]:
     """The warnings, each with the names that it is about."""
     hyper, found = mixture.problem.model.hyper, dict[str, list[str]]()
-    quantiles = [weighted_quantiles(theta, cloud.weights, _LEVELS) for theta in cloud.theta.T]
-    every = list(zip(hyper.names, (parameter for _, parameter in hyper.free), quantiles, strict=True))
+    every = list(zip(hyper.names, (parameter for _, parameter in hyper.free), cloud.quantiles, strict=True))
     if matched := _noise_of_matched_constant(mixture):
         message = (
             "The response is the same in every row, and the model matches it exactly. So the estimate of "

@@ -24,7 +24,10 @@ def repeated_row_warnings(mixture: LatentMixture) -> list[str]:
         return []
     # Rows with the same design have the same projection on any direction, and others almost surely don't.
     direction = np.random.default_rng(0).normal(size=model.design.matrix.shape[1])
-    rows = pd.DataFrame({"place": model.design.multiply(direction) + likelihood.shift, "y": data.y})
+    place = model.design.multiply(direction) + likelihood.shift
+    if len(np.unique(place + 1j * data.y)) == len(place):
+        return []
+    rows = pd.DataFrame({"place": place, "y": data.y})
     is_exact = np.ones(len(rows), bool) if data.upper is None else data.upper == data.y
     places = rows.groupby("place")["y"]
     is_repeated = ((places.transform("size") > 1) & (places.transform("nunique") == 1)).to_numpy() & is_exact

@@ -13,15 +13,16 @@ from inla_lite.linalg import NormalMixture
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.hyperparameters import WeightedValues
 from inla_lite_base.arrays import Matrix, Vector
-from inla_lite_base.parallel.threads import map_factoring
+from inla_lite_base.parallel.threads import map_factoring, single_blas_thread
 
 _BLOCK_VALUES = 2**15
 PROBABILITIES = (0.025, 0.5, 0.975)
 COLUMNS = ("mean", "sd", *(f"q{p}" for p in PROBABILITIES))
+_HEADINGS = pd.Index(COLUMNS)
 
 
 def table(columns: Any, index: Any) -> pd.DataFrame:
-    return pd.DataFrame(np.reshape(columns, (len(COLUMNS), len(index))).T, index=index, columns=list(COLUMNS))
+    return pd.DataFrame(np.reshape(columns, (len(COLUMNS), len(index))).T, index=index, columns=_HEADINGS.view())
 
 
 class LazyTables(Mapping[str, pd.DataFrame]):
@@ -83,10 +84,11 @@ def block_width(weights: Vector) -> int:
 
 
 def hyper_table(hyper: Mapping[str, WeightedValues]) -> pd.DataFrame:
-    rows = {
-        name: [*pooled_moments(weights, values, np.zeros(1)), *weighted_quantiles(values, weights, PROBABILITIES)]
-        for name, (values, weights, _) in hyper.items()
-    }
+    with single_blas_thread():  # To wake BLAS's threads for these sums can take longer than a small fit.
+        rows = {
+            name: [*pooled_moments(weights, values, np.zeros(1)), *weighted_quantiles(values, weights, PROBABILITIES)]
+            for name, (values, weights, _) in hyper.items()
+        }
     return table(np.transpose(list(rows.values())), list(rows))
 
 

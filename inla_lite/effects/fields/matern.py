@@ -33,6 +33,7 @@ from inla_lite.mappers.axes import Axis, coordinates
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.priors import PC, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
+from inla_lite.priors.same import Same
 from inla_lite.priors.scales import SIGMA
 from inla_lite_base.arrays import Mask, Matrix, Vector
 from inla_lite_base.geo.georeference import text_of
@@ -213,7 +214,9 @@ class Matern(Effect):
     ) -> tuple[Hyperparameter, Hyperparameter]:
         # Neither an outlier nor the empty ground between clusters says anything of the range.
         bulk, scale = sites[~outlying(sites)], _range_scale(smoothness.dimension)
-        shortest, guess = (covered_diameter(bulk) or extent) / 20, self._plan.range or (diameter(bulk) or extent) / 5
+        needs_default = self._range is None or isinstance(self._range, Same)
+        shortest = ((needs_default and covered_diameter(bulk)) or extent) / 20
+        guess = self._plan.range or (diameter(bulk) or extent) / 5
         guess = min(guess, edge / (smoothness.finest_edge(1.0) or 1e-100))
         distance = Hyperparameter.of(self._range, scale, default=PC(below=shortest, p=0.05), guess=guess)
         # A field of very long range needs a larger sigma to vary as much over the data.

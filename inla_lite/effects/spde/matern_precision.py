@@ -54,6 +54,7 @@ class MaternPrecision:
             )
         self._analysis = analyse(Pattern.of(*terms), solver=solver)
         self._root = _Polynomial(terms, self._analysis.pattern)
+        self._latest = math.nan, 0.0, 0.0
 
     def _logs(self, theta: Vector) -> tuple[float, float]:
         """The logarithms of kappa and of tau squared."""
@@ -76,7 +77,11 @@ class MaternPrecision:
 
     def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
         (log_kappa, log_tau2), size = self._logs(theta), self.pattern.size
-        factor = self._analysis.factor(self._root.at(log_kappa))
-        trace = (self._analysis.pattern.multiplicity * factor.selected_inverse()) @ self._root.slope(log_kappa)
-        value = size * log_tau2 + self._root_power * factor.logdet - self._log_mass
+        known, logdet, trace = self._latest
+        if known != log_kappa:  # The range may be fixed, or only other hyperparameters may have moved.
+            factor = self._analysis.factor(self._root.at(log_kappa))
+            weights, logdet = self._analysis.pattern.multiplicity * factor.selected_inverse(), factor.logdet
+            trace = weights @ self._root.slope(log_kappa)
+            self._latest = log_kappa, logdet, trace
+        value = size * log_tau2 + self._root_power * logdet - self._log_mass
         return value, np.array([2 * self.smoothness * size - self._root_power * trace, -2.0 * size])

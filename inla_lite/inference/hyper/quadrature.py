@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -18,11 +19,19 @@ TOLERATED = 0.3
 """The largest ``moment_gap`` that an integration may leave without a warning."""
 
 
-class Cloud(NamedTuple):
-    """Many weighted values of theta from an interpolant of its posterior, for its marginals."""
-
+class _Weighted(NamedTuple):
     theta: Matrix
     weights: Vector
+
+
+class Cloud(_Weighted):
+    """Many weighted values of theta from an interpolant of its posterior, for its marginals."""
+
+    @cached_property
+    def quantiles(self) -> Matrix:
+        """For each element of theta, the middles of 15 equally likely parts. The eighth is its median."""
+        levels = (np.arange(15) + 0.5) / 15
+        return np.reshape([weighted_quantiles(theta, self.weights, levels) for theta in self.theta.T], (-1, 15))
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,12 +148,14 @@ def from_arrays(saved: Mapping[str, Any]) -> Quadrature:
 
 def weighted_quantiles(values: Vector, weights: Vector, probabilities: Any) -> Vector:
     """Equal values count as one, since the order in which they are sorted differs between processors."""
-    values, weights = values[order := np.argsort(values)], weights[order]
-    starts = np.flatnonzero(np.append(True, values[1:] > values[:-1] + 1e-13 * np.abs(values[1:]).clip(max=1e300)))
-    weights = np.add.reduceat(weights, starts)
-    return np.interp(probabilities, np.cumsum(weights) - weights / 2, values[starts])
+    if not (values[1:] >= values[:-1]).all():
+        values, weights = values[order := np.argsort(values)], weights[order]
+    if not (is_new := values[1:] > values[:-1] + 1e-13 * np.minimum(np.abs(values[1:]), 1e300)).all():
+        starts = np.flatnonzero(np.append(True, is_new))
+        values, weights = values[starts], np.add.reduceat(weights, starts)
+    return np.interp(probabilities, np.cumsum(weights) - weights / 2, values)
 
 
 def median_hyperparameters(hyper: Hyperparameters, cloud: Cloud) -> dict[str, Vector]:
     """Each owner's internal values."""
-    return hyper.split(np.array([weighted_quantiles(theta, cloud.weights, 0.5) for theta in cloud.theta.T]))
+    return hyper.split(cloud.quantiles[:, 7])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from inla_lite.columns import select
+from inla_lite.columns import select_one
 from inla_lite.errors import InputError, listing, refuse_rows
 from inla_lite.families.links import Link
 from inla_lite.formula.common_system import (
@@ -46,7 +46,7 @@ class Areas:
     def __init__(self, over: Any, data: pd.DataFrame, mesh: Any, coordinates: Any) -> None:
         active = geometry_of(data)
         self._column = over if isinstance(over, str) else "geometry" if active is None else str(active.name)
-        over = select(pd.DataFrame(data), [over])[over] if isinstance(over, str) else over
+        over = select_one(pd.DataFrame(data), over) if isinstance(over, str) else over
         self._data, self._mesh, self._crs = data, mesh, stated_crs(over) or text_of(active)
         self._points = over if isinstance(over, pd.DataFrame) and "weight" in over and "geometry" not in over else None
         self.names: tuple[str, ...] = () if coordinates is None else tuple(np.atleast_1d(coordinates).tolist())

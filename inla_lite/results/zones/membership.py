@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from inla_lite.columns import complete
+from inla_lite.columns import complete_one
 from inla_lite.errors import InputError, listing, warn_caller
 from inla_lite.mappers.covariates import Covariates
 from inla_lite.results.zones.cells import Cells, located
@@ -55,7 +55,7 @@ def membership(by: Any, table: pd.DataFrame, cells: Cells | None, covariates: Co
         rows, codes[level] = _within(polygons, cells)
         levels[level] = polygons.shapes.index
     for level, key in ((level, key) for level, key in enumerate(keys) if isinstance(key, str)):
-        column = complete(covariates.add_to(table, [key]), [key])[key]
+        column = complete_one(covariates.add_to(table, [key]), key)
         try:
             found = pd.Categorical(column)
         except TypeError:

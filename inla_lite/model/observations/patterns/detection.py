@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.choices import Choices
-from inla_lite.columns import complete, numbers
+from inla_lite.columns import complete_one, numbers
 from inla_lite.effects.scalar import Scalar
 from inla_lite.errors import InputError
 from inla_lite.model.expression import Expression
@@ -50,7 +50,7 @@ class Detection(Expression):
 
     def scalars(self, events: pd.DataFrame, reach: float, choices: Choices) -> dict[str, Scalar]:
         """The first name in the log scale is its level, whose prior is centred on the largest distance."""
-        distances = np.abs(numbers(complete(events, [self._distance])[self._distance]))
+        distances = np.abs(numbers(complete_one(events, self._distance)))
         widest = reach or float(distances.max(initial=0.0)) or 1.0
         usual = float(np.sqrt(np.mean(distances**2))) if distances.any() else widest / 2
         of_scale, of_shape = choices.settle("detection's priors", _default_priors, widest)

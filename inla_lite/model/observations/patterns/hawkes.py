@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from inla_lite.choices import Choices
-from inla_lite.columns import complete, numbers
+from inla_lite.columns import complete_one, numbers
 from inla_lite.effects.copies import Multiple
 from inla_lite.errors import InputError, require_choice
 from inla_lite.families import Observations
@@ -137,7 +137,7 @@ class _Hawkes(PointProcess):
         self._period, self._kernel, self._magnitude = period, kernel, magnitude
         self._window = shapely.union_all(space[0].polygons) if space and isinstance(space[0], Shapes) else None
         self._settings = settings
-        self._magnitudes = None if magnitude is None else numbers(complete(self.events, [magnitude])[magnitude])
+        self._magnitudes = None if magnitude is None else numbers(complete_one(self.events, magnitude))
         self._sizes = None if self._magnitudes is None else self._magnitudes - self._magnitudes.min(initial=np.inf)
         self._unit = 1.0 if self._sizes is None or not self._sizes.any() else float(f"{0.5 / self._sizes.std():.4g}")
         self._parameters = tuple(self._hyperparameter(key, setting, max(count, 1)) for key, setting in settings.items())

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from scipy import spatial
 
-from inla_lite.columns import complete
+from inla_lite.columns import complete, complete_one
 from inla_lite.errors import InputError
 from inla_lite.mappers.axes import coordinates
 from inla_lite.mappers.covariates import Covariates
@@ -38,7 +38,7 @@ class Shapes(Extent):
         self._table = pd.DataFrame()
         if isinstance(window, pd.DataFrame) and (hasattr(window, "to_crs") or "geometry" in window):
             self._table, window = pd.DataFrame(window), list(window.geometry)
-            weights = complete(self._table, [weights])[weights] if isinstance(weights, str) else weights
+            weights = complete_one(self._table, weights) if isinstance(weights, str) else weights
         self.carried = tuple(name for name in self._table.columns if name not in (*names, "geometry", "weight"))
         given = list(window.values()) if isinstance(window, dict) and "type" not in window else window
         self.shapes = read_shapes(given, "window", ring=True)
