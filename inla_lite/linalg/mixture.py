@@ -10,6 +10,8 @@ from scipy import special
 from inla_lite_base.arrays import Matrix, Vector
 from inla_lite_base.compiling import kernel
 
+_DERIVATIVES = 8
+
 
 class NormalMixture:
     """One mixture of normals at each of many locations, all with the same weights.
@@ -72,44 +74,62 @@ class NormalMixture:
             return np.full(self.means.shape[1], -sign * np.inf)
         score = float(special.ndtri(p))
         cuts = sign * self.mean + score * self.sd
-        _refine_quantiles(self.weights, self.means, self.sds, sign, float(p), score, cuts)
+        _refine_quantiles(self.weights, self.means, self.sds, sign, float(p), score, cuts, np.empty(_DERIVATIVES))
         return sign * cuts
 
 
 @kernel
 def _refine_quantiles(
-    weights: Vector, means: Matrix, sds: Matrix, sign: float, p: float, score: float, cuts: Vector
+    weights: Vector, means: Matrix, sds: Matrix, sign: float, p: float, score: float, cuts: Vector, series: Vector
 ) -> None:
-    """Halley's method on the CDF of ``sign * X``, kept between the components' own quantiles by bisection."""
+    """Halley's method on the CDF of ``sign * X``, kept between the components' own quantiles by bisection.
+
+    Further derivatives cost little beside the CDF. So a short step goes to the root of its Taylor series, and one
+    pass over the components is usually enough. Steps are in units of the widest sd.
+    """
     for location in range(len(cuts)):
-        low, high, narrowest = np.inf, -np.inf, np.inf
+        low, high, narrowest, unit = np.inf, -np.inf, np.inf, 0.0
         for k in range(len(weights)):
-            own = sign * means[k, location] + score * sds[k, location]
-            low, high, narrowest = min(low, own), max(high, own), min(narrowest, sds[k, location])
+            sd = sds[k, location]
+            own = sign * means[k, location] + score * sd
+            low, high, narrowest, unit = min(low, own), max(high, own), min(narrowest, sd), max(unit, sd)
         cut = min(max(cuts[location], low), high)
         for attempt in range(200):
-            excess, density, slope = -p, 0.0, 0.0
+            excess = -p
+            for n in range(_DERIVATIVES):
+                series[n] = 0.0
             for k in range(len(weights)):
                 gap, sd = cut - sign * means[k, location], sds[k, location]
                 if sd > 0:
-                    z = gap / sd
+                    z, rate = gap / sd, unit / sd
                     excess += 0.5 * weights[k] * math.erfc(-z * 0.7071067811865476)
-                    height = 0.3989422804014327 * weights[k] * math.exp(-0.5 * z * z) / sd
-                    density += height
-                    slope -= height * z / sd
+                    before, term = 0.0, 0.3989422804014327 * weights[k] * math.exp(-0.5 * z * z) * rate
+                    for n in range(_DERIVATIVES):  # Hermite's recursion.
+                        series[n] += term
+                        before, term = term, -rate * z * term - n * rate * rate * before
                 elif gap >= 0:
                     excess += weights[k]
             if excess < 0:
                 low = cut
             else:
                 high = cut
-            step = -excess / (density - 0.5 * excess * slope / density)
+            step, is_final = -excess / (series[0] - 0.5 * excess * series[1] / series[0]), abs(excess) < 1e-13 * p
+            # Between distant components the CDF is nearly flat, so a small excess alone proves nothing.
+            if abs(step) * unit < 0.2 * narrowest:
+                for _ in range(2):
+                    value, slope, power, last, before = excess, 0.0, 1.0, 0.0, 0.0
+                    for n in range(_DERIVATIVES):
+                        slope += series[n] * power
+                        power *= step / (n + 1)
+                        before, last = last, series[n] * power
+                        value += last
+                    step -= value / slope
+                is_final |= (abs(before) + abs(last) + abs(value)) * unit < 1e-9 * slope * narrowest
+            step *= unit
             # On a plateau the steps crawl, so a slow search bisects every third time.
             if low <= cut + step <= high and abs(excess) < 4 * p and (attempt < 6 or attempt % 3):
                 cut += step
-                # The error after a step is the cube of the error before it. Between distant components the
-                # CDF is nearly flat, so a small excess alone proves nothing.
-                if abs(excess) < 1e-13 * p or (abs(excess) < 1e-4 * p and abs(step) < 1e-3 * narrowest):
+                if is_final:
                     break
             else:
                 cut = 0.5 * (low + high)
