@@ -16,6 +16,8 @@ from scipy.linalg import cython_blas, cython_lapack
 
 LOWER, LEFT, RIGHT, PLAIN, TRANSPOSED = (ord(letter) for letter in "LLRNT")
 NON_UNIT = ord("N")
+SMALL_FRONT = 128
+"""Up to so many rows, ``gemm`` beats the routines for symmetric matrices, which first copy theirs into blocks."""
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

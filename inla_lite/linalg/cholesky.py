@@ -4,13 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from inla_lite.linalg.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, at, gemm, potrf, syrk, trsm
+from inla_lite.linalg.blas import LOWER, NON_UNIT, PLAIN, RIGHT, SMALL_FRONT, TRANSPOSED, at, gemm, potrf, syrk, trsm
 from inla_lite.linalg.factor import NotPositiveDefiniteError
 from inla_lite.linalg.schedule import Homes, Schedule, tiles
 from inla_lite.linalg.supernodes import Entries, Supernodes, Tree
 from inla_lite_base.arrays import Indices, Vector
 from inla_lite_base.compiling import inline, vector_kernel
 from inla_lite_base.parallel.threads import run_jobs
+
+_STRIP = 24
 
 
 def factorise_panels(layout: Supernodes, schedule: Schedule, values: Vector) -> Vector:
@@ -86,7 +88,13 @@ def _factor_nodes(
         if height:
             below = at(panel, width)
             trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, height, width, 1.0, panel, front, below, front)
-            syrk(LOWER, PLAIN, height, width, -1.0, below, front, 0.0, update, height)
+            if height > SMALL_FRONT:
+                syrk(LOWER, PLAIN, height, width, -1.0, below, front, 0.0, update, height)
+            else:
+                for left in range(0, height, _STRIP):
+                    rows, corner = at(below, left), at(update, left * (height + 1))
+                    length, count = height - left, min(_STRIP, height - left)
+                    gemm(PLAIN, TRANSPOSED, length, count, width, -1.0, rows, front, rows, front, 0.0, corner, height)
             _add_children(tree, homes, shared, scratch, node, width, front, at(update, -width * (height + 1)), height)
     return True
 

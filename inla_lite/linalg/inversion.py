@@ -14,6 +14,7 @@ from inla_lite.linalg.blas import (
     NON_UNIT,
     PLAIN,
     RIGHT,
+    SMALL_FRONT,
     TRANSPOSED,
     at,
     gemm,
@@ -114,7 +115,13 @@ def _invert_nodes(
                 above = at(shared, start) if homes.is_shared[tree.parent[node]] else at(scratch, start)
                 _inherit(tree, node, above, front, 0, height)
             below, known = at(front, width), at(front, width * size + width)
-            symm(LEFT, LOWER, height, width, -1.0, known, size, ratio, height, 0.0, below, size)
+            if height > SMALL_FRONT:
+                symm(LEFT, LOWER, height, width, -1.0, known, size, ratio, height, 0.0, below, size)
+            else:
+                for column in range(height):
+                    for row in range(column):
+                        known[column * size + row] = known[row * size + column]
+                gemm(PLAIN, PLAIN, height, width, height, -1.0, known, size, ratio, height, 0.0, below, size)
             gemm(TRANSPOSED, PLAIN, width, width, height, -1.0, ratio, height, below, size, 1.0, front, size)
         _finish(tree, homes, shared, entries, is_fork, inverse, node, front)
 
