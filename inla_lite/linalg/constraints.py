@@ -1,6 +1,5 @@
 """Linear constraints, and Gaussian distributions conditioned on them."""
 
-import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
@@ -9,13 +8,12 @@ from typing import NoReturn, cast
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, sparse
-from scipy.linalg import lapack
 
 from inla_lite.errors import InputError
 from inla_lite.linalg.factor import Analysis, Factor, NotPositiveDefiniteError, RootedFactor
+from inla_lite.linalg.low_rank import inverse_root, update_covariance
 from inla_lite.linalg.solvers import factorise
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
-from inla_lite_base.compiling import kernel
 
 _NO_NODES = np.zeros(0, dtype=np.int64)
 
@@ -132,10 +130,10 @@ class ConstrainedFactor:
         right[:, :count] = rows.T
         right[pins, count + np.arange(len(pins))] = heights
         solved = self._factor.solve(right)
-        whiten, logdet = _inverse_root(rows @ solved[:, :count])
+        whiten, logdet = inverse_root(rows @ solved[:, :count])
         self._removed, self._whitened = solved[:, :count] @ whiten.T, whiten @ rows
         along_pins = self._condition(solved[:, count:])
-        unpin, unpin_logdet = _inverse_root(np.eye(len(pins)) - heights[:, None] * along_pins[pins])
+        unpin, unpin_logdet = inverse_root(np.eye(len(pins)) - heights[:, None] * along_pins[pins])
         self._restored = along_pins @ unpin.T
         self.logdet = self._factor.logdet + logdet - log_gram + unpin_logdet
 
@@ -163,28 +161,5 @@ class ConstrainedFactor:
 
     def selected_inverse(self) -> Vector:
         inverse = self._factor.selected_inverse()
-        _update(self.pattern.starts, self.pattern.rows, self._removed, self._restored, inverse)
+        update_covariance(self.pattern.starts, self.pattern.rows, self._removed, self._restored, inverse)
         return inverse
-
-
-@kernel
-def _update(starts: Indices, rows: Indices, removed: Matrix, restored: Matrix, inverse: Vector) -> None:
-    for column in range(len(starts) - 1):
-        for entry in range(starts[column], starts[column + 1]):
-            row, total = rows[entry], inverse[entry]
-            for k in range(removed.shape[1]):
-                total -= removed[row, k] * removed[column, k]
-            for k in range(restored.shape[1]):
-                total += restored[row, k] * restored[column, k]
-            inverse[entry] = total
-
-
-def _inverse_root(matrix: Matrix) -> tuple[Matrix, float]:
-    """The inverse of a small matrix's Cholesky factor, and the matrix's log determinant."""
-    if not matrix.size:
-        return matrix, 0.0
-    # NumPy's checks would take longer than the rest of a small model's factorisation.
-    root, failed = lapack.dpotrf(matrix, lower=True)
-    if failed or not root[-1, -1] > 0:
-        raise NotPositiveDefiniteError("The precision is not positive definite under its constraints.")
-    return lapack.dtrtri(root, lower=True)[0], 2 * sum(map(math.log, root.diagonal()))

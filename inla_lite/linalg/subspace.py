@@ -15,6 +15,7 @@ from inla_lite.linalg.bases import disjoint_rows, free_basis, row_products
 from inla_lite.linalg.constraints import Constraints, factor_under, pins_for
 from inla_lite.linalg.factor import Cost, Factor, RootedFactor, Solver
 from inla_lite.linalg.pattern import Pattern
+from inla_lite.linalg.separable import Layers, by_layers
 from inla_lite.linalg.solvers import analyse
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
@@ -66,10 +67,19 @@ class Subspace:
 class SubspaceAnalysis:
     """An ``Analysis`` whose factors are those of ``ConstrainedFactor``: of a precision on a subspace."""
 
-    def __init__(self, pattern: Pattern, subspace: Subspace, *, last: int = 0, solver: str | Solver = "auto") -> None:
+    def __init__(
+        self,
+        pattern: Pattern,
+        subspace: Subspace,
+        *,
+        last: int = 0,
+        solver: str | Solver = "auto",
+        layers: Layers | None = None,
+    ) -> None:
         self.pattern, self._subspace = pattern, subspace
         if subspace.basis is None:
-            self._inner = analyse(pattern, last=last, solver=solver)
+            general = analyse(pattern, last=last, solver=solver)
+            self._inner = by_layers(general, layers, solver) if layers else general
             return
         self._inner = reduced = _InBasis(pattern, subspace.basis, last, solver)
         # On an orthonormal basis the identity would have determinant 1.

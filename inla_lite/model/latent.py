@@ -7,10 +7,12 @@ import numpy as np
 
 from inla_lite.components.restriction import log_determinant_alone
 from inla_lite.effects.copies import Copied
+from inla_lite.effects.products.kronecker_precision import ProductPrecision
 from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.design import Design
 from inla_lite.linalg.factor import Factor, Solver
 from inla_lite.linalg.pattern import stored_entries
+from inla_lite.linalg.separable import Layers
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.terms import Term
@@ -100,7 +102,8 @@ class Latent:
         )
 
     def _analyse(self, pattern: Pattern) -> SubspaceAnalysis:
-        return SubspaceAnalysis(pattern, self._subspace, last=self._dense, solver=self.solver)
+        layers = _largest_product(self._terms)
+        return SubspaceAnalysis(pattern, self._subspace, last=self._dense, solver=self.solver, layers=layers)
 
     def widened_for(self, design: Design) -> SubspaceAnalysis | None:
         """The analysis of a pattern that has the design's pairs too, where that is cheaper than a solve a row.
@@ -160,6 +163,15 @@ class Latent:
                 product = np.zeros(self.size)
                 product[term.nodes] = precision.pattern.multiply(derivative, point[term.nodes])
                 yield product, float(derivative @ weights)
+
+
+def _largest_product(terms: Sequence[Term]) -> Layers | None:
+    found = [
+        precision.layers._replace(nodes=term.nodes.start + precision.node)
+        for term in terms
+        if isinstance(precision := term.component.precision, ProductPrecision)
+    ]
+    return max(found, key=lambda layers: layers.nodes.size, default=None)
 
 
 def _entries(term: Term) -> tuple[Indices, Indices]:

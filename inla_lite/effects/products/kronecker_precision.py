@@ -14,6 +14,7 @@ from inla_lite.linalg import Constraints, Pattern
 from inla_lite.linalg.bases import free_basis
 from inla_lite.linalg.constraints import pins_for
 from inla_lite.linalg.factor import Solver
+from inla_lite.linalg.separable import Layers
 from inla_lite.linalg.subspace import FEW_CONSTRAINTS, Subspace
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 from inla_lite_base.parallel.memory import require_memory
@@ -47,10 +48,8 @@ class ProductPrecision:
         self.node = np.argsort(self._order).reshape(shown.shape)
 
         # A pair of entries of the two triangles stands twice in the product's, unless either is on a diagonal.
-        ends = [
-            (self.node[np.ix_(slow.rows, one)].ravel(), self.node[np.ix_(slow.columns, other)].ravel())
-            for one, other in ((fast.rows, fast.columns), (fast.columns, fast.rows))
-        ]
+        self.layers = Layers(self.node, slow, fast)
+        ends = self.layers.ends()
         self.pattern = Pattern.from_entries(shown.size, *map(np.concatenate, zip(*ends, strict=True)))
         self._sources = np.empty(self.pattern.entries, dtype=np.int64)
         for rows, columns in ends:

@@ -22,31 +22,9 @@ from inla_lite.linalg import (
 from inla_lite.linalg.constraints import factor_under, pins_for
 from inla_lite.linalg.design import Design
 
-from solvers import SOLVERS, IdentityNoise
+from solvers import SOLVERS, assert_describes, lattice_precision, random_precision
 
 seeds = st.integers(0, 2**32 - 1)
-
-
-def random_precision(size, density, rng):
-    root = sparse.random_array((size, size), density=density, random_state=rng)
-    return sparse.csc_array(root @ root.T + sparse.diags_array(rng.uniform(0.1, 1, size)))
-
-
-def lattice_precision(side):
-    line = sparse.diags_array([-1.0, 2.05, -1.0], offsets=[-1, 0, 1], shape=(side, side))
-    operator = sparse.kronsum(line, line)
-    return sparse.csc_array(operator @ operator)
-
-
-def assert_describes(factor, pattern, covariance, logdet):
-    tolerance = 1e-9 * np.abs(covariance).max()
-    right = np.random.default_rng(0).normal(size=(pattern.size, 5))
-    assert factor.logdet == pytest.approx(logdet, abs=1e-8)
-    for part in (right, right[:, 0], right[:, :1], right[:, :0], np.asfortranarray(right)):
-        np.testing.assert_allclose(factor.solve(part), covariance @ part, atol=10 * tolerance)
-    np.testing.assert_allclose(factor.selected_inverse(), covariance[pattern.rows, pattern.columns], atol=tolerance)
-    root = factor.sample(pattern.size + 5, IdentityNoise())
-    np.testing.assert_allclose(root @ root.T, covariance, atol=tolerance)
 
 
 def assert_equals_dense(matrix, **options):
