@@ -27,6 +27,8 @@ from inla_lite_cli.commands.steps.study import read_study
 from inla_lite_cli.main import main
 from inla_lite_cli.reading.settings import Notes
 
+from feature_files import write_features
+
 MEUSE = il.datasets.meuse()
 ZINC = "--formula 'log(zinc) ~ matern(x, y)'"
 DEGREES = "--formula 'log(zinc) ~ matern(lon, lat)'"
@@ -35,18 +37,6 @@ DEGREES = "--formula 'log(zinc) ~ matern(lon, lat)'"
 def in_degrees(table):
     lon, lat = pyproj.Transformer.from_crs(28992, 4326, always_xy=True).transform(table["x"], table["y"])
     return table.assign(lon=lon, lat=lat)
-
-
-def write_features(path, shapes, **columns):
-    features = [
-        {
-            "type": "Feature",
-            "properties": {name: own[at] for name, own in columns.items()},
-            "geometry": shape.__geo_interface__,
-        }
-        for at, shape in enumerate(shapes)
-    ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -21,20 +21,14 @@ from inla_lite_cli.main import main
 from inla_lite_cli.outputs.results import write_outputs
 from inla_lite_cli.reading.settings import Notes
 
+from feature_files import write_features
+
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 WEST, SOUTH, UTM = 500_000, 6_000_000, "EPSG:32632"
 TO_DEGREES = pyproj.Transformer.from_crs(UTM, 4326, always_xy=True)
 CENTRES = np.arange(250, 10_000, 500.0)
 RAIN = xr.DataArray(np.sin(CENTRES / 1500) * np.ones((20, 1)), {"y": SOUTH + CENTRES, "x": WEST + CENTRES}, name="rain")
 SURVEY = "survey.csv --formula 'z ~ rain + C(year) + gp(lon, lat) + iid(village)' --raster rain=rain.nc"
-
-
-def write_polygons(path, shapes, **columns):
-    features = [
-        {"type": "Feature", "properties": dict(zip(columns, row, strict=True)), "geometry": shape.__geo_interface__}
-        for shape, *row in zip(shapes, *columns.values(), strict=True)
-    ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -51,9 +45,9 @@ def folder(tmp_path_factory):
     RAIN.assign_coords(x=RAIN.x + 50_000).assign_attrs(crs=UTM).to_netcdf(folder / "far.nc", engine="scipy")
     halves = shapely.box([WEST, WEST + 4000], SOUTH, [WEST + 4000, WEST + 10_000], SOUTH + 10_000)
     halves = shapely.transform(halves, lambda points: np.column_stack(TO_DEGREES.transform(*points.T)))
-    write_polygons(folder / "halves.geojson", halves, id=[1, 2], name=["=west", "east"])
+    write_features(folder / "halves.geojson", halves, id=[1, 2], name=["=west", "east"])
     east, north = np.divmod(np.arange(12), 3)
-    write_polygons(folder / "districts.geojson", shapely.box(east, north, east + 1, north + 1), code=range(12))
+    write_features(folder / "districts.geojson", shapely.box(east, north, east + 1, north + 1), code=range(12))
     cases = pd.DataFrame({"code": np.arange(24) % 12, "year": np.repeat([1, 2], 12), "state": np.tile(east // 2, 2)})
     cases = cases.assign(people=rng.integers(500, 900, 24), poor=rng.uniform(size=24))
     cases.assign(cases=rng.poisson(cases["people"] * np.exp(cases["poor"]) / 20)).to_csv(folder / "cases.csv")

@@ -14,17 +14,10 @@ from pages import CORNER, CRS, LAPTOP, SIDE, numbers, texts
 
 from inla_lite_cli.main import main
 
+from feature_files import write_features
 from simulated import survey
 
 MODEL = f"wells.csv --formula 'log(zinc) ~ matern(x, y)' --crs {CRS} --pixel-size 250"
-
-
-def write_features(path, shapes, **columns):
-    features = [
-        {"type": "Feature", "properties": dict(zip(columns, row, strict=True)), "geometry": shape.__geo_interface__}
-        for shape, *row in zip(shapes, *columns.values(), strict=True)
-    ]
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 @pytest.fixture(scope="module", autouse=True)
