@@ -14,3 +14,4 @@ class Optional:
 
 
 arviz, geopandas, libpysal, networkx, polars = map(Optional, ["arviz", "geopandas", "libpysal", "networkx", "polars"])
+jupytext, nbformat, openpyxl = map(Optional, ["jupytext", "nbformat", "openpyxl"])

@@ -3,7 +3,6 @@
 import os
 from typing import Any
 
-from benchmarks.measure import yardstick
 from validation.page import Bounded, Table
 from validation.random_models.trial import trial
 from validation.records import Records
@@ -49,6 +48,9 @@ def _speed(found: dict[int, dict[str, Any]], unit: float) -> list[str]:
 
 
 def _yardstick(_: int) -> float:
+    # Not at the top, for the tests: it needs Unix, and pyarrow 17 installs a package of the same name.
+    from benchmarks.measure import yardstick
+
     return yardstick()
 
 

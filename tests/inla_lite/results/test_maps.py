@@ -2,7 +2,6 @@
 
 from functools import cache
 
-import geopandas
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -12,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import excursions as ex
 import inla_lite as il
+
+from extras import geopandas
 
 pytestmark = pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
 NAMES, YEARS = ["Fife", "Angus", "$Perth$", "Moray", "Bute"], [2001, 2002, 2003]

@@ -2,7 +2,6 @@
 
 import pickle
 
-import geopandas
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -21,6 +20,8 @@ from inla_lite import families
 from inla_lite.posterior import shared_places, weighted_sums
 from inla_lite.posterior.mean_response import MeanResponse
 from inla_lite.priors import Normal
+
+from extras import geopandas
 
 RNG = np.random.default_rng(0)
 DATA = pd.DataFrame(RNG.uniform(0, 10, (60, 2)), columns=["x", "y"]).assign(depth=lambda own: np.cos(own["y"]))

@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import openpyxl
 import pyarrow as pa
 import pytest
 from hypothesis import given
@@ -14,6 +13,8 @@ from inla_lite_cli.commands.arguments import parser
 from inla_lite_cli.commands.console import settings_of
 from inla_lite_cli.reading import read_table
 from inla_lite_cli.reading.columns.censoring import read_censoring
+
+from extras import openpyxl
 
 CASES = ["Aisne,10", "Nord,50", "Oise,15", "Pas-de-Calais,30"]
 SOIL = ["A,100,200,10.5", "B,107,213,13.5", "C,114,226,16.5", "D,121,239,19.5"]
