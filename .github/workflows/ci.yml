@@ -35,3 +35,24 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: make test-oldest
+
+  # Untried: this job has never run, so it doesn't fail the workflow. Once it passes, remove continue-on-error and
+  # correct docs/guide/install.md.
+  untried:
+    name: ${{ matrix.os }} (untried)
+    continue-on-error: true
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - run: python -m pip install --only-binary ":all:" --editable .
+      - run: inla-lite example meuse --out out/meuse
+      - run: python -m pip install --editable ".[test]"
+      - run: pytest -n 2

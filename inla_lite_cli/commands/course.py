@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from argparse import Namespace
 from importlib import resources
 from pathlib import Path
@@ -14,6 +15,13 @@ if TYPE_CHECKING:
 
 _PACKAGE = "inla_lite_course"
 _STAMP, _FORMAT_VERSION = "inla_lite", 1
+_KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+_FRONT_MATTER = re.compile(r"\A---\n.*?^---\n", re.MULTILINE | re.DOTALL)
+_CELL = re.compile(
+    r"""^```\{code-cell\}[^\n]*\n (?::tags:\ \[(?P<tags>[^\n]*)\]\n)? (?P<code>.*?) ^```$
+    | (?:^\+\+\+(?P<metadata>[^\n]*))? (?P<prose>.*?) (?=^\+\+\+|^```\{code-cell\}|\Z)""",
+    re.MULTILINE | re.DOTALL | re.VERBOSE,
+)
 _FIND_DATA = """# Use the course's own data folder, if there is one, so that no network is needed.
 import os
 from pathlib import Path
@@ -64,23 +72,31 @@ def lessons() -> dict[str, str]:
 
 def notebook(text: str, *, solved: bool) -> dict[str, Any]:
     """A lesson as a notebook. For students, each run of cells that are tagged ``solution`` is one empty cell."""
-    import jupytext
-
-    lesson = jupytext.reads(text, fmt="md:myst")
     cells = [_code(_FIND_DATA.format(folder="../data" if solved else "data", checksums=CHECKSUMS))]
-    for cell in lesson["cells"]:
+    for cell in read_cells(text):
         if solved or "solution" not in cell["metadata"].get("tags", ()):
             cells.append(cell)
         elif cells[-1]["source"]:
             cells.append(_code(""))
     cells.insert(1, cells.pop(0))  # The title comes first.
     return {
-        # Jupytext's ids are random, and the same lesson should give the same file.
         "cells": [{**cell, "id": f"cell-{number}"} for number, cell in enumerate(cells)],
-        "metadata": {"kernelspec": lesson["metadata"]["kernelspec"], "language_info": {"name": "python"}},
+        "metadata": {"kernelspec": _KERNEL, "language_info": {"name": "python"}},
         "nbformat": 4,
         "nbformat_minor": 5,
     }
+
+
+def read_cells(text: str) -> list[dict[str, Any]]:
+    """The cells of a lesson, in as much of MyST as the lessons use. A test holds this to jupytext's reading of each."""
+    cells = []
+    for found in _CELL.finditer(_FRONT_MATTER.sub("", text)):
+        if found["code"] is not None:
+            metadata = {"tags": re.split(", *", found["tags"])} if found["tags"] else {}
+            cells.append(_code(found["code"].strip("\n")) | {"metadata": metadata})
+        elif prose := found["prose"].strip("\n"):
+            cells.append({"cell_type": "markdown", "metadata": json.loads(found["metadata"] or "{}"), "source": prose})
+    return cells
 
 
 def _code(source: str) -> dict[str, Any]:

@@ -1,4 +1,9 @@
-"""The compiled loops that cut text into cells. A cell is known by where it ends, and is copied only if it must be."""
+"""The compiled loops that cut text into cells. A cell is known by where it ends, and is copied only if it must be.
+
+Arrow's CSV reader can't take their place. It doesn't say in which line a row began, and our errors, warnings and
+``--skip`` name lines, which blank lines and cells of several lines set apart from rows. It also drops or refuses a row
+of another width, where we keep it: titles, footnotes and short rows are common.
+"""
 
 from typing import Any
 

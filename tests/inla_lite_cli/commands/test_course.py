@@ -4,7 +4,6 @@ import os
 import re
 from pathlib import Path
 
-import nbformat
 import pytest
 
 from inla_lite.datasets import files
@@ -12,6 +11,8 @@ from inla_lite.datasets.download import DownloadError
 from inla_lite.datasets.registry import Entry, registry
 from inla_lite_cli.commands import course, data
 from inla_lite_cli.main import main
+
+from extras import jupytext, nbformat
 
 LESSONS = course.lessons()
 FIRST = "01_kriging.ipynb"
@@ -44,7 +45,7 @@ def remote(monkeypatch, tmp_path):
 
 @pytest.fixture
 def week(monkeypatch, tmp_path):
-    """A course of only the first lesson, since parsing takes most of these tests' time."""
+    """A course of only the first lesson."""
     monkeypatch.setattr(course, "lessons", lambda: {"01_kriging": LESSONS["01_kriging"]})
     assert main(["course", str(tmp_path / "week")]) == 0
     return tmp_path / "week"
@@ -81,6 +82,15 @@ def test_every_lesson_has_aims_figures_and_solved_exercises_that_students_do_not
         ]
         assert [cell.source for cell in blank.cells] == expected
         assert not any("**Solution" in cell.source for cell in blank.cells), name
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_a_lesson_is_read_as_jupytext_reads_it(name):
+    theirs = jupytext.reads(LESSONS[name], fmt="md:myst")
+    assert course.read_cells(LESSONS[name]) == [
+        {key: cell[key] for key in cell if key != "id"} for cell in theirs.cells
+    ]
+    assert course.notebook(LESSONS[name], solved=True)["metadata"]["kernelspec"] == theirs.metadata.kernelspec
 
 
 def with_an_answer(content):
@@ -123,7 +133,7 @@ def test_notebooks_find_the_data_of_a_course_that_was_moved(week, remote, tmp_pa
     def first_cell(folder):
         monkeypatch.chdir(folder)
         monkeypatch.setenv("INLA_LITE_DATA", "before")
-        exec(nbformat.read(FIRST, 4).cells[1].source, {})
+        exec(json.loads(Path(FIRST).read_bytes())["cells"][1]["source"], {})
         return os.environ["INLA_LITE_DATA"]
 
     assert main(["course", str(week), "--data"]) == 0
