@@ -1,11 +1,12 @@
 """Without the extras, whatever needs one skips, provided that the error which it meets gives the install command."""
 
-import re
 from importlib.util import find_spec
 
 import pytest
 
-EXTRAS = {"arviz": "arviz", "dask": "distributed", "geo": "geopandas", "netcdf": "h5netcdf", "sklearn": "sklearn"}
+from inla_lite_base.extras import install_command
+
+MODULES = {"arviz": "arviz", "dask": "distributed", "geo": "geopandas", "netcdf": "h5netcdf", "sklearn": "sklearn"}
 OF_TESTS = {"geopandas", "distributed", "h5netcdf", "libpysal", "nbclient", "openpyxl", "polars", "sklearn", "spreg"}
 
 collect_ignore = [] if find_spec("sklearn") else ["inla_lite/estimator.py", "tests/inla_lite/test_estimator.py"]
@@ -14,8 +15,9 @@ collect_ignore = [] if find_spec("sklearn") else ["inla_lite/estimator.py", "tes
 def lacking(error):
     """The missing package that the error is about, if the library names the remedy or it was the test's own import."""
     error = getattr(error, "exc_info", [None, error])[1]  # A doctest wraps it.
-    if found := re.search(r"pip install .inla-lite\[(\w+)\]", str(error)):
-        return None if find_spec(EXTRAS[found[1]]) else EXTRAS[found[1]]
+    for extra, module in MODULES.items():
+        if install_command(extra) in str(error):
+            return None if find_spec(module) else module
     if isinstance(error, ModuleNotFoundError) and error.name in OF_TESTS:
         last = error.__traceback__
         while last.tb_next:

@@ -56,7 +56,7 @@ def small() -> None:
     from validation.studies import STUDIES
 
     if find_spec("numpyro") is None:
-        lack("NumPyro", "pip install '.[validate]'")
+        lack("NumPyro", 'pip install ".[validate]"')
     print_header("study", "our seconds", "our effective draws", "NUTS's seconds", "its effective draws", "times faster")
     for name, study in STUDIES.items():
         (seconds, size), (theirs, their_size) = (run(study, data_set(name)) for run in (ours, numpyro_nuts))

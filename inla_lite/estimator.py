@@ -20,6 +20,7 @@ from inla_lite.results.fit import Fit
 from inla_lite.results.row_review import review_rows
 from inla_lite.results.tables import pooled_moments
 from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.extras import install_command
 from inla_lite_base.geo.georeference import geometry_of, point_coordinates
 from mesh import OutsideMeshError
 
@@ -27,7 +28,7 @@ try:
     from sklearn.base import BaseEstimator, RegressorMixin
     from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 except ImportError:
-    raise ImportError("The regressor needs scikit-learn 1.6 or later. Run: pip install 'inla-lite[sklearn]'") from None
+    raise ImportError(f"The regressor needs scikit-learn 1.6 or later. Run: {install_command('sklearn')}") from None
 
 __all__ = ["Regressor", "blocks"]
 

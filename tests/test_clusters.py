@@ -394,7 +394,7 @@ def test_the_command_without_a_scheduler_or_without_dask(tmp_path, monkeypatch, 
     assert "Give --method mcmc" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main([*words, address]) == 1
-    assert 'pip install "inla-lite[dask]"' in capsys.readouterr().err
+    assert 'pip install "dask[distributed]' in capsys.readouterr().err
 
 
 # A killed worker's successor has to import everything again, so these come last.

@@ -77,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.workers < 1 or (options.cases is not None and options.cases < 1):
         parser.error("--workers and --cases must be at least 1.")
     if "sampler" in parts and find_spec("numpyro") is None:
-        parser.error("the part 'sampler' needs NumPyro: pip install '.[validate]'")
+        parser.error("the part 'sampler' needs NumPyro: pip install \".[validate]\"")
     if "reference" in parts and not os.environ.get("INLA_LITE_REFERENCE"):
         message = "the part 'reference' needs INLA_LITE_REFERENCE, the folder of results from the R packages."
         if options.parts:

@@ -51,7 +51,7 @@ def _run(options: argparse.Namespace) -> int:
         if not 0 <= getattr(options, name) < math.inf:
             raise RefusalError(f"--{name.replace('_', '-')} must be 0 or more, not {getattr(options, name)}.")
     if missing := [name for name in ("distributed", "h5netcdf", "h5py") if find_spec(name) is None]:
-        raise RefusalError(f"This needs {', '.join(missing)}. In the clone, run: pip install '.[dask,netcdf]'")
+        raise RefusalError(f'This needs {", ".join(missing)}. In the clone, run: pip install ".[dask,netcdf]"')
 
     from eustace.analysis import Analysis
     from eustace.folder import Folder, atomically

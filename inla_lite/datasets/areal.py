@@ -14,6 +14,7 @@ from inla_lite.datasets.r_files import plain_table, r_objects
 from inla_lite.datasets.registry import registry
 from inla_lite.graphs import Graph
 from inla_lite.graphs.files import of_content
+from inla_lite_base.extras import install_command
 
 _CELLS = 10
 
@@ -162,7 +163,7 @@ def ohio() -> Dataset:
     try:
         from pyogrio import raw
     except ImportError:
-        raise DataUnavailableError("Ohio's counties are a shapefile. Run: pip install 'inla-lite[geo]'") from None
+        raise DataUnavailableError(f"Ohio's counties are a shapefile. Run: {install_command('geo')}") from None
     files, parts = registry(), [f"fe_2007_39_county.{suffix}" for suffix in ("shp", "shx", "dbf", "prj")]
     table, *contents = fetch([files[name] for name in ("dataohiocomplete.csv", *parts)])
     with zipfile.ZipFile(archive := io.BytesIO(), "w") as zipped:

@@ -15,6 +15,7 @@ from inla_lite.errors import InputError
 from inla_lite.linalg.factor import NotPositiveDefiniteError
 from inla_lite.linalg.native import NativeAnalysis, NativeFactor, checked
 from inla_lite_base.arrays import Matrix, Sparse, Vector
+from inla_lite_base.extras import install_command
 from inla_lite_base.parallel.threads import find_libraries_again
 
 # In scikit-sparse 0.4, all factors of one analysis share a workspace.
@@ -27,8 +28,8 @@ class CholmodAnalysis:
             from sksparse import cholmod
         except ImportError as error:
             raise InputError(
-                "solver='cholmod' needs SuiteSparse and scikit-sparse: pip install scikit-sparse. "
-                "Or leave the argument out, and use the built-in solver."
+                "solver='cholmod' needs SuiteSparse and scikit-sparse. Leave the argument out to use the built-in "
+                f"solver, or run: {install_command('cholmod')}"
             ) from error
         find_libraries_again()
         self.native, self.pattern, self.cost = native, native.pattern, native.cost

@@ -14,6 +14,7 @@ from inla_lite.effects import ON_REGIONS, Effect
 from inla_lite.errors import InputError, listing
 from inla_lite.graphs import Graph, as_graph
 from inla_lite.graphs.shapes import geometry_column
+from inla_lite_base.extras import install_command
 
 _CALL = re.compile(rf"`[^`]*`|(?<![\w.])({'|'.join(ON_REGIONS)})\s*\(\s*(`[^`]*`|[\w.]*)")
 _GIS_FILES = (".shp", ".gpkg", ".geojson", ".json", ".zip", ".fgb")
@@ -82,6 +83,6 @@ def _read(path: Path) -> pd.DataFrame:
 
         return geopandas.read_file(path)
     except ImportError:
-        raise InputError(f"Reading {path} needs geopandas. Run: pip install 'inla-lite[geo]'") from None
+        raise InputError(f"Reading {path} needs geopandas. Run: {install_command('geo')}") from None
     except (RuntimeError, ValueError) as error:
         raise InputError(f"Can't read polygons from {path}: {error} Export them again from a GIS.") from None

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite_base.archive.container import DamagedError
+from inla_lite_base.extras import install_command
 
 _ZONE = re.compile(r"[A-Za-z_]+(/[\w+-]+)*|UTC[+-][\d:]+")
 _MASKED = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
@@ -109,7 +110,7 @@ def _geopandas() -> Any:
     try:
         import geopandas
     except ImportError:
-        raise ImportError("This file holds a GeoDataFrame. Run: pip install 'inla-lite[geo]'") from None
+        raise ImportError(f"This file holds a GeoDataFrame. Run: {install_command('geo')}") from None
     return geopandas
 
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from inla_lite_base.errors import InputError, listing
+from inla_lite_base.extras import install_command
 from inla_lite_base.parallel.memory import require_memory
 
 MOST_CELLS = 100_000_000
 """The most that are read at once."""
 CATEGORIES = "category_names"
 """The attribute that names the codes of a band, as JSON."""
-INSTALL = "Run: pip install 'inla-lite[geo]'"
+INSTALL = f"Run: {install_command('geo')}"
 
 
 def one_band(bands: Any, band: str | int | None, name: str | None = None) -> Any:

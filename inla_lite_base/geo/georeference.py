@@ -7,6 +7,7 @@ import numpy as np
 
 from inla_lite_base.arrays import Matrix
 from inla_lite_base.errors import InputError
+from inla_lite_base.extras import install_command
 from inla_lite_base.geo.cf import axis_attributes, grid_mapping
 from inla_lite_base.geo.crs import as_crs, as_wkt, crs_of, is_geopandas, transform
 
@@ -95,7 +96,7 @@ def geodataframe(table: Any, shapes: Any, crs: str | None, name: str = "geometry
     try:
         import geopandas
     except ImportError:
-        raise ImportError("A GeoDataFrame needs geopandas. Run: pip install 'inla-lite[geo]'") from None
+        raise ImportError(f"A GeoDataFrame needs geopandas. Run: {install_command('geo')}") from None
 
     if np.ndim(shapes) == 2:
         shapes = geopandas.points_from_xy(*np.transpose(shapes))

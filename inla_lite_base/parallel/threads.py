@@ -58,6 +58,7 @@ def single_blas_thread() -> Iterator[None]:
     """Hold BLAS to one thread, and restore the user's setting when the last such block ends.
 
     Our own threads share out the work instead, in a way that makes every result independent of their number.
+    Apple's Accelerate, which SciPy's wheels use on recent Macs, is out of threadpoolctl's reach and keeps its threads.
     """
     global _users
     with _lock:

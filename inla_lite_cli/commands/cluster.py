@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from inla_lite import InputError
+from inla_lite_base.extras import install_command
 from inla_lite_cli.commands.console import progress
 
 _TIMEOUT = 5.0
@@ -21,7 +22,7 @@ def connected(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "inla-lite[dask]"') from None
+        raise InputError(f"--scheduler needs Dask. Run: {install_command('dask')}") from None
     progress(f"Connecting to {address}")
     try:
         client = Client(address, timeout=_TIMEOUT, set_as_default=False)

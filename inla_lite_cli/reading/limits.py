@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from inla_lite import InputError
+from inla_lite_base.extras import install_command
 
 MOST_BYTES = 500_000_000
 MOST_JSON_BYTES = 200_000_000
@@ -36,4 +37,4 @@ def require(module: str, extra: str, purpose: str) -> Any:
         return import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise InputError(f'{purpose} needs {package}. Install it with: pip install "inla-lite[{extra}]"') from None
+        raise InputError(f"{purpose} needs {package}. Run: {install_command(extra)}") from None

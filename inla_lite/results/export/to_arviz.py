@@ -17,6 +17,7 @@ from inla_lite.posterior.targets import parts_by_name
 from inla_lite.results.checks.responses import Responses
 from inla_lite.results.export.to_xarray import about, free_name, storable
 from inla_lite_base.arrays import Indices
+from inla_lite_base.extras import install_command
 
 _USUAL_NODES, _MOST_VALUES, _BLOCK_VALUES = 500, 250_000_000, 2**21
 _COEFFICIENT, _HYPER, _EFFECT, _LIKELIHOOD, _REPLICATE = range(5)
@@ -26,7 +27,7 @@ def inference_data(fit: Any, draws: int, chains: int, effects: Any, pointwise: b
     try:
         import arviz
     except ImportError:
-        raise ImportError("to_arviz needs ArviZ. Run: pip install 'inla-lite[arviz]'") from None
+        raise ImportError(f"to_arviz needs ArviZ. Run: {install_command('arviz')}") from None
     if not all(isinstance(count, Integral) and count > 0 for count in (draws, chains)):
         raise InputError(f"draws and chains must be whole numbers above zero, not {draws!r} and {chains!r}.")
     posterior, n = fit._posterior, int(draws) * int(chains)

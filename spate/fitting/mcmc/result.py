@@ -11,6 +11,7 @@ import xarray as xr
 
 from inla_lite_base.arrays import Floats
 from inla_lite_base.errors import listing
+from inla_lite_base.extras import install_command
 from spate.errors import require_choice
 from spate.fitting.data_units import in_data_units
 from spate.fitting.mcmc import saving
@@ -122,7 +123,9 @@ class MCMCFit(Predictor):
         try:
             import arviz
         except ImportError:
-            raise ImportError("to_arviz needs ArviZ: pip install arviz. The draws are also in .posterior.") from None
+            raise ImportError(
+                f"The draws are in .posterior, but to_arviz needs ArviZ. Run: {install_command('arviz')}"
+            ) from None
         groups: dict[str, Any] = {"posterior": self.posterior.copy(deep=True)}
         groups["sample_stats"] = self._dataset({"lp": self._draws.heights}, slice(self._burn_in, None))
         if self._burn_in:

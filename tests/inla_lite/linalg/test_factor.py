@@ -96,7 +96,7 @@ def test_analysis_pickles_and_checks_lengths(solver):
 
 def test_missing_or_unknown_solver(monkeypatch):
     monkeypatch.setitem(sys.modules, "sksparse", None)
-    with pytest.raises(InputError, match="pip install scikit-sparse"):
+    with pytest.raises(InputError, match='pip install "scikit-sparse'):
         analyse(Pattern.of(np.eye(2)), solver="cholmod")
     with pytest.raises(InputError, match="'native'"):
         analyse(Pattern.of(np.eye(2)), solver="pardiso")

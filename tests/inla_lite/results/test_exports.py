@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import inla_lite as il
+from inla_lite_base.extras import install_command
 
 from extras import arviz as az
 from extras import geopandas as gpd
@@ -298,7 +300,7 @@ def test_curves_differ_without_their_colours():
 def test_a_missing_library_gives_the_command_that_installs_it(library, extra, use, grouped, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
     monkeypatch.delitem(sys.modules, "inla_lite.estimator", raising=False)
-    with pytest.raises(ImportError, match=rf"pip install 'inla-lite\[{extra}\]'"):
+    with pytest.raises(ImportError, match=re.escape(install_command(extra))):
         use(grouped)
 
 

@@ -145,7 +145,7 @@ def test_only_real_shapefiles_reach_gdal(folder, tmp_path):
 
 def test_a_missing_extra_gives_the_install_command(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyogrio", None)
-    with pytest.raises(il.InputError, match=r'pip install "inla-lite\[geo\]"'):
+    with pytest.raises(il.InputError, match=r'pip install .*"pyogrio'):
         read_table(folder / "geo.gpkg")
     assert len(read_table(folder / "geo.geojson").frame) == 20
 
