@@ -64,7 +64,7 @@ def lag() -> il.Fit:
 CASES = {case.__name__: case for case in (bym2, replicates, interaction, lag)}
 
 if __name__ == "__main__" and len(sys.argv) == 1:
-    print_header("model", "yardsticks", "peak MB")
+    print_header("model", "seconds", "yardsticks", "peak MB")
     for name in CASES:
         subprocess.run([sys.executable, __file__, name], check=True)
 elif __name__ == "__main__":
@@ -72,4 +72,4 @@ elif __name__ == "__main__":
     fit = case()
     tables = fit.hyper, dict(fit.effects), fit.fitted
     seconds, peak = time.perf_counter() - began, peak_megabytes()
-    print_row(case.__doc__.rstrip("."), f"{seconds / yardstick():.0f}", f"{peak:.0f}")
+    print_row(case.__doc__.rstrip("."), f"{seconds:.3g}", f"{seconds / yardstick():.0f}", f"{peak:.0f}")

@@ -53,13 +53,13 @@ if __name__ == "__main__":
     unit = yardstick()
     if "noise" not in sys.argv:
         whole, parts = in_new_process(delta)
-        print_header("model", "yardsticks", "its two parts apart", "ratio")
+        print_header("model", "seconds", "its two parts apart (s)", "ratio")
         print_row(
             "`delta_gamma` on `pcod`, with a field in each part",
-            *(f"{x:.2g}" for x in (whole / unit, parts / unit, whole / parts)),
+            *(f"{x:.3g}" for x in (whole, parts, whole / parts)),
         )
     if "delta" not in sys.argv:
         seconds, megabytes, error = in_new_process(varying_noise)
-        print_header("model", "yardsticks", "peak MB", "rms error of log sigma")
+        print_header("model", "seconds", "yardsticks", "peak MB", "rms error of log sigma")
         title = "100,000 Gaussian rows, with fields of 5,041 nodes for the mean and for sigma"
-        print_row(title, f"{seconds / unit:.0f}", f"{megabytes:.0f}", f"{error:.2f}")
+        print_row(title, f"{seconds:.3g}", f"{seconds / unit:.0f}", f"{megabytes:.0f}", f"{error:.2f}")

@@ -100,7 +100,7 @@ def tables(records: Records) -> dict[str, Table]:
     totals = Table(["groups of dolphins", "source", "mean", "sd", "2.5%", "median", "97.5%"])
     for name, published in _TOTALS.items():
         (mean, *rest), room = (found["dolphins"][name][column] for column in _COLUMNS), 3 * published[1] / 100**0.5
-        totals.add(name, "the talk", *(f"{value:.0f}" for value in published))
+        totals.add(name, "Lindgren (2023)", *(f"{value:.0f}" for value in published))
         own = Bounded(mean, f"{mean:.0f}", published[0] - room, published[0] + room)
         totals.add(name, "ours", own, *(f"{value:.0f}" for value in rest))
     return _boston(found["boston"], found["boston_averaging"]) | {"contours": contours, "dolphins": totals}

@@ -261,6 +261,24 @@ class Checks(Located):
     def diagnose(self) -> Diagnosis:
         """Say in plain words whether to trust this fit, and what to do if not. It never refits.
 
+        Notes
+        -----
+        These are the thresholds of the findings. Shifts are in posterior sds.
+
+        - A posterior only repeats its prior if the two CDFs of a hyperparameter are within 0.15, or if a coefficient
+          keeps 85% of its prior sd.
+        - Two sigmas can't be told apart if their rank correlation is below -0.85.
+        - A mesh's boundary is too near if over 5% of the rows lie within a quarter of the range of it.
+        - A marginal is too skewed, or a mean is off centre, if its 95% limits or its mean may be off by 0.3.
+        - The Laplace approximation is poor if its next terms would move a hyperparameter by 0.5. From 1 it is serious.
+        - An intensity is summed at too few points if a first-order estimate moves a hyperparameter by 0.25. It is
+          serious from 0.5, or if the rule gives a field's nodes over 20% of their precision.
+        - The data vary too much if the residuals have an sd over 1.15, beyond chance. Too little variation, another
+          shape and outliers are each tested at the level 0.001.
+        - Spatial dependence is left if Moran's I is over 0.1, and 3.5 sds above chance, among 20 places or more. It
+          is serious from 0.2 and 4.5 sds.
+        - The warning of few trials a level is not serious if its bias is under 0.25.
+
         Examples
         --------
         >>> import inla_lite as il
