@@ -5,6 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from inla_lite_base.errors import InputError
@@ -12,6 +13,11 @@ from inla_lite_base.errors import InputError
 VARIABLE = "INLA_LITE_MEMORY_GB"
 _OF_A_CONTAINER = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _TRIFLE = 1e6
+
+# Linux's allocator hands freed memory back to the system beyond twice the largest block that it has seen freed, if
+# that was below 32 MB. Each factorisation would then fault its pages in again, which is a fifth of a medium fit.
+# This block is never touched, so it costs nothing, and the process keeps up to 62 MB for reuse.
+np.empty(31 << 20, dtype=np.uint8)
 
 
 class TooLargeError(InputError):
