@@ -9,7 +9,8 @@ from scipy import special
 
 from inla_lite.families.expansion import Expansion, choose
 from inla_lite.families.links import Link
-from inla_lite_base.arrays import Vector
+from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import kernel
 
 _CERTAIN = 200.0
 """A log hazard that leaves no chance of survival, while the cube of the hazard is still finite."""
@@ -107,17 +108,31 @@ class Cloglog(ProbabilityLink):
 
 def expand_logistic(successes: Vector, failures: Vector | float, predictor: Vector) -> Expansion:
     """``successes * log(p) + failures * log(1 - p)`` under the logit link, in one pass."""
-    # In terms of the smaller of p and 1 - p, nothing overflows or cancels.
-    odds, total = np.exp(-np.abs(predictor)), successes + failures
-    smaller, positive = odds / (1 + odds), predictor > 0
-    excess, signed = np.where(positive, -failures, successes), np.where(positive, total, -total)
-    curvature = smaller * (1 - smaller)
-    return Expansion(
-        excess * predictor - total * np.log1p(odds),
-        excess + signed * smaller,
-        -total * curvature,
-        signed * curvature * (1 - 2 * smaller),
-    )
+    shape = np.broadcast(successes, failures, predictor).shape
+    # Counts are the same along the leading axes of a quadrature's nodes.
+    is_by_row = max(np.ndim(successes), np.ndim(failures)) < 2
+    counts, terms = np.empty((2, *(shape[-1:] if is_by_row else shape))), np.empty((4, *shape))
+    counts[0], counts[1], terms[0] = successes, failures, predictor
+    if terms.size:
+        np.log1p(np.exp(-np.abs(predictor), out=terms[1, ...]), out=terms[2, ...])
+        _finish_logistic(counts.reshape(2, -1), terms.reshape(4, -1))
+    return Expansion(terms[0], terms[1], terms[2], terms[3])
+
+
+@kernel
+def _finish_logistic(counts: Matrix, terms: Matrix) -> None:
+    """The terms start as the predictor, the odds of the rarer outcome, and the log of one plus those odds."""
+    for start in range(0, terms.shape[1], counts.shape[1]):
+        for row in range(counts.shape[1]):
+            at, total = np.uint64(start + row), counts[0, row] + counts[1, row]
+            # In terms of the smaller of p and 1 - p, nothing overflows or cancels.
+            predictor, smaller = terms[0, at], terms[1, at] / (1 + terms[1, at])
+            excess, signed = (-counts[1, row], total) if predictor > 0 else (counts[0, row], -total)
+            curvature = smaller * (1 - smaller)
+            terms[0, at] = excess * predictor - total * terms[2, at]
+            terms[1, at] = excess + signed * smaller
+            terms[2, at] = -total * curvature
+            terms[3, at] = signed * curvature * (1 - 2 * smaller)
 
 
 LOGIT, PROBIT, CLOGLOG = Logit(), Probit(), Cloglog()

@@ -76,7 +76,7 @@ class Objective:
     def advance(self, state: State, step: Vector, decrement: float) -> State:
         """Go along the step, as far as improves the objective."""
         for halvings in range(60):
-            trial = self.at(state.point + step / 2**halvings)
+            trial = self.at(state.point + (step / 2**halvings if halvings else step))
             slack = _ROUNDING if decrement / 2**halvings < _NEAR else 0.0
             if math.isfinite(trial.value) and trial.value >= state.value - slack:
                 return trial
@@ -93,7 +93,7 @@ class Ascent(NamedTuple):
 
 def _is_concave(terms: Expansion) -> bool:
     """Rows with several predictors that are tied together never count as known to be."""
-    return len(terms.second) == len(terms.first) and not np.any(terms.second > 0)
+    return len(terms.second) == len(terms.first) and not (terms.second > 0).any()
 
 
 def _concave(terms: Expansion) -> Expansion:
@@ -131,7 +131,7 @@ def find_mode(objective: Objective, start: Vector) -> tuple[State, Vector, Facto
         elif progress.has_ended(decrement, state):
             # On a plateau, a step of a tiny share of an sd still changes the curvature, which may then have no factor.
             last, second = objective.at(state.point + step), state.terms.second
-            is_alike = np.all(np.abs(last.terms.second - second) <= _SAME_CURVATURE * np.abs(second))
+            is_alike = (np.abs(last.terms.second - second) <= _SAME_CURVATURE * np.abs(second)).all()
             return last if is_alike else state, precision, factor
         else:
             state = _reuse(objective, state, factor, step, _CONVERGED / 10)[0]
@@ -161,8 +161,8 @@ class _Progress:
         self._stalls += self._previous / 2 < decrement < _NEAR
         self._previous = decrement
         # Unless the objective is concave, a stall can also be a shoulder on the way up.
-        patience = 0 if _is_concave(state.terms) else _PATIENCE
-        return decrement < self._tolerance or (self._stalls > patience and decrement < _NEAR)
+        has_stalled = self._stalls > 0 and (self._stalls > _PATIENCE or _is_concave(state.terms))
+        return decrement < self._tolerance or (has_stalled and decrement < _NEAR)
 
 
 def _cross(objective: Objective, state: State, factor: Factor, step: Vector) -> State:

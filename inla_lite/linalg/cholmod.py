@@ -89,7 +89,7 @@ class CholmodFactor:
         lower.eliminate_zeros()
         panels = np.zeros(native.layout.tree.panel_starts[-1])
         panels[native.layout.panel_positions(lower.row, lower.col)] = lower.data
-        return NativeFactor(native, panels)
+        return NativeFactor(native, panels, self.logdet)
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         return self._in_panels.sample(n, rng)

@@ -79,7 +79,7 @@ class Design:
         A row with a pair of nodes outside the pattern is solved for.
         """
         variances = self._variances_within(pattern, covariance)
-        outside = np.flatnonzero(np.isnan(variances))
+        (outside,) = np.isnan(variances).nonzero()
         block = max(1, _SOLVE_BLOCK // pattern.size)
         for start in range(0, len(outside), block):
             rows = outside[start : start + block]

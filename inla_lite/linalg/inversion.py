@@ -33,7 +33,7 @@ from inla_lite_base.parallel.threads import run_jobs
 
 def invert_panels(layout: Supernodes, schedule: Schedule, panels: Vector) -> Vector:
     """The inverse's values on the matrix's pattern: down the trunk, and then the branches side by side."""
-    tree, room, sizes = layout.tree, schedule.fronts, np.diff(layout.tree.panel_starts)
+    tree, room, sizes = layout.tree, schedule.fronts, layout.panel_sizes
     inverse, shared = np.empty(layout.pattern.entries), np.empty(room.shared)
     state = tree, panels, room.homes, shared
     results = layout.entries, schedule.is_fork, inverse

@@ -1,7 +1,7 @@
 """The native back end: supernodal kernels on SciPy's BLAS."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from inla_lite.linalg.triangular import solve_lower, solve_upper, solve_vector
 from inla_lite_base.arrays import Matrix, Vector
 from inla_lite_base.parallel.memory import require_memory
 
-_FEW_COLUMNS = 2
 _COPIES_OF_VALUES = 6
 """A fit holds the precision, its parts, its derivatives and its inverse at once."""
 
@@ -35,31 +34,28 @@ class NativeAnalysis:
         self.largest_front = int(np.max(layout.width + layout.height))
 
     def factor(self, values: Vector) -> "NativeFactor":
-        factor = NativeFactor(self, factorise_panels(self.layout, self.schedule, checked(values, self.pattern.entries)))
+        panels = factorise_panels(self.layout, self.schedule, checked(values, self.pattern.entries))
         # LAPACK lets NaN through, and the determinant shows it.
-        if not np.isfinite(factor.logdet):
+        if not math.isfinite(logdet := 2 * float(np.log(panels[self.layout.diagonal]).sum())):
             raise NotPositiveDefiniteError
-        return factor
+        return NativeFactor(self, panels, logdet)
 
 
 @dataclass(frozen=True, eq=False)
 class NativeFactor:
     analysis: NativeAnalysis
     panels: Vector
+    logdet: float
 
     @property
     def pattern(self) -> Pattern:
         return self.analysis.pattern
 
-    @cached_property
-    def logdet(self) -> float:
-        return 2 * float(np.log(self.panels[self.analysis.layout.diagonal]).sum())
-
     def solve(self, right: Vector | Matrix) -> Vector | Matrix:
         analysis, layout = self.analysis, self.analysis.layout
         right = checked(right, analysis.pattern.size)
-        if right.ndim == 2 and 0 < right.shape[1] <= _FEW_COLUMNS:
-            return np.column_stack([self.solve(column) for column in right.T])
+        if right.shape[1:] == (1,):
+            return self.solve(right[:, 0])[:, None]
         block = right.take(layout.order, axis=0)
         if block.ndim == 1:
             solve_vector(layout.tree, self.panels, block, np.empty(analysis.largest_front), True, True)

@@ -72,6 +72,10 @@ class Supernodes:
         return np.diff(self.tree.row_starts)
 
     @cached_property
+    def panel_sizes(self) -> Indices:
+        return np.diff(self.tree.panel_starts)
+
+    @cached_property
     def owner(self) -> Indices:
         """The supernode of each column."""
         return np.repeat(np.arange(len(self.tree.parent)), self.width)

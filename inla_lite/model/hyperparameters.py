@@ -75,7 +75,8 @@ class Hyperparameters:
         full = self._every(theta) if self._ties else self._all
         for tie in reversed(self._ties):
             found[tie.source] += tie.slope(full[tie.source]) * found[tie.place]
-        return (found[self.is_free].T * self.stretch(theta)).T
+        free = found.take(self._places, axis=0)
+        return (free.T * self.stretch(theta)).T if self._warps else free
 
     def stretch(self, theta: Vector) -> Vector:
         """The derivative of each free value of ``split`` in its element of theta. Gradients need ``chain_rule``."""

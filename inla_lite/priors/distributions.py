@@ -49,8 +49,10 @@ class Gamma:
         return 0.0, math.inf
 
     def log_density(self, value: float, scale: Scale) -> tuple[float, float]:
-        low, high = special.gammainc(self.shape, [self.rate * max(bound, 0.0) for bound in scale.bounds])
-        constant = self.shape * math.log(self.rate) - math.lgamma(self.shape) - math.log(high - low)
+        constant = self.shape * math.log(self.rate) - math.lgamma(self.shape)
+        if scale.bounds != (0, math.inf):
+            low, high = special.gammainc(self.shape, [self.rate * max(bound, 0.0) for bound in scale.bounds])
+            constant -= math.log(high - low)
         return constant + (self.shape - 1) * math.log(value) - self.rate * value, (self.shape - 1) / value - self.rate
 
 

@@ -1,9 +1,11 @@
 """The hyperparameters' posterior, as known on some nodes of a regular lattice."""
 
 import itertools
+import math
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from inla_lite.inference.hyper.quadrature import Cloud, even_points, normalise, stein_errors
 from inla_lite.inference.hyper.search import Peak, surviving
@@ -51,16 +53,15 @@ class Lattice:
         """
         dimension = self._peak.dimension
         heavy = np.flatnonzero(self.weights > 1e-7)
+        if dimension == 1:  # In rising order, quantiles need no sort.
+            heavy = heavy[np.argsort(self._nodes[heavy, 0])]
         counts = np.ceil(_CLOUD_SIZE * np.sqrt(self.weights[heavy]) / np.sqrt(self.weights[heavy]).sum()).astype(int)
         owner = np.repeat(heavy, counts)
-        offsets = even_points(len(owner), dimension) - 0.5
-        if dimension == 1:
+        if dimension > 1:
+            offsets = even_points(len(owner), dimension) - 0.5
+        else:
             offsets = np.concatenate([(np.arange(count) + 0.5) / count - 0.5 for count in counts])[:, None]
-        places, heights = self._nodes[owner] + offsets, np.zeros(len(owner))
-        for corner in itertools.product((0, 1), repeat=dimension):
-            toward: Indices = np.where(offsets < 0, -1, 1) * np.array(corner)
-            share = np.prod(np.where(corner, np.abs(offsets), 1 - np.abs(offsets)), axis=1)
-            heights += share * self._corner_height(owner, toward, offsets)
+        places, heights = self._nodes.take(owner, axis=0) + offsets, self._blend(owner, offsets.T.copy())
         # Across a cliff or a thin ridge the blend can be far out, so it may not move much mass between cells.
         weights = np.exp(np.clip(heights - self.log_sum, -100, 100)) / np.repeat(counts, counts)
         masses, expected = np.add.reduceat(weights, np.cumsum(counts) - counts), self._cell_masses()[heavy]
@@ -73,10 +74,23 @@ class Lattice:
         beside = (np.append(self.weights, 0.0)[self._find(self._nodes + step)] for step in steps)
         return self.weights + sum(weights - self.weights for weights in beside) / 24
 
-    def _corner_height(self, owner: Indices, toward: Indices, offsets: Matrix) -> Vector:
-        found = self._find(self._nodes[owner] + toward)
-        known = self._heights[found] + np.einsum("ij,ij->i", self._slopes[found], offsets - toward) / 2
-        # Past the grid's edge, go on from the owner with the curvature of the peak.
-        guess = self._heights[owner] + np.einsum("ij,ij->i", self._slopes[owner], offsets + toward) / 2
-        guess -= (toward * offsets) @ self._step**2 / 2
-        return np.where(found < 0, guess, known)
+    def _blend(self, owner: Indices, offsets: Matrix) -> Vector:
+        """The offsets have a row for each axis. Points in the same orthant of a cell share their corners."""
+        bits = np.arange(len(offsets))
+        group, keys = pd.factorize((owner << len(bits)) + (1 << bits) @ (offsets < 0))
+        cells, signs = keys >> len(bits), 1 - 2 * (keys[:, None] >> bits & 1)
+        shares, heights = (1 - np.abs(offsets), np.abs(offsets)), np.zeros(len(owner))
+        for corner in itertools.product((0, 1), repeat=len(bits)):
+            level, slopes = self._corner_plane(cells, signs * corner)
+            term = level[group] + sum(own[group] * offset for own, offset in zip(slopes.T, offsets, strict=True))
+            heights += math.prod((shares[side][axis] for axis, side in enumerate(corner)), start=term)
+        return heights
+
+    def _corner_plane(self, cells: Indices, toward: Indices) -> tuple[Vector, Matrix]:
+        """What a corner gives to the blend, as a height at the cell's centre and a slope in the offset from there."""
+        found = self._find(self._nodes[cells] + toward)
+        # Past the grid's edge, go on from the cell's own node with the curvature of the peak.
+        is_past = (found < 0)[:, None]
+        source = np.where(found < 0, cells, found)
+        level = self._heights[source] + (self._slopes[source] * np.where(is_past, toward, -toward)).sum(axis=1) / 2
+        return level, (self._slopes[source] - is_past * toward * self._step**2) / 2

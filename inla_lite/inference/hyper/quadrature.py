@@ -98,8 +98,8 @@ def even_points(count: int, dimension: int) -> Matrix:
     ratio = 2.0
     for _ in range(60):
         ratio = (1 + ratio) ** (1 / (dimension + 1))
-    steps: Matrix = np.outer(np.arange(1.0, count + 1), ratio ** -np.arange(1.0, dimension + 1))
-    return (0.5 + steps) % 1
+    steps: Matrix = 0.5 + np.outer(ratio ** -np.arange(1.0, dimension + 1), np.arange(1.0, count + 1))
+    return (steps - np.floor(steps)).T
 
 
 def even_normals(count: int, dimension: int) -> Matrix:

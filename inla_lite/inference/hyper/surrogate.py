@@ -1,7 +1,7 @@
 """A smooth interpolant of the hyperparameters' log posterior, through scattered values and gradients."""
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
 from inla_lite.inference.hyper.quadrature import even_points, normalise
 from inla_lite.inference.hyper.search import Peak
@@ -9,6 +9,8 @@ from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
 
 _FLOOR = 2.0
+_BLOCK = 512
+"""So many places at a time keep their distances to the centres in the cache."""
 _MOST_ADAPTATIONS, _FEWEST_EFFECTIVE = 4, 400
 _DEEPEST = 100.0
 """Beside a cliff the interpolant overshoots until its exponential overflows. The density is nil long before."""
@@ -48,12 +50,17 @@ class Surrogate:
         self._by_value, self._by_slope = solved[: len(z)], solved[len(z) :].reshape(z.shape)
 
     def __call__(self, z: Matrix) -> Vector:
-        squares = (z**2).sum(axis=1)
-        distance = squares[:, None] - 2 * z @ self.centres.T + (self.centres**2).sum(axis=1)
-        distance = self._rate * np.sqrt(np.maximum(distance, 0.0))
-        along = self._rate / 3 * (z @ self._by_slope.T - (self.centres * self._by_slope).sum(axis=1))
-        terms = (1 + distance) * (self._by_value + along) + distance**2 * (self._by_value / 3)
-        ratios = np.einsum("ij,ij->i", terms, np.exp(-distance))
+        # The squared distance to a centre, and the weight of its kernel, are both linear in z, |z|^2 and 1.
+        squares, centres, slopes = np.einsum("ij,ij->i", z, z), self.centres, self._rate / 3 * self._by_slope
+        powers, ratios = np.vstack([z.T, np.ones(len(z)), squares]), np.empty(len(z))
+        apart = self._rate**2 * np.column_stack([-2 * centres, (centres**2).sum(axis=1), np.ones(len(centres))])
+        along = np.column_stack([slopes, self._by_value - (centres * slopes).sum(axis=1)])
+        for start in range(0, len(z), _BLOCK):
+            own = powers[:, start : start + _BLOCK]
+            distance = np.sqrt(square := np.abs(apart @ own))
+            decay = np.exp(-distance)
+            first = np.einsum("ij,ij->j", along.T @ ((1 + distance) * decay), own[:-1])
+            ratios[start : start + _BLOCK] = first + self._by_value @ (square * decay) / 3
         return _FLOOR - (_FLOOR + squares / 2) * np.exp(np.minimum(ratios, _DEEPEST))
 
     def integrate(self, count: int) -> tuple[Matrix, Vector, float]:
@@ -61,7 +68,7 @@ class Surrogate:
         centre, root = np.zeros(self._dimension), 1.3 * np.eye(self._dimension)
         for size in (count // 4, *[count] * _MOST_ADAPTATIONS):
             uniform = even_points(size, self._dimension)
-            z = centre + 0.65 * special.logit(uniform) @ root.T
+            z = (centre[:, None] + 0.65 * root @ np.log(uniform / (1 - uniform)).T).T
             log_proposal = np.log(uniform * (1 - uniform) / 0.65).sum(axis=1) - np.log(np.diag(root)).sum()
             weights, log_sum = normalise(self(z) - log_proposal)
             # A few points in a long tail can take most of the weight, until the law has widened to cover it.
