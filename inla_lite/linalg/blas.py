@@ -18,6 +18,10 @@ LOWER, LEFT, RIGHT, PLAIN, TRANSPOSED = (ord(letter) for letter in "LLRNT")
 NON_UNIT = ord("N")
 SMALL_FRONT = 128
 """Up to so many rows, ``gemm`` beats the routines for symmetric matrices, which first copy theirs into blocks."""
+STRIP = 24
+"""A triangle is multiplied in strips of so many columns, so that little work goes on its other half."""
+FEW_COLUMNS = 4
+"""Within a block of so many columns, plain loops beat a call. It must be a power of two."""
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

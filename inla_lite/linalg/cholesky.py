@@ -1,18 +1,31 @@
 """The numeric multifrontal Cholesky factorisation."""
 
+import math
 from functools import partial
 
 import numpy as np
 
-from inla_lite.linalg.blas import LOWER, NON_UNIT, PLAIN, RIGHT, SMALL_FRONT, TRANSPOSED, at, gemm, potrf, syrk, trsm
+from inla_lite.linalg.blas import (
+    FEW_COLUMNS,
+    LOWER,
+    NON_UNIT,
+    PLAIN,
+    RIGHT,
+    SMALL_FRONT,
+    STRIP,
+    TRANSPOSED,
+    at,
+    gemm,
+    potrf,
+    syrk,
+    trsm,
+)
 from inla_lite.linalg.factor import NotPositiveDefiniteError
 from inla_lite.linalg.schedule import Homes, Schedule, tiles
 from inla_lite.linalg.supernodes import Entries, Supernodes, Tree
 from inla_lite_base.arrays import Indices, Vector
 from inla_lite_base.compiling import inline, vector_kernel
 from inla_lite_base.parallel.threads import run_jobs
-
-_STRIP = 24
 
 
 def factorise_panels(layout: Supernodes, schedule: Schedule, values: Vector) -> Vector:
@@ -61,6 +74,31 @@ def _add_children(
         child = tree.next_sibling[child]
 
 
+@inline
+def _factor_panel(panel: Vector, width: int, front: int) -> bool:
+    """``potrf`` and ``trsm`` at once, with nearly all the work in ``gemm``, which is several times quicker.
+
+    It is the recursion that halves the columns, unrolled: each finished half is taken out of the half that follows.
+    """
+    for column in range(width):
+        own = at(panel, column * (front + 1))
+        if column and column % FEW_COLUMNS == 0:
+            done = column & -column
+            rows, count = at(own, -done * front), min(done, width - column)
+            gemm(PLAIN, TRANSPOSED, front - column, count, done, -1.0, rows, front, rows, front, 1.0, own, front)
+        for back in range(1, column % FEW_COLUMNS + 1):
+            earlier = at(own, -back * front)
+            share = earlier[0]
+            for row in range(front - column):
+                own[row] -= share * earlier[row]
+        if not own[0] > 0:
+            return False
+        scale = 1 / math.sqrt(own[0])
+        for row in range(front - column):
+            own[row] *= scale
+    return True
+
+
 @vector_kernel
 def _factor_nodes(
     tree: Tree,
@@ -83,17 +121,16 @@ def _factor_nodes(
         for entry in range(entries.starts[node], entries.starts[node + 1]):
             panel[entries.in_panel[entry]] = values[entries.in_pattern[entry]]
         _add_children(tree, homes, shared, scratch, node, 0, width, panel, front)
-        if potrf(LOWER, width, panel, front):
+        if not _factor_panel(panel, width, front):
             return False
         if height:
             below = at(panel, width)
-            trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, height, width, 1.0, panel, front, below, front)
             if height > SMALL_FRONT:
                 syrk(LOWER, PLAIN, height, width, -1.0, below, front, 0.0, update, height)
             else:
-                for left in range(0, height, _STRIP):
+                for left in range(0, height, STRIP):
                     rows, corner = at(below, left), at(update, left * (height + 1))
-                    length, count = height - left, min(_STRIP, height - left)
+                    length, count = height - left, min(STRIP, height - left)
                     gemm(PLAIN, TRANSPOSED, length, count, width, -1.0, rows, front, rows, front, 0.0, corner, height)
             _add_children(tree, homes, shared, scratch, node, width, front, at(update, -width * (height + 1)), height)
     return True

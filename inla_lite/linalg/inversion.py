@@ -9,20 +9,19 @@ from functools import partial
 import numpy as np
 
 from inla_lite.linalg.blas import (
+    FEW_COLUMNS,
     LEFT,
     LOWER,
     NON_UNIT,
     PLAIN,
     RIGHT,
     SMALL_FRONT,
+    STRIP,
     TRANSPOSED,
     at,
     gemm,
-    lauum,
     symm,
-    trmm,
     trsm,
-    trtri,
 )
 from inla_lite.linalg.schedule import Homes, Schedule, tiles
 from inla_lite.linalg.supernodes import Entries, Supernodes, Tree
@@ -81,6 +80,33 @@ def _finish(
         child = tree.next_sibling[child]
 
 
+@inline
+def _divide_panel(panel: Vector, width: int, size: int, to: Vector) -> None:
+    """[inv(L); Y], from the last column back. As in the factorisation, each finished half goes into one ``gemm``."""
+    for column in range(width):
+        for row in range(width):
+            to[column * size + row] = 0.0
+        for row in range(width, size):
+            to[column * size + row] = panel[column * size + row]
+        to[column * (size + 1)] = 1.0
+    for turn in range(width):
+        column = width - 1 - turn
+        own, shares, length = at(to, column * (size + 1)), at(panel, column * (size + 1)), size - column
+        if turn and turn % FEW_COLUMNS == 0:
+            done = turn & -turn
+            count = min(done, column + 1)
+            later, first = at(own, size + 1), 1 - (count - 1) * size
+            block, target = at(shares, first), at(own, first)
+            gemm(PLAIN, PLAIN, length - 1, count, done, -1.0, later, size, block, size, 1.0, target, size)
+        for ahead in range(1, turn % FEW_COLUMNS + 1):
+            later, share = at(own, ahead * size), shares[ahead]
+            for row in range(length):
+                own[row] -= share * later[row]
+        scale = 1 / shares[0]
+        for row in range(length):
+            own[row] *= scale
+
+
 @vector_kernel
 def _invert_nodes(
     tree: Tree,
@@ -98,17 +124,9 @@ def _invert_nodes(
         node = nodes[turn]
         width = tree.first[node + 1] - tree.first[node]
         height = tree.row_starts[node + 1] - tree.row_starts[node]
-        size, panel, ratio = width + height, at(panels, tree.panel_starts[node]), at(work, 0)
+        size, root, ratio = width + height, at(work, 0), at(work, width)
         front = at(shared, homes.starts[node]) if homes.is_shared[node] else at(scratch, homes.starts[node])
-        for column in range(width):
-            for row in range(width):
-                front[column * size + row] = panel[column * size + row]
-            for row in range(height):
-                ratio[column * height + row] = panel[column * size + width + row]
-        trtri(LOWER, NON_UNIT, width, front, size)
-        if height:
-            trmm(RIGHT, LOWER, PLAIN, NON_UNIT, height, width, 1.0, front, size, ratio, height)
-        lauum(LOWER, width, front, size)
+        _divide_panel(at(panels, tree.panel_starts[node]), width, size, root)
         if height:
             if not is_fork[node]:
                 start = homes.starts[tree.parent[node]]
@@ -116,13 +134,18 @@ def _invert_nodes(
                 _inherit(tree, node, above, front, 0, height)
             below, known = at(front, width), at(front, width * size + width)
             if height > SMALL_FRONT:
-                symm(LEFT, LOWER, height, width, -1.0, known, size, ratio, height, 0.0, below, size)
+                symm(LEFT, LOWER, height, width, -1.0, known, size, ratio, size, 0.0, below, size)
             else:
                 for column in range(height):
                     for row in range(column):
                         known[column * size + row] = known[row * size + column]
-                gemm(PLAIN, PLAIN, height, width, height, -1.0, known, size, ratio, height, 0.0, below, size)
-            gemm(TRANSPOSED, PLAIN, width, width, height, -1.0, ratio, height, below, size, 1.0, front, size)
+                gemm(PLAIN, PLAIN, height, width, height, -1.0, known, size, ratio, size, 0.0, below, size)
+        for left in range(0, width, STRIP):
+            length, count = width - left, min(STRIP, width - left)
+            own, corner = at(root, left * (size + 1)), at(front, left * (size + 1))
+            gemm(TRANSPOSED, PLAIN, length, count, length, 1.0, own, size, own, size, 0.0, corner, size)
+            own, below = at(own, length), at(corner, length)
+            gemm(TRANSPOSED, PLAIN, length, count, height, -1.0, own, size, below, size, 1.0, corner, size)
         _finish(tree, homes, shared, entries, is_fork, inverse, node, front)
 
 
