@@ -54,7 +54,7 @@ class Explorer:
         return self._kept.get(point.theta.tobytes(), point)
 
     def announce(self, stage: str) -> None:
-        self._bar.set_description(stage, refresh=False)
+        self._bar.set_description_str(stage, refresh=False)
 
     def visit(
         self, thetas: Sequence[Vector] | Matrix, near: Sequence[Point | None], *, marginals: bool = True

@@ -83,7 +83,7 @@ def run_chains(
         runner = _Runner(target, solution, chains, seed, workers, int(np.clip(_WORK_A_STRETCH / work, 4, 100)), bar)
         may_jump = target.true is not None and type(model.design) is Design
         warm_up = runner.warm_up(range(model.latent.size - len(joint.scalars), model.latent.size) if may_jump else ())
-        bar.set_description("Sampling", refresh=False)
+        bar.set_description_str("Sampling", refresh=False)
         bar.reset(total=chains * draws)
         return Chains(*runner.keep(draws), warm_up, draws, seed)
 

@@ -186,7 +186,7 @@ def _run(
                 2 * stride if now - began < longest / 4 else max(1, stride // 2) if now - began > longest else stride
             )
             accepted = np.mean([chain.state.accepted[max(0, done - 200) : done] for chain in chains])
-            bar.set_description("burn-in" if done <= first.burn_in else "sampling", refresh=False)
+            bar.set_description_str("burn-in" if done <= first.burn_in else "sampling", refresh=False)
             bar.set_postfix(accepted=f"{accepted:.0%}", refresh=False)
             bar.update(count)
             if done == total or now - saved >= every:
