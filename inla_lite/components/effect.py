@@ -71,6 +71,8 @@ class Context:
         The coordinate system of each pair of the columns that is known to have one, by their two names.
     shares : array, optional
         For each row, how much the predictor of its likelihood varies, as a share of ``typical``.
+    is_mapped : bool
+        Whether its columns are covariates that are read from maps, such as rasters, at those integration points.
     """
 
     typical: float
@@ -84,6 +86,7 @@ class Context:
     layers: int = 1
     crs: Mapping[tuple[str, ...], str] = field(default_factory=dict)
     shares: Vector | None = None
+    is_mapped: bool = False
 
     def follows_r_inla(self) -> bool:
         """Whether R-INLA's conventions hold for the structure of an effect, and not only for its priors."""

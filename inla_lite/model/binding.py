@@ -149,7 +149,8 @@ class Binder:
         direct = contexts[: len(self._uses[name])]
         has_level = self._choices.within(name).settle("has level", all, [own.has_level for own in direct])
         typical, observed = max(own.typical for own in direct), np.concatenate([own.observed for own in contexts])
-        is_integrated = any(readings[k].events is not None or readings[k].regions is not None for k, _ in uses)
+        integrated = [(k, call) for k, call in uses if not (readings[k].events is None and readings[k].regions is None)]
+        is_mapped = any({*call.columns} <= {*readings[k].covariates.sources} for k, call in integrated)
         crs: dict[tuple[str, ...], str] = {
             names: found
             for k, call in uses
@@ -158,7 +159,7 @@ class Binder:
         }
         context = Context(typical, observed, has_level, self._solver, self._defaults, self._choices)
         shares = np.concatenate([np.full(len(own.observed), own.typical / typical) for own in contexts])
-        context = replace(context, is_integrated=is_integrated, crs=crs, shares=shares)
+        context = replace(context, is_integrated=bool(integrated), crs=crs, shares=shares, is_mapped=is_mapped)
         with blaming(name):
             inputs = _joined(tables, [self._statements[k].name for k, _ in uses])
             return bind_settled(self._effect(name, inputs, context), inputs, context, name)

@@ -26,10 +26,14 @@ class Limits:
         twice the walk's order.
     continuous : int
         The most knots for a continuous covariate.
+    mapped : int, optional
+        The most for one that is read from a map at integration points. Each of its values then meets a field's nodes
+        all along a contour, so the knots are a dense block of the factor, and cost by the cube of their number.
     """
 
     finest: float
     continuous: int
+    mapped: int | None = None
 
     def gap(self, values: Vector) -> float:
         return _SLACK * float(np.ptp(values)) / self.finest
@@ -61,8 +65,10 @@ def distinct(values: Vector, period: float | None) -> Vector:
     return phases[np.unique(groups, return_index=True)[1]]
 
 
-def thin(values: Vector, first: float, last: float, limits: Limits) -> Vector:
+def thin(values: Vector, first: float, last: float, limits: Limits, *, is_mapped: bool = False) -> Vector:
     """Knots among distinct values. Those from ``first`` to ``last``, where the responses are, get chosen first."""
+    if is_mapped and limits.mapped and len(values) > limits.mapped:
+        values = _at_quantiles(values, limits.mapped)
     if limits.allow(values):
         return values
     gap, inner = limits.gap(values), values[(values >= first) & (values <= last)]

@@ -34,7 +34,8 @@ class _RandomWalk(Effect):
         Give at most one. A number fixes it.
     knots : array, optional
         By default the distinct values of the column; dates count in days. Values so close that rounding would
-        spoil the walk share knots, and a continuous covariate gets a limited number, along its quantiles.
+        spoil the walk share knots, and a continuous covariate gets a limited number, along its quantiles. A
+        covariate that is read from a map all over a window gets at most 100, or 400 for the first order.
     cyclic : bool
         Join the last knot to the first, one smallest gap later. If the data may lack the cycle's first or last
         value, give ``period``.
@@ -74,7 +75,7 @@ class _RandomWalk(Effect):
         require_columns(inputs, 1)
         column, values = inputs.iloc[:, 0], coordinates(inputs)[:, 0]
         limits = context.choices.rule(f"knots of order {self._order}", self._limits)
-        line = context.choices.settle("knots", self._line, column, values, values[context.observed], limits)
+        line = context.choices.settle("knots", self._line, column, values, context, limits)
         knots = line.knots[: line.size]
         description = f"random walk of order {self._order} on {len(knots):,} knots"
         description += f", with period {np.ptp(line.knots):g}" if self._cyclic else ""
@@ -118,7 +119,8 @@ class _RandomWalk(Effect):
             missed=missed / unit / context.typical,
         )
 
-    def _line(self, column: pd.Series, values: Vector, observed: Vector, limits: Limits) -> Mesh1D:
+    def _line(self, column: pd.Series, values: Vector, context: Context, limits: Limits) -> Mesh1D:
+        observed = values[context.observed]
         knots = distinct(values, self._period) if self._knots is None else self._given_knots(column)
         least = 3 if self._cyclic else self._order + 1
         if len(knots) < least:
@@ -130,7 +132,7 @@ class _RandomWalk(Effect):
                 raise InputError(f"The knots span a whole period of {period:g}. Leave out the one that ends the cycle.")
             knots = observed = np.append(knots, knots[0] + period)
         if self._knots is None:
-            knots = thin(knots, observed.min(), observed.max(), limits)
+            knots = thin(knots, observed.min(), observed.max(), limits, is_mapped=context.is_mapped)
             if len(knots) - self._cyclic < least:
                 raise InputError("Nearly all its values crowd together. Transform the column, or correct any outlier.")
         else:
@@ -186,7 +188,7 @@ class RW1(_RandomWalk):
     >>> len(fit.effects["walk"])
     5
     """
-    _order, _limits = 1, Limits(finest=1e6, continuous=2000)
+    _order, _limits = 1, Limits(finest=1e6, continuous=2000, mapped=400)
 
 
 class RW2(_RandomWalk):
@@ -199,4 +201,4 @@ class RW2(_RandomWalk):
     >>> list(fit.hyper.index)
     ['family.sigma', 'curve.sigma']
     """
-    _order, _limits = 2, Limits(finest=2000, continuous=1000)
+    _order, _limits = 2, Limits(finest=2000, continuous=1000, mapped=100)

@@ -47,21 +47,25 @@ def _has_pattern(sites: Sites, term: Term) -> bool:
     distinct, value = np.unique(places.round(9), return_inverse=True)
     scores = (multipliers * sites.terms.first)[rows]
     sums, squares = (np.bincount(value, each).astype(float) for each in (scores, scores**2))
-    interval = np.floor(distinct).astype(int)
-    return _runs_together(sums, squares, interval) or _has_short_cycle(sums, len(np.unique(interval)))
+    interval, least = np.floor(distinct).astype(int), np.zeros(len(distinct))
+    if not sites.model.likelihood.family.is_gaussian:
+        least = np.bincount(value, (multipliers**2 * sites.curvature[: len(multipliers)])[rows])
+    return _runs_together(sums, squares, least, interval) or _has_short_cycle(sums, len(np.unique(interval)))
 
 
-def _runs_together(sums: Vector, squares: Vector, interval: Indices) -> bool:
+def _runs_together(sums: Vector, squares: Vector, least: Vector, interval: Indices) -> bool:
     """Whether blocks of 1, 2, 4 or more neighbouring values within an interval have scores of one sign.
 
     The products of the scores within a block then add up to more than zero. They are scaled by the scores' own
-    squares, so neither outliers nor too much dispersion count.
+    squares, so neither outliers nor too much dispersion count. Where events are rare, a block without any has scores of
+    one sign and tiny squares, so the scale is at ``least`` the variance that the model expects.
     """
     counts, rank = np.bincount(interval)[interval], np.arange(len(interval)) - np.searchsorted(interval, interval)
     for size in 2 ** np.arange(int(np.log2(counts.max())) + 1):
         is_used = counts >= max(int(size), 2)
         _, block = np.unique((interval * len(interval) + rank // size)[is_used], return_inverse=True)
-        totals, spreads = np.bincount(block, sums[is_used]), np.bincount(block, squares[is_used])
+        totals, spreads, expected = (np.bincount(block, each[is_used]) for each in (sums, squares, least))
+        spreads = np.maximum(spreads, expected)
         if (count := np.count_nonzero(spreads)) >= _FEWEST_BLOCKS:
             # The cube root of a chi-squared mean is nearly normal (Wilson and Hilferty).
             ratio, variance = np.mean(totals[spreads > 0] ** 2 / spreads[spreads > 0]), 2 / (9 * count)

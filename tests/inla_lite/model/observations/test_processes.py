@@ -332,3 +332,17 @@ def test_a_fit_can_be_saved_or_sent_to_another_process(uniform, tmp_path):
         pd.testing.assert_frame_equal(again.simulate_points(seed=1), fit.simulate_points(seed=1))
         pd.testing.assert_frame_equal(again.fitted, fit.fitted)
     pd.testing.assert_index_equal(fit.fitted.index, uniform.index)
+
+
+def test_a_smooth_of_a_mapped_covariate_has_few_knots_and_the_curve_of_many():
+    def height(x, y):
+        return np.round(300 * (x + y**2))
+
+    points = pattern(lambda x, y: 5.5 + np.sin(height(x, y) / 100), 7, np.random.default_rng(3))
+    model = il.point_process("x + y ~ f(height)", points, window=SQUARE, covariates={"height": height})
+    few, many = (il.fit([model], effects={"f": il.RW2(sigma=0.5, knots=own)}) for own in (None, np.arange(601)))
+    new = sites(50, np.random.default_rng(0))
+    found, wanted = (fit.predict(new, scale="link") for fit in (few, many))
+    assert len(few.effects["f"]) == 100
+    assert np.all(np.abs(found[["mean", "sd"]] - wanted[["mean", "sd"]]).max(axis=1) < 0.05 * wanted["sd"])
+    assert not [each for each in few.diagnose().findings if "knots" in each.message]
