@@ -37,9 +37,13 @@ class Approximation:
         """Whether every configuration is made to have the marginals of the whole."""
         return self.method in ("QC", "NIQC")
 
+    @property
+    def draws_each_location(self) -> bool:
+        return bool(getattr(self.source, "draws_each_location", False))
+
     @cached_property
     def latent_size(self) -> int:
-        return self.configuration(int(np.argmax(self.weights))).latent.mean.size
+        return int(self.configuration(int(np.argmax(self.weights))).rows.shape[1])
 
     def moments(self, k: int) -> tuple[Vector, Vector]:
         """The mean and sd of Gaussian configuration k."""
@@ -60,6 +64,8 @@ class Approximation:
     def configuration(self, k: int) -> MappedGaussian:
         """Limits come from the marginals and draws from the configurations, so both must be one distribution."""
         gaussian, (expected, sd) = self.source.configuration(k), self.moments(k)
+        if self.draws_each_location:  # Its mean would take as long as the draws.
+            return gaussian
         mean, slack = gaussian.mean, 1e-3 * sd + 1e-8 * (np.abs(expected).max() + sd.max())
         if mean.shape != expected.shape or not np.all(np.abs(mean - expected) <= slack):
             raise InputError(

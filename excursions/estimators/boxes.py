@@ -58,6 +58,28 @@ class Box:
         """The expected number of locations that fail, among the first 1, 2, ... of ``order``."""
         return np.cumsum((self.tails[0] + self.tails[3])[self.order])
 
+    def set_aside(self, slack: float, most: int | None = None) -> "SetAside":
+        """The surest locations, which need no sampling while the chance that any of them fails is below ``slack``."""
+        return SetAside(self.failures[:most][self.failures[:most] <= slack])
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """The first locations of a box's order, by the expected number of failures up to each."""
+
+    failures: Vector
+
+    def __len__(self) -> int:
+        return len(self.failures)
+
+    def followed_by(self, function: Vector, error: Vector, mean_error: float = np.nan) -> "Ranked":
+        """The estimates for all the locations so far, given those for the next ones on their own."""
+        # Those set aside take off between nothing and the sum of their chances, so half of it is taken.
+        aside = self.failures / 2
+        lost = aside[-1] if len(aside) else 0.0
+        errors = np.append(aside, np.hypot(error, lost * function))
+        return Ranked(np.append(1 - aside, (1 - lost) * function), errors, mean_error)
+
 
 class Ranked(NamedTuple):
     """Estimates of the probability that a box holds at the first 1, 2, ... locations of its order."""

@@ -95,7 +95,7 @@ def estimate_boxes(
         return Estimates(joints, "samples", len(field.draws), error(joints))
 
     def estimate(count: int, attempt: Sampling) -> list[Joint]:
-        ranked = sample_directly(field, boxes, weights, count, attempt)
+        ranked = sample_directly(field, boxes, weights, count, attempt, stop)
         return [Joint.of(box, own, stop=stop) for box, own in zip(boxes, ranked, strict=True)]
 
     joints, count = sampling.settle(estimate, error, default=DIRECT_SAMPLES, variance=1.1 * alpha * (1 - alpha))

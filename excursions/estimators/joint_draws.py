@@ -23,49 +23,59 @@ def summarise_draws(
 ) -> Iterator[Summary]:
     """Yield ``summariser(k)(draws)`` for blocks of ``count`` draws in all, configuration by configuration.
 
-    ``draws`` has a row for each location. A configuration that gets no draws is never factorised.
+    ``draws`` has a row for each location.
     """
 
-    def job(
-        gaussian: MappedGaussian,
-        k: int,
-        certain: Indices,
-        summarise: Callable[[Matrix], Summary],
-        width: int,
-        rng: np.random.Generator,
-    ) -> Summary:
-        draws = gaussian.sample(width, rng)
-        # Rounding must not carry a location without variance across a limit that it touches.
-        draws[certain] = field.moments(k)[0][certain, None]
-        return summarise(draws)
+    def prepare(k: int, gaussian: MappedGaussian) -> Job[Summary]:
+        (mean, sd), summarise = field.moments(k), summariser(k)
+        certain = np.flatnonzero(sd == 0)
 
-    def prepare(k: int, gaussian: MappedGaussian | None = None) -> Job[Summary]:
-        certain = np.flatnonzero(field.moments(k)[1] == 0)
-        return partial(job, gaussian or field.configuration(k), k, certain, summariser(k))
+        def job(width: int, rng: np.random.Generator) -> Summary:
+            draws = gaussian.sample(width, rng)
+            # Rounding must not carry a location without variance across a limit that it touches.
+            draws[certain] = mean[certain, None]
+            return summarise(draws)
 
+        return job
+
+    return draw_in_blocks(field, count, prepare, sampling)
+
+
+def draw_in_blocks(
+    field: Approximation,
+    count: int,
+    prepare: Callable[[int, MappedGaussian], Job[Summary]],
+    sampling: Sampling,
+    narrowest: int = _NARROWEST,
+) -> Iterator[Summary]:
+    """Yield what each configuration's job makes of its blocks. One that gets no draws is never factorised."""
     shares = allot(field.weights, count, sampling.generator(0))
     used = np.flatnonzero(shares).tolist()
 
     def widths(k: int, nodes: int) -> list[int]:
         height = max(field.marginals.mean.size, nodes)
-        widest = min(max(_BLOCK_VALUES // height, min(_NARROWEST, _MOST_VALUES // height + 1)), _WIDEST)
+        widest = min(max(_BLOCK_VALUES // height, min(narrowest, _MOST_VALUES // height + 1)), _WIDEST)
         return block_widths(int(shares[k]), widest)
 
     def batches() -> Iterator[Batch[Summary]]:
         if sampling.workers is None:
             for k in used:
                 gaussian = field.configuration(k)
-                yield partial(prepare, k, gaussian), widths(k, gaussian.latent.mean.size)
+                if field.draws_each_location:
+                    # It sets itself up at its first draw. Here that is done while the threads finish the one before.
+                    gaussian.sample(0, sampling.generator(0))
+                yield partial(prepare, k, gaussian), widths(k, _nodes(gaussian))
         else:
             # A block's stream goes by its number, and so by the sizes of all the configurations before it.
-            sizes = list(sampling.workers.map(_nodes, [(field, k) for k in used]))
-            yield from ((partial(prepare, k), widths(k, nodes)) for k, nodes in zip(used, sizes, strict=True))
+            sizes = list(sampling.workers.map(lambda k: _nodes(field.configuration(k)), [(k,) for k in used]))
+            for k, nodes in zip(used, sizes, strict=True):
+                yield partial(lambda k: prepare(k, field.configuration(k)), k), widths(k, nodes)
 
     return sampling.run(batches(), count)
 
 
-def _nodes(field: Approximation, k: int) -> int:
-    return field.configuration(k).latent.mean.size
+def _nodes(gaussian: MappedGaussian) -> int:
+    return int(gaussian.rows.shape[1])
 
 
 _MOST_BATCHES = 30

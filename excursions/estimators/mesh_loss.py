@@ -18,6 +18,7 @@ from excursions.estimators.monte_carlo import first_breaks
 from excursions.estimators.sampling import Sampling, block_widths
 from excursions.sources.posterior import Subgrid, subgrids_of
 from inla_lite.linalg import single_blas_thread
+from inla_lite.linalg.stages import StagedDraws
 from inla_lite_base.arrays import Indices, Mask, Vector
 
 WORRYING_LOSS = 0.03
@@ -103,18 +104,19 @@ def _in_configuration(
         for order, (lower, upper) in zip(orders, limits, strict=True)
     ]
     centre, gaussian = mean[doubtful], field.configuration(k)
+    staged = StagedDraws(gaussian, [doubtful])
 
     def held(draws: np.ndarray) -> Vector:
         """Among the draws and their mirror images."""
         return np.array([np.sum(first_breaks(draws, centre, *test) == len(test[0])) for test in tests])
 
-    width = min(max(_BLOCK_VALUES // max(mean.size, gaussian.latent.mean.size), _FEWEST_IN_BLOCK), count)
+    width = min(max(_BLOCK_VALUES // max(doubtful.size, gaussian.rows.shape[1]), _FEWEST_IN_BLOCK), count)
     # On a large map the subgrid draws are few, and serve every block.
     distinct = min(max(_BLOCK_VALUES // doubtful.size, width), count)
     first, *rest = (own.take(doubtful).sample(distinct, rng) for own in subgrids)
     fine, lost = sum(rest, first), np.zeros(len(boxes))
     for number, columns in enumerate(block_widths(count, width)):
-        draws = np.ascontiguousarray(gaussian.sample(columns, rng)[doubtful])
+        draws = staged.begin(columns, rng)(0)
         added = fine.take(number * width + np.arange(columns), axis=1, mode="wrap")
         lost += held(draws) - (held(draws + added) + held(draws - added)) / 2
     return lost / (2 * count), doubtful

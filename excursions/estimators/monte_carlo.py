@@ -5,68 +5,102 @@ share of draws in which that rank exceeds i is the probability that the first i 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from excursions.estimators.approximations import Approximation, Narrowed
 from excursions.estimators.boxes import Box, Ranked
-from excursions.estimators.joint_draws import Tally, batch_error, summarise_draws
-from excursions.estimators.sampling import Sampling
+from excursions.estimators.joint_draws import Tally, batch_error, draw_in_blocks
+from excursions.estimators.sampling import Job, Sampling
 from excursions.sources.samples import Samples
+from inla_lite.linalg import MappedGaussian
+from inla_lite.linalg.stages import StagedDraws
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.compiling import kernel
 
-_PILOT = 1000
+_PILOT, _MARGIN, _TAIL = 1000, 1.25, 5
+"""A run goes so much deeper than its pilot, and again until the function is under so many times the slack."""
+_FIRST_STAGE, _GROWTH, _NARROWEST = 256, 1.5, 192
+"""Each stage of a block has some overhead, so its draws are many, and each stage is longer than the last."""
 
 
 def sample_directly(
-    field: Approximation, boxes: Sequence[Box], shares: Vector, count: int, sampling: Sampling
+    field: Approximation, boxes: Sequence[Box], shares: Vector, count: int, sampling: Sampling, stop: float = 0.0
 ) -> list[Ranked]:
     """Estimate several boxes from the same draws. ``shares`` weight the locations in the function's mean.
 
-    Half of the draws are mirror images of the others about their configuration's mean, and cost no solve.
+    Half of the draws are mirror images of the others about their configuration's mean, and cost no solve. A function
+    may be cut short once it is below ``stop``.
     """
-    if len(boxes) == 1 and getattr(field.source, "draws_each_location", False) and count >= 5 * _PILOT:
-        return [_sample_undecided(field, boxes[0], shares, count, sampling)]
+    if len(boxes) == 1 and count >= 5 * _PILOT:
+        return [_sample_undecided(field, boxes[0], shares, count, sampling, stop)]
     return _sample(field, boxes, [box.order for box in boxes], shares, count, sampling)
 
 
-def _sample_undecided(field: Approximation, box: Box, shares: Vector, count: int, sampling: Sampling) -> Ranked:
-    """Leave out the locations that are all but sure to hold, and those that hardly a draw reaches unbroken."""
-    size, slack = box.order.size, 0.03 / math.sqrt(count)
-    sure = min(int(np.searchsorted(box.failures, slack, side="right")), size - 1)
+def _sample_undecided(
+    field: Approximation, box: Box, shares: Vector, count: int, sampling: Sampling, stop: float
+) -> Ranked:
+    """Leave out the locations that are all but sure to hold, and costly ones that hardly a draw reaches unbroken."""
+    slack = 0.03 / math.sqrt(count)
+    aside = box.set_aside(slack, most=box.order.size - 1)
+    others = box.order[len(aside) :]
+    if not field.draws_each_location:
+        return aside.followed_by(*_sample(field, [box], [others], shares, count, sampling)[0])
 
-    def sample(depth: int, count: int, sampling: Sampling) -> Ranked:
-        chosen = box.order[sure : max(depth, sure + 1)]
+    def sample(field: Approximation, depth: int, count: int, sampling: Sampling) -> Ranked:
+        chosen = others[:depth]
         return _sample(Narrowed.of(field, chosen), [box], [np.arange(len(chosen))], shares[chosen], count, sampling)[0]
 
-    pilot = sample(int(np.sum(box.ceiling > slack)), max(count // 25, _PILOT), replace(sampling, attempt=2**20))
-    function, error, mean_error = sample(sure + int(1.1 * np.count_nonzero(pilot.function)) + 1, count, sampling)
-    # Those set aside take off between nothing and the sum of their chances, so half of it is taken.
-    aside, rest = box.failures[:sure] / 2, np.zeros(size - sure - len(function))
-    lost = aside[-1] if sure else 0.0
-    return Ranked(
-        np.concatenate([1 - aside, (1 - lost) * function, rest]),
-        np.concatenate([aside, np.hypot(error, lost * function), rest + function[-1] + error[-1]]),
-        mean_error,
-    )
+    # Each configuration costs a regression at every location. With the marginals of the whole, one can be the pilot.
+    heaviest = replace(field, method="QC", weights=np.eye(1, len(field.weights), int(np.argmax(field.weights)))[0])
+    most = max(np.count_nonzero(box.ceiling > max(slack, stop)) - len(aside), 0) + 1
+    pilot = sample(heaviest, most, _PILOT, replace(sampling, attempt=2**20, progress=False))
+    depth = np.count_nonzero((pilot.function > 0) & (pilot.function + 3 * pilot.error > stop))
+    while True:
+        function, error, mean_error = sample(field, depth := min(int(_MARGIN * depth) + 8, most), count, sampling)
+        if depth == most or function[-1] < max(stop, _TAIL * slack):
+            break
+    rest = np.zeros(len(others) - len(function))
+    return aside.followed_by(np.append(function, rest), np.append(error, rest + function[-1] + error[-1]), mean_error)
 
 
 def _sample(
     field: Approximation, boxes: Sequence[Box], orders: list[Indices], shares: Vector, count: int, sampling: Sampling
 ) -> list[Ranked]:
-    def summariser(k: int) -> Callable[[Matrix], list[Indices]]:
-        limits = [(order, *field.limits(k, box)) for box, order in zip(boxes, orders, strict=True)]
-        mean = np.array(field.moments(k)[0])
-        return lambda draws: [first_breaks(draws, mean, *own) for own in limits]
+    """A block of draws is made only as far down each order as any of them is unbroken."""
+    ends = [0, _FIRST_STAGE]
+    while ends[-1] < len(orders[0]):
+        ends.append(int(_GROWTH * ends[-1]))
+    stages = [(start, own, order[start:end]) for start, end in pairwise(ends) for own, order in enumerate(orders)]
+
+    def prepare(k: int, gaussian: MappedGaussian) -> Job[Indices]:
+        staged, limits = StagedDraws(gaussian, [part for _, _, part in stages]), [field.limits(k, box) for box in boxes]
+        mean, sd = field.moments(k)
+        tests = [_test(mean[part], sd[part], *(side[part] for side in limits[own])) for _, own, part in stages]
+
+        def job(width: int, rng: np.random.Generator) -> Indices:
+            values, ranks = staged.begin(width, rng), np.zeros((len(boxes), 2, width), dtype=np.int64)
+            for number, ((start, own, _), test) in enumerate(zip(stages, tests, strict=True)):
+                if (unbroken := ranks[own] == start).any():
+                    ranks[own] += unbroken * first_breaks(values(number), *test)
+            return ranks
+
+        return job
 
     tallies = [Tally(order.size, unit=2, shares=shares[order]) for order in orders]
-    for ranks in summarise_draws(field, (count + 1) // 2, summariser, sampling):
+    for ranks in draw_in_blocks(field, (count + 1) // 2, prepare, sampling, _NARROWEST):
         for tally, scores in zip(tallies, ranks, strict=True):
             tally.add(scores)
     return [Ranked(tally.tail(), tally.tail_error(), tally.mean_tail_error()) for tally in tallies]
+
+
+def _test(mean: Vector, sd: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Indices, Vector, Vector]:
+    """Rounding must not carry a location without variance across a limit that it touches, so its mean decides."""
+    held = np.where((lower < mean) & (mean < upper), np.inf, -np.inf)
+    return mean, np.arange(len(mean)), np.where(sd == 0, -held, lower), np.where(sd == 0, held, upper)
 
 
 def count_samples(samples: Samples, box: Box, shares: Vector) -> Ranked:

@@ -65,7 +65,7 @@ class Sampling:
         """The same, with the draws made on any executor. Each worker gets the posterior once within the block."""
         Workers.check(executor, InputError)
         own = self
-        if isinstance(field, Approximation) and getattr(field.source, "draws_each_location", False):
+        if isinstance(field, Approximation) and field.draws_each_location:
             own = replace(self, most_by_default=max(_MOST_VALUES // field.marginals.mean.size, _FEWEST_BY_DEFAULT))
         if executor is None or not isinstance(field, Approximation):
             yield own
@@ -102,7 +102,7 @@ class Sampling:
                 job = prepare()
                 for width in widths:
                     pending.append((width, pool.submit(job, width, self.generator(next(streams)))))
-                    yield from finish(keep=self.threads)
+                    yield from finish(keep=_TASKS_A_SLOT * self.threads)
             yield from finish(keep=0)
 
     def _on_workers(self, batches: Iterable[Batch[Result]], total: int) -> Iterator[tuple[int, Result]]:

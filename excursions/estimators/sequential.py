@@ -115,15 +115,16 @@ class Sequential:
 
     def __init__(self, field: Approximation, box: Box, stop: float, slack: float, threads: int) -> None:
         self._field, self._box, self._stop, self._threads = field, box, stop, threads
-        self._sure = int(np.searchsorted(box.failures, slack, side="right"))
-        self._locations = box.order[self._sure : max(self._sure, np.count_nonzero(box.ceiling >= stop))]
+        self._aside = box.set_aside(slack)
+        sure = len(self._aside)
+        self._locations = box.order[sure : max(sure, np.count_nonzero(box.ceiling >= stop))]
         self._heaviest = int(np.argmax(field.weights))
         self._kept: Correlations | None = None
         self.depth = len(self._locations)
         """How many locations it expects to sample."""
         if stop > 0:
             # Failures come in clumps, so several are expected before the chance of none has fallen this far.
-            self.depth = min(self.depth, max(int(np.searchsorted(box.failures, -3 * np.log(stop))) - self._sure, 0) + 8)
+            self.depth = min(self.depth, max(int(np.searchsorted(box.failures, -3 * np.log(stop))) - sure, 0) + 8)
 
     def _correlations(self, k: int) -> Correlations:
         if k != self._heaviest:
@@ -154,12 +155,7 @@ class Sequential:
         function, error = self._run(count, sampling)
         while self.depth and function[-1] >= self._stop and self._deepen():
             function, error = self._run(count, sampling)
-        # Those set aside take off between nothing and the sum of their chances, so half of it is taken.
-        aside = self._box.failures[: self._sure] / 2
-        lost = aside[-1] if self._sure else 0.0
-        return Ranked(
-            np.append(1 - aside, (1 - lost) * function), np.append(aside, np.hypot(error, lost * function)), np.nan
-        )
+        return self._aside.followed_by(function, error)
 
     def _run(self, count: int, sampling: Sampling) -> tuple[Vector, Vector]:
         shares = allot(self._field.weights, count, sampling.generator(0))

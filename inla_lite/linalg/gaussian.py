@@ -91,11 +91,12 @@ class MappedGaussian:
 
     def covariances(self, rows: Indices, columns: Indices) -> Matrix:
         """A block of the covariance matrix, at the cost of a solve for each column."""
-        design = self._rows
+        design = self.rows
         return design[rows] @ self.latent.factor.solve(design[columns].T.toarray(order="C"))
 
     @cached_property
-    def _rows(self) -> Sparse:
+    def rows(self) -> Sparse:
+        """The design by rows, which is the identity if there is none."""
         return sparse.csr_array(sparse.eye_array(self.latent.mean.size) if self.design is None else self.design)
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:

@@ -62,14 +62,15 @@ class NativeFactor:
         elif block.size:
             work = np.empty(analysis.largest_front * block.shape[1])
             solve_lower(layout.tree, self.panels, block, work)
-            solve_upper(layout.tree, self.panels, block, work)
+            solve_upper(layout.tree, self.panels, block, work, np.arange(len(layout.width)))
         return block.take(analysis.rank, axis=0)
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         analysis = self.analysis
         block = rng.standard_normal((analysis.pattern.size, n))
         if n:
-            solve_upper(analysis.layout.tree, self.panels, block, np.empty(analysis.largest_front * n))
+            layout, work = analysis.layout, np.empty(analysis.largest_front * n)
+            solve_upper(layout.tree, self.panels, block, work, np.arange(len(layout.width)))
         return block.take(analysis.rank, axis=0)
 
     @property

@@ -2,8 +2,11 @@
 
 from inla_lite.linalg.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, at, gemm, trsm
 from inla_lite.linalg.supernodes import Tree
-from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.compiling import vector_kernel
+
+_NARROW = 32
+"""For a triangle of up to this width, plain loops beat BLAS."""
 
 
 @vector_kernel
@@ -67,10 +70,11 @@ def solve_lower(tree: Tree, panels: Vector, block: Matrix, work: Vector) -> None
 
 
 @vector_kernel
-def solve_upper(tree: Tree, panels: Vector, block: Matrix, work: Vector) -> None:
-    """Solve L' X = block, for a row-major block."""
+def solve_upper(tree: Tree, panels: Vector, block: Matrix, work: Vector, supernodes: Indices) -> None:
+    """Solve L' X = block, for a row-major block, at some rising supernodes. Any other ancestor is solved already."""
     count, known = block.shape[1], at(work, 0)
-    for node in range(len(tree.parent) - 1, -1, -1):
+    for visit in range(len(supernodes) - 1, -1, -1):
+        node = supernodes[visit]
         first, rows = tree.first[node], at(tree.rows, tree.row_starts[node])
         width, height = tree.first[node + 1] - first, tree.row_starts[node + 1] - tree.row_starts[node]
         size, panel, own = width + height, at(panels, tree.panel_starts[node]), at(block, first * count)
@@ -79,4 +83,14 @@ def solve_upper(tree: Tree, panels: Vector, block: Matrix, work: Vector) -> None
             for column in range(count):
                 known[row * count + column] = source[column]
         gemm(PLAIN, PLAIN, count, width, height, -1.0, known, count, at(panel, width), size, 1.0, own, count)
-        trsm(RIGHT, LOWER, PLAIN, NON_UNIT, count, width, 1.0, panel, size, own, count)
+        if width > _NARROW:
+            trsm(RIGHT, LOWER, PLAIN, NON_UNIT, count, width, 1.0, panel, size, own, count)
+            continue
+        for row in range(width - 1, -1, -1):
+            target, scale = at(own, row * count), 1 / panel[row * size + row]
+            for later in range(row + 1, width):
+                source, weight = at(own, later * count), panel[row * size + later]
+                for column in range(count):
+                    target[column] -= weight * source[column]
+            for column in range(count):
+                target[column] *= scale

@@ -13,6 +13,8 @@ from inla_lite_base.compiling import vector_kernel
 
 _NEIGHBOURS = (0, 500, 45), (500, 5000, 30), (5000, None, 16)
 """From one place in the order to another, how many each gets. The first set the broad pattern, and need the most."""
+_PANEL = 96
+"""A triangular root is multiplied so many rows at a time, which skips most of its zeros."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,11 @@ class DenseSimulator:
         return len(self.root)
 
     def forward(self, nodes: Matrix, noise: Matrix) -> Matrix:
-        return self.weights @ nodes + self.root @ noise
+        values = self.weights @ nodes
+        for start in range(0, len(values), _PANEL):
+            rows = slice(start, start + _PANEL)
+            values[rows] += self.root[rows, : rows.stop] @ noise[: rows.stop]
+        return values
 
     def backward(self, places: Matrix) -> tuple[Matrix, Matrix]:
         return self.weights.T @ places, self.root.T @ places

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import sparse, stats
 
 import excursions as ex
 from excursions.estimators import choice
@@ -25,6 +25,13 @@ def test_independent_nodes_multiply(estimator):
     result = ex.excursion_set(ex.Gaussian(mean, np.eye(7)), 0, estimator=estimator)
     assert result.estimator == estimator
     assert_allclose(result.function, np.cumprod(stats.norm.cdf(mean)), atol=0.004 if estimator == "direct" else 1e-9)
+
+
+def test_a_function_carries_on_from_stage_to_stage():
+    mean = np.concatenate([np.full(100, 7.0), np.linspace(4, 2.6, 1200)])
+    result = ex.excursion_set(ex.Gaussian(mean, sparse.eye_array(1300)), 0, estimator="direct", n_samples=10_000)
+    assert np.all(np.abs(result.function - np.cumprod(stats.norm.cdf(mean))) <= 4 * result.error + 1e-9)
+    assert result.error.max() < 0.0055
 
 
 @pytest.mark.parametrize("kind", [">", "<", "!=", "="])
