@@ -29,7 +29,7 @@ class StagedDraws:
             self._stages = _stages(self._factor, self._designs)
 
     def begin(self, n: int, rng: np.random.Generator) -> Callable[[int], Matrix]:
-        """A function that gives a part of the same n draws, one a column. Parts may be skipped, but keep their order."""
+        """A function that gives a part of the same n draws, one a column. Parts go in order, and may be skipped."""
         blocks = enumerate(self._blocks(n, rng))
 
         def values(part: int) -> Matrix:
