@@ -11,6 +11,7 @@ from scipy import special
 
 from inla_lite.families.continuous.limits import log_difference
 from inla_lite.families.expansion import Expansion, choose
+from inla_lite.families.gamma_functions import stirling_error
 from inla_lite_base.arrays import Mask, Vector
 
 _TERMS, _TINY, _FARTHEST = 40, 1e-250, 150.0
@@ -31,9 +32,11 @@ def log_between(lower: Vector, upper: Vector, log_mean: Vector, shape: float) ->
 
 def _log_tail(log_x: Vector, is_upper: Mask, shape: float) -> Expansion:
     found = np.empty((4, *log_x.shape))
+    at_mean = math.log(shape / (2 * math.pi)) / 2 - stirling_error(shape)[0]
     for rows, tail in ((is_upper, _log_upper), (~is_upper, _log_lower)):
         x = np.exp(log_x[rows])
-        log_g = shape * log_x[rows] - x - math.lgamma(shape)
+        # In this form nothing cancels under a large shape.
+        log_g = shape * ((gap := log_x[rows] - math.log(shape)) - np.expm1(gap)) + at_mean
         value, first, excess = tail(x, log_g, shape)
         second = -np.abs(first) * excess
         sign = 1 if tail is _log_upper else -1
@@ -42,17 +45,24 @@ def _log_tail(log_x: Vector, is_upper: Mask, shape: float) -> Expansion:
 
 
 def _log_lower(x: Vector, log_g: Vector, shape: float) -> tuple[Vector, Vector, Vector]:
-    """The log of the tail, its slope, and minus its second derivative over the size of that slope."""
-    chance = special.gammainc(shape, x)
-    value = np.log(np.maximum(chance, _TINY))
-    ratio, far = np.exp(log_g - value), (chance < _TINY) | (x < 1e-3)
-    ratio[far] = shape / special.hyp1f1(1, shape + 1, x[far])
+    """The log of the tail, its slope, and minus its second derivative over the size of that slope.
+
+    Far out, a continued fraction gives the last of them. A series would need as many terms as the root of the shape.
+    """
+    value, far = np.zeros(len(x)), x < max(shape - 4 * math.sqrt(shape), 1e-3 * min(shape, 1))
+    value[~far] = np.log(special.gammainc(shape, x[~far]))
+    ratio = np.exp(log_g - value)
+    excess, low = np.maximum(ratio - shape + x, 0), x[far]
+    gap, rest = shape - low, np.zeros(len(low))
+    for k in range(_TERMS * bool(len(low)), 0, -1):
+        rest = k * low / (gap + k + rest)
+    excess[far], ratio[far] = rest, gap + rest
     value[far] = log_g[far] - np.log(ratio[far])
-    return value, -ratio, np.maximum(ratio - shape + x, 0)
+    return value, -ratio, excess
 
 
 def _log_upper(x: Vector, log_g: Vector, shape: float) -> tuple[Vector, Vector, Vector]:
-    """Likewise. Far out, Legendre's continued fraction gives the last of them with no cancellation."""
+    """Likewise, with Legendre's continued fraction."""
     value, far = np.log(np.maximum(special.gammaincc(shape, x), _TINY)), x > shape + 8 * math.sqrt(shape) + 20
     ratio = np.exp(log_g - value)
     excess, gap = ratio + shape - x, x[far] - shape

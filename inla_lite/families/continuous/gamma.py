@@ -11,7 +11,7 @@ from inla_lite.families.continuous.censored_gamma import log_between
 from inla_lite.families.continuous.limits import by_censoring, check_positive, crude_logs, is_censored, upper_limits
 from inla_lite.families.expansion import Expansion
 from inla_lite.families.family import Family, Observations
-from inla_lite.families.gamma_functions import log_gamma
+from inla_lite.families.gamma_functions import log_gamma, stirling_error
 from inla_lite.families.jets import lift
 from inla_lite.families.links import LOG, Link, bounded_exp, choose_link
 from inla_lite.families.parameter import Parameter
@@ -83,15 +83,15 @@ class Gamma(Family):
         )
 
     def log_constant(self, data: Observations, theta: Vector) -> Vector:
-        shape = math.exp(theta[0])
-        return np.where(is_censored(data), 0.0, shape * (theta[0] - 1) - math.lgamma(shape) - crude_logs(data))
+        at_mean = (theta[0] - math.log(2 * math.pi)) / 2 - stirling_error(math.exp(theta[0]))[0]
+        return np.where(is_censored(data), 0.0, at_mean - crude_logs(data))
 
     def theta_derivatives(self, data: Observations, predictor: Vector, theta: Vector) -> list[Expansion]:
         if is_censored(data).any():
             return super().theta_derivatives(data, predictor, theta)
         shape = math.exp(theta[0])
         value, first, second, _ = self.expand(data, predictor, theta)
-        return [Expansion(value + shape * (theta[0] - special.digamma(shape)), first, second)]
+        return [Expansion(value + (0.5 - shape * stirling_error(shape)[1]), first, second)]
 
     def log_density(self, data: Observations, predictor: Any, theta: Any) -> Any:
         if is_censored(data).any():
@@ -125,5 +125,5 @@ def log_gamma_density(y: Vector, log_mean: Any, log_shape: Any) -> Any:
 def _measured(data: Observations, mean: Vector, variance: Vector | float, shape: float) -> Expansion:
     """Averaged over a normal predictor."""
     log_ratio = np.log(data.y) - mean
-    scaled = shape * np.exp(log_ratio + variance / 2)
-    return Expansion(shape * (log_ratio + 1) - scaled, scaled - shape, -scaled, scaled)
+    scaled, excess = shape * np.exp(log_ratio + variance / 2), np.expm1(log_ratio + variance / 2)
+    return Expansion(shape * (log_ratio - excess), shape * excess, -scaled, scaled)

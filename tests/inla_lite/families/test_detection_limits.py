@@ -60,6 +60,17 @@ def test_a_gamma_interval_has_the_integral_of_the_density(log_shape, log_lower, 
     assert found.second[0] < 1e-6
 
 
+@pytest.mark.parametrize("score", [-30, -6, -3, 0.5, 3])
+def test_a_gamma_of_huge_shape_is_normal_to_many_digits(score):
+    theta, sd = np.array([26.0]), np.exp(-13)
+    data = Observations(np.array([0, 1 + score * sd]), np.ones(2), upper=np.full(2, 1 + score * sd))
+    found = Gamma().expand(data, np.zeros(2), theta)
+    expected = [special.log_ndtr(score), -(score**2) / 2 - np.log(2 * np.pi * sd**2) / 2]
+    np.testing.assert_allclose(found.value + Gamma().log_constant(data, theta), expected, rtol=1e-4)
+    hazard = np.exp(expected[1] - expected[0])
+    np.testing.assert_allclose(found.first[0], -hazard, rtol=3e-3)
+
+
 @pytest.mark.parametrize("unit", [1, 1000])
 def test_a_tobit_agrees_with_survreg_in_any_unit(unit):
     """R's survival 3.5-3: survreg(Surv(pmax(cadmium, 1), cadmium >= 1, type="left") ~ dist, dist="gaussian")."""
