@@ -18,10 +18,12 @@ from inla_lite.results.checks.integrals import log_likelihood, log_sum, panel_ru
 from inla_lite.results.checks.parts import row_weights
 from inla_lite.results.checks.sites import Sites
 from inla_lite.results.findings import Finding
-from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
+from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
 _SKEWED = 0.6
 """This skewness moves the ends of a 95% interval by 0.3 sd."""
+_FEW_EVENTS = 0.43
+"""A coefficient that rests on up to five events has this skewness. Its sd is too small too, which makes up the 0.3."""
 _BEYOND_SKEW_NORMAL, _BEYOND_EP = 1.0, 0.8
 """Expectation propagation also narrows so skewed a marginal, as that of a group with a single event."""
 _OFF_CENTRE, _BIASED, _BADLY_BIASED = 0.3, 0.5, 1.0
@@ -205,15 +207,15 @@ def _skewed(mixture: LatentMixture, sites: Sites) -> Iterator[Finding]:
     names = np.array(list(coefficients.priors), dtype=object)
     limit = (_BEYOND_EP if mixture.strategy == "ep" else _BEYOND_SKEW_NORMAL) if mixture.is_skewed else _SKEWED
 
-    def is_skewed(combinations: Sparse) -> Mask:
+    def skewness(combinations: Sparse) -> Vector:
         cumulant, variance = _cumulants(sites, combinations)
-        return np.abs(cumulant) > limit * np.abs(variance) ** 1.5 + 1e-20
+        return np.abs(cumulant) / (np.abs(variance) ** 1.5 + 1e-20)
 
-    places = []
-    if len(skewed := names[is_skewed(sparse.hstack([of_nodes, coefficients.from_nodes], format="csr"))]):
+    places, of_coefficients = [], skewness(sparse.hstack([of_nodes, coefficients.from_nodes], format="csr"))
+    if len(skewed := names[of_coefficients > (limit if mixture.is_skewed else _FEW_EVENTS)]):
         places.append(f"the coefficient of {listing(skewed)}")
-    is_serious = bool(places)
-    if len(rows := np.unique(sites.model.likelihood.responses[rows[is_skewed(design[rows])]])):
+    is_serious = bool(np.any(of_coefficients > limit))
+    if len(rows := np.unique(sites.model.likelihood.responses[rows[skewness(design[rows]) > limit]])):
         places.append(f"the predictor in rows {listing(sites.model.likelihood.data.index[rows])}")
     if places:
         yield Finding(
