@@ -14,6 +14,7 @@ import numpy as np
 from inla_lite.inference.ep.propagation import TOLERANCE, propagate
 from inla_lite.inference.ep.tilted import UnsettledError
 from inla_lite.inference.ep.tilted_blocks import MOST_PREDICTORS
+from inla_lite.inference.hyper.ep_correction import corrected_for_pairs
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.multiple_modes import leads_to
 from inla_lite.inference.hyper.quadrature import Quadrature
@@ -35,6 +36,8 @@ _FIRST_SWEEP = 0.6
 """One sweep finds at least this share of an error."""
 _MOST_ROWS = 0.9
 """A few odd rows don't decide for the whole fit: this quantile of the rows' errors does."""
+_RUNAWAY = 20.0
+"""A search that is still climbing so far from its start has met an improper posterior, which no strategy mends."""
 _EXACT = 1e-5
 """A fit with no hyperparameters has one point, and can afford to converge to this."""
 
@@ -68,6 +71,8 @@ def integrate_by_strategy(explorer: Explorer, peaks: list[Peak], design: Design)
     try:
         if not explorer.propagates and (chosen := _choose(explorer, peaks[0])):
             result, trouble = _propagated(explorer.propagating(), peaks, chosen[0], design)
+            if not (explorer.is_costly or isinstance(explorer.model.likelihood, BlockLikelihood)):
+                result = corrected_for_pairs(explorer.model, result)
             return replace(result, reason=chosen[1]), trouble
     except UnsettledError:
         warnings.append(UNSETTLED)
@@ -85,6 +90,8 @@ def _choose(explorer: Explorer, peak: Peak) -> tuple[Point, str] | None:
     if isinstance(model.likelihood, BlockLikelihood) and not can_propagate(model.likelihood):
         if is_stated:
             raise UnsettledError
+        return None
+    if not (is_stated or peak.converged) and np.abs(peak.point.theta - model.hyper.start).max() > _RUNAWAY:
         return None
     centre = explorer.centre(peak.point)
     if not (is_stated or (centre and _may_be_poor(model, peak, centre))):

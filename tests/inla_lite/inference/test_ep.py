@@ -13,6 +13,7 @@ from inla_lite.families import Expansion, Observations
 from inla_lite.inference.ep import propagation
 from inla_lite.inference.ep.propagation import propagate
 from inla_lite.inference.ep.tilted import Tilted
+from inla_lite.inference.hyper.ep_correction import pair_term
 from inla_lite.model.likelihood import Likelihood
 from inla_lite.posterior import mixture
 from inla_lite.priors import PC, Normal
@@ -170,6 +171,27 @@ def test_the_default_mends_binary_pairs_and_says_so(pairs):
     with pytest.warns(il.FitWarning, match="strategy='ep'"):
         stated = il.fit(**PAIRS, strategy="variational")
     assert stated.hyper.loc["u.sigma", "q0.5"] < median - 0.5 * sd
+
+
+def test_rows_that_share_a_group_leave_sigma_where_quadrature_has_it():
+    """Without the term for pairs of rows, the median is 0.3 sd too low."""
+    rng, sigmas = np.random.default_rng(1), np.linspace(0.5, 6, 400)
+    data = pd.DataFrame({"g": np.arange(1000) // 5})
+    data["hit"] = rng.binomial(1, special.expit(rng.normal(0, 2.5, 200))[data["g"]])
+    scores, weights = special.roots_hermitenorm(150)
+    chances = stats.binom.pmf(np.arange(6)[:, None, None], 5, special.expit(sigmas[:, None] * scores)) @ weights
+    exact = special.softmax(np.bincount(data.groupby("g")["hit"].sum()) @ np.log(chances) + np.log(0.05) / 3 * sigmas)
+    expected = np.interp([0.025, 0.5, 0.975], np.cumsum(exact) - exact / 2, sigmas)
+    found = il.fit(**PAIRS | {"data": data}).hyper.loc["u.sigma"]
+    assert_allclose(found[["q0.025", "q0.5", "q0.975"]], expected, atol=0.15 * found["sd"])
+
+
+def test_the_term_for_pairs_of_rows_has_a_dense_twin(pairs):
+    model = pairs._problem.model
+    point, design = propagate(model, np.log([1.5])), model.design.matrix.toarray()
+    covariance = design @ np.linalg.solve(np.eye(60) / 1.5**2 - design.T * point.sites.second @ design, design.T)
+    expected = point.sites.third @ np.triu(covariance, 1) ** 3 @ point.sites.third / 6
+    assert pair_term(model, point, np.arange(120), np.ones(120)) == pytest.approx(expected)
 
 
 def test_the_cavities_give_leave_one_out_densities(pairs):

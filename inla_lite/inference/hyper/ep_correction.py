@@ -1,0 +1,85 @@
+"""The leading term that expectation propagation leaves out of p(y | theta) (Opper, Paquet and Winther 2013).
+
+The sites get each row's own skewness right, but not that which correlated rows add to one another. For each pair of
+rows, the log density lacks a sixth of the product of their skewnesses and their cubed correlation. That grows with an
+effect's sigma, so without it the sigma of a strong field under binary data comes out too low.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, moments
+from inla_lite.inference.hyper.representatives import spread_subset
+from inla_lite.inference.laplace import Point, conditional_objective
+from inla_lite.inference.marginals.simplified_laplace import third_cumulants
+from inla_lite.model.latent_gaussian import LatentGaussianModel
+from inla_lite_base.arrays import Indices, Matrix, Vector
+
+_MATTERS = 0.05
+"""A smaller term at the peak changes too little with theta to move its posterior."""
+_MOST_SKEWNESS = 1.0
+"""Of a row's predictor. Beyond this the term overstates what is missing, so it stops growing."""
+_ROWS, _ANCHORS_A_DIMENSION = 256, 6
+
+
+def corrected_for_pairs(model: LatentGaussianModel, quadrature: Quadrature) -> Quadrature:
+    """The term is worked out at a few of the points, and interpolated between them."""
+    points, cloud = quadrature.points, quadrature.cloud
+    if len(points) < 2 or abs(pair_term(model, quadrature.best, *(rows := _sampled_rows(quadrature.best)))) < _MATTERS:
+        return quadrature
+    theta = np.array([point.theta for point in points])
+    # The root of the weights lets the anchors reach the tails.
+    reach = np.sqrt(quadrature.weights) / np.sqrt(quadrature.weights).sum()
+    anchors = spread_subset(theta, reach, 1 + _ANCHORS_A_DIMENSION * theta.shape[1])
+    terms, sd = np.array([pair_term(model, points[k], *rows) for k in anchors]), moments(*cloud)[1]
+    weights, of_cloud = (
+        own * np.exp(_interpolated(theta[anchors] / sd, terms, places / sd) - terms.max())
+        for places, own in ((theta, quadrature.weights), cloud)
+    )
+    return replace(
+        quadrature,
+        weights=weights / weights.sum(),
+        cloud=Cloud(cloud.theta, of_cloud / of_cloud.sum()),
+        log_integral=quadrature.log_integral + float(terms.max() + np.log(of_cloud.sum() / cloud.weights.sum())),
+    )
+
+
+def pair_term(model: LatentGaussianModel, point: Point, rows: Indices, shares: Vector) -> float:
+    """The sum over all pairs, from those of ``rows``, each of which counts ``shares`` times."""
+    assert point.sites is not None
+    assert point.marginals is not None
+    own, cubes = _skewness(point)[rows], np.maximum(point.marginals.predictor_variance[rows] ** 1.5, 1e-300)
+    factor = model.latent.factor(conditional_objective(model, point.theta).precision(point.sites))
+    design, third = model.design.matrix, np.asarray(point.sites.third)
+    whole = third_cumulants(factor, design, third, design[rows], lambda _: None) / cubes
+    return float(shares @ (own * (whole - own) * _MOST_SKEWNESS / np.maximum(np.abs(whole), _MOST_SKEWNESS))) / 12
+
+
+def _skewness(point: Point) -> Vector:
+    assert point.sites is not None
+    assert point.marginals is not None
+    return point.sites.third * point.marginals.predictor_variance**1.5
+
+
+def _sampled_rows(point: Point) -> tuple[Indices, Vector]:
+    """All of a few rows. Of many, a systematic sample in proportion to their skewness, and what each stands for."""
+    sizes = np.abs(_skewness(point))
+    if len(sizes) <= _ROWS:
+        return np.arange(len(sizes)), np.ones(len(sizes))
+    order = np.argsort(sizes, kind="stable")
+    totals = np.cumsum(sizes[order] + 1e-12)
+    rows, counts = np.unique(
+        order[np.searchsorted(totals, (np.arange(_ROWS) + 0.5) / _ROWS * totals[-1])], return_counts=True
+    )
+    return rows, counts * totals[-1] / _ROWS / (sizes[rows] + 1e-12)
+
+
+def _interpolated(anchors: Matrix, values: Vector, places: Matrix) -> Vector:
+    """A plane, plus a sum of distances for what that leaves. Far out it levels off, as the term does."""
+    plane, new = (np.column_stack([np.ones(len(each)), each - anchors[0]]) for each in (anchors, places))
+    slopes = np.linalg.lstsq(plane, values, rcond=None)[0]
+    sizes = np.linalg.lstsq(cdist(anchors, anchors), values - plane @ slopes, rcond=None)[0]
+    found = new @ slopes + cdist(places, anchors) @ sizes
+    return np.clip(found, min(values.min(), 0), values.max() + np.ptp(values) / 2)
