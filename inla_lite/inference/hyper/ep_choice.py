@@ -36,8 +36,6 @@ _FIRST_SWEEP = 0.6
 """One sweep finds at least this share of an error."""
 _MOST_ROWS = 0.9
 """A few odd rows don't decide for the whole fit: this quantile of the rows' errors does."""
-_RUNAWAY = 20.0
-"""A search that is still climbing so far from its start has met an improper posterior, which no strategy mends."""
 _EXACT = 1e-5
 """A fit with no hyperparameters has one point, and can afford to converge to this."""
 
@@ -91,7 +89,7 @@ def _choose(explorer: Explorer, peak: Peak) -> tuple[Point, str] | None:
         if is_stated:
             raise UnsettledError
         return None
-    if not (is_stated or peak.converged) and np.abs(peak.point.theta - model.hyper.start).max() > _RUNAWAY:
+    if not is_stated and peak.has_run_from(model.hyper.start):
         return None
     centre = explorer.centre(peak.point)
     if not (is_stated or (centre and _may_be_poor(model, peak, centre))):

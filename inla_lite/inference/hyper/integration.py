@@ -100,7 +100,7 @@ def _from_peaks(
 
 
 def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str) -> Quadrature:
-    if integration == "eb":
+    if integration == "eb" or (integration != "grid" and peak.has_run_from(explorer.model.hyper.start)):
         return _at_peak(explorer, peak)
     if integration == "adaptive":
         return integrate_adaptively(explorer, peak, others)

@@ -20,6 +20,7 @@ _WIDEST_SD = 2.0
 """In theta. Curvature less than this implies says nothing about how far the posterior reaches."""
 _CLOSE = 0.1
 """In standard deviations. The designs use gradients, so their centre needn't be the very mode."""
+_RUNAWAY = 25.0
 _MOST_ROUNDS, _MOST_STEPS, _MANY = 5, 60, 6
 
 
@@ -37,6 +38,10 @@ class Peak:
 
     def theta(self, z: Matrix) -> Matrix:
         return self.point.theta + z @ self.axes.T
+
+    def has_run_from(self, start: Vector) -> bool:
+        """Whether it still climbs so far out that the posterior must be improper, which no design or strategy mends."""
+        return not self.converged and bool(np.abs(self.point.theta - start).max() > _RUNAWAY)
 
     @property
     def log_volume(self) -> float:
