@@ -120,6 +120,14 @@ def test_every_name_in_the_table_for_r_exists():
     assert faults(ours, PACKAGES | objects) == []
 
 
+def test_every_flag_of_the_command_is_described():
+    record = (ROOT / "tests/interface.txt").read_text(encoding="utf-8")
+    flags = set(re.findall(r"^inla-lite \w+ (--[\w-]+)", record, flags=re.MULTILINE))
+    pages = prose(DOCS / "reference/command.md") + prose(DOCS / "reference/input_files.md")
+    assert "--time" in flags
+    assert flags - set(re.findall(r"--[\w-]+", pages)) == set()
+
+
 def test_every_public_name_has_a_place_in_the_reference(inventory):
     """The build checks that each of these places is on the site."""
     modules, homes = inventory.public_modules(), inventory.homes()

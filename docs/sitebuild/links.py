@@ -43,7 +43,8 @@ def _in_page(app: Sphinx, docname: str, source: list[str]) -> None:
 
 
 def _in_included(app: Sphinx, path: Path, docname: str, source: list[str]) -> None:
-    source[0] = _turned(source[0], (DOCS / path).resolve(), docname)
+    # MyST passes the page's name without its folder.
+    source[0] = _turned(source[0], (DOCS / path).resolve(), app.env.docname)
 
 
 def setup(app: Sphinx) -> None:
