@@ -103,6 +103,17 @@ def gaussian_integral(
     method, scale, estimator, n_samples, seed, executor, threads, progress
         As for `excursion_set`.
 
+    Notes
+    -----
+    The sampler depends on how many locations have a limit:
+
+    - up to 2,000: Dense, with Botev's (2017) minimax tilting, if a trial run finds that its weights are even. Otherwise
+      dense, with resampling.
+    - more, of a whole ``Gaussian`` given by a precision and with no constraints: Along its sparse factor, with
+      resampling.
+    - up to 6,000, of any other source: Dense, with resampling.
+    - over 6,000, of any other source: Direct draws, which can't see a tiny probability.
+
     Examples
     --------
     >>> import excursions as ex

@@ -51,6 +51,26 @@ class Graph:
     warnings : tuple of str
         What was cleaned: self-loops, repeated edges and weights. A fit keeps these, and does not warn again.
 
+    Notes
+    -----
+    This input is cleaned or refused:
+
+    - self-loops, repeated edges: removed, with a warning.
+    - weights other than 1, row-standardised ones too: each link counts 1, with a warning. ``weights=False`` does that
+      without one, and ``weights=True`` keeps symmetric weights.
+    - a link with no link back, as among nearest neighbours: an error with the labels. ``symmetrize=True`` adds the
+      links back.
+    - negative or missing weights, or a full matrix of distances: an error.
+    - an edge list that spells a region in two ways, has an edge for its header, or has a third column that isn't named
+      as a weight: an error.
+    - missing, empty or repeated polygons: an error.
+    - polygons of which most touch no other: a warning.
+
+    Each warning is given once, when the graph or the effect is made. A fit keeps it in ``fit.warnings``.
+
+    An edge list that gives most edges once is taken as undirected. If it gives most edges in both directions, it must
+    give all of them in both.
+
     Examples
     --------
     >>> graph = Graph([("Fife", "Perth"), ("Perth", "Angus")], labels=["Angus", "Fife", "Orkney", "Perth"])

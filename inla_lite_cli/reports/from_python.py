@@ -93,6 +93,18 @@ def report(
     -------
     pathlib.Path
 
+    Notes
+    -----
+    To keep the page under 10 MB, large results are thinned:
+
+    - Over 80,000 pixels: averages of squares; a square is in a zone only if all its pixels are.
+    - Over 40,000 points or regions, or 26,666 sites of data: a random sample.
+    - Over 240,000 corners of regions: simplified outlines, or else dots.
+    - Over 80,000 corners of overlays: simplified lines, and then only the longest.
+    - Over 200 rows or 20 columns of a table, other than that of the places: the first ones.
+
+    The map's limits fall further if its data would pass 4 MB, and then some times are left out.
+
     Examples
     --------
     >>> from tempfile import TemporaryDirectory

@@ -70,6 +70,28 @@ def mesh_2d(
         If a boundary that crosses itself was repaired, a mesh of one zone was widened to reach points outside its
         boundary, lines leave the mesh, or degrees are treated as flat over a wide area.
 
+    Notes
+    -----
+    A mesh with no outer zone can be larger than the polygon in two cases. If the polygon's rings touch, or if it has
+    details smaller than 1/200 of ``max_edge``, it is smoothed outward at that scale. The scale becomes 1/50 if the
+    coast would otherwise take most of the vertices. And if some points lie outside the polygon, they are joined to it,
+    with a ``MeshWarning``.
+
+    The order of the points, the unit of length and the origin don't change the mesh. That is because coordinates are
+    rounded to a grid of about a millionth of the extent. The mesh can differ slightly only if a coordinate lies almost
+    exactly halfway between two grid lines, or if a detail is finer than the grid.
+
+    Most inner triangles are equilateral, with edges of 0.7 ``max_edge``. That is about as dense as R's fmesher at the
+    same setting: Paraná's mesh has 414 vertices to its 381, and the unit square at ``max_edge=0.0051`` has 91,196 to
+    its 131,585.
+
+    Lines are followed exactly, except that details and gaps under 1/50 of ``max_edge``, or half of a given ``cutoff``,
+    are merged. Parts outside the mesh are left out, with a warning.
+
+    A function for ``max_edge`` is called with arrays of coordinates within its zone. It is evaluated at four or more
+    points of each triangle, and about every 1/128 of the extent, so a narrower strip of short edges can be missed. The
+    defaults that depend on ``max_edge`` use its least value.
+
     Examples
     --------
     >>> from mesh import mesh_2d

@@ -83,6 +83,27 @@ class Matern(Effect):
         Make the field integrate to zero over the mesh.
     constraints : Constraints, optional
 
+    Notes
+    -----
+    The automatic mesh has these parts:
+
+    - The fine part covers the convex hull of all rows. It has twice as many vertices as there are sites, within limits
+      of about 1,700 and 20,000. On a line it has one interval for each site, within limits of 100 and 500. Above alpha
+      2 it can be coarser, because a smooth field on a fine mesh suffers from rounding.
+    - If the sites cover little of the hull, as with clusters, a transect or an outlier, those vertices go to a zone
+      around the sites, and the rest of the hull gets further, larger triangles.
+    - The rest of the bounding box has edges about three times as long. A coarse margin, half as wide as the survey,
+      surrounds it all.
+
+    After the fit, the mesh is checked against the estimated range. The median range must span 4 edges at the data, and
+    2.5 at the places of prediction. If it doesn't, the model is fitted again with edges of a sixth of the range. This
+    is repeated up to three times, as long as ``max_nodes`` allows the edges to become a fifth shorter. The summary says
+    when it has happened.
+
+    A field in time has a copy of the mesh for each time or group, so by default each copy is smaller. ``Kronecker`` has
+    40,000 nodes in all, but at least 100 for each time. ``SpaceTime`` starts at 6,000 in all, but 300 for each step,
+    and refines up to 20,000. Neither starts above 100,000 nodes, so more than 1,000 times are refused.
+
     Examples
     --------
     >>> import inla_lite as il

@@ -194,6 +194,16 @@ class RW1(_RandomWalk):
 class RW2(_RandomWalk):
     __doc__ = f"""A random walk of the second order, which is smooth and leaves a straight line free.
     {_RandomWalk.__doc__}
+    Notes
+    -----
+    Values that are closer than 1/2,000 of the span share knots, and closer ``knots`` are refused. A continuous
+    covariate with such values gets at most 1,000 knots, along its quantiles. A regular series has no such cap. For an
+    ``RW1``, these limits are 1/1,000,000 and 2,000.
+
+    A very stiff walk on many knots can't be computed, because of rounding. So its variance is ``sigma^2 + floor^2``,
+    with a small floor, unless you fix sigma at twice the floor or more. The floor of an ``RW2`` is about 0.9% of the
+    response's sd on 2,000 knots, 0.05% on 366, and less on fewer.
+
     Examples
     --------
     >>> import inla_lite as il
