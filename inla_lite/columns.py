@@ -71,7 +71,10 @@ def _place(table: pd.DataFrame, name: str) -> int:
 
 def select(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     """These columns, each of which must stand in the table once."""
-    return pd.DataFrame(table).take([_place(table, name) for name in names], axis=1).infer_objects()
+    places, table = [_place(table, name) for name in names], pd.DataFrame(table)
+    first = places[0] if places else 0
+    adjoin = places == list(range(first, first + len(places)))  # A slice is much quicker.
+    return (table.iloc[:, first : first + len(places)] if adjoin else table.take(places, axis=1)).infer_objects()
 
 
 def select_one(table: pd.DataFrame, name: str) -> pd.Series:

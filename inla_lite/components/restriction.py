@@ -12,6 +12,7 @@ from inla_lite.linalg import Constraints
 from inla_lite.linalg.bases import free_basis
 from inla_lite.linalg.constraints import pins_for
 from inla_lite.linalg.factor import Factor, Solver
+from inla_lite.linalg.pattern import stored_entries
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 
@@ -98,20 +99,26 @@ def log_determinant_alone(restriction: Restriction, theta: Vector) -> float:
 
 
 def _unit_rows(matrix: Sparse) -> Sparse:
-    return sparse.diags_array(matrix.power(2).sum(axis=1) ** -0.5) @ matrix
+    unit = sparse.csr_array(matrix, dtype=float, copy=True)
+    unit.sum_duplicates()
+    rows, _, values = stored_entries(unit)
+    unit.data *= np.bincount(rows, values**2)[rows] ** -0.5
+    return unit
 
 
 def _orthonormal(null_space: Matrix | Sparse) -> Sparse:
     if not null_space.shape[1]:
         return sparse.csr_array(null_space.shape)
     if sparse.issparse(null_space):
-        return sparse.csr_array(_unit_rows(sparse.csr_array(null_space.T)).T)
+        return sparse.csr_array(_unit_rows(null_space.T).T)
     return sparse.csr_array(linalg.orth(null_space))
 
 
 def _unheld(cosines: Sparse) -> Sparse:
     """The null space of a matrix, found apart for each group of columns that share rows."""
     cosines = sparse.csc_array(cosines)
+    if np.diff(cosines.indptr).all() and np.bincount(cosines.indices).max() == 1 and np.abs(cosines.data).min() > 1e-10:
+        return sparse.csr_array((cosines.shape[1], 0))  # As usual, each direction has constraints of its own.
     size, lengths = cosines.shape[1], np.sqrt(cosines.power(2).sum(axis=0))
     _, group = csgraph.connected_components(abs(cosines.T) @ abs(cosines), directed=False)
     counts = np.bincount(group)
