@@ -81,7 +81,7 @@ class MaternPrecision:
         if known != log_kappa:  # The range may be fixed, or only other hyperparameters may have moved.
             factor = self._analysis.factor(self._root.at(log_kappa))
             weights, logdet = self._analysis.pattern.multiplicity * factor.selected_inverse(), factor.logdet
-            trace = weights @ self._root.slope(log_kappa)
+            trace = float(weights @ self._root.slope(log_kappa))
             self._latest = log_kappa, logdet, trace
         value = size * log_tau2 + self._root_power * logdet - self._log_mass
         return value, np.array([2 * self.smoothness * size - self._root_power * trace, -2.0 * size])

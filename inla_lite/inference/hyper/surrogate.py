@@ -65,7 +65,8 @@ class Surrogate:
 
     def integrate(self, count: int) -> tuple[Matrix, Vector, float]:
         """Points z, their weights and the log integral, by importance sampling from an adapted logistic law."""
-        centre, root = np.zeros(self._dimension), 1.3 * np.eye(self._dimension)
+        centre = np.zeros(self._dimension)
+        root: np.ndarray = 1.3 * np.eye(self._dimension)
         for size in (count // 4, *[count] * _MOST_ADAPTATIONS):
             uniform = even_points(size, self._dimension)
             z = (centre[:, None] + 0.65 * root @ np.log(uniform / (1 - uniform)).T).T

@@ -8,9 +8,10 @@ import pytest
 from scipy import integrate, special, stats
 
 from inla_lite.families import BetaBinomial, Binomial, Hurdle, NegativeBinomial, Observations, Poisson, Tweedie
+from inla_lite.families.expansion import combine
 from inla_lite.families.gamma_functions import log_gamma, log_rising
 from inla_lite.families.links import LOG
-from inla_lite.families.probability_links import CLOGLOG, LOGIT, PROBIT
+from inla_lite.families.probability_links import CLOGLOG, LOGIT, PROBIT, expand_logistic
 
 LAWS = [(LOGIT, stats.logistic), (PROBIT, stats.norm), (CLOGLOG, stats.gumbel_l)]
 
@@ -108,3 +109,14 @@ def test_tweedie_density_integrates_to_its_cdf(check_derivatives, power, dispers
     cdf = family.cdf(data.take(slice(None, None, 200)), predictor[::200], theta)
     np.testing.assert_allclose(cdf[1:] - cdf[0], mass[199::200], atol=1e-6)
     check_derivatives(family, data.take([0, 1000, 2000]), predictor[:3], theta, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("counts", "rows"), [((), ()), ((5,), (5,)), ((5,), (3, 5)), ((1,), (3, 5)), ((3, 1), (5,)), ((0,), (2, 0))]
+)
+def test_the_compiled_logistic_terms_broadcast_like_the_plain_ones(counts, rows):
+    rng = np.random.default_rng(0)
+    successes, predictor = rng.integers(0, 9, counts), rng.normal(0, 30, rows)
+    plain = combine((successes, LOGIT.log_success(predictor)), (2.5, LOGIT.log_failure(predictor)))
+    for found, expected in zip(expand_logistic(successes, 2.5, predictor), plain, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-12, strict=True)

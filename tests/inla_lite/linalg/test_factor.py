@@ -169,3 +169,10 @@ def test_blas_threads_are_put_back():
                 pass
             assert counts() == {1}
         assert counts() == before
+
+
+@pytest.mark.parametrize("kind", [np.array, sparse.csr_array, sparse.csc_matrix, sparse.coo_array, sparse.dia_array])
+def test_a_pattern_reads_the_lower_triangle_of_any_format(kind):
+    matrix = np.array([[1.0, 9, 0], [2, 3, 0], [4, 0, 0]])
+    pattern = Pattern.of(kind(matrix))
+    assert (pattern.rows.tolist(), pattern.values_of(kind(matrix)).tolist()) == ([0, 1, 2, 1, 2], [1, 2, 4, 3, 0])

@@ -37,3 +37,13 @@ def test_point_masses():
     np.testing.assert_allclose(mixture.quantile(0.4), [2, 1])
     np.testing.assert_allclose(mixture.cdf([2, 0.5]), [1, 0.3])
     np.testing.assert_allclose(mixture.sf([2, 0.5]), [0, 0.7])
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1.0, 1e100])
+def test_quantiles_of_alike_components_are_exact_in_any_unit(unit):
+    """As in a fit. The Taylor series then ends the search."""
+    rng = np.random.default_rng(0)
+    weights, means, sds = rng.dirichlet(np.ones(30)), rng.normal(0, 0.3, (30, 200)), rng.lognormal(0, 0.2, (30, 200))
+    for p in (0.025, 0.5, 0.975):
+        cuts = NormalMixture(weights, unit * means, unit * sds).quantile(p) / unit
+        np.testing.assert_allclose(weights @ stats.norm.cdf(cuts, means, sds), p, atol=1e-10, rtol=0)
