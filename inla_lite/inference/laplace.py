@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from inla_lite.families import Expansion
+from inla_lite.inference.information import average_information
 from inla_lite.inference.marginals.variational import corrected_mean
 from inla_lite.inference.newton import NoModeError, Objective, find_mode, first_guess
 from inla_lite.linalg import Factor, NotPositiveDefiniteError, single_blas_thread
@@ -36,6 +37,15 @@ class Marginals(NamedTuple):
         return cls(mean, variance, predictor_variance, covariance[latent.coefficient_entries].copy())
 
 
+class Scaling(NamedTuple):
+    """Under a Gaussian likelihood, what it takes to multiply every sigma by one number with no new factorisation."""
+
+    square_slopes: Vector
+    """The part of the gradient that comes from the sum of squares, and not from determinants."""
+    columns: Matrix
+    """The covariance of all the nodes with the coefficients."""
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     """The approximation at one value of the hyperparameters."""
@@ -52,6 +62,9 @@ class Point:
     marginals: Marginals | None
     sites: Expansion | None = None
     """Under expectation propagation, what stands for the rows' log-likelihoods, as expansions about the mode."""
+    information: Matrix | None = None
+    """An estimate of minus the Hessian of log p(y | theta), if one was asked for."""
+    scaling: Scaling | None = None
 
     def predict_mode(self, theta: Vector) -> Vector:
         # The mode levels off as a variance goes to zero or to infinity, so a long step is shortened.
@@ -66,19 +79,25 @@ def conditional_objective(model: LatentGaussianModel, theta: Vector) -> Objectiv
 
 
 def evaluate(
-    model: LatentGaussianModel, theta: Vector, start: Vector | None = None, strategy: str | None = None
+    model: LatentGaussianModel,
+    theta: Vector,
+    start: Vector | None = None,
+    strategy: str | None = None,
+    informed: bool = False,
 ) -> Point | None:
     """The approximation at theta, with the marginals of a strategy if one is named. None where numbers fail."""
     try:
         with single_blas_thread(), np.errstate(all="ignore"):
-            point = _evaluate(model, theta, start, strategy)
+            point = _evaluate(model, theta, start, strategy, informed)
     except (NotPositiveDefiniteError, NoModeError, OverflowError):
         # The fault may lie with a start that was predicted from too far away.
-        return None if start is None else evaluate(model, theta, None, strategy)
+        return None if start is None else evaluate(model, theta, None, strategy, informed)
     return point if np.isfinite(point.log_density + point.gradient.sum()) else None
 
 
-def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, strategy: str | None) -> Point:
+def _evaluate(
+    model: LatentGaussianModel, theta: Vector, start: Vector | None, strategy: str | None, informed: bool
+) -> Point:
     latent, design, likelihood = model.latent, model.design, model.likelihood
     parts, objective = model.hyper.split(theta), conditional_objective(model, theta)
     state, precision, factor = find_mode(objective, first_guess(objective) if start is None else start)
@@ -87,8 +106,8 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
     log_density, prior_slopes, normaliser_slopes = log_joint(model, theta, parts, state.value, factor)
 
     # For each hyperparameter: the derivative with the mode held still, and the force that moves the mode.
-    slopes, forces = [], []
-    for change in likelihood.theta_derivatives(state.predictor, parts[FAMILY]):
+    slopes, forces, changes = [], [], likelihood.theta_derivatives(state.predictor, parts[FAMILY])
+    for change in changes:
         slopes.append(change.value.sum() + variance @ change.second / 2)
         forces.append(design.multiply_transposed(change.first))
     for slope, (product, trace) in zip(
@@ -96,7 +115,8 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
     ):
         slopes.append(slope - (state.point @ product + trace) / 2)
         forces.append(-product)
-    sensitivity = factor.solve(model.hyper.chain_rule(theta, np.reshape(forces, (len(forces), latent.size))).T)
+    pulls = np.reshape(forces, (len(forces), latent.size))
+    sensitivity = factor.solve(model.hyper.chain_rule(theta, pulls).T)
     gradient = prior_slopes + model.hyper.chain_rule(theta, slopes)
     if not likelihood.family.is_gaussian:
         # The objective is level at the mode, so the mode's movement counts only through the determinant.
@@ -111,7 +131,16 @@ def _evaluate(model: LatentGaussianModel, theta: Vector, start: Vector | None, s
             latent.factor(objective.precision(state.terms))
         mean = corrected_mean(strategy, objective, parts[FAMILY], state.point, variance, factor)
         marginals = Marginals.of(latent, mean, covariance, by_row)
-    return Point(theta, log_density, gradient, state.point, sensitivity, float(by_row.mean()), marginals)
+    point = Point(theta, log_density, gradient, state.point, sensitivity, float(by_row.mean()), marginals)
+    if marginals and likelihood.family.is_gaussian and (columns := latent.coefficient_columns(covariance)) is not None:
+        residuals = state.terms.first / np.where(state.terms.second, state.terms.second, 1.0)
+        squares = [*(change.first @ residuals for change in changes), *(pulls[len(changes) :] @ state.point)]
+        point = replace(point, scaling=Scaling(model.hyper.chain_rule(theta, squares) / 2, columns))
+    if informed:
+        del factor, covariance, precision  # To make room for another factor.
+        information = average_information(objective, theta, state.terms, changes, pulls, sensitivity)
+        point = replace(point, information=information)
+    return point
 
 
 def checked_covariance(objective: Objective, theta: Vector, mode: Vector, precision: Vector, factor: Factor) -> Vector:

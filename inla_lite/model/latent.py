@@ -16,7 +16,7 @@ from inla_lite.linalg.separable import Layers
 from inla_lite.linalg.subspace import Subspace, SubspaceAnalysis
 from inla_lite.model.predictor import Predictor
 from inla_lite.model.terms import Term
-from inla_lite_base.arrays import Indices, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.parallel.memory import TooLargeError
 
 _DENSE_COEFFICIENTS = 20
@@ -61,7 +61,7 @@ class Latent:
 
     def __init__(self, predictor: Predictor, pairs: tuple[Indices, Indices], solver: str | Solver) -> None:
         self._terms, coefficients = predictor.terms, predictor.coefficients
-        self.solver = solver
+        self.solver, self._coefficients = solver, coefficients
         self.size = size = predictor.size
         self.effect_nodes = [term.nodes for term in self._terms]
         first = size - len(coefficients)
@@ -123,6 +123,20 @@ class Latent:
         except TooLargeError:
             return None
         return wider if 3 * wider.cost.flops < solves else None
+
+    @property
+    def coefficient_precision(self) -> Matrix:
+        return self._coefficients.precision.toarray()
+
+    def coefficient_columns(self, values: Vector) -> Matrix | None:
+        """Those of a matrix on the pattern, or None if there are too many for the pattern to hold them whole."""
+        first, starts = self.effect_nodes[-1].stop if self.effect_nodes else 0, self.pattern.starts
+        if self._dense < (count := self.size - first):
+            return None
+        block = np.zeros((count, count))
+        upper = np.triu_indices(count)
+        block[upper] = block.T[upper] = values[self.coefficient_entries]
+        return np.vstack([values[starts[1 : first + 1, None] + np.arange(-count, 0)], block])
 
     def factor(self, values: Vector) -> Factor:
         return self.analysis.factor(values)

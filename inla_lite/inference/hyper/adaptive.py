@@ -12,8 +12,17 @@ from scipy import special
 
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.folding import Folding
-from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_points, moment_gap, moments, normalise
-from inla_lite.inference.hyper.representatives import matching_weights, spread_subset, traits
+from inla_lite.inference.hyper.hermite import squared_distances
+from inla_lite.inference.hyper.quadrature import (
+    Cloud,
+    Quadrature,
+    even_points,
+    moment_gap,
+    moments,
+    normalise,
+    resampled,
+)
+from inla_lite.inference.hyper.representatives import matching_weights, representatives, traits
 from inla_lite.inference.hyper.search import Peak, surviving
 from inla_lite.inference.hyper.surrogate import Surrogate
 from inla_lite.inference.laplace import Point
@@ -24,7 +33,7 @@ _ROUND, _MOST, _KEPT = 3, 60, 7
 """Points for each dimension: in one round, in all, and in the mixture that is kept."""
 _GAUSSIAN = 0.1
 """Up to this departure, the gradients on the axes describe the posterior between them."""
-_SETTLED, _DOUBTFUL = 0.04, 0.15
+_SETTLED, _SETTLED_IF_COSTLY, _DOUBTFUL = 0.02, 0.04, 0.15
 """Shares of the mass that a round moves."""
 _SDS_A_SHARE = 3.0
 """A change of the marginals by so many sds counts as a move of all the mass."""
@@ -57,8 +66,8 @@ class _Interpolant:
         z, log_proposal = _proposal(self.standardised(guide.theta), guide.weights, size)
         is_inside = self._folding.holds(self.peak.theta(z))
         self.z = z[is_inside]
-        self.heights = self.height(self.z)
-        is_checked = _squares(self.z, self.surrogate.centres).min(axis=1) < _CHECKED * z.shape[1]
+        self.heights, squares = self.height(self.z)
+        is_checked = squares < _CHECKED * z.shape[1]
         # A few draws far from the guide must not carry it away before a point has been evaluated there.
         ratios = self.heights - log_proposal[is_inside]
         usual = normalise(ratios[is_checked] if is_checked.any() else ratios)[1] - np.log(size)
@@ -66,32 +75,33 @@ class _Interpolant:
         self.cloud = Cloud(self.peak.theta(self.z), weights)
         self.log_integral = log_sum - float(np.log(size)) + self.peak.point.log_density + self.peak.log_volume
 
-    def height(self, z: Matrix) -> Vector:
-        """Away from its points the surrogate can invent islands. So it stays under the tangent at the nearest point
-        and the highest of those around, and falls away beyond a distance within which new points will check it."""
+    def height(self, z: Matrix) -> tuple[Vector, Vector]:
+        """The log density, and the squared distance from the nearest point.
+
+        Away from its points the surrogate can invent islands. So it stays under the tangent at the nearest point
+        and the highest of those around, and falls away beyond a distance within which new points will check it.
+        """
         centres, known = self.surrogate.centres, self.surrogate.heights
-        squares = _squares(z, centres)
-        nearest, least = squares.argmin(axis=1), np.maximum(squares.min(axis=1), 0)
+        squares = squared_distances(z, centres)
+        least = squares[np.arange(len(z)), nearest := squares.argmin(axis=1)]
         tangent = known[nearest] + np.einsum("ij,ij->i", self._slopes[nearest], z - centres[nearest])
         around = np.where(squares <= 2 * least[:, None] + 1e-9, known, -np.inf).max(axis=1)
         beyond = np.maximum(np.sqrt(least) - np.sqrt(_TRUSTED * z.shape[1]), 0)
-        return (
-            np.minimum(self.surrogate(z), np.minimum(tangent + _OVER_TANGENT, around + _OVER_NEIGHBOURS))
-            - beyond**2 / 2
-        )
+        most = np.minimum(tangent + _OVER_TANGENT, around + _OVER_NEIGHBOURS)
+        return np.minimum(self.surrogate(z), most) - beyond**2 / 2, least
 
     def standardised(self, theta: Matrix) -> np.ndarray:
         return np.linalg.solve(self.peak.axes, (theta - self.peak.point.theta).T).T
 
     def moved_from(self, earlier: "_Interpolant") -> float:
         """The total variation distance."""
-        some = _resampled(self.cloud.weights, 1024)
-        ratios = normalise(earlier.height(earlier.standardised(self.cloud.theta[some])) - self.heights[some])[0]
+        some = resampled(self.cloud.weights, 1024)
+        ratios = normalise(earlier.height(earlier.standardised(self.cloud.theta[some]))[0] - self.heights[some])[0]
         return float(np.abs(ratios - 1 / len(some)).sum() / 2)
 
     def gaps(self, tried: Matrix, count: int) -> Matrix:
         """Values of theta that have mass around them, and nothing tried."""
-        squares = _squares(self.z, self.standardised(tried)).min(axis=1)
+        squares = squared_distances(self.z, self.standardised(tried)).min(axis=1)
         worth, chosen = np.exp(_TEMPER * self.heights), []
         for _ in range(count):
             chosen.append(np.argmax(worth * squares))
@@ -99,23 +109,15 @@ class _Interpolant:
         return self.cloud.theta[chosen]
 
 
-def _squares(places: Matrix, centres: Matrix) -> Matrix:
-    return np.square(places).sum(axis=1)[:, None] - 2 * places @ centres.T + np.square(centres).sum(axis=1)
-
-
-def _resampled(weights: Vector, count: int) -> np.ndarray:
-    return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), len(weights) - 1)
-
-
 def _proposal(guide: Matrix, weights: Vector, size: int) -> tuple[Matrix, Vector]:
     """Even points and their log density. Half are from a wide logistic law, and half from normals along the guide."""
-    dimension, mean, centres = guide.shape[1], weights @ guide, guide[_resampled(weights, _CENTRES)]
+    dimension, mean, centres = guide.shape[1], weights @ guide, guide[resampled(weights, _CENTRES)]
     uniform = even_points(size // 2, dimension + 1)
     near = centres[(uniform[:, -1] * _CENTRES).astype(int)] + _KERNEL * special.ndtri(uniform[:, :-1])
     z = np.vstack([mean + 0.75 * special.logit(uniform[:, :-1]), near])
     away = np.abs(z - mean) / 0.75
     log_wide = -(away + 2 * np.log1p(np.exp(-away)) + np.log(0.75)).sum(axis=1)
-    density = np.exp(_squares(z, centres) / (-2 * _KERNEL**2)).mean(axis=1) / (2 * np.pi * _KERNEL**2) ** (
+    density = np.exp(squared_distances(z, centres) / (-2 * _KERNEL**2)).mean(axis=1) / (2 * np.pi * _KERNEL**2) ** (
         dimension / 2
     )
     return z, np.log((np.exp(log_wide) + density) / 2)
@@ -127,7 +129,7 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
     star = _RADIUS * np.vstack([np.zeros(dimension), np.eye(dimension), -np.eye(dimension)])
     tried = np.vstack([each.theta(star) for each in peaks])
     found = explorer.visit(tried, [each.point for each in peaks for _ in star])
-    folding = Folding.about(explorer.model.hyper, peak.point.theta)
+    folding = Folding.about(explorer.parameters, peak.point.theta)
     points, tried = surviving(found), folding.fold(tried)
     normals = special.ndtri(even_points(512, dimension))
     masses = np.repeat([each.log_mass for each in peaks], len(normals))
@@ -135,9 +137,10 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
     known, size = _Interpolant(folding, points, guide, 1024 * dimension), 1024 * dimension
     moves = [0.0, 0.0] if explorer.is_costly and known.surrogate.departure < _GAUSSIAN and not others else [1.0]
     # A costly model's posterior is narrow, so one quiet round is enough.
-    while max(moves[-1 if explorer.is_costly else -2 :]) > _SETTLED and len(tried) < _MOST * dimension:
+    rounds, settled = (1, _SETTLED_IF_COSTLY) if explorer.is_costly else (2, _SETTLED)
+    while max(moves[-rounds:]) > settled and len(tried) < _MOST * dimension:
         new = known.gaps(tried, _ROUND * dimension)
-        near = [points[k] for k in _squares(known.standardised(new), known.surrogate.centres).argmin(axis=1)]
+        near = [points[k] for k in squared_distances(known.standardised(new), known.surrogate.centres).argmin(axis=1)]
         found += explorer.visit(folding.unfold(new), near)
         points = surviving(found)
         tried, earlier, known = np.vstack([tried, new]), known, _Interpolant(folding, points, known.cloud, size)
@@ -155,10 +158,10 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
 
 def _represented(points: list[Point], known: _Interpolant, folding: Folding) -> Quadrature:
     weights = matching_weights(known.surrogate.centres, known.z, known.cloud.weights)
-    if len(points) > (most := _KEPT * known.peak.dimension):
-        every = traits([folding.point(point) for point in points])
-        chosen = spread_subset(every, weights, most)
-        points, weights = [points[k] for k in chosen], matching_weights(every[chosen], every, weights)
+    chosen, weights = representatives(
+        traits([folding.point(each) for each in points]), weights, _KEPT * known.peak.dimension
+    )
+    points = [points[k] for k in chosen]
     cloud = known.cloud._replace(theta=folding.unfold(known.cloud.theta))
     return Quadrature("adaptive", points, weights, known.log_integral, cloud)
 
@@ -168,4 +171,4 @@ def _failed_share(known: _Interpolant, tried: Matrix, found: list[Point | None])
     if all(found):
         return 0.0
     has_failed = np.array([point is None for point in found])
-    return float(known.cloud.weights @ has_failed[_squares(known.z, known.standardised(tried)).argmin(axis=1)])
+    return float(known.cloud.weights @ has_failed[squared_distances(known.z, known.standardised(tried)).argmin(axis=1)])

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from inla_lite.inference.hyper.explorer import Explorer
+from inla_lite.inference.hyper.hermite import squared_distances
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, stein_errors
 from inla_lite.inference.hyper.representatives import matching_weights
 from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, surviving
@@ -19,8 +20,7 @@ _MOST_ROUNDS = 6
 _KNOWN_INTEGRALS = 0.2
 _NEAR_GAUSSIAN = 1.25
 """The largest departure that the interpolant is trusted with. Beyond it lie ridges that it can miss whole."""
-_NEEDS_CORNERS = 0.1
-"""Up to this departure, the gradients on the axes describe a costly model's posterior between them."""
+_SAME_PLACE = 0.5
 _AGREED = 0.15
 """How far, in standard deviations, new probes may move a tail quantile of a posterior that counts as known."""
 
@@ -40,11 +40,14 @@ def composite_design(dimension: int) -> Matrix:
 
 
 def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
-    """Evaluate the design, and then probe each hyperparameter's tails until the interpolant predicts them."""
+    """Evaluate the design, and then probe each hyperparameter's tails until the interpolant predicts them.
+
+    A costly model with a narrow posterior gets the corners only if the axes alone fail to predict the tails.
+    """
     explorer.announce("Integrating on a composite design")
     dimension, points = peak.dimension, list[Point]()
     z = np.vstack([np.zeros(dimension), _RADIUS * np.sqrt(dimension) * composite_design(dimension)])
-    is_corner = explorer.is_costly & (np.count_nonzero(z, axis=1) > 1)
+    is_corner = (explorer.is_costly and peak.is_narrow) & (np.count_nonzero(z, axis=1) > 1)
     z, corners = z[~is_corner], z[is_corner]
     near, tails, settled = [peak.point] * len(z), np.full(2 * dimension, np.inf), False
     for _ in range(_MOST_ROUNDS):
@@ -56,11 +59,13 @@ def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
             break
         previous, (tails, sds, z) = tails, _tails(peak, cloud, weights)
         settled = bool(np.all(np.abs(tails - previous) < _AGREED * sds))
-        if len(corners) and surrogate.departure > _NEEDS_CORNERS:
-            z, corners, settled = np.vstack([z, corners]), corners[:0], False
         if settled:
             break
-        near = [points[np.argmin(((surrogate.centres - place) ** 2).sum(axis=1))] for place in z]
+        if len(corners) and np.isfinite(previous).all():
+            z, corners = np.vstack([z, corners]), corners[:0]
+        # Hyperparameters that rise together have their tails in the same place.
+        z = z[~np.tril(squared_distances(z, z) < _SAME_PLACE**2, -1).any(axis=1)]
+        near = [points[k] for k in squared_distances(z, surrogate.centres).argmin(axis=1)]
     log_integral += peak.point.log_density + peak.log_volume
     point_weights = matching_weights(surrogate.centres, cloud, weights)
     trusted = settled and surrogate.departure < _NEAR_GAUSSIAN and _represents(points, point_weights)

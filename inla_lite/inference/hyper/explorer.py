@@ -20,7 +20,7 @@ from inla_lite_base.parallel.threads import factoring_with, thread_pool
 
 _WORTH_THREADS = 0.0015
 """Seconds. A quicker evaluation is mostly Python, so threads would only queue for the interpreter."""
-_COSTLY_FLOPS, _COSTLY_NODES, _COSTLY_ROWS = 5e7, 8000, 200_000
+_COSTLY_FLOPS, _COSTLY_NODES, _COSTLY_ROWS, _COSTLY_BOTH = 5e7, 8000, 200_000, 1500
 _FEWEST_POINTS, _VECTORS_OF_SITES = 13, 8
 _FARTHEST = 30.0
 """From the start, in theta. A factor of 1e13 in any hyperparameter leaves nothing but rounding error."""
@@ -35,6 +35,8 @@ class Explorer:
         self.model, self.strategy, self._bar = model, strategy, bar
         self._workers, self._always, self._quickest = workers, always, np.inf
         is_large = model.latent.size > _COSTLY_NODES or len(model.likelihood.shift) > _COSTLY_ROWS
+        is_large |= min(model.latent.size, len(model.likelihood.shift)) > _COSTLY_BOTH
+        self.parameters = [parameter for _, parameter in model.hyper.free]
         self.is_costly = is_large or model.latent.analysis.cost.flops > _COSTLY_FLOPS
         """Whether points are worth saving. It goes by counts, since a design must not depend on the machine."""
         self.propagates = False
@@ -49,20 +51,30 @@ class Explorer:
 
     def centre(self, point: Point) -> Point | None:
         """A point with its marginals. They are kept for the design, which will ask for them again."""
-        if point.marginals is None:
-            self._kept = {point.theta.tobytes(): self.visit([point.theta], [point])[0]}
-        return self._kept.get(point.theta.tobytes(), point)
+        whole = point if point.marginals else self.visit([point.theta], [point])[0]
+        self._kept = {point.theta.tobytes(): whole}
+        return whole
+
+    def step_to(self, theta: Vector, near: Point | None, *, informed: bool) -> Point | None:
+        """A point of a search. Under a Gaussian likelihood its marginals are free, so it can serve a design too."""
+        is_free = self.model.likelihood.family.is_gaussian or not len(theta)
+        return self.visit([theta], [near], marginals=is_free, informed=informed and len(theta) > 0)[0]
 
     def announce(self, stage: str) -> None:
         self._bar.set_description_str(stage, refresh=False)
 
     def visit(
-        self, thetas: Sequence[Vector] | Matrix, near: Sequence[Point | None], *, marginals: bool = True
+        self,
+        thetas: Sequence[Vector] | Matrix,
+        near: Sequence[Point | None],
+        *,
+        marginals: bool = True,
+        informed: bool = False,
     ) -> list[Point | None]:
-        """A point for each theta, or None where the numbers fail."""
+        """A point for each theta, or None where the numbers fail. ``informed`` adds the average information."""
         points = [self._kept.get(theta.tobytes()) for theta in thetas]
         tasks = {
-            position: self._task(theta, known, marginals)
+            position: self._task(theta, known, marginals, informed)
             for position, (theta, known) in enumerate(zip(thetas, near, strict=True))
             if points[position] is None and np.all(np.abs(theta - self.model.hyper.start) < _FARTHEST)
         }
@@ -75,11 +87,11 @@ class Explorer:
             self._bar.update()
         return points
 
-    def _task(self, theta: Vector, near: Point | None, marginals: bool) -> tuple[Any, ...]:
+    def _task(self, theta: Vector, near: Point | None, marginals: bool, informed: bool) -> tuple[Any, ...]:
         if self.propagates:
             return self.model, theta, near and replace(near, marginals=None), marginals
         start = None if near is None else near.predict_mode(theta)
-        return self.model, theta, start, strategy_of_laplace(self.strategy) if marginals else None
+        return self.model, theta, start, strategy_of_laplace(self.strategy) if marginals else None, informed
 
     def _timed(self, method: Callable[..., Point | None], task: tuple[Any, ...]) -> Point | None:
         began = time.perf_counter()

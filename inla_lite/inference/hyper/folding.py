@@ -5,17 +5,17 @@ itself has neither, but the ridges between large values are straight only in log
 ``log(1 + sigma / knee)``, which is like sigma below the knee and like its logarithm above.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from inla_lite.inference.laplace import Point
-from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite.priors import PC, Hyperparameter, Positive
 from inla_lite_base.arrays import Mask, Matrix, Vector
 
-_ABOVE_MODE = 0.5
+_BELOW_MODE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +26,8 @@ class Folding:
     is_folded: Mask
 
     @classmethod
-    def about(cls, hyper: Hyperparameters, mode: Vector) -> "Folding":
-        return cls(mode + _ABOVE_MODE, np.array([_reaches_zero(each) for _, each in hyper.free]))
+    def about(cls, parameters: Sequence[Hyperparameter], mode: Vector) -> "Folding":
+        return cls(mode - _BELOW_MODE, np.array([_reaches_zero(each) for each in parameters]))
 
     def fold(self, theta: Matrix) -> Matrix:
         return np.where(self.is_folded, np.logaddexp(0, theta - self.knees), theta)
@@ -48,5 +48,10 @@ class Folding:
 
 def _reaches_zero(parameter: Hyperparameter) -> bool:
     """Whether it is a sigma, with a prior density that stays positive at zero."""
+    return isinstance(parameter.prior, PC) and is_sigma(parameter)
+
+
+def is_sigma(parameter: Hyperparameter) -> bool:
+    """Whether its internal value is the logarithm of a standard deviation."""
     scale = parameter.scales[-1]
-    return isinstance(parameter.prior, PC) and isinstance(scale, Positive) and scale.complexity * scale.power == 1
+    return isinstance(scale, Positive) and scale.complexity * scale.power == 1

@@ -17,6 +17,7 @@ from inla_lite.inference.hyper.quadrature import (
     moment_gap,
     moments,
     normalise,
+    resampled,
 )
 from inla_lite.inference.hyper.representatives import PredictorMoments, matching_weights
 from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak
@@ -85,7 +86,7 @@ def _draw(peak: Peak, surrogate: Surrogate, cloud: Matrix, weights: Vector) -> t
 
 def _evenly(key: Vector, weights: Vector, count: int) -> Indices:
     order = np.argsort(key)
-    return order[np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)]
+    return order[resampled(weights[order], count)]
 
 
 def _nearest(design: Quadrature, thetas: Matrix) -> list[Point]:

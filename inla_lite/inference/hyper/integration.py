@@ -14,15 +14,14 @@ from inla_lite.inference.hyper.grid import integrate_on_grid
 from inla_lite.inference.hyper.importance_check import checked_by_sampling
 from inla_lite.inference.hyper.multiple_modes import find_peaks
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_normals
+from inla_lite.inference.hyper.ratios import Design, integrate_over_ratios
 from inla_lite.inference.hyper.representatives import thinned
-from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, find_peak, surviving
+from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, find_peak, measured, surviving
 from inla_lite.model.hyperparameters import Hyperparameters
 from inla_lite_base.arrays import Vector
 
 INTEGRATIONS = ("auto", "grid", "ccd", "eb")
 _LARGEST_DEFAULT_GRID, _LARGEST_FALLBACK_GRID, _LARGEST_GRID = 2, 4, 6
-_NARROW = 0.25
-"""The sd of a hyperparameter's internal value below which the latent marginals change too little to need a grid."""
 
 
 class _NoStartError(Exception):
@@ -46,8 +45,8 @@ def integrate(
             explorer.strategy = "variational"
             result, warnings = integrate(explorer, hyper, integration, start)
             return result, [UNSETTLED, *warnings]
-    point = None if start is None else explorer.visit([start], [None], marginals=dimension == 0)[0]
-    point = point or explorer.visit([hyper.start], [None], marginals=dimension == 0)[0]
+    point = None if start is None else explorer.step_to(start, None, informed=True)
+    point = point or explorer.step_to(hyper.start, None, informed=True)
     if point is None:
         raise (_NoStartError if explorer.propagates else InputError)(
             "The model can't be computed at its starting values, because the posterior is improper or the numbers "
@@ -102,23 +101,35 @@ def _from_peaks(
 def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str) -> Quadrature:
     if integration == "eb" or (integration != "grid" and peak.has_run_from(explorer.model.hyper.start)):
         return _at_peak(explorer, peak)
+    if integration == "grid":
+        return integrate_on_grid(explorer, peak, others, fine=True)
+    if integration == "ccd":
+        return integrate_on_composite(explorer, peak)
     if integration == "adaptive":
-        return integrate_adaptively(explorer, peak, others)
-    has_fallback = integration == "auto" and peak.dimension <= _LARGEST_FALLBACK_GRID
-    sds = np.linalg.norm(peak.axes, axis=1)
-    wants_grid = peak.dimension <= _LARGEST_DEFAULT_GRID and not (explorer.is_costly and sds.max() < _NARROW)
-    if integration == "grid" or (has_fallback and (others or wants_grid)):
-        return integrate_on_grid(explorer, peak, others, fine=integration == "grid")
+        design: Design = integrate_adaptively
+    elif peak.dimension > _LARGEST_FALLBACK_GRID:
+        design = partial(_on_composite, has_grid=False)
+    elif others or (peak.dimension <= _LARGEST_DEFAULT_GRID and not (explorer.is_costly and peak.is_narrow)):
+        design = partial(integrate_on_grid, fine=False)
+    else:
+        design = partial(_on_composite, has_grid=True)
+    return integrate_over_ratios(design, explorer, peak, others) or design(explorer, peak, others)
+
+
+def _on_composite(explorer: Explorer, peak: Peak, others: list[Peak], *, has_grid: bool) -> Quadrature:
+    """If the design fails its checks, a grid takes over or a sample measures the error."""
     result = integrate_on_composite(explorer, peak)
-    if not result.doubt or integration != "auto" or result.best.log_density > peak.point.log_density + HIGHER_GROUND:
+    if not result.doubt or result.best.log_density > peak.point.log_density + HIGHER_GROUND:
         return result
-    if has_fallback:
+    if has_grid:
         return integrate_on_grid(explorer, peak, others, fine=False)
     return checked_by_sampling(explorer, peak, result)
 
 
 def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:
     """Empirical Bayes: the latent posterior at the mode, and a Gaussian for the hyperparameters."""
-    (point,) = surviving(explorer.visit([peak.point.theta], [peak.point]))
+    (point,) = surviving([explorer.centre(peak.point)])
+    if explorer.is_costly and peak.is_narrow:  # The search may have done without the Hessian.
+        peak = measured(explorer, peak)
     z = even_normals(4096, peak.dimension)
     return Quadrature("eb", [point], np.ones(1), peak.log_mass, Cloud(peak.theta(z), np.full(len(z), 1 / len(z))))

@@ -16,6 +16,8 @@ from inla_lite.model.hyperparameters import FAMILY, Hyperparameters
 _NEGLIGIBLE = 7.0
 """A peak with this much less log mass than the best is left out."""
 _NEAR_SDS, _NEAR_THETA = 3.0, 0.4
+_STILL_AWAY = 0.25
+"""The share of its first distance from the known peak within which a hyperparameter is no longer rough."""
 _APART = 3.0
 """How far in theta a prior's own peak must be from the posterior's to be worth a visit."""
 _CONFLICT = 25.0
@@ -37,7 +39,7 @@ def find_peaks(explorer: Explorer, hyper: Hyperparameters, start: Point) -> tupl
     for name, scout in _scouts(explorer, hyper, peaks[0]):
         for point, _ in climb(explorer, scout):
             likelihoods[name] = max(likelihoods.get(name, -np.inf), likelihood(point))
-            if is_known(point):
+            if is_known(point) or (name and _has_returned(peaks[0], scout, point, hyper.names.index(name))):
                 break
         else:
             # Mass can exceed height by a few units at most, since no peak counts as wider than a set sd.
@@ -61,6 +63,12 @@ def leads_to(peak: Peak, point: Point) -> bool:
     return bool(near and point.log_density < peak.point.log_density + 0.1)
 
 
+def _has_returned(peak: Peak, scout: Point, point: Point, axis: int) -> bool:
+    """Whether a climb has left the rough side, and now rises toward the known peak as on that peak's own slope."""
+    gap, drop = peak.point.theta - point.theta, peak.point.log_density - point.log_density
+    return bool(gap[axis] / (peak.point.theta - scout.theta)[axis] < _STILL_AWAY and point.gradient @ gap > drop > 0)
+
+
 def _scouts(explorer: Explorer, hyper: Hyperparameters, peak: Peak) -> Iterator[tuple[str, Point]]:
     """Points to climb from. One for a rough effect comes with the name of its hyperparameter."""
     known, owners = peak.point, np.array([owner for owner, _ in hyper.free])
@@ -69,10 +77,9 @@ def _scouts(explorer: Explorer, hyper: Hyperparameters, peak: Peak) -> Iterator[
         afresh = np.where((owners == owner) | (owners == FAMILY), hyper.start, known.theta)
         for value in parameter.other_starts:
             # The rough side is the one away from the usual start.
-            if (value - known.theta[axis]) * np.sign(value - parameter.start) > _NEAR_THETA:
-                (scout,) = explorer.visit([np.where(alone, value, afresh)], [None], marginals=False)
-                if scout:
-                    yield hyper.names[axis], scout
+            is_rougher = (value - known.theta[axis]) * np.sign(value - parameter.start) > _NEAR_THETA
+            if is_rougher and (scout := explorer.step_to(np.where(alone, value, afresh), None, informed=True)):
+                yield hyper.names[axis], scout
 
         values = parameter.start + np.arange(-20.0, 20.5)
         favourite = values[np.argmax([parameter.log_prior(value)[0] for value in values])]

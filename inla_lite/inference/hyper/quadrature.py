@@ -11,7 +11,7 @@ from scipy import special
 from inla_lite.families import Expansion
 from inla_lite.inference.laplace import Marginals, Point
 from inla_lite.model.hyperparameters import Hyperparameters
-from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 _OF_POINTS = ("theta", "log_density", "gradient", "mode", "typical_variance")
 _NOT_KEPT = np.zeros((0, 0))
@@ -60,7 +60,7 @@ class Quadrature:
 
     def lightened(self) -> "Quadrature":
         """Without what only the search needed."""
-        return replace(self, points=[replace(each, sensitivity=_NOT_KEPT) for each in self.points])
+        return replace(self, points=[replace(each, sensitivity=_NOT_KEPT, scaling=None) for each in self.points])
 
 
 def normalise(log_weights: Vector) -> tuple[Vector, float]:
@@ -68,6 +68,11 @@ def normalise(log_weights: Vector) -> tuple[Vector, float]:
     top = log_weights.max()
     weights = np.exp(log_weights - top)
     return weights / weights.sum(), float(top + np.log(weights.sum()))
+
+
+def resampled(weights: Vector, count: int) -> Indices:
+    """A systematic sample."""
+    return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count), len(weights) - 1)
 
 
 def moments(values: Matrix, weights: Vector) -> tuple[Vector, Vector]:
@@ -93,12 +98,12 @@ def stein_errors(places: Matrix, slopes: Matrix, weights: Vector) -> Vector:
     return np.maximum(np.abs(first), np.abs(weights @ (centred * slopes) + 1))
 
 
-def even_points(count: int, dimension: int) -> Matrix:
+def even_points(count: int, dimension: int, columns: int | None = None) -> Matrix:
     """A low-discrepancy sequence in the open unit cube: multiples of the powers of a generalised golden ratio."""
     ratio = 2.0
     for _ in range(60):
         ratio = (1 + ratio) ** (1 / (dimension + 1))
-    steps: Matrix = 0.5 + np.outer(ratio ** -np.arange(1.0, dimension + 1), np.arange(1.0, count + 1))
+    steps: Matrix = 0.5 + np.outer(ratio ** -np.arange(1.0, (columns or dimension) + 1), np.arange(1.0, count + 1))
     return (steps - np.floor(steps)).T
 
 

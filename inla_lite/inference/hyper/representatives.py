@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from inla_lite.inference.hyper.hermite import squared_distances
 from inla_lite.inference.hyper.quadrature import Quadrature, moment_gap, moments, normalise
 from inla_lite.inference.laplace import Point
 from inla_lite.linalg.design import Design
@@ -16,8 +17,12 @@ of theta is what DIC, WAIC and cross-validation charge for the hyperparameters."
 
 
 def traits(points: list[Point]) -> Matrix:
-    """What the points that are kept must represent: theta, and the uncertainty of the predictor that it brings."""
-    return np.array([[*point.theta, np.sqrt(point.typical_variance)] for point in points])
+    """What the points that are kept must represent: theta, and the typical sds of the predictor and of the nodes.
+
+    The last is far more variable, since a field of long range can't be told from the intercept.
+    """
+    variances = [[each.typical_variance, each.marginals.variance.mean() if each.marginals else 0.0] for each in points]
+    return np.hstack([[point.theta for point in points], np.sqrt(variances)])
 
 
 def _whitening(cloud: Matrix, weights: Vector) -> tuple[Vector, Matrix]:
@@ -38,6 +43,13 @@ def spread_subset(cloud: Matrix, weights: Vector, count: int) -> Indices:
     return np.unique(chosen)
 
 
+def representatives(cloud: Matrix, weights: Vector, count: int) -> tuple[Indices, Vector]:
+    """At most so many of the points, with weights that give them the mean and the covariance of all."""
+    if len(cloud) <= count:
+        return np.arange(len(cloud)), weights
+    return (chosen := spread_subset(cloud, weights, count)), matching_weights(cloud[chosen], cloud, weights)
+
+
 def nearest_representatives(cloud: Matrix, weights: Vector, count: int) -> Indices:
     """For each point, the one that stands for it, of at most ``count``. Each lies at the centre of its own."""
     if len(cloud) <= count:
@@ -53,7 +65,7 @@ def nearest_representatives(cloud: Matrix, weights: Vector, count: int) -> Indic
 
 
 def _nearest(places: Matrix, centres: Matrix) -> Indices:
-    return ((places[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)
+    return squared_distances(places, centres).argmin(axis=1)
 
 
 def matching_weights(centres: Matrix, cloud: Matrix, weights: Vector) -> Vector:
@@ -63,8 +75,7 @@ def matching_weights(centres: Matrix, cloud: Matrix, weights: Vector) -> Vector:
     """
     mean, whiten = _whitening(cloud, weights)
     own, others = (centres - mean) @ whiten, (cloud - mean) @ whiten
-    nearest = np.argmin((own**2).sum(axis=1) - 2 * others @ own.T, axis=1)
-    start = np.log(np.bincount(nearest, weights, len(own)) + 1e-12)
+    start = np.log(np.bincount(_nearest(others, own), weights, len(own)) + 1e-12)
     first, second = np.triu_indices(own.shape[1])
     features = np.hstack([own, own[:, first] * own[:, second] - (first == second)])
     # The ridge keeps the tilt finite where no weights can match the moments exactly.
@@ -109,9 +120,9 @@ def thinned(design: Design, quadrature: Quadrature, counts: Iterable[int]) -> Qu
     points, weights = quadrature.points, quadrature.weights
     every, whole = traits(points), _latent_moments(design, points, weights)
     for count in (count for count in counts if count < len(points)):
-        own = matching_weights(every[chosen := spread_subset(every, weights, count)], every, weights)
+        chosen, own = representatives(every, weights, count)
         few = [points[k] for k in chosen]
-        of_theta = moment_gap(moments(every[chosen, :-1], own), moments(every[:, :-1], weights))
+        of_theta = moment_gap(moments(every[chosen, :-2], own), moments(every[:, :-2], weights))
         if of_theta < _SAME_THETA and max(map(moment_gap, _latent_moments(design, few, own), whole)) < _UNCHANGED:
             return replace(quadrature, points=few, weights=own)
     return quadrature

@@ -3,13 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from inla_lite.errors import InputError
 from inla_lite.inference.hyper.explorer import Explorer
+from inla_lite.inference.information import is_accurate
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
 
@@ -21,7 +21,13 @@ _WIDEST_SD = 2.0
 _CLOSE = 0.1
 """In standard deviations. The designs use gradients, so their centre needn't be the very mode."""
 _RUNAWAY = 25.0
-_MOST_ROUNDS, _MOST_STEPS, _MANY = 5, 60, 6
+_MOST_ROUNDS, _MOST_STEPS = 5, 60
+_SHORT = 0.2
+"""In theta. From the first step that is shorter, the curvature hardly changes, and BFGS alone keeps it up to date."""
+_FAR = 3.0
+"""A step that promises this much log density is too long for its change of slope to improve the curvature."""
+_NARROW = 0.25
+"""The sd of an internal value below which the posterior is nearly normal, and the latent marginals change little."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,10 @@ class Peak:
         return not self.converged and bool(np.abs(self.point.theta - start).max() > _RUNAWAY)
 
     @property
+    def is_narrow(self) -> bool:
+        return bool(np.linalg.norm(self.axes, axis=1).max() < _NARROW)
+
+    @property
     def log_volume(self) -> float:
         """Of a unit cube of z, in theta."""
         return float(np.linalg.slogdet(self.axes)[1])
@@ -55,33 +65,61 @@ class Peak:
 
 
 def find_peak(explorer: Explorer, point: Point, covariance: Matrix | None = None) -> Peak:
-    """Climb by BFGS, then check the summit against a Hessian from differences of the exact gradient."""
-    # With many hyperparameters BFGS is slow to learn their curvature, so it is measured on the way.
-    is_long = covariance is None and explorer.is_costly and len(point.theta) >= _MANY
-    for most in [2 * len(point.theta) + 3] * is_long + [None] * _MOST_ROUNDS:
-        point, covariance = deque(islice(climb(explorer, point, covariance), most), maxlen=1)[0]
-        curvatures, directions = np.linalg.eigh(_curvature(explorer, point, covariance))
-        axes = directions / np.sqrt(np.maximum(np.abs(curvatures), _WIDEST_SD**-2))
-        covariance = axes @ axes.T
-        if np.linalg.norm(point.gradient @ axes) < _CLOSE:
-            return Peak(point, axes, True)
-    return Peak(point, axes, False)
+    """Climb, and then check the summit against a Hessian from differences of the exact gradient.
+
+    A costly model with a narrow posterior does without that, if the climb has had a good estimate of it.
+    """
+    is_known = covariance is not None or (point.information is not None and is_accurate(explorer.model))
+    for _ in range(_MOST_ROUNDS):
+        point, covariance = deque(climb(explorer, point, covariance), maxlen=1)[0]
+        peak = _peak(point, _inverse(covariance))
+        if not (is_known and explorer.is_costly and peak.is_narrow and peak.converged):
+            peak = measured(explorer, peak)
+        if peak.converged:
+            break
+        point, covariance = replace(point, information=None), peak.axes @ peak.axes.T
+    return peak
+
+
+def _peak(point: Point, curvature: Matrix) -> Peak:
+    curvatures, directions = np.linalg.eigh(curvature)
+    axes = directions / np.sqrt(np.maximum(np.abs(curvatures), _WIDEST_SD**-2))
+    return Peak(point, axes, bool(np.linalg.norm(point.gradient @ axes) < _CLOSE))
+
+
+def _inverse(covariance: Matrix) -> Matrix:
+    """A jump in the gradient can round the update of BFGS to a singular matrix, which says nothing."""
+    try:
+        return np.linalg.inv(covariance)
+    except np.linalg.LinAlgError:
+        return np.eye(len(covariance))
 
 
 def climb(explorer: Explorer, point: Point, covariance: Matrix | None = None) -> Iterator[tuple[Point, Matrix]]:
-    """The start and each point of a BFGS ascent, with the inverse curvature as then estimated."""
+    """The start and each point of an ascent, with the inverse curvature as then estimated.
+
+    If the start has the average information, the long steps are Newton's with that. The rest are those of BFGS.
+    """
     identity, scaled = np.eye(len(point.theta)), covariance is not None
     covariance = identity / max(2 * np.linalg.norm(point.gradient), 1.0) if covariance is None else covariance
+    if point.information is not None:
+        covariance, scaled = _informed(explorer, point), True
     yield point, covariance
     for _ in range(_MOST_STEPS):
         step = covariance @ point.gradient
         if step @ point.gradient < (_CLOSE / 3) ** 2:
             break
-        following = _search_line(explorer, point, step / max(1.0, np.abs(step).max() / _LONGEST_STEP))
+        step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
+        following = _search_line(explorer, point, step, point.information is not None and np.abs(step).max() > _SHORT)
         if following is None:
             break
         moved, turned = following.theta - point.theta, point.gradient - following.gradient
         point, bend = following, moved @ turned
+        if point.information is not None:
+            covariance = _informed(explorer, point)
+            if step @ (point.gradient + turned) > _FAR:
+                yield point, covariance
+                continue
         if bend <= 1e-3 * (moved @ (point.gradient + turned)):
             covariance = 3 * covariance  # The slope has not eased, so the steps were too short.
         else:
@@ -92,10 +130,18 @@ def climb(explorer: Explorer, point: Point, covariance: Matrix | None = None) ->
         yield point, covariance
 
 
-def _search_line(explorer: Explorer, point: Point, step: Vector) -> Point | None:
+def _informed(explorer: Explorer, point: Point) -> Matrix:
+    """The inverse curvature, from the average information and the prior."""
+    assert point.information is not None
+    below, above = (explorer.model.hyper.log_prior(point.theta + step)[1] for step in (-1e-4, 1e-4))
+    curvatures, directions = np.linalg.eigh(point.information + np.diag(np.maximum(below - above, 0) / 2e-4))
+    return directions / np.maximum(curvatures, _WIDEST_SD**-2) @ directions.T
+
+
+def _search_line(explorer: Explorer, point: Point, step: Vector, informed: bool) -> Point | None:
     for _ in range(10):
         slope = step @ point.gradient
-        (trial,) = explorer.visit([point.theta + step], [point], marginals=False)
+        trial = explorer.step_to(point.theta + step, point, informed=informed)
         if trial is None:
             step = step / 4
             continue
@@ -107,13 +153,9 @@ def _search_line(explorer: Explorer, point: Point, step: Vector) -> Point | None
     return None
 
 
-def _curvature(explorer: Explorer, point: Point, covariance: Matrix) -> Matrix:
-    """Minus the Hessian. A direction in which the numbers fail gets the curvature that BFGS has estimated."""
-    try:
-        estimate = np.linalg.inv(covariance)
-    except np.linalg.LinAlgError:
-        # A jump in the gradient can round the update of BFGS to a singular matrix, which says nothing.
-        estimate = np.eye(len(covariance))
+def measured(explorer: Explorer, peak: Peak) -> Peak:
+    """With the Hessian from differences. A direction in which the numbers fail keeps the curvature that it had."""
+    point, estimate = peak.point, _inverse(peak.axes @ peak.axes.T)
     # Expectation propagation stops short of its fixed point, which leaves too much noise for a very short step.
     length = 0.2 if explorer.propagates else 0.02
     steps = np.clip(length / np.sqrt(np.abs(np.diag(estimate))), 1e-4, length)
@@ -124,7 +166,7 @@ def _curvature(explorer: Explorer, point: Point, covariance: Matrix) -> Matrix:
             for row, other, step in zip(estimate, others, steps, strict=True)
         ]
     )
-    return (rows + rows.T) / 2
+    return _peak(point, (rows + rows.T) / 2)
 
 
 def surviving(points: Iterable[Point | None]) -> list[Point]:

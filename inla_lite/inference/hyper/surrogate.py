@@ -1,16 +1,14 @@
 """A smooth interpolant of the hyperparameters' log posterior, through scattered values and gradients."""
 
 import numpy as np
-from scipy import linalg
 
+from inla_lite.inference.hyper.hermite import Hermite
 from inla_lite.inference.hyper.quadrature import even_points, normalise
 from inla_lite.inference.hyper.search import Peak
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
 
 _FLOOR = 2.0
-_BLOCK = 512
-"""So many places at a time keep their distances to the centres in the cache."""
 _MOST_ADAPTATIONS, _FEWEST_EFFECTIVE = 4, 400
 _DEEPEST = 100.0
 """Beside a cliff the interpolant overshoots until its exponential overflows. The density is nil long before."""
@@ -20,47 +18,24 @@ class Surrogate:
     """The log density in the standardised coordinates z, relative to the peak.
 
     What is interpolated is ``log((floor - log density) / (floor + |z|^2 / 2))``. That is zero for a Gaussian and
-    varies slowly in a long tail, and however it is extrapolated, the density falls away. The interpolant is the
-    mean of a Gaussian process with a Matérn 5/2 kernel, given the values and the gradients. Its largest size at
+    varies slowly in a long tail, and however it is extrapolated, the density falls away. Its largest size at
     the points is the ``departure`` from a Gaussian.
     """
 
     def __init__(self, peak: Peak, points: list[Point]) -> None:
-        self._dimension = dimension = peak.dimension
+        self._dimension = peak.dimension
         self.centres = z = np.linalg.solve(
             peak.axes, np.array([point.theta - peak.point.theta for point in points]).T
         ).T
         self.heights = np.array([point.log_density - peak.point.log_density for point in points])
         depth, bowl = np.maximum(_FLOOR - self.heights, 0.1), _FLOOR + (z**2).sum(axis=1) / 2
         slopes = -(np.array([point.gradient for point in points]) @ peak.axes) / depth[:, None] - z / bowl[:, None]
-
-        self._rate = 0.3
-        gaps = self._rate * (z[:, None] - z[None])
-        distance = np.linalg.norm(gaps, axis=2)
-        decay = np.exp(-distance)
-        bend = ((1 + distance) * decay / 3)[:, :, None]
-        cross = (bend * gaps).reshape(len(z), -1)
-        both = bend[..., None] * np.eye(dimension) - (decay / 3)[..., None, None] * gaps[..., None] * gaps[:, :, None]
-        both = both.transpose(0, 2, 1, 3).reshape(z.size, z.size)
-        gram = np.block([[(1 + distance + distance**2 / 3) * decay, cross], [cross.T, both]])
         ratios = np.log(depth / bowl)
         self.departure = float(np.abs(ratios).max())
-        known = np.concatenate([ratios, slopes.ravel() / self._rate])
-        solved = linalg.cho_solve(linalg.cho_factor(gram + 1e-9 * np.eye(len(gram))), known)
-        self._by_value, self._by_slope = solved[: len(z)], solved[len(z) :].reshape(z.shape)
+        self._ratios = Hermite(z, ratios, slopes)
 
     def __call__(self, z: Matrix) -> Vector:
-        # The squared distance to a centre, and the weight of its kernel, are both linear in z, |z|^2 and 1.
-        squares, centres, slopes = np.einsum("ij,ij->i", z, z), self.centres, self._rate / 3 * self._by_slope
-        powers, ratios = np.vstack([z.T, np.ones(len(z)), squares]), np.empty(len(z))
-        apart = self._rate**2 * np.column_stack([-2 * centres, (centres**2).sum(axis=1), np.ones(len(centres))])
-        along = np.column_stack([slopes, self._by_value - (centres * slopes).sum(axis=1)])
-        for start in range(0, len(z), _BLOCK):
-            own = powers[:, start : start + _BLOCK]
-            distance = np.sqrt(square := np.abs(apart @ own))
-            decay = np.exp(-distance)
-            first = np.einsum("ij,ij->j", along.T @ ((1 + distance) * decay), own[:-1])
-            ratios[start : start + _BLOCK] = first + self._by_value @ (square * decay) / 3
+        squares, ratios = np.einsum("ij,ij->i", z, z), self._ratios(z)
         return _FLOOR - (_FLOOR + squares / 2) * np.exp(np.minimum(ratios, _DEEPEST))
 
     def integrate(self, count: int) -> tuple[Matrix, Vector, float]:

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import inla_lite as il
 from inla_lite.families import Expansion
 from inla_lite.inference import laplace
-from inla_lite.inference.hyper.search import _curvature
+from inla_lite.inference.hyper.search import Peak, measured
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.marginals.variational import _move_in_subspace
 from inla_lite.inference.newton import NoModeError, find_mode
@@ -69,4 +69,5 @@ def test_a_singular_estimate_of_the_curvature_is_replaced_by_differences():
         return SimpleNamespace(theta=theta, gradient=-np.array([2.0, 5.0]) * theta)
 
     explorer = SimpleNamespace(propagates=False, visit=lambda thetas, *_, **__: [at(each) for each in thetas])
-    assert_allclose(_curvature(explorer, at(np.zeros(2)), np.ones((2, 2))), np.diag([2.0, 5.0]))
+    axes = measured(explorer, Peak(at(np.zeros(2)), np.ones((2, 2)), True)).axes
+    assert_allclose(axes @ axes.T, np.diag([1 / 2, 1 / 5]), atol=1e-12)
