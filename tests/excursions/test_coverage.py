@@ -36,13 +36,13 @@ def simulate(family, rng):
     return data, fit, SQUARE.basis(PIXELS) @ nodes
 
 
-def share_that_hold(fit, truths, seed):
+def share_that_hold(fit, truths, seed, methods=METHODS):
     """For each statement and method, among fields at the pixels that are given one a row."""
     # The level may depend on the data. Taking it from the fit keeps the set from being empty or everything.
     posterior, options = fit.posterior(PIXELS), {"scale": "link", "n_samples": 4000, "seed": seed, "threads": 1}
     level, shares = np.median(posterior.marginals.mean), []
     agrees = (truths > level) == (posterior.marginals.mean > level)
-    for method in METHODS:
+    for method in methods:
         found = ex.excursion_set(posterior, level, "!=", method=method, estimator="direct", **options)
         band = ex.simultaneous_band(posterior, method=method, **options)
         inside = (band.lower < truths) & (truths < band.upper)
@@ -50,19 +50,23 @@ def share_that_hold(fit, truths, seed):
     return np.transpose(shares)
 
 
-def coverage_of_the_default(title, shares):
-    table = pd.DataFrame(np.mean(shares, axis=0), list(RATES), METHODS)
+def default_method():
+    return ex.excursion_set(ex.Gaussian([0], [[1]]), 0).method
+
+
+def coverage_of_the_default(title, shares, methods=METHODS):
+    table = pd.DataFrame(np.mean(shares, axis=0), list(RATES), methods)
     print(f"\n{title}\n{table.round(3)}\nerror up to {np.std(shares, axis=0).max() / len(shares) ** 0.5:.4f}")
-    return table[ex.excursion_set(ex.Gaussian([0], [[1]]), 0).method]
+    return table[default_method()]
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
 def test_sets_and_bands_cover_the_truth(family):
-    rng, shares, replicates = np.random.default_rng(2), [], 1000
+    rng, shares, replicates, methods = np.random.default_rng(2), [], 1000, [default_method()]
     for seed in range(replicates):
         _, fit, truth = simulate(family, rng)
-        shares.append(share_that_hold(fit, truth[None], seed))
-    coverage = coverage_of_the_default(family, shares)
+        shares.append(share_that_hold(fit, truth[None], seed, methods))
+    coverage = coverage_of_the_default(family, shares, methods)
     for statement, rate in RATES.items():
         assert coverage[statement] == pytest.approx(rate, abs=3 * np.sqrt(rate * (1 - rate) / replicates))
 
