@@ -1,6 +1,7 @@
 """Agreement with R on every reference case, within the tolerances that come with the reference results."""
 
 import os
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -69,7 +70,8 @@ def _gap(found: dict[str, float], key: str, name: str, bound: float, style: str)
 
 
 def _of_package(reference: Path, part: str) -> packages.Rows:
-    return getattr(packages, part)(reference)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # R's meshes are coarse.
+        return getattr(packages, part)(reference)
 
 
 def tables(records: Records) -> dict[str, Table]:

@@ -99,7 +99,7 @@ def _average(reference: Path, case: Case) -> Gaps:
 
 
 def _dolphins(reference: Path, case: Case) -> Gaps:
-    fit, latent = borrowed("points/test_dolphins").fit_case(reference, case.name), case.table("latent")
+    fit, latent = borrowed("model/observations/test_dolphins").fit_case(reference, case.name), case.table("latent")
     theirs = pd.DataFrame(case.results["hyper_internal"]).T.loc[["field.log_range", "field.log_sigma"]]
     return {
         **_moments(fit.effects["field"], latent["mean"], latent["sd"]),
