@@ -130,10 +130,12 @@ class _Convolution(Combination):
         self._ranks = np.array([size, structure.rank])
         self._constant = structure.structure_logdet + (size - structure.rank) * math.log(2)
 
+    def log_determinant_alone(self, theta: Vector) -> float:
+        return self._constant + float(self._ranks @ np.log(self._weights(theta)))
+
     def log_determinant(self, theta: Vector) -> tuple[float, Vector]:
-        precisions = np.asarray(self._weights(theta))
-        slopes = complex_step(self._weights, theta) @ (self._ranks / precisions)
-        return self._constant + float(self._ranks @ np.log(precisions)), slopes
+        slopes = complex_step(self._weights, theta) @ (self._ranks / np.asarray(self._weights(theta)))
+        return self.log_determinant_alone(theta), slopes
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,9 @@ LONGEST_STEP, _MOST_STEPS, _ACCEPTED = 2.0, 100, 0.92
 RATES = 6
 _CAUTIOUS = 0.1
 """The share of trajectories whose steps are a third as long, to get out of stiff corners of the posterior."""
-_JITTER, _TRIES, _STEPS_BESIDE_JUMPS = 0.2, 60, 1.999
+_SHORTEST, _LONGEST = 0.9, 1.25
+"""In quarters of a turn. Going a little further than one undoes the correlation that rejections leave."""
+_TRIES, _STEPS_BESIDE_JUMPS = 60, 1.999
 
 
 class Tuning(NamedTuple):
@@ -102,13 +104,14 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
     powers, of_scalars = np.zeros((2, len(state.noise))), np.zeros(len(tuning.scalars))
     if proposal is not None:
         jumps = proposal.sample(count * tuning.jumps, rng)
+        others = target.gaussians(jumps)
         height, *heights = proposal.log_density(np.vstack([state.theta, jumps])).tolist()
     for number in range(count):
         if target.is_gaussian:  # The log ratio is free of the noise, which is simply drawn afresh.
             position = stale = position._replace(noise=rng.standard_normal(len(position.noise)))
         if proposal is not None:
             for k in range(number * tuning.jumps, (number + 1) * tuning.jumps):
-                other = target.gaussian(jumps[k])
+                other = next(others)
                 moved, chance = _move(target, position, other, height - heights[k], rng)
                 rates[5] += (other is None) / tuning.jumps
                 rates[0] += chance / tuning.jumps
@@ -133,7 +136,7 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
             rates[2] += 1
         else:
             share, is_cautious = rng.random(), rng.random() < _CAUTIOUS
-            angle = (1 - share) * (1 - _JITTER) * math.pi / 2 + share * (1 + _JITTER) * tuning.angle
+            angle = (1 - share) * _SHORTEST * math.pi / 2 + share * _LONGEST * tuning.angle
             angle = min(angle, _STEPS_BESIDE_JUMPS * step) if tuning.is_brief else angle
             steps = min(math.ceil(angle / step), _MOST_STEPS) * (3 if is_cautious else 1)
             end, change = trajectory(target, gaussian, position, angle, steps, rng)

@@ -7,7 +7,7 @@ their limit as it is.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -30,6 +30,7 @@ _FARTHEST = 30.0
 _LARGEST_SQUARES = 0.01 / np.finfo(float).eps
 """The terms of x' Q x cancel. Beyond this, their rounding error would decide whether a move is accepted."""
 _NEGLIGIBLE, _BANDWIDTH = 1e-5, 0.6
+_BYTES_AT_ONCE = 1e7
 _UPWARD = 0.1
 """A row whose log-likelihood curves upward counts as curving down by this share, so that the Gaussian exists."""
 
@@ -84,8 +85,11 @@ class Target:
         here, there = (model.hyper.split(quadrature.best.theta + step)[FAMILY] for step in (0.0, 0.1))
         self._has_fixed_family = np.array_equal(here, there)
         self._vectors = np.array([self._to_interpolate(point) for point in points])
-        self._scale = _bandwidths(theta, *quadrature.cloud)
-        self._places = theta @ self._scale
+        # A point's share falls with its squared distance, of which only the part that is linear in theta matters.
+        scale = _bandwidths(theta, *quadrature.cloud)
+        places = (theta - quadrature.best.theta) @ scale
+        self._slopes = places @ scale.T
+        self._heights = -self._slopes @ quadrature.best.theta - np.sum(places**2, axis=1) / 2
 
     def _to_interpolate(self, point: Point) -> Vector:
         """The mean, and then the rows' parabolas. If those change with the family, then the rows' variances."""
@@ -110,9 +114,8 @@ class Target:
 
         They are a weighted mean of those at the nearest integration points, which keeps any constraints.
         """
-        gaps = self._places - theta @ self._scale
-        squares = np.einsum("ij,ij->i", gaps, gaps)
-        shares = np.exp((squares.min() - squares) / 2)
+        heights = self._slopes @ theta + self._heights
+        shares = np.exp(heights - heights.max())
         vector, size = (shares / shares.sum()) @ self._vectors, self.model.latent.size
         centre, rest = vector[:size], vector[size:]
         predictor = self.model.design.multiply(centre)
@@ -130,6 +133,12 @@ class Target:
             return self._gaussian(theta)
         except (NotPositiveDefiniteError, ArithmeticError):
             return None
+
+    def gaussians(self, thetas: Matrix) -> Iterator[Gaussian | None]:
+        """Small ones are made many in a row, which keeps that code in the processor's caches and saves a fifth."""
+        count = max(int(_BYTES_AT_ONCE / self.model.working_bytes), 1)
+        for start in range(0, len(thetas), count):
+            yield from [self.gaussian(theta) for theta in thetas[start : start + count]]
 
     def _gaussian(self, theta: Vector) -> Gaussian | None:
         model, latent = self.model, self.model.latent
