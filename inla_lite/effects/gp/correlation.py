@@ -58,7 +58,7 @@ def _locate(table: Matrix, square: float) -> tuple[Any, float]:
 
 
 @inline
-def _polynomial(table: Matrix, row: int, u: float) -> float:
+def _polynomial(table: Matrix, row: Any, u: float) -> float:
     low = (table[row, 0] + u * table[row, 1]) + u * u * (table[row, 2] + u * table[row, 3])
     high = (table[row, 4] + u * table[row, 5]) + u * u * (table[row, 6] + u * table[row, 7])
     return low + (u * u) * (u * u) * high
@@ -78,6 +78,21 @@ def correlation(table: Matrix, points: Matrix, i: int, others: Matrix, j: int) -
     square = _square(points, i, others, j)
     row, u = _locate(table, square)
     return 1.0 if square == 0 else _polynomial(table, row, u)
+
+
+@inline
+def among(table: Matrix, axes: Matrix, size: int, out: Matrix) -> None:
+    """The lower triangle for the first few points. With a row for each axis, their distances vectorise."""
+    for i in range(size):
+        for j in range(i + 1):
+            out[i, j] = 0.0
+        for axis in range(len(axes)):
+            own = axes[axis, i]
+            for j in range(i):
+                out[i, j] += (own - axes[axis, j]) ** 2
+        for j in range(i + 1):
+            row, u = _locate(table, out[i, j])
+            out[i, j] = 1.0 if out[i, j] == 0 else _polynomial(table, np.uint64(row), u)
 
 
 @kernel

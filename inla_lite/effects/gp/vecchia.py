@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from inla_lite.effects.gp.correlation import correlation
+from inla_lite.effects.gp.correlation import among, correlation
 from inla_lite.effects.gp.covariance import NUGGET, Covariance, Matern
 from inla_lite.effects.gp.precision import Inverse, SitePrecision
 from inla_lite.linalg import NotPositiveDefiniteError, Pattern
@@ -190,7 +190,7 @@ def _regress(
     most = 0
     for place in range(len(places)):
         most = max(most, starts[place + 1] - starts[place])
-    root, vector = np.empty((most, most)), np.empty(most)
+    root, vector, axes = np.empty((most, most)), np.empty(most), np.empty((known.shape[1], most))
     for place in range(len(places)):
         start, size = starts[place], starts[place + 1] - starts[place]
         is_same = place > 0 and size == start - starts[place - 1]
@@ -199,8 +199,9 @@ def _regress(
             vector[i] = correlation(table, places, place, known, members[start + i])
         if not is_same:
             for i in range(size):
-                for j in range(i + 1):
-                    root[i, j] = correlation(table, known, members[start + i], known, members[start + j])
+                for axis in range(len(axes)):
+                    axes[axis, i] = known[members[start + i], axis]
+            among(table, axes, size, root)
             _factorise(root, size)
         _solve_lower(root, size, vector)
         share = 1 + NUGGET
