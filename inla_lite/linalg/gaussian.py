@@ -54,9 +54,12 @@ class SparseGaussian:
         """None for a Gaussian that is known only by its factor."""
         return None if self.values is None else self.pattern.matrix(self.values)
 
-    @cached_property
+    @property
     def _covariance(self) -> Vector:
-        return self.factor.selected_inverse()
+        # In Python 3.11, a cached_property would make all threads share one lock.
+        if (known := vars(self).get("_inverse")) is None:
+            known = vars(self)["_inverse"] = self.factor.selected_inverse()
+        return known
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         """Draws, one a column."""

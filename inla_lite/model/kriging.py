@@ -57,11 +57,14 @@ class Kriged(NamedTuple):
         The effect's own, in the model's latent vector.
     owners : list
         The effect and then each of its copies, with the nodes that these places have in the wider vector.
+    labels : array
+        A hash of each place.
     """
 
     places: NewPlaces
     nodes: slice
     owners: list[tuple[Term, Indices]]
+    labels: np.ndarray
 
     def scales(self, theta: Mapping[str, Vector]) -> list[float]:
         """Of each owner, to the effect."""
@@ -69,7 +72,8 @@ class Kriged(NamedTuple):
         return [1.0, *(term.component.hyperparameters[0].scales[0].value(theta[term.name][0]) for term in copies)]
 
     def take(self, places: Indices) -> "Kriged":
-        return Kriged(self.places.take(places), self.nodes, [(term, nodes[places]) for term, nodes in self.owners])
+        owners = [(term, nodes[places]) for term, nodes in self.owners]
+        return Kriged(self.places.take(places), self.nodes, owners, self.labels[places])
 
     def spread(self, theta: Mapping[str, Vector], values: Matrix, wider: Matrix) -> None:
         """Write values at the places into the wider vector."""
@@ -102,6 +106,10 @@ class Layout(NamedTuple):
         return Layout(int(is_left.sum()), number[self.kept], kriged), np.flatnonzero(is_left)
 
 
+def row_hashes(table: pd.DataFrame) -> np.ndarray:
+    return pd.util.hash_pandas_object(table, index=False).to_numpy()
+
+
 def _source(term: Term) -> str:
     return term.component.source if isinstance(term.component, Copied) else term.name
 
@@ -124,7 +132,10 @@ def with_new_places(problem: Problem, requests: Sequence[Request]) -> tuple[Prob
     old = {term.name: term for term in problem.predictor.terms}
     if not (between := _between(old, requests)):
         return None
-    kriged = {name: Kriged(old[name].component.new_places(rows), old[name].nodes, []) for name, rows in between.items()}
+    kriged = {
+        name: Kriged(old[name].component.new_places(rows), old[name].nodes, [], row_hashes(rows))
+        for name, rows in between.items()
+    }
     terms, kept, start = [], [], 0
     for term in old.values():  # A copy comes after its source.
         size, component = term.nodes.stop - term.nodes.start, term.component

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from inla_lite.linalg import NormalMixture, SparseGaussian
 from inla_lite.linalg.design import Design
-from inla_lite.model.kriging import Layout, Request, with_new_places
+from inla_lite.model.kriging import Layout, Request, row_hashes, with_new_places
 from inla_lite.model.problem import Problem
 from inla_lite.model.terms import Rows, Term
 from inla_lite.posterior.drawn_mixture import DrawnMixture, PointMass
@@ -58,7 +58,7 @@ def _in_own_order(table: pd.DataFrame, terms: Sequence[Term]) -> pd.DataFrame:
     """So that the draws at new nodes don't depend on the order of the rows."""
     if not (columns := list(dict.fromkeys(name for term in terms for name in term.columns if name in table))):
         return table
-    return table.iloc[np.argsort(pd.util.hash_pandas_object(table[columns], index=False).to_numpy(), kind="stable")]
+    return table.iloc[np.argsort(row_hashes(table[columns]), kind="stable")]
 
 
 def _with_new_places(
@@ -98,7 +98,12 @@ class KrigedMixture(LatentMixture):
         whole = sparse.vstack([each.design() for each in parts], format="csr")
         return self._own, whole, np.concatenate([each.residual for each in parts])
 
-    def of_rows(self, rows: Rows) -> NormalMixture:
+    def _identify(self, design: Sparse) -> list[np.ndarray]:
+        """Places that it doesn't read don't count, so a part of a family is known in any view that has it."""
+        layout, left = self._layout.restricted((design := sparse.csr_array(design)).indices)
+        return [*super()._identify(design[:, left]), layout.kept, *(each.labels for each in layout.kriged)]
+
+    def _moments_at(self, rows: Rows) -> tuple[Matrix, Matrix]:
         means, variances = (np.empty((len(self.weights), len(rows.offset))) for _ in range(2))
 
         def fill(gaussians: Any, block: slice, layout: Layout, design: Sparse, k: int) -> None:
@@ -109,7 +114,7 @@ class KrigedMixture(LatentMixture):
             gaussians = self._own.gaussians_for(Design(Reduction(layout, self._parts(self.mode), design).sparse))
             self._for_each(partial(fill, gaussians, block, layout, design), "Predicting")
         means += rows.offset
-        return NormalMixture(self.weights, means, np.sqrt(variances, out=variances))
+        return means, np.sqrt(variances, out=variances)
 
     def of_combinations(self, design: Callable[[int], Sparse]) -> NormalMixture:
         """With the covariance of the draws."""

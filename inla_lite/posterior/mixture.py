@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from inla_lite.inference.ep.propagation import propagate
 from inla_lite.inference.ep.skewness import bundled, misstates_limits, misstates_means
 from inla_lite.inference.ep.tilted import UnsettledError
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature
+from inla_lite.inference.hyper.representatives import nearest_representatives
 from inla_lite.inference.laplace import Marginals, conditional_objective, evaluate
 from inla_lite.inference.marginals.full_laplace import Curve
 from inla_lite.inference.marginals.simplified_laplace import third_cumulants
@@ -32,6 +34,7 @@ from inla_lite.model.joint import Member
 from inla_lite.model.latent_gaussian import LatentGaussianModel
 from inla_lite.model.problem import Problem, extend_problem, own_model
 from inla_lite.model.terms import Rows, Term
+from inla_lite.posterior.kept import Kept
 from inla_lite.posterior.skewed_gaussian import Sampler, SkewedGaussian, skewed_rows
 from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 from inla_lite_base.parallel.threads import map_factoring
@@ -41,7 +44,7 @@ _BLOCK_VALUES = 2**20
 
 
 class LatentMixture:
-    """It keeps vectors only. A factor is far larger, and is made again whenever one is needed."""
+    """It holds vectors only. A factor is far larger, and is made again unless there was room to keep it."""
 
     has_points = True
     """Whether ``component`` can part it into integration points."""
@@ -65,6 +68,7 @@ class LatentMixture:
         self.problem, self.threads, self.progress, self.strategy = problem, threads, progress, strategy
         self.curves: dict[Any, Curve | None] = {}
         """The full Laplace marginals that have been worked out, by component and row of a design."""
+        self._kept = Kept()
         kept = np.flatnonzero(quadrature.weights > _NEGLIGIBLE)
         points = [quadrature.points[k] for k in kept]
         self.weights = quadrature.weights[kept] / quadrature.weights[kept].sum()
@@ -88,10 +92,13 @@ class LatentMixture:
         return conditional_objective(self.problem.model, self.theta[k]).precision(self.sites(k))
 
     def gaussian(self, k: int) -> SparseGaussian:
-        values, latent = self._precision(k), self.problem.model.latent
-        return SparseGaussian(
-            self._marginals[k].mean, latent.pattern, values, latent.factor(values), latent.constraints
-        )
+        marginals, latent = self._marginals[k], self.problem.model.latent
+
+        def make() -> SparseGaussian:
+            values = self._precision(k)
+            return SparseGaussian(marginals.mean, latent.pattern, values, latent.factor(values), latent.constraints)
+
+        return self._kept.factor((marginals, latent), latent.analysis.cost.bytes, make)
 
     def sampler(self, k: int) -> Sampler:
         """What joint draws come from."""
@@ -174,11 +181,28 @@ class LatentMixture:
 
     def component(self, k: int) -> "LatentMixture":
         """One integration point alone, on one thread, so that a worker gets only the vectors that it needs."""
-        point, own = copy(self), slice(k, k + 1)
-        point.theta, point._modes, point._marginals = self.theta[own], self._modes[own], self._marginals[own]
-        point._fitted_sites, point.cloud = self._fitted_sites[own], None
-        point.weights, point.mode, point.curves, point.threads, point.progress = np.ones(1), 0, {}, 1, False
+        point = self._at_points([k], np.ones(1))
+        point.threads, point.progress = 1, False
         return point
+
+    def fewer(self, count: int) -> "LatentMixture":
+        """At most so many integration points, each with the weight of those nearest to it."""
+        if not self.has_points or len(self.weights) <= count:
+            return self
+        chosen, owners = self.representatives(count)
+        return self._at_points(chosen.tolist(), np.bincount(owners, self.weights))
+
+    def representatives(self, count: int) -> tuple[Indices, Indices]:
+        """At most so many components, and which of them stands for each."""
+        cloud = np.column_stack([self.theta, np.sqrt(self.observed_variances().mean(axis=1))])
+        return np.unique(nearest_representatives(cloud, self.weights, count), return_inverse=True)
+
+    def _at_points(self, chosen: list[int], weights: Vector) -> "LatentMixture":
+        few = copy(self)
+        few._modes, few._marginals = [self._modes[k] for k in chosen], [self._marginals[k] for k in chosen]
+        few.theta, few._fitted_sites = self.theta[chosen], [self._fitted_sites[k] for k in chosen]
+        few.weights, few.mode, few.curves, few.cloud = weights, int(np.argmax(weights)), {}, None
+        return few
 
     def of_nodes(self, nodes: slice) -> NormalMixture:
         variances = np.array([marginals.variance[nodes] for marginals in self._marginals])
@@ -221,6 +245,20 @@ class LatentMixture:
         return NormalMixture(self.weights, means.T, np.sqrt(np.maximum(variances.T, 0.0)))
 
     def of_rows(self, rows: Rows) -> NormalMixture:
+        return self.keep_rows(rows, partial(self._moments_at, rows))
+
+    def keep_rows(self, rows: Rows, moments: Callable[[], tuple[Matrix, Matrix]]) -> NormalMixture:
+        """The marginals of some rows, from a function that gives their means and sds if they are not known yet."""
+        sources, size = (*self._marginals, self.problem.model.latent), 16.0 * len(self.weights) * len(rows.offset)
+        found = self._kept.map(sources, size, lambda: [rows.offset, *self._identify(rows.design)], moments)
+        return NormalMixture(self.weights, *found)
+
+    def _identify(self, design: Sparse) -> list[np.ndarray]:
+        """Arrays that tell this design from any other."""
+        design = sparse.csr_array(design)
+        return [design.indptr.astype(np.int64), design.indices.astype(np.int64), design.data]
+
+    def _moments_at(self, rows: Rows) -> tuple[Matrix, Matrix]:
         means, variances = (np.empty((len(self.weights), len(rows.offset))) for _ in range(2))
         known = self.problem.known if rows is self.problem.rows else None
         unknown = np.ones(len(rows.offset), dtype=bool) if known is None else ~self.problem.observed
@@ -230,7 +268,7 @@ class LatentMixture:
                 variances[k, self.problem.observed] = marginals.predictor_variance[known]
         if unknown.any():
             self._fill_variances(sparse.csr_array(rows.design[unknown]), variances, unknown)
-        return NormalMixture(self.weights, means, np.sqrt(variances, out=variances))
+        return means, np.sqrt(variances, out=variances)
 
     def observed_variances(self) -> Matrix:
         """Of the predictor at the rows that have a response, in each component."""
@@ -256,8 +294,8 @@ class LatentMixture:
         model = self.problem.model
         if not isinstance(model.design, PairedDesign):
             return self._marginals[k].predictor_variance
-        factor = self.gaussian(k).factor
-        return model.design.covariances(model.latent.pattern, factor.selected_inverse(), factor)
+        gaussian = self.gaussian(k)
+        return model.design.covariances(model.latent.pattern, gaussian._covariance, gaussian.factor)
 
     def _fill_variances(self, matrix: Sparse, variances: Matrix, where: Mask) -> None:
         gaussians = self.gaussians_for(design := Design(matrix))
@@ -361,8 +399,7 @@ class LatentMixture:
 
         def fill(row: int) -> None:
             k = components[row]
-            factor = model.latent.factor(self._precision(k))
-            cumulants[row] = third_cumulants(factor, *sources[row], designs[k], bar.update)
+            cumulants[row] = third_cumulants(self.gaussian(k).factor, *sources[row], designs[k], bar.update)
 
         with bar:
             list(map_factoring(fill, range(len(components)), model.working_bytes, self.threads))

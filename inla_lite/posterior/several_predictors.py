@@ -149,19 +149,29 @@ def linear_mean(joint: JointNormals) -> Rows:
         family_theta(mixture, mixture.theta[mixture.mode]),
     )
     values, design = mean[:, None] + nodes @ root, sparse.csr_array(joint.rows[0].design.shape)
-    offset = weights @ joint.submodels.mean_on_link(values, theta)
+    offset, slopes = weights @ joint.submodels.mean_on_link(values, theta), []
+    level = offset
     for own, centre, step in zip(joint.rows, mean, 1e-4 * np.eye(len(mean))[:, :, None, None], strict=True):
         up, down = (weights @ joint.submodels.mean_on_link(values + side * step, theta) for side in (1, -1))
-        slope = (up - down) / 2e-4
+        slopes.append(slope := (up - down) / 2e-4)
         design, offset = design + sparse.diags_array(slope) @ own.design, offset + slope * (own.offset - centre)
     places = next((own.coordinates for own in joint.rows if own.coordinates is not None), None)
-    return Rows(
+    rows = Rows(
         sparse.csr_array(design),
         offset,
         joint.rows[0].index,
         places,
         partial(_true_mean, joint.submodels, joint.rows, theta),
     )
+
+    def moments() -> tuple[Matrix, Matrix]:
+        variances = np.einsum("in,kijn,jn->kn", slopes, joint.covariances, slopes)
+        return level + (gaps * slopes).sum(axis=1), np.sqrt(np.maximum(variances, 0.0))
+
+    # From its design alone, they would need a factor on a pattern that ties the parts together.
+    if mixture.has_points:
+        mixture.keep_rows(rows, moments)
+    return rows
 
 
 def _true_mean(submodels: Submodels, rows: list[Rows], theta: Vector, latent: Vector) -> Vector:

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from inla_lite.errors import listing
-from inla_lite.inference.hyper.representatives import nearest_representatives
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.marginals.full_laplace import Curve, Ridges
 from inla_lite.linalg import progress_bar
@@ -49,10 +48,7 @@ def marginals_of(targets: Targets) -> tuple[Distributions, list[str]]:
 
 def choose_anchors(mixture: LatentMixture) -> tuple[Indices, Indices]:
     """Some components, and which of them stands for each."""
-    typical = np.sqrt(mixture.observed_variances().mean(axis=1))
-    count = ANCHORS + ANCHORS_A_DIMENSION * mixture.theta.shape[1]
-    nearest = nearest_representatives(np.column_stack([mixture.theta, typical]), mixture.weights, count)
-    return np.unique(nearest, return_inverse=True)
+    return mixture.representatives(ANCHORS + ANCHORS_A_DIMENSION * mixture.theta.shape[1])
 
 
 _TOO_SKEWED = (
