@@ -43,7 +43,7 @@ class _Given(NamedTuple):
 
 
 def _components(parts: list[Any]) -> Iterator[_Given]:
-    for weight, mixture, _ in parts:
+    for weight, mixture, *_ in parts:
         setting, reduction = mixture.setting, mixture.reduction()
         seen, rule = setting.of_row[setting.problem.observed], gauss_rule(mixture.cloud, _SIGMAS)
         means, variances = (each[seen] for each in reduction.given_others())
@@ -90,7 +90,7 @@ def _deviances(parts: list[Any]) -> tuple[float, float]:
         return evidence.square(nodes) * math.exp(-2 * log_sigma) + 2 * (evidence.known * log_sigma - evidence.constant)
 
     average, centre = effective_parameters(parts), np.zeros(1)
-    for weight, mixture, _ in parts:
+    for weight, mixture, *_ in parts:
         (mode,) = log_sigmas(mixture.problem.model.hyper, mixture.cloud.theta[[mixture.cloud.weights.argmax()]])
         for share, log_sigma, (nodes, _) in zip(mixture.weights, mixture.log_sigmas, mixture.posteriors, strict=True):
             average += weight * share * deviance(mixture, nodes, log_sigma)
@@ -101,7 +101,7 @@ def _deviances(parts: list[Any]) -> tuple[float, float]:
 def effective_parameters(parts: list[Any]) -> float:
     """Those that the coefficients use."""
     total = 0.0
-    for weight, mixture, _ in parts:
+    for weight, mixture, *_ in parts:
         gram = mixture.regression.evidence.gram[:-1, :-1]
         for share, log_sigma, (_, root) in zip(mixture.weights, mixture.log_sigmas, mixture.posteriors, strict=True):
             total += weight * share * math.exp(-2 * log_sigma) * np.sum(root * (gram @ root))

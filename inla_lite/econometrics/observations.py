@@ -19,7 +19,7 @@ def observation_table(parts: list[Any], new: pd.DataFrame | None) -> pd.DataFram
     """At the data, each region's given the responses of all the others. At a new table, given none."""
     setting, weights, means, sds = parts[0].mixture.setting, [], [], []
     with single_blas_thread():
-        for weight, mixture, _ in parts:
+        for weight, mixture, *_ in parts:
             if new is None:
                 linear, variances = (each[setting.of_row] for each in mixture.reduction().given_others())
             else:

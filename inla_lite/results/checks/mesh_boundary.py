@@ -20,7 +20,7 @@ from mesh import Mesh1D, Mesh2D
 
 _NEAR = 0.25
 """In ranges. The boundary acts as a mirror, and at this distance it adds about 45% to the field's variance."""
-_FEW = 0.05
+_FEW, _MOST_SITES = 0.05, 20_000
 
 
 class Field(NamedTuple):
@@ -61,6 +61,8 @@ def boundary_findings(fields: list[Field]) -> Iterator[Finding]:
     for name, mesh, sites, distance in fields:
         # Of a field that is longer than the data are wide, they see only differences, which a mirror hardly changes.
         reach = min(distance, diameter(sites))
+        if len(sites) > _MOST_SITES:
+            sites = np.random.default_rng(0).choice(sites, _MOST_SITES, replace=False)
         if (share := np.mean(_gaps(mesh, sites) < _NEAR * reach)) > _FEW:
             near, reach = (float(f"{length:.2g}") for length in (_NEAR * reach, reach))
             remedy = f"offset=(0, {reach:g}) in mesh_2d" if isinstance(mesh, Mesh2D) else "further knots"

@@ -17,6 +17,8 @@ class WeightedFit(NamedTuple):
     mixture: LatentMixture
     log_evidence: float
     """Its own log marginal likelihood, against which that of a refit is measured."""
+    is_rough: bool = False
+    """Whether only residuals are wanted of its forecasts, so that their reliability need not be judged."""
 
     @property
     def likelihood(self) -> Likelihood:

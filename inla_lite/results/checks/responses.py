@@ -44,6 +44,8 @@ from inla_lite.results.tables import PROBABILITIES
 from inla_lite_base.arrays import Vector
 
 _DRAWS = 20_000
+_ROUGH_FORECASTS = 6000
+"""Rows times integration points."""
 _NO_ROWS = (
     "A point pattern has no rows to leave out or to draw responses at. Judge it by .quadrats(), .waic, "
     "compare and .simulate_points(). In a joint model, pick another likelihood with fit[name]."
@@ -118,11 +120,20 @@ class Responses:
 
     def cross_validate(self, *choice: Any, refits: int = REFITS) -> CrossValidation:
         """``choice`` holds the arguments of ``choose_groups``. The rows of the other likelihoods stay in."""
+        return self._validation(self.weighted("whole"), choice, refits)
+
+    def _validation(self, whole: list[WeightedFit], choice: tuple[Any, ...], refits: int) -> CrossValidation:
         self.refuse_patterns()
-        whole, own = self.weighted("whole"), self.weighted("own")
+        own = self.weighted("own")
         if self._member is None or self._member.statement.is_alone:
             return CrossValidation(whole, choose_groups(whole, *choice), refits)
         return OwnValidation(whole, own[0], self._member.rows.start, choose_groups(own, *choice), refits)
+
+    def _roughly_left_out(self) -> CrossValidation:
+        """Good enough for a diagnosis. The more rows there are, the less any one's forecast depends on theta."""
+        count = max(_ROUGH_FORECASTS // len(self.weighted("own")[0].likelihood.data.y), 1)
+        parts = [part._replace(mixture=part.mixture.fewer(count), is_rough=True) for part in self.weighted("whole")]
+        return self._validation(parts, (), 0)
 
     def findings(self) -> dict[str, list[Finding]]:
         """By what was checked. They are of the whole model, and the heaviest part stands for an average's priors,
@@ -160,7 +171,7 @@ class Responses:
                 found.setdefault("the integral of the intensity", []).extend(own)
             # Rows that count for more than others are no sample from the model, even if it is true.
             elif np.all(row_weights(likelihood) == 1):
-                left_out = (view := self.by_likelihood[name]).cross_validate(refits=0)
+                left_out = (view := self.by_likelihood[name])._roughly_left_out()
                 checks = {
                     "the calibration of predictions": list(misfit_findings(left_out, likelihood.family)),
                     "spatial dependence": dependence_findings(left_out.residuals(), view.posterior.problem),

@@ -29,11 +29,12 @@ def from_hyperparameters(forecast: Forecast, log_densities: Matrix) -> Vector:
     return np.nan_to_num(moved * dependence, nan=np.inf)
 
 
-def second_step(forecast: Forecast, groups: Groups, failed: Mask) -> tuple[Forecast, Vector]:
+def second_step(forecast: Forecast, groups: Groups, failed: Mask, *, is_rough: bool) -> tuple[Forecast, Vector]:
     """The forecast after a second Newton step, and how much that changed it, which is the doubt that remains.
 
     The first step takes the rows that stay as parabolas, which they are not if the group's absence moves them far.
-    The second is found at the modal hyperparameters, and serves for all.
+    The second is found at the modal hyperparameters, and serves for all. A rough forecast takes it only for the most
+    influential groups.
     """
     mixture, (errors, shifts, stretches) = forecast.mixture, np.zeros((3, len(forecast.rows)))
     if mixture.problem.model.likelihood.family.is_gaussian:
@@ -43,7 +44,7 @@ def second_step(forecast: Forecast, groups: Groups, failed: Mask) -> tuple[Forec
     moved = (forecast.means[mixture.mode] - balance[0][groups.rows]) ** 2
     widened = np.abs(forecast.sds[mixture.mode] ** 2 - sites.variance[groups.rows])
     order = np.argsort(-(moved + widened), kind="stable")
-    for group in dict.fromkeys(groups.of_row[order[~failed[order]]].tolist()):
+    for group in list(dict.fromkeys(groups.of_row[order[~failed[order]]].tolist()))[: _QUIET_RUN if is_rough else None]:
         places = np.flatnonzero(groups.of_row == group)
         errors[places], shifts[places], stretches[places] = _step(sites, balance, groups[group], groups.rows[places])
         quiet = quiet + 1 if errors[places].max() < TOLERATED / 10 else 0

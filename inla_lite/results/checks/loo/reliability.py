@@ -37,9 +37,9 @@ class PartForecasts:
             for group in np.flatnonzero(may_be_improper(part, groups)).tolist():
                 failed[groups.of_row == group] |= is_improper_without(part, groups[group])
             if has_blocks:
-                errors = step_errors(forecast, groups, failed)
+                errors = np.zeros(len(failed)) if part.is_rough else step_errors(forecast, groups, failed)
             else:
-                forecast, errors = doubts.second_step(forecast, groups, failed)
+                forecast, errors = doubts.second_step(forecast, groups, failed, is_rough=part.is_rough)
         self.log_density, self.log_joint = np.full((2, len(failed)), np.nan)
         self._pieces: list[tuple[Indices, Forecast]] = []
         places, self._doubt = np.flatnonzero(~failed), np.where(failed, np.inf, errors)

@@ -195,3 +195,13 @@ def test_the_quick_rule_for_a_rows_error_agrees_with_panels(monkeypatch, family)
     monkeypatch.setattr(laplace_error, "_AGREED", 0.0)
     np.testing.assert_allclose(quick, laplace_error._own_errors(sites), atol=2e-5)
     assert np.abs(quick).max() > 2e-4
+
+
+def test_the_rough_residuals_of_a_diagnosis_are_those_of_all_the_points():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"site": np.arange(1200) // 3})
+    data["y"] = rng.negative_binomial(3, 3 / (3 + np.exp(1.5 + 0.7 * rng.normal(size=400)[data["site"]])))
+    fit = il.fit("y ~ iid(site)", data, family="negative_binomial")
+    rough = fit._responses._roughly_left_out()
+    assert len(rough._part.mixture.weights) <= 5 < len(fit._posterior.whole.weights)
+    assert np.abs(rough.residuals() - fit._responses.cross_validate(refits=0).residuals()).max() < 0.05
