@@ -142,7 +142,8 @@ class Binder:
             with self._statements[k].blame(), blaming(call.name):
                 if len(call.columns) != len(columns):
                     raise InputError(f"It is called at {listing(columns)} elsewhere. Give it as many columns here.")
-                tables.append(complete(readings[k].table, call.columns).set_axis(columns, axis=1))
+                table = complete(readings[k].table, call.columns)
+                tables.append(table if list(call.columns) == columns else table.set_axis(columns, axis=1))
                 has_intercept = any(str(term) == "1" for term in self._statements[k].parsed.fixed)
                 context = Context(readings[k].scale, readings[k].seen, has_intercept, self._solver, self._defaults)
                 contexts.append(_own_context(call, readings[k].table, context, unpenalised[k]))

@@ -134,7 +134,7 @@ class Latent:
         if self._dense < (count := self.size - first):
             return None
         block = np.zeros((count, count))
-        upper = np.triu_indices(count)
+        upper = np.tri(count, dtype=bool).T
         block[upper] = block.T[upper] = values[self.coefficient_entries]
         return np.vstack([values[starts[1 : first + 1, None] + np.arange(-count, 0)], block])
 

@@ -98,14 +98,15 @@ class OverallScale:
         """With every sigma times ``exp(shift)``. The marginals are exact, by Woodbury's identity."""
         assert point.marginals is not None
         (slopes, columns), (covariance, excess) = _scaling(point), self._of_coefficients(point)
-        factor, units = math.exp(2 * shift), np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
+        sds = np.sqrt(covariance.diagonal())
+        factor, units = math.exp(2 * shift), sds[:, None] * sds
         added = (factor - 1) * self.prior * units
         update = np.linalg.solve(np.eye(len(added)) + added @ (covariance / units), added) / units
         by_row, change = self.model.design.matrix @ columns, columns @ update
         mode, moved = point.mode - change @ excess, factor * (columns - change @ covariance)
         variance = factor * (point.marginals.variance - np.einsum("ij,ij->i", change, columns))
         of_rows = factor * (point.marginals.predictor_variance - np.einsum("ij,ij->i", by_row @ update, by_row))
-        block = moved[len(moved) - len(added) :][np.triu_indices(len(added))]
+        block = moved[len(moved) - len(added) :][np.tri(len(added), dtype=bool).T]
 
         height, gradient, squares, freedom = self._likelihood(point)
         prior, prior_slopes = self.model.hyper.log_prior(theta := point.theta + shift * self.direction)
