@@ -8,9 +8,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from inla_lite_base.arrays import Matrix, Vector
-from inla_lite_base.compiling import kernel
+from inla_lite_base.compiling import inline, kernel
 
 _DERIVATIVES = 8
+"""Of the CDF, in its Taylor series."""
+_NODES_A_UNIT, _LOWEST, _HIGHEST = 256, -39, 9
+_NODES = np.arange(_LOWEST * _NODES_A_UNIT, _HIGHEST * _NODES_A_UNIT + 1) / _NODES_A_UNIT
+_NORMAL = np.column_stack([special.ndtr(_NODES), np.exp(-(_NODES**2) / 2) / math.sqrt(2 * math.pi)])
+"""The standard normal CDF and density, over all the range in which the CDF is neither 0 nor 1 in floating point."""
 
 
 class NormalMixture:
@@ -74,13 +79,37 @@ class NormalMixture:
             return np.full(self.means.shape[1], -sign * np.inf)
         score = float(special.ndtri(p))
         cuts = sign * self.mean + score * self.sd
-        _refine_quantiles(self.weights, self.means, self.sds, sign, float(p), score, cuts, np.empty(_DERIVATIVES))
+        _refine_quantiles(
+            self.weights, self.means, self.sds, sign, float(p), score, cuts, np.empty(_DERIVATIVES), _NORMAL
+        )
         return sign * cuts
+
+
+@inline
+def _standard_normal(table: Matrix, z: float) -> tuple[float, float]:
+    """Its CDF and density, by Taylor series from the nearest node. The C library's functions take twice as long."""
+    if not _LOWEST < z < _HIGHEST:
+        return 0.0 if z < 0 else 1.0 if z > 0 else z, 0.0
+    node = np.uint64((z - _LOWEST) * _NODES_A_UNIT + 0.5)
+    gap = z - (_LOWEST + node / _NODES_A_UNIT)
+    first, square = gap * (gap - z), gap * gap
+    second = first * first - square
+    third = first * (second - 2 * square)
+    rise = gap * (1 + first / 2 + second * (1 / 6) + third * (1 / 24))
+    return table[node, 0] + table[node, 1] * rise, table[node, 1] * (1 + first + second / 2 + third * (1 / 6))
 
 
 @kernel
 def _refine_quantiles(
-    weights: Vector, means: Matrix, sds: Matrix, sign: float, p: float, score: float, cuts: Vector, series: Vector
+    weights: Vector,
+    means: Matrix,
+    sds: Matrix,
+    sign: float,
+    p: float,
+    score: float,
+    cuts: Vector,
+    series: Vector,
+    table: Matrix,
 ) -> None:
     """Halley's method on the CDF of ``sign * X``, kept between the components' own quantiles by bisection.
 
@@ -102,8 +131,9 @@ def _refine_quantiles(
                 gap, sd = cut - sign * means[k, location], sds[k, location]
                 if sd > 0:
                     z, rate = gap / sd, unit / sd
-                    excess += 0.5 * weights[k] * math.erfc(-z * 0.7071067811865476)
-                    before, term = 0.0, 0.3989422804014327 * weights[k] * math.exp(-0.5 * z * z) * rate
+                    below, density = _standard_normal(table, z)
+                    excess += weights[k] * below
+                    before, term = 0.0, weights[k] * density * rate
                     for n in range(_DERIVATIVES):  # Hermite's recursion.
                         series[n] += term
                         before, term = term, -rate * z * term - n * rate * rate * before

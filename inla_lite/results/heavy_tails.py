@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
 from inla_lite.errors import Remark, listing
@@ -15,9 +16,9 @@ def tail_remarks(
 
     ``explain`` adds what is known of the cause in some rows.
     """
-    upper = table["q0.975"]
+    upper = table["q0.975"].to_numpy()
     # A rare count rightly has a small mean above a quantile of zero.
-    if not (is_heavy := (table["mean"] > upper.where(upper > 0, 1.0)).to_numpy()).any():
+    if not (is_heavy := table["mean"].to_numpy() > np.where(upper > 0, upper, 1.0)).any():
         return []
     where = "Here" if is_one_number else f"In rows {listing(table.index[is_heavy].tolist())}"
     return [
