@@ -100,10 +100,12 @@ def _evaluate(
 ) -> Point:
     latent, design, likelihood = model.latent, model.design, model.likelihood
     parts, objective = model.hyper.split(theta), conditional_objective(model, theta)
+    # This comes first, so that the prior's factors are gone before the posterior's is made.
+    log_normaliser, normaliser_slopes = latent.log_normaliser(parts)
     state, precision, factor = find_mode(objective, first_guess(objective) if start is None else start)
     covariance = checked_covariance(objective, theta, state.point, precision, factor)
     variance = design.covariances(latent.pattern, covariance, factor)
-    log_density, prior_slopes, normaliser_slopes = log_joint(model, theta, parts, state.value, factor)
+    log_density, prior_slopes = log_joint(model, theta, parts, log_normaliser + state.value, factor)
 
     # For each hyperparameter: the derivative with the mode held still, and the force that moves the mode.
     slopes, forces, changes = [], [], likelihood.theta_derivatives(state.predictor, parts[FAMILY])
@@ -157,16 +159,15 @@ def checked_covariance(objective: Objective, theta: Vector, mode: Vector, precis
 
 def log_joint(
     model: LatentGaussianModel, theta: Vector, parts: Mapping[str, Vector], peak: float, factor: Factor
-) -> tuple[float, Vector, list[float]]:
-    """log p(y, theta), if the objective is a parabola with this peak and this factor of its curvature.
+) -> tuple[float, Vector]:
+    """log p(y, theta), if log p(y, x | theta) is a parabola with this factor of its curvature.
 
-    With it come the slopes of the prior of theta, and those of the normaliser of the latent vector's prior.
+    ``peak`` is its height, without the likelihood's constant. The slopes of the prior of theta are returned too.
     """
     log_prior, prior_slopes = model.hyper.log_prior(theta)
-    log_normaliser, normaliser_slopes = model.latent.log_normaliser(parts)
-    log_density = log_prior + log_normaliser + peak + model.likelihood.log_constant(parts[FAMILY])
+    log_density = log_prior + peak + model.likelihood.log_constant(parts[FAMILY])
     log_density += (_dimension(model.latent) * math.log(2 * math.pi) - factor.logdet) / 2
-    return float(log_density), prior_slopes, normaliser_slopes
+    return float(log_density), prior_slopes
 
 
 def _dimension(latent: Latent) -> int:

@@ -80,7 +80,8 @@ def _propagate(
     mean, factor, covariance, variance, sites, tilted = sweep
     centred = mean - latent.mean
     value = sites.value.sum() - centred @ latent.pattern.multiply(objective.prior, centred) / 2
-    log_density, prior_slopes, normaliser_slopes = log_joint(model, theta, parts, value, factor)
+    log_normaliser, normaliser_slopes = latent.log_normaliser(parts)
+    log_density, prior_slopes = log_joint(model, theta, parts, log_normaliser + value, factor)
     # The density is level in the sites at their fixed point, so its gradient is taken with them held still.
     changes = zip(normaliser_slopes, latent.derivatives(parts, mean, covariance), strict=True)
     slopes = [*tilted.theta_slopes(), *(slope - (mean @ product + trace) / 2 for slope, (product, trace) in changes)]
