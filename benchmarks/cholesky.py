@@ -1,7 +1,8 @@
-"""The native factorisation beside CHOLMOD's and beside a dense product, for a Matérn precision on a lattice.
+"""The native factorisation beside CHOLMOD's, PARDISO's and a dense product, for a Matérn precision on a lattice.
 
 CHOLMOD is called directly, with its analysis done beforehand and its factor reused, and gets the best of its own
 orderings and of one or two threads. It is only as fast as the BLAS that it is linked to, so install OpenBLAS.
+PARDISO is MKL's, for definite matrices and with its default settings. Only its numeric phase is timed.
 Arguments are the sides of the lattices. ``--cpu`` gives each side one thread, and counts processor time.
 """
 
@@ -71,10 +72,31 @@ def time_cholmod(matrix: sparse.csc_array, order: str) -> dict[str, float]:
     return {"seconds": min(times), "peak": peak_megabytes(), "logdet": float(factor.logdet())}
 
 
+def time_pardiso(matrix: sparse.csc_array) -> dict[str, float]:
+    from pypardiso import PyPardisoSolver
+
+    solver, upper = PyPardisoSolver(mtype=2), sparse.csr_array(sparse.triu(matrix))
+    right = matrix @ (truth := np.random.default_rng(0).normal(size=matrix.shape[0]))
+
+    def run(phase: int) -> np.ndarray:
+        """The wrapper's public methods would analyse the matrix again for each factorisation."""
+        solver.set_phase(phase)
+        return solver._call_pardiso(upper, right)
+
+    with threadpool_limits(THREADS):
+        run(11)
+        seconds = best_time(partial(run, 22), 2 if matrix.shape[0] > LARGE else 10)
+        peak, error = peak_megabytes(), np.abs(run(33) - truth).max()
+    assert error < 1e-4, f"PARDISO's solution is off by {error}."
+    return {"seconds": seconds, "peak": peak}
+
+
 def main() -> None:
     if find_spec("sksparse") is None:
         lack("CHOLMOD", "apt-get install libsuitesparse-dev libopenblas0-pthread && make .venv/has-cholmod")
-    rates = []
+    if find_spec("pypardiso") is None:
+        lack("PARDISO, which runs only on x86-64,", "pip install pypardiso")
+    rates, beside_pardiso = [], []
     costs = "native factor (s)", "CHOLMOD factor (s)", "times faster", "native selected inverse (s)"
     print_header("nodes", *costs, "native peak MB", "CHOLMOD peak MB", "relative gap in log determinant")
     for side in [int(each) for each in sys.argv[1:] if each.isdigit()] or SIDES:
@@ -86,7 +108,11 @@ def main() -> None:
         )
         gap, ratio = abs(ours["logdet"] / theirs["logdet"] - 1), theirs["seconds"] / ours["seconds"]
         print_row(f"{side**2:,}", *seconds, f"{ratio:.1f}", f"{ours['inverse']:.3g}", *peaks, f"{gap:.0e}")
+        beside_pardiso.append((side**2, ours["seconds"], *in_new_process(time_pardiso, matrix).values()))
         rates.append((side**2, ours["flops"] / 1e9, ours["flops"] / ours["seconds"] / 1e9, ours["dense"] / 1e9))
+    print_header("nodes", "native factor (s)", "PARDISO factor (s)", "times faster", "PARDISO peak MB")
+    for nodes, native, pardiso, peak in beside_pardiso:
+        print_row(f"{nodes:,}", f"{native:.3g}", f"{pardiso:.3g}", f"{pardiso / native:.1f}", f"{peak:.0f}")
     print_header("nodes", "Gflop of the factor", "native Gflop/s", "`dgemm` Gflop/s", "share")
     for nodes, flops, rate, dense in rates:
         print_row(f"{nodes:,}", f"{flops:.3g}", f"{rate:.1f}", f"{dense:.1f}", f"{rate / dense:.0%}")

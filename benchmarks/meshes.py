@@ -55,12 +55,13 @@ def main() -> None:
     print("| job | vertices | seconds | yardsticks | fmesher's yardsticks | times faster |\n" + "|---" * 6 + "|")
     before = yardstick()
     for name, peer, mesh, job in jobs:
-        result = job()  # This also loads the kernels.
-        seconds, after = best_time(job, 3), yardstick()
+        found: dict = {}
+        # The first run also loads the kernels.
+        seconds, after = best_time(lambda job=job, found=found: found.update(result=job()), 3), yardstick()
         ours, before = seconds / np.mean([before, after]), after
         theirs = peers[peer]["threads_1"]["yardsticks"] if peer else None
         beside = f"{theirs:.3g} | {theirs / ours:.0f}" if theirs else " | "
-        print(f"| {name} | {(mesh or result).size:,} | {seconds:.2f} | {ours:.2f} | {beside} |", flush=True)
+        print(f"| {name} | {(mesh or found['result']).size:,} | {seconds:.2f} | {ours:.2f} | {beside} |", flush=True)
 
 
 if __name__ == "__main__":

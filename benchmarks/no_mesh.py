@@ -1,4 +1,5 @@
 """Fits of ``gp`` with default settings, on real data and at scale. Name some jobs to run only those.
+The job ``million`` runs only when it is named.
 
 ``--cpu`` gives each one thread, and counts processor time. That is for a busy machine.
 """
@@ -58,6 +59,7 @@ def run(name):
         )
     began = clock()
     fit = JOBS[name][1](il).fit(threads=THREADS, progress=False)
+    _ = fit.fixed, fit.hyper, dict(fit.effects), fit.fitted
     seconds = clock() - began
     print(fit.summary())
     return sum(map(len, fit.effects.values())), len(fit.hyper), seconds, peak_megabytes()
@@ -66,6 +68,6 @@ def run(name):
 if __name__ == "__main__":
     unit = yardstick()
     print_header("job", "nodes", "hyperparameters", "seconds", "yardsticks", "peak MB")
-    for name in [each for each in sys.argv[1:] if each in JOBS] or JOBS:
+    for name in [each for each in sys.argv[1:] if each in JOBS] or [each for each in JOBS if each != "million"]:
         nodes, dimension, seconds, peak = in_new_process(run, name)
         print_row(JOBS[name][0], f"{nodes:,}", dimension, f"{seconds:.3g}", f"{seconds / unit:.3g}", f"{peak:,.0f}")

@@ -8,13 +8,15 @@ import argparse
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from measure import PEER_IS_MISSING
 from scaling_plot import draw_scaling
 
 ROOT = Path(__file__).resolve().parents[1]
-NOT_BENCHMARKS = {"exact_field", "measure", "run", "satellite_choice", "scaling_plot"}
+NOT_BENCHMARKS = {"eustace", "exact_field", "measure", "run", "satellite_choice", "scaling_plot"}
+"""Helpers, and long studies whose pages discuss one run in their prose."""
 _TABLE = re.compile(r"^\|.*\|\n\|[-:| ]+\|\n(?:\|.*\|\n)+", re.MULTILINE)
 
 
@@ -69,7 +71,9 @@ def main(arguments: list[str] | None = None, root: Path = ROOT) -> int:
         try:
             if not options.saved:
                 print(f"\n## {name}", flush=True)
+                began = time.perf_counter()
                 status, output = run_script(scripts[name])
+                print(f"\n{name} took {time.perf_counter() - began:.0f} seconds.", flush=True)
                 (kept / f"{name}{'.failed' if status else ''}.md").write_text(output, encoding="utf-8")
                 if status == PEER_IS_MISSING:
                     outcomes[name] = "skipped, as its peer is missing. The install command is above."

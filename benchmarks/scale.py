@@ -42,14 +42,16 @@ def spatial(side: int, rows: int, family: str) -> dict:
     return {"formula": "z ~ field(x, y)", "data": data, "family": family, "effects": effects}
 
 
-def space_time(side: int = 45, times: int = 50, stations: int = 1000) -> dict:
+def space_time(side: int = 45, times: int = 50, stations: int = 1000, gaps: float = 0.0) -> dict:
+    """Without gaps, the posterior is factorised a time at a time. With them it needs the general factor."""
     rng = np.random.default_rng(1)
     places, state, days = rng.uniform(size=(stations, 2)), np.zeros(stations), []
     for day in range(times):
         state = 0.8 * state + (0.6 if day else 1.0) * waves(places, rng, side, 0.3)
         days.append(pd.DataFrame(places, columns=["x", "y"]).assign(day=day, z=rng.normal(1 + state, 0.3)))
     effects = {"field": il.Kronecker(il.Matern(square(side), **PRIORS), il.AR1())}
-    return {"formula": "z ~ field(x, y, day)", "data": pd.concat(days, ignore_index=True), "effects": effects}
+    data = pd.concat(days, ignore_index=True)
+    return {"formula": "z ~ field(x, y, day)", "data": data[rng.random(len(data)) >= gaps], "effects": effects}
 
 
 CASES = {
@@ -59,7 +61,8 @@ CASES = {
     "rows_30k": ("Poisson, 900 vertices, 30,000 rows", partial(spatial, 30, 30_000, "poisson")),
     "rows_300k": ("Poisson, 900 vertices, 300,000 rows", partial(spatial, 30, 300_000, "poisson")),
     "rows_3m": ("Poisson, 900 vertices, 3,000,000 rows", partial(spatial, 30, 3_000_000, "poisson")),
-    "space_time": ("Gaussian, 2,025 vertices by 50 times, 50,000 rows", space_time),
+    "space_time": ("Gaussian, 2,025 vertices by 50 times, 1,000 stations with no gaps", space_time),
+    "gaps": ("Gaussian, 900 vertices by 25 times, 400 stations with 10% gaps", partial(space_time, 30, 25, 400, 0.1)),
 }
 
 
@@ -71,8 +74,9 @@ def fit_with_tables(arguments: dict) -> il.Fit:
 
 def time_case(name: str) -> None:
     title, make = CASES[name]
-    fit_with_tables(spatial(200, 40_000, "gaussian"))
-    arguments, before = make(), yardstick()
+    arguments = make()
+    fit_with_tables(spatial(60, 3600, arguments.get("family", "gaussian")))  # This loads the kernels.
+    before = yardstick()
     began = time.perf_counter()
     fit_with_tables(arguments)
     seconds, peak = time.perf_counter() - began, peak_megabytes()

@@ -1,4 +1,5 @@
 import importlib
+import re
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,12 @@ def test_tables_go_between_their_markers_and_nothing_else_changes(bench):
 )
 def test_a_script_in_trouble_keeps_its_tables_and_stops_no_other(bench, page, code, status):
     assert bench(page + block("good"), bad=code, good=f"print({SECOND!r})") == (status, page + block("good", SECOND))
+
+
+def test_every_benchmark_has_a_page_and_every_table_a_benchmark(load):
+    root, pattern = load("run").ROOT, re.compile(r"^<!-- bench: (\w+)", re.MULTILINE)
+    shown = {name for page in root.glob("docs/**/*.md") for name in pattern.findall(page.read_text(encoding="utf-8"))}
+    assert shown == {script.stem for script in root.glob("benchmarks/*.py")} - load("run").NOT_BENCHMARKS
 
 
 def test_the_scaling_plot_is_drawn_from_the_table(bench, load, tmp_path):
