@@ -17,6 +17,8 @@ from validation.random_models.cases import case
 from validation.random_models.questions import QUESTIONS
 
 _OWN = ("inla_lite", "inla_lite_base", "excursions", "mesh")
+_COMPILING = 0.5
+"""Seconds. A fit that spends longer on loading or compiling its kernels is timed again."""
 _QUANTILES = ["q0.025", "q0.5", "q0.975"]
 
 
@@ -43,7 +45,9 @@ def trial(seed: int, questions: Sequence[str] | None = None) -> dict[str, Any]:
     began = time.process_time()
     with event.install_timer("numba:compiler_lock", compiling.append):
         fit, faults = attempt(fitted)
-    record["seconds"] = max(time.process_time() - began - sum(compiling), 0.0)
+    record["seconds"] = time.process_time() - began
+    if sum(compiling) > _COMPILING:
+        return trial(seed, questions)
     record["faults"] += [f"fit: {fault}" for fault in faults]
     if fit is not None:
         effort = 1 if "; eb" in record["case"] else max(len(fit.hyper), 1) ** 2
