@@ -89,7 +89,7 @@ def _choose(explorer: Explorer, peak: Peak) -> tuple[Point, str] | None:
         if is_stated:
             raise UnsettledError
         return None
-    if not is_stated and peak.has_run_from(model.hyper.start):
+    if not is_stated and peak.is_stuck(model.hyper.start):
         return None
     centre = explorer.centre(peak.point)
     if not (is_stated or (centre and _may_be_poor(model, peak, centre))):

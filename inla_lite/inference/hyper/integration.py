@@ -99,7 +99,7 @@ def _from_peaks(
 
 
 def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str) -> Quadrature:
-    if integration == "eb" or (integration != "grid" and peak.has_run_from(explorer.model.hyper.start)):
+    if integration == "eb" or (integration != "grid" and peak.is_stuck(explorer.model.hyper.start)):
         return _at_peak(explorer, peak)
     if integration == "grid":
         return integrate_on_grid(explorer, peak, others, fine=True)

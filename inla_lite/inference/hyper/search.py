@@ -20,8 +20,9 @@ _WIDEST_SD = 2.0
 """In theta. Curvature less than this implies says nothing about how far the posterior reaches."""
 _CLOSE = 0.1
 """In standard deviations. The designs use gradients, so their centre needn't be the very mode."""
-_RUNAWAY = 25.0
-_MOST_ROUNDS, _MOST_STEPS = 5, 60
+_RUNAWAY, _CLIFF = 25.0, 1e-4
+"""In theta: a distance from the start, and an sd, that no proper and smooth posterior has."""
+_MOST_ROUNDS, _MOST_STEPS, _MOST_CLIFFS = 5, 60, 4
 _SHORT = 0.2
 """In theta. From the first step that is shorter, the curvature hardly changes, and BFGS alone keeps it up to date."""
 _FAR = 3.0
@@ -45,9 +46,11 @@ class Peak:
     def theta(self, z: Matrix) -> Matrix:
         return self.point.theta + z @ self.axes.T
 
-    def has_run_from(self, start: Vector) -> bool:
-        """Whether it still climbs so far out that the posterior must be improper, which no design or strategy mends."""
-        return not self.converged and bool(np.abs(self.point.theta - start).max() > _RUNAWAY)
+    def is_stuck(self, start: Vector) -> bool:
+        """Whether the search has run away or met a cliff. With no peak, no design or strategy can mend the fit."""
+        if self.converged:
+            return False
+        return np.abs(self.point.theta - start).max() > _RUNAWAY or np.linalg.norm(self.axes, axis=0).min() < _CLIFF
 
     @property
     def is_narrow(self) -> bool:
@@ -75,7 +78,7 @@ def find_peak(explorer: Explorer, point: Point, covariance: Matrix | None = None
         peak = _peak(point, _inverse(covariance))
         if not (is_known and explorer.is_costly and peak.is_narrow and peak.converged):
             peak = measured(explorer, peak)
-        if peak.converged:
+        if peak.converged or peak.is_stuck(explorer.model.hyper.start):
             break
         point, covariance = replace(point, information=None), peak.axes @ peak.axes.T
     return peak
@@ -105,6 +108,7 @@ def climb(explorer: Explorer, point: Point, covariance: Matrix | None = None) ->
     if point.information is not None:
         covariance, scaled = _informed(explorer, point), True
     yield point, covariance
+    cliffs = 0
     for _ in range(_MOST_STEPS):
         step = covariance @ point.gradient
         if step @ point.gradient < (_CLOSE / 3) ** 2:
@@ -115,6 +119,10 @@ def climb(explorer: Explorer, point: Point, covariance: Matrix | None = None) ->
             break
         moved, turned = following.theta - point.theta, point.gradient - following.gradient
         point, bend = following, moved @ turned
+        # A step that had to be cut, though the slope only steepens, ends near a cliff. It is no use to creep closer.
+        if (cliffs := cliffs + (bend <= 0 and moved @ moved < step @ step / 100)) == _MOST_CLIFFS:
+            yield point, covariance
+            break
         if point.information is not None:
             covariance = _informed(explorer, point)
             if step @ (point.gradient + turned) > _FAR:
