@@ -21,8 +21,8 @@ from inla_lite.linalg.stages import StagedDraws
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.compiling import kernel
 
-_PILOT, _MARGIN, _TAIL = 1000, 1.25, 5
-"""A run goes so much deeper than its pilot, and again until the function is under so many times the slack."""
+_PILOT, _PILOT_DEPTH = 1000, 1200
+"""The fewest draws of a pilot, and the locations that it starts with. It takes more while any draw passes them all."""
 _FIRST_STAGE, _GROWTH, _NARROWEST = 256, 1.5, 192
 """Each stage of a block has some overhead, so its draws are many, and each stage is longer than the last."""
 
@@ -50,19 +50,18 @@ def _sample_undecided(
     if not field.draws_each_location:
         return aside.followed_by(*_sample(field, [box], [others], shares, count, sampling)[0])
 
-    def sample(field: Approximation, depth: int, count: int, sampling: Sampling) -> Ranked:
+    def sample(depth: int, count: int, sampling: Sampling) -> Ranked:
         chosen = others[:depth]
         return _sample(Narrowed.of(field, chosen), [box], [np.arange(len(chosen))], shares[chosen], count, sampling)[0]
 
-    # Each configuration costs a regression at every location. With the marginals of the whole, one can be the pilot.
-    heaviest = replace(field, method="QC", weights=np.eye(1, len(field.weights), int(np.argmax(field.weights)))[0])
-    most = max(np.count_nonzero(box.ceiling > max(slack, stop)) - len(aside), 0) + 1
-    pilot = sample(heaviest, most, _PILOT, replace(sampling, attempt=2**20, progress=False))
-    depth = np.count_nonzero((pilot.function > 0) & (pilot.function + 3 * pilot.error > stop))
+    most, depth = max(np.count_nonzero(box.ceiling > max(slack, stop)) - len(aside), 0) + 1, _PILOT_DEPTH
     while True:
-        function, error, mean_error = sample(field, depth := min(int(_MARGIN * depth) + 8, most), count, sampling)
-        if depth == most or function[-1] < max(stop, _TAIL * slack):
+        pilot = sample(min(depth, most), max(count // 25, _PILOT), replace(sampling, attempt=2**20))
+        reached = np.count_nonzero((pilot.function > 0) & (pilot.function + 5 * pilot.error > stop))
+        if reached < depth:
             break
+        depth *= 3
+    function, error, mean_error = sample(int(1.1 * reached) + 1, count, sampling)
     rest = np.zeros(len(others) - len(function))
     return aside.followed_by(np.append(function, rest), np.append(error, rest + function[-1] + error[-1]), mean_error)
 

@@ -226,13 +226,12 @@ def test_an_excursion_function_from_the_undecided_places_is_that_of_dense_draws(
 
 
 @pytest.mark.parametrize("limit", [1, 0.5])
-def test_an_excursion_function_goes_deeper_than_its_pilot_if_need_be(monkeypatch, limit):
+def test_the_pilot_of_an_excursion_function_goes_as_deep_as_it_must(monkeypatch, limit):
     axis = np.linspace(0, 1, 10)
     new = pd.DataFrame(np.reshape(np.meshgrid(axis, axis), (2, -1)).T, columns=["x", "y"])
     field, family = il.GP(range=0.3, sigma=1, nu=1), il.families.Gaussian(sigma=0.1)
     source = il.fit("z ~ 0 + f(x, y)", survey(40, noise=0.1), family=family, effects={"f": field}).posterior(new)
     exact = ex.excursion_set(source, -1, n_samples=5000, estimator="sequential").function
-    monkeypatch.setattr(monte_carlo, "_PILOT", 4)
-    monkeypatch.setattr(monte_carlo, "_MARGIN", 1)
+    monkeypatch.setattr(monte_carlo, "_PILOT_DEPTH", 2)
     found = ex.excursion_set(source, -1, n_samples=20_000, estimator="direct", limit=limit).function
     assert_allclose(found[exact > 1.02 - limit], exact[exact > 1.02 - limit], atol=0.02)
