@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from inla_lite import Fit, FitWarning, InputError
 from inla_lite.results.checks.loo.cross_validation import CrossValidation
@@ -97,10 +96,13 @@ def _scores(validation: CrossValidation) -> dict[str, Any]:
 
 def _plain_log_score(family: str, seen: Any, guess: Any, trials: Any) -> dict[str, float]:
     """That of the family alone, with no covariate and no effect. It is fitted to all the rows, which flatters it."""
+    if family == "gaussian":
+        variance = np.mean((seen - guess) ** 2)
+        return {"log_score_of_average": float(-len(seen) * (np.log(2 * np.pi * variance) + 1) / 2)} if variance else {}
+    from scipy import stats  # It is slow to load.
+
     with np.errstate(all="ignore"):
-        if family == "gaussian":
-            each = stats.norm.logpdf(seen, guess, np.sqrt(np.mean((seen - guess) ** 2)))
-        elif family == "poisson":
+        if family == "poisson":
             each = stats.poisson.logpmf(seen, guess)
         elif family == "binomial":
             each = stats.binom.logpmf(seen, trials, guess / np.maximum(trials, 1))

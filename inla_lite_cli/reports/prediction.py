@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
-from scipy import stats
+from scipy import special
 
 from inla_lite.results.checks.loo.cross_validation import CrossValidation
+from inla_lite_base.arrays import Vector
 from inla_lite_base.display.colours import BLUE
 from inla_lite_cli import internals
 from inla_lite_cli.reports.checks import MOST_LEFT_OUT, Checks
@@ -65,7 +66,7 @@ def weaknesses(checks: Checks) -> list[str]:
         found.append("The model predicts a left-out observation no better than the plain average does.")
     if scores and "brier" not in scores:
         inside, count = scores["coverage_95"], scores["rows"]
-        if inside < 0.9 and stats.binom.cdf(round(inside * count), count, 0.95) < _RARE:
+        if inside < 0.9 and special.bdtr(round(inside * count), count, 0.95) < _RARE:
             found.append(f"Only {inside:.0%} of left-out observations fell in their 95% interval: it is too sure.")
     return found
 
@@ -132,15 +133,22 @@ def _calibration(found: CrossValidation, rows: pd.DataFrame | None, transform: T
     return [ax.figure for ax in axes]
 
 
+def _chance_if_uniform(levels: Vector) -> float:
+    """The lesser p-value of Pearson's test on tenths and of Kolmogorov's, with Stephens's term for few values."""
+    count, tenths = len(levels), np.histogram(levels, np.linspace(0, 1, 11))[0]
+    gap = np.abs(np.sort(levels) - (np.arange(count) + 0.5) / count).max() + 0.5 / count
+    pearson = special.chdtrc(9, 10 * tenths.var() / tenths.mean())
+    return float(min(pearson, special.kolmogorov(gap * (count**0.5 + 0.12 + 0.11 / count**0.5))))
+
+
 def _reading(found: CrossValidation) -> str:
     """A reader who sees a line leave the grey band must be told whether that matters."""
     residuals = found.residuals().dropna().clip(-8, 8).to_numpy()
-    counts = np.histogram(stats.norm.cdf(residuals), np.linspace(0, 1, 11))[0]
     start = "Grey marks what chance allows."
-    if len(residuals) < 3 or min(stats.chisquare(counts).pvalue, stats.kstest(residuals, "norm").pvalue) > _RARE / 2:
+    if len(residuals) < 3 or _chance_if_uniform(special.ndtr(residuals)) > _RARE / 2:
         return f"{start} A step or a few points outside it are usual, and these charts are as even as chance explains."
     start += " The charts leave it by more than chance explains"
-    if np.mean(np.abs(residuals) < stats.norm.ppf(0.75)) > 0.55:
+    if np.mean(np.abs(residuals) < special.ndtri(0.75)) > 0.55:
         return (
             f"{start}: most observations lie closer to their prediction than the model expects, which makes the hump. "
             "So intervals for single observations are wider than most of them need. Points that leave the line "
@@ -165,6 +173,8 @@ def _few_trials(found: CrossValidation) -> Any:
 
 def _reliability(rows: pd.DataFrame) -> tuple[list[Figure], str]:
     """Outcomes of 0 and 1 say nothing one by one, so they are grouped by the chance that they were given."""
+    from scipy import stats  # It is slow to load.
+
     rows, ax = rows[rows["trials"] > 0], _panel()
     ordered = rows.iloc[np.argsort((rows["mean"] / rows["trials"]).to_numpy())][["mean", "observed", "trials"]]
     sums = ordered.groupby(np.arange(len(rows)) * int(np.clip(len(rows) // 25, 2, 10)) // len(rows)).sum()
@@ -181,7 +191,7 @@ def _reliability(rows: pd.DataFrame) -> tuple[list[Figure], str]:
         axis.set_major_formatter(PercentFormatter(1))
     outside = int(((seen < low - 1e-9) | (seen > high + 1e-9)).sum())
     verdict = (
-        "which chance explains" if stats.binom.sf(outside - 1, len(given), 0.05) > _RARE else "so the chances are off"
+        "which chance explains" if special.bdtrc(outside - 1, len(given), 0.05) > _RARE else "so the chances are off"
     )
     return [ax.figure], (
         "Each dot is a group of observations with about the same predicted chance, and grey marks what luck allows. "

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import special
 
 from inla_lite.errors import InputError
 from inla_lite.linalg import single_blas_thread
@@ -50,7 +50,8 @@ def quadrat_table(posterior: Posterior, cells: Any, seed: int | None) -> tuple[p
     expected = np.bincount(codes[: len(points)], total * unit, len(index))
     observed = np.bincount(codes[len(points) :], minlength=len(index))
     # A sliver of a cell in which no point fell has no known mean.
-    steps = np.where(expected > 0, stats.poisson.cdf([observed - 1, observed], expected), np.nan)
+    below = np.where(observed > 0, special.pdtr(np.maximum(observed - 1, 0), expected), 0.0)
+    steps = np.where(expected > 0, [below, special.pdtr(observed, expected)], np.nan)
     uniform = np.clip(steps[0] + rng.random(len(index)) * (steps[1] - steps[0]), 1e-15, 1 - 1e-15)
     return pd.DataFrame({"observed": observed, "expected": expected, "residual": special.ndtri(uniform)}, index), steps
 

@@ -16,7 +16,7 @@ from inla_lite.results.plots.effects import draw_curves, draw_map
 from inla_lite.results.plots.panels import Panel, colours, text
 from inla_lite.results.plots.supports import Line, SiteMap, lattice_surface
 
-_ALONG_LINE, _ALONG_SIDE = 400, 64
+_ALONG_LINE, _ALONG_SIDE = 400, 48
 
 
 def is_kriged(term: Term) -> bool:

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
-from scipy import stats
 
 from inla_lite.errors import InputError
 from inla_lite.families.links import IDENTITY, Link
@@ -100,6 +99,8 @@ class ZoneTable(pd.DataFrame):
 
         ``within`` names columns of ``by``, such as the year, whose groups are ranked separately.
         """
+        from scipy import stats  # It is slow to load.
+
         draws, _, index, *_ = self._contents
         names = [] if within is None else [within] if isinstance(within, str) else list(within)
         if unknown := [name for name in names if name not in index.names]:
