@@ -86,7 +86,7 @@ def refitted(fit: Fit, effects: dict[str, Effect], executor: Any) -> Fit:
     """The same model and data, with these in the place of some effects."""
     arguments = fit.model._specification.arguments
     effects = {**arguments.get("effects", {}), **effects}
-    return il.fit(**arguments | {"effects": effects}, executor=executor, progress=False)
+    return il.fit(**arguments | {"effects": effects}, executor=executor)
 
 
 def systems_of(fit: Fit) -> list[str | None]:

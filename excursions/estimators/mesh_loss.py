@@ -17,7 +17,7 @@ from excursions.estimators.boxes import Box
 from excursions.estimators.monte_carlo import first_breaks
 from excursions.estimators.sampling import Sampling, block_widths
 from excursions.sources.posterior import Subgrid, subgrids_of
-from inla_lite.linalg import single_blas_thread
+from inla_lite.linalg import progress_bar, single_blas_thread
 from inla_lite.linalg.stages import StagedDraws
 from inla_lite_base.arrays import Indices, Mask, Vector
 
@@ -63,7 +63,8 @@ def mesh_loss(field: Field, claims: Mapping[str, Claimed], count: int, sampling:
     boxes: list[Box] = []
     losses, culprits = np.zeros(len(claims)), []
     with single_blas_thread():
-        for k, share in zip(chosen.tolist(), repeats / _CONFIGURATIONS, strict=True):
+        bar = progress_bar(sampling.progress, "Checking the mesh", iterable=chosen.tolist(), unit=" points")
+        for k, share in zip(bar, repeats / _CONFIGURATIONS, strict=True):
             if not (subgrids := subgrids_of(field.source, k)):
                 continue
             boxes = boxes or [Box.between(own.lower, own.upper, field.marginals) for own in claims.values()]

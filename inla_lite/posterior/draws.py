@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from inla_lite.errors import InputError
-from inla_lite.linalg import single_blas_thread
+from inla_lite.linalg import progress_bar, single_blas_thread
 from inla_lite.model.scope import State
 from inla_lite.model.terms import Rows
 from inla_lite.posterior.hyperparameters import drawn_theta, reported_values
@@ -25,8 +25,8 @@ def draw(mixture: LatentMixture, rows: Rows, n: int, rng: np.random.Generator) -
     component = mixture.choose(n, rng)
     latent = np.empty((problem.predictor.size, n))
     with single_blas_thread():
-        for k, count in zip(*np.unique(component, return_counts=True), strict=True):
-            latent[:, component == k] = mixture.sampler(k).sample(count, rng)
+        for k in mixture.in_turn(np.unique(component), "Drawing"):
+            latent[:, component == k] = mixture.sampler(k).sample(int(np.sum(component == k)), rng)
 
     def variable(values: Any, dimension: str, labels: Any) -> Any:
         labels = list(map(str, labels)) if getattr(labels, "nlevels", 1) > 1 else labels
@@ -93,11 +93,11 @@ class LatentDraws:
         """Each draw, with the number of its mixture."""
         if keep and self._kept is None and self.n * self._mixtures[0].problem.predictor.size <= _KEPT_VALUES:
             self._kept = list(self._batches())
-        number = 0
-        for part, k, batch in self._kept or self._batches():
-            for latent in batch:
-                hyper, number = partial(self._hyper, part, number), number + 1
-                yield part, State(latent, _extras(self._mixtures[part].theta[k], hyper, [self._seed, number]))
+        draws = ((part, k, latent) for part, k, batch in self._kept or self._batches() for latent in batch)
+        with progress_bar(self._mixtures[0].progress, "Drawing", iterable=draws, total=self.n, unit=" draws") as bar:
+            for number, (part, k, latent) in enumerate(bar):
+                hyper = partial(self._hyper, part, number)
+                yield part, State(latent, _extras(self._mixtures[part].theta[k], hyper, [self._seed, number + 1]))
 
     def _hyper(self, part: int, number: int) -> dict[str, float]:
         """Few expressions read them, so those of a mixture are drawn when they are first needed."""

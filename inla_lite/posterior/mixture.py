@@ -1,10 +1,10 @@
 """The posterior of the latent vector: a mixture of Gaussians, one for each integration point."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,8 @@ from inla_lite.posterior.kept import Kept
 from inla_lite.posterior.skewed_gaussian import Sampler, SkewedGaussian, skewed_rows
 from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse, Vector
 from inla_lite_base.parallel.threads import map_factoring
+
+Item = TypeVar("Item")
 
 _NEGLIGIBLE = 1e-7
 _BLOCK_VALUES = 2**20
@@ -434,6 +436,10 @@ class LatentMixture:
         is_bounded = self.problem.model.likelihood.family.link.bounds[1] < np.inf
         at_mode = self.sites(self.mode), self._marginals[self.mode].predictor_variance
         return misstates_limits(*at_mode) or (not is_bounded and misstates_means(*at_mode))
+
+    def in_turn(self, items: Iterable[Item], task: str, unit: str = " points") -> Iterable[Item]:
+        """The same items, with a progress bar if they take long."""
+        return cast(Iterable[Item], progress_bar(self.progress, task, iterable=items, unit=unit))
 
     def _for_each(self, fill: Callable[[int], None], task: str) -> None:
         bar = progress_bar(self.progress, task, total=len(self.weights), unit=" points")

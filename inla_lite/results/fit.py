@@ -257,7 +257,8 @@ class Fit(
             found = response_table(marginals, links, np.array([part.weight for part in posterior.parts]))
         else:
             link = self._problem.model.likelihood.family.link if scale == "response" else None
-            found = tiles.marginal_table(executor, self._distributions(query), link, posterior.threads)
+            progress = posterior.best.whole.progress
+            found = tiles.marginal_table(executor, self._distributions(query), link, posterior.threads, progress)
         self._review(table)
         link = None if scale == "link" else self._problem.model.likelihood.family.link
         for message in review_means(self._problem, table, found) if link and link.name == "log" else ():

@@ -9,7 +9,7 @@ import pandas as pd
 from inla_lite.errors import listing
 from inla_lite.families.links import Identity, Link
 from inla_lite.inference.hyper.quadrature import weighted_quantiles
-from inla_lite.linalg import NormalMixture
+from inla_lite.linalg import NormalMixture, progress_bar
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.hyperparameters import WeightedValues
 from inla_lite_base.arrays import Matrix, Vector
@@ -62,7 +62,9 @@ def mixture_table(mixture: NormalMixture, index: Any, link: Link | None = None) 
     return marginal_table(Distributions.of_normals(mixture, index), link)
 
 
-def marginal_table(marginals: Distributions, link: Link | None = None, threads: int = 1) -> pd.DataFrame:
+def marginal_table(
+    marginals: Distributions, link: Link | None = None, threads: int = 1, progress: bool | None = False
+) -> pd.DataFrame:
     """The marginals, or those of their inverse link."""
     link = link or Identity()
 
@@ -75,7 +77,8 @@ def marginal_table(marginals: Distributions, link: Link | None = None, threads: 
         return table(summarise(marginals), marginals.index)
     starts = range(0, len(marginals.index), width)
     parts = map_factoring(lambda start: summarise(marginals.take(slice(start, start + width))), starts, 0, threads)
-    return table(np.hstack(list(parts)), marginals.index)
+    bar = progress_bar(progress, "Summarising", iterable=parts, total=len(starts), unit=" blocks")
+    return table(np.hstack(list(bar)), marginals.index)
 
 
 def block_width(weights: Vector) -> int:

@@ -54,13 +54,15 @@ def _of_rows(point: LatentMixture, rows: Rows) -> NormalMixture:
     return point.of_rows(rows)
 
 
-def marginal_table(executor: Any, marginals: Distributions, link: Link | None, threads: int) -> pd.DataFrame:
+def marginal_table(
+    executor: Any, marginals: Distributions, link: Link | None, threads: int, progress: bool | None
+) -> pd.DataFrame:
     """As ``tables.marginal_table``. A tile is a whole number of its blocks."""
     parts = spans(len(marginals.index), _BLOCKS_A_TILE * tables.block_width(marginals.weights))
     if executor is None or len(parts) < 2 or not marginals.is_normal:
-        return tables.marginal_table(marginals, link, threads)
+        return tables.marginal_table(marginals, link, threads, progress)
     tasks = [(marginals.take(part), link) for part in parts]
-    return _joined(on_executor(executor, tables.marginal_table, tasks), marginals.index)
+    return _joined(on_executor(executor, tables.marginal_table, tasks), marginals.index, len(tasks), progress)
 
 
 def observation_table(
@@ -71,6 +73,7 @@ def observation_table(
     trials: Vector,
     index: pd.Index,
     seed: int | None,
+    progress: bool | None,
 ) -> pd.DataFrame:
     """As ``predictive.observation_table``, in which every row gets the same random numbers."""
     parts = spans(
@@ -84,7 +87,8 @@ def observation_table(
         own = NormalMixture(predictor.weights, predictor.means[:, part], predictor.sds[:, part])
         return family, theta, own, trials[part], index[part], seed
 
-    return _joined(on_executor(executor, predictive.observation_table, list(map(task, parts))), index)
+    found = on_executor(executor, predictive.observation_table, list(map(task, parts)))
+    return _joined(found, index, len(parts), progress)
 
 
 def spans(rows: int, width: int) -> list[slice]:
@@ -102,5 +106,6 @@ def on_executor(
             yield from workers.map(function, tasks)
 
 
-def _joined(parts: Iterable[pd.DataFrame], index: pd.Index) -> pd.DataFrame:
-    return tables.table(np.vstack(list(parts)).T, index)
+def _joined(parts: Iterable[pd.DataFrame], index: pd.Index, count: int, progress: bool | None) -> pd.DataFrame:
+    bar = progress_bar(progress, "Summarising", iterable=parts, total=count, unit=" tiles")
+    return tables.table(np.vstack(list(bar)).T, index)

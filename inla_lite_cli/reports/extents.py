@@ -60,7 +60,7 @@ def with_both_sides(map: Map, source: Any, crs: str | None, seed: int = 0, execu
     if (found := map.excursion) is None:
         return map
     measure = Measure.of(map, read_system(crs, map.points))
-    shared: dict[str, Any] = {"scale": found.scale, "seed": seed, "executor": executor, "progress": False}
+    shared: dict[str, Any] = {"scale": found.scale, "seed": seed, "executor": executor}
     is_above, draws = found.kind == ">", not _is_sample(source)
     with warnings.catch_warnings(action="ignore", category=ex.ExcursionWarning):  # The set keeps its own.
         opposite = ex.excursion_set(

@@ -62,7 +62,7 @@ def judge(
             other = internals.refitted(fit, {name: _freed(each) for name, each in assumed.items()}, executor)
             if internals.systems_of(other) != internals.systems_of(fit):
                 return Judgement(notes=(UNCHECKED,))
-            options: dict[str, Any] = {"n_samples": _DRAWS, "seed": seed, "executor": executor, "progress": False}
+            options: dict[str, Any] = {"n_samples": _DRAWS, "seed": seed, "executor": executor}
             posterior = source(other)
             chances = {colour: each.holds_under(posterior, **options) for colour, each in sets.items()}
     except (_NoCounterpartError, InputError, ArithmeticError, NotPositiveDefiniteError):

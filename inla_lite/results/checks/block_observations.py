@@ -39,7 +39,7 @@ def observation_table(
     parts = [(kinds[k].tolist(), kind[owner] == k) for k in np.unique(kind[owner])]
     noise, start = rng.standard_normal((_DRAWS, len(joint.rows))), rng.bit_generator.state
     roots, quantiles = np.array([block_roots(each) for each in joint.covariances]), []
-    for row in range(len(trials)):
+    for row in mixture.in_turn(range(len(trials)), "Drawing observations", " rows"):
         rng.bit_generator.state, draws = start, []
         predictors = joint.means[owner, :, row] + np.einsum("dij,dj->di", roots[owner, :, :, row], noise)
         for theta, used in parts:

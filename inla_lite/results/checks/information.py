@@ -59,7 +59,7 @@ def information_criteria(parts: list[WeightedFit]) -> tuple[Criterion, Criterion
     centres, levels, warnings = [], [], []
     for part in parts:
         centre = np.zeros(len(part.likelihood.shift))
-        for k, share in enumerate(part.mixture.weights):
+        for k, share in enumerate(part.mixture.in_turn(part.mixture.weights, "Scoring")):
             own_fitted, own_mean, own_variance, own_centre = _moments(part, k)
             weight, gap = part.weight * share, own_mean - mean
             total += weight
@@ -201,7 +201,7 @@ def pattern_criteria(parts: list[WeightedFit], events: int) -> tuple[Criterion, 
     for part in parts:
         mixture, family, data = part.mixture, part.likelihood.family, part.likelihood.data
         at_events, at_points, centre = data.take(slice(events)), data.take(slice(events, None)), np.zeros(len(data.y))
-        for k, share in enumerate(mixture.weights):
+        for k, share in enumerate(mixture.in_turn(mixture.weights, "Scoring")):
             weight, theta, (predictor, variance) = (
                 part.weight * share,
                 mixture.family_theta(k),

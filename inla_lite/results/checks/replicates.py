@@ -61,7 +61,7 @@ def _fill(draws: Any, places: Any, source: Source, rng: np.random.Generator) -> 
     shift = read_log_exposure(problem.source_of("exposure", table), table, family)
     component = mixture.choose(len(places), rng)
     width = max(_BLOCK_VALUES // max(rows.design.shape), 1)
-    for k in np.unique(component):
+    for k in mixture.in_turn(np.unique(component), "Drawing"):
         sampler, theta, own = mixture.sampler(k), mixture.family_theta(k), places[component == k]
         for block in np.split(own, range(width, len(own), width)):
             predictor = mixture.predictor(rows, sampler.sample(len(block), rng))
@@ -75,7 +75,7 @@ def _fill_several(draws: Any, places: Any, source: Source, rng: np.random.Genera
     trials, shifts = known_of_rows(problem, source.table)
     component = mixture.choose(len(places), rng)
     width = max(_BLOCK_VALUES // max(rows[0].design.shape), 1)
-    for k in np.unique(component):
+    for k in mixture.in_turn(np.unique(component), "Drawing"):
         sampler, theta, own = mixture.sampler(k), family_theta(mixture, mixture.theta[k]), places[component == k]
         for block in np.split(own, range(width, len(own), width)):
             latent = sampler.sample(len(block), rng)

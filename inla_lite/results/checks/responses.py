@@ -212,9 +212,8 @@ class Responses:
             summaries = [draws.mean(axis=0), draws.std(axis=0), *np.quantile(draws, PROBABILITIES, axis=0)]
             return tables.table(summaries, (problem.rows if table is None else table).index)
         theta, predictor, trials = observation_inputs(self.posterior, found := marginals(), table)
-        return tiles.observation_table(
-            executor, problem.model.likelihood.family, theta, predictor, trials, found.index, seed
-        )
+        family, progress = problem.model.likelihood.family, self.posterior.best.whole.progress
+        return tiles.observation_table(executor, family, theta, predictor, trials, found.index, seed, progress)
 
     def observers(self) -> dict[str, Observer]:
         """For a posterior of one part, by the names of the responses. A point pattern has no rows to leave out."""

@@ -60,7 +60,7 @@ def _replicas(
         mean = whole.weights @ [own.mean for own in whole._marginals]
         thetas = drawn_theta(whole, whole.choose(batches, rng), rng)
     terms, replicas, trend = _random_terms(part, along), [], np.zeros(len(rows))
-    for theta in thetas:
+    for theta in whole.in_turn(thetas, "Simulating the envelope", " batches"):
         centre, deviations = redraw(joint, terms, mean, theta, _BATCH // 2, rng)
         trend += simulator.predictors(centre)[0][rows] / batches
         replicas += [simulator.responses(centre + own, theta, rng)[rows] for own in (*deviations.T, *-deviations.T)]

@@ -144,7 +144,7 @@ def _of_leaf(
     yield from (((_HYPER, name), places, own) for name, own in [*given.items(), *reported_values(model.hyper, theta)])
     parts = {name: (part, mixture.units(term, part)) for name, (term, part) in parts_by_name(mixture).items()}
     width = max(_BLOCK_VALUES // max(model.design.matrix.shape), 1)
-    for k in np.unique(component):
+    for k in mixture.in_turn(np.unique(component), "Drawing"):
         sampler, own = mixture.sampler(k), places[component == k]
         for block in np.split(own, range(width, len(own), width)):
             latent = sampler.sample(len(block), rng)

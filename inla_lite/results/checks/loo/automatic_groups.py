@@ -32,7 +32,7 @@ def correlated_groups(mixture: LatentMixture, rows: Indices, level_sets: int, co
 
     def sets(covariances: Callable[[Indices], Matrix], variance: Vector) -> Iterator[Indices]:
         scale = np.divide(1, np.sqrt(variance), out=np.zeros(len(variance)), where=variance > 0)
-        for block in sites.blocks(rows):
+        for block in mixture.in_turn(list(sites.blocks(rows)), "Finding the groups", " blocks"):
             sizes = np.abs(covariances(block).T * scale, order="C") * scale[block, None]
             yield from (_top_levels(own[:count], row, level_sets) for own, row in zip(sizes, block, strict=True))
 

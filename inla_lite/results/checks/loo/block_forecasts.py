@@ -140,7 +140,7 @@ def step_errors(forecast: Forecast, groups: Groups, failed: Mask) -> Vector:
         sds=forecast.sds[[k]],
     )
     waiting = list(dict.fromkeys(groups.of_row[order[~failed[order]]].tolist()))
-    for group in waiting[:_MOST_EXAMINED]:
+    for group in mixture.in_turn(waiting[:_MOST_EXAMINED], "Checking the forecasts", " groups"):
         places = np.flatnonzero(groups.of_row == group)
         quick, refitted = at_mode.take(places), _without(mixture, groups[group], groups.rows[places])
         errors[places] = np.inf

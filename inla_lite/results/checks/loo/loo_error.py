@@ -44,7 +44,8 @@ def second_step(forecast: Forecast, groups: Groups, failed: Mask, *, is_rough: b
     moved = (forecast.means[mixture.mode] - balance[0][groups.rows]) ** 2
     widened = np.abs(forecast.sds[mixture.mode] ** 2 - sites.variance[groups.rows])
     order = np.argsort(-(moved + widened), kind="stable")
-    for group in list(dict.fromkeys(groups.of_row[order[~failed[order]]].tolist()))[: _QUIET_RUN if is_rough else None]:
+    waiting = list(dict.fromkeys(groups.of_row[order[~failed[order]]].tolist()))[: _QUIET_RUN if is_rough else None]
+    for group in mixture.in_turn(waiting, "Checking the forecasts", " groups"):
         places = np.flatnonzero(groups.of_row == group)
         errors[places], shifts[places], stretches[places] = _step(sites, balance, groups[group], groups.rows[places])
         quiet = quiet + 1 if errors[places].max() < TOLERATED / 10 else 0
