@@ -10,6 +10,7 @@ from scipy import special
 
 from inla_lite_base.arrays import Floats
 from inla_lite_base.errors import listing
+from inla_lite_base.parallel.progress import progress_bar
 from spate.errors import InputError, announce, as_number, require_choice
 from spate.filters.filter_choice import for_likelihood, simplified
 from spate.filters.grid_filter import GridFilter
@@ -93,6 +94,7 @@ def fit_mle(
     drift: bool = True,
     diffusion: bool = True,
     start: Any = None,
+    progress: bool | None = None,
     **options: Unpack[Options],
 ) -> MLEFit:
     """Maximise the exact likelihood, from several starts that are found from the data.
@@ -111,6 +113,8 @@ def fit_mle(
         False leaves that term out.
     start : dict or Parameters, optional
         One more start to try.
+    progress : bool, optional
+        By default a bar appears after a second, in a terminal or a notebook.
 
     Examples
     --------
@@ -126,12 +130,14 @@ def fit_mle(
     refuse_unfit(problem, space, residuals)
     chosen = for_likelihood(problem, problem.filter(problem.values), 0.2 if space.size else 30)
     profile = Profile(chosen, space, bool(problem.covariates), float(np.nanmean(np.square(residuals, dtype=float))))
-    starts = find_modes(problem, space, residuals, as_values("start", start, NAMES))
-    modes = sorted((profile.maximum(position, 1e-4) for position in starts), key=lambda mode: -mode[0])
-    height, position = modes[0]
-    if not math.isfinite(height):
-        raise InputError("The likelihood is beyond floating point. Check the fixed values, or rescale the data.")
-    gradient, covariance = _curvature(profile, position)
+    with progress_bar(progress, "Maximising", unit=" evaluations") as profile.bar:
+        starts = find_modes(problem, space, residuals, as_values("start", start, NAMES))
+        modes = sorted((profile.maximum(position, 1e-4) for position in starts), key=lambda mode: -mode[0])
+        height, position = modes[0]
+        if not math.isfinite(height):
+            raise InputError("The likelihood is beyond floating point. Check the fixed values, or rescale the data.")
+        gradient, covariance = _curvature(profile, position)
+    profile.bar = None
     fit = MLEFit(simplified(problem), profile, position, covariance)
     fit.warnings = data_warnings(problem, residuals) + _doubts(profile, modes, gradient, covariance)
     announce(fit.warnings)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -28,8 +29,12 @@ class Profile:
     def __init__(self, chosen: Filter, space: Space, has_covariates: bool, variance: float) -> None:
         self.filter, self.space, self.has_covariates = chosen, space, has_covariates
         self.bounds = space.bounds(variance)
+        self.bar: Any = None
+        """A progress bar, which counts the evaluations."""
 
     def coefficients(self, theta: Floats) -> Floats:
+        if self.bar is not None:
+            self.bar.update()
         if not self.has_covariates:
             return _NONE
         gram = self.filter.gram(theta)

@@ -146,11 +146,28 @@ def test_a_prior_far_from_the_data_is_reached():
     assert fit.hyper.loc["f.sigma", "q0.5"] == pytest.approx(500, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("label", "work"),
+    [
+        ("Drawing", lambda fit: fit.sample(10)),
+        ("Drawing", lambda fit: fit.sample_observations(10)),
+        ("Drawing", lambda fit: fit.predict(DATA, "exp(predictor)", n_samples=100)),
+        ("Scoring", lambda fit: fit.criteria),
+        ("Finding the groups", lambda fit: fit.cross_validate(level_sets=1)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::inla_lite.FitWarning")
+def test_work_after_a_fit_shows_its_progress(capsys, label, work):
+    work(il.fit("level ~ iid(g)", DATA, progress=True, integration="eb"))
+    assert f"{label}: " in capsys.readouterr().err
+
+
 def test_progress_is_shown_on_request_only(capsys):
     il.fit("level ~ iid(g)", DATA, progress=True).predict(DATA)
     shown = capsys.readouterr()
     assert "Fitting" in shown.err
     assert "Predicting" in shown.err
+    assert ": :" not in shown.err
     il.fit("level ~ iid(g)", DATA)
     assert tuple(capsys.readouterr()) == ("", "")
 
