@@ -25,8 +25,8 @@ if __name__ == "__main__":
             ("`import pandas`, for comparison", ["-c", "import pandas"], 5, ""),
             ("`import inla_lite`", ["-c", "import inla_lite"], 5, ""),
             ("`from inla_lite import fit`", ["-c", "from inla_lite import fit"], 5, ""),
-            ("`inla-lite example meuse`, the very first", example, 1, "150"),
-            ("`inla-lite example meuse`, again", example, 3, "25"),
+            ("`inla-lite example meuse`, the very first", example, 1, "35"),
+            ("`inla-lite example meuse`, again", example, 3, "12"),
         ]:
             seconds, after = best_time(partial(run, arguments, cache), runs), yardstick()
             print_row(label, f"{seconds:.2f}", f"{seconds / np.mean([before, after]):.3g}", allowed)
