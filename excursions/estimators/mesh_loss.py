@@ -18,7 +18,7 @@ from excursions.estimators.monte_carlo import first_breaks
 from excursions.estimators.sampling import Sampling, block_widths
 from excursions.sources.posterior import Subgrid, subgrids_of
 from inla_lite.linalg import progress_bar, single_blas_thread
-from inla_lite.linalg.stages import StagedDraws
+from inla_lite.linalg.stages import StagedDraws, Stages
 from inla_lite_base.arrays import Indices, Mask, Vector
 
 WORRYING_LOSS = 0.03
@@ -105,7 +105,7 @@ def _in_configuration(
         for order, (lower, upper) in zip(orders, limits, strict=True)
     ]
     centre, gaussian = mean[doubtful], field.configuration(k)
-    staged = StagedDraws(gaussian, [doubtful])
+    stages = Stages(gaussian, [doubtful])
 
     def held(draws: np.ndarray) -> Vector:
         """Among the draws and their mirror images."""
@@ -117,7 +117,7 @@ def _in_configuration(
     first, *rest = (own.take(doubtful).sample(distinct, rng) for own in subgrids)
     fine, lost = sum(rest, first), np.zeros(len(boxes))
     for number, columns in enumerate(block_widths(count, width)):
-        draws = staged.begin(columns, rng)(0)
+        draws = StagedDraws(stages, columns, rng).part(0) + stages.offsets[0][:, None]
         added = fine.take(number * width + np.arange(columns), axis=1, mode="wrap")
         lost += held(draws) - (held(draws + added) + held(draws - added)) / 2
     return lost / (2 * count), doubtful

@@ -17,7 +17,7 @@ from excursions.estimators.joint_draws import Tally, batch_error, draw_in_blocks
 from excursions.estimators.sampling import Job, Sampling
 from excursions.sources.samples import Samples
 from inla_lite.linalg import MappedGaussian
-from inla_lite.linalg.stages import StagedDraws
+from inla_lite.linalg.stages import StagedDraws, Stages
 from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.compiling import kernel
 
@@ -25,6 +25,8 @@ _PILOT, _PILOT_DEPTH = 1000, 1200
 """The fewest draws of a pilot, and the locations that it starts with. It takes more while any draw passes them all."""
 _FIRST_STAGE, _GROWTH, _NARROWEST = 256, 1.5, 192
 """Each stage of a block has some overhead, so its draws are many, and each stage is longer than the last."""
+_WORTH_DROPPING = 0.4
+"""Before a stage that costs more than a copy of the nodes, failed draws are dropped if under this share are left."""
 
 
 def sample_directly(
@@ -58,10 +60,11 @@ def _sample_undecided(
     while True:
         pilot = sample(min(depth, most), max(count // 25, _PILOT), replace(sampling, attempt=2**20))
         reached = np.count_nonzero((pilot.function > 0) & (pilot.function + 5 * pilot.error > stop))
-        if reached < depth:
+        if reached < depth or 2 * (depth := 3 * depth) > most:
             break
-        depth *= 3
-    function, error, mean_error = sample(int(1.1 * reached) + 1, count, sampling)
+    # A pilot on most of the locations would cost more than it could save.
+    depth = most if reached == len(pilot.function) else int(1.1 * reached) + 1
+    function, error, mean_error = sample(depth, count, sampling)
     rest = np.zeros(len(others) - len(function))
     return aside.followed_by(np.append(function, rest), np.append(error, rest + function[-1] + error[-1]), mean_error)
 
@@ -69,22 +72,31 @@ def _sample_undecided(
 def _sample(
     field: Approximation, boxes: Sequence[Box], orders: list[Indices], shares: Vector, count: int, sampling: Sampling
 ) -> list[Ranked]:
-    """A block of draws is made only as far down each order as any of them is unbroken."""
+    """A draw is made in stages, about as far down each order as it or its mirror image is unbroken."""
     ends = [0, _FIRST_STAGE]
     while ends[-1] < len(orders[0]):
         ends.append(int(_GROWTH * ends[-1]))
-    stages = [(start, own, order[start:end]) for start, end in pairwise(ends) for own, order in enumerate(orders)]
+    parts = [(start, own, order[start:end]) for start, end in pairwise(ends) for own, order in enumerate(orders)]
 
     def prepare(k: int, gaussian: MappedGaussian) -> Job[Indices]:
-        staged, limits = StagedDraws(gaussian, [part for _, _, part in stages]), [field.limits(k, box) for box in boxes]
-        mean, sd = field.moments(k)
-        tests = [_test(mean[part], sd[part], *(side[part] for side in limits[own])) for _, own, part in stages]
+        stages, (mean, sd) = Stages(gaussian, [rows for _, _, rows in parts]), field.moments(k)
+        limits = [_decided(mean, sd, *field.limits(k, box)) for box in boxes]
+        tests = [
+            (mean[rows] - offset, np.arange(len(rows)), limits[own][0][rows] - offset, limits[own][1][rows] - offset)
+            for (_, own, rows), offset in zip(parts, stages.offsets, strict=True)
+        ]
 
         def job(width: int, rng: np.random.Generator) -> Indices:
-            values, ranks = staged.begin(width, rng), np.zeros((len(boxes), 2, width), dtype=np.int64)
-            for number, ((start, own, _), test) in enumerate(zip(stages, tests, strict=True)):
-                if (unbroken := ranks[own] == start).any():
-                    ranks[own] += unbroken * first_breaks(values(number), *test)
+            draws, kept = StagedDraws(stages, width, rng), np.arange(width)
+            ranks = np.zeros((len(boxes), 2, width), dtype=np.int64)
+            for number, ((start, own, _), test) in enumerate(zip(parts, tests, strict=True)):
+                if not (unbroken := ranks[own] == start).any():
+                    continue
+                is_long = (design := stages.designs[number]).nnz > design.shape[1]
+                if is_long and (is_alive := (ranks[..., kept] >= start).any(axis=(0, 1))).mean() < _WORTH_DROPPING:
+                    draws.keep(is_alive)
+                    kept = kept[is_alive]
+                ranks[own][:, kept] += unbroken[:, kept] * first_breaks(draws.part(number), *test)
             return ranks
 
         return job
@@ -96,10 +108,10 @@ def _sample(
     return [Ranked(tally.tail(), tally.tail_error(), tally.mean_tail_error()) for tally in tallies]
 
 
-def _test(mean: Vector, sd: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Indices, Vector, Vector]:
+def _decided(mean: Vector, sd: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """Rounding must not carry a location without variance across a limit that it touches, so its mean decides."""
     held = np.where((lower < mean) & (mean < upper), np.inf, -np.inf)
-    return mean, np.arange(len(mean)), np.where(sd == 0, -held, lower), np.where(sd == 0, held, upper)
+    return np.where(sd == 0, -held, lower), np.where(sd == 0, held, upper)
 
 
 def count_samples(samples: Samples, box: Box, shares: Vector) -> Ranked:

@@ -3,7 +3,7 @@
 A node's value needs only those of its ancestors in the elimination tree. So the first parts take a share of a solve.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -11,47 +11,54 @@ from scipy import sparse
 from inla_lite.linalg.gaussian import MappedGaussian
 from inla_lite.linalg.native import NativeFactor
 from inla_lite.linalg.triangular import solve_upper
-from inla_lite_base.arrays import Indices, Matrix, Sparse
+from inla_lite_base.arrays import Indices, Mask, Matrix, Sparse
+
+
+class Stages:
+    """What each of some parts needs of a Gaussian. They are lists of its elements, in the order they may be wanted.
+
+    Attributes
+    ----------
+    designs, offsets : list
+        They take the nodes of a ``StagedDraws`` to each part.
+    """
+
+    def __init__(self, gaussian: MappedGaussian, parts: Sequence[Indices]) -> None:
+        self.latent, self.designs = gaussian.latent, [gaussian.rows[part] for part in parts]
+        self.offsets = [np.zeros(len(part)) if gaussian.offset is None else gaussian.offset[part] for part in parts]
+        self.factor = factor if isinstance(factor := self.latent.factor, NativeFactor) else None
+        if self.factor is not None:
+            for design, offset in zip(self.designs, self.offsets, strict=True):
+                offset += design @ self.latent.mean
+            rank = self.factor.analysis.rank
+            self.designs = [sparse.csr_array((a.data, rank[a.indices], a.indptr), a.shape) for a in self.designs]
+            self.needs = _needs(self.factor, self.designs)
 
 
 class StagedDraws:
-    """``parts`` are lists of the Gaussian's elements, in the order in which they may be wanted."""
+    """Some draws, one a column. With any factor but the native one, all their nodes are drawn at once."""
 
-    def __init__(self, gaussian: MappedGaussian, parts: Sequence[Indices]) -> None:
-        self._latent, self._designs = gaussian.latent, [gaussian.rows[part] for part in parts]
-        self._offsets = [np.zeros(len(part)) if gaussian.offset is None else gaussian.offset[part] for part in parts]
-        self._factor = factor if isinstance(factor := self._latent.factor, NativeFactor) else None
-        if self._factor is not None:
-            for design, offset in zip(self._designs, self._offsets, strict=True):
-                offset += design @ self._latent.mean
-            rank = self._factor.analysis.rank
-            self._designs = [sparse.csr_array((a.data, rank[a.indices], a.indptr), a.shape) for a in self._designs]
-            self._stages = _stages(self._factor, self._designs)
+    def __init__(self, stages: Stages, n: int, rng: np.random.Generator) -> None:
+        self._stages, self._rng, self._solved = stages, rng, 0
+        factor = stages.factor
+        self._nodes = stages.latent.sample(n, rng) if factor is None else np.empty((factor.pattern.size, n))
 
-    def begin(self, n: int, rng: np.random.Generator) -> Callable[[int], Matrix]:
-        """A function that gives a part of the same n draws, one a column. Parts go in order, and may be skipped."""
-        blocks = enumerate(self._blocks(n, rng))
+    def part(self, number: int) -> Matrix:
+        """Without its offsets."""
+        if (factor := self._stages.factor) is not None:
+            work = np.empty(factor.analysis.largest_front * (count := self._nodes.shape[1]))
+            for supernodes, nodes in self._stages.needs[self._solved : number + 1]:
+                self._nodes[nodes] = self._rng.standard_normal((len(nodes), count))
+                solve_upper(factor.analysis.layout.tree, factor.panels, self._nodes, work, supernodes)
+            self._solved = max(self._solved, number + 1)
+        return self._stages.designs[number] @ self._nodes
 
-        def values(part: int) -> Matrix:
-            found = self._designs[part] @ next(block for number, block in blocks if number == part)
-            found += self._offsets[part][:, None]
-            return found
-
-        return values
-
-    def _blocks(self, n: int, rng: np.random.Generator) -> Iterator[Matrix]:
-        """The nodes, once for each part. Those that no part so far has read may hold anything."""
-        if (factor := self._factor) is None:
-            yield from [self._latent.sample(n, rng)] * len(self._designs)
-            return
-        block, work = np.empty((factor.pattern.size, n)), np.empty(factor.analysis.largest_front * n)
-        for supernodes, nodes in self._stages:
-            block[nodes] = rng.standard_normal((len(nodes), n))
-            solve_upper(factor.analysis.layout.tree, factor.panels, block, work, supernodes)
-            yield block
+    def keep(self, draws: Mask) -> None:
+        """Give up the others."""
+        self._nodes = self._nodes.compress(draws, axis=1)
 
 
-def _stages(factor: NativeFactor, designs: list[Sparse]) -> list[tuple[Indices, Indices]]:
+def _needs(factor: NativeFactor, designs: list[Sparse]) -> list[tuple[Indices, Indices]]:
     """The supernodes that each design is the first to need, and their nodes."""
     layout = factor.analysis.layout
     of_node = np.full(factor.pattern.size, len(designs))

@@ -13,7 +13,7 @@ from inla_lite.results.exclusion import shared_label_warnings
 from inla_lite.results.linearisation_error import poorly_linear_rows
 from inla_lite_base.arrays import Vector
 
-_ROWS_TRIED, _BENT, _MANY_ROWS = 300, 0.3, 0.1
+_ROWS_TRIED, _POINTS_TRIED, _BENT, _MANY_ROWS = 300, 5, 0.3, 0.1
 
 
 def review_new_rows(posterior: ModelPosterior, table: pd.DataFrame) -> list[str]:
@@ -32,7 +32,7 @@ def review_whole_mean(posterior: ModelPosterior, table: pd.DataFrame | None) -> 
         return []
     table = posterior.problem.table if table is None else table
     assert table is not None
-    found = targets.predictor(table.iloc[:: len(table) // _ROWS_TRIED + 1], posterior.mixture)
+    found = targets.predictor(table.iloc[:: len(table) // _ROWS_TRIED + 1], posterior.mixture.fewer(_POINTS_TRIED))
     assert found.exact is not None
     gaps = np.max([np.abs(found.exact.quantile(p) - found.normals.quantile(p)) for p in (0.025, 0.975)], axis=0)
     if (share := np.mean(gaps > _BENT * found.normals.sd)) < _MANY_ROWS:

@@ -7,6 +7,7 @@ from scipy import sparse, stats
 
 import excursions as ex
 from excursions.estimators import choice
+from inla_lite.linalg import MappedGaussian, SparseGaussian
 from mesh import mesh_lattice
 
 ESTIMATORS = ["direct", "sequential"]
@@ -32,6 +33,16 @@ def test_a_function_carries_on_from_stage_to_stage():
     result = ex.excursion_set(ex.Gaussian(mean, sparse.eye_array(1300)), 0, estimator="direct", n_samples=10_000)
     assert np.all(np.abs(result.function - np.cumprod(stats.norm.cdf(mean))) <= 4 * result.error + 1e-9)
     assert result.error.max() < 0.0055
+
+
+def test_dropping_the_draws_that_have_failed_keeps_the_function():
+    """Each of 40 independent nodes stands behind 50 locations, so later stages are long beside the nodes."""
+    mean, design = np.linspace(2.2, 0, 40), sparse.kron(sparse.eye_array(40), np.ones((50, 1)), format="csr")
+    source = ex.Gaussian(design @ mean, sparse.eye_array(2000))
+    source._joint = MappedGaussian(SparseGaussian.from_precision(mean, np.eye(40)), design)
+    result = ex.excursion_set(source, 0, estimator="direct", n_samples=20_000)
+    assert np.all(np.abs(result.function - design @ np.cumprod(stats.norm.cdf(mean))) <= 4 * result.error)
+    assert result.function[1290] < 0.2
 
 
 @pytest.mark.parametrize("kind", [">", "<", "!=", "="])

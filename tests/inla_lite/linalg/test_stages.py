@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from inla_lite.linalg import Constraints, MappedGaussian, SparseGaussian
-from inla_lite.linalg.stages import StagedDraws
+from inla_lite.linalg.stages import StagedDraws, Stages
 
 from solvers import random_precision
 
@@ -31,9 +31,12 @@ def test_parts_have_the_dense_mean_and_covariance(is_constrained, size, density,
     latent = SparseGaussian.from_precision(rng.normal(size=size), precision, constraints=constraints, solver="native")
     offset, parts = rng.normal(size=30), np.split(rng.permutation(30), np.sort(rng.integers(0, 30, 3)))
 
-    values = StagedDraws(MappedGaussian(latent, design, offset), parts).begin(size + 2, UnitNoise())
-    rows = np.concatenate([parts[0], parts[2], parts[3]])
-    root = np.vstack([values(0), values(2), values(3)]) - (design @ latent.mean + offset)[rows, None]
+    stages = Stages(MappedGaussian(latent, design, offset), parts)
+    draws, is_kept = StagedDraws(stages, size + 5, UnitNoise()), np.arange(size + 5) < size + 2
+    first = draws.part(0)[:, is_kept]
+    draws.keep(is_kept)
+    rows, offsets = (np.concatenate([own[0], own[2], own[3]]) for own in (parts, stages.offsets))
+    root = np.vstack([first, draws.part(2), draws.part(3)]) + (offsets - (design @ latent.mean + offset)[rows])[:, None]
 
     covariance = np.linalg.inv(precision.toarray())
     if is_constrained:
@@ -44,5 +47,5 @@ def test_parts_have_the_dense_mean_and_covariance(is_constrained, size, density,
 def test_the_first_part_takes_a_share_of_the_work():
     chain = sparse.diags([-1.0, 2.1, -1.0], [-1, 0, 1], (200, 200))
     latent = SparseGaussian.from_precision(np.zeros(1000), sparse.block_diag([chain] * 5), solver="native")
-    StagedDraws(MappedGaussian(latent), [np.arange(200), np.arange(200, 1000)]).begin(3, noise := UnitNoise())(0)
+    StagedDraws(Stages(MappedGaussian(latent), np.split(np.arange(1000), [200])), 3, noise := UnitNoise()).part(0)
     assert noise.used == 200
