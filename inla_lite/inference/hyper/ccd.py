@@ -16,7 +16,7 @@ from inla_lite_base.arrays import Matrix, Vector
 _RADIUS = 1.1
 """Of the design, in multiples of the root of the dimension."""
 _TAIL = 0.01
-_MOST_ROUNDS = 6
+_MOST_ROUNDS, _WITHOUT_CORNERS = 6, 2
 _KNOWN_INTEGRALS = 0.2
 _NEAR_GAUSSIAN = 1.25
 """The largest departure that the interpolant is trusted with. Beyond it lie ridges that it can miss whole."""
@@ -42,7 +42,7 @@ def composite_design(dimension: int) -> Matrix:
 def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
     """Evaluate the design, and then probe each hyperparameter's tails until the interpolant predicts them.
 
-    A costly model with a narrow posterior gets the corners only if the axes alone fail to predict the tails.
+    A costly model with a narrow posterior gets the corners only if two rounds of probes don't settle the tails.
     """
     explorer.announce("Integrating on a composite design")
     dimension, points = peak.dimension, list[Point]()
@@ -50,7 +50,7 @@ def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
     is_corner = (explorer.is_costly and peak.is_narrow) & (np.count_nonzero(z, axis=1) > 1)
     z, corners = z[~is_corner], z[is_corner]
     near, tails, settled = [peak.point] * len(z), np.full(2 * dimension, np.inf), False
-    for _ in range(_MOST_ROUNDS):
+    for number in range(_MOST_ROUNDS):
         found = [point for point in explorer.visit(peak.theta(z), near) if point]
         points = surviving([*points, *found])
         surrogate = Surrogate(peak, points)
@@ -58,10 +58,10 @@ def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
         if len(found) < len(z) or surrogate.heights.max() > HIGHER_GROUND:
             break
         previous, (tails, sds, z) = tails, _tails(peak, cloud, weights)
-        settled = bool(np.all(np.abs(tails - previous) < _AGREED * sds))
-        if settled:
+        z = z[~(np.abs(tails - previous) < _AGREED * sds)]
+        if settled := not len(z):
             break
-        if len(corners) and np.isfinite(previous).all():
+        if len(corners) and number == _WITHOUT_CORNERS:
             z, corners = np.vstack([z, corners]), corners[:0]
         # Hyperparameters that rise together have their tails in the same place.
         z = z[~np.tril(squared_distances(z, z) < _SAME_PLACE**2, -1).any(axis=1)]

@@ -105,25 +105,21 @@ def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str
         return integrate_on_grid(explorer, peak, others, fine=True)
     if integration == "ccd":
         return integrate_on_composite(explorer, peak)
-    if integration == "adaptive":
-        design: Design = integrate_adaptively
-    elif peak.dimension > _LARGEST_FALLBACK_GRID:
-        design = partial(_on_composite, has_grid=False)
-    elif others or (peak.dimension <= _LARGEST_DEFAULT_GRID and not (explorer.is_costly and peak.is_narrow)):
-        design = partial(integrate_on_grid, fine=False)
-    else:
-        design = partial(_on_composite, has_grid=True)
+    has_ridge, is_nearly_normal = integration == "adaptive", explorer.is_costly and peak.is_narrow
+    design: Design = integrate_adaptively if has_ridge else partial(integrate_on_grid, fine=False)
+    if peak.dimension > _LARGEST_FALLBACK_GRID and not has_ridge:
+        design = partial(_on_composite, None)
+    elif not others and (is_nearly_normal or not (has_ridge or peak.dimension <= _LARGEST_DEFAULT_GRID)):
+        design = partial(_on_composite, design)
     return integrate_over_ratios(design, explorer, peak, others) or design(explorer, peak, others)
 
 
-def _on_composite(explorer: Explorer, peak: Peak, others: list[Peak], *, has_grid: bool) -> Quadrature:
-    """If the design fails its checks, a grid takes over or a sample measures the error."""
+def _on_composite(fallback: Design | None, explorer: Explorer, peak: Peak, others: list[Peak]) -> Quadrature:
+    """If the design fails its checks and has no fallback, a sample measures its error."""
     result = integrate_on_composite(explorer, peak)
     if not result.doubt or result.best.log_density > peak.point.log_density + HIGHER_GROUND:
         return result
-    if has_grid:
-        return integrate_on_grid(explorer, peak, others, fine=False)
-    return checked_by_sampling(explorer, peak, result)
+    return fallback(explorer, peak, others) if fallback else checked_by_sampling(explorer, peak, result)
 
 
 def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:

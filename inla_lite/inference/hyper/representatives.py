@@ -118,11 +118,11 @@ class PredictorMoments:
 def thinned(design: Design, quadrature: Quadrature, counts: Iterable[int]) -> Quadrature:
     """With the first of these numbers of points that changes no marginal. Each costs a factor in every prediction."""
     points, weights = quadrature.points, quadrature.weights
-    every, whole = traits(points), _latent_moments(design, points, weights)
+    every, whole = np.array([point.theta for point in points]), _latent_moments(design, points, weights)
     for count in (count for count in counts if count < len(points)):
         chosen, own = representatives(every, weights, count)
         few = [points[k] for k in chosen]
-        of_theta = moment_gap(moments(every[chosen, :-2], own), moments(every[:, :-2], weights))
+        of_theta = moment_gap(moments(every[chosen], own), moments(every, weights))
         if of_theta < _SAME_THETA and max(map(moment_gap, _latent_moments(design, few, own), whole)) < _UNCHANGED:
             return replace(quadrature, points=few, weights=own)
     return quadrature
