@@ -21,6 +21,7 @@ from inla_lite.inference.hyper.quadrature import (
     moments,
     normalise,
     resampled,
+    weighted_quantiles,
 )
 from inla_lite.inference.hyper.representatives import matching_weights, representatives, traits
 from inla_lite.inference.hyper.search import Peak, surviving
@@ -44,6 +45,8 @@ _CHECKED, _TRUSTED = 0.5, 1.0
 the second the density is made to fall."""
 _OVER_TANGENT, _OVER_NEIGHBOURS, _OVER_USUAL = 0.5, 2.0, 1.5
 """Limits on the log density, and on the log weight of a draw."""
+_TAIL, _IN_TAIL = 0.04, 2
+"""The share of the mass in a tail, and its points in each round. A long range lies on too thin a ridge for the rest."""
 _CENTRES, _KERNEL = 48, 0.6
 
 
@@ -99,12 +102,16 @@ class _Interpolant:
         ratios = normalise(earlier.height(earlier.standardised(self.cloud.theta[some]))[0] - self.heights[some])[0]
         return float(np.abs(ratios - 1 / len(some)).sum() / 2)
 
-    def gaps(self, tried: Matrix, count: int) -> Matrix:
-        """Values of theta that have mass around them, and nothing tried."""
+    def gaps(self, tried: Matrix, count: int, ridges: list[int]) -> Matrix:
+        """Values of theta that have mass around them, and nothing tried. Some are in the upper tails of ``ridges``."""
         squares = squared_distances(self.z, self.standardised(tried)).min(axis=1)
-        worth, chosen = np.exp(_TEMPER * self.heights), []
-        for _ in range(count):
-            chosen.append(np.argmax(worth * squares))
+        tails = [
+            np.exp(self.heights) * (values > weighted_quantiles(values, self.cloud.weights, 1 - _TAIL))
+            for values in self.cloud.theta.T[ridges]
+        ]
+        chosen = []
+        for own in [*tails * _IN_TAIL, *[np.exp(_TEMPER * self.heights)] * count][:count]:
+            chosen.append(np.argmax(own * squares))
             squares = np.minimum(squares, np.square(self.z - self.z[chosen[-1]]).sum(axis=1))
         return self.cloud.theta[chosen]
 
@@ -129,6 +136,7 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
     star = _RADIUS * np.vstack([np.zeros(dimension), np.eye(dimension), -np.eye(dimension)])
     tried = np.vstack([each.theta(star) for each in peaks])
     found = explorer.visit(tried, [each.point for each in peaks for _ in star])
+    ridges = [axis for axis, parameter in enumerate(explorer.parameters) if parameter.has_ridge]
     folding = Folding.about(explorer.parameters, peak.point.theta)
     points, tried = surviving(found), folding.fold(tried)
     normals = special.ndtri(even_points(512, dimension))
@@ -139,7 +147,7 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
     # A costly model's posterior is narrow, so one quiet round is enough.
     rounds, settled = (1, _SETTLED_IF_COSTLY) if explorer.is_costly else (2, _SETTLED)
     while max(moves[-rounds:]) > settled and len(tried) < _MOST * dimension:
-        new = known.gaps(tried, _ROUND * dimension)
+        new = known.gaps(tried, _ROUND * dimension, ridges)
         near = [points[k] for k in squared_distances(known.standardised(new), known.surrogate.centres).argmin(axis=1)]
         found += explorer.visit(folding.unfold(new), near)
         points = surviving(found)
@@ -159,7 +167,7 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
 def _represented(points: list[Point], known: _Interpolant, folding: Folding) -> Quadrature:
     weights = matching_weights(known.surrogate.centres, known.z, known.cloud.weights)
     chosen, weights = representatives(
-        traits([folding.point(each) for each in points]), weights, _KEPT * known.peak.dimension
+        traits([folding.point(each) for each in points], weights), weights, _KEPT * known.peak.dimension
     )
     points = [points[k] for k in chosen]
     cloud = known.cloud._replace(theta=folding.unfold(known.cloud.theta))

@@ -7,7 +7,7 @@ import numpy as np
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.hermite import squared_distances
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, stein_errors
-from inla_lite.inference.hyper.representatives import matching_weights
+from inla_lite.inference.hyper.representatives import is_uneven, matching_weights
 from inla_lite.inference.hyper.search import HIGHER_GROUND, Peak, surviving
 from inla_lite.inference.hyper.surrogate import Surrogate
 from inla_lite.inference.laplace import Point
@@ -77,8 +77,7 @@ def _represents(points: list[Point], weights: Vector) -> bool:
     """Whether the points get known integrals right, and no rare one among them rules the predictor's variance."""
     thetas, gradients = np.array([point.theta for point in points]), np.array([point.gradient for point in points])
     variances = np.array([point.typical_variance for point in points])
-    even = weights @ variances**2 <= 2 * (weights @ variances) ** 2
-    return bool(even and stein_errors(thetas, gradients, weights).max() < _KNOWN_INTEGRALS)
+    return bool(not is_uneven(variances, weights) and stein_errors(thetas, gradients, weights).max() < _KNOWN_INTEGRALS)
 
 
 def _tails(peak: Peak, cloud: Matrix, weights: Vector) -> tuple[Vector, Vector, Matrix]:

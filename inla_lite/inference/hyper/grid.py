@@ -59,10 +59,10 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
     elif lattice.coarseness().max() > 3 * _RESOLVED:
         doubt = "the posterior bends more sharply than the grid resolves"
     if not grid.keep:
-        every = traits(points)[:, :-1]  # The nodes have no marginals.
+        every = traits(points)
         chosen = [points[k].theta for k in spread_subset(every, weights, _KEPT_PER_DIMENSION * peak.dimension)]
         points = surviving(explorer.visit(chosen, [peak.point] * len(chosen)))
-        weights = matching_weights(traits(points)[:, :-1], every, weights)
+        weights = matching_weights(traits(points), every, weights)
     log_integral = lattice.log_sum + peak.log_volume + np.log(grid.step).sum()
     return Quadrature("grid", points, weights, float(log_integral), lattice.cloud(), doubt)
 

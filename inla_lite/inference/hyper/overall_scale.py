@@ -85,7 +85,7 @@ class OverallScale:
         log_mass += height + squares / 2 + special.gammaln(half) - half * math.log(squares / 2) - math.log(2)
         gradient += weights @ np.expm1(-2 * shifts) * _scaling(point).square_slopes
         gradient += weights @ [slopes for _, slopes in priors]
-        mean = weights @ shifts
+        mean = float(weights @ shifts)
         line = Line(log_mass, gradient, mean, math.sqrt(weights @ (shifts - mean) ** 2), freedom)
         return line if np.isfinite(log_mass + gradient.sum()) else None
 
@@ -125,8 +125,8 @@ class OverallScale:
     def _likelihood(self, point: Point) -> tuple[float, Vector, float, float]:
         """Its logarithm and gradient, the sum of squares and the degrees of freedom."""
         prior, prior_slopes = self.model.hyper.log_prior(point.theta)
-        gradient, squares = point.gradient - prior_slopes, _scaling(point).square_slopes @ self.direction
-        return point.log_density - prior, gradient, squares, squares - gradient @ self.direction
+        gradient, squares = point.gradient - prior_slopes, float(_scaling(point).square_slopes @ self.direction)
+        return point.log_density - prior, gradient, squares, squares - float(gradient @ self.direction)
 
     def _of_coefficients(self, point: Point) -> tuple[Matrix, Vector]:
         """Their covariance, and their mode less their prior mean."""

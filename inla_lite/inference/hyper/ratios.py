@@ -128,7 +128,7 @@ class _Ratios(Explorer):
         # The joint mode stays among the points, since DIC is defined at it.
         is_mode = np.array([each.theta.tobytes() == peak.point.theta.tobytes() for each in design.points])
         shifts.reshape(len(points), -1)[is_mode, len(nodes) // 2] = self._start.theta[self._reference] - centre.mean
-        thetas, sds = np.hsplit(traits(points)[owners], [len(direction)])
+        thetas, sds = np.hsplit(traits(points, design.weights)[owners], [len(direction)])
         chosen, weights = representatives(
             np.hstack([thetas + np.outer(shifts, direction), sds * np.exp(shifts)[:, None]]),
             np.outer(design.weights, shares / shares.sum()).ravel(),

@@ -16,13 +16,22 @@ _UNCHANGED, _SAME_THETA = 0.05, 0.1
 of theta is what DIC, WAIC and cross-validation charge for the hyperparameters."""
 
 
-def traits(points: list[Point]) -> Matrix:
-    """What the points that are kept must represent: theta, and the typical sds of the predictor and of the nodes.
+def traits(points: list[Point], weights: Vector | None = None) -> Matrix:
+    """What the points that are kept must represent: theta, and the uncertainty of the predictor that it brings.
 
-    The last is far more variable, since a field of long range can't be told from the intercept.
+    Given the weights, that of the nodes is added if rare points rule it, as where a field of long range can't be told
+    from the intercept.
     """
-    variances = [[each.typical_variance, each.marginals.variance.mean() if each.marginals else 0.0] for each in points]
-    return np.hstack([[point.theta for point in points], np.sqrt(variances)])
+    found = np.array([[*point.theta, np.sqrt(point.typical_variance)] for point in points])
+    if weights is None:
+        return found
+    of_nodes = np.array([point.marginals.variance.mean() for point in points if point.marginals])
+    return np.column_stack([found, np.sqrt(of_nodes)]) if is_uneven(of_nodes, weights) else found
+
+
+def is_uneven(variances: Vector, weights: Vector) -> bool:
+    """Whether their sd is more than their mean."""
+    return bool(weights @ variances**2 > 2 * (weights @ variances) ** 2)
 
 
 def _whitening(cloud: Matrix, weights: Vector) -> tuple[Vector, Matrix]:

@@ -93,7 +93,7 @@ def _peak(point: Point, curvature: Matrix) -> Peak:
 def _inverse(covariance: Matrix) -> Matrix:
     """A jump in the gradient can round the update of BFGS to a singular matrix, which says nothing."""
     try:
-        return np.linalg.inv(covariance)
+        return np.asarray(np.linalg.inv(covariance), dtype=float)
     except np.linalg.LinAlgError:
         return np.eye(len(covariance))
 
