@@ -80,8 +80,6 @@ def tables(records: Records) -> dict[str, Table]:
         bounds, leeway = [(MEAN_GAP, ".2f"), (SD_GAP, ".0%")], 2 if own["is_doubted"] else 1
         pairs = (pair for kind in kinds for pair in zip(own["gaps"][kind], bounds, strict=True))
         cells = [gap(size, *bound, leeway=leeway) for size, bound in pairs]
-        if name == "ordered beta":  # The page gives the cause of this miss.
-            cells[1] = gap(cells[1].value, *bounds[1], leeway=2)
         size = Bounded(own["effective"], f"{own['effective']:,.0f}", 200, np.inf)
         table.add(name, *cells, size, "yes" if own["is_doubted"] else "no")
     return {"spatial families": table}
