@@ -3,6 +3,8 @@
 import argparse
 import math
 import sys
+import warnings
+from dataclasses import fields
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,8 +15,8 @@ from eustace.settings import SIZES, RefusalError, Settings
 def parser() -> argparse.ArgumentParser:
     made = argparse.ArgumentParser(
         prog="python examples/eustace",
-        description="Simulate global daily temperatures, and write an ensemble from their posterior. "
-        "The hyperparameters are fixed. To resume a run, repeat its command.",
+        description="Simulate global daily temperatures, estimate the hyperparameters, and write an ensemble from "
+        "the posterior. To resume a run, repeat its command.",
     )
     add, usual = made.add_argument, " (default: %(default)s)"
     add("--out", type=Path, required=True, metavar="DIR", help="a new folder, or that of a run to resume")
@@ -24,11 +26,12 @@ def parser() -> argparse.ArgumentParser:
     add("--members", type=int, default=Settings.members, metavar="M", help="the size of the ensemble" + usual)
     add("--seed", type=int, default=Settings.seed, metavar="S", help="of the data and of the ensemble" + usual)
     add("--tolerance", type=float, default=Settings.tolerance, metavar="T", help="in posterior sds" + usual)
+    add("--true-hyperparameters", action="store_true", help="fix them at their true values, and estimate none")
     add = made.add_argument_group("These may change when a run is resumed").add_argument
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, in the place of a local one")
     add("--workers", type=int, default=2, metavar="N", help="local processes, or 0 to work in this one" + usual)
     add("--cache", type=float, default=1.0, metavar="GB", help="for the factors that each worker keeps" + usual)
-    add("--max-iterations", type=int, default=100, metavar="N", help="after which to give up" + usual)
+    add("--max-iterations", type=int, default=100, metavar="N", help="of a solve, before giving up" + usual)
     return made
 
 
@@ -46,23 +49,30 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
-    settings = Settings(options.size, options.days, options.every, options.members, options.seed, options.tolerance)
+    settings = Settings(**{each.name: getattr(options, each.name) for each in fields(Settings) if each.name in options})
     for name in ("workers", "cache", "max_iterations"):
         if not 0 <= getattr(options, name) < math.inf:
             raise RefusalError(f"--{name.replace('_', '-')} must be 0 or more, not {getattr(options, name)}.")
     if missing := [name for name in ("distributed", "h5netcdf", "h5py") if find_spec(name) is None]:
         raise RefusalError(f'This needs {", ".join(missing)}. In the clone, run: pip install ".[dask,netcdf]"')
 
-    from eustace.analysis import Analysis
+    import inla_lite as il
+    from eustace.analysis import run
+    from eustace.cluster import open_client
     from eustace.folder import Folder, atomically
     from eustace.picture import draw
-    from eustace.pools import open_pool
+    from inla_lite.multiscale import NotConvergedError
 
-    folder = Folder(options.out, settings)
-    with open_pool(options.scheduler, options.workers, 1e9 * options.cache) as pool:
-        state = Analysis(folder, pool, partial(print, flush=True)).run(options.max_iterations)
-    if not state.meets(settings.tolerance):
-        return 1
+    folder, report = Folder(options.out, settings), partial(print, flush=True)
+    with open_client(options.scheduler, options.workers) as client:
+        try:
+            run(folder, client, report, cache_gb=options.cache, max_iterations=options.max_iterations)
+        except il.InputError as error:
+            raise RefusalError(str(error)) from error
+        except NotConvergedError as error:
+            remedy = "No ensemble was written. Repeat the command with a higher --max-iterations to go on from here."
+            warnings.warn(f"{error} {remedy}", il.FitWarning, stacklevel=1)
+            return 1
     with atomically(folder.path / "first_day.png") as path:
         draw(folder.day(0), folder.scales).savefig(path, format="png", dpi=100)
     print(f"The ensemble in {folder.path} is complete.")

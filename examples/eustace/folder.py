@@ -2,34 +2,26 @@
 
 import json
 import os
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 import inla_lite as il
-from eustace.iteration import State
 from eustace.settings import RefusalError, Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FIRST_DAY = np.datetime64("1850-01-01")
-
-
-class Checkpoint(NamedTuple):
-    right: np.ndarray
-    fingerprints: np.ndarray
-    state: State
 
 
 class Folder:
     def __init__(self, path: Path, settings: Settings) -> None:
         """Begin a run there, or check that the run there has these settings."""
         self.path, self.settings = Path(path), settings
-        self.scales, self._checkpoint = self.path / "scales.nc", self.path / "checkpoint.npz"
+        self.scales, self.checkpoint = self.path / "scales.nc", self.path / "checkpoint.npz"
+        self.hyperparameters = self.path / "hyperparameters.csv"
         record = self.path / "settings.json"
         wanted = json.dumps({"format_version": FORMAT_VERSION, "inla_lite": il.__version__, **asdict(settings)})
         try:
@@ -53,26 +45,16 @@ class Folder:
     def day(self, day: int) -> Path:
         return self.path / "days" / f"{self.date(day)}.nc"
 
-    def save(self, checkpoint: Checkpoint) -> None:
-        right, fingerprints, state = checkpoint
-        with atomically(self._checkpoint) as partial, partial.open("wb") as file:
-            np.savez(file, format_version=FORMAT_VERSION, right=right, fingerprints=fingerprints, **state._asdict())
-
-    def load(self) -> Checkpoint | None:
-        if not self._checkpoint.exists():
-            return None
-        try:
-            with self._checkpoint.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-                state = State(*(saved[name][()] for name in State._fields))
-                return Checkpoint(saved["right"], saved["fingerprints"], state)
-        except (EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
-            raise RefusalError(f"{self._checkpoint} is damaged. Delete it, and the iteration starts again.") from error
-
     def _require_same(self, record: Path, wanted: dict) -> None:
         try:
             found = dict(json.loads(record.read_text(encoding="utf-8")))
         except (TypeError, ValueError) as error:
             raise RefusalError(f"{record} is damaged. Give --out a new folder.") from error
+        if found.get("format_version") != FORMAT_VERSION:
+            raise RefusalError(
+                f"The run in {self.path} is from another version of this example, which draws other numbers. "
+                "Finish it with that version, or give --out a new folder."
+            )
         changes = [f"{name} {found.get(name)}, not {now}" for name, now in wanted.items() if found.get(name) != now]
         if changes:
             raise RefusalError(

@@ -1,4 +1,4 @@
-"""All that decides the result: the sizes, the fixed hyperparameters and the random streams."""
+"""All that decides the result: the sizes, the true hyperparameters and the random streams."""
 
 import math
 from dataclasses import dataclass, field
@@ -32,7 +32,10 @@ SIZES = {
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """Fixed, at the values from which the data are simulated. A field has a range in km and an sd in kelvins."""
+    """From which the data are simulated. A field has a range in km and an sd in kelvins.
+
+    The covariates' means and sds are also the priors of their coefficients.
+    """
 
     weather: tuple[float, float] = (1500, 3.0)
     satellite: tuple[float, float] = (1000, 0.7)
@@ -49,7 +52,7 @@ class Hyperparameters:
     satellite_noise: float = 1.0
 
 
-Stream = IntEnum("Stream", "GEOGRAPHY COVERAGE TRUE_SCALES TRUE_DAY MEMBER_SCALES MEMBER_DAY")
+Stream = IntEnum("Stream", "GEOGRAPHY COVERAGE TRUE_SCALES TRUE_DAY")
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class Settings:
     members: int = 10
     seed: int = 0
     tolerance: float = 0.05
+    true_hyperparameters: bool = False
+    """Whether the analysis is given them, in the place of estimating them."""
     hyperparameters: Hyperparameters = field(default_factory=Hyperparameters)
 
     def __post_init__(self) -> None:

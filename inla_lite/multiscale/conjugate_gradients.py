@@ -1,6 +1,6 @@
 """Preconditioned conjugate gradients on many right-hand sides at once, as steps from one state to the next."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,6 @@ class State(NamedTuple):
     direction: np.ndarray
     energy: np.ndarray
     iterations: int
-    is_true: bool
-    """Whether the residual was computed from the solution. One that is only updated drifts with rounding."""
 
     @property
     def error(self) -> float:
@@ -27,37 +25,20 @@ class State(NamedTuple):
         """
         return float(np.sqrt(self.energy.max()))
 
-    def meets(self, tolerance: float) -> bool:
-        return bool(self.is_true) and self.error <= tolerance
-
 
 def begin(solution: np.ndarray, residual: np.ndarray, precondition: Operator, iterations: int = 0) -> State:
     direction = precondition(residual)
-    return State(solution, residual, direction, _dots(residual, direction), iterations, True)
+    return State(solution, residual, direction, _dots(residual, direction), iterations)
 
 
-def iterate(
-    state: State, right: np.ndarray, multiply: Operator, precondition: Operator, tolerance: float, most: int
-) -> Iterator[State]:
-    """The state after each product, until the true residual meets the tolerance or ``most`` iterations are done."""
-    while not state.meets(tolerance):
-        if state.error <= tolerance:
-            state = begin(state.solution, right - multiply(state.solution), precondition, state.iterations)
-        elif state.iterations < most:
-            state = _step(state, multiply, precondition)
-        else:
-            return
-        yield state
-
-
-def _step(state: State, multiply: Operator, precondition: Operator) -> State:
+def step(state: State, multiply: Operator, precondition: Operator) -> State:
     product = multiply(state.direction)
     length = _ratio(state.energy, _dots(state.direction, product))
     solution, residual = state.solution + length * state.direction, state.residual - length * product
     smoothed = precondition(residual)
     energy = _dots(residual, smoothed)
     direction = smoothed + _ratio(energy, state.energy) * state.direction
-    return State(solution, residual, direction, energy, state.iterations + 1, False)
+    return State(solution, residual, direction, energy, state.iterations + 1)
 
 
 def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
