@@ -16,6 +16,8 @@ Summary = TypeVar("Summary")
 # A block should stay in the processor's cache, yet be wide enough for BLAS 3.
 _BLOCK_VALUES, _MOST_VALUES = 2**17, 2**25
 _NARROWEST, _WIDEST = 64, 2048
+_WIDE, _WIDE_VALUES = 192, 2**22
+"""A block with much overhead gets so many draws, if they are no more values than that."""
 
 
 def summarise_draws(
@@ -38,7 +40,7 @@ def summarise_draws(
 
         return job
 
-    return draw_in_blocks(field, count, prepare, sampling)
+    return draw_in_blocks(field, count, prepare, sampling, has_overhead=field.draws_each_location)
 
 
 def draw_in_blocks(
@@ -46,7 +48,8 @@ def draw_in_blocks(
     count: int,
     prepare: Callable[[int, MappedGaussian], Job[Summary]],
     sampling: Sampling,
-    narrowest: int = _NARROWEST,
+    *,
+    has_overhead: bool,
 ) -> Iterator[Summary]:
     """Yield what each configuration's job makes of its blocks. One that gets no draws is never factorised."""
     shares = allot(field.weights, count, sampling.generator(0))
@@ -54,17 +57,18 @@ def draw_in_blocks(
 
     def widths(k: int, nodes: int) -> list[int]:
         height = max(field.marginals.mean.size, nodes)
-        widest = min(max(_BLOCK_VALUES // height, min(narrowest, _MOST_VALUES // height + 1)), _WIDEST)
+        least = min(max(_WIDE_VALUES // height, _NARROWEST), _WIDE) if has_overhead else _NARROWEST
+        widest = min(max(_BLOCK_VALUES // height, min(least, _MOST_VALUES // height + 1)), _WIDEST)
         return block_widths(int(shares[k]), widest)
 
     def batches() -> Iterator[Batch[Summary]]:
         if sampling.workers is None:
             for k in used:
-                gaussian = field.configuration(k)
-                if field.draws_each_location:
-                    # It sets itself up at its first draw. Here that is done while the threads finish the one before.
+                blocks = widths(k, _nodes(gaussian := field.configuration(k)))
+                if field.draws_each_location and len(blocks) > 1:
+                    # It sets itself up at its first draw. Done here, that is not repeated by each block that starts.
                     gaussian.sample(0, sampling.generator(0))
-                yield partial(prepare, k, gaussian), widths(k, _nodes(gaussian))
+                yield partial(prepare, k, gaussian), blocks
         else:
             # A block's stream goes by its number, and so by the sizes of all the configurations before it.
             sizes = list(sampling.workers.map(lambda k: _nodes(field.configuration(k)), [(k,) for k in used]))

@@ -23,8 +23,8 @@ from inla_lite_base.compiling import kernel
 
 _PILOT, _PILOT_DEPTH = 1000, 1200
 """The fewest draws of a pilot, and the locations that it starts with. It takes more while any draw passes them all."""
-_FIRST_STAGE, _GROWTH, _NARROWEST = 256, 1.5, 192
-"""Each stage of a block has some overhead, so its draws are many, and each stage is longer than the last."""
+_FIRST_STAGE, _GROWTH = 256, 1.5
+"""Each stage of a block has some overhead, so each is longer than the last."""
 _WORTH_DROPPING = 0.4
 """Before a stage that costs more than a copy of the nodes, failed draws are dropped if under this share are left."""
 
@@ -102,7 +102,7 @@ def _sample(
         return job
 
     tallies = [Tally(order.size, unit=2, shares=shares[order]) for order in orders]
-    for ranks in draw_in_blocks(field, (count + 1) // 2, prepare, sampling, _NARROWEST):
+    for ranks in draw_in_blocks(field, (count + 1) // 2, prepare, sampling, has_overhead=True):
         for tally, scores in zip(tallies, ranks, strict=True):
             tally.add(scores)
     return [Ranked(tally.tail(), tally.tail_error(), tally.mean_tail_error()) for tally in tallies]

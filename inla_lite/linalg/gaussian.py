@@ -13,6 +13,7 @@ from inla_lite.linalg.factor import Factor, Solver
 from inla_lite.linalg.pattern import Pattern
 from inla_lite.linalg.solvers import analyse
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
+from inla_lite_base.parallel.once import unlocked_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +55,9 @@ class SparseGaussian:
         """None for a Gaussian that is known only by its factor."""
         return None if self.values is None else self.pattern.matrix(self.values)
 
-    @property
+    @unlocked_property
     def _covariance(self) -> Vector:
-        # In Python 3.11, a cached_property would make all threads share one lock.
-        if (known := vars(self).get("_inverse")) is None:
-            known = vars(self)["_inverse"] = self.factor.selected_inverse()
-        return known
+        return self.factor.selected_inverse()
 
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         """Draws, one a column."""

@@ -1,7 +1,6 @@
 """A Gaussian of the model's nodes, together with new places that are normal given them."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +11,7 @@ from inla_lite.linalg.bases import row_products
 from inla_lite.model.kriging import Layout
 from inla_lite.posterior.skewed_gaussian import Sampler
 from inla_lite_base.arrays import Matrix, Sparse, Vector
+from inla_lite_base.parallel.once import unlocked_property
 
 _BLOCK_VALUES = 2**22
 
@@ -89,11 +89,11 @@ class KrigedGaussian:
     def factor(self) -> "KrigedGaussian":
         return self
 
-    @cached_property
+    @unlocked_property
     def _krigings(self) -> list[Kriging]:
         return [each.places.at(self._theta[each.owners[0][0].name]) for each in self._layout.kriged]
 
-    @cached_property
+    @unlocked_property
     def _simulators(self) -> list[Simulator]:
         return [kriging.simulator() for kriging in self._krigings]
 
@@ -104,7 +104,7 @@ class KrigedGaussian:
             each.spread(self._theta, values, wider)
         return wider
 
-    @cached_property
+    @unlocked_property
     def mean(self) -> Vector:
         mean, pairs = self._own.mean[:, None], zip(self._layout.kriged, self._krigings, strict=True)
         return self._widened(mean, [kriging.expected(mean[each.nodes]) for each, kriging in pairs])[:, 0]

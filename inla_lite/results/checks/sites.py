@@ -12,6 +12,7 @@ from inla_lite.inference.newton import NoModeError, Objective, move_to_mode
 from inla_lite.linalg import Factor, NotPositiveDefiniteError
 from inla_lite.posterior.mixture import LatentMixture
 from inla_lite_base.arrays import Indices, Matrix, Vector
+from inla_lite_base.parallel.once import unlocked_property
 
 _BLOCK_VALUES = 2**20
 _TOLERANCE = 1e-9
@@ -37,19 +38,15 @@ class Sites:
         self.variance = mixture._marginals[k].predictor_variance
         self.terms = mixture.sites(k)
         self.curvature = -self.terms.second
-        self._factor: Factor | None = None
         self._matched: Expansion | None = None
 
     @property
     def leverage(self) -> Vector:
         return self.curvature[: len(self.variance)] * self.variance
 
-    @property
+    @unlocked_property
     def factor(self) -> Factor:
-        # A cached_property would make all threads share one lock.
-        if self._factor is None:
-            self._factor = self._mixture.gaussian(self._k).factor
-        return self._factor
+        return self._mixture.gaussian(self._k).factor
 
     def with_nodes(self, rows: Indices) -> Matrix:
         """The covariance of the latent nodes with the predictor at these rows, a column each."""
