@@ -56,7 +56,7 @@ def _sample_undecided(
         chosen = others[:depth]
         return _sample(Narrowed.of(field, chosen), [box], [np.arange(len(chosen))], shares[chosen], count, sampling)[0]
 
-    most, depth = max(np.count_nonzero(box.ceiling > max(slack, stop)) - len(aside), 0) + 1, _PILOT_DEPTH
+    most, depth = int(np.sum(box.ceiling[len(aside) :] > max(slack, stop))) + 1, _PILOT_DEPTH
     while True:
         pilot = sample(min(depth, most), max(count // 25, _PILOT), replace(sampling, attempt=2**20))
         reached = np.count_nonzero((pilot.function > 0) & (pilot.function + 5 * pilot.error > stop))
@@ -94,7 +94,7 @@ def _sample(
                     continue
                 is_long = (design := stages.designs[number]).nnz > design.shape[1]
                 if is_long and (is_alive := (ranks[..., kept] >= start).any(axis=(0, 1))).mean() < _WORTH_DROPPING:
-                    draws.keep(is_alive)
+                    draws.keep(np.asarray(is_alive))
                     kept = kept[is_alive]
                 ranks[own][:, kept] += unbroken[:, kept] * first_breaks(draws.part(number), *test)
             return ranks

@@ -98,7 +98,7 @@ class Configurations:
         return skewness_at(anchors)[owners]
 
     def configuration(self, k: int) -> MappedGaussian:
-        """The joint distribution at one value of the hyperparameters. Each call factorises anew."""
+        """The joint distribution at one value of the hyperparameters. A call may cost a factorisation."""
         return MappedGaussian(self._mixture.gaussian(k), self._rows.design, self._rows.offset)
 
     @property

@@ -192,7 +192,7 @@ class LatentMixture:
         if not self.has_points or len(self.weights) <= count:
             return self
         chosen, owners = self.representatives(count)
-        return self._at_points(chosen.tolist(), np.bincount(owners, self.weights))
+        return self._at_points(chosen.tolist(), np.bincount(owners, self.weights).astype(float))
 
     def representatives(self, count: int) -> tuple[Indices, Indices]:
         """At most so many components, and which of them stands for each."""

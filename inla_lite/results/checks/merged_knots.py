@@ -49,7 +49,7 @@ def _has_pattern(sites: Sites, term: Term) -> bool:
     sums, squares = (np.bincount(value, each).astype(float) for each in (scores, scores**2))
     interval, least = np.floor(distinct).astype(int), np.zeros(len(distinct))
     if not sites.model.likelihood.family.is_gaussian:
-        least = np.bincount(value, (multipliers**2 * sites.curvature[: len(multipliers)])[rows])
+        least = np.bincount(value, (multipliers**2 * sites.curvature[: len(multipliers)])[rows]).astype(float)
     return _runs_together(sums, squares, least, interval) or _has_short_cycle(sums, len(np.unique(interval)))
 
 

@@ -9,6 +9,7 @@ import inla_lite as il
 from inla_lite.linalg import SparseGaussian
 from inla_lite.model.latent import Latent
 from inla_lite.posterior import kept
+from inla_lite.results import row_review
 
 from fields import sites
 
@@ -59,7 +60,8 @@ def test_a_map_and_the_factors_are_worked_out_once(monkeypatch):
     variances = count_calls(monkeypatch, SparseGaussian, "variances")
     fit.predict(NEW, parameter="presence")
     assert fit.posterior(NEW).marginals.mean.shape == (30,)
-    assert not variances
+    assert len(variances) <= 2 * row_review._POINTS_TRIED  # Those of the review, at a few points.
+    variances.clear()
     fit.predict(NEW + 0.01)
     fit.sample(20, NEW)
     assert variances

@@ -43,7 +43,8 @@ def field(tmp_path_factory):
     data["zinc"] = 100 * np.exp(data["level"])
     fit = il.fit("log(zinc) ~ field(x, y)", data, effects={"field": il.Matern(SQUARE, range=0.6)})
     pixels = il.pixels(shapely.box(0, 0, 1, 1), shape=(21, 11))
-    found = ex.excursion_set(source := fit.posterior(pixels), np.log(LIMIT), n_samples=2000)
+    # The mesh loses about 0.029, just under the limit of a warning, so some seeds estimate it to be over.
+    found = ex.excursion_set(source := fit.posterior(pixels), np.log(LIMIT), n_samples=2000, seed=1)
     drawn = Map(CORNER + SIDE * pixels, fit.predict(pixels), found, quantity="log(zinc)", unit="mg/kg")
     drawn = with_both_sides(drawn, source, CRS)
     names = pd.Series(["Écluse", MARKUP[:30], *(f"Well {at}" for at in range(2, len(data)))], data.index)
