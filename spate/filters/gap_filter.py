@@ -3,22 +3,28 @@
 The spectral filter multiplies by the precision ``Q`` of a full grid. Given the data, the gaps are Gaussian with the
 precision ``Q[gaps, gaps]``. Means and draws solve with it by conjugate gradients, at any size. The likelihood needs its
 determinant, and so the matrix itself: ``Q`` is stationary in space, so one product gives all the columns of a time.
+
+Large holes make that system ill-conditioned. For many draws it then pays to build a ``guide``, the root of an
+approximate precision of the observed cells, and to solve with their covariance instead.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
-from inla_lite_base.arrays import Floats, Mask
+from inla_lite_base.arrays import Floats, Indices, Mask
 from spate.errors import InputError
-from spate.filters.grid_filter import LOG_2PI, GridFilter
+from spate.filters.grid_filter import LOG_2PI, GridFilter, less_covariates
 from spate.model.dynamics import Dynamics
 from spate.model.parameters import TAU2
 
 MOST_GAPS = 6000
-_MOST_ITERATIONS = 5000
+_MOST_ITERATIONS, _SAMPLER_ERROR = 5000, 1e-3
+Product = Callable[[Floats], Floats]
 
 
 def has_holes(gaps: Mask) -> bool:
@@ -37,7 +43,9 @@ class GapFilter:
         self.gaps: Mask = missing & self.seen[:, None]
         self.values = np.where(missing, 0, values).astype(np.float64, copy=False)
         self.full = GridFilter(dynamics, self.values, self.seen, design, design_waves)
-        self.count, self.for_sampler = int(self.gaps.sum()), False
+        self.at_gaps, self.at_values = np.flatnonzero(self.gaps), np.flatnonzero(~missing)
+        self.count, self.for_sampler = len(self.at_gaps), False
+        self.guide: sparse.csr_array | None = None
         # Scattered gaps are tied down by their neighbours, and need no preconditioner. Inside a large hole the
         # prior's covariance is close to the inverse.
         self.has_holes = has_holes(self.gaps.reshape(-1, *self.basis.shape))
@@ -49,21 +57,15 @@ class GapFilter:
             return math.inf
         return 2e-8 * (self.gaps.any(axis=1).sum() * (self.gaps.size + 5000) + self.count**2) + 2e-11 * self.count**3
 
-    def _product(self, field: Floats, on_waves: Callable[[Floats], Floats], elsewhere: float) -> Floats:
-        """Apply an operator that acts on coefficients, and is a multiple of the identity outside a reduced basis."""
-        waves = self.basis._analyse(field)
-        if not self.full.n_rest:
-            return self.basis._synthesise(on_waves(waves))
-        return self.basis._synthesise(on_waves(waves) - elsewhere * waves) + elsewhere * field
+    def _covariance_times(self, theta: Floats, vector: Floats, where: Indices) -> Floats:
+        """The covariance of some cells, with their nugget, times a vector."""
+        states = self.dynamics.covariance_times(theta, self.basis._analyse(self._spread(vector, where)))
+        return self.basis._synthesise(states).take(where) + theta[TAU2] * vector
 
-    def _precision_times(self, theta: Floats, field: Floats) -> Floats:
-        elsewhere = 1 / theta[TAU2] if self.full.n_rest else 0
-        return self._product(field * self.seen[:, None], lambda waves: self.full.solve(theta, waves), elsewhere)
-
-    def _spread(self, at_gaps: Floats) -> Floats:
-        field = np.zeros(self.gaps.shape)
-        field[self.gaps] = at_gaps
-        return field
+    def _spread(self, vector: Floats, where: Indices) -> Floats:
+        field = np.zeros(self.gaps.size)
+        field[where] = vector
+        return field.reshape(self.gaps.shape)
 
     def _factor(self, theta: Floats) -> Floats:
         """The lower Cholesky factor of the precision of the gaps."""
@@ -73,18 +75,18 @@ class GapFilter:
         for time, first, count in zip(*np.unique(times, return_index=True, return_counts=True), strict=True):
             pulse, these, later = np.zeros(self.gaps.shape), slice(first, first + count), slice(first, None)
             pulse[time, 0] = 1
-            response = self._precision_times(theta, pulse).reshape(-1, ny, nx)
+            response = self.full.precision(theta)(pulse).reshape(-1, ny, nx)
             # A negative index wraps round, as the torus does.
             lags = rows[later] - rows[these, None], columns[later] - columns[these, None]
             precision[these, later] = response[times[later], *lags]
         return linalg.cholesky(precision.T, lower=True, overwrite_a=True, check_finite=False)
 
     def _whitened(self, theta: Floats, factor: Floats, field: Floats) -> Floats:
-        pull = self._precision_times(theta, field)[self.gaps]
+        pull = self.full.precision(theta)(field)[self.gaps]
         return linalg.solve_triangular(factor, pull, lower=True, check_finite=False)
 
     def _residual(self, beta: Floats) -> Floats:
-        return self.values - np.tensordot(beta, self.design, 1) if len(beta) else self.values
+        return less_covariates(self.values, self.design, beta)
 
     def loglike(self, theta: Floats, beta: Floats) -> float:
         try:
@@ -102,47 +104,44 @@ class GapFilter:
 
     def _filled(self, theta: Floats, field: Floats) -> Floats:
         """The field with its gaps at their conditional mean."""
-
-        def precondition(vector: Floats) -> Floats:
-            def covariance(waves: Floats) -> Floats:
-                return self.dynamics.covariance_times(theta, waves) + theta[TAU2] * waves
-
-            return self._product(self._spread(vector), covariance, theta[TAU2])[self.gaps] if self.has_holes else vector
-
-        field = np.where(self.gaps, 0, field)
-        residual, solution = -self._precision_times(theta, field)[self.gaps], np.zeros(self.count)
-        direction = precondition(residual)
-        size = residual @ direction
+        precision, where, field = self.full.precision(theta), self.at_gaps, np.where(self.gaps, 0, field)
+        pull = -precision(field).take(where)
+        precondition = partial(self._covariance_times, theta, where=where) if self.has_holes else np.asarray
         # Preconditioned, the size bounds the squared error of all gaps together, in posterior sds.
-        enough = 1e-22 * size if not self.for_sampler else 1e-3 if self.has_holes else 1e-12 * size
-        for _ in range(_MOST_ITERATIONS):
-            if size <= enough:
-                field[self.gaps] = solution
-                return field
-            image = self._precision_times(theta, self._spread(direction))[self.gaps]
-            length = size / (direction @ image)
-            solution, residual = solution + length * direction, residual - length * image
-            improved = precondition(residual)
-            size, before = residual @ improved, size
-            direction = improved + size / before * direction
-        raise InputError(
-            f"The missing cells can't be solved for with tau2={theta[TAU2]:.3g}, which is tiny beside the field's "
-            "variance. Fix tau2 at a larger value, or give it a prior that keeps it from 0."
+        size = pull @ precondition(pull)
+        enough = 1e-22 * size if not self.for_sampler else _SAMPLER_ERROR if self.has_holes else 1e-12 * size
+        field.flat[where] = _conjugate_gradients(
+            lambda vector: precision(self._spread(vector, where)).take(where),
+            precondition,
+            pull,
+            lambda _, size: size <= enough,
+            theta,
         )
+        return field
+
+    def _smoothed(self, theta: Floats, field: Floats) -> Floats:
+        """The mean of the coefficients, with ``field`` as the data."""
+        if (guide := self.guide) is None:
+            return self.full.backward(theta, self.basis._analyse(self._filled(theta, field)), None)[0]
+        where, transposed = self.at_values, guide.T
+        # The squared residual over the nugget bounds the squared error of all coefficients together, in posterior sds.
+        weights = _conjugate_gradients(
+            partial(self._covariance_times, theta, where=where),
+            lambda vector: transposed @ (guide @ vector),
+            field.take(where),
+            lambda residual, _: residual @ residual <= _SAMPLER_ERROR * theta[TAU2],
+            theta,
+        )
+        return self.dynamics.covariance_times(theta, self.basis._analyse(self._spread(weights, where)))
 
     def states(self, theta: Floats, beta: Floats, rng: np.random.Generator | None) -> Floats:
         field = self._residual(beta)
         prior: Floats = np.zeros(self.dynamics.shape)
         if rng is not None:
             # A draw from the prior, plus the smoothed difference between the data and its own, is a posterior draw.
-            prior = self.dynamics.draw(theta, rng)
-            field = field - self.basis._synthesise(prior) - math.sqrt(theta[TAU2]) * self._noise(rng)
-        return prior + self.full.backward(theta, self.basis._analyse(self._filled(theta, field)), None)[0]
-
-    def _noise(self, rng: np.random.Generator) -> Floats:
-        noise = np.zeros(self.gaps.shape)
-        noise[self.seen] = rng.standard_normal((self.seen.sum(), self.dynamics.cells))
-        return noise
+            prior, noise = self.dynamics.draw(theta, rng), rng.standard_normal(len(self.at_values))
+            field = field - self.basis._synthesise(prior) - self._spread(math.sqrt(theta[TAU2]) * noise, self.at_values)
+        return prior + self._smoothed(theta, field)
 
     def variance(self, theta: Floats) -> Floats:
         """The smoothed variance: that of a full grid, and what the uncertainty of the gaps adds."""
@@ -153,6 +152,27 @@ class GapFilter:
             )
         variance = self.full.variance(theta)
         for row in linalg.solve_triangular(self._factor(theta), np.eye(self.count), lower=True):
-            smoothed = self.full.backward(theta, self.basis._analyse(self._spread(row)), None)[0]
+            smoothed = self.full.backward(theta, self.basis._analyse(self._spread(row, self.at_gaps)), None)[0]
             variance += self.basis._synthesise(smoothed) ** 2
         return variance
+
+
+def _conjugate_gradients(
+    times: Product, precondition: Product, residual: Floats, is_done: Callable[[Floats, float], Any], theta: Floats
+) -> Floats:
+    """Solve until ``is_done``, which gets the residual and its product with the preconditioned one."""
+    solution, direction = np.zeros(len(residual)), precondition(residual)
+    size = float(residual @ direction)
+    for _ in range(_MOST_ITERATIONS):
+        if is_done(residual, size):
+            return solution
+        image = times(direction)
+        length = size / (direction @ image)
+        solution, residual = solution + length * direction, residual - length * image
+        improved = precondition(residual)
+        size, before = float(residual @ improved), size
+        direction = improved + size / before * direction
+    raise InputError(
+        f"The missing cells can't be solved for with tau2={theta[TAU2]:.3g}, which is tiny beside the field's "
+        "variance. Fix tau2 at a larger value, or give it a prior that keeps it from 0."
+    )

@@ -1,6 +1,8 @@
 """Inference on a full grid, by the spectral filter. Whole times may be missing."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +14,10 @@ from spate.model.parameters import TAU2
 
 LOG_2PI = math.log(2 * math.pi)
 _NOTHING = np.empty((0, 0))
+
+
+def less_covariates(values: Floats, design: Floats, beta: Floats) -> Floats:
+    return values - (beta @ design.reshape(len(beta), -1)).reshape(values.shape) if len(beta) else values
 
 
 class Filter(Protocol):
@@ -29,11 +35,22 @@ class Filter(Protocol):
         """That of the field given the data, at each time and cell of the torus."""
 
 
+class DirectFilter(Filter, Protocol):
+    """A filter that solves no linear system for gaps, so that its derivatives are as cheap as a few likelihoods."""
+
+    def gradient(self, theta: Floats, beta: Floats, solved: Floats | None = None) -> tuple[float, Floats]:
+        """The log-likelihood, and its derivatives in ``theta``. ``solved`` (time, site) gets ``Q (y - X beta)``."""
+
+    def precision(self, theta: Floats) -> Callable[[Floats], Floats]:
+        """The product of ``Q`` with an array (time, site). Where the data are missing, it reads nothing and gives 0."""
+
+
 class GridFilter:
     """The coefficients of ``values`` (time, cell) or (time, y, x), and a ``design`` (covariate, time, cell)."""
 
     def __init__(self, dynamics: Dynamics, values: Floats, seen: Mask, design: Floats, design_waves: Floats) -> None:
         self.dynamics, self.seen, self.design_waves = dynamics, seen, design_waves
+        self.values, self.design = values, design
         self.coefficients = dynamics.basis._analyse(values)
         self.coefficients[~seen] = 0
         n_seen = int(seen.sum())
@@ -47,9 +64,7 @@ class GridFilter:
             self.rest += cells @ cells.T - waves @ waves.T
 
     def _residual(self, beta: Floats) -> Floats:
-        if not len(beta):
-            return self.coefficients
-        return self.coefficients - (beta @ self.design_waves.reshape(len(beta), -1)).reshape(self.dynamics.shape)
+        return less_covariates(self.coefficients, self.design_waves, beta)
 
     def _rest(self, tau2: float, beta: Floats) -> tuple[float, float]:
         """The terms of the log-likelihood that the kernels leave out, and their derivative in the nugget."""
@@ -69,9 +84,11 @@ class GridFilter:
         self.dynamics.run(kernels.adjoint, theta, theta[TAU2], coefficients, self.seen, parts, slopes, solved)
         return sum(parts.tolist()), slopes
 
-    def gradient(self, theta: Floats, beta: Floats) -> tuple[float, Floats]:
-        """The log-likelihood, and its derivatives in ``theta``."""
-        value, slopes = self._adjoint(theta, self._residual(beta), _NOTHING)
+    def gradient(self, theta: Floats, beta: Floats, solved: Floats | None = None) -> tuple[float, Floats]:
+        waves, image = self._residual(beta), _NOTHING if solved is None else np.empty(self.dynamics.shape)
+        value, slopes = self._adjoint(theta, waves, image)
+        if solved is not None:
+            solved[:] = self._in_cells(theta, less_covariates(self.values, self.design, beta), waves, image)
         gradient, (rest, in_nugget) = self.dynamics.chain_rule(theta, slopes), self._rest(theta[TAU2], beta)
         gradient[TAU2] += in_nugget
         return value + rest, gradient
@@ -81,6 +98,21 @@ class GridFilter:
         solved = np.empty(self.dynamics.shape)
         self._adjoint(theta, coefficients, solved)
         return solved
+
+    def precision(self, theta: Floats) -> Callable[[Floats], Floats]:
+        return partial(self._precision_times, theta)
+
+    def _precision_times(self, theta: Floats, field: Floats) -> Floats:
+        waves = self.dynamics.basis._analyse(field)
+        waves[~self.seen] = 0  # The kernels multiply it by 0, which NaN would survive.
+        return self._in_cells(theta, field, waves, self.solve(theta, waves))
+
+    def _in_cells(self, theta: Floats, field: Floats, waves: Floats, solved: Floats) -> Floats:
+        """``Q field``, from the field's coefficients and their product. Outside a reduced basis, ``Q`` is 1 / tau2."""
+        if not self.n_rest:
+            return self.dynamics.basis._synthesise(solved)
+        product = self.dynamics.basis._synthesise(solved - waves / theta[TAU2]) + field / theta[TAU2]
+        return np.where(self.seen[:, None], product, 0)
 
     def gram(self, theta: Floats) -> Floats:
         flat = self.design_waves.reshape(len(self.design_waves), -1)

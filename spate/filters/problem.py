@@ -12,10 +12,11 @@ from inla_lite_base.arrays import Floats, Indices
 from inla_lite_base.errors import listing
 from inla_lite_base.parallel.threads import available_cores
 from spate.errors import InputError, as_count, as_floats, first_places, refuse_size, require_choice
-from spate.filters.gap_filter import GapFilter
+from spate.filters.gap_filter import GapFilter, has_holes
 from spate.filters.grid_filter import Filter, GridFilter
 from spate.filters.projected_filter import ProjectedFilter
-from spate.filters.site_filter import SiteFilter, site_seconds
+from spate.filters.site_filter import SETTLED, SETTLED_FOR_SAMPLER, SiteFilter, site_seconds
+from spate.filters.vecchia import precision_root
 from spate.io.inputs import Reading, read
 from spate.model.basis import Basis
 from spate.model.dynamics import Dynamics
@@ -185,22 +186,29 @@ class Problem:
     def design_waves(self) -> Floats:
         return np.array([self.basis._analyse(column) for column in self.design]).reshape(-1, *self.dynamics.shape)
 
-    def filter(self, values: Floats) -> Filter:
+    def filter(self, values: Floats, tolerance: float = SETTLED) -> Filter:
         """The filter for these values, which are the data or stand in for them."""
         if self.loadings is None:
             if ragged(values):
                 return GapFilter(self.dynamics, values, self.design, self.design_waves)
             return self.grid_filter(values)
         if self.projects and not ragged(values):
-            return ProjectedFilter(self.dynamics, values, self.design, self._factors)
-        return SiteFilter(self.dynamics, values, self.design, self.loadings)
+            return ProjectedFilter(self.dynamics, values, self.design, self._factors, tolerance)
+        return SiteFilter(self.dynamics, values, self.design, self.loadings, tolerance)
 
-    def sampling_filter(self, values: Floats) -> Filter:
+    def sampling_filter(self, values: Floats, guide: Any = None) -> Filter:
         """The same, but its solver stops when its error is far below that of Monte Carlo."""
-        chosen = self.filter(values)
+        chosen = self.filter(values, SETTLED_FOR_SAMPLER)
         if isinstance(chosen, GapFilter):
-            chosen.for_sampler = True
+            chosen.for_sampler, chosen.guide = True, guide
         return chosen
+
+    def guide(self, values: Floats, theta: Floats) -> Any:
+        """What speeds up many draws near ``theta``, if these values are a grid with holes. It costs about ten draws."""
+        missing = np.isnan(values)
+        gaps = missing & ~missing.all(axis=1, keepdims=True)
+        holed = self.loadings is None and has_holes(gaps.reshape(-1, *self.basis.shape))
+        return precision_root(self.dynamics, theta, ~missing) if holed else None
 
     def grid_filter(self, values: Floats) -> GridFilter:
         seen = ~np.isnan(values[:, 0] if values.ndim == 2 else values[:, 0, 0])

@@ -5,6 +5,7 @@ stay the same the covariance settles, and later times reuse its gains.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -12,7 +13,7 @@ from scipy import special
 from inla_lite_base.arrays import Floats, Indices, Mask
 from inla_lite_base.compiling import vector_kernel
 from spate.errors import refuse_size
-from spate.filters.grid_filter import LOG_2PI
+from spate.filters.grid_filter import LOG_2PI, less_covariates
 from spate.model import kernels
 from spate.model.dynamics import Dynamics
 from spate.model.parameters import TAU2
@@ -23,7 +24,9 @@ Moves = tuple[Floats, Floats, Indices, Indices]
 # The gains, the reciprocal sds of the errors, and each time's row among them.
 Gains = tuple[Floats, Floats, Indices]
 
-_SETTLED = 1e-12
+# A covariance has settled when a step changes it by this share. The second leaves an error far below Monte Carlo's.
+SETTLED, SETTLED_FOR_SAMPLER = 1e-12, 1e-6
+_UNWANTED = np.empty((0, 0, 0))
 
 
 def site_seconds(times: int, sites: int, functions: int) -> float:
@@ -34,13 +37,16 @@ def site_seconds(times: int, sites: int, functions: int) -> float:
 class SiteFilter:
     """``values`` (time, site) with NaN, where ``loadings`` (site, function) holds the basis."""
 
-    def __init__(self, dynamics: Dynamics, values: Floats, design: Floats, loadings: Floats) -> None:
-        self.dynamics, self.design, self.loadings = dynamics, design, loadings
+    def __init__(
+        self, dynamics: Dynamics, values: Floats, design: Floats, loadings: Floats, tolerance: float = SETTLED
+    ) -> None:
+        self.dynamics, self.design, self.loadings, self.tolerance = dynamics, design, loadings, tolerance
         self.values = np.ascontiguousarray(values, dtype=np.float64)
         self.seen, basis = ~np.isnan(self.values), dynamics.basis
-        self.repeats = np.r_[False, (self.seen[1:] == self.seen[:-1]).all(axis=1) & (np.diff(dynamics.step_of) == 0)]
+        self.repeats = np.zeros(len(self.seen), bool)
+        self.repeats[1:] = (self.seen[1:] == self.seen[:-1]).all(axis=1) & (np.diff(dynamics.step_of) == 0)
         self.signs = np.where(basis._is_sine, 1, -1) * (np.arange(basis.size) >= basis.n_cosine_only)
-        self.partners, self.constant = np.arange(basis.size) - self.signs, -self.seen.sum() * LOG_2PI / 2
+        self.partners, self.constant = np.arange(basis.size) - self.signs, -np.count_nonzero(self.seen) * LOG_2PI / 2
 
     def _law(self, theta: Floats) -> tuple[Moves, Floats, Floats]:
         """The propagators, the innovation variances of each distinct step, and the variances at the start."""
@@ -53,10 +59,12 @@ class SiteFilter:
         own, other = decay * np.cos(turning * lengths), self.signs * decay * np.sin(turning * lengths)
         return (own, other, self.partners, step_of), noise, start
 
-    def _gains(self, theta: Floats) -> tuple[Moves, Gains, float]:
-        (moves, noise, start), shape = self._law(theta), self.seen.shape
-        gains = np.empty((*shape, len(start))), np.empty(shape), np.empty(shape[0], np.intp)
-        logs = _covariances(moves, noise, np.diag(start), self.loadings, theta[TAU2], self.seen, self.repeats, gains)
+    def _gains(self, theta: Floats, aheads: Floats = _UNWANTED) -> tuple[Moves, Gains, float]:
+        (moves, noise, start), seen = self._law(theta), self.seen
+        gains = np.empty((*seen.shape, len(start))), np.empty(seen.shape), np.empty(len(seen), np.intp)
+        logs = _covariances(
+            moves, noise, np.diag(start), self.loadings, theta[TAU2], seen, self.repeats, self.tolerance, gains, aheads
+        )
         return moves, gains, logs
 
     def _errors(self, moves: Moves, gains: Gains, values: Floats) -> Floats:
@@ -64,15 +72,65 @@ class SiteFilter:
         _predict(moves, gains, self.loadings, self.seen, values, errors)
         return errors
 
+    def _pulls(self, moves: Moves, gains: Gains, errors: Floats) -> Floats:
+        """The smoothed innovations over their variances. The ``errors`` become the precision times the values."""
+        pulls = np.empty(self.dynamics.shape)
+        _pull_back(moves, gains, self.loadings, self.seen, errors, pulls)
+        return pulls
+
     def _residual(self, beta: Floats) -> Floats:
-        if not len(beta):
-            return self.values
-        return self.values - (beta @ self.design.reshape(len(beta), -1)).reshape(self.values.shape)
+        return less_covariates(self.values, self.design, beta)
 
     def loglike(self, theta: Floats, beta: Floats) -> float:
         moves, gains, logs = self._gains(theta)
         errors = self._errors(moves, gains, self._residual(beta)).ravel()
         return float(self.constant + (logs - errors @ errors) / 2)
+
+    def gradient(self, theta: Floats, beta: Floats, solved: Floats | None = None) -> tuple[float, Floats]:
+        """By the disturbance smoother. It holds a covariance for each time until they settle."""
+        dynamics, (_, noise, start) = self.dynamics, self._law(theta)
+        aheads, traces = np.empty((*dynamics.shape, len(start))), np.empty((3, *dynamics.shape))
+        moves, gains, logs = self._gains(theta, aheads)
+        errors = self._errors(moves, gains, self._residual(beta))
+        value = float(self.constant + (logs - np.vdot(errors, errors)) / 2)
+        pulls = self._pulls(moves, gains, errors)
+        if solved is not None:
+            solved[:] = errors
+        trace = _inform_back(moves, gains, self.loadings, self.seen, noise, aheads, self.tolerance, traces)
+        # The last state's smoothed mean, moved on a step.
+        moved, lengths = pulls.copy(), dynamics.lengths[dynamics.step_of]
+        dynamics.run(kernels.evolve, theta, dynamics.blocks, moved, False, False)
+        moved -= noise[dynamics.step_of] * pulls
+        in_noise = (pulls * pulls - traces[0]) / 2
+        in_damping, in_forcing = self._through_noise(theta, in_noise)
+        in_damping -= lengths @ (pulls * moved - traces[1])
+        in_turning = self.signs * (lengths @ (pulls * moved[:, self.partners] - traces[2]))
+        slopes = [np.bincount(dynamics.basis._wave_of, part) for part in (in_damping, in_forcing, in_turning)]
+        gradient = dynamics.chain_rule(theta, np.array([*slopes, np.zeros_like(slopes[0])]))
+        gradient[TAU2] = (np.vdot(errors, errors) - trace) / 2
+        return value, gradient
+
+    def _through_noise(self, theta: Floats, in_noise: Floats) -> tuple[Floats, Floats]:
+        """From derivatives in each time's innovation variances to those in the damping and the log forcing."""
+        rates, _, lengths, step_of, stationary = self.dynamics.model(theta)
+        (damping, forcing, _), lengths = rates[:, self.dynamics.basis._wave_of], lengths[:, None]
+        x = 2 * damping * lengths
+        noise, slope = forcing * lengths * special.exprel(-x), -forcing * lengths**2 * special.hyp1f1(2, 3, -x)
+        first, in_start = step_of[0], in_noise[0] * np.exp(-x[step_of[0]])
+        start = forcing / (2 * damping) if stationary else noise[first]
+        in_damping = (in_noise * slope[step_of]).sum(axis=0) + in_start * (
+            -start / damping if stationary else slope[first]
+        )
+        return in_damping, (in_noise * noise[step_of]).sum(axis=0) + in_start * start
+
+    def precision(self, theta: Floats) -> Callable[[Floats], Floats]:
+        moves, gains, _ = self._gains(theta)
+
+        def times(values: Floats) -> Floats:
+            self._pulls(moves, gains, errors := self._errors(moves, gains, values))
+            return errors
+
+        return times
 
     def gram(self, theta: Floats) -> Floats:
         moves, gains, _ = self._gains(theta)
@@ -86,8 +144,8 @@ class SiteFilter:
             # A draw from the prior, plus the smoothed difference between the data and its own, is a posterior draw.
             prior = dynamics.draw(theta, rng)
             values = values - prior @ self.loadings.T - math.sqrt(theta[TAU2]) * rng.standard_normal(values.shape)
-        (moves, gains, _), pulls = self._gains(theta), np.empty(dynamics.shape)
-        _pull_back(moves, gains, self.loadings, self.seen, self._errors(moves, gains, values), pulls)
+        moves, gains, _ = self._gains(theta)
+        pulls = self._pulls(moves, gains, self._errors(moves, gains, values))
         dynamics.run(kernels.evolve, theta, dynamics.blocks, pulls, False, False)
         return prior + pulls
 
@@ -121,9 +179,11 @@ def _covariances(
     tau2: float,
     seen: Mask,
     repeats: Mask,
+    tolerance: float,
     out: Gains,
+    aheads: Floats,
 ) -> float:
-    """Fill in the gains, and return the sum of the errors' log precisions."""
+    """Fill in the gains and any ``aheads``, the predicted covariances. Return the sum of the errors' log precisions."""
     (diagonals, others, partners, step_of), (gains, roots, row_of), size = moves, out, len(covariance)
     half, before, along = np.empty((size, size)), np.zeros((size, size)), np.empty(size)
     settled, row, logs, total = False, -1, 0.0, 0.0
@@ -141,8 +201,11 @@ def _covariances(
                 for j in range(size):
                     if settled:
                         change = covariance[i, j] - before[i, j]
-                        settled = change * change <= _SETTLED**2 * covariance[i, i] * covariance[j, j]
+                        settled = change * change <= tolerance**2 * covariance[i, i] * covariance[j, j]
                     before[i, j] = covariance[i, j]
+            for i in range(size if len(aheads) else 0):
+                for j in range(size):
+                    aheads[row, i, j] = covariance[i, j]
             for site in range(len(loadings)):
                 if not seen[t, site]:
                     continue
@@ -187,7 +250,6 @@ def _predict(moves: Moves, given: Gains, loadings: Floats, seen: Mask, values: F
 
 @vector_kernel
 def _pull_back(moves: Moves, given: Gains, loadings: Floats, seen: Mask, errors: Floats, pulls: Floats) -> None:
-    """The smoothed innovations, each divided by its variance."""
     (own, other, partners, step_of), (gains, roots, row_of), size = moves, given, loadings.shape[1]
     pull = np.zeros(size)
     for t in range(len(seen) - 1, -1, -1):
@@ -199,7 +261,77 @@ def _pull_back(moves: Moves, given: Gains, loadings: Floats, seen: Mask, errors:
                     weight -= gains[row, site, i] * pull[i]
                 for i in range(size):
                     pull[i] += loadings[site, i] * weight
+                errors[t, site] = weight
         for i in range(size):
             pulls[t, i] = pull[i]
         for i in range(size):
             pull[i] = own[step, i] * pulls[t, i] - other[step, i] * pulls[t, partners[i]]
+
+
+@vector_kernel
+def _inform_back(
+    moves: Moves,
+    given: Gains,
+    loadings: Floats,
+    seen: Mask,
+    noise: Floats,
+    aheads: Floats,
+    tolerance: float,
+    traces: Floats,
+) -> float:
+    """Run back the covariance ``N`` of the pulls, and return the trace of the data's precision.
+
+    With ``C`` the predicted covariance less the innovation's, ``traces`` gets for each time the diagonal of ``N``, that
+    of ``N C``, and the entries of ``N C`` at the partners. ``N`` settles too, here to the root of the tolerance.
+    """
+    (diagonals, others, partners, step_of), (gains, roots, row_of), size = moves, given, loadings.shape[1]
+    information, before = np.zeros((size, size)), np.zeros((size, size))
+    half, along = np.empty((size, size)), np.empty(size)
+    settled, trace, total = False, 0.0, 0.0
+    for t in range(len(seen) - 1, -1, -1):
+        step, row = step_of[t], row_of[t]
+        repeats = t + 1 < len(seen) and row == row_of[t + 1]
+        if settled and repeats:
+            for part in range(3):
+                for i in range(size):
+                    traces[part, t, i] = traces[part, t + 1, i]
+            total += trace
+            continue
+        trace, settled = 0.0, repeats
+        for site in range(len(loadings) - 1, -1, -1):
+            if not seen[t, site]:
+                continue
+            precision = roots[row, site] ** 2
+            for i in range(size):
+                product = 0.0
+                for j in range(size):
+                    product += information[i, j] * gains[row, site, j]
+                along[i] = product
+                precision += product * gains[row, site, i]
+            for i in range(size):
+                along[i] -= precision / 2 * loadings[site, i]
+            for i in range(size):
+                own, other = loadings[site, i], along[i]
+                for j in range(size):
+                    information[i, j] -= own * along[j] + other * loadings[site, j]
+            trace += precision
+        total += trace
+        for i in range(size):
+            partner, straight, crossed = partners[i], 0.0, 0.0
+            for j in range(size):
+                straight += information[i, j] * aheads[row, i, j]
+                crossed += information[i, j] * aheads[row, partner, j]
+            traces[0, t, i], traces[1, t, i] = information[i, i], straight - information[i, i] * noise[step, i]
+            traces[2, t, i] = crossed - information[i, partner] * noise[step, partner]
+            for j in range(size):
+                if settled:
+                    change = information[i, j] - before[i, j]
+                    settled = change * change <= tolerance * information[i, i] * information[j, j]
+                before[i, j] = information[i, j]
+        for i in range(size):
+            for j in range(size):
+                half[j, i] = diagonals[step, i] * information[i, j] - others[step, i] * information[partners[i], j]
+        for i in range(size):
+            for j in range(size):
+                information[i, j] = diagonals[step, i] * half[i, j] - others[step, i] * half[partners[i], j]
+    return total

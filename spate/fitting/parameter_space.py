@@ -98,6 +98,17 @@ class Space:
         volume = sum([math.log(values[i]) for i in self.logged])
         return volume - math.log(abs(math.log(values[GAMMA]))) if self.polar else volume
 
+    def volume_slope(self, position: Floats) -> Floats:
+        """The derivatives of ``log_volume``, but with its pole at isotropy rounded off."""
+        slope = np.array([float(i in self.logged) for i in self.free])
+        if self.polar:
+            at = self.free.index(GAMMA)
+            a, b = pair = position[at : at + 2]
+            radius = max(math.hypot(a, b), 1e-9)
+            # The sign of log gamma is that of b.
+            slope[at : at + 2] = pair * (math.copysign(1.5, b) / radius - 1 / (radius**2 + 0.1))
+        return slope
+
     def bounds(self, variance: float) -> Floats:
         """A box for the search, so wide that its walls stand for 0 and infinity."""
         spans = [(1e-5, 100), (1e-10 * variance, 1e16 * variance), (1e-8, 1e4), (1e-6, 100), (0.01, 100)]

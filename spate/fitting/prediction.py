@@ -77,12 +77,15 @@ class Predictor:
         extended, known = _extended(problem, timeline)
         wanted, result = np.searchsorted(timeline, steps), np.empty((draws, *template.shape))
         last: Floats | None = None
+        guide = None
         with threadpool_limits(1):
             for row, (values, beta, data) in zip(result, self._cases(draws, rng), strict=True):
                 if data is not last:
-                    padded, last = np.full((len(timeline), data.shape[1]), np.nan), data
+                    padded = np.full((len(timeline), data.shape[1]), np.nan)
                     padded[known] = data
-                    chosen = extended.sampling_filter(padded)
+                    if last is None and draws > 10:
+                        guide = extended.guide(padded, values[:9])
+                    chosen, last = extended.sampling_filter(padded, guide), data
                 states = chosen.states(values[:9], beta, rng)[wanted]
                 on_grid = loadings is None
                 row[:] = problem.domain.window(problem.basis._synthesise(states)) if on_grid else states @ loadings.T

@@ -1,22 +1,26 @@
 """One Markov chain. Its proposals adapt during the burn-in, and stand still after it.
 
 An iteration has a random walk, whose shape adapts by Vihola's robust rule. With nothing hidden it also has
-independent proposals, from a mixture fitted to the chain's past, which cross the posterior in one move.
+independent proposals, from a mixture fitted to the chain's past, which cross the posterior in one move. Hidden values
+shift the target in each iteration, so with them it has a Hamiltonian move instead.
 """
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy import special
 
 from inla_lite_base.arrays import Floats, Indices
+from spate.fitting.mcmc.hamiltonian import Chart, Orbit
 from spate.fitting.mcmc.student_proposal import Mixture, fit_mixture
 from spate.fitting.mcmc.target import Conditional, Target
 from spate.fitting.mcmc.tuning import Tuning
 from spate.fitting.parameter_space import POWER
 from spate.model.parameters import RHO1, TAU2
 
-_LEAPS, _ACCEPTANCE = 3, 0.25
+_LEAPS, _SWEEPS, _ACCEPTANCE = 3, 3, 0.25
 _MOST_SNAPSHOTS, _MOST_SNAPSHOT_VALUES = 500, 20_000_000
 
 
@@ -28,6 +32,7 @@ class State:
     hidden: Floats
     walk: Floats  # A square root of the covariance of a step.
     leap: Mixture
+    orbit: Orbit
     history: Floats  # The position after each iteration. Rows from ``done`` on are blank.
     heights: Floats
     accepted: Floats  # The share of each iteration's steps of the walk.
@@ -39,14 +44,16 @@ class State:
 
 def first_state(target: Target, tuning: Tuning, index: int, rng: np.random.Generator) -> State:
     """Chains start apart, and take the modes in turn, so that R-hat can see a failure to mix."""
-    mode, height, n = tuning.modes[index % len(tuning.modes)], Conditional(target, tuning.hidden), target.n_walked
+    mode, n = tuning.modes[index % len(tuning.modes)], target.n_walked
+    height = Conditional(target, tuning.hidden, tuning.modes[0])
     offset = tuning.root @ rng.standard_normal(target.size) * (3 if len(target.hidden) else 2)
     tried = (mode + offset / 2**halvings for halvings in range(8))
     position = next((place for place in tried if height(place) > height(mode) - 30 * target.size), mode)
     spread = np.linalg.cholesky((tuning.root @ tuning.root.T)[:n, :n])
     walk, blank = 2.38 / math.sqrt(max(n, 1)) * spread, np.empty(0)
     history, leap = np.empty((0, target.size)), Mixture.around(tuning.modes[0, :n], 1.2 * spread)
-    return State(position, tuning.hidden, walk, leap, history, blank, blank, [], rng)
+    orbit = Orbit.around(target.space, tuning.modes[0], tuning.root)
+    return State(position, height.hidden(position), walk, leap, orbit, history, blank, blank, [], rng)
 
 
 class Chain:
@@ -58,11 +65,8 @@ class Chain:
         self.n, self.space = target.n_walked, target.space
         # A periodic drift is kept in the period that is centred on the best mode.
         self.windows = [(at, tuning.modes[0, at], period) for at, period in self.space.drifts if self.space.periodic]
-        self._condition()
-
-    def _condition(self) -> None:
-        self.posterior = Conditional(self.target, self.state.hidden)
-        self.height = self.posterior(self.state.position)
+        self.posterior = Conditional(target, state.hidden, state.position)
+        self.height = self.posterior(state.position)
 
     def advance(self, count: int) -> None:
         state, target = self.state, self.target
@@ -72,11 +76,14 @@ class Chain:
             for _ in range(count):
                 if len(target.hidden):
                     self._redraw()
+                    self._orbit()
                 state.accepted[state.done] = sum([self._walk(walks) for _ in range(walks)]) / walks if walks else 1
                 if self.n and not len(target.hidden):
                     self._leaps()
                 if self.space.polar:
                     self._reshape()
+                if self.space.polar and len(target.hidden):
+                    self._turn()
                 if len(self.tuning.modes) > 1 and state.done % 4 == 0:
                     self._change_mode()
                 if target.gibbs:
@@ -87,10 +94,16 @@ class Chain:
         """A Metropolis step: its probability, and whether it was taken."""
         position = self.state.position.copy()
         position[: self.n] += move
+        height = self.posterior(self._wrap(position))
+        return self._decide(position, height, height - self.height + log_ratio)
+
+    def _wrap(self, position: Floats) -> Floats:
         for at, middle, period in self.windows:
             position[at] = middle + math.remainder(position[at] - middle, period)
-        height = self.posterior(position)
-        chance = math.exp(min(0.0, height - self.height + log_ratio)) if height > -math.inf else 0.0
+        return position
+
+    def _decide(self, position: Floats, height: float, log_ratio: float) -> tuple[float, bool]:
+        chance = math.exp(min(log_ratio, 0.0)) if log_ratio > -math.inf else 0.0
         taken = self.state.rng.random() < chance
         if taken:
             self.state.position, self.height = position, height
@@ -106,6 +119,21 @@ class Chain:
             stretch = math.sqrt(1 + rate * (chance - _ACCEPTANCE)) - 1
             state.walk = state.walk + move[:, None] * (stretch / (normal @ normal) * normal)
         return taken
+
+    def _orbit(self) -> None:
+        state, target, chart = self.state, self.target, Chart(self.space)
+        place = partial(chart.place, self.posterior.slope)
+        start = place(chart.point(state.position)) if target.has_slope and self.n else None
+        if start is None or start.height == -math.inf:
+            self.height = self.posterior(state.position)
+            return
+        self.height, (end, log_ratio) = start.height, state.orbit.propose(place, start, target.hidden_share, state.rng)
+        chance, taken = self._decide(end.position, end.height, log_ratio)
+        if taken:
+            self._wrap(state.position)
+        if state.done < self.burn_in:
+            past = state.history[state.done // 2 : state.done : max(1, state.done // 50)]
+            state.orbit.adapt(start.force, chance, state.done, np.array([chart.point(each) for each in past]))
 
     def _leaps(self) -> None:
         state, n = self.state, self.n
@@ -126,6 +154,14 @@ class Chain:
             move[at], move[at + 1 : at + 3] = (radius - new) / 2, (new / radius - 1) * state.position[at + 1 : at + 3]
             self._try(move, math.log(new / radius))
 
+    def _turn(self) -> None:
+        """Turn the axes of diffusion. Where it is weak, the data leave their angle almost free."""
+        state, at, move = self.state, self.space.free.index(RHO1), np.zeros(self.n)
+        angle = state.rng.standard_normal() * (0.5 if state.rng.random() < 0.5 else 2)
+        change = complex(*state.position[at + 1 : at + 3]) * (np.exp(1j * angle) - 1)
+        move[at + 1 : at + 3] = change.real, change.imag
+        self._try(move)
+
     def _change_mode(self) -> None:
         """Shift by the difference of two modes. Its reverse is as likely, so the proposal is symmetric."""
         one, other = self.state.rng.permutation(len(self.tuning.modes))[:2]
@@ -137,22 +173,28 @@ class Chain:
         afresh = len(target.gaps) and state.done % self.tuning.refresh == 0
         chosen = target.without_gaps(values[POWER], state.hidden) if afresh else self.posterior.filter(values[POWER])
         field = target.draw_field(values, beta, chosen, state.rng)
-        if len(target.gaps) and TAU2 in self.space.free:
-            errors = target.gaussian(values[POWER], state.hidden[: len(target.censored)]) - field
-            self._move_nugget(errors[~np.isnan(errors)], values, beta)
-        state.hidden = target.draw_hidden(field, self.space.values(state.position)[TAU2], state.rng)
-        self._condition()
+        if TAU2 in self.space.free:
+            self._move_nugget(field, values, beta)
+            values = self.space.values(state.position)
+        state.hidden = target.draw_hidden(field, values[TAU2], state.rng)
+        if len(target.censored):
+            state.hidden = target.reflect_hidden(values, beta, state.hidden, field, _SWEEPS)
+        self.posterior = Conditional(target, state.hidden, state.position)
 
-    def _move_nugget(self, errors: Floats, values: list[float], beta: Floats) -> None:
-        """Given the field, and without the gaps, whose made-up noise would hold the nugget where it is."""
-        state, at, squares = self.state, self.space.free.index(TAU2), float(errors @ errors)
+    def _move_nugget(self, field: Floats, values: list[float], beta: Floats) -> None:
+        """Given the field, and without the hidden values, whose made-up noise would hold the nugget where it is."""
+        state, target, at = self.state, self.target, self.space.free.index(TAU2)
+        errors = target.gaussian(values[POWER], np.full(len(target.censored), np.nan)) - field
+        errors, dry = errors[~np.isnan(errors)], field.take(target.censored)
+        squares = float(errors @ errors)
 
         def height(log: float) -> float:
-            prior = self.target.priors([*values[:TAU2], math.exp(log), *values[TAU2 + 1 :]], beta)
-            return prior + (1 - len(errors) / 2) * log - squares * math.exp(-log) / 2
+            prior = target.priors([*values[:TAU2], math.exp(log), *values[TAU2 + 1 :]], beta)
+            below = float(special.log_ndtr(-dry * math.exp(-log / 2)).sum())
+            return prior + below + (1 - len(errors) / 2) * log - squares * math.exp(-log) / 2
 
         state.position, here = state.position.copy(), height(state.position[at])
-        for step in 3 / math.sqrt(len(errors)) * state.rng.standard_normal(4):
+        for step in 3 / math.sqrt(max(len(errors), 1)) * state.rng.standard_normal(2 if len(dry) else 4):
             there = height(state.position[at] + step)
             if there - here > -state.rng.standard_exponential():
                 state.position[at], here = state.position[at] + step, there
@@ -169,7 +211,8 @@ class Chain:
 
     def _record(self) -> None:
         state, n_censored = self.state, len(self.target.censored)
-        state.history[state.done], state.heights[state.done] = state.position, self.height
+        state.history[state.done], state.hidden = state.position, self.posterior.hidden(state.position)
+        state.heights[state.done] = self.height - self.posterior.log_jacobian(state.position)
         if n_censored and state.done >= self.burn_in and (state.done - self.burn_in) % state.stride == 0:
             state.snapshots.append(state.hidden[:n_censored].astype(np.float32))
             # Thinning by halves needs no knowledge of the chain's final length.

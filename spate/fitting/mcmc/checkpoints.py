@@ -11,12 +11,13 @@ from inla_lite_base.archive.container import DamagedError, Reader, StorageError
 from inla_lite_base.errors import listing
 from spate.errors import InputError
 from spate.fitting.mcmc.chain import State
+from spate.fitting.mcmc.hamiltonian import Orbit
 from spate.fitting.mcmc.student_proposal import Mixture
 from spate.fitting.mcmc.target import Target
 from spate.fitting.mcmc.tuning import Tuning
 from spate.io.archive import CHECKPOINT, opened, write
 
-VERSION = 1
+VERSION = 2
 _ARRAYS = ("position", "hidden", "walk")
 _LEAP = ("shares", "centres", "roots", "middle", "bends")
 _RECORDS = ("history", "heights", "accepted")
@@ -53,14 +54,16 @@ def _prior_marks(target: Target, tuning: Tuning) -> dict[str, list[str]]:
 
 
 def save(path: Path, run: dict[str, Any], target: Target, tuning: Tuning, states: list[State]) -> None:
-    chains = [{"stride": s.stride, "done": s.done, "rng": s.rng.bit_generator.state} for s in states]
+    chains = [
+        {"stride": s.stride, "done": s.done, "step": s.orbit.step, "rng": s.rng.bit_generator.state} for s in states
+    ]
     contents = {"run": run, "priors": _prior_marks(target, tuning), "schedule": (tuning.refresh, tuning.walks)}
     arrays: dict[str, Any] = {"modes": tuning.modes, "root": tuning.root, "hidden": tuning.hidden}
     for i, state in enumerate(states):
         arrays |= {f"{name}_{i}": getattr(state, name) for name in _ARRAYS}
         arrays |= {f"{name}_{i}": getattr(state, name)[: state.done] for name in _RECORDS}
         arrays |= {f"{name}_{i}": getattr(state.leap, name) for name in _LEAP}
-        arrays[f"snapshots_{i}"] = np.array(state.snapshots)
+        arrays |= {f"snapshots_{i}": np.array(state.snapshots), f"mass_{i}": state.orbit.mass}
     write(path, CHECKPOINT, VERSION, contents | {"chains": chains}, arrays)
 
 
@@ -73,7 +76,7 @@ def load(path: Path, run: dict[str, Any], target: Target) -> tuple[dict[str, Any
         if changed := [name for name in asked if asked[name] != header["run"][name]]:
             raise StorageError(f"It is from a run that differs in {listing(changed)}.")
         tuning = Tuning(archive.array("modes"), archive.array("root"), archive.array("hidden"), *header["schedule"])
-        states = [_state(archive, i, chain) for i, chain in enumerate(header["chains"])]
+        states = [_state(archive, i, chain, target, tuning) for i, chain in enumerate(header["chains"])]
         expected = ((target.size,), target.hidden.shape, (states[0].done, target.size))
         if any((s.position.shape, s.hidden.shape, s.history.shape) != expected for s in states):
             raise DamagedError("its chains don't match the model")
@@ -83,10 +86,18 @@ def load(path: Path, run: dict[str, Any], target: Target) -> tuple[dict[str, Any
     return asked, tuning, states
 
 
-def _state(archive: Reader, index: int, chain: dict[str, Any]) -> State:
+def _state(archive: Reader, index: int, chain: dict[str, Any], target: Target, tuning: Tuning) -> State:
     rng = np.random.default_rng(0)
     rng.bit_generator.state = chain["rng"]
     arrays = {name: archive.array(f"{name}_{index}") for name in _ARRAYS + _RECORDS}
     snapshots = list(archive.array(f"snapshots_{index}"))
     leap = Mixture(*(archive.array(f"{name}_{index}") for name in _LEAP))
-    return State(**arrays, leap=leap, snapshots=snapshots, rng=rng, stride=chain["stride"], done=chain["done"])
+    # Version 1 has no Hamiltonian moves. They start from the tuning, and adapt only if the burn-in is not over.
+    orbit = (
+        Orbit(archive.array(f"mass_{index}"), chain["step"])
+        if "step" in chain
+        else Orbit.around(target.space, tuning.modes[0], tuning.root)
+    )
+    return State(
+        **arrays, leap=leap, orbit=orbit, snapshots=snapshots, rng=rng, stride=chain["stride"], done=chain["done"]
+    )

@@ -88,6 +88,16 @@ class Priors:
         total = sum([density(values[i]) for i, density in self.of_values])
         return total + sum([density(beta[i]) for i, density in self.of_coefficients])
 
+    def slopes(self, values: list[float], beta: Floats) -> tuple[Floats, Floats]:
+        """Its derivatives in the values and the coefficients, by differences. At an edge of the support they are 0."""
+        in_values, in_beta = np.zeros(len(values)), np.zeros(len(beta))
+        for slopes, point, densities in ((in_values, values, self.of_values), (in_beta, beta, self.of_coefficients)):
+            for i, density in densities:
+                step = 1e-6 * abs(point[i]) or 1e-12
+                rise = density(point[i] + step) - density(point[i] - step)
+                slopes[i] = rise / (2 * step) if math.isfinite(rise) else 0
+        return in_values, in_beta
+
     def within_support(self, values: list[float], beta: Floats, space: Space) -> tuple[list[float], Floats]:
         """The same values, but with each that its prior rules out moved to a near one that it allows."""
         values, beta = list(values), beta.copy()

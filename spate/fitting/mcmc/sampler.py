@@ -57,7 +57,7 @@ def mcmc(
     progress: bool | None = None,
     **options: Unpack[Options],
 ) -> MCMCFit:
-    """Sample the posterior by adaptive Metropolis steps, with the field integrated out.
+    """Sample the posterior by adaptive Metropolis and Hamiltonian steps, with the field integrated out.
 
     Parameters
     ----------
@@ -125,6 +125,7 @@ def mcmc(
             first, *others = np.random.default_rng(entropy).spawn(1 + chains)
             tuning = tune(target, given, first)
             states = [first_state(target, tuning, i, rng) for i, rng in enumerate(others)]
+        target.settle_at(tuning.modes[0])
 
         def save() -> None:
             if path:

@@ -66,25 +66,23 @@ def tune(target: Target, start: dict[str, float], rng: np.random.Generator) -> T
         for _ in range(10 if len(target.censored) else min(len(target.gaps), 1)):
             chosen = target.without_gaps(values[POWER], hidden)
             hidden = target.draw_hidden(target.draw_field(values, beta, chosen, rng), values[TAU2], rng)
-        height = Conditional(target, hidden)
+        height = Conditional(target, hidden, position)
         if height(position) == -math.inf:
             raise InputError(
                 "The posterior is zero where the chains would start. Check priors and fixed, or give start."
             )
         if target.size:
             position, root = climb(height, position, widths, 3 if len(target.hidden) else 20)
+        hidden = height.hidden(position)
     rivals = [mode if len(target.hidden) else climb(height, mode, widths, 20)[0] for mode in modes[1:]]
     rivals = [mode for mode in rivals if space.drift_gap(mode, position) > 0.02 and height(mode) > -math.inf]
     return Tuning(np.array([position, *rivals]), root, hidden, *_schedule(target, chosen))
 
 
 def _schedule(target: Target, exact: Filter | None) -> tuple[int, int]:
-    """How often gaps are drawn afresh, and the steps of an iteration. No one part should take all the time."""
+    """How often gaps are drawn afresh, and the steps of the walk in an iteration."""
     if not len(target.hidden):
         return 1, 1
-    # A step costs a pass of the spectral filter, or far more if it has stations or a new power.
-    dear = target.problem.loadings is not None or POWER in target.space.free
-    if isinstance(exact, GapFilter) and exact.has_holes:
-        # Redrawn given the field, and the field given them, the values inside a hole would hardly move.
-        return 1, 15 if dear else 40
-    return 20, 6 if dear else 15
+    # Redrawn given the field, and the field given them, the values inside a hole would hardly move.
+    holed = isinstance(exact, GapFilter) and exact.has_holes
+    return 1 if holed else 20, 1 if target.has_slope else 6

@@ -12,6 +12,7 @@ from spate.filters.gap_filter import GapFilter
 from spate.filters.problem import Problem
 from spate.filters.projected_filter import ProjectedFilter
 from spate.filters.site_filter import SiteFilter
+from spate.filters.vecchia import precision_root
 from spate.model.parameters import as_theta
 
 from spate_dense import OTHER, TRUTH, assert_drawn_from, conditioned, kalman_loglike, latent_covariance
@@ -118,6 +119,50 @@ def test_every_filter_gives_generalised_least_squares(n_basis):
             np.testing.assert_allclose(chosen.gram(theta), weighted @ np.c_[design.T, data.ravel()][seen], rtol=1e-8)
             assert chosen.loglike(theta, beta) == pytest.approx(value, rel=1e-10)
             np.testing.assert_allclose(problem.at_sites(chosen.states(theta, beta, None)).ravel(), mean, atol=1e-9)
+            if not isinstance(chosen, GapFilter):
+                solved, residual = np.empty(problem.values.shape), problem.values - (beta @ design).reshape(5, -1)
+                exact = problem.filter(problem.values) if gaps == "times" else sites
+                np.testing.assert_allclose(chosen.gradient(theta, beta, solved)[1], exact.gradient(theta, beta)[1])
+                for product in (solved, chosen.precision(theta)(residual)):
+                    noise = np.nan_to_num(residual.ravel() - mean)
+                    np.testing.assert_allclose(OTHER.tau2 * product.ravel(), noise, atol=1e-9)
+
+
+@pytest.mark.parametrize("initial", ["innovation", "stationary"])
+def test_the_gradient_at_stations_is_the_slope_while_it_settles_and_unsettles(initial):
+    rng, theta, beta = np.random.default_rng(0), as_theta(OTHER), np.empty(0)
+    data, options = rng.normal(size=(299, 7)), {"coordinates": rng.random((7, 2)), "n_basis": 13, "initial": initial}
+    data[80:83, 2], data[100] = np.nan, np.nan
+    problem = Problem(data, options | {"times": np.r_[0:200, 201:300]})
+    chosen = problem.filter(problem.values)
+    value, gradient = chosen.gradient(theta, beta)
+    rises = [chosen.loglike(theta + step, beta) - chosen.loglike(theta - step, beta) for step in np.diag(1e-5 * theta)]
+    np.testing.assert_allclose(gradient * theta, np.array(rises) / 2e-5, rtol=1e-4, atol=1e-3)
+    assert value == pytest.approx(chosen.loglike(theta, beta), rel=1e-13)
+    assert problem.sampling_filter(problem.values).loglike(theta, beta) == pytest.approx(value, abs=1e-3)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_guide_from_other_parameters_gives_the_same_mean(case):
+    data = punched(spate.simulate(TRUTH, shape=(5, 5, 6), seed=0), "cells")
+    problem, theta, beta = Problem(data, CASES[case] | {"padding": True}), as_theta(OTHER), np.empty(0)
+    guide = problem.guide(problem.values, as_theta(TRUTH))
+    guided = problem.sampling_filter(problem.values, guide).states(theta, beta, None)
+    assert guide is not None
+    exact = problem.filter(problem.values).states(theta, beta, None)
+    assert (
+        0 < np.square(guided - exact).sum() < 1e-3 * latent_covariance(OTHER, problem.basis, range(5)).diagonal().max()
+    )
+
+
+def test_the_guide_is_the_precision_of_few_cells_and_near_that_of_many():
+    for shape, spread in [((2, 3, 3), 1.01), ((4, 8, 8), 2)]:
+        problem = Problem(np.ones(shape), {"padding": True})
+        seen = ~np.isnan(problem.values)
+        covariance = latent_covariance(TRUTH, problem.basis, range(shape[0]))[np.ix_(seen.ravel(), seen.ravel())]
+        root = precision_root(problem.dynamics, as_theta(TRUTH), seen).toarray()
+        values = np.linalg.eigvalsh(root @ (covariance + TRUTH.tau2 * np.eye(len(root))) @ root.T)
+        assert 1 / spread < values.min() <= values.max() < spread
 
 
 @pytest.mark.parametrize(("n_basis", "kind"), [(None, GapFilter), (None, SiteFilter), (9, ProjectedFilter)])

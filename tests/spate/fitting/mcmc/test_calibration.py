@@ -11,6 +11,7 @@ import spate
 from spate.filters.problem import Problem
 from spate.fitting.mcmc.chain import Chain, State
 from spate.fitting.mcmc.convergence import bulk_ess
+from spate.fitting.mcmc.hamiltonian import Orbit
 from spate.fitting.mcmc.priors import Priors
 from spate.fitting.mcmc.student_proposal import fit_mixture
 from spate.fitting.mcmc.target import Target
@@ -71,9 +72,10 @@ def test_steps_and_fresh_data_in_turn_keep_the_prior(shape, options, missing, to
     priors, n = Priors(priors_for(tobit), space, ["intercept"], gibbs), space.size + (not gibbs)
     cloud = np.array([np.r_[space.position(row[:10]), row[10]] for row in from_the_prior(500, tobit, rng)])
     root, blank = np.diag(cloud.std(axis=0)), np.empty(0)
-    tuning = Tuning(cloud[:2], root, blank, 2, 6)
+    tuning = Tuning(cloud[:2], root, blank, 2, 1 if missing or tobit else 6)
     leap = fit_mixture(cloud[:, :n], root[:n, :n] ** 2)
-    state = State(cloud[2], blank, 0.4 * root[:n, :n], leap, cloud[:0], blank, blank, [], rng)
+    orbit = Orbit.around(space, np.median(cloud, axis=0), 0.6 * root)
+    state = State(cloud[2], blank, 0.4 * root[:n, :n], leap, orbit, cloud[:0], blank, blank, [], rng)
     path = []
     for _ in range(cycles):
         values, level = space.values(state.position), state.position[-1]
@@ -81,6 +83,8 @@ def test_steps_and_fresh_data_in_turn_keep_the_prior(shape, options, missing, to
         gaussian, now = level + field + np.sqrt(values[8]) * rng.standard_normal(field.shape), copy.copy(problem)
         now.values = problem.values * (np.maximum(gaussian, 0) ** values[9] if tobit else gaussian)
         target = Target(now, space, priors, tobit=tobit, gibbs=gibbs)
+        if "padding" in options:
+            target.settle_at(cloud[0])
         state.hidden = gaussian.flat[target.hidden]
         Chain(target, tuning, state, 0, 2 * cycles).advance(2)
         path.append([*space.values(state.position), state.position[-1]])
