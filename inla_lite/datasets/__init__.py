@@ -5,7 +5,7 @@ from inla_lite.datasets.competition import satellite, satellite_truth
 from inla_lite.datasets.dataset import Dataset
 from inla_lite.datasets.extremes import swiss_rainfall
 from inla_lite.datasets.files import DataUnavailableError
-from inla_lite.datasets.loaders import meuse, parana, rongelap, tokyo
+from inla_lite.datasets.loaders import meuse, parana, parana_daily, rongelap, tokyo
 from inla_lite.datasets.monitoring import pcod, pm10
 from inla_lite.datasets.studies import epil, jura, leuk, milk, seeds, wine
 from inla_lite.datasets.surveys import crossbills, dolphins, gambia, gorillas
@@ -26,6 +26,7 @@ __all__ = [
     "milk",
     "ohio",
     "parana",
+    "parana_daily",
     "pcod",
     "pines",
     "pm10",

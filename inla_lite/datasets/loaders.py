@@ -113,6 +113,38 @@ def parana() -> Dataset:
     )
 
 
+def parana_daily() -> Dataset:
+    """Daily rainfall of 2011 at 616 gauges in and around the state of Paraná, Brazil.
+
+    The files are downloaded on first use and cached, unless they are in the folder ``INLA_LITE_DATA``.
+
+    Returns
+    -------
+    Dataset
+        ``data`` has a row for each ``station`` and ``date`` with a reading: ``lon`` and ``lat`` in degrees, and
+        ``rain`` in mm. 433 stations have all 365 days. ``boundary`` is the state's border.
+
+    Examples
+    --------
+    >>> from inla_lite.datasets import parana_daily
+    >>> parana_daily().data.groupby("station").size().eq(365).sum().item()  # doctest: +SKIP
+    433
+    """
+    files = registry()
+    rainfall, border = fetch([files["PRprec.rda"], files["PRborder.rda"]])
+    gauges, dates = r_objects(rainfall)["PRprec"], pd.date_range("2011-01-01", "2011-12-31")
+    rain = gauges[dates.strftime("d%m%d")].to_numpy(np.float64, na_value=np.nan)
+    station, day = np.nonzero(~np.isnan(rain))
+    lon, lat = gauges[["Longitude", "Latitude"]].to_numpy(np.float64)[station].T
+    return Dataset(
+        name="parana_daily",
+        data=pd.DataFrame({"station": station, "date": dates[day], "lon": lon, "lat": lat, "rain": rain[station, day]}),
+        boundary=shapely.Polygon(np.asarray(r_objects(border)["PRborder"])),
+        crs="EPSG:4326",
+        credit=files["PRprec.rda"].credit,
+    )
+
+
 def rongelap() -> Dataset:
     """Gamma-ray counts at 157 sites on Rongelap Island, in the Marshall Islands.
 

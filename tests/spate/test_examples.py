@@ -41,15 +41,18 @@ def test_inference(run):
 
 
 @pytest.mark.filterwarnings("ignore:The chains have not mixed")
-def test_rain_in_short(run):
+def test_rain_in_short(run, example_data):
     names = run("rain", "--quick")
-    assert 0 < names["wet"].set.sum() < (names["wet"].marginal >= 0.9).sum()
     assert names["fit"].summary(units="data").unit.drift_x == "km/day"
+    assert names["used"].sum() == 32 < len(names["places"]) == 433
+    assert names["wet"].set.size == names["latent"][0].size
+    scores = names["crps"].loc["same day, other gauges"]
+    assert scores.model < scores.climatology
 
 
 @pytest.mark.validate
-def test_rain_in_full(run):
+def test_rain_in_full(run, example_data):
     names = run("rain")
-    table = names["fit"].summary()
-    assert (abs(table["mean"] - table.index.map(names["known"])) < 3.5 * table.sd).all()
-    assert 0 < names["wet"].set.sum() < (names["wet"].marginal >= 0.9).sum()
+    assert not names["fit"].warnings
+    assert (names["crps"].idxmin(axis=1) == "model").all()
+    assert 0 < names["wet"].set.sum() < (names["wet"].marginal >= 0.7).sum()

@@ -88,6 +88,13 @@ def test_parana_equals_the_reference(reference, example_data):
     assert repr(found) == "<Dataset parana: 604 rows, 3 columns, boundary, EPSG:4326>"
 
 
+def test_the_days_of_parana_average_to_its_january(example_data):
+    days = datasets.parana_daily().data
+    january = days[days.date.dt.month == 1].groupby("station").filter(lambda own: len(own) == 31)
+    assert_allclose(january.groupby("station")[["lon", "lat", "rain"]].mean(), parana().data)
+    assert days.groupby("station").size().eq(365).sum() == 433
+
+
 def test_the_pixels_of_parana_equal_the_reference(reference, example_data):
     found = pixels(parana().boundary, shape=(50, 50), names=("lon", "lat"))
     assert len(found) == 1535
