@@ -28,7 +28,6 @@ TRUTHS = {
 BOUNDS = {"coefficients": (0.1, 0.1, 0.3), "predictions": (0.1, 0.1, 0.3), "hyperparameters": (0.25, 0.2, 0.5)}
 """On the gaps in the mean, the sd and the quantiles. The last are those at which ``diagnose`` should speak."""
 _STYLES = (".2f", ".0%", ".2f")
-_MANY_DIVERGENCES = 100
 QUANTILES = ["q0.025", "q0.5", "q0.975"]
 
 
@@ -82,13 +81,9 @@ def tables(records: Records) -> dict[str, Table]:
         )
         for kind, table in ours.items():
             theirs = drawn[kind] if kind == "predictions" else pd.concat([drawn[row] for row in table.index])
-            # Where the chains may be at fault, an exact answer takes their place.
-            is_replaced = (name, kind) == ("gaussian", "hyperparameters") and chains["divergences"] > _MANY_DIVERGENCES
-            leeway = 2 if is_replaced or (name in HARD and is_doubted) else 1
-            compared.add(
-                study.title, kind, *_cells(kind, table, theirs, LEEWAY if name == POOR and is_doubted else leeway)
-            )
-            if is_replaced:
+            # These chains diverge and miss a tail, so an exact answer takes their place.
+            if is_replaced := (name, kind) == ("gaussian", "hyperparameters"):
                 theirs = exact.hyperparameters(study, sample.data).loc[table.index]
-                compared.add(study.title, "the same, against quadrature", *_cells(kind, table, theirs, 1))
+            leeway = (LEEWAY if name == POOR else 2) if name in HARD and is_doubted else 1
+            compared.add(study.title, kind + ", against quadrature" * is_replaced, *_cells(kind, table, theirs, leeway))
     return {"chains": quality, "sampler": compared}
