@@ -48,13 +48,8 @@ def boston() -> Dataset:
         RM2=data["RM"] ** 2,
         **{f"log_{name}": np.log(data[name]) for name in ("CMEDV", "DIS", "RAD", "LSTAT")},
     )
-    features = json.loads(read_bundled(files["boston_tracts.geojson"]))["features"]
-    graph = Graph.from_polygons(
-        [shapely.geometry.shape(feature["geometry"]) for feature in features],
-        labels=pd.Index([feature["properties"]["TRACT"] for feature in features], name="tract"),
-        contiguity="rook",
-        lonlat=True,
-    )
+    tracts = _polygons("boston_tracts.geojson", "TRACT")
+    graph = Graph.from_polygons(list(tracts), labels=tracts.index.rename("tract"), contiguity="rook", lonlat=True)
     return Dataset(name="boston", data=data, graph=graph, crs="EPSG:4267", credit=files["boston.csv"].credit)
 
 
@@ -127,19 +122,22 @@ def scotland() -> Dataset:
     Dataset
         ``data`` has the ``region``, from 1 to 56, the observed and expected cases ``Counts`` and ``E``, the
         percentage ``X`` of people in agriculture, fishing or forestry, and ``aff``, a tenth of that. ``graph`` has
-        the neighbours, but no polygons. Regions 6, 8 and 11 are islands.
+        R-INLA's neighbours, and the counties' polygons. Regions 6, 8 and 11 are islands.
 
     Examples
     --------
     >>> from inla_lite.datasets import scotland
     >>> scotland()  # doctest: +SKIP
-    <Dataset scotland: 56 rows, 5 columns, graph of 56 regions>
+    <Dataset scotland: 56 rows, 5 columns, graph of 56 regions, EPSG:27700>
     """
     files = registry()
     table, neighbours = fetch([files["Scotland.rda"], files["scotland.graph"]])
     data = plain_table(r_objects(table)["Scotland"], {"Region": np.int64, "Counts": np.int64, "E": float, "X": float})
     data = data.rename(columns={"Region": "region"}).assign(aff=data["X"] / 10)
-    return Dataset(name="scotland", data=data, graph=_graph(neighbours), credit=files["Scotland.rda"].credit)
+    graph, outlines = _graph(neighbours), files["scotland_counties.geojson"]
+    graph = graph._with(polygons=_polygons(outlines.name, "region").loc[graph.labels].to_numpy(), _crs="EPSG:27700")
+    credit = f"{files['Scotland.rda'].credit} {outlines.credit}"
+    return Dataset(name="scotland", data=data, graph=graph, crs="EPSG:27700", credit=credit)
 
 
 def ohio() -> Dataset:
@@ -176,6 +174,12 @@ def ohio() -> Dataset:
     columns = {"NAME": "county", "year": "year", "gender": "gender", "race": "race", "y": "cases", "n": "population"}
     data = pd.read_csv(io.BytesIO(table), dtype={"NAME": "category"})[list(columns)].rename(columns=columns)
     return Dataset(name="ohio", data=data, graph=graph, crs="EPSG:4269", credit=files["dataohiocomplete.csv"].credit)
+
+
+def _polygons(name: str, label: str) -> pd.Series:
+    features = json.loads(read_bundled(registry()[name]))["features"]
+    shapes = [shapely.geometry.shape(feature["geometry"]) for feature in features]
+    return pd.Series(shapes, index=[feature["properties"][label] for feature in features])
 
 
 def _graph(content: bytes) -> Graph:

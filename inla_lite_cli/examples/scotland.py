@@ -9,9 +9,9 @@ def describe(made: Variables) -> Analysis:
     scotland, counties, graph, fit = made.scotland, made.counties, made.graph, made.fit
     ratio = ratios(fit, {"outdoor work": ("aff", 1)}).iloc[0]
     text = (
-        f"The counties {listing(graph.islands)} are islands, at the bottom left. They have no neighbours to learn "
-        "from, so each is drawn only toward what its covariate predicts. The source numbers the counties, and gives "
-        "neither their names nor their outlines."
+        f"The counties {listing(graph.islands)} are Orkney, Shetland and the Western Isles. They have no neighbours "
+        "to learn from, so each is drawn only toward what its covariate predicts. The source numbers the counties, and "
+        "does not name them."
     )
     return Analysis(
         title="Lip cancer in Scotland",

@@ -169,6 +169,17 @@ def test_scotland_has_three_islands(example_data):
     assert list(datasets.scotland().graph.islands) == [6, 8, 11]
 
 
+def test_scotlands_polygons_are_numbered_as_its_graph(example_data):
+    graph = datasets.scotland().graph
+    first, second = graph.adjacency.nonzero()
+    # The outlines are simplified, so a few of the neighbours don't quite touch.
+    gaps = shapely.distance(graph.polygons[first], graph.polygons[second])
+    assert np.mean(gaps == 0) > 0.9
+    assert gaps.max() < 10_000
+    lerwick, inverness = shapely.points([(445_000, 1_141_000), (266_000, 843_000)])
+    assert shapely.dwithin(graph.polygons[graph.locate([8, 19])], [lerwick, inverness], 5_000).all()
+
+
 def test_bundled_data_import_nothing_for_downloads():
     code = "import sys, inla_lite.datasets as d; d.meuse(); d.boston(); d.pines()\n"
     code += "print({'pooch', 'rdata'} & set(sys.modules))"
