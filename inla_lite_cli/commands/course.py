@@ -37,7 +37,7 @@ examples:
 
 
 def declare(commands: Any) -> None:
-    about = "write the ten lessons of the course as Jupyter notebooks"
+    about = "write the lessons of the course as Jupyter notebooks"
     command = commands.add_parser("course", help=about, description=f"W{about[1:]}.", epilog=_EPILOG)
     command.add_argument("folder", type=Path, metavar="DIR", help="the folder to write to")
     command.add_argument("--data", action="store_true", help="also fill DIR/data, where the notebooks look first")

@@ -57,7 +57,7 @@ def is_solution(cell):
 
 def test_every_lesson_has_aims_figures_and_solved_exercises_that_students_do_not_see(tmp_path):
     assert main(["course", str(tmp_path)]) == 0
-    assert [name[:2] for name in LESSONS] == [f"{number:02}" for number in range(1, 11)]
+    assert [name[:2] for name in LESSONS] == [f"{number:02}" for number in range(1, 14)]
     index = (Path(__file__).parents[3] / "docs/course/index.md").read_text(encoding="utf-8")
     assert re.findall(r"\]\((\d\w+)\.md\)", index) == list(LESSONS)
     for number, (name, text) in enumerate(LESSONS.items(), start=1):
