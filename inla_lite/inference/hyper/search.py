@@ -120,7 +120,7 @@ def climb(explorer: Explorer, point: Point, covariance: Matrix | None = None) ->
         moved, turned = following.theta - point.theta, point.gradient - following.gradient
         point, bend = following, moved @ turned
         # A step that had to be cut, though the slope only steepens, ends near a cliff. It is no use to creep closer.
-        if (cliffs := cliffs + (bend <= 0 and moved @ moved < step @ step / 100)) == _MOST_CLIFFS:
+        if (cliffs := cliffs + bool(bend <= 0 and moved @ moved < step @ step / 100)) == _MOST_CLIFFS:
             yield point, covariance
             break
         if point.information is not None:
