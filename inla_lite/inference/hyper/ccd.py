@@ -13,8 +13,8 @@ from inla_lite.inference.hyper.surrogate import Surrogate
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
 
-_RADIUS = 1.1
-"""Of the design, in multiples of the root of the dimension."""
+_RADIUS, _RADIUS_IF_LEAN = 1.1, 1.3
+"""Of the design, in multiples of the root of the dimension. The second allows for an error in the curvature."""
 _TAIL = 0.01
 _MOST_ROUNDS, _WITHOUT_CORNERS = 6, 2
 _KNOWN_INTEGRALS = 0.2
@@ -42,34 +42,39 @@ def composite_design(dimension: int) -> Matrix:
 def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
     """Evaluate the design, and then probe each hyperparameter's tails until the interpolant predicts them.
 
-    A costly model with a narrow posterior gets the corners only if two rounds of probes don't settle the tails.
+    A costly model with a narrow posterior gets the corners only if it fails its checks without them.
     """
     explorer.announce("Integrating on a composite design")
-    dimension, points = peak.dimension, list[Point]()
-    z = np.vstack([np.zeros(dimension), _RADIUS * np.sqrt(dimension) * composite_design(dimension)])
-    is_corner = (explorer.is_costly and peak.is_narrow) & (np.count_nonzero(z, axis=1) > 1)
+    dimension, points, is_lean = peak.dimension, list[Point](), explorer.is_costly and peak.is_narrow
+    radius = (_RADIUS_IF_LEAN if is_lean else _RADIUS) * np.sqrt(dimension)
+    z = np.vstack([np.zeros(dimension), radius * composite_design(dimension)])
+    is_corner = is_lean & (np.count_nonzero(z, axis=1) > 1)
     z, corners = z[~is_corner], z[is_corner]
-    near, tails, settled = [peak.point] * len(z), np.full(2 * dimension, np.inf), False
+    near, tails = [peak.point] * len(z), np.full(2 * dimension, np.inf)
     for number in range(_MOST_ROUNDS):
         found = [point for point in explorer.visit(peak.theta(z), near) if point]
         points = surviving([*points, *found])
         surrogate = Surrogate(peak, points)
         cloud, weights, log_integral = surrogate.integrate(2048 * dimension)
-        if len(found) < len(z) or surrogate.heights.max() > HIGHER_GROUND:
+        if has_failed := len(found) < len(z) or surrogate.heights.max() > HIGHER_GROUND:
             break
         previous, (tails, sds, z) = tails, _tails(peak, cloud, weights)
         z = z[~(np.abs(tails - previous) < _AGREED * sds)]
-        if settled := not len(z):
-            break
-        if len(corners) and number == _WITHOUT_CORNERS:
+        if len(corners) and (
+            number == _WITHOUT_CORNERS
+            if len(z)
+            else not _represents(points, matching_weights(surrogate.centres, cloud, weights))
+        ):
             z, corners = np.vstack([z, corners]), corners[:0]
+        if not len(z):
+            break
         # Hyperparameters that rise together have their tails in the same place.
         z = z[~np.tril(squared_distances(z, z) < _SAME_PLACE**2, -1).any(axis=1)]
         near = [points[k] for k in squared_distances(z, surrogate.centres).argmin(axis=1)]
     log_integral += peak.point.log_density + peak.log_volume
     point_weights = matching_weights(surrogate.centres, cloud, weights)
-    trusted = settled and surrogate.departure < _NEAR_GAUSSIAN and _represents(points, point_weights)
-    doubt = "" if trusted else "the posterior is far from Gaussian"
+    is_settled = not (has_failed or len(z)) and surrogate.departure < _NEAR_GAUSSIAN
+    doubt = "" if is_settled and _represents(points, point_weights) else "the posterior is far from Gaussian"
     return Quadrature("ccd", points, point_weights, log_integral, Cloud(peak.theta(cloud), weights), doubt)
 
 

@@ -77,7 +77,7 @@ def _from_peaks(
 
     if integration == "auto" and explorer.is_costly and not (lesser or others):
         # Even where one point gives the marginals, DIC, WAIC, cross-validation and the checks need some on every side.
-        result = thinned(explorer.model.design, result, [2 * dimension + 1, 4 * dimension])
+        result = thinned(explorer.model.design, result, [2 * dimension + 1, 4 * dimension, 6 * dimension])
 
     names = listing(hyper.names)
     if lesser or not peak.converged:

@@ -11,6 +11,8 @@ from inla_lite.inference.laplace import Point
 from inla_lite.linalg.design import Design
 from inla_lite_base.arrays import Indices, Matrix, Vector
 
+_SAME_MEAN = 0.01
+"""Of theta, in sds. With a thousand effective parameters, WAIC changes by some tens over one sd."""
 _UNCHANGED, _SAME_THETA = 0.05, 0.1
 """The most, in sds, that thinning may move the end of any 95% interval: of the latent vector, and of theta. The spread
 of theta is what DIC, WAIC and cross-validation charge for the hyperparameters."""
@@ -87,12 +89,12 @@ def matching_weights(centres: Matrix, cloud: Matrix, weights: Vector) -> Vector:
     start = np.log(np.bincount(_nearest(others, own), weights, len(own)) + 1e-12)
     first, second = np.triu_indices(own.shape[1])
     features = np.hstack([own, own[:, first] * own[:, second] - (first == second)])
-    # The ridge keeps the tilt finite where no weights can match the moments exactly.
-    tilt, ridge = np.zeros(features.shape[1]), 1e-3
+    # The ridge keeps the tilt finite where no weights can match the moments exactly. The means come first.
+    tilt, ridge = np.zeros(features.shape[1]), np.repeat([1e-5, 1e-3], [own.shape[1], len(first)])
     for _ in range(100):
         tilted, _ = normalise(start + features @ tilt)
         excess = tilted @ features
-        hessian = features.T * tilted @ features - np.outer(excess, excess) + ridge * np.eye(len(tilt))
+        hessian = features.T * tilted @ features - np.outer(excess, excess) + np.diag(ridge)
         try:
             step = np.linalg.solve(hessian, excess + ridge * tilt)
         except np.linalg.LinAlgError:  # Points very far outside the cloud round the ridge away.
@@ -131,10 +133,20 @@ def thinned(design: Design, quadrature: Quadrature, counts: Iterable[int]) -> Qu
     for count in (count for count in counts if count < len(points)):
         chosen, own = representatives(every, weights, count)
         few = [points[k] for k in chosen]
-        of_theta = moment_gap(moments(every[chosen], own), moments(every, weights))
-        if of_theta < _SAME_THETA and max(map(moment_gap, _latent_moments(design, few, own), whole)) < _UNCHANGED:
+        if (
+            _has_same_moments(every[chosen], own, every, weights)
+            and max(map(moment_gap, _latent_moments(design, few, own), whole)) < _UNCHANGED
+        ):
             return replace(quadrature, points=few, weights=own)
     return quadrature
+
+
+def _has_same_moments(few: Matrix, own: Vector, every: Matrix, weights: Vector) -> bool:
+    """In every direction, since the criteria change fastest across a thin ridge."""
+    mean, whiten = _whitening(every, weights)
+    places = (few - mean) @ whiten
+    sds = np.linalg.svd(np.sqrt(own)[:, None] * places, compute_uv=False)
+    return bool(np.linalg.norm(own @ places) < _SAME_MEAN and 1.96 * np.abs(sds - 1).max() < _SAME_THETA)
 
 
 def _latent_moments(design: Design, points: list[Point], weights: Vector) -> list[tuple[Vector, Vector]]:
