@@ -56,7 +56,8 @@ class Point:
     mode: Vector
     """Of the Gaussian. That of the Laplace approximation is the posterior's too."""
     sensitivity: Matrix
-    """The derivative in theta of the mode, or of the sites if there are any."""
+    """The derivative in theta of the mode, or of the sites if there are any. It is left at zero where nothing needs
+    it: under a Gaussian likelihood, one step from anywhere finds the mode."""
     typical_variance: float
     """The mean over the rows of the predictor's variance."""
     marginals: Marginals | None
@@ -118,7 +119,9 @@ def _evaluate(
         slopes.append(slope - (state.point @ product + trace) / 2)
         forces.append(-product)
     pulls = np.reshape(forces, (len(forces), latent.size))
-    sensitivity = factor.solve(model.hyper.chain_rule(theta, pulls).T)
+    sensitivity = np.broadcast_to(0.0, (latent.size, len(theta)))
+    if informed or not likelihood.family.is_gaussian:
+        sensitivity = factor.solve(model.hyper.chain_rule(theta, pulls).T)
     gradient = prior_slopes + model.hyper.chain_rule(theta, slopes)
     if not likelihood.family.is_gaussian:
         # The objective is level at the mode, so the mode's movement counts only through the determinant.

@@ -114,7 +114,7 @@ def test_gradient_and_sensitivity_equal_finite_differences(response, effect):
     terms, f = EFFECTS[effect]
     model = latent_gaussian(f"{response} ~ z + {terms}", DATA, effects={"f": f}, **RESPONSES[response])
     theta = model.hyper.start + np.random.default_rng(2).normal(0, 0.3, len(model.hyper.start))
-    point = evaluate(model, theta)
+    point = evaluate(model, theta, informed=True)
     for axis, step in enumerate(1e-3 * np.eye(len(theta))):
         above, below = evaluate(model, theta + step), evaluate(model, theta - step)
         assert point.gradient[axis] == pytest.approx((above.log_density - below.log_density) / 2e-3, rel=1e-4, abs=1e-3)

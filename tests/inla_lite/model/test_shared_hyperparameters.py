@@ -79,7 +79,8 @@ def test_gradients_equal_differences(case):
     model, inner = (make(formula, DATA, effects=effects, family=family) for make in (il.Model, latent_gaussian))
     assert model.theta_names == names
     theta, steps = inner.hyper.start + 0.2, 1e-4 * np.eye(len(names))
-    point, ends = evaluate(inner, theta), [[evaluate(inner, theta + side * h) for side in (1, -1)] for h in steps]
+    point = evaluate(inner, theta, informed=True)
+    ends = [[evaluate(inner, theta + side * h) for side in (1, -1)] for h in steps]
     assert_allclose(point.gradient, [(up.log_density - down.log_density) / 2e-4 for up, down in ends], atol=1e-4)
     assert_allclose(point.sensitivity.T, [(up.mode - down.mode) / 2e-4 for up, down in ends], atol=1e-4)
     joint = [model.log_density(point.mode, theta + h)[0] - model.log_density(point.mode, theta - h)[0] for h in steps]
