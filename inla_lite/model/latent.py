@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -130,13 +131,16 @@ class Latent:
 
     def coefficient_columns(self, values: Vector) -> Matrix | None:
         """Those of a matrix on the pattern, or None if there are too many for the pattern to hold them whole."""
-        first, starts = self.effect_nodes[-1].stop if self.effect_nodes else 0, self.pattern.starts
-        if self._dense < (count := self.size - first):
-            return None
-        block = np.zeros((count, count))
-        upper = np.tri(count, dtype=bool).T
-        block[upper] = block.T[upper] = values[self.coefficient_entries]
-        return np.vstack([values[starts[1 : first + 1, None] + np.arange(-count, 0)], block])
+        return None if self._dense < len(self._coefficients) else values.take(self._coefficient_places)
+
+    @cached_property
+    def _coefficient_places(self) -> Indices:
+        count = self._dense
+        places = self.pattern.starts[1:, None] + np.arange(-count, 0)
+        # The coefficients' own block is stored as one triangle.
+        block, lower = places[self.size - count :], np.tri(count, dtype=bool)
+        block[lower] = block.T[lower]
+        return places
 
     def factor(self, values: Vector) -> Factor:
         return self.analysis.factor(values)

@@ -6,6 +6,7 @@ of the coefficients, which is a correction of low rank. While that prior is weak
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -70,7 +71,7 @@ class OverallScale:
         scale = cls(explorer.model, direction, explorer.model.latent.coefficient_precision)
         if not ((line := scale.line(peak)) and line.sd > _NARROWEST / math.sqrt(2 * line.freedom)):
             return None
-        shifted = scale.shifted(peak, _TRIAL)
+        (shifted,) = scale.shifted(peak, [_TRIAL])
         (direct,) = explorer.visit([shifted.theta], [peak])
         return scale if direct and _is_same(shifted, direct) else None
 
@@ -94,33 +95,36 @@ class OverallScale:
         slopes = _scaling(point).square_slopes
         return -slopes / (slopes @ self.direction)
 
-    def shifted(self, point: Point, shift: float) -> Point:
-        """With every sigma times ``exp(shift)``. The marginals are exact, by Woodbury's identity."""
+    def shifted(self, point: Point, shifts: Iterable[float]) -> Iterator[Point]:
+        """With every sigma times ``exp(shift)``, for each shift. The marginals are exact, by Woodbury's identity."""
         assert point.marginals is not None
         (slopes, columns), (covariance, excess) = _scaling(point), self._of_coefficients(point)
+        # With a row for each of the few coefficients, NumPy's inner loops are the long ones.
+        by_node, by_row = columns.T.copy(), (self.model.design.matrix @ columns).T.copy()
         sds = np.sqrt(covariance.diagonal())
-        factor, units = math.exp(2 * shift), sds[:, None] * sds
-        added = (factor - 1) * self.prior * units
-        update = np.linalg.solve(np.eye(len(added)) + added @ (covariance / units), added) / units
-        by_row, change = self.model.design.matrix @ columns, columns @ update
-        mode, moved = point.mode - change @ excess, factor * (columns - change @ covariance)
-        variance = factor * (point.marginals.variance - np.einsum("ij,ij->i", change, columns))
-        of_rows = factor * (point.marginals.predictor_variance - np.einsum("ij,ij->i", by_row @ update, by_row))
-        block = moved[len(moved) - len(added) :][np.tri(len(added), dtype=bool).T]
-
+        units, identity, upper = sds[:, None] * sds, np.eye(len(sds)), np.tri(len(sds), dtype=bool).T
         height, gradient, squares, freedom = self._likelihood(point)
-        prior, prior_slopes = self.model.hyper.log_prior(theta := point.theta + shift * self.direction)
-        return replace(
-            point,
-            theta=theta,
-            log_density=height - freedom * shift - squares * (1 / factor - 1) / 2 + prior,
-            gradient=gradient + (1 / factor - 1) * slopes + prior_slopes,
-            mode=mode,
-            typical_variance=float(of_rows.mean()),
-            marginals=Marginals(mode, np.maximum(variance, 0.0), np.maximum(of_rows, 0.0), block),
-            information=None,
-            scaling=Scaling(slopes / factor, moved),
-        )
+        for shift in shifts:
+            factor = math.exp(2 * shift)
+            added = (factor - 1) * self.prior * units
+            update = np.linalg.solve(identity + added @ (covariance / units), added) / units
+            change = update.T @ by_node
+            mode, moved = point.mode - excess @ change, ((factor * (identity - update @ covariance)).T @ by_node).T
+            variance = factor * (point.marginals.variance - np.einsum("ij,ij->j", change, by_node))
+            of_rows = factor * (point.marginals.predictor_variance - np.einsum("ij,ij->j", update @ by_row, by_row))
+            block = moved[len(moved) - len(added) :][upper]
+            prior, prior_slopes = self.model.hyper.log_prior(theta := point.theta + shift * self.direction)
+            yield replace(
+                point,
+                theta=theta,
+                log_density=height - freedom * shift - squares * (1 / factor - 1) / 2 + prior,
+                gradient=gradient + (1 / factor - 1) * slopes + prior_slopes,
+                mode=mode,
+                typical_variance=float(of_rows.mean()),
+                marginals=Marginals(mode, np.maximum(variance, 0.0), np.maximum(of_rows, 0.0), block),
+                information=None,
+                scaling=Scaling(slopes / factor, moved),
+            )
 
     def _likelihood(self, point: Point) -> tuple[float, Vector, float, float]:
         """Its logarithm and gradient, the sum of squares and the degrees of freedom."""

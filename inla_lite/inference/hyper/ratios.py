@@ -18,7 +18,7 @@ from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_points
 from inla_lite.inference.hyper.representatives import representatives, spread_subset, traits
 from inla_lite.inference.hyper.search import Peak
 from inla_lite.inference.laplace import Point
-from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 
 Design: TypeAlias = Callable[[Explorer, Peak, list[Peak]], Quadrature]
 
@@ -104,7 +104,7 @@ class _Ratios(Explorer):
     def _reduced(self, ratios: Vector, point: Point | None, *, marginals: bool) -> Point:
         if not (point and (line := self._scale.line(point))):
             raise _FailedError
-        point, key = self._scale.shifted(point, line.shift), ratios.tobytes()
+        (point,), key = self._scale.shifted(point, [line.shift]), ratios.tobytes()
         self._levels[key] = _Level(ratios, point.theta[self._reference], self._others @ self._scale.rise(point))
         if marginals:
             self._whole_points[key] = point
@@ -134,12 +134,21 @@ class _Ratios(Explorer):
             np.outer(design.weights, shares / shares.sum()).ravel(),
             max((_KEPT_OF_GRID if is_grid else _KEPT) * len(direction), _FEWEST_KEPT),
         )
-        kept = [replace(self._scale.shifted(points[owners[k]], shifts[k]), scaling=None) for k in chosen]
+        kept = self._spread(points, owners[chosen], shifts[chosen])
 
         ratios = design.cloud.theta
         normals = special.ndtri(even_points(len(ratios), _OWN_SEQUENCE, 1)[:, 0])
         theta = ratios @ self._others + np.outer(self._means(ratios, peak) + line.deviations(normals), direction)
         return replace(design, points=kept, weights=weights, cloud=Cloud(theta, design.cloud.weights))
+
+    def _spread(self, points: list[Point], owners: Indices, shifts: Vector) -> list[Point]:
+        """For each owner in turn, that point at its shift."""
+        found = {}
+        for owner in np.unique(owners):
+            (own,) = np.nonzero(owners == owner)
+            for place, point in zip(own, self._scale.shifted(points[owner], shifts[own]), strict=True):
+                found[place] = replace(point, scaling=None)
+        return [found[place] for place in range(len(owners))]
 
     def _means(self, ratios: Matrix, peak: Peak) -> Vector:
         """Of the reference: its tangent at the peak, and an interpolant of the rest."""

@@ -51,7 +51,8 @@ def at_start(arguments):
 def test_a_shifted_point_is_the_one_that_a_factorisation_gives(case):
     explorer, point = at_start(SCALED[case])
     scale = OverallScale.of(explorer, point)
-    ours = scale.shifted(scale.shifted(point, 0.3), -0.1)
+    _, wider = scale.shifted(point, [-0.2, 0.3])
+    (ours,) = scale.shifted(wider, [-0.1])
     direct = evaluate(explorer.model, ours.theta, strategy="gaussian")
     assert_allclose(ours.theta - point.theta, 0.2)
     for one, other in zip(ours.marginals, direct.marginals, strict=True):
