@@ -37,7 +37,7 @@ class Pattern:
         """The pattern with these entries, which may repeat and lie in either triangle."""
         diagonal = np.arange(size)
         keys = np.concatenate([_keys(size, rows, columns), _keys(size, diagonal, diagonal)])
-        keys.sort()
+        keys.sort(kind="stable")  # They come in long rising runs, which this merges.
         keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
         return cls(np.searchsorted(keys, np.arange(size + 1) * size), keys % size)
 

@@ -17,6 +17,8 @@ _MOST_DENSE = 500
 
 def refuse_collinear(columns: Sparse, names: Sequence[str], from_nodes: Sparse) -> None:
     """``from_nodes`` undoes the centring of the first columns, so that the names are those that the user expects."""
+    if not names:
+        return
     gram = columns.T @ columns
     lengths = np.sqrt(gram.diagonal())
     if empty := dict.fromkeys(name for name, length in zip(names, lengths, strict=True) if length == 0):
@@ -61,9 +63,9 @@ def own_spread(columns: Sparse) -> Vector:
 
 def spans(columns: Sparse, target: Vector) -> bool:
     """Whether the target is some combination of the columns."""
-    gram, residual = columns.T @ columns, target
-    if not gram.nnz:
+    if not columns.data.any():
         return False
+    gram, residual = columns.T @ columns, target
     lengths = np.sqrt(gram.diagonal()) + (gram.diagonal() == 0)
     factor = _ridged(gram, lengths)
     for _ in range(3):

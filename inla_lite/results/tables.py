@@ -12,7 +12,7 @@ from inla_lite.inference.hyper.quadrature import weighted_quantiles
 from inla_lite.linalg import NormalMixture, progress_bar
 from inla_lite.posterior.distributions import Distributions
 from inla_lite.posterior.hyperparameters import WeightedValues
-from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.arrays import Indices, Matrix, Vector
 from inla_lite_base.parallel.threads import map_factoring, single_blas_thread
 
 _BLOCK_VALUES = 2**15
@@ -87,12 +87,21 @@ def block_width(weights: Vector) -> int:
 
 
 def hyper_table(hyper: Mapping[str, WeightedValues]) -> pd.DataFrame:
+    rows, order = {}, np.arange(0)
     with single_blas_thread():  # To wake BLAS's threads for these sums can take longer than a small fit.
-        rows = {
-            name: [*pooled_moments(weights, values, np.zeros(1)), *weighted_quantiles(values, weights, PROBABILITIES)]
-            for name, (values, weights, _) in hyper.items()
-        }
+        for name, (values, weights, _) in hyper.items():
+            order = _rising_order(values, order)
+            quantiles = weighted_quantiles(values[order], weights[order], PROBABILITIES)
+            rows[name] = [*pooled_moments(weights, values, np.zeros(1)), *quantiles]
     return table(np.transpose(list(rows.values())), list(rows))
+
+
+def _rising_order(values: Vector, earlier: Indices) -> Indices:
+    """A precision follows its sigma, and needs no sort of its own."""
+    for order in (earlier[::-1], earlier) if len(earlier) == len(values) else (np.arange(len(values)),):
+        if ((tried := values[order])[1:] >= tried[:-1]).all():
+            return order
+    return np.argsort(values)
 
 
 def response_table(parts: Sequence[Distributions], links: Sequence[Link], weights: Vector) -> pd.DataFrame:

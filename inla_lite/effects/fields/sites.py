@@ -23,6 +23,8 @@ def diameter(points: Matrix) -> float:
 
 def distinct(points: Matrix) -> Matrix:
     """``np.unique(points, axis=0)``, which is ten times slower."""
+    if points.shape[1] == 1:
+        return np.unique(points)[:, None]
     if points.shape[1] != 2:
         return np.unique(points, axis=0)
     return np.unique(np.ascontiguousarray(points, dtype=float).view(complex)).view(float).reshape(-1, 2)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +72,9 @@ class ProductPrecision:
         own = self.split(theta)
         return own[which], (self._second, self._first)[which].values(own[1 - which])
 
-    def _paired(self, first: Vector, second: Vector) -> Vector:
-        return np.outer(second, first).ravel()[self._sources]
+    def _paired(self, first: Vector, second: Vector, out: Vector | None = None) -> Vector:
+        # The sources are all in range, and NumPy would go through a buffer to check that.
+        return np.outer(second, first).take(self._sources, out=out, mode="clip")
 
     def values(self, theta: Vector) -> Vector:
         own, other = self.split(theta)
@@ -83,8 +85,10 @@ class ProductPrecision:
         first, second = self._first.values(own), self._second.values(other)
         pairs = [(slope, second) for slope in self._first.derivatives(own)]
         pairs += [(first, slope) for slope in self._second.derivatives(other)]
-        slopes = [self._paired(*pair) for pair, kept in zip(pairs, self.is_kept, strict=True) if kept]
-        return np.reshape(slopes, (len(theta), self.pattern.entries))
+        slopes = np.empty((len(theta), self.pattern.entries))
+        for row, pair in zip(slopes, compress(pairs, self.is_kept), strict=True):
+            self._paired(*pair, out=row)
+        return slopes
 
     @cached_property
     def null_space(self) -> Matrix:

@@ -20,8 +20,13 @@ class _Polynomial:
     def at(self, log_kappa: float, factor: float = 1.0) -> Vector:
         return (factor * np.exp(self._powers * log_kappa)) @ self._values
 
-    def slope(self, log_kappa: float, factor: float = 1.0) -> Vector:
-        return (factor * self._powers * np.exp(self._powers * log_kappa)) @ self._values
+    def slope(self, log_kappa: float) -> Vector:
+        return (self._powers * np.exp(self._powers * log_kappa)) @ self._values
+
+    def combined(self, log_kappa: float, of_value: Vector, of_slope: Vector) -> Matrix:
+        """Several combinations of the value and the slope, in one pass."""
+        shares = of_value[:, None] + of_slope[:, None] * self._powers
+        return (shares * np.exp(self._powers * log_kappa)) @ self._values
 
 
 class MaternPrecision:
@@ -66,9 +71,9 @@ class MaternPrecision:
         return self._polynomial.at(log_kappa, math.exp(log_tau2))
 
     def derivatives(self, theta: Vector) -> Matrix:
-        (log_kappa, log_tau2), values = self._logs(theta), self.values(theta)
-        slope = self._polynomial.slope(log_kappa, math.exp(log_tau2))
-        return np.array([2 * self.smoothness * values - slope, -2 * values])
+        log_kappa, log_tau2 = self._logs(theta)
+        of_value, of_slope = math.exp(log_tau2) * np.array([[2 * self.smoothness, -2], [-1, 0]])
+        return self._polynomial.combined(log_kappa, of_value, of_slope)
 
     def log_determinant_alone(self, theta: Vector) -> float:
         log_kappa, log_tau2 = self._logs(theta)
