@@ -87,7 +87,8 @@ def block_width(weights: Vector) -> int:
 
 
 def hyper_table(hyper: Mapping[str, WeightedValues]) -> pd.DataFrame:
-    rows, order = {}, np.arange(0)
+    rows = {}
+    order: Indices = np.arange(0)
     with single_blas_thread():  # To wake BLAS's threads for these sums can take longer than a small fit.
         for name, (values, weights, _) in hyper.items():
             order = _rising_order(values, order)

@@ -146,7 +146,7 @@ class _Ratios(Explorer):
         found = {}
         for owner in np.unique(owners):
             (own,) = np.nonzero(owners == owner)
-            for place, point in zip(own, self._scale.shifted(points[owner], shifts[own]), strict=True):
+            for place, point in zip(own.tolist(), self._scale.shifted(points[owner], shifts[own]), strict=True):
                 found[place] = replace(point, scaling=None)
         return [found[place] for place in range(len(owners))]
 
