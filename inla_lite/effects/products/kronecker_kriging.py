@@ -123,11 +123,11 @@ class _ProductSimulator:
         return self.field.noises * len(self.root)
 
     def forward(self, nodes: Matrix, noise: Matrix) -> Matrix:
-        places, draws = self.places, nodes.shape[1]
-        mixed = self.root @ noise.reshape(self.field.noises, len(self.root), draws)
-        return places.reading @ self.field.forward(places.by_site(nodes), mixed.reshape(len(mixed), -1)).reshape(
-            -1, draws
-        )
+        # The sizes are stated, since there may be no draws.
+        places, used, draws = self.places, len(self.root), nodes.shape[1]
+        mixed = (self.root @ noise.reshape(self.field.noises, used, draws)).reshape(self.field.noises, used * draws)
+        at_places = self.field.forward(places.by_site(nodes), mixed)
+        return places.reading @ at_places.reshape(places.reading.shape[1], draws)
 
     def backward(self, places: Matrix) -> tuple[Matrix, Matrix]:
         own, draws = self.places, places.shape[1]

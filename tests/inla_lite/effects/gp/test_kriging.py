@@ -235,3 +235,11 @@ def test_the_pilot_of_an_excursion_function_goes_as_deep_as_it_must(monkeypatch,
     monkeypatch.setattr(monte_carlo, "_PILOT_DEPTH", 2)
     found = ex.excursion_set(source, -1, n_samples=20_000, estimator="direct", limit=limit).function
     assert_allclose(found[exact > 1.02 - limit], exact[exact > 1.02 - limit], atol=0.02)
+
+
+@pytest.mark.parametrize("other", [il.AR1(), il.IID()], ids=["in time", "in replicates"])
+@pytest.mark.parametrize("shift", [0, 0.5], ids=["at the sites", "at new places"])
+def test_a_product_makes_the_empty_draw_that_prepares_a_joint_statement_s_threads(other, shift):
+    data = pd.DataFrame({"x": np.tile(np.arange(5.0), 3), "t": np.repeat([1, 2, 3], 5), "z": np.cos(np.arange(15))})
+    posterior = fitted(data, il.Kronecker(fixed(), other), "x, t").posterior(data.assign(x=data["x"] + shift))
+    assert posterior.configuration(0).sample(0, np.random.default_rng(0)).shape == (15, 0)
