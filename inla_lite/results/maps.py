@@ -20,6 +20,7 @@ class Maps(Located):
         exclude: str | Sequence[str] | None = None,
         parameter: str | None = None,
         scale: str = "response",
+        label: str | None = None,
         ax: Any = None,
         **style: Any,
     ) -> Any:
@@ -40,6 +41,8 @@ class Maps(Located):
         names : bool, optional
             Whether to write each region's name on it. By default, up to 100 names are written in up to four panels:
             those of the outlined regions, if there is an outline.
+        label : str, optional
+            The text beside the colour bar, such as the quantity and its unit.
         ax : matplotlib Axes, or one for each panel, optional
         **style
             Such as ``cmap``, ``vmin``, ``vmax`` and ``norm``.
@@ -60,6 +63,5 @@ class Maps(Located):
 
         self._require_one_likelihood()
         view = self._of_parameter(parameter)._without(exclude, at_data=new is None)
-        return plot_map(
-            view, new, values, [by] if isinstance(by, str) else by, outline, names, scale, parameter, ax, style
-        )
+        by = [by] if isinstance(by, str) else by
+        return plot_map(view, new, values, by, outline, names, scale, parameter, label, ax, style)

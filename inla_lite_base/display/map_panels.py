@@ -10,7 +10,7 @@ import shapely
 from matplotlib import colormaps, patheffects
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.path import Path
 
 from inla_lite_base.arrays import Indices, Mask, Vector
@@ -42,6 +42,9 @@ def draw_panels(times: pd.DataFrame, values: Any, paint: Painter, label: str, ax
     ends = ("neither", "min", "max", "both")[int(np.any(finite < norm.vmin)) + 2 * int(np.any(finite > norm.vmax))]
     bar = axes[0].figure.colorbar(ScalarMappable(**scale), ax=axes, shrink=0.7, extend=ends, aspect=30)
     bar.set_label(label, parse_math=False)
+    if isinstance(norm, LogNorm):
+        bar.ax.yaxis.set_major_formatter("{x:g}")
+        bar.ax.yaxis.set_minor_formatter("{x:g}" if np.ptp(np.log10(bar.ax.get_ylim())) < 1 else "")
     if is_flag:
         bar.set_ticks([0, 1], labels=["no", "yes"])
     return axes[0] if len(axes) == 1 else np.array(axes)

@@ -32,6 +32,7 @@ def plot_map(
     names: bool | None,
     scale: str,
     parameter: str | None,
+    label: str | None,
     ax: Any,
     style: dict[str, Any],
 ) -> Any:
@@ -71,7 +72,7 @@ def plot_map(
         title = str(getattr(values, "name", None) or "")
     if np.isnan(column).all():
         raise InputError("All the values of the map are missing. Check how they were made.")
-    return draw_panels(times, column[rows], paint, title, ax, style)
+    return draw_panels(times, column[rows], paint, title if label is None else label, ax, style)
 
 
 def _is_placed(problem: Any) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.colors import LogNorm
 from numpy.testing import assert_allclose
 
 import excursions as ex
@@ -150,6 +151,19 @@ def test_a_field_in_time_has_a_panel_of_pixels_for_each():
     assert (first.get_title(), first.collections[0].norm) == ("year 2001", last.collections[0].norm)
     assert_allclose(last.collections[0].get_array(), sds)
     assert fit.to_xarray(grid)["sd"].dims == ("year", "y", "x")
+
+
+def test_the_colour_bar_takes_a_label(fit):
+    for options, words in [({}, "mean of "), ({"label": "Cost in $ or $1,000"}, "Cost in $ or $1,000")]:
+        figure = fit.plot_map(**options)[0].figure
+        assert figure.axes[-1].get_ylabel().startswith(words)
+
+
+@pytest.mark.parametrize(("limits", "labels"), [((1, 300), ["1", "10", "100"]), ((0.75, 2), ["0.8", "0.9", "1", "2"])])
+def test_a_logarithmic_colour_bar_has_plain_numbers(fit, limits, labels):
+    bar = fit.plot_map(norm=LogNorm(*limits))[0].figure.axes[-1]
+    ticks = [own for own in bar.get_yticklabels(which="both") if limits[0] <= own.get_position()[1] <= limits[1]]
+    assert sorted(filter(None, (own.get_text() for own in ticks))) == labels
 
 
 def test_a_set_of_zones_is_drawn_on_their_polygons():
