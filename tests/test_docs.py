@@ -8,7 +8,11 @@ from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import special
+from scipy.spatial.distance import cdist
 
 import excursions
 import inla_lite as il
@@ -104,7 +108,8 @@ def test_wrong_names_are_noticed():
     assert faults(text, PACKAGES) == ["il.fit(tries=)", "il.Fit.fixes", "spate.mcmc(pad=)"]
 
 
-def test_every_name_in_the_table_for_r_exists():
+@pytest.mark.parametrize("page", ["from_r.md", "from_sdmtmb_gstat_brms.md"])
+def test_every_name_in_the_tables_for_r_exists(page):
     table = {"x": [1.0, 2, 3, 4], "y": [1.0, 3, 2, 5]}
     curve = il.observe("y ~ 0", table, family=il.families.Gaussian(sigma=1), predictor="exp(slope) * x")
     objects = {
@@ -113,10 +118,8 @@ def test_every_name_in_the_table_for_r_exists():
         "chains": spate.MCMCFit,
     }
     # The other columns are R's, and some of its names begin as ours do.
-    ours = " ".join(
-        row.split("|")[-2] for row in prose(DOCS / "reference/from_r.md").splitlines() if row.startswith("|")
-    )
-    assert ours.count("`il.") > 50
+    ours = " ".join(row.split("|")[-2] for row in prose(DOCS / "reference" / page).splitlines() if row.startswith("|"))
+    assert ours.count("`il.") > 30
     assert faults(ours, PACKAGES | objects) == []
 
 
@@ -152,3 +155,29 @@ def test_every_script_of_the_gallery_has_a_caption(inventory):
 
 def test_the_citation_names_this_release():
     assert f"\nversion: {il.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("nu", "factor", "correlation"),
+    [
+        pytest.param(1, 1, lambda h: np.sqrt(8) * h * special.k1(np.sqrt(8) * h), id="sdmTMB"),
+        pytest.param(0.5, 2, lambda h: np.exp(-h), id="gstat's Exp and brms's exponential"),
+        pytest.param(2, np.sqrt(8 * 2), lambda h: h**2 * special.kv(2, h) / 2, id="gstat's Mat"),
+        pytest.param(1.5, 2, lambda h: (1 + 3**0.5 * h) * np.exp(-(3**0.5) * h), id="brms's matern32"),
+        pytest.param(2.5, 2, lambda h: (1 + 5**0.5 * h + 5 * h**2 / 3) * np.exp(-(5**0.5) * h), id="brms's matern52"),
+    ],
+)
+def test_the_table_of_ranges_gives_the_kriging_of_the_other_packages(nu, factor, correlation):
+    """Each correlation is that package's, at a distance in units of its own range."""
+    places, z = np.random.default_rng(0).uniform(0, 5, (7, 2)), np.cos(np.arange(6))
+    theirs, sill, nugget = 1.3, 2.0, 0.3
+    covariance = sill * correlation(cdist(places, places) / theirs + 1e-12) + nugget * np.eye(7)
+    system = np.block([[covariance[:6, :6], np.ones((6, 1))], [np.ones(6), 0]])
+    weights = np.linalg.solve(system, right := np.append(covariance[6, :6], 1))
+
+    table = pd.DataFrame(places, columns=["x", "y"])
+    field, noise = il.GP(range=factor * theirs, sigma=sill**0.5, nu=nu), il.families.Gaussian(sigma=nugget**0.5)
+    fit = il.fit("z ~ gp(x, y)", table[:6].assign(z=z), effects={"gp": field}, family=noise)
+    found = fit.predict(table[6:], scale="observation").iloc[0]
+    expected = [weights[:6] @ z, covariance[6, 6] - weights @ right]
+    assert [found["mean"], found["sd"] ** 2] == pytest.approx(expected, rel=1e-5)

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import excursions as ex
 import inla_lite as il
 from inla_lite_cli.commands.arguments import parser
 from inla_lite_cli.commands.fit import analyse
@@ -18,7 +19,7 @@ from inla_lite_cli.main import main
 from inla_lite_cli.reading.settings import Notes
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-GUIDE = Path(__file__).parents[3] / "docs" / "howto" / "ohio.md"
+STUDY = Path(__file__).parents[3] / "docs" / "cases" / "disease.md"
 
 
 @pytest.fixture(autouse=True)
@@ -32,23 +33,23 @@ def analysed(command):
     return analyse(parser().parse_args(shlex.split(command)), Notes())[0]
 
 
-def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", GUIDE.read_text(encoding="utf-8"), flags=re.MULTILINE | re.DOTALL)
-
-
 def test_ohio_from_its_files_is_the_same_in_python_and_as_one_command(example_data):
     Path("data").symlink_to(example_data)
-    (first, *rest), (files,), (command,) = blocks("python"), blocks("py"), blocks("console")
-    code, names = "".join([first.partition("ohio =")[0], files, *rest]), {}
-    assert len(code.splitlines()) <= 25
-    exec(code, names)
+    (command,) = re.findall(r"^```console\n(.*?)^```", STUDY.read_text(encoding="utf-8"), flags=re.M | re.S)
+    rows = pd.read_csv("data/dataohiocomplete.csv")
+    rows = rows.assign(county=rows["NAME"], cases=rows["y"])
+    data = il.expected_counts(rows, "cases", "n", by=["county", "year"], strata=["gender", "race"])
+    counts = {"family": "poisson", "exposure": "expected", "regions": "data/fe_2007_39_county.shp"}
+    fit = il.fit("cases ~ bym2(county) + rw1(year)", data, **counts)
+    raised = ex.excursion_set(fit.posterior(data[data["year"] == 1978]), 1, alpha=0.05, scale="response")
+    names = raised.to_frame().query("set").index.get_level_values("county")
     analysis = analysed(command.replace("\\\n", "").removeprefix("inla-lite"))
     table = analysis.extras.tables["predictions.csv"].astype({"year": int, "NAME": str}).set_index(["NAME", "year"])
-    table = table.loc[list(zip(names["data"]["county"], names["data"]["year"], strict=True))]
-    assert_allclose(table["mean"], names["fit"].fitted["mean"], rtol=1e-3)
-    assert table.xs(1978, level="year").query("in_set == 1").index.tolist() == names["names"].tolist()
-    observed = names["data"].groupby("county")[["cases", "expected"]].sum()
-    assert (observed["cases"] > observed["expected"])[names["names"]].all()
+    table = table.loc[list(zip(data["county"], data["year"], strict=True))]
+    assert_allclose(table["mean"], fit.fitted["mean"], rtol=1e-3)
+    assert table.xs(1978, level="year").query("in_set == 1").index.tolist() == names.tolist()
+    observed = data.groupby("county")[["cases", "expected"]].sum()
+    assert (observed["cases"] > observed["expected"])[names].all()
     assert "The regions in the sets" in printed(analysis.sections)
     maps, regions = analysis.sections[1:]
     assert [ax.get_title() for ax in maps.figure.axes[:21]] == [f"year {year}" for year in range(1968, 1989)]

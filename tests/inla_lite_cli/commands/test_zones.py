@@ -156,7 +156,7 @@ def test_bad_input_is_named_before_the_fit(flags, message, capsys):
 @pytest.mark.validate
 @pytest.mark.skipif(not os.environ.get("INLA_LITE_DATA"), reason="INLA_LITE_DATA names no folder of example data")
 def test_the_guide_s_command_gives_the_divisions_of_its_python():
-    page, names = (Path(__file__).parents[3] / "docs/howto/malaria.md").read_text(encoding="utf-8"), {}
+    page, names = (Path(__file__).parents[3] / "docs/cases/prevalence.md").read_text(encoding="utf-8"), {}
     for block in re.findall(r"^```python\n(.*?)^```", page, flags=re.MULTILINE | re.DOTALL):
         exec(block, names)
     command = re.search(r"^inla-lite (.*?)--out", page.replace("\\\n", ""), flags=re.MULTILINE)[1]
