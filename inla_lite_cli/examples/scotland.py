@@ -24,5 +24,6 @@ def describe(made: Variables) -> Analysis:
         sections=[Section("The islands", text)],
         map=Map(counties[["region"]], fit.fitted, graph=graph, quantity="the relative risk", noun="county", neutral=1),
         data=Observations(counties[["region"]], (counties["Counts"] / counties["E"]).rename("observed over expected")),
+        crs=scotland.crs,
         results={"risk_ratio": ratio.to_dict(), "islands": graph.islands.tolist()},
     )
