@@ -25,7 +25,7 @@ def repeated_row_warnings(mixture: LatentMixture) -> list[str]:
     # Rows with the same design have the same projection on any direction, and others almost surely don't.
     direction = np.random.default_rng(0).normal(size=model.design.matrix.shape[1])
     place = model.design.multiply(direction) + likelihood.shift
-    if len(np.unique(place + 1j * data.y)) == len(place):
+    if len(np.unique(place + 1j * np.nan_to_num(data.y))) == len(place):
         return []
     rows = pd.DataFrame({"place": place, "y": data.y})
     is_exact = np.ones(len(rows), bool) if data.upper is None else data.upper == data.y
