@@ -77,7 +77,9 @@ def test_steps_and_fresh_data_in_turn_keep_the_prior(shape, options, missing, to
     orbit = Orbit.around(space, np.median(cloud, axis=0), 0.6 * root)
     state = State(cloud[2], blank, 0.4 * root[:n, :n], leap, orbit, cloud[:0], blank, blank, [], rng)
     path = []
-    for _ in range(cycles):
+    # Hamiltonian moves are refused unless they are tuned, so with hidden values a burn-in comes first.
+    burn_in = 200 if missing or tobit else 0
+    for _ in range(burn_in + cycles):
         values, level = space.values(state.position), state.position[-1]
         field = problem.at_sites(problem.dynamics.draw(np.array(values[:9]), rng))
         gaussian, now = level + field + np.sqrt(values[8]) * rng.standard_normal(field.shape), copy.copy(problem)
@@ -86,10 +88,10 @@ def test_steps_and_fresh_data_in_turn_keep_the_prior(shape, options, missing, to
         if "padding" in options:
             target.settle_at(cloud[0])
         state.hidden = gaussian.flat[target.hidden]
-        Chain(target, tuning, state, 0, 2 * cycles).advance(2)
+        Chain(target, tuning, state, 2 * burn_in, 2 * (burn_in + cycles)).advance(2)
         path.append([*space.values(state.position), state.position[-1]])
     scores = {}
-    for (name, law), draws in zip(LAWS.items(), np.transpose(path), strict=True):
+    for (name, law), draws in zip(LAWS.items(), np.transpose(path[burn_in:]), strict=True):
         centred = law.cdf(draws) - 0.5
         for moment, series in enumerate([centred, centred**2 - 1 / 12] if tobit or name != "power" else [], 1):
             size = bulk_ess(series[None])
