@@ -35,7 +35,7 @@ class Day(NamedTuple):
 class Simulation(NamedTuple):
     """So many sets of data from the model, to be solved beside the real ones."""
 
-    count: int
+    sets: int
     seed: int
     stream: int
 
@@ -116,8 +116,8 @@ class Days:
     ) -> tuple[Matrix, Matrix]:
         """Draws of the day's own unknowns from their prior, and what the shared terms leave of each set of data."""
         rng = simulation.rng(number)
-        own = prior.draw(simulation.count, rng)
-        noise = rng.standard_normal((len(day.seen), simulation.count)) / np.sqrt(day.weights)
+        own = prior.draw(simulation.sets, rng)
+        noise = rng.standard_normal((len(day.seen), simulation.sets)) / np.sqrt(day.weights)
         return own, np.hstack([day.data, day.own_design @ own + noise]) + day.shared_design @ offset
 
     def _at(self, theta: Vector, number: int) -> tuple[DailyPrior, Day]:

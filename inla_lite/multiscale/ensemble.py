@@ -48,9 +48,9 @@ class Ensemble:
         simulation, hyper = options.members, days.structure.hyper
         self._days, self._simulation, structure = days, simulation, days.structure
         self._theta, self._fingerprints = progress.theta, progress.fingerprints
-        starts = Priors(structure, structure.shared, progress.theta).draw(simulation.count, simulation.rng())
+        starts = Priors(structure, structure.shared, progress.theta).draw(simulation.sets, simulation.rng())
         self._offset, self._values = offset_of(starts, progress.means), conditioned(starts, progress.means)
-        surface = Surface(hyper, progress.theta - progress.last_step, progress.derivatives, options.probes.count)
+        surface = Surface(hyper, progress.theta - progress.last_step, progress.derivatives, options.probes.sets)
         self.hyper = surface.marginals(progress.theta)
         values = [float(own.scales[0].value(at)) for (_, own), at in zip(hyper.free, progress.theta, strict=True)]
         self.mode = pd.Series(values, hyper.names, float, "mode")
@@ -123,7 +123,7 @@ class Ensemble:
         return sparse.csr_array(sparse.hstack(blocks))
 
     def __repr__(self) -> str:
-        return f"<Ensemble of {self._simulation.count:,} members on {self._days.structure.days:,} days; see .hyper>"
+        return f"<Ensemble of {self._simulation.sets:,} members on {self._days.structure.days:,} days; see .hyper>"
 
 
 def _draws(values: np.ndarray) -> Draws:

@@ -72,7 +72,7 @@ class System:
     def residual(self, means: Matrix, simulation: Simulation, count: int) -> tuple[Matrix, Matrix, list[np.ndarray]]:
         """With each day's fingerprint, and the first few ``Derivatives``, for means that are the solution."""
         total, derivatives, fingerprints = -self.prior.times(means), self.prior.derivatives(means, count), []
-        offset = offset_of(self.prior.draw(simulation.count, simulation.rng()), means)
+        offset = offset_of(self.prior.draw(simulation.sets, simulation.rng()), means)
         for fingerprint, *shares in self._pass(Days.residual, total, [offset], simulation, count):
             derivatives = list(map(np.add, derivatives, shares))
             fingerprints.append(fingerprint)
@@ -103,7 +103,7 @@ def offset_of(starts: Matrix, means: Matrix) -> Matrix:
 def first_progress(modes: Modes, options: Options) -> Progress:
     theta, size = modes.structure.hyper.start, modes.structure.shared_size
     stage, simulation = (Stage.SCORE, options.probes) if len(theta) else (Stage.ENSEMBLE, options.members)
-    zeros, means, working = np.zeros_like(theta), np.zeros((size, 1 + simulation.count)), np.zeros((size, len(theta)))
+    zeros, means, working = np.zeros_like(theta), np.zeros((size, 1 + simulation.sets)), np.zeros((size, len(theta)))
     distance = np.inf if len(theta) else 0.0
     square = np.diag(zeros)
     return Progress(stage, 0, theta, zeros, zeros, square, square, zeros, zeros, distance, means, working, square)
@@ -155,7 +155,7 @@ def _afresh(progress: Progress, system: System, modes: Modes, options: Options) 
 
 def _stepped(progress: Progress, modes: Modes, options: Options) -> Progress:
     """At the next theta."""
-    surface = Surface(modes.structure.hyper, progress.theta, progress.derivatives, options.probes.count)
+    surface = Surface(modes.structure.hyper, progress.theta, progress.derivatives, options.probes.sets)
     distance, move = surface.distance, surface.step(progress.last_step, progress.last_gradient)
     moved = progress._replace(
         stage=Stage.SCORE,
@@ -167,5 +167,5 @@ def _stepped(progress: Progress, modes: Modes, options: Options) -> Progress:
     )
     if (distance > NEAR_ENOUGH or progress.distance >= _NEAR) and moved.rounds < MOST_ROUNDS:
         return moved
-    means = np.pad(progress.means[:, :1], ((0, 0), (0, options.members.count)))
+    means = np.pad(progress.means[:, :1], ((0, 0), (0, options.members.sets)))
     return moved._replace(stage=Stage.ENSEMBLE, means=means, working=progress.working[:, :0])

@@ -48,8 +48,8 @@ class Progress(NamedTuple):
 
 
 def save(path: Path, signature: Vector, progress: Progress) -> None:
-    *_, state = progress
-    arrays = dict(zip(Progress._fields[:-1], progress, strict=False)) | (state._asdict() if state else {})
+    arrays = progress._asdict() | (progress.state._asdict() if progress.state else {})
+    del arrays["state"]
     with replacing(path) as draft, draft.open("xb") as file:
         np.savez(file, format_version=FORMAT_VERSION, signature=signature, **arrays)
 

@@ -50,13 +50,9 @@ class Surface:
     def curvature(self) -> Matrix:
         """The likelihood's is the information less the bend, plus the information's excess over its expectation. That
         excess matters only for a sigma, where it is the share of the bend."""
-        slopes = [
-            [self._hyper.log_prior(self._theta + h)[1] for h in step * np.eye(len(self._theta))]
-            for step in (-1e-4, 1e-4)
-        ]
-        total = (
-            self._information - self._bend + np.diag(self._shares * np.diag(self._bend)) + np.subtract(*slopes) / 2e-4
-        )
+        steps, prior = 1e-4 * np.eye(len(self._theta)), self._hyper.log_prior
+        total = np.array([prior(self._theta - step)[1] - prior(self._theta + step)[1] for step in steps]) / 2e-4
+        total += self._information - self._bend + np.diag(self._shares * np.diag(self._bend))
         values, vectors = np.linalg.eigh((total + total.T) / 2)
         return vectors * np.maximum(np.abs(values), _LEAST_CURVATURE) @ vectors.T
 

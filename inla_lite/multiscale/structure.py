@@ -48,7 +48,7 @@ class Structure:
         """The day's data, with NaN at the sites that have none."""
         given, remedy = self._observe(day), "Return NaN for a site with no observation."
         try:
-            values = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
+            values: Vector = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
         except (TypeError, ValueError):
             values = np.zeros(0)
         if values.shape != self._index.shape:

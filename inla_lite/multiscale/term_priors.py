@@ -67,7 +67,7 @@ class TermPrior:
     @cached_property
     def _shifted(self) -> dict[int, Derivatives]:
         """A small step along each element of theta that the term depends on."""
-        axes = np.flatnonzero(self._structure.jacobians(self._theta)[self._term.name].any(axis=0))
+        axes = np.flatnonzero(self._structure.jacobians(self._theta)[self._term.name].any(axis=0)).tolist()
         return {axis: self._derivatives_at(self._theta + _STEP * np.eye(len(self._theta))[axis]) for axis in axes}
 
     def _derivatives_at(self, theta: Vector) -> Derivatives:

@@ -89,7 +89,8 @@ class Term:
         self.hyperparameters: tuple[Hyperparameter, ...] = self.in_space.hyperparameters
         self.design, self.analysis = self.design_at(sites), analyse(self.in_space.precision.pattern)
         self.knots = _knots(getattr(statement, "knots", None), days)
-        self._in_time, self.coarse = None, self
+        self._in_time: Component | None = None
+        self.coarse = self
         if isinstance(statement, Shared) and statement.over is not None:
             self._bind_time(statement.over, typical)
         if isinstance(statement, Daily) and statement.coarse is not None:

@@ -349,7 +349,6 @@ def test_the_estimates_are_those_of_one_joint_fit(eustace, tmp_path):
     # That table is normal on the internal scale, so its medians are the mode. Ours is so too, but for the sigmas.
     exact, is_normal = joint.hyper.loc[found.hyper.index], ~found.hyper.index.str.contains("sigma")
     gaps, ratios = (found.mode - exact["q0.5"]) / exact["sd"], (found.hyper["sd"] / exact["sd"])[is_normal]
-    print(gaps.abs().max(), ratios)
     # The search stops within 0.1 sds, and 400 probes have an error of 0.05.
     assert gaps.abs().max() < 0.25
     assert np.allclose(ratios, 1, atol=0.15)
