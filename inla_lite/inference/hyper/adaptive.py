@@ -136,7 +136,8 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
     star = _RADIUS * np.vstack([np.zeros(dimension), np.eye(dimension), -np.eye(dimension)])
     tried = np.vstack([each.theta(star) for each in peaks])
     found = explorer.visit(tried, [each.point for each in peaks for _ in star])
-    ridges = [axis for axis, parameter in enumerate(explorer.parameters) if parameter.has_ridge]
+    # A costly model has the data to keep its tails short.
+    ridges = [axis for axis, each in enumerate(explorer.parameters) if each.has_ridge and not explorer.is_costly]
     folding = Folding.about(explorer.parameters, peak.point.theta)
     points, tried = surviving(found), folding.fold(tried)
     normals = special.ndtri(even_points(512, dimension))
