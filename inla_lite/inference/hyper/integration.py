@@ -22,6 +22,8 @@ from inla_lite_base.arrays import Vector
 
 INTEGRATIONS = ("auto", "grid", "ccd", "eb")
 _LARGEST_DEFAULT_GRID, _LARGEST_FALLBACK_GRID, _LARGEST_GRID = 2, 4, 6
+_AT_MODE = 0.005
+"""In standard deviations."""
 
 
 class _NoStartError(Exception):
@@ -124,8 +126,13 @@ def _on_composite(fallback: Design | None, explorer: Explorer, peak: Peak, other
 
 def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:
     """Empirical Bayes: the latent posterior at the mode, and a Gaussian for the hyperparameters."""
+    if explorer.is_costly:
+        peak = measured(explorer, peak) if peak.is_narrow else peak  # The search may have done without the Hessian.
+    elif peak.converged and np.linalg.norm(slopes := peak.point.gradient @ peak.axes) > _AT_MODE:
+        # A design can make up for a centre that is a little off, and this can't.
+        closer = explorer.step_to(peak.theta(slopes), peak.point, informed=False)
+        if closer and closer.log_density > peak.point.log_density:
+            peak = measured(explorer, replace(peak, point=closer))
     (point,) = surviving([explorer.centre(peak.point)])
-    if explorer.is_costly and peak.is_narrow:  # The search may have done without the Hessian.
-        peak = measured(explorer, peak)
     z = even_normals(4096, peak.dimension)
     return Quadrature("eb", [point], np.ones(1), peak.log_mass, Cloud(peak.theta(z), np.full(len(z), 1 / len(z))))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from inla_lite.inference.hyper.explorer import Explorer
-from inla_lite.inference.hyper.hermite import Hermite
+from inla_lite.inference.hyper.hermite import Hermite, squared_distances
 from inla_lite.inference.hyper.overall_scale import OverallScale
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_points
 from inla_lite.inference.hyper.representatives import representatives, spread_subset, traits
@@ -28,7 +28,8 @@ _FEWEST_KEPT = 27
 """Three values of each of three hyperparameters. With fewer, WAIC misses the tails of the noise."""
 _MUCH_FREEDOM = 100
 """With fewer degrees of freedom, one outlying row can move the scale so far that a grid needs five values of it."""
-_MOST_CENTRES = 40
+_MOST_CENTRES, _REACH = 40, 1.5
+"""Of the interpolant of the scale. The reach is in standard deviations."""
 _OWN_SEQUENCE = 12
 """The dimension of the even sequence for the scale. No design has it, so the scale is independent of their draws."""
 
@@ -151,10 +152,14 @@ class _Ratios(Explorer):
         return [found[place] for place in range(len(owners))]
 
     def _means(self, ratios: Matrix, peak: Peak) -> Vector:
-        """Of the reference: its tangent at the peak, and an interpolant of the rest."""
+        """Of the reference. Beyond the interpolant's reach it goes on with the slope of the nearest point."""
         (origin, mean, tangent), standard = self._levels[peak.point.theta.tobytes()], np.linalg.inv(peak.axes).T
         known, means, slopes = map(np.array, zip(*self._levels.values(), strict=True))
         some = spread_subset(known, np.full(len(known), 1 / len(known)), _MOST_CENTRES)
-        gaps = known[some] - origin
-        rest = Hermite(gaps @ standard, means[some] - mean - gaps @ tangent, (slopes[some] - tangent) @ peak.axes)
-        return mean + (ratios - origin) @ tangent + rest((ratios - origin) @ standard)
+        centres, means, slopes = (known[some] - origin) @ standard, means[some] - mean, slopes[some] @ peak.axes
+        z, tangent = (ratios - origin) @ standard, tangent @ peak.axes
+        nearest = squared_distances(z, centres).argmin(axis=1)
+        gaps = z - centres[nearest]
+        beyond = gaps * (1 - _REACH / np.maximum(np.sqrt(np.einsum("ij,ij->i", gaps, gaps)), _REACH))[:, None]
+        rest = Hermite(centres, means - centres @ tangent, slopes - tangent)
+        return mean + (z - beyond) @ tangent + rest(z - beyond) + np.einsum("ij,ij->i", beyond, slopes[nearest])

@@ -66,6 +66,12 @@ def test_a_model_with_a_scale_of_its_own_is_left_whole(case):
     assert OverallScale.of(*at_start(UNSCALED[case])) is None
 
 
+def test_the_scale_stays_put_far_in_the_tail_of_the_noise():
+    """The noise of the zinc may be nil. A grid of all four hyperparameters gives the field's sigma an sd of 0.11."""
+    fit = il.fit("log(zinc) ~ dist + gp(x, y)", il.datasets.meuse().data)
+    assert fit.hyper.loc["gp.sigma", "sd"] == pytest.approx(0.11, rel=0.15)
+
+
 @pytest.mark.parametrize("case", SCALED)
 def test_it_agrees_with_a_fine_grid_from_a_fifth_of_the_points(case, monkeypatch):
     calls = []
