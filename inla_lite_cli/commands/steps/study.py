@@ -68,9 +68,9 @@ class Study:
     zones: Zones | None = None
 
     @property
-    def named_sources(self) -> dict[str, str]:
-        """The columns of any exposure and trials."""
-        return {key: own for key in ("exposure", "trials") if isinstance(own := getattr(self, key), str)}
+    def named_sources(self) -> dict[str, Any]:
+        """The trials, and the column of any exposure, which say what the mean response measures."""
+        return {"trials": self.trials, "exposure": self.exposure if isinstance(self.exposure, str) else None}
 
     def record(self) -> str:
         frame = self.frame and asdict(self.frame)
