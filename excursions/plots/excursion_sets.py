@@ -16,7 +16,8 @@ from excursions.plots import parts
 from excursions.wording import percent
 from inla_lite_base.arrays import Mask, Vector
 from inla_lite_base.display.colours import BLUE, VERMILION
-from inla_lite_base.display.map_panels import draw_panels, region_painter
+from inla_lite_base.display.map_panels import draw_panels, point_painter, region_painter
+from inla_lite_base.geo.place_rows import PlaceRows
 
 # It stops short of dark blue, on which the lines would be lost.
 _BLUES = LinearSegmentedColormap.from_list("excursion", ["#F4F8FC", "#9CC7E4", "#2A7FBC"])
@@ -44,11 +45,11 @@ def plot_set(result: Any, geometry: Any, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_regions(result: Any, ax: Any) -> Any:
-    """A panel for each time, with the regions of the set outlined."""
-    regions, scale = result._regions, {"cmap": _BLUES, "vmin": 0, "vmax": 1}
-    paint, times = region_painter(regions, result.set, None), regions.labels.iloc[:, 1:]
-    axes = draw_panels(times, result.function, paint, _FUNCTIONS[result.kind], ax, scale)
+def plot_panels(result: Any, ax: Any) -> Any:
+    """A panel for each time, with the set outlined."""
+    rows, marks, scale = result._regions, result.set, {"cmap": _BLUES, "vmin": 0, "vmax": 1}
+    paint = point_painter(rows.points, marks) if isinstance(rows, PlaceRows) else region_painter(rows, marks, None)
+    axes = draw_panels(rows.times, result.function, paint, _FUNCTIONS[result.kind], ax, scale)
     title = f"{result._claim(result.kind)}\noutlined: the {_labels(result)[0]}"
     if not np.ndim(axes):
         axes.set_title(f"{axes.get_title()}\n{title}".strip(), parse_math=False, fontsize="medium")

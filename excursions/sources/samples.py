@@ -14,7 +14,7 @@ from excursions.geometry.locations import located
 from excursions.sources.posterior import as_link
 from inla_lite_base.arrays import Matrix, Vector
 from inla_lite_base.geo.georeference import tagged
-from inla_lite_base.geo.region_rows import RegionRows
+from inla_lite_base.geo.place_rows import MapRows
 
 _DRAW_DIMENSIONS = {"chain", "draw", "draws", "iteration", "sample", "samples"}
 _FEWEST = 4
@@ -44,7 +44,7 @@ class Samples:
     <Samples: 1,000 draws of field at 20 locations>
     """
 
-    regions: RegionRows | None = None
+    regions: MapRows | None = None
 
     def __init__(
         self,

@@ -6,7 +6,7 @@ from excursions.errors import InputError
 from excursions.geometry.domain import Domain
 from excursions.sources.posterior import Posterior, check_posterior
 from excursions.sources.samples import Samples
-from inla_lite_base.geo.region_rows import RegionRows
+from inla_lite_base.geo.place_rows import MapRows
 
 Source: TypeAlias = Posterior | Samples
 
@@ -32,8 +32,8 @@ def geometry_of(source: Source) -> Domain | None:
     return None if geometry is None else Domain.of(geometry, source.coordinates, source.marginals.mean.size)
 
 
-def regions_of(source: Any) -> RegionRows | None:
-    """The region and the time of each location, if the source is an areal model's."""
+def regions_of(source: Any) -> MapRows | None:
+    """The region or place and the time of each location, for an areal model or for a field at several times."""
     return getattr(source, "regions", None)
 
 

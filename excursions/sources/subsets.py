@@ -17,7 +17,7 @@ from excursions.sources.samples import Samples
 from excursions.sources.source import Source, aligned, as_source, geometry_of, regions_of
 from inla_lite.linalg import MappedGaussian, NormalMixture
 from inla_lite_base.arrays import Indices, Matrix, Vector
-from inla_lite_base.geo.region_rows import RegionRows
+from inla_lite_base.geo.place_rows import MapRows
 
 
 def subset(source: Any, locations: ArrayLike) -> Source:
@@ -79,7 +79,7 @@ class _Part:
     mode: int
 
     @property
-    def regions(self) -> RegionRows | None:
+    def regions(self) -> MapRows | None:
         regions = regions_of(self.whole)
         return regions and regions.take(self.chosen)
 

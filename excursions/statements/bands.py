@@ -21,7 +21,7 @@ from excursions.statements.displays import AtLocations
 from excursions.statements.saving import Saveable
 from excursions.wording import percent
 from inla_lite_base.arrays import Vector
-from inla_lite_base.geo.region_rows import RegionRows
+from inla_lite_base.geo.place_rows import MapRows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +72,7 @@ class Band(Claim, AtLocations, Saveable):
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
     mesh_loss: float | None = None
-    _regions: RegionRows | None = None
+    _regions: MapRows | None = None
     _label: str
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

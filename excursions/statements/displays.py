@@ -11,6 +11,7 @@ from excursions.geometry.locations import is_planar, refuse_reordered
 from inla_lite_base.display.notebooks import page
 from inla_lite_base.geo.crs import as_crs
 from inla_lite_base.geo.georeference import geodataframe, geometry_of, text_of, with_grid_mapping
+from inla_lite_base.geo.place_rows import MapRows, PlaceRows
 from inla_lite_base.geo.region_rows import RegionRows
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ class AtLocations:
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
     mesh_loss: float | None
-    _regions: RegionRows | None = None
+    _regions: MapRows | None = None
 
     @property
     def crs(self) -> Any:
@@ -31,16 +32,16 @@ class AtLocations:
         return None if (text := text_of(self.coordinates)) is None else as_crs(text)
 
     def to_frame(self) -> pd.DataFrame:
-        """The arrays as columns. The index has the regions and times of an areal model, or else is that of the rows."""
+        """The arrays as columns. The index has any regions or places with their times, or else is that of the rows."""
         index = None if self.coordinates is None else self.coordinates.index
         return pd.DataFrame(self._contents()[0], index if self._regions is None else self._regions.index)
 
     def to_xarray(self) -> "Dataset":
         """The arrays as a data set: on a lattice a grid with any CRS, and for an areal model by region and time."""
         arrays, about = self._contents()
-        if self._regions is not None:
+        if isinstance(self._regions, RegionRows):
             return on_regions(arrays, self._regions, about)
-        found = as_dataset(arrays, self.coordinates, about)
+        found = as_dataset(arrays, self.coordinates if self._regions is None else self._regions.labels, about)
         return with_grid_mapping(found, text_of(self.coordinates), list(found.coords))
 
     def to_geodataframe(self, geometry: Any = None) -> Any:
@@ -51,7 +52,10 @@ class AtLocations:
         geometry : GeoDataFrame or GeoSeries, optional
             With a row for each location, in their order, such as the polygons of regions.
         """
-        if geometry is None and (regions := self._regions) is not None and regions.polygons is not None:
+        regions = self._regions
+        if geometry is None and isinstance(regions, PlaceRows):
+            return geodataframe(self.to_frame(), regions.points.to_numpy(float), regions.crs)
+        if geometry is None and isinstance(regions, RegionRows) and regions.polygons is not None:
             return geodataframe(self.to_frame(), regions.polygons[regions.positions], regions.crs)
         table = pd.DataFrame(self._contents()[0], None if self.coordinates is None else self.coordinates.index)
         if geometry is None:

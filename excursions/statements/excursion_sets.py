@@ -26,7 +26,7 @@ from excursions.statements.displays import AtLocations
 from excursions.statements.saving import Saveable
 from excursions.wording import percent, probability
 from inla_lite_base.arrays import Mask, Vector
-from inla_lite_base.geo.region_rows import RegionRows
+from inla_lite_base.geo.place_rows import MapRows, PlaceRows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,7 @@ class ExcursionSet(Claim, AtLocations, Saveable):
     coordinates: pd.DataFrame | None
     warnings: tuple[str, ...]
     mesh_loss: float | None = None
-    _regions: RegionRows | None = None
+    _regions: MapRows | None = None
     _label: str
     _geometry: Domain | None
     _above: Mask  # Where the claim is that the level is exceeded.
@@ -91,6 +91,13 @@ class ExcursionSet(Claim, AtLocations, Saveable):
         method : {"log", "linear", "step"}
             Interpolate the function's logarithm or the function, or keep only whole triangles.
         """
+        if geometry is None and isinstance(rows := self._regions, PlaceRows):
+            if len(rows.times.drop_duplicates()) > 1:
+                raise InputError(
+                    "The set covers several times, and polygons are of one map. Make the statement from the rows of "
+                    "one time, or take its places at each time from to_frame()."
+                )
+            geometry = rows.points
         domain = Domain.of(self._geometry if geometry is None else geometry, self.coordinates, self.function.size)
         credible = self.kind == "="
         function = 1 - self.function if credible else self.function
@@ -120,7 +127,8 @@ class ExcursionSet(Claim, AtLocations, Saveable):
     def plot(self, ax: "Axes | None" = None, *, geometry: Any = None) -> Any:
         """Draw the function, the set and the mean's contour at the level, and return the axes.
 
-        An areal model's set is outlined and named on its polygons. Several times give an array of axes, one for each.
+        An areal model's set is outlined and named on its polygons. Regions, pixels or sites at several times give an
+        array of axes, one for each time.
 
         Parameters
         ----------
@@ -129,10 +137,10 @@ class ExcursionSet(Claim, AtLocations, Saveable):
         geometry : Mesh2D, DataFrame or array, optional
             As for `continuous`.
         """
-        from excursions.plots.excursion_sets import plot_regions, plot_set
+        from excursions.plots.excursion_sets import plot_panels, plot_set
 
         if geometry is None and self._regions is not None and self._regions.is_map:
-            return plot_regions(self, ax)
+            return plot_panels(self, ax)
         return plot_set(self, self._geometry if geometry is None else geometry, ax)
 
     def _limits(self) -> tuple[Vector, Vector]:

@@ -11,11 +11,12 @@ from excursions.errors import InputError
 from excursions.geometry.domain import Domain
 from excursions.geometry.polygons import Feature
 from inla_lite_base.archive.container import DamagedError, StorageError, reading, writing
+from inla_lite_base.geo.place_rows import PlaceRows
 from inla_lite_base.geo.region_rows import RegionRows
 from mesh.codec import Decoder, Encoder
 
 FORMAT, FORMAT_VERSION = "inla-lite joint statement", 2
-_KINDS: dict[str, Any] = {"Domain": Domain, "RegionRows": RegionRows}
+_KINDS: dict[str, Any] = {"Domain": Domain, "RegionRows": RegionRows, "PlaceRows": PlaceRows}
 
 
 class Saveable:

@@ -18,7 +18,7 @@ from inla_lite.posterior.mixture import LatentMixture
 from inla_lite.posterior.skewing import choose_anchors
 from inla_lite.posterior.subgrid import SubgridRows, subgrid_rows
 from inla_lite_base.arrays import Indices, Matrix, Vector
-from inla_lite_base.geo.region_rows import RegionRows
+from inla_lite_base.geo.place_rows import MapRows
 from mesh import Mesh2D
 
 _NOTABLE = 0.2
@@ -39,11 +39,12 @@ class Configurations:
         The mesh whose vertices are the locations, if there is one.
     mode : int
         The configuration of highest density.
-    regions : RegionRows or None
-        For an areal model, the region and the time of each location, with any polygons.
+    regions : RegionRows, PlaceRows or None
+        For an areal model, the region and the time of each location, with any polygons. For a field at several times,
+        the place and the time.
     """
 
-    regions: RegionRows | None = None
+    regions: MapRows | None = None
 
     def __init__(
         self, mixture: LatentMixture, rows: Rows, name: str, link: Link, geometry: Mesh2D | None = None

@@ -36,7 +36,7 @@ from inla_lite.results.export.exports import Exports
 from inla_lite.results.expression_draws import ExpressionDraws
 from inla_lite.results.extrapolation import held, review_means
 from inla_lite.results.linearisation_error import warn_of_linearised_draws
-from inla_lite.results.map_layout import region_rows
+from inla_lite.results.map_layout import place_rows, region_rows
 from inla_lite.results.maps import Maps
 from inla_lite.results.new_tables import with_geometry
 from inla_lite.results.next_sites import Sampling
@@ -330,6 +330,8 @@ class Fit(
         shapes = None if given is None and effect is not None else self._shapes(given)
         found.coordinates = self._coordinates(found.coordinates, shapes, found._rows.index)
         found.regions = region_rows(self._problem, table, effect)
+        if found.regions is None and found.coordinates is None and effect is None:
+            found.regions = place_rows(self._problem, table, lambda own: self._coordinates(own, shapes, own.index))
         return found
 
     def sample(

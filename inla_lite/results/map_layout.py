@@ -1,9 +1,8 @@
 """Which columns of a table place its rows on a map, and which tell one map from the next."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from inla_lite.effects.temporal.clock import TimeMapper
@@ -11,10 +10,11 @@ from inla_lite.graphs import Graph
 from inla_lite.model.problem import Problem
 from inla_lite.model.terms import Term, factors_of
 from inla_lite.results.effect_maps import map_columns
-from inla_lite_base.arrays import Indices, Vector
+from inla_lite_base.geo.degrees import east_first
+from inla_lite_base.geo.georeference import text_of
+from inla_lite_base.geo.place_rows import PlaceRows
 from inla_lite_base.geo.region_rows import RegionRows
 
-_MOST_LINES_A_VALUE = 100
 _MOST_CELLS_A_ROW = 4
 """A column is taken for a time only if the places share its values, as they don't those of a covariate."""
 
@@ -37,10 +37,8 @@ def region_rows(
         if nodes.nlevels != len(terms[0].columns):
             return None
         table = nodes.to_frame(index=False, name=list(terms[0].columns) if nodes.nlevels > 1 else terms[0].columns[0])
-    elif table is None:
-        if problem.table is None or not problem.table.index.equals(problem.rows.index):
-            return None
-        table = problem.table
+    elif table is None and (table := _data_rows(problem)) is None:
+        return None
     for column, graph in sorted(_graphs(terms), key=lambda pair: (pair[1].polygons is None, -pair[1].size)):
         if column not in table:
             continue
@@ -49,6 +47,29 @@ def region_rows(
             labels, positions = pd.DataFrame(table[[column, *times]]), graph.locate(table[column])
             return RegionRows(labels, positions, graph.labels, graph.polygons, graph._lonlat, graph._crs)
     return None
+
+
+def place_rows(
+    problem: Problem, table: pd.DataFrame | None, as_known: Callable[[pd.DataFrame], pd.DataFrame | None]
+) -> PlaceRows | None:
+    """Of a table or else of the data, if it has a field's places at several times.
+
+    ``as_known`` gives the field's coordinates as the user knows them.
+    """
+    if problem.predictor.focus is None or (table is None and (table := _data_rows(problem)) is None):
+        return None
+    terms, numeric = terms_in_view(problem), {name for name, kind in table.dtypes.items() if kind.kind in "iuf"}
+    pair = next((own for own in map(map_columns, terms) if own and {*own} <= numeric), None)
+    if pair is None or (points := as_known(table[list(east_first(pair))].astype(float))) is None:
+        return None
+    if not (times := time_columns(problem, terms, table, points.groupby(list(points)).ngroup().to_numpy())):
+        return None
+    return PlaceRows(pd.concat([points, pd.DataFrame(table[times])], axis=1), text_of(points))
+
+
+def _data_rows(problem: Problem) -> pd.DataFrame | None:
+    """The data, unless their rows are not those of the predictor, as with points or totals."""
+    return problem.table if problem.table is not None and problem.table.index.equals(problem.rows.index) else None
 
 
 def _graphs(terms: list[Term]) -> list[tuple[str, Graph]]:
@@ -83,18 +104,3 @@ def time_columns(problem: Problem, terms: list[Term], table: pd.DataFrame, place
             return None
         found.append(best)
     return found
-
-
-def regular_lines(values: Vector) -> tuple[Vector, Indices] | None:
-    """Evenly spaced lines that hold all the values, and each value's line. A mask may have emptied some."""
-    distinct = np.unique(values)
-    if not np.isfinite(distinct).all() or len(distinct) < 2:
-        return None
-    span, gaps = distinct[-1] - distinct[0], np.diff(distinct)
-    count = round(span / gaps[gaps > 1e-7 * span].min())
-    places = (values - distinct[0]) * (count / span)
-    if count > _MOST_LINES_A_VALUE * len(distinct) or np.abs(places - places.round()).max() > 1e-3:
-        return None
-    lines, codes = np.linspace(distinct[0], distinct[-1], count + 1), places.round().astype(np.intp)
-    lines[codes] = values
-    return lines, codes

@@ -16,10 +16,15 @@ from matplotlib.path import Path
 from inla_lite_base.arrays import Indices, Mask, Vector
 from inla_lite_base.display.colours import VERMILION
 from inla_lite_base.errors import InputError
+from inla_lite_base.geo.crs import is_geographic
+from inla_lite_base.geo.degrees import together
+from inla_lite_base.geo.georeference import axis_labels, text_of
+from inla_lite_base.geo.place_rows import regular_lines
 from inla_lite_base.geo.region_rows import RegionRows
 
 MOST_PANELS, NO_VALUE = 60, "0.85"
 _MOST_NAMES, _MOST_NAMED_PANELS = 100, 4
+_MOST_CELLS_A_PLACE = 10
 
 Painter = Callable[[Any, Indices, Vector, dict[str, Any]], None]
 """Draws some rows on the axes, given their values and the style of a matplotlib collection."""
@@ -98,7 +103,7 @@ def region_painter(regions: RegionRows, outline: Mask | None, names: bool | None
     # Detail below a thousandth of a region can't be seen, and is drawn again in every panel.
     sizes = np.ptp(shapely.bounds(regions.polygons).reshape(-1, 2, 2), axis=1).max(axis=1)
     shapes = shapely.simplify(regions.polygons, sizes / 1000)
-    paths, is_few = polygon_paths(shapes), len(panel_rows(regions.labels.iloc[:, 1:])) <= _MOST_NAMED_PANELS
+    paths, is_few = polygon_paths(shapes), len(panel_rows(regions.times)) <= _MOST_NAMED_PANELS
 
     def paint(ax: Any, rows: Indices, values: Vector, style: dict[str, Any]) -> None:
         filled, own = np.full(len(paths), np.nan), regions.positions[rows]
@@ -126,6 +131,40 @@ def region_painter(regions: RegionRows, outline: Mask | None, names: bool | None
 def _name(ax: Any, shape: Any, name: Any) -> None:
     point, halo = shapely.point_on_surface(shape), [patheffects.withStroke(linewidth=1.6, foreground="white")]
     ax.text(point.x, point.y, str(name), size=6, ha="center", va="center", parse_math=False, path_effects=halo)
+
+
+def point_painter(places: pd.DataFrame, marks: Mask | None) -> Painter:
+    """Pixels if the places are on a lattice, and otherwise dots."""
+    crs = text_of(places)
+    points = places.to_numpy(float)
+    points = together(points) if is_geographic(crs) else points
+    east, north = (regular_lines(own) for own in points.T)
+    count = len(np.unique(points, axis=0))
+    is_grid = east and north and len(east[0]) * len(north[0]) <= _MOST_CELLS_A_PLACE * count
+
+    def paint(ax: Any, rows: Indices, values: Vector, style: dict[str, Any]) -> None:
+        if is_grid and east and north:
+            grids = np.full((2, len(north[0]), len(east[0])), np.nan)
+            grids[:, north[1][rows], east[1][rows]] = values, 0 * values if marks is None else marks[rows]
+            clear = style["cmap"].with_extremes(bad="none")
+            ax.pcolormesh(east[0], north[0], grids[0], rasterized=True, **style | {"cmap": clear})
+            if marks is not None and (inside := np.nan_to_num(grids[1])).mean() > 0:
+                x, y = (np.pad(own[0], 1, "reflect", reflect_type="odd") for own in (east, north))
+                ax.contour(x, y, np.pad(inside, 1), levels=[0.5], colors="black", linewidths=1)
+        else:
+            size = float(np.clip(5000 / count, 1, 50))
+            ax.scatter(*points[rows].T, size, values, **{"edgecolors": "0.4", "linewidths": size / 150} | style)
+            if marks is not None:
+                ax.scatter(*points[rows[marks[rows]]].T, 2 * size, facecolors="none", edgecolors="black")
+        ax.update_datalim(points)
+        ax.autoscale_view()
+        set_map_aspect(ax, is_geographic(crs))
+        ax.ticklabel_format(style="plain", useOffset=False)
+        ax.locator_params(nbins=3)
+        for put, text in zip((ax.set_xlabel, ax.set_ylabel), axis_labels(list(places), crs), strict=True):
+            put(text, parse_math=False)
+
+    return paint
 
 
 def polygon_paths(polygons: np.ndarray) -> list[Path]:

@@ -34,6 +34,10 @@ class RegionRows:
     crs: str | None = None
 
     @property
+    def times(self) -> pd.DataFrame:
+        return self.labels.iloc[:, 1:]
+
+    @property
     def index(self) -> pd.Index:
         index = pd.MultiIndex.from_frame(self.labels)
         return index if index.nlevels > 1 else index.get_level_values(0)

@@ -11,10 +11,11 @@ from inla_lite.columns import as_table
 from inla_lite.frames import grid_mappings, map_axes
 from inla_lite.posterior.targets import parts_by_name
 from inla_lite.results.effect_maps import crs_of, map_columns, sites_of
-from inla_lite.results.map_layout import region_rows, regular_lines, time_columns
+from inla_lite.results.map_layout import region_rows, time_columns
 from inla_lite.results.tables import COLUMNS
 from inla_lite_base.arrays import Indices
 from inla_lite_base.geo.georeference import text_of, with_grid_mapping
+from inla_lite_base.geo.place_rows import regular_lines
 
 _MOST_CELLS_A_ROW = 100
 _STATISTICS = "Posterior mean", "Posterior sd", "2.5% quantile", "Posterior median", "97.5% quantile"

@@ -11,16 +11,20 @@ from inla_lite.columns import as_table, by_row, complete, numbers
 from inla_lite.errors import InputError, listing, require_choice
 from inla_lite.families.names import mean_response
 from inla_lite.results.effect_maps import map_columns
-from inla_lite.results.map_layout import region_rows, regular_lines, terms_in_view, time_columns
+from inla_lite.results.map_layout import region_rows, terms_in_view, time_columns
 from inla_lite.results.tables import COLUMNS
-from inla_lite_base.arrays import Indices, Mask, Vector
-from inla_lite_base.display.map_panels import Painter, draw_panels, panel_rows, region_painter, set_map_aspect
+from inla_lite_base.arrays import Indices, Mask
+from inla_lite_base.display.map_panels import (
+    Painter,
+    draw_panels,
+    panel_rows,
+    point_painter,
+    region_painter,
+)
 from inla_lite_base.geo.crs import is_geographic
-from inla_lite_base.geo.degrees import east_first, together
-from inla_lite_base.geo.georeference import axis_labels, text_of
+from inla_lite_base.geo.degrees import east_first
+from inla_lite_base.geo.georeference import tagged, text_of
 from inla_lite_base.geo.region_rows import RegionRows
-
-_MOST_CELLS_A_PLACE = 10
 
 
 def plot_map(
@@ -56,7 +60,7 @@ def plot_map(
     own, marks = table.iloc[rows], None if marks is None else marks[rows]
     regions = region_rows(problem, own, by=by)
     if regions is not None and regions.polygons is not None:
-        times, paint = regions.labels.iloc[:, 1:], region_painter(regions, marks, names)
+        times, paint = regions.times, region_painter(regions, marks, names)
     else:
         times, paint = _without_graph(
             fit, own, shapes and shapes._replace(values=shapes.values[rows]), by, marks, names
@@ -120,37 +124,5 @@ def _without_graph(
             "apart. A map needs a field such as gp(x, y), a GeoDataFrame, or a graph with polygons, as from "
             "graph.with_polygons(...), and one row for each place and time."
         )
-    return times_of(points.groupby(list(points)).ngroup().to_numpy()), _point_painter(points, marks)
-
-
-def _point_painter(places: pd.DataFrame, marks: Mask | None) -> Painter:
-    crs = text_of(places)
-    points = np.column_stack([numbers(own) for _, own in places.items()])
-    points = together(points) if is_geographic(crs) else points
-    east, north = (regular_lines(own) for own in points.T)
-    count = len(np.unique(points, axis=0))
-    is_grid = east and north and len(east[0]) * len(north[0]) <= _MOST_CELLS_A_PLACE * count
-
-    def paint(ax: Any, rows: Indices, values: Vector, style: dict[str, Any]) -> None:
-        if is_grid and east and north:
-            grids = np.full((2, len(north[0]), len(east[0])), np.nan)
-            grids[:, north[1][rows], east[1][rows]] = values, 0 * values if marks is None else marks[rows]
-            clear = style["cmap"].with_extremes(bad="none")
-            ax.pcolormesh(east[0], north[0], grids[0], rasterized=True, **style | {"cmap": clear})
-            if marks is not None and (inside := np.nan_to_num(grids[1])).mean() > 0:
-                x, y = (np.pad(own[0], 1, "reflect", reflect_type="odd") for own in (east, north))
-                ax.contour(x, y, np.pad(inside, 1), levels=[0.5], colors="black", linewidths=1)
-        else:
-            size = float(np.clip(5000 / count, 1, 50))
-            ax.scatter(*points[rows].T, size, values, **{"edgecolors": "0.4", "linewidths": size / 150} | style)
-            if marks is not None:
-                ax.scatter(*points[rows[marks[rows]]].T, 2 * size, facecolors="none", edgecolors="black")
-        ax.update_datalim(points)
-        ax.autoscale_view()
-        set_map_aspect(ax, is_geographic(crs))
-        ax.ticklabel_format(style="plain", useOffset=False)
-        ax.locator_params(nbins=3)
-        for put, text in zip((ax.set_xlabel, ax.set_ylabel), axis_labels(list(places), crs), strict=True):
-            put(text, parse_math=False)
-
-    return paint
+    points = tagged(points.apply(numbers), text_of(points))
+    return times_of(points.groupby(list(points)).ngroup().to_numpy()), point_painter(points, marks)

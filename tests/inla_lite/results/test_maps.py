@@ -194,3 +194,42 @@ def test_the_polygons_of_a_table_serve_a_model_with_no_graph():
 def test_a_map_that_cannot_be_drawn_says_why(options, words):
     with pytest.raises(il.InputError, match=words):
         made("additive").plot_map(**options)
+
+
+@cache
+def field_in_time():
+    data = DATA.assign(x=DATA["heat"], y=np.arange(12) / 4, day=pd.to_datetime(DATA["year"].astype(str)))
+    field = il.Kronecker(il.GP(range=4, sigma=9, nu=1.5), il.AR1(rho=0.5))
+    fit = il.fit("n ~ field(x, y, day)", data, family=il.families.Gaussian(sigma=1), effects={"field": field})
+    grid = il.pixels(shapely.box(0, 0, 3, 2), shape=(4, 3)).merge(data[["day"]].drop_duplicates(), how="cross")
+    return fit, grid.sample(frac=1, random_state=0)
+
+
+def test_a_set_in_space_and_time_has_a_map_for_each_time(tmp_path):
+    fit, grid = field_in_time()
+    ex.excursion_set(fit.posterior(grid), 5, n_samples=1000).save(tmp_path / "set.inla")
+    found = ex.load(tmp_path / "set.inla")
+    table = grid.assign(function=found.function)
+    for ax, (day, own) in zip(found.plot(), table.groupby("day"), strict=True):
+        assert ax.get_title() == str(day.date())
+        assert_allclose(ax.collections[0].get_array(), own.pivot(index="y", columns="x", values="function"))
+    assert found.to_frame().index.tolist() == list(grid.itertuples(index=False))
+    assert found.to_geodataframe().geometry.y.tolist() == grid["y"].tolist()
+    assert list(found.to_xarray()["set"]["day"].values) == list(grid["day"])
+    with pytest.raises(il.InputError, match="rows of one time"):
+        found.continuous()
+
+
+def test_one_time_of_a_field_has_polygons_however_it_is_chosen():
+    fit, grid = field_in_time()
+    last = (grid["day"] == grid["day"].max()).to_numpy()
+    sources = fit.posterior(grid[last]), ex.subset(fit.posterior(grid), last)
+    first, second = (ex.excursion_set(own, 0, n_samples=4000).continuous().area for own in sources)
+    assert first > 0 and second == pytest.approx(first, rel=0.1)
+
+
+def test_a_set_at_the_sites_of_a_field_in_time_has_a_panel_for_each():
+    data = field_in_time()[1].assign(z=np.cos(np.arange(36)))
+    field = il.Kronecker(il.GP(range=4, sigma=1, nu=1.5), il.AR1(rho=0.5))
+    fit = il.fit("z ~ field(x, y, day)", data, effects={"field": field})
+    assert len(ex.excursion_set(fit, 0, n_samples=1000).plot()) == 3
