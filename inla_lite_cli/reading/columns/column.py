@@ -52,6 +52,8 @@ class Column:
     def __init__(self, typist: Typist, position: int, name: str) -> None:
         self.typist, self.sheet, self.settings = typist, typist.sheet, typist.settings
         self.cells, self.title, self.name = self.sheet.load(position), self.sheet.names[position] or name, name
+        self.limits: Mask | bool = False
+        """The cells such as <0.5, which a workbook can hold only as text."""
 
     def say(self, remark: str, undo: str | None = None) -> None:
         """``undo`` is the type that reads the column otherwise."""

@@ -36,6 +36,7 @@ def with_flags(column: Column) -> dict[str, Any]:
             "Take the limit from the laboratory's report, and give --detection-limit, or write the cell as <0.5."
         )
     column.cells = Cells(pc.if_else(pa.array(censored), found.limit, written.text), written.stored)
+    column.limits = censored
     values = np.array(typed(column, "number"), dtype=float)
     column.cells = written
     if unstated.any():

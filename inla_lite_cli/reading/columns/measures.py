@@ -48,7 +48,7 @@ def checked(column: Column, style: str, reading: numbers.Reading, role: Role) ->
         if np.isinf(stored).any():
             raise column.strays(np.isinf(stored), role)
         values = np.where(np.isnan(values), stored, values)
-    if column.sheet.separator is None and not reading.having(EMPTY).all():
+    if column.sheet.separator is None and not (reading.having(EMPTY) | column.limits).all():
         column.say("has numbers that are stored as text (--type)")
     if column.settings.missing:
         values[missing.is_stated(values, column.settings.missing)] = np.nan

@@ -35,6 +35,8 @@ def _is_prose(text: str, others: Sequence[str]) -> bool:
         return False
     if sum(map(is_number, others)) > len(others) / 2 or resembles(text, others) is False:
         return True
-    is_long = len(text.split()) > max(4, *(len(other.split()) for other in others))
+    # Codes such as W-012 are all about as long, while a name can have several words more than the others.
+    words, are_codes = max(len(other.split()) for other in others), all(re.search(r"\d", other) for other in others)
+    is_long = len(text.split()) > max(2 if are_codes else 4, words)
     marks = r"[:=©]|^[*#(\[†]|\.$|^(?i:source|notes?|quelle|fuente|data|end|total)\b"
     return is_long or bool(re.search(marks, text) and not any(re.search(marks, other) for other in others))

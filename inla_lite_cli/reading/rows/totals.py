@@ -44,7 +44,7 @@ def find_totals(columns: Sequence[Cells], protected: Mask, settings: Settings) -
                 break
         if not gone or len(rows) < 3:
             break
-    return {row: LIKELY for row in search.unexplained(rows) if not protected[row]} | found
+    return {row: LIKELY for row in (*search.unexplained(rows), *search.near_mean(rows)) if not protected[row]} | found
 
 
 def _has_sign(columns: Sequence[Cells], settings: Settings) -> bool:
@@ -217,3 +217,16 @@ class _Search:
         is_largest = (self.known[named] > 1.5 * np.abs(self.known[plain]).max(axis=0)).any(axis=1)
         is_bare = self.body.labelled(r"(?i)^(?:grand |sub-?)?totals?\W*$")[named]
         return named[is_largest | (is_bare & (len(named) == 1))].tolist()
+
+    def near_mean(self, rows: Indices) -> list[int]:
+        """The one row that is called a mean, near an end, if it is close to that of the others in every column.
+
+        It is not exact if a value was corrected afterwards, or if non-detects were counted in some way.
+        """
+        named, plain = np.flatnonzero(self.is_mean[rows]), self.body.values[rows[~self.is_mean[rows]]]
+        if len(named) != 1 or _END <= named[0] < len(rows) - _END:
+            return []
+        own = self.body.values[row := rows[named[0]]]
+        known = ~np.isnan(own) & (np.count_nonzero(~np.isnan(plain), axis=0) > 2)
+        gaps = np.abs(own[known] - np.nanmean(plain[:, known], axis=0))
+        return [row] if known.any() and (gaps <= np.nanstd(plain[:, known], axis=0) / 4).all() else []

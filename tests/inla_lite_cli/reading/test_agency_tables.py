@@ -128,3 +128,27 @@ def test_a_censored_cell_gives_its_side_and_limit(limit, form):
     found = read_censoring(pa.array([form.format(limit), str(limit), "ND"]))
     assert (found.below.tolist(), found.above.tolist()) == ([">" not in form, False, True], [">" in form, False, False])
     assert found.limit.to_pylist() == [str(limit), "", ""]
+
+
+WELLS = ["site,z", *(f"W-{k:03},{z}" for k, z in enumerate([12.5, 48.1, 7.3, 30.2, 19.9, 61.7, 25.4]))]
+
+
+@pytest.mark.parametrize(
+    ("row", "is_doubted"), [("Average,30.1", True), ("Average,70.5", False), ("W-009,30.1", False)]
+)
+def test_an_average_that_is_nearly_right_is_doubted(read, row, is_doubted):
+    assert ("--skip 9" in " ".join(read([*WELLS, row]).notes.warnings)) == is_doubted
+
+
+def test_a_short_note_below_an_average_is_no_site(read):
+    assert read([*WELLS, "Average,29.3", "Limit is 50 mg/L"]).frame.index.tolist() == list(range(2, 9))
+    assert len(read([*WELLS, "W-008 b"]).frame) == 8
+
+
+def test_non_detects_are_not_called_numbers_stored_as_text(tmp_path):
+    for cell, is_noted in [(4.5, False), ("4.5", True)]:
+        book = openpyxl.Workbook()
+        for row in (["site", "z"], ["a", 7.1], ["b", "<2"], ["c", cell]):
+            book.active.append(row)
+        book.save(path := tmp_path / "wells.xlsx")
+        assert ("stored as text" in " ".join(read_table(path, {"z": "censored"}).notes.assumed)) == is_noted
