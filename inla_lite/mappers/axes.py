@@ -10,6 +10,7 @@ from inla_lite.columns import numbers
 from inla_lite.errors import InputError
 from inla_lite_base.arrays import Matrix, Vector
 
+TIME_WORDS = {"time", "date", "year", "yr", "quarter", "month", "week", "day", "period", "wave"}
 _DAY = pd.Timedelta(days=1)
 _CONVERSIONS = {
     "numbers": "pd.to_numeric",

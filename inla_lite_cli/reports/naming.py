@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 RELATIVE_RISK = "the relative risk"
-TIME_WORDS = {"time", "date", "year", "yr", "quarter", "month", "week", "day", "period", "wave"}
 
 
 def named_rows(column: pd.Series) -> pd.Series:

@@ -10,11 +10,12 @@ import shapely
 
 import inla_lite as il
 from inla_lite.families.names import SURVIVAL, mean_response
+from inla_lite.mappers.axes import TIME_WORDS
 from inla_lite_base.arrays import Mask, Matrix
 from inla_lite_base.geo.strays import strays
 from inla_lite_cli.analysis import Observations
 from inla_lite_cli.internals import Inputs, Term, as_model_table
-from inla_lite_cli.reports.naming import TIME_WORDS, neutral_of
+from inla_lite_cli.reports.naming import neutral_of
 from inla_lite_cli.reports.parts import spread_times
 
 _PIXELS_IN_BOX, _MARGIN, _MOST_IN_HULL = 10_000, 0.04, 5000

@@ -20,7 +20,7 @@ from inla_lite.effects.gp.precision import SitePrecision
 from inla_lite.effects.gp.space import Replicates, SiteMapper, Space, require_degrees
 from inla_lite.effects.gp.vecchia import VecchiaPrecision
 from inla_lite.errors import InputError, listing
-from inla_lite.mappers.axes import Axis, coordinates
+from inla_lite.mappers.axes import TIME_WORDS, Axis, coordinates
 from inla_lite.priors import PC, LogNormal, Positive
 from inla_lite.priors.hyperparameter import Hyperparameter, Setting, check_setting
 from inla_lite.priors.scales import SIGMA
@@ -275,6 +275,21 @@ class SiteField(Component):
     def _box(self) -> Matrix:
         own = self.sites.points[:, : self.sites.dimension]
         return np.array([own.min(axis=0), own.max(axis=0)])
+
+    def review(self, theta: Vector) -> list[str]:
+        """Of two columns, a name alone shows nothing: age and year share a unit."""
+        axes = dict(zip(self.mapper.names, self.mapper.axes, strict=False))
+        named = TIME_WORDS if len(axes) == 3 else ()
+        times = [name for name, axis in axes.items() if axis.kind != "numbers" or str(name).lower() in named]
+        if len(times) in (0, len(axes)) or len(self.precision.form.stretches):
+            return []
+        time, place = times[0], ", ".join(str(name) for name in axes if name not in times)
+        return [
+            f"{time!r} looks like a time, but the field takes it for one more direction in space, with the same range. "
+            f"So the results depend on the units of the columns. For a map that changes, write field({place}, {time}) "
+            "with effects={'field': il.Kronecker(il.GP(), il.AR1())}. For one map that rises and falls, write "
+            f"gp({place}) + ar1({time})."
+        ]
 
     def review_rows(self, theta: Vector, inputs: pd.DataFrame) -> list[str]:
         """One far place may be meant. A whole map of them is more likely to be in other units."""

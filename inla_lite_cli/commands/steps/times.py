@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from inla_lite import InputError
+from inla_lite.mappers.axes import TIME_WORDS
 from inla_lite_cli.commands.steps.study import Study
 from inla_lite_cli.reading import match_labels
 from inla_lite_cli.reading.settings import Notes, shown
-from inla_lite_cli.reports.naming import TIME_WORDS
 from inla_lite_cli.reports.parts import spread_times
 
 MOST_TIMES = 100

@@ -72,3 +72,21 @@ def test_a_map_in_other_units_is_named():
     fit = il.fit("z ~ f(x, y)", DATA, effects={"f": il.GP(range=0.3, sigma=1, nu=1)})
     with pytest.warns(il.FitWarning, match="Check the units and the order of 'x', 'y'"):
         fit.predict(1000 * DATA + 500)
+
+
+@pytest.mark.parametrize(
+    ("columns", "time"),
+    [
+        ("x, y, year", "year"),
+        ("x, y, visit", "visit"),
+        ("x, visit", "visit"),
+        ("x, y, height", None),
+        ("x, year", None),
+    ],
+)
+def test_a_time_among_the_coordinates_warns(columns, time, recwarn):
+    data = pd.DataFrame(np.random.default_rng(0).random((20, 5)), columns=["x", "y", "year", "height", "z"])
+    data["visit"] = pd.date_range("2024-01-01", periods=20)
+    fit = il.fit(f"z ~ gp({columns})", data, effects={"gp": il.GP(range=1, sigma=0.1, nu=0.5)})
+    found = [each.split()[2] for each in fit.warnings if "looks like a time" in each]
+    assert found == ([repr(time)] if time else [])
