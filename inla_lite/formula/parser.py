@@ -55,6 +55,13 @@ def _spelt_out(parsed: ParsedFormula) -> tuple[Any, Any]:
     return terms, [(call.name, call.effect, call.columns, call.by) for call in parsed.calls]
 
 
+def _spaced_name(text: str, reason: str) -> str | None:
+    """The run of words at which formulaic missed an operator."""
+    pair = re.search(r"Missing operator between `(\w+)` and `(\w+)", reason)
+    found = pair and re.search(rf"\b{pair[1]} +{pair[2]}\b(?: +\w+)*", text)
+    return found[0] if found else None
+
+
 def require_text(text: object) -> None:
     if not isinstance(text, str):
         raise InputError(f"The formula comes first, and is a string such as {_EXAMPLE}.")
@@ -77,6 +84,11 @@ def parse_formula(
                 "(1 | group), and use il.Slopes for (1 + x | group)."
             ) from None
         reason = with_backticks(str(error).splitlines()[0], quoted)
+        if spaced := _spaced_name(text, reason):
+            raise InputError(
+                f"The formula {text!r} can't be read: {reason} If {spaced!r} is one column, put it in backticks, as "
+                f"`{spaced}`. The command also finds it as {'_'.join(spaced.split())}."
+            ) from None
         raise InputError(f"The formula {text!r} can't be read: {reason} A good one is {_EXAMPLE}.") from None
     sides: list[Any] = [getattr(formula, side, ()) for side in ("lhs", "rhs")]
     if any(isinstance(side, tuple) for side in sides) or len(sides[0]) != 1 or len(sides[0][0].factors) != 1:

@@ -64,6 +64,7 @@ def test_bad_values(formula, column, value, options, message):
         ("level ~ t + rw2(t)", {}, "collinear.*'t'.*rw2 leaves free"),
         ("level ~ f(t)", {"effects": {"f": il.RW1(sum_to_zero=False)}}, "collinear.*Intercept.*f leaves free"),
         ("level ~ z +", {}, "can't be read"),
+        ("level ~ z + Depth to water", {}, "as `Depth to water`.*as Depth_to_water"),
         ("z + x", {}, "one response"),
         ("level, z ~ x", {}, "one response"),
         ("level ~ z | g", {}, "one response"),
