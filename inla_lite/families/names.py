@@ -110,8 +110,12 @@ def mean_response(response: str, family: str | Family, sources: Mapping[str, Any
     return name + ", apart from the extra zeros" * bool(re.match("zero|hurdle", family) and not is_whole)
 
 
-def true_mean(response: str, family: Family, sources: Mapping[str, Any]) -> str:
-    """What zones are summaries of. It has any extra zeros, and for survival it is no hazard."""
+def true_mean(response: str, family: Family, sources: Mapping[str, Any], statistic: str) -> str:
+    """What zones are summaries of. It has any extra zeros, and for survival it is no hazard.
+
+    The weights of a total take the place of an exposure, so only a mean is a rate.
+    """
     if family.name in SURVIVAL:
         return "the time to the event"
-    return mean_response(response, family, {"trials": sources.get("trials")}, is_whole=True)
+    own = sources if statistic == "mean" else {"trials": sources.get("trials")}
+    return mean_response(response, family, own, is_whole=True)

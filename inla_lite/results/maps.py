@@ -40,7 +40,8 @@ class Maps(Located):
             The rows to mark, such as an excursion set's ``set``.
         names : bool, optional
             Whether to write each region's name on it. By default, up to 100 names are written in up to four panels:
-            those of the outlined regions, if there is an outline.
+            those of the outlined regions if there is an outline, and otherwise those that fit in their regions. A name
+            that would cover another is left out.
         label : str, optional
             The text beside the colour bar, such as the quantity and its unit.
         ax : matplotlib Axes, or one for each panel, optional

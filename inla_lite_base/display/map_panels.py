@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.path import Path
+from matplotlib.text import Text
 
 from inla_lite_base.arrays import Indices, Mask, Vector
 from inla_lite_base.display.colours import VERMILION
@@ -44,6 +45,8 @@ def draw_panels(times: pd.DataFrame, values: Any, paint: Painter, label: str, ax
         paint(own, rows, numbers[rows], scale | style)
         # A user's name with dollar signs in it is not mathematics.
         own.set_title(title, parse_math=False, fontsize="medium")
+    if ax is None:
+        _widen(axes)
     ends = ("neither", "min", "max", "both")[int(np.any(finite < norm.vmin)) + 2 * int(np.any(finite > norm.vmax))]
     bar = axes[0].figure.colorbar(ScalarMappable(**scale), ax=axes, shrink=0.7, extend=ends, aspect=30)
     bar.set_label(label, parse_math=False)
@@ -92,6 +95,15 @@ def _axes(count: int, ax: Any) -> list[Any]:
     return given[:count]
 
 
+def _widen(axes: list[Any]) -> None:
+    """A wide map in a square panel would be small, between two empty bands."""
+    ratio = max(axes[0].get_data_ratio() * axes[0].get_aspect(), 0.25)
+    if ratio < 0.8:
+        rows, columns = axes[0].get_gridspec().get_geometry()
+        width = min(6.4 / math.sqrt(ratio), 13 / columns)
+        axes[0].figure.set_size_inches(width * columns + 1.2, (width * ratio + 0.7) * rows + 0.4)
+
+
 def set_map_aspect(ax: Any, lonlat: bool) -> None:
     ax.set_aspect(1 / np.cos(np.radians(np.clip(np.mean(ax.get_ylim()), -80, 80))) if lonlat else 1)
 
@@ -117,8 +129,10 @@ def region_painter(regions: RegionRows, outline: Mask | None, names: bool | None
             edge = PathCollection(lines, facecolor="none", edgecolor="black", linewidth=1.6 if is_few else 0.8)
             ax.add_collection(edge, autolim=False)
         has_room = is_few and len(marked) <= _MOST_NAMES and regions.names.dtype.kind not in "iuf"
+        written: list[_Name] = []
         for at in own if names else marked if names is None and has_room else ():
-            _name(ax, shapes[at], regions.names[at])
+            name = _Name(shapes[at], regions.names[at], [] if names else written.copy(), not names and outline is None)
+            written.append(ax.add_artist(name))
         ax.update_datalim(bounds)
         ax.margins(0.01)
         ax.autoscale_view()
@@ -128,9 +142,28 @@ def region_painter(regions: RegionRows, outline: Mask | None, names: bool | None
     return paint
 
 
-def _name(ax: Any, shape: Any, name: Any) -> None:
-    point, halo = shapely.point_on_surface(shape), [patheffects.withStroke(linewidth=1.6, foreground="white")]
-    ax.text(point.x, point.y, str(name), size=6, ha="center", va="center", parse_math=False, path_effects=halo)
+class _Name(Text):
+    """A region's name. Only the figure's final size tells whether there is room for it, so it decides as it is drawn.
+
+    It gives way to any ``earlier`` name that it would cover. If it ``must_fit``, it is no wider than its region.
+    """
+
+    def __init__(self, shape: Any, name: Any, earlier: list["_Name"], must_fit: bool) -> None:
+        point, halo = shapely.point_on_surface(shape), [patheffects.withStroke(linewidth=1.6, foreground="white")]
+        place: dict[str, Any] = {"ha": "center", "va": "center", "clip_on": False, "in_layout": False}
+        super().__init__(point.x, point.y, str(name), size=6, parse_math=False, path_effects=halo, **place)
+        self._corners = shapely.bounds(shape).reshape(2, 2) if must_fit else None
+        self._earlier = earlier
+        self.box: Any = None
+
+    def draw(self, renderer: Any) -> None:
+        box = self.get_window_extent(renderer)
+        width = np.inf if self._corners is None else np.ptp(self.get_transform().transform(self._corners)[:, 0])
+        taken = (own.box for own in self._earlier if own.box is not None)
+        is_clear = box.width <= width and not any(map(box.overlaps, taken))
+        self.box = box if is_clear else None
+        if is_clear:
+            super().draw(renderer)
 
 
 def point_painter(places: pd.DataFrame, marks: Mask | None) -> Painter:

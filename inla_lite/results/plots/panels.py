@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import dates
 
 from inla_lite.errors import InputError
 from inla_lite_base.display.colours import BLUE, FOR_LINES
@@ -78,6 +79,13 @@ def label(ax: Any, title: str, x: Any = "", y: Any = "") -> None:
     ax.set_title(title, parse_math=False, fontsize="medium")
     ax.set_xlabel(x or "", parse_math=False)
     ax.set_ylabel(y or "", parse_math=False)
+
+
+def date_ticks(ax: Any, places: pd.Index) -> None:
+    """If the horizontal axis has dates, few and short ones, which don't run into each other."""
+    if isinstance(places, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(places.tz, minticks=3, maxticks=7)
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, places.tz))
 
 
 def colours(values: Any, statistic: str) -> dict[str, Any]:

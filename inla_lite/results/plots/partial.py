@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inla_lite.results.plots.panels import axes_for, label, line_style, spread, text
+from inla_lite.results.plots.panels import axes_for, date_ticks, label, line_style, spread, text
 
 _MOST_CURVES, _MOST_TICKS = 8, 25
 
@@ -23,6 +23,7 @@ def plot_partial(table: pd.DataFrame, factors: list[bool], name: str, ax: Any) -
         means = table["mean"].unstack(0).sort_index()
         colours = ax.pcolormesh(means.columns, means.index, means, shading="nearest")
         ax.figure.colorbar(colours, ax=ax).set_label(name, parse_math=False)
+        date_ticks(ax, means.columns)
         label(ax, "posterior mean", *names)
         return ax
     lines = []
@@ -42,6 +43,8 @@ def plot_partial(table: pd.DataFrame, factors: list[bool], name: str, ax: Any) -
         words = [text(level) for level in levels[ticks]]
         slant = {"rotation": 40, "ha": "right"} if sum(map(len, words)) > 35 else {}
         ax.set_xticks(ticks, words, parse_math=False, **slant)
+    else:
+        date_ticks(ax, table.index.get_level_values(0))
     label(ax, "means and pointwise 95% intervals", names[0], name)
     if 1 < len(groups) <= _MOST_CURVES:
         legend = ax.legend(lines, [text(key) for key, _ in groups], title=names[1], frameon=False)

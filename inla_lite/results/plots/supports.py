@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates
 from scipy import sparse
 
 from inla_lite.effects.gp.space import SiteMapper
 from inla_lite.effects.temporal.clock import TimeMapper
 from inla_lite.graphs import Graph
 from inla_lite.mappers.nodes import MeshMapper
-from inla_lite.results.plots.panels import label, spread, text
+from inla_lite.results.plots.panels import date_ticks, label, spread, text
 from inla_lite_base.arrays import Mask, Matrix, Sparse, Vector
 from inla_lite_base.geo.degrees import together
 from inla_lite_base.geo.strays import strays
@@ -49,8 +48,7 @@ class Line:
             ax.locator_params(axis="x", nbins=6, integer=places.dtype.kind != "f")
             return places
         if isinstance(places, pd.DatetimeIndex):
-            locator = dates.AutoDateLocator(places.tz, minticks=3, maxticks=7)
-            ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, places.tz))
+            date_ticks(ax, places)
             return places
         ticks = spread(len(places), 12)
         ax.set_xticks(ticks, list(map(text, places[ticks])), parse_math=False, rotation=30, ha="right")
@@ -178,4 +176,5 @@ def _globe(mesh: MeshSphere, names: Any, ax: Any, values: Vector, title: str, co
 def _frame(ax: Any, image: Any, title: str, names: Any) -> None:
     ax.figure.colorbar(image, ax=ax, shrink=0.8)
     ax.locator_params(nbins=4)
+    ax.ticklabel_format(style="plain", useOffset=False)
     label(ax, title, *names)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from inla_lite.families.names import uncensored
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.problem import Problem
 from inla_lite.model.terms import Term
@@ -15,7 +16,7 @@ def _predictor(problem: Problem) -> str:
     if len(problem.predictor.wordings) > 1:
         return "the predictor"
     link, name = likelihood.family.link.name, likelihood.data.name
-    return name if link == "identity" else f"the {link} scale"
+    return (uncensored(name) or name) if link == "identity" else f"the {link} scale"
 
 
 def effect_unit(problem: Problem, term: Term) -> str:

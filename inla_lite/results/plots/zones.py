@@ -11,7 +11,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import ListedColormap, Normalize
 
 from inla_lite.errors import InputError, listing
-from inla_lite.results.plots.panels import axes_for, label, spread, text
+from inla_lite.results.plots.panels import axes_for, date_ticks, label, spread, text
 from inla_lite_base.arrays import Vector
 from inla_lite_base.display.colours import BLUE, VERMILION
 from inla_lite_base.display.map_panels import polygon_paths
@@ -126,3 +126,4 @@ def _intervals(ax: Any, values: pd.Series, limits: pd.DataFrame | None) -> None:
         ax.set_xticks(ticks, list(map(text, labels[ticks])), parse_math=False, rotation=30, ha="right")
     elif labels.dtype.kind != "M":
         ax.locator_params(axis="x", nbins=6, integer=labels.dtype.kind != "f")
+    date_ticks(ax, labels)

@@ -118,7 +118,7 @@ class Aggregation(Located):
         warn_of_linearised_draws(self._posterior.best)
         likelihood = problem.model.likelihood
         family = problem.submodels.family if problem.submodels else likelihood.family
-        name = f"the {statistic} of {true_mean(likelihood.data.name, family, problem.sources)}"
+        name = f"the {statistic} of {true_mean(likelihood.data.name, family, problem.sources, statistic)}"
         contents = Contents(sums.draws, sums.normals, members.index, name, members, cells)
         if cells is not None and statistic == "centre":
             draws, index = _centres(sums.draws, members.index, cells.names)

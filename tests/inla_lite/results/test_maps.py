@@ -225,7 +225,8 @@ def test_one_time_of_a_field_has_polygons_however_it_is_chosen():
     last = (grid["day"] == grid["day"].max()).to_numpy()
     sources = fit.posterior(grid[last]), ex.subset(fit.posterior(grid), last)
     first, second = (ex.excursion_set(own, 0, n_samples=4000).continuous().area for own in sources)
-    assert first > 0 and second == pytest.approx(first, rel=0.1)
+    assert first > 0
+    assert second == pytest.approx(first, rel=0.1)
 
 
 def test_a_set_at_the_sites_of_a_field_in_time_has_a_panel_for_each():
@@ -233,3 +234,42 @@ def test_a_set_at_the_sites_of_a_field_in_time_has_a_panel_for_each():
     field = il.Kronecker(il.GP(range=4, sigma=1, nu=1.5), il.AR1(rho=0.5))
     fit = il.fit("z ~ field(x, y, day)", data, effects={"field": field})
     assert len(ex.excursion_set(fit, 0, n_samples=1000).plot()) == 3
+
+
+def test_names_are_written_only_where_there_is_room():
+    shapes = {"Wide": shapely.box(0, 0, 40, 9), **{f"Narrow {k}": shapely.box(40 + k, 0, 41 + k, 9) for k in range(20)}}
+    data = pd.DataFrame({"area": list(shapes), "n": np.arange(21)})
+    effects = {"besag": il.Besag(il.Graph(shapes), sigma=1)}
+    fit = il.fit("n ~ besag(area)", data, family="poisson", effects=effects)
+
+    def written(**options):
+        ax = fit.plot_map(**options)
+        ax.figure.canvas.draw()
+        assert ax.figure.get_figwidth() > 3 * ax.figure.get_figheight()
+        return {text.get_text(): text.box for text in ax.texts if text.box is not None}
+
+    assert list(written()) == ["Wide"]
+    assert len(written(names=True)) == 21
+    boxes = list(written(outline=data["n"] > 0).values())
+    assert len(boxes) > 3
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_dates_on_an_axis_do_not_run_into_each_other():
+    data = pd.DataFrame({"month": pd.date_range("2024-03-01", periods=8, freq="MS"), "n": range(8), "nights": 2})
+    fit = il.fit("n ~ rw1(month)", data, family="poisson", exposure="nights", effects={"rw1": il.RW1(sigma=0.3)})
+    zones = fit.aggregate(data, by="month").plot().axes[0]
+    assert zones.get_title() == "the mean of n per unit of nights"
+    for ax in (zones, fit.partial("month").plot()):
+        ax.figure.canvas.draw()
+        boxes = [text.get_window_extent() for text in ax.get_xticklabels()]
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_the_map_of_an_effect_has_whole_coordinates_and_the_name_of_a_censored_value():
+    data = DATA.assign(x=DATA["heat"] * 100, y=5_770_000 + 30 * np.arange(12), low=DATA["n"] < 4)
+    fit = il.fit("Surv(n, below=low) ~ gp(x, y)", data, effects={"gp": il.GP(range=200, sigma=9, nu=0.5)})
+    figure = fit.plot()
+    figure.canvas.draw()
+    assert figure.axes[0].yaxis.get_offset_text().get_text() == ""
+    assert "effect on n" in [ax.get_ylabel() for ax in figure.axes]
