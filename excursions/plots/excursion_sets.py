@@ -16,8 +16,8 @@ from excursions.plots import parts
 from excursions.wording import percent
 from inla_lite_base.arrays import Mask, Vector
 from inla_lite_base.display.colours import BLUE, VERMILION
-from inla_lite_base.display.map_panels import draw_panels, point_painter, region_painter
-from inla_lite_base.geo.place_rows import PlaceRows
+from inla_lite_base.display.map_panels import MOST_PANELS, draw_panels, point_painter, region_painter
+from inla_lite_base.geo.place_rows import MapRows, PlaceRows
 
 # It stops short of dark blue, on which the lines would be lost.
 _BLUES = LinearSegmentedColormap.from_list("excursion", ["#F4F8FC", "#9CC7E4", "#2A7FBC"])
@@ -43,6 +43,13 @@ def plot_set(result: Any, geometry: Any, ax: Axes | None) -> Axes:
         ax.figure.colorbar(ScalarMappable(Normalize(0, 1), _BLUES), ax=ax, label=_FUNCTIONS[result.kind], shrink=0.8)
     parts.caption(ax, result._claim(result.kind), handles)
     return ax
+
+
+def has_panels(rows: MapRows | None, ax: Any) -> bool:
+    """Pixels and sites are drawn as one curve if their times are too many for the figure or for the given axes."""
+    if isinstance(rows, PlaceRows) and len(rows.times.drop_duplicates()) > (MOST_PANELS if ax is None else np.size(ax)):
+        return False
+    return rows is not None and rows.is_map
 
 
 def plot_panels(result: Any, ax: Any) -> Any:

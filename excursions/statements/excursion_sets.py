@@ -137,9 +137,9 @@ class ExcursionSet(Claim, AtLocations, Saveable):
         geometry : Mesh2D, DataFrame or array, optional
             As for `continuous`.
         """
-        from excursions.plots.excursion_sets import plot_panels, plot_set
+        from excursions.plots.excursion_sets import has_panels, plot_panels, plot_set
 
-        if geometry is None and self._regions is not None and self._regions.is_map:
+        if geometry is None and has_panels(self._regions, ax):
             return plot_panels(self, ax)
         return plot_set(self, self._geometry if geometry is None else geometry, ax)
 

@@ -233,7 +233,9 @@ def test_a_set_at_the_sites_of_a_field_in_time_has_a_panel_for_each():
     data = field_in_time()[1].assign(z=np.cos(np.arange(36)))
     field = il.Kronecker(il.GP(range=4, sigma=1, nu=1.5), il.AR1(rho=0.5))
     fit = il.fit("z ~ field(x, y, day)", data, effects={"field": field})
-    assert len(ex.excursion_set(fit, 0, n_samples=1000).plot()) == 3
+    found = ex.excursion_set(fit, 0, n_samples=1000)
+    assert len(found.plot()) == 3
+    assert found.plot(plt.figure().gca()).get_xlabel() == "location"
 
 
 def test_names_are_written_only_where_there_is_room():
