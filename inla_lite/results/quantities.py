@@ -134,7 +134,13 @@ class Quantities(Located):
 
     @with_geometry
     def contrast(
-        self, new: pd.DataFrame, reference: pd.DataFrame, *, parameter: str | None = None, scale: str = "link"
+        self,
+        new: pd.DataFrame,
+        reference: pd.DataFrame,
+        *,
+        parameter: str | None = None,
+        scale: str = "link",
+        exclude: str | Sequence[str] | None = None,
     ) -> pd.DataFrame:
         """A table of the predictor at each row of ``new``, less that at ``reference``. Offsets count.
 
@@ -146,6 +152,8 @@ class Quantities(Located):
             The one of the family's whose predictor is meant, as in ``predict``.
         scale : {"link", "ratio"}
             The difference, or its exponential: a ratio of rates under a log link, and of odds under a logit link.
+        exclude : str or list of str, optional
+            Terms to leave out, as in ``predict``. That compares two rows in the same place or group, without naming it.
 
         Examples
         --------
@@ -155,7 +163,9 @@ class Quantities(Located):
         [0.77, 0.27]
         """
         if parameter is not None:
-            return self._of_parameter(parameter).contrast(new, reference, scale=scale)
+            return self._of_parameter(parameter).contrast(new, reference, scale=scale, exclude=exclude)
+        if exclude is not None:
+            return self._without(exclude, at_data=False).contrast(new, reference, scale=scale)
         require_choice("scale", scale, ("link", "ratio"))
         self._require_one_likelihood()
         link, tables = self._problem.model.likelihood.family.link.name, (self._read(new), self._read(reference))

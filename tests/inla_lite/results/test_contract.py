@@ -380,6 +380,8 @@ def test_an_excluded_effect_counts_as_zero_and_needs_no_column(fit, name):
     assert_allclose(rest["mean"], whole["mean"] - effect.mean, atol=1e-6)
     if name != "two_parts":  # Its whole mean is linearised for the posterior.
         assert_allclose(fit.posterior(bare, exclude="f").marginals.sd, rest["sd"], rtol=1e-6)
+        change = fit.contrast(bare[1:], bare[:1], exclude="f")
+        assert_allclose(change["mean"], rest["mean"][1:] - rest["mean"].iloc[0], atol=1e-6)
     assert_drawn_from(fit.sample(400, bare, exclude=["f"], seed=1)["predictor"], rest)
     assert_allclose(fit.predict(exclude=["f"]), fit.predict(DATA, exclude=["f"]), rtol=1e-6)
     assert fit.predict(NEW, scale="link").equals(whole)
