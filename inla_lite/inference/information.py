@@ -15,6 +15,7 @@ from inla_lite.inference.newton import Objective
 from inla_lite.linalg import NotPositiveDefiniteError
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.latent_gaussian import LatentGaussianModel
+from inla_lite.model.likelihood import Likelihood
 from inla_lite_base.arrays import Matrix, Vector
 
 _TRACE_OF_DATA = 1e-8
@@ -52,7 +53,14 @@ def average_information(
     if count and not model.likelihood.family.is_gaussian:
         # A shape or a threshold does more than change a row's weight. The spread of its slopes bounds what it does.
         spreads = np.zeros(len(forces))
-        spreads[:count] = [np.var(change.value) * change.value.size for change in changes]
+        spreads[:count] = [_spread(change.value, model.likelihood) for change in changes]
         least = chained(theta, spreads) * model.hyper.stretch(theta)
         np.fill_diagonal(information, np.maximum(np.diag(information), least))
     return information if np.isfinite(information).all() else None
+
+
+def _spread(slopes: Vector, likelihood: Likelihood) -> float:
+    """The sum of squares about their mean. A row of weight two has twice the slope, and counts as two rows."""
+    weights = np.ones(len(slopes)) if likelihood.weights is None else likelihood.weights
+    own = np.divide(slopes, weights, out=np.zeros(len(slopes)), where=weights > 0)
+    return float(weights @ (own - np.average(own, weights=weights)) ** 2)

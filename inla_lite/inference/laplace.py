@@ -136,7 +136,7 @@ def _evaluate(
             latent.factor(objective.precision(state.terms))
         mean = corrected_mean(strategy, objective, parts[FAMILY], state.point, variance, factor)
         marginals = Marginals.of(latent, mean, covariance, by_row)
-    point = Point(theta, log_density, gradient, state.point, sensitivity, float(by_row.mean()), marginals)
+    point = Point(theta, log_density, gradient, state.point, sensitivity, likelihood.average(by_row), marginals)
     if marginals and likelihood.family.is_gaussian and (columns := latent.coefficient_columns(covariance)) is not None:
         residuals = state.terms.first / np.where(state.terms.second, state.terms.second, 1.0)
         squares = [*(change.first @ residuals for change in changes), *(pulls[len(changes) :] @ state.point)]

@@ -69,6 +69,10 @@ class Likelihood:
         """The derivative of ``variance @ second`` in each predictor, given the expansion there."""
         return variance * terms.third
 
+    def average(self, by_row: Vector) -> float:
+        """Over the predictors, in which a weight of two counts as two rows."""
+        return float(np.average(by_row, weights=None if self.weights is None else self.weights[self.responses]))
+
     def _weighted(self, terms: Expansion) -> Expansion:
         return terms if self.weights is None else Expansion(*(self.weights * term for term in terms))
 

@@ -252,7 +252,8 @@ class LatentMixture:
     def keep_rows(self, rows: Rows, moments: Callable[[], tuple[Matrix, Matrix]]) -> NormalMixture:
         """The marginals of some rows, from a function that gives their means and sds if they are not known yet."""
         sources, size = (*self._marginals, self.problem.model.latent), 16.0 * len(self.weights) * len(rows.offset)
-        found = self._kept.map(sources, size, lambda: [rows.offset, *self._identify(rows.design)], moments)
+        is_own = np.array([rows is self.problem.rows])  # The fit's own variances differ from new ones by rounding.
+        found = self._kept.map(sources, size, lambda: [is_own, rows.offset, *self._identify(rows.design)], moments)
         return NormalMixture(self.weights, *found)
 
     def _identify(self, design: Sparse) -> list[np.ndarray]:

@@ -87,7 +87,7 @@ def _propagate(
     slopes = [*tilted.theta_slopes(), *(slope - (mean @ product + trace) / 2 for slope, (product, trace) in changes)]
     gradient = prior_slopes + model.hyper.chain_rule(theta, slopes)
     found = Marginals.of(latent, mean, covariance, variance) if marginals else None
-    return Point(theta, log_density, gradient, mean, trend, float(variance.mean()), found, sites)
+    return Point(theta, log_density, gradient, mean, trend, model.likelihood.average(variance), found, sites)
 
 
 def _settle_from(objective: Objective, theta: Vector, near: Point | None, tolerance: float) -> tuple[_Sweep, Matrix]:

@@ -120,7 +120,7 @@ class OverallScale:
                 log_density=height - freedom * shift - squares * (1 / factor - 1) / 2 + prior,
                 gradient=gradient + (1 / factor - 1) * slopes + prior_slopes,
                 mode=mode,
-                typical_variance=float(of_rows.mean()),
+                typical_variance=self.model.likelihood.average(of_rows),
                 marginals=Marginals(mode, np.maximum(variance, 0.0), np.maximum(of_rows, 0.0), block),
                 information=None,
                 scaling=Scaling(slopes / factor, moved),

@@ -782,8 +782,9 @@ def answers(fit, name):
 
 
 def assert_same_answers(one, other, name):
-    for first, second in zip(answers(one, name), answers(other, name), strict=True):
-        assert first.equals(second) if isinstance(first, pd.DataFrame | xr.Dataset | xr.DataArray) else first == second
+    for place, (first, second) in enumerate(zip(answers(one, name), answers(other, name), strict=True)):
+        is_table = isinstance(first, pd.DataFrame | xr.Dataset | xr.DataArray)
+        assert first.equals(second) if is_table else first == second, f"Answer {place}: {first}, and {second}"
 
 
 @of(KINDS)

@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from scipy import stats
 
 import inla_lite as il
 from inla_lite.results import expression_draws as drawing
+from inla_lite.results.heavy_tails import tail_remarks
 
 
 @pytest.fixture(scope="module")
@@ -33,11 +35,20 @@ def fit(data):
 )
 def test_draws_agree_with_the_exact_marginals_within_their_errors(fit, data, expression):
     new = data[:3].assign(g=[0, 1, 99]).set_axis(list("pqr"))
-    exact, drawn = fit.predict(new), fit.predict(new, expression)
+    with warnings.catch_warnings():
+        # A new group's mean and sd are infinite, since the prior of sigma has an exponential tail.
+        warnings.filterwarnings("ignore", r"In rows 'r' the .* 97.5% quantile")
+        exact, drawn = fit.predict(new), fit.predict(new, expression)
     assert list(drawn.columns) == [*exact.columns, "mc_error_mean", "mc_error_sd"]
-    assert (abs(drawn["mean"] - exact["mean"]) < 4 * drawn["mc_error_mean"]).all()
+    assert (abs(drawn["mean"] - exact["mean"])[:2] < 4 * drawn["mc_error_mean"][:2]).all()
     assert (abs(drawn["sd"] - exact["sd"])[:2] < 4 * drawn["mc_error_sd"][:2]).all()
     assert_allclose(drawn.iloc[:, 2:5], exact.iloc[:, 2:], rtol=0.15)
+
+
+def test_an_absurd_sd_is_flagged_though_the_mean_looks_usual():
+    table = pd.DataFrame({"mean": [2.0, 2.1], "sd": [0.7, 7238.0], "q0.975": [3.5, 3.5]}, index=["p", "r"])
+    assert tail_remarks(table[:1]) == []
+    assert tail_remarks(table)[0].startswith("In rows 'r' the sd is over 100 times")
 
 
 def test_the_summary_is_that_of_the_draws_and_its_errors_are_honest(fit):

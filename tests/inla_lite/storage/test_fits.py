@@ -11,6 +11,7 @@ import pytest
 from scipy import sparse
 
 import inla_lite as il
+from inla_lite.inference.laplace import evaluate
 from inla_lite.results.export import catalogue
 from inla_lite.results.export.saving import FitEncoder
 from inla_lite.storage.parts import CALLS, makers
@@ -194,7 +195,12 @@ def test_a_loaded_model_is_fitted_again_as_it_was_settled(version):
     fit = il.load(KEPT / f"fit-{version}-refined.inla")
     again = fit.model.fit(integration="eb")
     assert again.specification == fit.specification
-    np.testing.assert_allclose(again.fitted, fit.fitted, rtol=1e-3, atol=1e-3)
+    # The search that made the file stopped within a tenth of an sd of the mode, so the models are compared there.
+    saved, found = (each._posterior.whole for each in (fit, again))
+    point = evaluate(found.problem.model, saved.theta[0], strategy=saved.strategy)
+    np.testing.assert_allclose(point.marginals.mean, saved._marginals[0].mean, rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(point.marginals.variance, saved._marginals[0].variance, rtol=1e-5)
+    assert (np.abs(found.theta[0] - saved.theta[0]) < 0.1 * found.cloud.theta.std(axis=0)).all()
 
 
 def rewrite(path, old, new, compression=zipfile.ZIP_STORED):
