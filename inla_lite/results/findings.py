@@ -63,5 +63,5 @@ class Diagnosis:
             count = "this problem is" if len(problems) == 1 else f"these {len(problems)} problems are"
             text = [f"Don't rely on this fit until {count} dealt with.", *problems]
         else:
-            text = ["No problem was found: the fit can be trusted."]
+            text = ["No problem was found, though no check can show that the model is right."]
         return [*text, *(["Worth knowing:", *notes] if notes else []), f"Checked: {', '.join(self.checked)}."]

@@ -69,7 +69,7 @@ def integrate_by_strategy(explorer: Explorer, peaks: list[Peak], design: Design)
     try:
         if not explorer.propagates and (chosen := _choose(explorer, peaks[0])):
             result, trouble = _propagated(explorer.propagating(), peaks, chosen[0], design)
-            if not (explorer.is_costly or isinstance(explorer.model.likelihood, BlockLikelihood)):
+            if not (explorer.is_large or isinstance(explorer.model.likelihood, BlockLikelihood)):
                 result = corrected_for_pairs(explorer.model, result)
             return replace(result, reason=chosen[1]), trouble
     except UnsettledError:

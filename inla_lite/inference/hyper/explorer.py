@@ -34,10 +34,10 @@ class Explorer:
     ) -> None:
         self.model, self.strategy, self._bar = model, strategy, bar
         self._workers, self._always, self._quickest = workers, always, np.inf
-        is_large = model.latent.size > _COSTLY_NODES or len(model.likelihood.shift) > _COSTLY_ROWS
-        is_large |= min(model.latent.size, len(model.likelihood.shift)) > _COSTLY_BOTH
+        nodes, rows = model.latent.size, len(model.likelihood.shift)
         self.parameters = [parameter for _, parameter in model.hyper.free]
-        self.is_costly = is_large or model.latent.analysis.cost.flops > _COSTLY_FLOPS
+        self.is_large = nodes > _COSTLY_NODES or rows > _COSTLY_ROWS or model.latent.analysis.cost.flops > _COSTLY_FLOPS
+        self.is_costly = self.is_large or min(nodes, rows) > _COSTLY_BOTH
         """Whether points are worth saving. It goes by counts, since a design must not depend on the machine."""
         self.propagates = False
         """Whether points come from expectation propagation, and not from the Laplace approximation."""

@@ -283,7 +283,7 @@ class Checks(Located):
         --------
         >>> import inla_lite as il
         >>> il.fit("log(zinc) ~ dist", il.datasets.meuse().data[["zinc", "dist"]]).diagnose()
-        No problem was found: the fit can be trusted.
+        No problem was found, though no check can show that the model is right.
         <BLANKLINE>
         Checked: convergence, the influence of the priors, the calibration of predictions.
         """

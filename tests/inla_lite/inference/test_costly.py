@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import inla_lite as il
 from inla_lite.inference.hyper import explorer
@@ -43,3 +44,18 @@ def test_criteria_count_the_hyperparameters_however_narrow_they_are(monkeypatch)
     aic = len(x) * (np.log(2 * np.pi * variance) + 1) + 2 * 3
     assert [fit.dic, fit.waic, -2 * fit.cross_validate().log_score] == pytest.approx([aic] * 3, abs=0.5)
     assert len(fit.sensitivity())
+
+
+def test_many_small_binary_groups_keep_the_term_for_pairs_of_rows():
+    """Without it, sigma is 0.65 sd too low."""
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(1800), 4)
+    y = rng.binomial(1, special.expit(rng.normal(-0.5, 1.5, 1800)[groups]))
+    effects = {"f": il.IID(sigma=il.priors.PC(above=3, p=np.exp(-3)))}
+    fit = il.fit("y ~ f(g)", {"y": y, "g": groups}, family="binomial", effects=effects)
+
+    (nodes, weights), sigmas = special.roots_hermitenorm(40), np.linspace(1, 2, 101)
+    p = special.expit(np.linspace(-0.9, -0.1, 41)[:, None, None] + sigmas[:, None] * nodes)
+    counts = np.bincount(np.bincount(groups, y).astype(int))
+    likelihood = sum(count * np.log(p**k * (1 - p) ** (4 - k) @ weights) for k, count in enumerate(counts))
+    mean = special.softmax(likelihood - sigmas).sum(axis=0) @ sigmas
+    assert fit.hyper.loc["f.sigma", "mean"] == pytest.approx(mean, abs=0.2 * fit.hyper.loc["f.sigma", "sd"])
