@@ -19,6 +19,7 @@ from sitebuild.running import obstacle
 
 _HEADER = "---\nfile_format: mystnb\nkernelspec: {name: python3, display_name: Python 3, language: python}\n---\n"
 _PROGRESS = re.compile(r"\[\d+:\d\d[^]]*\]|compiling numerical kernels|^\s*$")
+_WARNING = re.compile(r"^\S+\.py:\d+: (\w+: .*)(?:\n  .*)?", re.MULTILINE)
 
 
 def _obstacle(config: Config, docname: str, text: str) -> str | None:
@@ -58,10 +59,11 @@ def _prepare(app: Sphinx, docname: str, source: list[str]) -> None:
 
 
 def _drop_progress(app: Sphinx, page: nodes.document) -> None:
-    """Progress bars tell of the machine that built the site. Warnings stay."""
+    """Progress bars and paths tell of the machine that built the site. The words of a warning stay."""
     for block in list(page.findall(nodes.literal_block)):
         if "stderr" in block["classes"]:
-            if text := "\n".join(line for line in block.astext().splitlines() if not _PROGRESS.search(line)):
+            lines = _WARNING.sub(r"\1", block.astext()).splitlines()
+            if text := "\n".join(line for line in lines if not _PROGRESS.search(line)):
                 block.replace_self(nodes.literal_block(text, text, language="text"))
             else:
                 block.parent.remove(block)
@@ -79,6 +81,7 @@ def _use_private_sockets() -> None:
 
 
 def setup(app: Sphinx) -> None:
+    os.environ.pop("MPLBACKEND", None)  # A kernel that inherited it would show no pictures.
     if os.name == "posix":
         _use_private_sockets()
     app.setup_extension("sitebuild.running")

@@ -100,6 +100,7 @@ def test_the_gradient_is_exact_with_copies_of_a_constrained_effect(tables):
     assert evaluate(pickle.loads(pickle.dumps(model)), theta).log_density == evaluate(model, theta).log_density
 
 
+@pytest.mark.filterwarnings("ignore:In rows 1 the sd is over")  # That of a new group is infinite.
 def test_a_list_of_one_is_the_plain_fit(tables):
     options = {"family": "poisson", "exposure": np.linspace(1, 2, 30)}
     plain, listed = (
