@@ -58,6 +58,7 @@ def new_kernel(request, tmp_path, monkeypatch):
         path = tmp_path / "scaling.py"
         lines = [f"from inla_lite_base.compiling import {request.param} as kernel", "@kernel", "def scaled(x):"]
         path.write_text("\n".join([*lines, f"    return {factor} * x[0]"]))
+        os.utime(path, (factor, factor))  # An older Numba knows a source by its time and size.
         monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / cache))
         spec = importlib.util.spec_from_file_location("scaling", path)
         monkeypatch.setitem(sys.modules, "scaling", module := importlib.util.module_from_spec(spec))

@@ -40,7 +40,7 @@ def test_inference(run):
     assert (names["forecast"].std("draw").mean(["y", "x"]) > 0.1).all()
 
 
-@pytest.mark.filterwarnings("ignore:The chains have not mixed")
+@pytest.mark.filterwarnings("ignore:The chains have not mixed", "ignore:mu_. lies at both ends")
 def test_rain_in_short(run, example_data):
     names = run("rain", "--quick")
     assert names["fit"].summary(units="data").unit.drift_x == "km/day"

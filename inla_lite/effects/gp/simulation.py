@@ -1,5 +1,6 @@
 """Joint draws of a field at new places, given its draws at the sites."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import linalg
 from inla_lite.effects.gp.covariance import NUGGET, Covariance
 from inla_lite.effects.gp.neighbours import Sites, coarse_to_fine, nearest_earlier
 from inla_lite.effects.gp.vecchia import Regressions
+from inla_lite.linalg import NotPositiveDefiniteError
 from inla_lite_base.arrays import Indices, Matrix, Sparse, Vector
 from inla_lite_base.compiling import vector_kernel
 
@@ -26,12 +28,15 @@ class DenseSimulator:
 
     @classmethod
     def of(cls, weights: Matrix, shares: Matrix, variance: float) -> "DenseSimulator":
-        """``shares`` is the residuals' covariance over the field's variance."""
-        try:
-            root = linalg.cholesky(shares, lower=True, check_finite=False)
-        except linalg.LinAlgError:
-            root = linalg.cholesky(shares + NUGGET * np.eye(len(shares)), lower=True, check_finite=False)
-        return cls(weights, np.sqrt(variance) * root)
+        """``shares`` is the residuals' covariance over the field's variance.
+
+        For a very smooth field of long range, rounding leaves it indefinite. It gets the least nugget that mends that.
+        """
+        for nugget in (0.0, *(NUGGET * 4.0 ** np.arange(14))):
+            with suppress(linalg.LinAlgError):
+                whole = shares + nugget * np.eye(len(shares)) if nugget else shares
+                return cls(weights, np.sqrt(variance) * linalg.cholesky(whole, lower=True, check_finite=False))
+        raise NotPositiveDefiniteError
 
     @property
     def noises(self) -> int:

@@ -39,7 +39,7 @@ class Seasonal(Effect):
     >>> import inla_lite as il
     >>> counts = {{"quarter": range(8), "n": [12, 25, 41, 18, 14, 28, 39, 15]}}
     >>> fit = il.fit("n ~ season(quarter)", counts, family="poisson", effects={{"season": il.Seasonal(4)}})
-    >>> int(fit.predict({{"quarter": [8, 9, 10, 11]}})["mean"].idxmax())
+    >>> int(fit.predict({{"quarter": [8, 9, 10, 11]}}, scale="link")["mean"].idxmax())
     2
     """
 

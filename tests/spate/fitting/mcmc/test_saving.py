@@ -135,7 +135,7 @@ def test_the_kept_chains_of_version_1_mean_what_they_did():
     assert "have not mixed" in fit.warnings[0]
     rain = fit.predict(["2024-04-08 00:00+02:00"], kind="latent", draws=1200, seed=1)
     assert rain.station.values.tolist() == ["Genève", "Sion", "Bern", "Basel", "Zürich", "Chur"]
-    assert str(rain.date.dtype.tz) == "Europe/Zurich"
+    assert str(rain.indexes["date"][0].tz) == "Europe/Zurich"
     # A seed may give other draws with other libraries, so these agree only within Monte Carlo error.
     assert (abs(rain.mean("draw") - expected["latent"]) < 4 * rain.std("draw") / np.sqrt(1200)).all()
 
