@@ -138,7 +138,12 @@ def test_a_stray_site_is_named_and_sets_neither_the_prior_nor_the_view(crs):
 
 
 @pytest.mark.parametrize(
-    "effect", [il.Kronecker(field(2), il.AR1(rho=0.5)), il.Kronecker(field(2), il.IID()), field(200_000)]
+    "effect",
+    [
+        il.Kronecker(field(2), il.AR1(rho=0.5)),
+        il.Kronecker(field(2), il.IID()),
+        pytest.param(field(200_000), marks=pytest.mark.filterwarnings("ignore:.*'day' looks like a time")),
+    ],
 )
 def test_one_day_is_a_map_in_the_system_of_its_pixels(effect):
     fit = fitted(sites(180, -17).assign(day=np.arange(30) % 3), effect, "f(geometry, day)")
