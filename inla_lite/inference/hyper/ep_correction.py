@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, moments
+from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, moments, resampled
 from inla_lite.inference.hyper.representatives import spread_subset
 from inla_lite.inference.laplace import Point, conditional_objective
 from inla_lite.inference.marginals.simplified_laplace import third_cumulants
@@ -69,11 +69,9 @@ def _sampled_rows(point: Point) -> tuple[Indices, Vector]:
     if len(sizes) <= _ROWS:
         return np.arange(len(sizes)), np.ones(len(sizes))
     order = np.argsort(sizes, kind="stable")
-    totals = np.cumsum(sizes[order] + 1e-12)
-    rows, counts = np.unique(
-        order[np.searchsorted(totals, (np.arange(_ROWS) + 0.5) / _ROWS * totals[-1])], return_counts=True
-    )
-    return rows, counts * totals[-1] / _ROWS / (sizes[rows] + 1e-12)
+    chances = (sizes + 1e-12) / (sizes + 1e-12).sum()
+    rows, counts = np.unique(order[resampled(chances[order], _ROWS)], return_counts=True)
+    return rows, counts / (_ROWS * chances[rows])
 
 
 def _interpolated(anchors: Matrix, values: Vector, places: Matrix) -> Vector:
