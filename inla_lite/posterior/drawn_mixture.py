@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from inla_lite.components.effect import Part
+from inla_lite.inference.hyper.representatives import tight_groups
 from inla_lite.linalg import NormalMixture, SparseGaussian, progress_bar
 from inla_lite.model.hyperparameters import FAMILY
 from inla_lite.model.joint import Member
@@ -205,22 +206,13 @@ class DrawnMixture(LatentMixture):
         return wider
 
     def groups(self, owners: Sequence[str]) -> list[Indices]:
-        """The draws, in about twice the root of their number of groups, by the hyperparameters of some owners.
+        """The draws, in twice the root of their number of groups, by the hyperparameters of some owners.
 
-        A group's first draw is a random one. The groups shrink as the draws grow in number, and so does their error.
+        A group's first draw is its most central. The groups shrink as the draws grow in number, and so does their error.
         """
-        split, rng = self.problem.model.hyper.split, np.random.default_rng(self._seed)
+        split = self.problem.model.hyper.split
         values = np.array([np.concatenate([parts[owner] for owner in owners]) for parts in map(split, self.theta)])
-        most = len(values) / max(2 * len(values) ** 0.5, _FEWEST_GROUPS)
-        groups, waiting = [], [np.arange(len(values))]
-        while waiting:
-            spreads = np.ptp(values[group := waiting.pop()], axis=0)
-            if len(group) <= most or not spreads.any():
-                groups.append(rng.permutation(group))
-            else:
-                ordered = group[np.argsort(values[group, values[group].var(axis=0).argmax()], kind="stable")]
-                waiting += np.array_split(ordered, 2)
-        return groups
+        return tight_groups(values, max(int(2 * len(values) ** 0.5), _FEWEST_GROUPS))
 
     def few_family_thetas(self) -> list[Vector]:
         found: list[Any] = [None] * len(self.weights)

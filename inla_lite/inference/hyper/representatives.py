@@ -1,5 +1,6 @@
 """A few weighted points that stand for many."""
 
+import heapq
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -16,6 +17,8 @@ _SAME_MEAN = 0.01
 _UNCHANGED, _SAME_THETA = 0.05, 0.1
 """The most, in sds, that thinning may move the end of any 95% interval: of the latent vector, and of theta. The spread
 of theta is what DIC, WAIC and cross-validation charge for the hyperparameters."""
+_ALIKE = 1e-12
+"""A sum of squares, in variances, that is only rounding."""
 
 
 def traits(points: list[Point], weights: Vector | None = None) -> Matrix:
@@ -73,6 +76,31 @@ def nearest_representatives(cloud: Matrix, weights: Vector, count: int) -> Indic
         centres = owned @ places / owned.sum(axis=1, keepdims=True)
     chosen = _nearest(centres, places)
     return chosen[_nearest(places, places[chosen])]
+
+
+def tight_groups(cloud: Matrix, count: int) -> list[Indices]:
+    """Many points of equal weight in at most so many groups, each with its most central point first.
+
+    The group with the largest sum of squares is halved each time. So those in a thin tail are small, where groups of
+    equal size would join points that are far apart.
+    """
+    cloud = cloud[:, (cloud != cloud[0]).any(axis=0)]
+    mean, whiten = _whitening(cloud, np.full(len(cloud), 1 / len(cloud)))
+    places = (cloud - mean) @ whiten
+
+    def measured(group: Indices) -> tuple[float, int, Indices]:
+        squares = np.square(places[group] - places[group].mean(axis=0)).sum(axis=1)
+        # Rounding must not decide between points that are equally central, as any two are.
+        first = np.argmax(squares <= squares.min() * (1 + 1e-6))
+        return -squares.sum(), group[first], np.roll(group, -first)
+
+    heap = [measured(np.arange(len(cloud)))]
+    while len(heap) < count and heap[0][0] < -_ALIKE:
+        group = np.sort(heapq.heappop(heap)[2])
+        values = places[group, places[group].var(axis=0).argmax()]
+        for side in (is_above := values > values.mean(), ~is_above):
+            heapq.heappush(heap, measured(group[side]))
+    return [group for _, _, group in sorted(heap, key=lambda entry: entry[1])]
 
 
 def _nearest(places: Matrix, centres: Matrix) -> Indices:

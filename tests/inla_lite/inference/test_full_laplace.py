@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg, optimize, sparse, stats
 
 import inla_lite as il
-from inla_lite.inference.hyper.representatives import nearest_representatives
+from inla_lite.inference.hyper.representatives import nearest_representatives, tight_groups
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.inference.marginals.full_laplace import Ridges, hold_at
 from inla_lite.inference.marginals.simplified_laplace import third_cumulants
@@ -120,6 +120,31 @@ def test_representatives_lie_at_the_centres_of_clusters():
     cloud = np.array([[0.0], [1], [2], [20], [21], [22]])
     assert nearest_representatives(cloud, np.full(6, 1 / 6), 2).tolist() == [1, 1, 1, 4, 4, 4]
     assert nearest_representatives(cloud, np.full(6, 1 / 6), 6).tolist() == list(range(6))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_of_draws_stay_tight_in_a_long_tail_and_across_a_thin_ridge(seed):
+    """As a field's range and sigma lie. A draw that is kriged with another's values can land many sds away."""
+    rng = np.random.default_rng(seed)
+    along, across = rng.standard_gamma(4, 4000) / 2, rng.normal(size=4000)
+    groups = tight_groups(np.column_stack([along, along + 0.01 * across, np.full(4000, 0.1)]), 128)
+    assert len(groups) == 128
+    assert np.array_equal(np.sort(np.concatenate(groups)), np.arange(4000))
+    even = [own for strip in np.split(np.argsort(along), 16) for own in np.array_split(strip[across[strip].argsort()], 8)]
+    ours, theirs = (
+        max(np.hypot(along[own] - along[own[0]], across[own] - across[own[0]]).max() for own in each)
+        for each in (groups, even)
+    )
+    assert ours < theirs / 2
+    values = np.exp(along)
+    shared = sum(len(own) * values[own[0]] for own in groups) / 4000
+    assert shared == pytest.approx(values.mean(), abs=values.std() / np.sqrt(4000))
+
+
+def test_equal_draws_share_a_group():
+    assert [own.tolist() for own in tight_groups(np.array([[0.1], [0.7], [0.1], [0.1]]), 9)] == [[0, 2, 3], [1]]
+    for columns in (0, 2):
+        assert [own.tolist() for own in tight_groups(np.ones((3, columns)), 9)] == [[0, 1, 2]]
 
 
 def test_spellings():
