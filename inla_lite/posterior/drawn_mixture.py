@@ -208,7 +208,7 @@ class DrawnMixture(LatentMixture):
     def groups(self, owners: Sequence[str]) -> list[Indices]:
         """The draws, in twice the root of their number of groups, by the hyperparameters of some owners.
 
-        A group's first draw is its most central. The groups shrink as the draws grow in number, and so does their error.
+        A group's first draw is its most central. With more draws the groups shrink, and so does their error.
         """
         split = self.problem.model.hyper.split
         values = np.array([np.concatenate([parts[owner] for owner in owners]) for parts in map(split, self.theta)])

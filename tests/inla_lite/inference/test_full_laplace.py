@@ -130,7 +130,9 @@ def test_groups_of_draws_stay_tight_in_a_long_tail_and_across_a_thin_ridge(seed)
     groups = tight_groups(np.column_stack([along, along + 0.01 * across, np.full(4000, 0.1)]), 128)
     assert len(groups) == 128
     assert np.array_equal(np.sort(np.concatenate(groups)), np.arange(4000))
-    even = [own for strip in np.split(np.argsort(along), 16) for own in np.array_split(strip[across[strip].argsort()], 8)]
+    even = [
+        own for strip in np.split(np.argsort(along), 16) for own in np.array_split(strip[across[strip].argsort()], 8)
+    ]
     ours, theirs = (
         max(np.hypot(along[own] - along[own[0]], across[own] - across[own[0]]).max() for own in each)
         for each in (groups, even)
