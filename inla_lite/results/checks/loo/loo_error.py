@@ -1,6 +1,7 @@
 """How far a forecast that was found with no refit may be from a refit's, in its log density."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -45,25 +46,32 @@ def second_step(forecast: Forecast, groups: Groups, failed: Mask, *, is_rough: b
     widened = np.abs(forecast.sds[mixture.mode] ** 2 - sites.variance[groups.rows])
     order = np.argsort(-(moved + widened), kind="stable")
     waiting = list(dict.fromkeys(groups.of_row[order[~failed[order]]].tolist()))[: _QUIET_RUN if is_rough else None]
-    for group in mixture.in_turn(waiting, "Checking the forecasts", " groups"):
-        places = np.flatnonzero(groups.of_row == group)
-        errors[places], shifts[places], stretches[places] = _step(sites, balance, groups[group], groups.rows[places])
-        quiet = quiet + 1 if errors[places].max() < TOLERATED / 10 else 0
-        if quiet == _QUIET_RUN:
+    turns, steps = iter(mixture.in_turn(waiting, "Checking the forecasts", " groups")), np.zeros((4, len(errors)))
+    while True:
+        batch = []  # As many groups as could end the run, so that their integrals are made together.
+        for group in islice(turns, _QUIET_RUN - quiet):
+            batch.append(own := np.flatnonzero(groups.of_row == group))
+            steps[:, own] = _step(sites, balance, groups[group], groups.rows[own])
+        if not batch:
             break
+        places = np.sort(np.concatenate(batch))
+        errors[places], shifts[places], stretches[places] = _changes(sites, groups.rows[places], *steps[:, places])
+        for own in batch:
+            quiet = quiet + 1 if errors[own].max() < TOLERATED / 10 else 0
     # A long step may be no better than none.
     shifts[errors > 1], stretches[errors > 1] = 0.0, 0.0
     return replace(forecast, means=forecast.means + shifts * forecast.sds, sds=forecast.sds * np.exp(stretches)), errors
 
 
 def _step(sites: Sites, balance: tuple[Vector, Vector], members: Indices, rows: Indices) -> Matrix:
-    """The step's size, and its changes in the mean, as a share of the sd, and in the log of the sd."""
-    (mean, slopes), likelihood, curvature = balance, sites.model.likelihood, sites.curvature[members]
+    """The mean and sd after the first step, and the second's changes: in the mean, in sds, and in the log of the sd."""
+    (mean, slopes), curvature = balance, sites.curvature[members]
     design, identity, places = sites.model.design.matrix, np.eye(len(members)), np.searchsorted(members, rows)
     of_members, blocks = design[members], list(sites.blocks(np.arange(len(members))))
+    to_nodes = of_members.T
 
     def covariance_with(combinations: Matrix) -> Matrix:
-        return design @ sites.factor.solve(of_members.T @ combinations)
+        return design @ sites.factor.solve(to_nodes @ combinations)
 
     within = np.hstack([covariance_with(identity[:, block])[members] for block in blocks])
     # With the group left out, a row's covariance with member j is what it was with column j of this combination.
@@ -75,15 +83,21 @@ def _step(sites: Sites, balance: tuple[Vector, Vector], members: Indices, rows: 
         stays = ~np.isin(np.arange(len(step)), members)
         force, bend = sites.response(mean, slopes, stays * step, np.where(stays, variance, sites.variance))
         force[members], bend[members] = 0.0, 0.0
-        own = take(likelihood, rows)
-        centre, sd = (mean + step)[rows] + own.shift, np.sqrt(variance[rows])
+        sd = np.sqrt(variance[rows])
         shift = of_members @ sites.factor.solve(design.T @ force) @ after[:, places] / sd
         stretch = (
             np.hstack([bend @ covariance_with(after[:, block]) ** 2 for block in sites.blocks(places)]) / sd**2 / 2
         )
+    return np.array([(mean + step)[rows], sd, shift, stretch])
+
+
+def _changes(sites: Sites, rows: Indices, mean: Vector, sd: Vector, shift: Vector, stretch: Vector) -> Matrix:
+    """The size of the second step, and its two changes. What could not be computed is infinite."""
+    own = take(sites.model.likelihood, rows)
+    with np.errstate(all="ignore"):
         first, second = (
-            integrals.log_density(own.family, own.data, *normal, sites.theta)
-            for normal in [(centre, sd), (centre + shift * sd, sd * np.exp(stretch))]
+            integrals.log_density(own.family, own.data, centre + own.shift, spread, sites.theta)
+            for centre, spread in [(mean, sd), (mean + shift * sd, sd * np.exp(stretch))]
         )
         # The changes in the mean and in the sd can cancel in the density by chance.
         size = np.maximum(np.abs(second - first), (np.abs(shift) + np.abs(stretch)) / 2)
