@@ -14,7 +14,7 @@ def describe(made: Variables) -> Analysis:
     # The data's days are those of a leap year.
     dates = pd.date_range("1984-01-01", "1984-12-31")
     firsts = dates[dates.day == 1]
-    ax.set_xticks(firsts.dayofyear, [f"1 {name[:3]}" for name in firsts.month_name()])
+    ax.set_xticks(firsts.day_of_year, [f"1 {name[:3]}" for name in firsts.month_name()])
     ax.yaxis.set_major_formatter("{x:.0%}")
     ax.plot(tokyo.data["time"], tokyo.data["y"] / tokyo.data["n"], ".", color="0.4", markersize=3)
     peak = int(np.argmax(band.mean))

@@ -1,9 +1,11 @@
 """Excel workbooks. Formulas give their stored values, and no macro runs."""
 
+import inspect
 import io
 import re
 import zipfile
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,14 +34,17 @@ def read_workbook(
     notes = Notes()
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        # From 0.12 on, python-calamine warns unless it is told this. Before that it has no such option.
+        unwanted = {"load_merged_cells"} & set(inspect.signature(book.get_sheet_by_name).parameters)
+        sheet = partial(book.get_sheet_by_name, **dict.fromkeys(unwanted, False))
 
         def merit(name: str) -> int | None:
-            head = _as_text(book.get_sheet_by_name(name).to_python(nrows=layout.HEAD))
+            head = _as_text(sheet(name).to_python(nrows=layout.HEAD))
             at = layout.find_header(head, wanted)
             return None if at is None else count_found(wanted, head[at])
 
         name = choose(book.sheet_names, merit, settings.sheet, "sheet", notes)
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        rows = sheet(name).to_python(skip_empty_area=False)
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # A panic in the library is no Exception.
