@@ -1,14 +1,17 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Many containers set this. Each process that a test starts would then compile the whole source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-oldest lint docs validate bench
 
 demo: .venv/has-runtime
 	$(BIN)/inla-lite example meuse --out out/meuse
 
+# Under worksteal each worker takes a long run of tests, so few fixtures are built twice, and both end together.
 test: .venv/has-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # The tests run even if a figure is out of bounds.
 validate: .venv/has-test .venv/has-validate
@@ -19,7 +22,7 @@ test-oldest:
 	$(PYTHON) -m venv --clear build/oldest
 	$(PYTHON) .ci/oldest.py > build/oldest/pins.txt
 	build/oldest/bin/python -m pip install --quiet --constraint build/oldest/pins.txt --editable . hypothesis pytest pytest-xdist
-	build/oldest/bin/pytest -n 2
+	build/oldest/bin/pytest -n 2 --dist worksteal
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

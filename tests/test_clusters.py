@@ -408,6 +408,7 @@ def test_a_fit_outlives_all_the_workers_that_it_began_with(client, alone, tmp_pa
     assert_sent_once(probe, client)
 
 
+@pytest.mark.validate
 def test_chains_outlive_a_worker(client, tmp_path):
     probe = Probe(tmp_path, falling(), victims=1, fatal=60)
     there = spate.mcmc(CUBE, priors={"sigma2": probe}, **CHAINS, executor=client)

@@ -33,12 +33,6 @@ def start(code, cache):
     return subprocess.Popen([sys.executable, "-c", code], env=environment, stdout=pipe, stderr=pipe, text=True)
 
 
-def test_the_first_run_says_that_it_compiles_and_the_next_loads_the_cache(tmp_path):
-    runs = [start(FIT, tmp_path).communicate() for _ in range(2)]
-    assert [errors.count("compiling") for _, errors in runs] == [1, 0], runs
-    assert [float(mean) for mean, _ in runs] == pytest.approx([3, 3])
-
-
 @pytest.mark.parametrize(
     ("code", "expected"), [(SMALL_JOB, [1, 4]), pytest.param(FIT, [3], marks=pytest.mark.validate)], ids=["few", "fit"]
 )
@@ -47,7 +41,8 @@ def test_two_processes_compile_into_one_cache_at_once_and_a_third_loads_it(tmp_p
     runs.append(start(code, tmp_path).communicate())
     for numbers, errors in runs:
         assert [float(each) for each in numbers.split()] == pytest.approx(expected), errors
-    assert "compiling" not in runs[2][1]
+    *together, last = (errors.count("compiling") for _, errors in runs)
+    assert (max(together), last) == (1, 0), runs
 
 
 @pytest.fixture(params=["kernel", "vector_kernel"])

@@ -8,11 +8,8 @@ import inla_lite as il
 MEUSE = il.datasets.meuse()
 MESH = il.mesh_2d(MEUSE.data[["x", "y"]])
 CHANGES = {
-    "kilometres": {"length": 1e-3},
-    "shifted": {"origin": 5e6},
-    "tonnes": {"mass": 1e-6},
-    "shuffled": {"seed": 1},
-    "all": {"length": 1e-3, "origin": 5e6, "mass": 1e6, "seed": 2},
+    "tonnes and metres": {"origin": 5e6, "mass": 1e-6, "seed": 1},
+    "micrograms and kilometres": {"length": 1e-3, "origin": 5e6, "mass": 1e6, "seed": 2},
 }
 
 

@@ -211,6 +211,7 @@ def test_parana_set_and_contour_maps(reference):
         assert ex.contour_map(posterior, levels=contours["levels"]).p2 == pytest.approx(contours["P2"], abs=0.04)
 
 
+@pytest.mark.validate
 @pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
 def test_where_parana_differs_from_r_mcmc_sides_with_our_default(reference):
     case = Case(reference, "parana")

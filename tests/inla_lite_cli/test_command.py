@@ -12,6 +12,7 @@ import xarray as xr
 
 import excursions as ex
 import inla_lite as il
+from inla_lite_cli.examples import scripts
 from inla_lite_cli.main import main
 
 from extras import geopandas
@@ -34,9 +35,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-def run_example(name, folder, warnings=0):
-    command = [sys.executable, "-m", "inla_lite_cli", "example", name, "--out", str(folder)]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=folder.parent).stdout
+def checked_summary(folder, printed, warnings=0):
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     page = Page((folder / "report.html").read_text(encoding="utf-8"))
     assert sorted(summary["files"]) == sorted(path.name for path in folder.iterdir())
@@ -50,18 +49,36 @@ def run_example(name, folder, warnings=0):
     return summary
 
 
-def run_script(name, folder, monkeypatch):
-    monkeypatch.chdir(folder)
-    names = runpy.run_path(str(EXAMPLES / f"{name}.py"))
+def assert_drawn(path):
     plt.close("all")
-    assert (folder / f"{name}.png").stat().st_size > 10_000
-    return names
+    assert path.stat().st_size > 10_000
+
+
+@pytest.fixture
+def run_example(example_data, tmp_path, monkeypatch, capsys):
+    """The command's results and the script's variables. The rest of the script goes on from the command's analysis."""
+
+    def run(name, warnings=0):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(scripts, "Variables", lambda: made)
+        assert main(["example", name, "--out", "out"]) == 0
+        results = checked_summary(tmp_path / "out", capsys.readouterr().out, warnings)["results"]
+        analysis, rest = (EXAMPLES / f"{name}.py").read_text(encoding="utf-8").split(scripts._END_OF_ANALYSIS)
+        imports = [line for line in analysis.splitlines() if line.startswith(("import ", "from "))]
+        exec("\n".join([*imports, rest]), vars(made))
+        assert_drawn(tmp_path / f"{name}.png")
+        return results, vars(made)
+
+    made = scripts.Variables()
+    return run
 
 
 @pytest.fixture(scope="module")
 def meuse(tmp_path_factory):
     folder = tmp_path_factory.mktemp("command") / "Meuse résults"
-    return folder, run_example("meuse", folder)
+    command = [sys.executable, "-m", "inla_lite_cli", "example", "meuse", "--out", str(folder)]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True, cwd=folder.parent).stdout
+    return folder, checked_summary(folder, printed)
 
 
 def test_meuse_files_agree_with_each_other_and_with_the_script(meuse, tmp_path, monkeypatch):
@@ -75,7 +92,9 @@ def test_meuse_files_agree_with_each_other_and_with_the_script(meuse, tmp_path, 
     with xr.open_dataset(folder / "map.nc") as layers:
         assert int(layers["mean"].count()) == 3103
         assert int((layers["excursion_function"] >= 0.9).sum()) == summary["results"]["pixels"]
-    assert run_script("meuse", tmp_path, monkeypatch)["polluted"].set.sum() == summary["results"]["pixels"]
+    monkeypatch.chdir(tmp_path)
+    assert runpy.run_path(str(EXAMPLES / "meuse.py"))["polluted"].set.sum() == summary["results"]["pixels"]
+    assert_drawn(tmp_path / "meuse.png")
 
 
 @pytest.mark.filterwarnings("ignore:The mesh is too coarse for this statement")
@@ -90,19 +109,15 @@ def test_meuse_finds_rs_set_with_every_default_of_matern_and_a_part_of_it_with_g
     assert theirs.sum() / 2 < free.sum() < theirs.sum()
 
 
-def test_tokyo(example_data, tmp_path, monkeypatch):
-    results, band = (
-        run_example("tokyo", tmp_path / "out")["results"],
-        run_script("tokyo", tmp_path, monkeypatch)["band"],
-    )
-    assert results["mean_width"] == pytest.approx((band.upper - band.lower).mean())
+def test_tokyo(run_example):
+    results, script = run_example("tokyo")
+    assert results["mean_width"] == pytest.approx((script["band"].upper - script["band"].lower).mean())
     assert (results["mean_width"], results["mean_pointwise_width"]) == pytest.approx((0.280, 0.179), abs=0.002)
 
 
-def test_parana(example_data, tmp_path, monkeypatch):
-    with pytest.warns(UserWarning, match="The mesh is too coarse for this statement") as caught:
-        script = run_script("parana", tmp_path, monkeypatch)
-    results = run_example("parana", tmp_path / "out", len(caught))["results"]
+def test_parana(run_example):
+    results, script = run_example("parana", warnings=4)
+    assert "The mesh is too coarse for this statement" in script["wet"].warnings[0]
     assert results["p2"] == pytest.approx([each.p2 for each in script["maps"]])
     assert results["pixels"] == script["wet"].set.sum() == pytest.approx(144, rel=0.1)
     assert results["converged_pixels"] == script["converged"].set.sum() < 0.9 * results["pixels"]

@@ -17,6 +17,7 @@ from inla_lite.linalg import Pattern, analyse
 from simulated import SQUARE, survey
 from solvers import needs_cholmod
 
+COUNT = 60_000
 MEAN, PRECISION = np.linspace(-1, 2, 12), 8 * np.eye(12) - 3 * np.eye(12, k=1) - 3 * np.eye(12, k=-1)
 
 
@@ -46,12 +47,17 @@ def test_by_default_a_set_carries_the_skewness_of_the_draws():
     )
 
 
+@pytest.fixture(scope="module")
+def draws_of_fit(fit):
+    return fit.sample(COUNT, seed=1)
+
+
 @pytest.fixture(params=["fit", "effect", "subset", "constrained", "mixture"])
 def source_and_draws(request, fit):
     """A source, and draws from it that were made in another way."""
-    rng, count, covariance = np.random.default_rng(1), 60_000, np.linalg.inv(PRECISION)
+    rng, covariance = np.random.default_rng(1), np.linalg.inv(PRECISION)
     if request.param in ("fit", "effect", "subset"):
-        draws = fit.sample(count, seed=1)
+        draws = request.getfixturevalue("draws_of_fit")
         return {
             "fit": (fit, draws["predictor"].to_numpy()),
             "effect": (fit.posterior(effect="h"), draws["h"].to_numpy()),
@@ -60,11 +66,11 @@ def source_and_draws(request, fit):
                 draws["f"].to_numpy()[:, 150:90:-2],
             ),
         }[request.param]
-    draws = rng.multivariate_normal(MEAN, covariance, count)
+    draws = rng.multivariate_normal(MEAN, covariance, COUNT)
     if request.param == "constrained":
         draws -= np.outer(draws.sum(axis=1) - 3, covariance.sum(axis=0) / covariance.sum())
         return ex.Gaussian(MEAN, PRECISION, constraints=(np.ones(12), 3)), draws
-    draws[rng.random(count) < 0.25] *= 0.5
+    draws[rng.random(COUNT) < 0.25] *= 0.5
     return ex.Mixture([ex.Gaussian(MEAN, PRECISION), (MEAN / 2, 4 * PRECISION)], [3, 1]), draws
 
 

@@ -113,12 +113,18 @@ def test_composite_design_has_resolution_five(dimension, corners):
             assert design[:, columns].prod(axis=1).sum() == pytest.approx(0)
 
 
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        yield pool
+
+
 @pytest.mark.parametrize("formula", ["count ~ f(x, y)", "count ~ f(x, y) + iid(g)"])
-def test_workers_do_not_change_the_result(monkeypatch, formula):
+def test_workers_do_not_change_the_result(monkeypatch, processes, formula):
     monkeypatch.setattr(explorer, "_WORTH_THREADS", 0.0)
     arguments = {"formula": formula, "data": survey(400), "family": "poisson", "effects": {"f": il.Matern(SQUARE)}}
     alone = il.fit(**arguments, threads=1)
-    with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(2, get_context("spawn")) as processes:
+    with ThreadPoolExecutor(3) as threads:
         for options in ({"threads": 2}, {"executor": threads}, {"executor": processes}):
             fit = il.fit(**arguments, **options)
             assert fit.log_marginal_likelihood == pytest.approx(alone.log_marginal_likelihood, abs=1e-8)

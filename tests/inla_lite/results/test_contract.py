@@ -238,6 +238,12 @@ def but(*names):
     return of([name for name in KINDS if name not in names])
 
 
+@cache
+def downdated(fit, name):
+    """Each row left out, with no refit."""
+    return fit.cross_validate() if name == "econometric" else fit.cross_validate(refits=0)
+
+
 def assert_is_table(table):
     assert list(table.columns) == COLUMNS
     assert len(table)
@@ -458,8 +464,8 @@ def test_leaving_out_gives_one_answer(fit):
 
 
 @of(["single", "view", "nonlinear", "average", "view_of_average", "average_of_curves"])
-def test_groups_of_one_row_are_rows(fit):
-    rows, alone = fit.cross_validate(refits=0), fit.cross_validate(np.arange(len(DATA)), refits=0)
+def test_groups_of_one_row_are_rows(fit, name):
+    rows, alone = downdated(fit, name), fit.cross_validate(np.arange(len(DATA)), refits=0)
     assert_allclose(alone.log_density, rows.log_density)
     grouped = fit.cross_validate(DATA["g"], refits=0)
     assert list(grouped.group(100)) == list(DATA.index[DATA["g"] == "a"])
@@ -480,8 +486,7 @@ def test_scores_summarise_the_rows_left_out(fit, name):
 @of(RESPONDING)
 def test_the_variogram_of_a_true_model_is_in_its_envelope(fit, name):
     options = {"coordinates": "x", "bins": 3, "cutoff": 1}
-    left_out = fit.cross_validate() if name == "econometric" else fit.cross_validate(refits=0)
-    plain = il.variogram(DATA, left_out.residuals(), **options).table
+    plain = il.variogram(DATA, downdated(fit, name).residuals(), **options).table
     assert fit.variogram("residuals", **options).table.equals(plain)
     assert abs(fit.moran(RING)["z"]) < 3.5
     table = fit.variogram(n_samples=40, **options).table
@@ -776,8 +781,7 @@ def answers(fit, name):
     if name in ONE:
         found.append(fit.predict(NEW))
     if name in RESPONDING:
-        quickly = {} if name == "econometric" else {"refits": 0}
-        found += [fit.cross_validate(**quickly).table, fit.sample_observations(5, NEW, seed=1)]
+        found += [downdated(fit, name).table, fit.sample_observations(5, NEW, seed=1)]
     return found
 
 
@@ -826,11 +830,10 @@ def test_a_long_table_is_made_on_the_threads_of_the_fit(name, threads, monkeypat
 # The contract is whole.
 
 
-@of(KINDS)
-def test_every_public_member_is_in_the_contract(name):
+def test_every_public_member_is_in_the_contract():
     nodes = ast.walk(ast.parse(Path(__file__).read_text(encoding="utf-8")))
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "fit"}
-    assert {member for member in dir(made(name)) if not member.startswith("_")} - used == set()
+    assert {member for name in KINDS for member in dir(made(name)) if not member.startswith("_")} - used == set()
 
 
 # The model of a fit.
