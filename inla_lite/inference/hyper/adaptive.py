@@ -23,7 +23,7 @@ from inla_lite.inference.hyper.quadrature import (
     resampled,
     weighted_quantiles,
 )
-from inla_lite.inference.hyper.representatives import matching_weights, representatives, traits
+from inla_lite.inference.hyper.representatives import matching_weights, pruned, traits
 from inla_lite.inference.hyper.search import Peak, surviving
 from inla_lite.inference.hyper.surrogate import Surrogate
 from inla_lite.inference.laplace import Point
@@ -167,8 +167,8 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
 
 def _represented(points: list[Point], known: _Interpolant, folding: Folding) -> Quadrature:
     weights = matching_weights(known.surrogate.centres, known.z, known.cloud.weights)
-    chosen, weights = representatives(
-        traits([folding.point(each) for each in points], weights), weights, _KEPT * known.peak.dimension
+    chosen, weights = pruned(
+        traits([folding.point(each) for each in points], with_nodes=True), weights, _KEPT * known.peak.dimension
     )
     points = [points[k] for k in chosen]
     cloud = known.cloud._replace(theta=folding.unfold(known.cloud.theta))

@@ -15,7 +15,14 @@ from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.hermite import Hermite, squared_distances
 from inla_lite.inference.hyper.overall_scale import OverallScale
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, even_points
-from inla_lite.inference.hyper.representatives import representatives, spread_subset, traits
+from inla_lite.inference.hyper.representatives import (
+    is_uneven,
+    node_variances,
+    pruned,
+    representatives,
+    spread_subset,
+    traits,
+)
 from inla_lite.inference.hyper.search import Peak
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Indices, Matrix, Vector
@@ -129,8 +136,10 @@ class _Ratios(Explorer):
         # The joint mode stays among the points, since DIC is defined at it.
         is_mode = np.array([each.theta.tobytes() == peak.point.theta.tobytes() for each in design.points])
         shifts.reshape(len(points), -1)[is_mode, len(nodes) // 2] = self._start.theta[self._reference] - centre.mean
-        thetas, sds = np.hsplit(traits(points, design.weights)[owners], [len(direction)])
-        chosen, weights = representatives(
+        is_adaptive = design.method == "adaptive"
+        with_nodes = is_adaptive or is_uneven(node_variances(points), design.weights)
+        thetas, sds = np.hsplit(traits(points, with_nodes=with_nodes)[owners], [len(direction)])
+        chosen, weights = (pruned if is_adaptive else representatives)(
             np.hstack([thetas + np.outer(shifts, direction), sds * np.exp(shifts)[:, None]]),
             np.outer(design.weights, shares / shares.sum()).ravel(),
             max((_KEPT_OF_GRID if is_grid else _KEPT) * len(direction), _FEWEST_KEPT),

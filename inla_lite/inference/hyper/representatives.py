@@ -21,17 +21,18 @@ _ALIKE = 1e-12
 """A sum of squares, in variances, that is only rounding."""
 
 
-def traits(points: list[Point], weights: Vector | None = None) -> Matrix:
+def traits(points: list[Point], *, with_nodes: bool = False) -> Matrix:
     """What the points that are kept must represent: theta, and the uncertainty of the predictor that it brings.
 
-    Given the weights, that of the nodes is added if rare points rule it, as where a field of long range can't be told
-    from the intercept.
+    Add that of the nodes if rare points may rule it, as where a field of long range can't be told from the intercept.
     """
     found = np.array([[*point.theta, np.sqrt(point.typical_variance)] for point in points])
-    if weights is None:
-        return found
-    of_nodes = np.array([point.marginals.variance.mean() for point in points if point.marginals])
-    return np.column_stack([found, np.sqrt(of_nodes)]) if is_uneven(of_nodes, weights) else found
+    return np.column_stack([found, np.sqrt(node_variances(points))]) if with_nodes else found
+
+
+def node_variances(points: list[Point]) -> Vector:
+    """The mean over the nodes, at each point."""
+    return np.array([point.marginals.variance.mean() for point in points if point.marginals])
 
 
 def is_uneven(variances: Vector, weights: Vector) -> bool:
@@ -62,6 +63,21 @@ def representatives(cloud: Matrix, weights: Vector, count: int) -> tuple[Indices
     if len(cloud) <= count:
         return np.arange(len(cloud)), weights
     return (chosen := spread_subset(cloud, weights, count)), matching_weights(cloud[chosen], cloud, weights)
+
+
+def pruned(cloud: Matrix, weights: Vector, count: int) -> tuple[Indices, Vector]:
+    """Representatives, where there is about one for each moment, so that few subsets can match them all.
+
+    The points that add least to the moments are dropped, some at a time, and the others take up their weight.
+    """
+    mean, whiten = _whitening(cloud, weights)
+    sizes = 1 + np.square((cloud - mean) @ whiten).sum(axis=1)
+    sizes[np.argmax(weights)] = np.inf
+    chosen, own = np.arange(len(cloud)), weights
+    while (spare := len(chosen) - count) > 0:
+        chosen = np.sort(chosen[np.argsort(own * sizes[chosen], kind="stable")[max(spare // 2, 1) :]])
+        own = matching_weights(cloud[chosen], cloud, weights)
+    return chosen, own
 
 
 def nearest_representatives(cloud: Matrix, weights: Vector, count: int) -> Indices:

@@ -7,6 +7,7 @@ import shapely
 from scipy import linalg, special, stats
 
 import inla_lite as il
+from inla_lite.inference.hyper import adaptive
 
 from gp_dense import matern, survey
 
@@ -90,3 +91,15 @@ def test_a_time_among_the_coordinates_warns(columns, time, recwarn):
     fit = il.fit(f"z ~ gp({columns})", data, effects={"gp": il.GP(range=1, sigma=0.1, nu=0.5)})
     found = [each.split()[2] for each in fit.warnings if "looks like a time" in each]
     assert found == ([repr(time)] if time else [])
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_points_that_are_kept_give_the_intercept_the_sd_that_all_give(seed, monkeypatch):
+    """Where the range is long beside the survey, that sd comes from a few light points far along the ridge."""
+    rng = np.random.default_rng(seed)
+    sites = rng.random((70, 2))
+    z = linalg.cholesky(matern(sites, sites, 1.2, 1.5) + 0.09 * np.eye(70), lower=True) @ rng.normal(size=70)
+    model = il.Model("z ~ gp(x, y)", pd.DataFrame(sites, columns=["x", "y"]).assign(z=z))
+    kept = model.fit().fixed["sd"]
+    monkeypatch.setattr(adaptive, "_KEPT", 1000)
+    assert kept.item() == pytest.approx(model.fit().fixed["sd"].item(), rel=0.01)
