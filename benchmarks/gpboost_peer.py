@@ -33,7 +33,7 @@ class Case(NamedTuple):
     """GPBoost's, each with a smoothness and a solver. Its defaults are 20 and 1.5, and the true smoothness is 1."""
 
 
-FIXED = [(5, 1.5), (5, 1.0), (10, 1.0)]
+FIXED = [(5, 1.5), (5, 1.0), (8, 1.0), (12, 1.0)]
 DEFAULT = (20, 1.5, "default")
 VECCHIA = [(5, 1.5, "default"), (10, 1.5, "default"), DEFAULT, (10, 1.0, "default")]
 DIRECT = [(5, 1.5, "cholesky"), (10, 1.5, "cholesky"), (20, 1.5, "cholesky")]

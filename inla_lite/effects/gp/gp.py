@@ -30,10 +30,10 @@ from inla_lite_base.geo.degrees import as_degrees
 from inla_lite_base.parallel.memory import require_memory
 
 _NU, _MOST_NU = Positive("nu", complexity=-1.0), 10
-_NEIGHBOURS = {500: None, 1000: 30, 2000: 20, 50_000: 15, math.inf: 10}
+_NEIGHBOURS = {500: None, 1000: 30, 2000: 24, 50_000: 16, math.inf: 12}
 """Up to each number of sites: the default, which is None where the field is exact."""
 _ROUGH = 1
-"""Up to this smoothness, near sites screen off far ones so well that two thirds as many neighbours do."""
+"""Up to this smoothness, near sites screen off far ones so well that three quarters as many neighbours do."""
 _MOST_ADDED = 2000
 _FEW_SITES = 2000
 """With more, the data leave no doubt whether fine variation is noise, so no second mode is looked for."""
@@ -61,9 +61,9 @@ class GP(Effect):
         Let the range depend on the direction.
     neighbours : int, optional
         How many earlier sites each is conditioned on, in Vecchia's approximation. With all of them the field is exact.
-        By default it is exact up to 500 sites, and has 30 neighbours up to 1,000, 20 up to 2,000, 15 up to 50,000, and
-        10 beyond. If nu is fixed at 1 or less, it has two thirds of those, and at least 8. A new place is conditioned
-        on twice as many, but on no fewer than 20, and on over 30 only if you ask.
+        By default it is exact up to 500 sites, and has 30 neighbours up to 1,000, 24 up to 2,000, 16 up to 50,000, and
+        12 beyond. If nu is fixed at 1 or less, it has three quarters of those, and at least 10. A new place is
+        conditioned on 20 to 30 sites, or on more if you ask for more neighbours.
     sphere : bool, optional
         Whether the two columns are a longitude and a latitude. By default they are if their CRS says so, or else
         their names. Geometry in degrees is projected to metres instead if ``range`` is stated as over 360.
@@ -185,13 +185,13 @@ def _neighbours(sites: Sites, stated: int | None, nu: float | None) -> dict[str,
     size = len(sites.points)
     count = stated or next(count for most, count in _NEIGHBOURS.items() if size <= most)
     if count and not stated and nu and nu <= _ROUGH:
-        count = max(2 * count // 3, 8)
+        count = max(3 * count // 4, 10)
     is_exact = count is None or count >= size - 1
     entries = size * (size if count is None or is_exact else count**2 / 8 + 3 * count)
-    require_memory(80.0 * entries, f"A field on {size:,} sites", "Give it fewer neighbours, as in GP(neighbours=10).")
+    require_memory(80.0 * entries, f"A field on {size:,} sites", "Give it fewer neighbours, as in GP(neighbours=8).")
     if count is None or is_exact:
         return {"of sites": None, "of new places": None}
-    return {"of sites": sites.earlier(count), "of new places": max(min(2 * count, 30), count, 20)}
+    return {"of sites": sites.earlier(count), "of new places": max(min(2 * count - 4, 30), count, 20)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -21,6 +21,8 @@ _APART = 2.0**44
 _THINNING = 3
 """A place is conditioned on sites that are no closer to each other than this share of its distance from them."""
 _BLOCK = 2**16
+_MOST_COARSE, _CANDIDATES = 6, 4
+"""Of a site's neighbours, a quarter are coarse, but no more than this. Each is the first new one of so many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +100,26 @@ def nearest_earlier(steps: Matrix, count: int, first: int = 0) -> tuple[Indices,
     return found, distances
 
 
+def _with_coarse(steps: Matrix, nearest: Indices) -> Indices:
+    """The last of each point's nearest give way to one from the first quarter of the order before it, one from
+    the first eighth, and so on. Where there is no such point, one of the nearest stays.
+
+    Near points alone lose the correlation over long distances, and so make an intercept too certain. Coarse points
+    restore most of it. They hardly add to the cost of a factorisation, whose separators hold them anyway.
+    """
+    size, count = nearest.shape
+    found, kept = nearest.copy(), count - min(count // 4, _MOST_COARSE)
+    for column in range(kept, count):
+        for start in 2 ** np.arange((size - 1).bit_length()):
+            rows, first = slice(start, 2 * start), start >> (column - kept + 2)
+            candidates = nearest[rows, kept:]
+            if first:
+                candidates = np.hstack([_query(KDTree(steps[:first]), steps[rows], _CANDIDATES)[0], candidates])
+            is_new = (candidates >= 0) & (candidates[:, :, None] != found[rows, None, :column]).all(axis=2)
+            found[rows, column] = np.where(is_new.any(axis=1), candidates[np.arange(len(is_new)), is_new.argmax(1)], -1)
+    return found
+
+
 class Sites:
     """The nodes of a field, for finding neighbours among them."""
 
@@ -118,9 +140,9 @@ class Sites:
         return np.where(found < 0, -1, self._ordered[0][found]).astype(np.int32)
 
     def earlier(self, count: int) -> Indices:
-        """For each site, its nearest among those before it in the order."""
-        order = self._ordered[0]
-        return self._numbered(nearest_earlier(self.ruler(self.points[order]), count)[0])[np.argsort(order)]
+        """For each site, its neighbours among those before it in the order."""
+        steps = self.ruler(self.points[order := self._ordered[0]])
+        return self._numbered(_with_coarse(steps, nearest_earlier(steps, count)[0]))[np.argsort(order)]
 
     def around(self, places: Matrix, count: int, gaps: Matrix | float = np.inf) -> tuple[Indices, Matrix]:
         """The sites on which to condition new places, and their distances. ``gaps`` are those to other known points.

@@ -39,6 +39,28 @@ def test_neighbours_are_the_nearest_earlier_points(size, dimension, count, steps
     assert_allclose(np.where(found < 0, np.inf, np.take_along_axis(every, found, axis=1)), nearest)
 
 
+@QUICK
+@given(st.integers(2, 400), st.integers(1, 3), st.integers(1, 30), st.integers(1, 3), st.integers(0, 99))
+def test_each_site_has_distinct_earlier_neighbours_in_its_own_replicate(size, dimension, count, replicates, seed):
+    rng = np.random.default_rng(seed)
+    groups = rng.integers(replicates, size=size)
+    sites = Sites(np.column_stack([rng.uniform(size=(size, dimension)), groups]), np.eye(dimension))
+    order, found = coarse_to_fine(sites.ruler(sites.points), dimension)[0], sites.earlier(count)
+    for rank, site in enumerate(order):
+        before, own = order[:rank][groups[order[:rank]] == groups[site]], found[site][found[site] >= 0]
+        nearest = before[np.argsort(np.linalg.norm(sites.points[before] - sites.points[site], axis=1))]
+        assert len(set(own)) == len(own) == min(count, len(before))
+        assert set(nearest[: count * 2 // 3]) <= set(own) <= set(before)
+
+
+@pytest.mark.parametrize("nu", [0.5, 1])
+def test_few_neighbours_keep_the_uncertainty_of_the_overall_level(nu):
+    """The default of the largest fields, against dense algebra."""
+    field = bind(il.GP(nu=nu, neighbours=12), np.random.default_rng(0).uniform(size=(2000, 2)))
+    exact = np.linalg.solve(matern(field.mapper.sites, field.mapper.sites, 0.2, nu), np.ones(2000)).sum()
+    assert matrix_of(field, np.log([0.2, 1])).sum() ** -0.5 == pytest.approx(exact**-0.5, rel=0.05)
+
+
 @pytest.mark.parametrize("nu", [0.3, 1, 2.5])
 def test_vecchias_precision_is_the_product_of_its_regressions(nu):
     field = bind(il.GP(nu=nu, neighbours=5), np.random.default_rng(0).uniform(size=(40, 2)))
