@@ -3,6 +3,7 @@
 See docs/appendix/satellite.md. It takes about a minute and 3 GB, and writes satellite.png.
 """
 
+import warnings
 from typing import NamedTuple
 
 import matplotlib.pyplot as plt
@@ -80,6 +81,8 @@ def fill(image: np.ndarray, model: Model, threads: int | None = None) -> tuple[n
         "fine": il.Matern(lattice(window, 1, 8), alpha=model.alpha, anisotropy=True, range=PC(below=2, p=0.05)),
         "rest": il.Matern(lattice(window, 5, 50), range=30),
     }
+    # The roughness scales the fine field. It is no slope, and must not be centred.
+    warnings.filterwarnings("ignore", "The slopes of 'fine'")
     fit = il.fit("temperature ~ fine(x, y, by=rough) + rest(x, y)", window, family=NOISE, effects=effects, **options)
     found = {"fine": estimated(fit, "fine")}
 
