@@ -34,11 +34,14 @@ def bundled(design: Sparse, sites: Expansion, variance: Vector) -> tuple[Sparse,
     """A few combinations of the nodes, with third derivatives, that stand for all the rows."""
     third, most = np.broadcast_to(sites.third, variance.shape), 3 * _BUNDLES
     rows = np.flatnonzero(np.abs(third) * variance**1.5 > (_SLIGHT if len(third) > most else 0.0))
+    rows = rows[np.diff(design.indptr)[rows] > 0]
     if len(rows) <= most:
         return design[rows], third[rows]
     # Rows that share their rarest node are the most correlated, so they are dealt to different bundles.
-    own = design[rows]
-    rarest = abs(own).multiply(1 / np.maximum(abs(own).sum(axis=0), 1e-300)).argmax(axis=1)
+    own = abs(design[rows])
+    shares, starts = own.data / np.maximum(own.sum(axis=0), 1e-300)[own.indices], own.indptr[:-1]
+    is_largest = shares == np.repeat(np.maximum.reduceat(shares, starts), np.diff(own.indptr))
+    rarest = np.minimum.reduceat(np.where(is_largest, own.indices, own.shape[1]), starts)
     rows = rows[np.argsort(rarest, kind="stable")]
     # The real part of a complex cube is 4/3 of the sum of the cubes of three projections.
     turns, bundle = np.arange(3)[:, None], np.arange(len(rows)) % _BUNDLES
