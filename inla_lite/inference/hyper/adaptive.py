@@ -32,6 +32,7 @@ from inla_lite_base.arrays import Matrix, Vector
 _RADIUS = 2.0
 _ROUND, _MOST, _KEPT = 3, 60, 7
 """Points for each dimension: in one round, in all, and in the mixture that is kept."""
+_ROUND_IF_LARGE = 2
 _GAUSSIAN = 0.1
 """Up to this departure, the gradients on the axes describe the posterior between them."""
 _SETTLED, _SETTLED_IF_COSTLY, _DOUBTFUL = 0.02, 0.04, 0.15
@@ -148,7 +149,7 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
     # A costly model's posterior is narrow, so one quiet round is enough.
     rounds, settled = (1, _SETTLED_IF_COSTLY) if explorer.is_costly else (2, _SETTLED)
     while max(moves[-rounds:]) > settled and len(tried) < _MOST * dimension:
-        new = known.gaps(tried, _ROUND * dimension, ridges)
+        new = known.gaps(tried, (_ROUND_IF_LARGE if explorer.is_large else _ROUND) * dimension, ridges)
         near = [points[k] for k in squared_distances(known.standardised(new), known.surrogate.centres).argmin(axis=1)]
         found += explorer.visit(folding.unfold(new), near)
         points = surviving(found)

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import special
 
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.hermite import squared_distances
@@ -42,15 +43,17 @@ def composite_design(dimension: int) -> Matrix:
 def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
     """Evaluate the design, and then probe each hyperparameter's tails until the interpolant predicts them.
 
-    A costly model with a narrow posterior gets the corners only if it fails its checks without them.
+    A costly model with a narrow posterior gets the corners only if it fails its checks without them, and probes only
+    in the tails that the axes show to differ from the Gaussian's.
     """
     explorer.announce("Integrating on a composite design")
-    dimension, points, is_lean = peak.dimension, list[Point](), explorer.is_costly and peak.is_narrow
+    dimension, points, is_lean = peak.dimension, list[Point](), peak.is_lean(explorer)
     radius = (_RADIUS_IF_LEAN if is_lean else _RADIUS) * np.sqrt(dimension)
     z = np.vstack([np.zeros(dimension), radius * composite_design(dimension)])
     is_corner = is_lean & (np.count_nonzero(z, axis=1) > 1)
     z, corners = z[~is_corner], z[is_corner]
-    near, tails = [peak.point] * len(z), np.full(2 * dimension, np.inf)
+    normal = peak.point.theta[:, None] + np.outer(np.linalg.norm(peak.axes, axis=1), special.ndtri([_TAIL, 1 - _TAIL]))
+    near, tails = [peak.point] * len(z), normal.ravel() if is_lean else np.full(2 * dimension, np.inf)
     for number in range(_MOST_ROUNDS):
         found = [point for point in explorer.visit(peak.theta(z), near) if point]
         points = surviving([*points, *found])
@@ -60,11 +63,11 @@ def integrate_on_composite(explorer: Explorer, peak: Peak) -> Quadrature:
             break
         previous, (tails, sds, z) = tails, _tails(peak, cloud, weights)
         z = z[~(np.abs(tails - previous) < _AGREED * sds)]
-        if len(corners) and (
-            number == _WITHOUT_CORNERS
-            if len(z)
-            else not _represents(points, matching_weights(surrogate.centres, cloud, weights))
-        ):
+        if not len(z) and len(corners):
+            needs_corners = not _represents(points, matching_weights(surrogate.centres, cloud, weights))
+        else:
+            needs_corners = number == _WITHOUT_CORNERS
+        if needs_corners:
             z, corners = np.vstack([z, corners]), corners[:0]
         if not len(z):
             break

@@ -107,11 +107,12 @@ def _around(explorer: Explorer, peak: Peak, others: list[Peak], integration: str
         return integrate_on_grid(explorer, peak, others, fine=True)
     if integration == "ccd":
         return integrate_on_composite(explorer, peak)
-    has_ridge, is_nearly_normal = integration == "adaptive", explorer.is_costly and peak.is_narrow
-    design: Design = integrate_adaptively if has_ridge else partial(integrate_on_grid, fine=False)
-    if peak.dimension > _LARGEST_FALLBACK_GRID and not has_ridge:
+    design: Design = partial(integrate_on_grid, fine=False)
+    if integration == "adaptive":
+        design = integrate_adaptively
+    elif peak.dimension > _LARGEST_FALLBACK_GRID:
         design = partial(_on_composite, None)
-    elif not others and (is_nearly_normal or not (has_ridge or peak.dimension <= _LARGEST_DEFAULT_GRID)):
+    elif not others and (peak.is_lean(explorer) or peak.dimension > _LARGEST_DEFAULT_GRID):
         design = partial(_on_composite, design)
     return integrate_over_ratios(design, explorer, peak, others) or design(explorer, peak, others)
 
@@ -127,7 +128,7 @@ def _on_composite(fallback: Design | None, explorer: Explorer, peak: Peak, other
 def _at_peak(explorer: Explorer, peak: Peak) -> Quadrature:
     """Empirical Bayes: the latent posterior at the mode, and a Gaussian for the hyperparameters."""
     if explorer.is_costly:
-        peak = measured(explorer, peak) if peak.is_narrow else peak  # The search may have done without the Hessian.
+        peak = peak if peak.is_measured else measured(explorer, peak)
     elif peak.converged and np.linalg.norm(slopes := peak.point.gradient @ peak.axes) > _AT_MODE:
         # A design can make up for a centre that is a little off, and this can't.
         closer = explorer.step_to(peak.theta(slopes), peak.point, informed=False)

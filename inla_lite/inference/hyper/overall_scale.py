@@ -65,15 +65,21 @@ class OverallScale:
 
         A fixed sigma, known errors or a firm prior rule it out.
         """
-        direction = np.array([float(is_sigma(each)) for each in explorer.parameters])
-        if not (peak.scaling and direction.any()):
+        if not (scale := cls.supposed(explorer, peak)):
             return None
-        scale = cls(explorer.model, direction, explorer.model.latent.coefficient_precision)
         if not ((line := scale.line(peak)) and line.sd > _NARROWEST / math.sqrt(2 * line.freedom)):
             return None
         (shifted,) = scale.shifted(peak, [_TRIAL])
         (direct,) = explorer.visit([shifted.theta], [peak])
         return scale if direct and _is_same(shifted, direct) else None
+
+    @classmethod
+    def supposed(cls, explorer: Explorer, point: Point) -> "OverallScale | None":
+        """With no trial. That will do for a guess that is then checked."""
+        direction = np.array([float(is_sigma(each)) for each in explorer.parameters])
+        if not (point.scaling and direction.any()):
+            return None
+        return cls(explorer.model, direction, explorer.model.latent.coefficient_precision)
 
     def line(self, point: Point) -> Line | None:
         """None where the numbers fail."""
@@ -122,7 +128,7 @@ class OverallScale:
                 mode=mode,
                 typical_variance=self.model.likelihood.average(of_rows),
                 marginals=Marginals(mode, np.maximum(variance, 0.0), np.maximum(of_rows, 0.0), block),
-                information=None,
+                information=None if point.information is None else point.information / factor,
                 scaling=Scaling(slopes / factor, moved),
             )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from inla_lite.errors import InputError
 from inla_lite.inference.hyper.explorer import Explorer
+from inla_lite.inference.hyper.overall_scale import OverallScale
 from inla_lite.inference.information import is_accurate
 from inla_lite.inference.laplace import Point
 from inla_lite_base.arrays import Matrix, Vector
@@ -38,6 +39,8 @@ class Peak:
     point: Point
     axes: Matrix
     converged: bool
+    is_measured: bool = False
+    """Whether the axes come from differences of the gradient, and not from the search's own estimate."""
 
     @property
     def dimension(self) -> int:
@@ -52,9 +55,9 @@ class Peak:
             return False
         return np.abs(self.point.theta - start).max() > _RUNAWAY or np.linalg.norm(self.axes, axis=0).min() < _CLIFF
 
-    @property
-    def is_narrow(self) -> bool:
-        return bool(np.linalg.norm(self.axes, axis=1).max() < _NARROW)
+    def is_lean(self, explorer: Explorer) -> bool:
+        """Whether points are worth saving, and the posterior is narrow enough to be nearly normal."""
+        return bool(explorer.is_costly and np.linalg.norm(self.axes, axis=1).max() < _NARROW)
 
     @property
     def log_volume(self) -> float:
@@ -76,7 +79,7 @@ def find_peak(explorer: Explorer, point: Point, covariance: Matrix | None = None
     for _ in range(_MOST_ROUNDS):
         point, covariance = deque(climb(explorer, point, covariance), maxlen=1)[0]
         peak = _peak(point, _inverse(covariance))
-        if not (is_known and explorer.is_costly and peak.is_narrow and peak.converged):
+        if not (is_known and peak.is_lean(explorer) and peak.converged):
             peak = measured(explorer, peak)
         if peak.converged or peak.is_stuck(explorer.model.hyper.start):
             break
@@ -113,6 +116,8 @@ def climb(explorer: Explorer, point: Point, covariance: Matrix | None = None) ->
         step = covariance @ point.gradient
         if step @ point.gradient < (_CLOSE / 3) ** 2:
             break
+        if explorer.is_costly and point.information is not None and step @ point.gradient > _FAR:
+            step = _from_best_scale(explorer, point, step)
         step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)
         following = _search_line(explorer, point, step, point.information is not None and np.abs(step).max() > _SHORT)
         if following is None:
@@ -146,6 +151,15 @@ def _informed(explorer: Explorer, point: Point) -> Matrix:
     return directions / np.maximum(curvatures, _WIDEST_SD**-2) @ directions.T
 
 
+def _from_best_scale(explorer: Explorer, point: Point, step: Vector) -> Vector:
+    """The information is out by the square of any error in the overall scale, so Newton's step starts from the best."""
+    if not ((scale := OverallScale.supposed(explorer, point)) and (line := scale.line(point))):
+        return step
+    (best,) = scale.shifted(point, [line.shift])
+    better = best.theta - point.theta + _informed(explorer, best) @ best.gradient
+    return better if better @ point.gradient > 0 else step
+
+
 def _search_line(explorer: Explorer, point: Point, step: Vector, informed: bool) -> Point | None:
     for _ in range(10):
         slope = step @ point.gradient
@@ -174,7 +188,7 @@ def measured(explorer: Explorer, peak: Peak) -> Peak:
             for row, other, step in zip(estimate, others, steps, strict=True)
         ]
     )
-    return _peak(point, (rows + rows.T) / 2)
+    return replace(_peak(point, (rows + rows.T) / 2), is_measured=True)
 
 
 def surviving(points: Iterable[Point | None]) -> list[Point]:

@@ -1,11 +1,13 @@
 """A costly model gets a leaner design. Here small models count as costly, so that a fine grid can check it."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from scipy import special
 
 import inla_lite as il
-from inla_lite.inference.hyper import explorer
+from inla_lite.inference.hyper import explorer, search
 
 from simulated import SQUARE, survey
 
@@ -33,6 +35,19 @@ def test_it_agrees_with_a_fine_grid(case, monkeypatch):
         assert (ours - theirs).div(theirs["sd"], axis=0).abs().max(axis=None) < 0.1
     ours, theirs = (np.log(fit.hyper.filter(like="q0")) for fit in (lean, exact))
     assert (ours - theirs).div((theirs["q0.975"] - theirs["q0.025"]) / 4, axis=0).abs().max(axis=None) < 0.15
+
+
+@pytest.mark.parametrize("factor", [1 / 3, 3])
+def test_a_search_steps_from_the_best_overall_scale(factor, monkeypatch):
+    """So one step undoes any error in that scale."""
+    monkeypatch.setattr(explorer, "_COSTLY_FLOPS", -1)
+    joint = il.Model("level ~ z + iid(g)", survey(1500))._joint
+    model = joint.model.linearise(np.zeros(joint.predictor.size)).model
+    with explorer.exploring(model, strategy="gaussian", threads=1, executor=None, progress=False) as own:
+        peak = search.find_peak(own, own.step_to(model.hyper.start, None, informed=True))
+        start = own.step_to(peak.point.theta + np.log(factor), None, informed=True)
+        (_, _), (second, _) = islice(search.climb(own, start), 2)
+    assert second.theta == pytest.approx(peak.point.theta, abs=0.05)
 
 
 def test_criteria_count_the_hyperparameters_however_narrow_they_are(monkeypatch):
