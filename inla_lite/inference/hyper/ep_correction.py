@@ -3,13 +3,17 @@
 The sites get each row's own skewness right, but not that which correlated rows add to one another. For each pair of
 rows, the log density lacks a sixth of the product of their skewnesses and their cubed correlation. That grows with an
 effect's sigma, so without it the sigma of a strong field under binary data comes out too low.
+
+A small model's finished design is reweighted by it. With many rows it moves theta by several sds, which is out of any
+design, so a costly model's density is tilted before its peak is found.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, moments, resampled
 from inla_lite.inference.hyper.representatives import spread_subset
 from inla_lite.inference.laplace import Point, conditional_objective
@@ -21,7 +25,37 @@ _MATTERS = 0.05
 """A smaller term at the peak changes too little with theta to move its posterior."""
 _MOST_SKEWNESS = 1.0
 """Of a row's predictor. Beyond this the term overstates what is missing, so it stops growing."""
-_ROWS, _ANCHORS_A_DIMENSION = 256, 6
+_ROWS, _ROWS_IF_COSTLY, _ANCHORS_A_DIMENSION = 256, 64, 6
+_STEP, _LEVELS_OFF = 0.1, 1.0
+"""In theta: that of a difference, and the distance over which the term stops following its tangent."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    """The term, from its value and slopes at one theta. It is bounded, so the tails stay proper."""
+
+    theta: Vector
+    value: float
+    slopes: Vector
+
+    def __call__(self, point: Point) -> Point:
+        steps = np.tanh((point.theta - self.theta) / _LEVELS_OFF)
+        log_density = point.log_density + self.value + _LEVELS_OFF * float(self.slopes @ steps)
+        return replace(point, log_density=log_density, gradient=point.gradient + self.slopes * (1 - steps**2))
+
+
+def tilt_for_pairs(explorer: Explorer, near_peak: Point) -> Tilt:
+    """It takes one more point for each hyperparameter. Where the numbers fail, it stays level."""
+    model, theta, slopes = explorer.model, near_peak.theta, np.zeros(len(near_peak.theta))
+    centre = explorer.centre(near_peak)
+    if (
+        centre is None
+        or abs(value := pair_term(model, centre, *(rows := _sampled_rows(centre, _ROWS_IF_COSTLY)))) < _MATTERS
+    ):
+        return Tilt(theta, 0.0, slopes)
+    for axis, point in enumerate(explorer.visit(theta + _STEP * np.eye(len(theta)), [centre] * len(theta))):
+        slopes[axis] = (pair_term(model, point, *rows) - value) / _STEP if point else 0.0
+    return Tilt(theta, value, slopes)
 
 
 def corrected_for_pairs(model: LatentGaussianModel, quadrature: Quadrature) -> Quadrature:
@@ -63,15 +97,15 @@ def _skewness(point: Point) -> Vector:
     return point.sites.third * point.marginals.predictor_variance**1.5
 
 
-def _sampled_rows(point: Point) -> tuple[Indices, Vector]:
+def _sampled_rows(point: Point, count: int = _ROWS) -> tuple[Indices, Vector]:
     """All of a few rows. Of many, a systematic sample in proportion to their skewness, and what each stands for."""
     sizes = np.abs(_skewness(point))
-    if len(sizes) <= _ROWS:
+    if len(sizes) <= count:
         return np.arange(len(sizes)), np.ones(len(sizes))
     order = np.argsort(sizes, kind="stable")
     chances = (sizes + 1e-12) / (sizes + 1e-12).sum()
-    rows, counts = np.unique(order[resampled(chances[order], _ROWS)], return_counts=True)
-    return rows, counts / (_ROWS * chances[rows])
+    rows, counts = np.unique(order[resampled(chances[order], count)], return_counts=True)
+    return rows, counts / (count * chances[rows])
 
 
 def _interpolated(anchors: Matrix, values: Vector, places: Matrix) -> Vector:

@@ -42,11 +42,18 @@ class Explorer:
         self.propagates = False
         """Whether points come from expectation propagation, and not from the Laplace approximation."""
         self._kept: dict[bytes, Point | None] = {}
+        self._tilt: Callable[[Point], Point] | None = None
 
     def propagating(self) -> "Explorer":
         _require_memory(self.model, _VECTORS_OF_SITES)
         other = copy(self)
         other.propagates, other._kept, other._quickest = True, {}, np.inf
+        return other
+
+    def tilted(self, tilt: Callable[[Point], Point]) -> "Explorer":
+        """With a further term in the log density of every point."""
+        other = copy(self)
+        other._tilt, other._kept = tilt, {}
         return other
 
     def centre(self, point: Point) -> Point | None:
@@ -83,7 +90,7 @@ class Explorer:
         if self._workers and len(tasks) > 1 and (self._always or self._quickest > _WORTH_THREADS):
             results = self._workers.map(method, tasks.values())
         for position, point in zip(tasks, results, strict=True):
-            points[position] = point
+            points[position] = self._tilt(point) if point and self._tilt else point
             self._bar.update()
         return points
 

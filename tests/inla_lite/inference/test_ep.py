@@ -1,6 +1,7 @@
 """Expectation propagation, against quadrature and against a dense, sequential twin."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from inla_lite.families import Expansion, Observations
 from inla_lite.inference.ep import propagation
 from inla_lite.inference.ep.propagation import propagate
 from inla_lite.inference.ep.tilted import Tilted
-from inla_lite.inference.hyper.ep_correction import pair_term
+from inla_lite.inference.hyper.ep_correction import Tilt, pair_term
 from inla_lite.model.likelihood import Likelihood
 from inla_lite.posterior import mixture
 from inla_lite.priors import PC, Normal
@@ -173,13 +174,16 @@ def test_the_default_mends_binary_pairs_and_says_so(pairs):
     assert stated.hyper.loc["u.sigma", "q0.5"] < median - 0.5 * sd
 
 
-def test_rows_that_share_a_group_leave_sigma_where_quadrature_has_it():
-    """Without the term for pairs of rows, the median is 0.3 sd too low."""
-    rng, sigmas = np.random.default_rng(1), np.linspace(0.5, 6, 400)
-    data = pd.DataFrame({"g": np.arange(1000) // 5})
-    data["hit"] = rng.binomial(1, special.expit(rng.normal(0, 2.5, 200))[data["g"]])
+@pytest.mark.parametrize(("groups", "size", "sigma"), [(200, 5, 2.5), (2000, 10, 1.5), (9000, 2, 1.5)])
+def test_rows_that_share_a_group_leave_sigma_where_quadrature_has_it(groups, size, sigma):
+    """Without the term for pairs of rows, the median is 0.3 to 0.9 sd too low. The last two models are costly."""
+    rng, sigmas = np.random.default_rng(1), sigma * np.linspace(0.5, 2, 400)
+    data = pd.DataFrame({"g": np.arange(groups * size) // size})
+    data["hit"] = rng.binomial(1, special.expit(rng.normal(0, sigma, groups))[data["g"]])
     scores, weights = special.roots_hermitenorm(150)
-    chances = stats.binom.pmf(np.arange(6)[:, None, None], 5, special.expit(sigmas[:, None] * scores)) @ weights
+    chances = (
+        stats.binom.pmf(np.arange(size + 1)[:, None, None], size, special.expit(sigmas[:, None] * scores)) @ weights
+    )
     exact = special.softmax(np.bincount(data.groupby("g")["hit"].sum()) @ np.log(chances) + np.log(0.05) / 3 * sigmas)
     expected = np.interp([0.025, 0.5, 0.975], np.cumsum(exact) - exact / 2, sigmas)
     found = il.fit(**PAIRS | {"data": data}).hyper.loc["u.sigma"]
@@ -192,6 +196,13 @@ def test_the_term_for_pairs_of_rows_has_a_dense_twin(pairs):
     covariance = design @ np.linalg.solve(np.eye(60) / 1.5**2 - design.T * point.sites.second @ design, design.T)
     expected = point.sites.third @ np.triu(covariance, 1) ** 3 @ point.sites.third / 6
     assert pair_term(model, point, np.arange(120), np.ones(120)) == pytest.approx(expected)
+
+
+def test_a_tilt_has_the_gradient_of_its_density_and_levels_off(pairs):
+    point, tilt = propagate(pairs._problem.model, np.zeros(1)), Tilt(np.array([0.4]), 3.0, np.array([5.0]))
+    low, middle, high, far = (tilt(replace(point, theta=np.array([theta]))) for theta in (0.99, 1, 1.01, 30))
+    assert middle.gradient - point.gradient == pytest.approx((high.log_density - low.log_density) / 0.02, rel=1e-3)
+    assert far.log_density - point.log_density == pytest.approx(8)
 
 
 def test_the_cavities_give_leave_one_out_densities(pairs):
