@@ -3,6 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,7 @@ class System:
         """A function from rows of coordinates to rows of longitude and latitude in WGS 84."""
         if self.code == _WGS84:
             return lambda points: points
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # That a grid file would give centimetres.
-            change = pyproj.Transformer.from_crs(self.definition, _WGS84, always_xy=True)
+        change = _to_degrees(self.definition)
         return lambda points: np.column_stack(change.transform(*points.T.tolist()))
 
     def area(self, polygons: Any) -> float:
@@ -57,6 +56,14 @@ class System:
     def grid_mapping(self) -> dict[str, Any]:
         """The attributes of CF's variable for it."""
         return grid_mapping(self.definition) | ({} if self.code is None else {"epsg_code": f"EPSG:{self.code}"})
+
+
+@lru_cache(8)
+def _to_degrees(definition: pyproj.CRS) -> pyproj.Transformer:
+    """The search for a shift of datum is slow, and a report asks many times."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # That a grid file would give centimetres.
+        return pyproj.Transformer.from_crs(definition, _WGS84, always_xy=True)
 
 
 def read_system(crs: Any, points: Matrix | None) -> System | None:
