@@ -4,6 +4,7 @@ The job ``million`` runs only when it is named.
 ``--cpu`` gives each one thread, and counts processor time. That is for a busy machine.
 """
 
+import os
 import sys
 from functools import partial
 
@@ -66,6 +67,7 @@ def run(name):
 
 
 if __name__ == "__main__":
+    os.environ["INLA_LITE_MEMORY_GB"] = "16"
     unit = yardstick()
     print_header("job", "nodes", "hyperparameters", "seconds", "yardsticks", "peak MB")
     for name in [each for each in sys.argv[1:] if each in JOBS] or [each for each in JOBS if each != "million"]:
