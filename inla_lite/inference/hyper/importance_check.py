@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from inla_lite.inference.hyper.explorer import Explorer
+from inla_lite.inference.hyper.hermite import squared_distances
 from inla_lite.inference.hyper.quadrature import (
     TOLERATED,
     Cloud,
@@ -91,7 +92,7 @@ def _evenly(key: Vector, weights: Vector, count: int) -> Indices:
 
 def _nearest(design: Quadrature, thetas: Matrix) -> list[Point]:
     own = np.array([point.theta for point in design.points])
-    return [design.points[np.argmin(((own - theta) ** 2).sum(axis=1))] for theta in thetas]
+    return [design.points[k] for k in squared_distances(thetas, own).argmin(axis=1)]
 
 
 def _measure(
