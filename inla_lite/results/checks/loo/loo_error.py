@@ -68,10 +68,10 @@ def _step(sites: Sites, balance: tuple[Vector, Vector], members: Indices, rows: 
     (mean, slopes), curvature = balance, sites.curvature[members]
     design, identity, places = sites.model.design.matrix, np.eye(len(members)), np.searchsorted(members, rows)
     of_members, blocks = design[members], list(sites.blocks(np.arange(len(members))))
-    to_nodes = of_members.T
+    whole = design @ sites.factor.solve(of_members.T @ identity) if len(blocks) == 1 else None
 
     def covariance_with(combinations: Matrix) -> Matrix:
-        return design @ sites.factor.solve(to_nodes @ combinations)
+        return design @ sites.factor.solve(of_members.T @ combinations) if whole is None else whole @ combinations
 
     within = np.hstack([covariance_with(identity[:, block])[members] for block in blocks])
     # With the group left out, a row's covariance with member j is what it was with column j of this combination.

@@ -26,7 +26,8 @@ _UNBOUNDED = 1e4
 def refit(part: WeightedFit, left_out: Indices, rows: Indices) -> tuple[Forecast, bool] | None:
     """The forecast of some of the rows left out, and whether the refit passed its checks. None if it fails.
 
-    The rows get the weight zero, so the priors, the mesh and the ordering stay those of the whole fit.
+    The rows get the weight zero, so the priors, the mesh and the ordering stay those of the whole fit, from whose
+    mode the search starts.
     """
     problem, threads, weights = part.mixture.problem, part.mixture.threads, row_weights(part.likelihood).copy()
     weights[left_out] = 0.0
@@ -38,7 +39,7 @@ def refit(part: WeightedFit, left_out: Indices, rows: Indices) -> tuple[Forecast
             single_blas_thread(),
             exploring(model, strategy=strategy, threads=threads, executor=None, progress=False) as explorer,
         ):
-            quadrature, trouble = integrate(explorer, model.hyper, integration)
+            quadrature, trouble = integrate(explorer, model.hyper, integration, part.mixture.theta[part.mixture.mode])
     except InputError:
         return None
     # A refit that has fallen back on the Laplace approximation says so in its trouble, and is then doubted.
