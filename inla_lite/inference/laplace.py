@@ -66,6 +66,8 @@ class Point:
     information: Matrix | None = None
     """An estimate of minus the Hessian of log p(y | theta), if one was asked for."""
     scaling: Scaling | None = None
+    block_sweeps: int = 0
+    """How many expectation propagation took, if rows have several predictors. Those can be slow to settle."""
 
     def predict_mode(self, theta: Vector) -> Vector:
         # The mode levels off as a variance goes to zero or to infinity, so a long step is shortened.

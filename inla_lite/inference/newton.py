@@ -21,6 +21,8 @@ _WORTH_REUSING = 0.1
 _FAR = 1e10
 _SAME_CURVATURE = 0.1
 _MOST_STEPS, _MOST_REFINEMENTS, _PATIENCE = 200, 3, 6
+_MOST_IDLE = 20
+"""So many steps in a row that find no higher ground are going round a saddle, or are lost in rounding error."""
 _ROUNDING = 0.1
 """The most that a short step may seem to lose."""
 _REACH = 3.0
@@ -77,6 +79,8 @@ class Objective:
         """Go along the step, as far as improves the objective."""
         for halvings in range(60):
             trial = self.at(state.point + (step / 2**halvings if halvings else step))
+            if halvings and decrement > 1 and trial.value == state.value:
+                break  # Far from a maximum, nothing is left of the step.
             slack = _ROUNDING if decrement / 2**halvings < _NEAR else 0.0
             if math.isfinite(trial.value) and trial.value >= state.value - slack:
                 return trial
@@ -117,7 +121,7 @@ def first_guess(objective: Objective) -> Vector:
 def find_mode(objective: Objective, start: Vector) -> tuple[State, Vector, Factor]:
     """A maximum by damped Newton steps, and the values and the factor of minus the Hessian there."""
     state, progress = objective.at(start), _Progress(_CONVERGED)
-    for _ in range(_MOST_STEPS):
+    while progress.has_hope(state):
         step, precision, factor, is_exact = objective.ascent(state)
         decrement = float(step @ state.gradient)
         if objective.model.likelihood.family.is_gaussian:
@@ -142,7 +146,7 @@ def move_to_mode(objective: Objective, start: Vector, factor: Factor, tolerance:
     """The maximum, from a start nearby and the factor of a similar precision."""
     state, progress = objective.at(start), _Progress(tolerance)
     step, is_exact = factor.solve(state.gradient), True
-    for _ in range(_MOST_STEPS):
+    while progress.has_hope(state):
         if is_exact:
             state, step, decrement = _reuse(objective, state, factor, step, tolerance)
             if progress.has_ended(decrement, state):
@@ -156,6 +160,12 @@ def move_to_mode(objective: Objective, start: Vector, factor: Factor, tolerance:
 class _Progress:
     def __init__(self, tolerance: float) -> None:
         self._tolerance, self._previous, self._stalls = tolerance, math.inf, 0
+        self._highest, self._steps, self._idle = -math.inf, 0, 0
+
+    def has_hope(self, state: State) -> bool:
+        self._steps, self._idle = self._steps + 1, 0 if state.value > self._highest else self._idle + 1
+        self._highest = max(self._highest, state.value)
+        return self._steps <= _MOST_STEPS and self._idle < _MOST_IDLE
 
     def has_ended(self, decrement: float, state: State) -> bool:
         self._stalls += self._previous / 2 < decrement < _NEAR

@@ -25,6 +25,8 @@ _LONGEST_MOVE, _NEAR_MOVE = 1.5, 0.2
 """Of a predictor under a link, beyond its own sd: the most in one sweep, and the least that counts as still far off."""
 _MOST_HALVINGS = 12
 _STALLED, _PATIENCE = 0.02, 8
+_HOPELESS = 50
+"""After so many sweeps in a row with no shorter update, there is taken to be no fixed point."""
 
 
 class _Gaussian(NamedTuple):
@@ -38,7 +40,10 @@ class _Gaussian(NamedTuple):
 
 
 def settle_blocks(objective: Objective, theta: Vector, near: Point | None, tolerance: float, most: int) -> Any:
-    """The mean, factor, selected inverse, variances, sites and tilted distributions at the fixed point."""
+    """The mean, factor, selected inverse, variances, sites and tilted distributions at the fixed point.
+
+    The number of sweeps comes second.
+    """
     model, likelihood, accelerator = objective.model, objective.model.likelihood, Accelerator(np.add)
     assert isinstance(likelihood, BlockLikelihood)
     design, count, of_family = model.design, len(likelihood.shift), model.hyper.split(theta)[FAMILY]
@@ -53,7 +58,10 @@ def settle_blocks(objective: Objective, theta: Vector, near: Point | None, toler
         least, stalls, rules = min(least, size), 0 if size < least else stalls + 1, tilted.rules if size < 1 else None
         is_tried = sweep > 0 or tolerance < math.inf
         if is_tried and (size < tolerance or (size < _STALLED and stalls > _PATIENCE)):
-            return now.mean, now.factor, covariance, variance[:count], sites._replace(value=tilted.sites.value), tilted
+            sites = sites._replace(value=tilted.sites.value)
+            return (now.mean, now.factor, covariance, variance[:count], sites, tilted), sweep + 1
+        if stalls > _HOPELESS:
+            break
         wanted = _natural(objective, _cautious(likelihood, tilted.sites) if is_far else tilted.sites, now.predictor)
         wanted = wanted if is_far else accelerator.next(now.natural, wanted - now.natural, tilted.error)
         now, move = _towards(objective, now, wanted, np.sqrt(variance[:count]))

@@ -28,6 +28,8 @@ TOLERANCE = 1e-3
 _STALLED, _PATIENCE = 0.02, 8
 """An update this short that has not shrunk for so many sweeps has met rounding error."""
 _MOST_SWEEPS = 150
+_CLOSE = 0.1
+"""In theta. Sites that settled this near are a better start than any other."""
 
 
 class _Sweep(NamedTuple):
@@ -59,7 +61,8 @@ def propagate(
         with single_blas_thread(), np.errstate(all="ignore"):
             point = _propagate(model, theta, near, marginals, tolerance)
     except (NotPositiveDefiniteError, NoModeError, OverflowError, UnsettledError) as error:
-        if near is not None:  # The fault may lie with a start from too far away.
+        is_close = near and near.block_sweeps and 0 < np.abs(theta - near.theta).max(initial=0.0) < _CLOSE
+        if near is not None and not is_close:  # The fault may lie with a start from too far away.
             return propagate(model, theta, None, marginals, tolerance)
         # Several predictors need not be log-concave, so a far theta may well have no fixed point.
         if isinstance(error, UnsettledError) and not isinstance(model.likelihood, BlockLikelihood):
@@ -74,9 +77,10 @@ def _propagate(
     latent, parts = model.latent, model.hyper.split(theta)
     objective = conditional_objective(model, theta)
     if isinstance(model.likelihood, BlockLikelihood):
-        sweep, trend = _Sweep(*settle_blocks(objective, theta, near, tolerance, _MOST_SWEEPS)), np.zeros(0)
+        last, sweeps = settle_blocks(objective, theta, near, tolerance, _MOST_SWEEPS)
+        sweep, trend = _Sweep(*last), np.zeros(0)
     else:
-        sweep, trend = _settle_from(objective, theta, near, tolerance)
+        (sweep, trend), sweeps = _settle_from(objective, theta, near, tolerance), 0
     mean, factor, covariance, variance, sites, tilted = sweep
     centred = mean - latent.mean
     value = sites.value.sum() - centred @ latent.pattern.multiply(objective.prior, centred) / 2
@@ -87,7 +91,8 @@ def _propagate(
     slopes = [*tilted.theta_slopes(), *(slope - (mean @ product + trace) / 2 for slope, (product, trace) in changes)]
     gradient = prior_slopes + model.hyper.chain_rule(theta, slopes)
     found = Marginals.of(latent, mean, covariance, variance) if marginals else None
-    return Point(theta, log_density, gradient, mean, trend, model.likelihood.average(variance), found, sites)
+    typical = model.likelihood.average(variance)
+    return Point(theta, log_density, gradient, mean, trend, typical, found, sites, block_sweeps=sweeps)
 
 
 def _settle_from(objective: Objective, theta: Vector, near: Point | None, tolerance: float) -> tuple[_Sweep, Matrix]:

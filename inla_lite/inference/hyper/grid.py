@@ -26,6 +26,8 @@ _MOST_WITH_TAIL, _DEEPER_IN_TAIL = 3, 2.5
 _RESOLVED, _RESOLVED_IF_CHEAP = 0.1, 0.05
 """Errors in known integrals. At the first, the 95% limits of an outlying row can still be 0.2 sd off."""
 _KEPT_PER_DIMENSION = 25
+_USUAL_SWEEPS = 8
+"""A node that took a multiple of this counts as that many. Such nodes are noisy too, which no finer step mends."""
 
 
 def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fine: bool) -> Quadrature:
@@ -42,13 +44,15 @@ def integrate_on_grid(explorer: Explorer, peak: Peak, others: list[Peak], *, fin
     resolved = _RESOLVED_IF_CHEAP if peak.dimension <= 2 and not explorer.is_costly else _RESOLVED
     while (errors := grid.lattice().coarseness()).max() > resolved:
         coarse = errors > _RESOLVED / 4
-        if len(grid.nodes) * 2 ** coarse.sum() >= grid.most / 4:
+        if grid.effort * 2 ** coarse.sum() >= grid.most / 4:
             break
         grid.refine(coarse)
 
     lattice, doubt = grid.lattice(), ""
     points, weights = lattice.points, lattice.weights
-    if lattice.weight_beside(failed := [node for node, point in grid.nodes.items() if not point]) > 0.01:
+    if grid.effort > len(grid.nodes) and errors.max() > 3 * _RESOLVED:
+        doubt = "expectation propagation barely settles, which leaves the posterior too rough for the grid"
+    elif lattice.weight_beside(failed := [node for node, point in grid.nodes.items() if not point]) > 0.01:
         tail = PriorTail(explorer.model.hyper, lattice, peak.theta(grid.step * np.array(failed)))
         if (whole := grid.continued(tail)) and tail.error(whole) < TOLERATED:
             lattice, weights = whole, tail.weights(whole)
@@ -77,6 +81,12 @@ class _GrowingGrid:
         self.most = _MOST_NODES.get(peak.dimension, _MOST_NODES_ABOVE_THREE)
         self.nodes: dict[Node, Point | None] = {}
         self._add({(0,) * peak.dimension: peak.point})
+
+    @property
+    def effort(self) -> float:
+        """What the nodes have cost, in ordinary nodes."""
+        sweeps = [point.block_sweeps for point in self.nodes.values() if point]
+        return len(self.nodes) * max(1.0, sum(sweeps) / max(len(sweeps), 1) / _USUAL_SWEEPS)
 
     def seed(self, points: list[Point]) -> None:
         """Add the nodes nearest to other peaks, from which the grid then grows too."""

@@ -76,14 +76,19 @@ def find_peak(explorer: Explorer, point: Point, covariance: Matrix | None = None
     A costly model with a narrow posterior does without that, if the climb has had a good estimate of it.
     """
     is_known = covariance is not None or (point.information is not None and is_accurate(explorer.model))
+    promised = 0.0
     for _ in range(_MOST_ROUNDS):
+        start = point.theta
         point, covariance = deque(climb(explorer, point, covariance), maxlen=1)[0]
         peak = _peak(point, _inverse(covariance))
         if not (is_known and peak.is_lean(explorer) and peak.converged):
             peak = measured(explorer, peak)
-        if peak.converged or peak.is_stuck(explorer.model.hyper.start):
+        # A climb that had the Hessian and yet got nowhere is held up by a cliff or by noise, and the next would be too.
+        is_blocked = np.abs(point.theta - start).max() < promised / 10
+        if peak.converged or is_blocked or peak.is_stuck(explorer.model.hyper.start):
             break
         point, covariance = replace(point, information=None), peak.axes @ peak.axes.T
+        promised = min(np.abs(covariance @ point.gradient).max(), _LONGEST_STEP)
     return peak
 
 
