@@ -135,8 +135,15 @@ def assert_agrees(ours, mean, sd, tolerance, sd_tolerance):
 # show. So the grid is compared there with R-INLA's own form of the mean correction.
 OFF_IN_R = ("parana", "germany_bym2", "scotland")
 SETTINGS = [(name, "auto", "variational") for name in CASES]
-SETTINGS += [(name, "grid", "low_rank" if name in OFF_IN_R else "variational") for name in CASES if name != "spacetime"]
-SETTINGS += [pytest.param("spacetime", "grid", "variational", marks=pytest.mark.validate)]
+SETTINGS += [
+    pytest.param(
+        name,
+        "grid",
+        "low_rank" if name in OFF_IN_R else "variational",
+        marks=[pytest.mark.validate] * (name in ("spacetime", "parana", "meuse", "germany_bym2")),
+    )
+    for name in CASES
+]
 
 
 @pytest.mark.parametrize(("name", "integration", "strategy"), SETTINGS)

@@ -238,6 +238,10 @@ def but(*names):
     return of([name for name in KINDS if name not in names])
 
 
+costly = pytest.mark.parametrize("fit", [pytest.param("fresh", marks=pytest.mark.validate), "loaded"], indirect=True)
+"""`make test` asks only the loaded fit, which has gone through more, and `make validate` the fresh one."""
+
+
 @cache
 def downdated(fit, name):
     """Each row left out, with no refit."""
@@ -328,6 +332,7 @@ def test_a_row_has_its_marginal(fit):
 
 
 @of(ONE)
+@costly
 def test_a_contrast_is_a_difference_of_predictors(fit):
     new, old = (fit.predict(table, scale="link") for table in (NEW, DATA))
     found = fit.contrast(NEW, DATA)
@@ -364,6 +369,7 @@ def test_draws_follow_the_tables(fit, kind):
 
 
 @but(*SEVERAL, *NONLINEAR)
+@costly
 def test_an_expression_of_the_predictor_is_the_prediction(fit):
     table = fit.predict(NEW, scale="link")
     draws = fit.sample_expression(400, "predictor", NEW, seed=1)
@@ -379,6 +385,7 @@ def test_a_covariate_is_held_within_the_range_of_the_data(fit):
 
 
 @but(*SEVERAL, "econometric")
+@costly
 def test_an_excluded_effect_counts_as_zero_and_needs_no_column(fit, name):
     bare = NEW.drop(columns=["g", "place"])
     whole, effect = fit.predict(NEW, scale="link"), fit.posterior(NEW, effect="f").marginals
@@ -394,6 +401,7 @@ def test_an_excluded_effect_counts_as_zero_and_needs_no_column(fit, name):
 
 
 @but(*SEVERAL, "econometric")
+@costly
 def test_a_partial_effect_is_the_prediction_at_what_it_holds(fit, name):
     found = fit.partial("x", values=[0.2, 0.8])
     new = pd.DataFrame({"x": [0.2, 0.8]} | found.held).rename(columns={"dose": "dose.true"})
@@ -406,6 +414,7 @@ def test_a_partial_effect_is_the_prediction_at_what_it_holds(fit, name):
 
 
 @of(ONE)
+@costly
 def test_zones_are_weighted_means_of_the_mean_response(fit, name):
     zones = fit.aggregate(NEW, "g", "depth", n_samples=300)
     assert_is_table(zones)
@@ -431,6 +440,7 @@ def test_an_expression_reads_each_likelihood_under_its_name(fit):
 
 
 @of(RESPONDING)
+@costly
 def test_new_observations_follow_their_table(fit):
     table, draws = fit.predict(NEW, scale="observation"), fit.sample_observations(DRAWS, NEW, seed=1)
     assert draws.dims == ("draw", "row")
@@ -473,6 +483,7 @@ def test_groups_of_one_row_are_rows(fit, name):
 
 
 @of(RESPONDING)
+@costly
 def test_scores_summarise_the_rows_left_out(fit, name):
     left_out = fit.cross_validate() if name == "econometric" else fit.cross_validate(blocks=6, along="x", refits=0)
     scores, table = left_out.scores, left_out.table
@@ -484,6 +495,7 @@ def test_scores_summarise_the_rows_left_out(fit, name):
 
 
 @of(RESPONDING)
+@costly
 def test_the_variogram_of_a_true_model_is_in_its_envelope(fit, name):
     options = {"coordinates": "x", "bins": 3, "cutoff": 1}
     plain = il.variogram(DATA, downdated(fit, name).residuals(), **options).table
@@ -559,6 +571,7 @@ def test_plots_show_the_tables(fit, kind):
 
 
 @of(ONE)
+@costly
 def test_a_map_shows_the_predictions(fit, name):
     places = NEW.assign(y=DATA["z"])
     (dots,) = fit.plot_map(places).collections
@@ -567,6 +580,7 @@ def test_a_map_shows_the_predictions(fit, name):
 
 
 @but(*SEVERAL, "points", "econometric")
+@costly
 def test_the_next_sites_take_from_the_variance_of_the_map(fit, name):
     sites = fit.next_sites(3, NEW)
     assert sites[NEW.columns].equals(NEW.loc[sites.index])
