@@ -5,7 +5,6 @@ import io
 import re
 import zipfile
 from collections.abc import Collection
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,17 +33,14 @@ def read_workbook(
     notes = Notes()
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        # From 0.12 on, python-calamine warns unless it is told this. Before that it has no such option.
-        unwanted = {"load_merged_cells"} & set(inspect.signature(book.get_sheet_by_name).parameters)
-        sheet = partial(book.get_sheet_by_name, **dict.fromkeys(unwanted, False))
 
         def merit(name: str) -> int | None:
-            head = _as_text(sheet(name).to_python(nrows=layout.HEAD))
+            head = _as_text(_open_sheet(book, name).to_python(nrows=layout.HEAD))
             at = layout.find_header(head, wanted)
             return None if at is None else count_found(wanted, head[at])
 
         name = choose(book.sheet_names, merit, settings.sheet, "sheet", notes)
-        rows = sheet(name).to_python(skip_empty_area=False)
+        rows = _open_sheet(book, name).to_python(skip_empty_area=False)
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # A panic in the library is no Exception.
@@ -58,6 +54,13 @@ def read_workbook(
     body = rows[at + 1 :]
     columns = [Cells.of_values([row[position] for row in body]) for position in range(len(head[at]))]
     return make_sheet(head[at], columns, lines[at + 1 :], "row", settings, notes)
+
+
+def _open_sheet(book: Any, name: str) -> Any:
+    """From 0.12 on, python-calamine warns unless it is told about merged cells. Before that it has no such option."""
+    if "load_merged_cells" in inspect.signature(book.get_sheet_by_name).parameters:
+        return book.get_sheet_by_name(name, load_merged_cells=False)
+    return book.get_sheet_by_name(name)
 
 
 def _as_text(rows: list[list[Any]]) -> list[list[str]]:
