@@ -14,8 +14,8 @@ from inla_lite.linalg import Analysis, Pattern, analyse
 from inla_lite.priors.scales import Distance
 from inla_lite_base.arrays import Sparse, Vector
 
-_LOGITS = np.arange(-7.0, 17.5)
-_REMEMBERED = 16
+_FIRST, _LAST = -7.0, 17.0
+_LOGITS = np.arange(_FIRST, _LAST + 0.5)
 
 
 class MixingDistance:
@@ -26,7 +26,6 @@ class MixingDistance:
 
     def __init__(self, pattern: Pattern, squares: Callable[[Analysis, float, float], float]) -> None:
         self._pattern, self._squares = pattern, squares
-        self._known: dict[float, Distance] = {}
 
     @classmethod
     def of_precisions(cls, structure: Sparse) -> "MixingDistance":
@@ -40,26 +39,23 @@ class MixingDistance:
         return cls(structure.pattern, partial(_between_covariances, structure, float(np.sum(variances - 1))))
 
     @cached_property
-    def _curve(self) -> Any:
+    def _pieces(self) -> list[list[float]]:
+        """The polynomial that follows each logit, highest power first. Calls of the spline would take far longer."""
         from scipy.interpolate import make_interp_spline
 
         analysis = analyse(self._pattern)
         squares = np.array([self._squares(analysis, special.expit(at), special.expit(-at)) for at in _LOGITS])
         if not (squares[0] > 0 and np.all(np.diff(squares) > 0)):
             raise InputError("With no neighbours, the mixing parameter changes nothing. Use IID, or check the graph.")
-        return make_interp_spline(_LOGITS, np.log(squares) / 2 - special.log_expit(_LOGITS), k=5)
+        spline = make_interp_spline(_LOGITS, np.log(squares) / 2 - special.log_expit(_LOGITS), k=5)
+        return np.transpose([spline(_LOGITS, order) / math.factorial(order) for order in range(5, -1, -1)]).tolist()
 
     def __call__(self, share: float) -> Distance:
-        """A prior asks for its own limits again with every value. Threads may share the dict."""
-        if (found := (known := self._known).get(share)) is None:
-            found = self._at(share)
-            self._known = {**dict(list(known.items())[-_REMEMBERED:]), share: found}
-        return found
-
-    def _at(self, share: float) -> Distance:
         logit, stretch = math.log(share / (1 - share)), 1 / (share * (1 - share))
-        inside = min(max(logit, _LOGITS[0]), _LOGITS[-1])
-        height, slope, bend = (float(self._curve(inside, order)) for order in range(3))
+        inside, height, slope, bend = min(max(logit, _FIRST), _LAST), 0.0, 0.0, 0.0
+        piece, along = divmod(inside - _FIRST, 1)
+        for term in self._pieces[int(piece)]:
+            height, slope, bend = height * along + term, slope * along + height, bend * along + 2 * slope
         if logit < inside:
             # The distance over the share is linear in a small share.
             height, slope = height + slope * math.expm1(logit - inside), slope * math.exp(logit - inside)

@@ -1,13 +1,19 @@
 """The finite element precision of a Matérn field (Lindgren, Rue and Lindström 2011)."""
 
 import math
+from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from inla_lite.linalg import Pattern, analyse
 from inla_lite.linalg.factor import Solver
 from inla_lite_base.arrays import Matrix, Sparse, Vector
 from mesh import Mesh, Mesh1D
+
+_FEW_NODES, _RESOLVED = 400, 1e-7
+"""The eigenvalues of a small mesh cost less than a sampler's factorisations. They serve while kappa squared is this
+share of the largest, whose rounding error they all have."""
 
 
 class _Polynomial:
@@ -59,6 +65,7 @@ class MaternPrecision:
             )
         self._analysis = analyse(Pattern.of(*terms), solver=solver)
         self._root = _Polynomial(terms, self._analysis.pattern)
+        self._pencil = terms if len(terms) == 2 and mesh.size <= _FEW_NODES else None
         self._latest = math.nan, 0.0, 0.0
 
     def _logs(self, theta: Vector) -> tuple[float, float]:
@@ -75,9 +82,19 @@ class MaternPrecision:
         of_value, of_slope = math.exp(log_tau2) * np.array([[2 * self.smoothness, -2], [-1, 0]])
         return self._polynomial.combined(log_kappa, of_value, of_slope)
 
+    @cached_property
+    def _spectrum(self) -> tuple[Vector, float]:
+        """The eigenvalues of the energy over the mass, and the log determinant of the mass."""
+        assert self._pencil is not None
+        energy, mass = (matrix.toarray() for matrix in self._pencil)
+        return linalg.eigh(energy, mass, eigvals_only=True), float(np.linalg.slogdet(mass)[1])
+
     def log_determinant_alone(self, theta: Vector) -> float:
         log_kappa, log_tau2 = self._logs(theta)
-        logdet = self._analysis.factor(self._root.at(log_kappa)).logdet
+        if self._pencil and (square := math.exp(2 * log_kappa)) > _RESOLVED * self._spectrum[0][-1]:
+            logdet = self._spectrum[1] + float(np.log(square + self._spectrum[0]).sum())
+        else:
+            logdet = self._analysis.factor(self._root.at(log_kappa)).logdet
         return self.pattern.size * log_tau2 + self._root_power * logdet - self._log_mass
 
     def log_determinant(self, theta: Vector) -> tuple[float, Vector]:

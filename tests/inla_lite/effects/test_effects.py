@@ -61,6 +61,14 @@ def test_determinant_null_space_and_derivatives_equal_dense(effect, columns):
         assert gradient[axis] == pytest.approx(change, rel=1e-6)
 
 
+@pytest.mark.parametrize("alpha", [1, 2])
+@pytest.mark.parametrize("mesh", [SQUARE, *LINES])
+def test_the_determinant_alone_of_a_small_field_is_that_of_its_factor(mesh, alpha):
+    precision = MaternPrecision(mesh, alpha, "native")
+    for theta in np.array([[-6, 0.3], [0, -1], [4, 2], [8, 0]]):
+        assert precision.log_determinant_alone(theta) == pytest.approx(precision.log_determinant(theta)[0], abs=1e-6)
+
+
 @pytest.mark.parametrize(("dimension", "degree", "alpha"), [(1, 1, 1), (1, 1, 2), (1, 2, 2), (2, 1, 1), (2, 1, 2)])
 def test_range_and_sigma_mean_what_they_say(dimension, degree, alpha):
     axis = np.linspace(-2, 2, 401 if dimension == 1 else 161)
