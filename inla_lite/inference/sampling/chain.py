@@ -1,4 +1,7 @@
-"""One chain's iterations. Each moves theta with the noise held still, and then the noise with theta held still."""
+"""One chain's iterations. Each moves theta with the noise held still, and then the noise with theta held still.
+
+Where the fit is close, the kept draws come from ``sweep`` instead, with one move of the noise before each.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,6 +12,7 @@ from inla_lite.errors import InputError
 from inla_lite.inference.sampling.hamiltonian import DIVERGED, trajectory
 from inla_lite.inference.sampling.proposal import Proposal
 from inla_lite.inference.sampling.scalar_jumps import Scalar, scalar_jump
+from inla_lite.inference.sampling.sweep import sweep
 from inla_lite.inference.sampling.target import Gaussian, Position, Target
 from inla_lite_base.arrays import Matrix, Vector
 
@@ -38,6 +42,8 @@ class Tuning(NamedTuple):
         Those of a non-linear predictor that jump. An iteration tries one of them.
     is_brief : bool
         Whether those jumps do so well that a trajectory may stop after two steps.
+    sweeps : bool
+        Whether a stretch is one trajectory and then one sweep, which gives all its draws.
     """
 
     proposal: Proposal | None
@@ -48,6 +54,7 @@ class Tuning(NamedTuple):
     step: float = 0.8
     scalars: tuple[Scalar, ...] = ()
     is_brief: bool = False
+    sweeps: bool = False
 
 
 class State(NamedTuple):
@@ -60,7 +67,8 @@ class Stretch(NamedTuple):
 
     ``rates`` has the mean acceptance probabilities of jumps, walks and trajectories, the share of trajectories that
     diverged, their mean number of steps, and the share of jumps at which the numbers failed. In warm-up, ``powers`` has
-    the mean and the mean square of the noise. ``of_scalars`` has the acceptance rate of each scalar's jumps.
+    the mean and the mean square of the noise. ``of_scalars`` has the acceptance rate of each scalar's jumps, and
+    ``log_ratios`` those of the iterations' positions.
     """
 
     theta: Matrix
@@ -70,6 +78,7 @@ class Stretch(NamedTuple):
     step: float
     powers: Matrix
     of_scalars: Vector
+    log_ratios: Vector
 
 
 @np.errstate(all="ignore")
@@ -95,18 +104,20 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
     rng, gaussian, proposal, step = (
         np.random.default_rng(seed),
         target.gaussian(state.theta),
-        tuning.proposal,
+        None if tuning.sweeps else tuning.proposal,
         tuning.step,
     )
     assert gaussian is not None
     position, rates = target.at(gaussian, state.noise), np.zeros(RATES)
     theta, latent = np.empty((count, len(state.theta))), np.empty((count, len(position.latent)))
     powers, of_scalars = np.zeros((2, len(state.noise))), np.zeros(len(tuning.scalars))
+    iterations = 1 if tuning.sweeps else count
+    log_ratios = np.empty(iterations)
     if proposal is not None:
-        jumps = proposal.sample(count * tuning.jumps, rng)
+        jumps = proposal.sample(iterations * tuning.jumps, rng)
         others = target.gaussians(jumps)
         height, *heights = proposal.log_density(np.vstack([state.theta, jumps])).tolist()
-    for number in range(count):
+    for number in range(iterations):
         if target.is_gaussian:  # The log ratio is free of the noise, which is simply drawn afresh.
             position = stale = position._replace(noise=rng.standard_normal(len(position.noise)))
         if proposal is not None:
@@ -146,18 +157,15 @@ def advance(target: Target, tuning: Tuning, state: State, count: int, seed: list
             # Shorter steps don't help a trajectory that leaves the model's domain.
             if gain and (change > -math.inf or steps < 10):
                 step = min(max(step * math.exp(gain * (chance - _ACCEPTED)), tuning.angle / _MOST_STEPS), LONGEST_STEP)
-        theta[number], latent[number] = gaussian.theta, position.latent
+        theta[number], latent[number], log_ratios[number] = gaussian.theta, position.latent, position.log_ratio
         if gain:
             powers += position.noise, position.noise**2
-    return Stretch(
-        theta,
-        latent,
-        State(gaussian.theta, position.noise),
-        rates / count,
-        step,
-        powers / count,
-        of_scalars * len(of_scalars) / count,
-    )
+    noise = position.noise
+    if tuning.sweeps:
+        theta, latent, noise, rates[5], undefined = sweep(target, tuning.proposal, gaussian, position, count, rng)
+        rates[3] = rates[3] / count + undefined
+    last, of_scalars = State(theta[-1].copy(), noise), of_scalars * len(of_scalars) / iterations
+    return Stretch(theta, latent, last, rates / iterations, step, powers / iterations, of_scalars, log_ratios)
 
 
 def _move(

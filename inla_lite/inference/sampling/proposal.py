@@ -1,17 +1,25 @@
 """The distribution from which theta is proposed: its fitted posterior, smoothed and with heavier tails."""
 
+from bisect import bisect
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from inla_lite.inference.hyper.quadrature import Cloud
 from inla_lite_base.arrays import Matrix, Vector
+from inla_lite_base.compiling import kernel
 
 _POINTS, _SWEEPS, _MOST_COMPONENTS = 1000, 12, 6
 _DEGREES, _WIDE_DEGREES, _WIDE_SHARE, _WIDE_SCALE = 12.0, 3.0, 0.04, 1.5
 """One wide component covers the tails that the fit missed, in which a chain would otherwise stick."""
 _LEAST_VARIANCE = 1e-12
+_SWING = 0.5
+"""Minus the correlation of neighbours on a path. It cuts the variance of a mean to a third, and leaves that of a tail's
+probability as it is. More would cost too much in the variance of an sd, which this raises by two thirds."""
+_TILT = 2.0
+"""How strongly a component favours those across the centre. This gives their centres about the same swing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +62,67 @@ class Proposal:
     def sample(self, n: int, rng: np.random.Generator) -> Matrix:
         """Draws, one a row."""
         k = rng.choice(len(self.weights), n, p=self.weights)
-        noise = rng.standard_normal((n, self.centres.shape[1]))
-        noise *= np.sqrt(self.degrees[k] / rng.chisquare(self.degrees[k]))[:, None]
+        return self._placed(k, rng.standard_normal((n, self.centres.shape[1])), rng)
+
+    def _placed(self, k: np.ndarray, normals: Matrix, rng: np.random.Generator) -> Matrix:
+        noise = normals * np.sqrt(self.degrees[k] / rng.chisquare(self.degrees[k]))[:, None]
         return self.centres[k] + np.einsum("nij,nj->ni", self.roots[k], noise)
+
+    def path(self, theta: Vector, place: int, length: int, rng: np.random.Generator) -> Matrix:
+        """A reversible chain with this distribution, which swings from side to side, given its value at one place.
+
+        A point is a component, a normal vector and a scale. Those of theta are drawn given theta. Along the path the
+        first two follow reversible chains of their own, and the scales are independent.
+        """
+        labels, uniforms = [0] * length, rng.random(length).tolist()
+        labels[place] = k = int(np.argmax(self._heights(theta[None])[:, 0] + rng.gumbel(size=len(self.weights))))
+        for at in (*range(place + 1, length), *range(place - 1, -1, -1)):
+            labels[at] = bisect(self._transitions[labels[at - 1 if at > place else at + 1]], uniforms[at])
+        white = np.linalg.solve(self.roots[k], theta - self.centres[k])
+        white *= np.sqrt(rng.chisquare(self.degrees[k] + len(theta)) / (self.degrees[k] + white @ white))
+        path = self._placed(np.array(labels), swinging(white, place, length, rng), rng)
+        path[place] = theta
+        return path
+
+    @cached_property
+    def _transitions(self) -> list[list[float]]:
+        """From each component, the cumulative chances of the next. The flows are symmetric, and favour opposites."""
+        places = np.linalg.solve(self.spread, (self.centres - self.centres[-1]).T).T
+        flows = np.exp(-np.clip(_TILT * places @ places.T, -5, 5))
+        for _ in range(50):
+            scales = np.sqrt(self.weights / flows.sum(axis=1))
+            flows *= np.outer(scales, scales)
+        # Whatever that leaves unbalanced stays where it is, so the weights are kept exactly.
+        flows /= (flows.sum(axis=1) / self.weights).max()
+        flows += np.diag(self.weights - flows.sum(axis=1))
+        return np.cumsum(flows / self.weights[:, None], axis=1)[:, :-1].tolist()
 
     def log_density(self, theta: Matrix) -> Vector:
         """At each row, up to a constant."""
+        return np.logaddexp.reduce(self._heights(theta), axis=0)
+
+    def _heights(self, theta: Matrix) -> Matrix:
+        """Those of the weighted components."""
         (distances, log_volumes), degrees = _distances(theta, self.centres, self.roots), self.degrees[:, None]
         power = (degrees + theta.shape[1]) / 2
         heights = special.gammaln(power) - special.gammaln(degrees / 2) - theta.shape[1] / 2 * np.log(degrees)
-        heights = heights + np.log(self.weights)[:, None] - log_volumes - power * np.log1p(distances / degrees)
-        return np.logaddexp.reduce(heights, axis=0)
+        return heights + np.log(self.weights)[:, None] - log_volumes - power * np.log1p(distances / degrees)
+
+
+def swinging(normals: Vector, place: int, length: int, rng: np.random.Generator) -> Matrix:
+    """An autoregression of standard normal rows, given the row at one place."""
+    path = rng.standard_normal((length, len(normals)))
+    path[place] = normals
+    _swing(path[place:])
+    _swing(path[place::-1])
+    return path
+
+
+@kernel
+def _swing(path: Matrix) -> None:
+    for row in range(1, len(path)):
+        for column in range(path.shape[1]):
+            path[row, column] = (1 - _SWING**2) ** 0.5 * path[row, column] - _SWING * path[row - 1, column]
 
 
 def resampled(cloud: Cloud, n: int) -> Matrix:

@@ -55,9 +55,10 @@ def _is_unbounded(target: Target, mode: Point, name: str, direction: Vector) -> 
     assert mode.marginals is not None
     of_family, mean = target.model.hyper.split(mode.theta)[FAMILY], mode.marginals.mean
     step = direction * np.sqrt(direction**2 @ mode.marginals.variance) / (direction @ direction)
-    floor = target.log_likelihood(mean, of_family) - _OUT_OF_REACH if name.endswith(INTERCEPT) else -np.inf
     for sign in (-1, 1):
-        heights = [target.log_likelihood(mean + sign * far * step, of_family) for far in _FAR_SDS]
+        latents = mean + sign * np.outer([0.0, *_FAR_SDS], step)
+        peak, *heights = target.log_likelihoods(latents, np.tile(of_family, (len(latents), 1)))
+        floor = peak - _OUT_OF_REACH if name.endswith(INTERCEPT) else -np.inf
         if np.isfinite(heights).all() and heights[-1] > max(heights[-2] - _LEVEL, floor):
             return True
     return False

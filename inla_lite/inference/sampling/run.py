@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inla_lite.inference.sampling.chain import RATES, Stretch, Tuning, advance, first_state
+from inla_lite.inference.sampling.evenness import sweep_length
 from inla_lite.inference.sampling.proposal import Proposal
 from inla_lite.inference.sampling.propriety import refuse_improper
 from inla_lite.inference.sampling.target import Target
@@ -26,7 +27,7 @@ from inla_lite_base.parallel.threads import factoring_with, thread_pool
 
 FEWEST_DRAWS = 10
 _ROUNDS = ((100, 0.5), (160, 0.25), (300, 0.15), (600, 0.1))
-"""Of warm-up: the iterations of all the chains together, and the gain of the step. The last two may not be needed."""
+"""Of warm-up: the iterations of all the chains together, and the gain of the step. Only the first is always needed."""
 _FEWEST_ITERATIONS = 20
 _WORK_A_STRETCH, _WORK_A_ROW, _WORTH_THREADS = 1e9, 2e3, 1e7
 """In floating-point operations. A smaller iteration is mostly Python, so threads would only queue."""
@@ -125,6 +126,10 @@ class _Runner:
             chains = list(zip(*self._advance(count, gain), strict=True))
             self._tuning, is_settled = retuned(self._tuning, self._quadrature.cloud, chains, () if number else scalars)
             total += count
+            stretches, is_last = [stretch for chain in chains for stretch in chain], number == len(_ROUNDS) - 1
+            if (is_settled or is_last) and (length := sweep_length(self._target, self._tuning, stretches)):
+                self._tuning, self._length = self._tuning._replace(sweeps=True), min(self._length, length)
+                break
             if is_settled and number > bool(self._tuning.scalars):
                 break
         return total

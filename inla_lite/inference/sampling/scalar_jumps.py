@@ -76,7 +76,7 @@ def _given(target: Target, gaussian: Gaussian, prior: Vector, node: int, value: 
     """The predictor is linearised at the mean with this node moved. The rows keep their parabolas."""
     model, latent, true = target.model, target.model.latent, target.true
     assert true is not None
-    centre, slopes, curvature = target.parabolas(gaussian.theta, gaussian.of_family)
+    centre, slopes, curvature = (own[0] for own in target.parabolas(gaussian.theta[None], [gaussian.of_family]))
     point, unit = gaussian.mean.copy(), np.zeros(latent.size)
     point[node], unit[node] = value, 1.0
     tangents = true.model.tangents(point)

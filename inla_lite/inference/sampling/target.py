@@ -7,7 +7,8 @@ their limit as it is.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -109,80 +110,102 @@ class Target:
             return likelihood.expand(predictor, of_family)
         return likelihood.expand_average(predictor, variance, of_family)
 
-    def parabolas(self, theta: Vector, of_family: Vector) -> tuple[Vector, Vector, Vector]:
+    def parabolas(self, thetas: Matrix, of_families: Sequence[Vector]) -> tuple[Matrix, Matrix, Matrix]:
         """A point near the mean, and the slope and the curvature there of what stands for each row's likelihood.
 
-        They are a weighted mean of those at the nearest integration points, which keeps any constraints.
+        They are a weighted mean of those at the nearest integration points, which keeps any constraints. Each theta
+        has a row of each.
         """
-        heights = self._slopes @ theta + self._heights
-        shares = np.exp(heights - heights.max())
-        vector, size = (shares / shares.sum()) @ self._vectors, self.model.latent.size
-        centre, rest = vector[:size], vector[size:]
-        predictor = self.model.design.multiply(centre)
+        heights = thetas @ self._slopes.T + self._heights
+        shares = np.exp(heights - heights.max(axis=1, keepdims=True))
+        vectors, design = (shares / shares.sum(axis=1, keepdims=True)) @ self._vectors, self.model.design
+        centres, rests = vectors[:, : self.model.latent.size], vectors[:, self.model.latent.size :]
+        predictors = [design.multiply(centre) for centre in centres]
         if self._has_fixed_family:
-            curvature = rest[len(predictor) :]
-            return centre, rest[: len(predictor)] - self.model.design.times(curvature, predictor), curvature
-        sites = self._averaged(predictor, rest, of_family)
-        return centre, sites.first, _curvature(sites)
+            levels, curvatures = rests[:, : len(predictors[0])], rests[:, len(predictors[0]) :]
+            return centres, levels - list(map(design.times, curvatures, predictors)), curvatures
+        sites = list(map(self._averaged, predictors, rests, of_families))
+        return centres, np.array([own.first for own in sites]), np.array([_curvature(own) for own in sites])
 
     def gaussian(self, theta: Vector) -> Gaussian | None:
         """None where the numbers fail."""
-        if np.abs(theta - self.model.hyper.start).max(initial=0.0) > _FARTHEST:
-            return None
-        try:
-            return self._gaussian(theta)
-        except (NotPositiveDefiniteError, ArithmeticError):
-            return None
+        return self._attempt(theta[None])[0]
 
     def gaussians(self, thetas: Matrix) -> Iterator[Gaussian | None]:
-        """Small ones are made many in a row, which keeps that code in the processor's caches and saves a fifth."""
+        """Small ones are made side by side, a stage at a time, which keeps each stage in the processor's caches."""
         count = max(int(_BYTES_AT_ONCE / self.model.working_bytes), 1)
         for start in range(0, len(thetas), count):
-            yield from [self.gaussian(theta) for theta in thetas[start : start + count]]
+            yield from self._attempt(thetas[start : start + count])
 
-    def _gaussian(self, theta: Vector) -> Gaussian | None:
-        model, latent = self.model, self.model.latent
-        parts = model.hyper.split(theta)
-        centre, slopes, curvature = self.parabolas(theta, parts[FAMILY])
-        prior, information = latent.precision(parts), model.gram(curvature)
+    def _attempt(self, thetas: Matrix) -> list[Gaussian | None]:
+        if np.abs(thetas - self.model.hyper.start).max(initial=0.0) <= _FARTHEST:
+            with suppress(NotPositiveDefiniteError, ArithmeticError):
+                return self._gaussians(thetas)
+        return [self.gaussian(theta) for theta in thetas] if len(thetas) > 1 else [None]
+
+    def _gaussians(self, thetas: Matrix) -> list[Gaussian | None]:
+        model, latent, multiply = self.model, self.model.latent, self.model.latent.pattern.multiply
+        parts = [model.hyper.split(theta) for theta in thetas]
+        of_families = [own[FAMILY] for own in parts]
+        centres, slopes, curvatures = self.parabolas(thetas, of_families)
+        priors = [latent.precision(own) for own in parts]
+        factors, informations = zip(*map(self._factor, priors, curvatures), strict=True)
+        gradients = np.array([model.design.multiply_transposed(own) for own in slopes])
+        gradients -= list(map(multiply, priors, centres - latent.mean))
+        means = centres + [factor.solve(gradient) for factor, gradient in zip(factors, gradients, strict=True)]
+        centred = means - latent.mean
+        pulls = np.array(list(map(multiply, priors, centred)))
+        constants = np.array([model.hyper.log_prior(theta)[0] for theta in thetas], dtype=float)
+        constants += [latent.log_normaliser_alone(own) for own in parts]
+        constants += [self.likelihood.log_constant(own) for own in of_families]
+        constants -= (np.sum(centred * pulls, axis=1) + [factor.logdet for factor in factors]) / 2
+        squares = np.sum([prior[latent.pattern.diagonal] for prior in priors] * centred**2, axis=1)
+        is_sound = np.isfinite(constants) & ((squares <= _LARGEST_SQUARES) | (thetas.size == 0))
+        found = map(Gaussian, thetas, of_families, means, factors, informations, pulls, constants.tolist())
+        return [own if is_kept else None for own, is_kept in zip(found, is_sound, strict=True)]
+
+    def _factor(self, prior: Vector, curvature: Vector) -> tuple[RootedFactor, Vector]:
+        """And the information."""
+        model, slots = self.model, self.model.design.matrix.shape[0]
         try:
-            factor = cast(RootedFactor, latent.factor(prior + information))
+            factor = model.latent.factor(prior + (information := model.gram(curvature)))
         except NotPositiveDefiniteError:
-            if len(curvature) == len(slopes):
+            if len(curvature) == slots:
                 raise
             # Rows with several predictors curve down only in their sum, and then not under every prior.
-            information = model.gram(np.abs(curvature) * (np.arange(len(curvature)) < len(slopes)))
-            factor = cast(RootedFactor, latent.factor(prior + information))
-        gradient = model.design.multiply_transposed(slopes) - latent.pattern.multiply(prior, centre - latent.mean)
-        mean = centre + factor.solve(gradient)
-        centred = mean - latent.mean
-        if len(theta) and prior[latent.pattern.diagonal] @ centred**2 > _LARGEST_SQUARES:
-            return None
-        pull = latent.pattern.multiply(prior, centred)
-        constant = model.hyper.log_prior(theta)[0] + latent.log_normaliser_alone(parts)
-        constant += self.likelihood.log_constant(parts[FAMILY]) - float(centred @ pull + factor.logdet) / 2
-        found = Gaussian(theta, parts[FAMILY], mean, factor, information, pull, constant)
-        return found if math.isfinite(constant) else None
+            information = model.gram(np.abs(curvature) * (np.arange(len(curvature)) < slots))
+            factor = model.latent.factor(prior + information)
+        return cast(RootedFactor, factor), information
 
     def at(self, gaussian: Gaussian, noise: Vector) -> Position:
         """Where the model is undefined, its density counts as zero."""
-        design, deviation = self.model.design, gaussian.factor.root(noise)
-        latent = gaussian.mean + deviation
+        design, (latent, value, bend) = self.model.design, self.before_data(gaussian, noise)
         predictor, pull_back = self.true(latent) if self.true else (design.multiply(latent), design.multiply_transposed)
         heights, slopes = self.likelihood.slopes(predictor, gaussian.of_family)
-        # The prior's own square cancels against that of the Gaussian.
-        bend = self.model.latent.pattern.multiply(gaussian.information, deviation)
-        value = gaussian.constant + float(heights.sum() + deviation @ (bend / 2 - gaussian.pull))
+        value += float(heights.sum())
 
         def force() -> Vector:
             return gaussian.factor.root_transposed(pull_back(slopes) + bend - gaussian.pull)
 
         return Position(noise, latent, value if math.isfinite(value) else -math.inf, force)
 
-    def log_likelihood(self, latent: Vector, of_family: Vector) -> float:
-        """Up to a constant."""
-        predictor = self.true(latent)[0] if self.true else self.model.design.multiply(latent)
-        return float(self.likelihood.expand(predictor, of_family).value.sum())
+    def before_data(self, gaussian: Gaussian, noise: Vector) -> tuple[Vector, float, Vector]:
+        """The latent vector, its log ratio less ``log_likelihoods``, and the information times its deviation."""
+        deviation = gaussian.factor.root(noise)
+        # The prior's own square cancels against that of the Gaussian.
+        bend = self.model.latent.pattern.multiply(gaussian.information, deviation)
+        value = gaussian.constant + float(deviation.dot(bend)) / 2 - float(deviation.dot(gaussian.pull))
+        return gaussian.mean + deviation, value, bend
+
+    def log_likelihoods(self, latents: Matrix, of_families: Matrix) -> Vector:
+        """Of each row, up to the constant. One call serves them all if the family's hyperparameters are the same."""
+        if self.true:
+            predictors = np.array([self.true(latent)[0] for latent in latents])
+        else:
+            predictors = np.ascontiguousarray((self.model.design.matrix @ latents.T).T)
+        if np.all(of_families == of_families[0]):
+            return self.likelihood.slopes(predictors, of_families[0])[0].sum(axis=1)
+        return np.array([self.likelihood.slopes(*own)[0].sum() for own in zip(predictors, of_families, strict=True)])
 
 
 def _curvature(sites: Expansion) -> Vector:

@@ -14,7 +14,9 @@ import excursions as ex
 import inla_lite as il
 from inla_lite.inference.sampling import run
 from inla_lite.inference.sampling.mixing import mixing
+from inla_lite.inference.sampling.proposal import Proposal
 from inla_lite.inference.sampling.scalar_jumps import Scalar, scalar_jump
+from inla_lite.inference.sampling.sweep import turns
 from inla_lite.inference.sampling.target import Target
 from inla_lite.priors import LogNormal, Normal
 from inla_lite.results import fit as fit_module
@@ -72,6 +74,9 @@ def test_the_target_is_the_model_over_a_dense_gaussian(name):
         axes, sds = axes[:, sds > 1e-9], sds[sds > 1e-9]
         height = stats.norm.logpdf((position.latent - gaussian.mean) @ axes, 0, sds).sum()
         gaps.append(fit.model.log_density(latent, theta)[0] - height - position.log_ratio)
+        both = np.array([position.latent, gaussian.mean]), np.tile(gaussian.of_family, (2, 1))
+        parts = target.before_data(gaussian, noise)[1], target.log_likelihoods(*both)[0]
+        assert sum(parts) == pytest.approx(position.log_ratio)
         step = 1e-5 * rng.normal(size=len(noise))
         rise = target.at(gaussian, noise + step).log_ratio - target.at(gaussian, noise - step).log_ratio
         assert 2 * step @ position.force() == pytest.approx(rise, rel=1e-3, abs=1e-9)
@@ -90,6 +95,49 @@ def test_a_scalar_jumps_by_its_exact_marginal():
             np.interp(at, scores, np.log(weights)) - scalar.log_density(at) for at in (start.latent[2], end.latent[2])
         )
         assert change == pytest.approx(new - old, abs=2e-3)
+
+
+def test_a_path_of_proposals_keeps_their_distribution_and_is_reversible():
+    centres, roots = (
+        np.array([[-2.0, 0], [1, 2], [3, -1], [0, 0]]),
+        np.array([1, 0.4, 0.7, 2])[:, None, None] * np.tri(2),
+    )
+    proposal, rng = (
+        Proposal(np.array([0.6, 0.1, 0.25, 0.05]), centres, roots, np.array([12.0, 12, 5, 3])),
+        RNG.spawn(1)[0],
+    )
+    paths = np.array([proposal.path(theta, 1, 3, rng) for theta in proposal.sample(3000, rng)])
+    assert stats.ks_2samp(paths[:, [0, 2]], proposal.sample(20_000, rng)[:, None]).pvalue.min() > 0.002
+    before, given, after = stats.rankdata(paths[..., 0], axis=0).T
+    assert stats.ks_2samp(given - before, before - given).pvalue > 0.002
+    assert np.corrcoef(given, after)[0, 1] < -0.3
+
+
+def test_each_draw_of_a_sweep_falls_in_proportion_to_the_weights():
+    weights, rng = np.array([0.05, 0.0, 0.45, 0.2, 0.3]), np.random.default_rng(0)
+    visits = np.array([turns(weights, place, rng) for place in rng.choice(5, 3000, p=weights)])
+    counts = visits[..., None] == np.arange(5)
+    assert_allclose(counts.mean(axis=0), np.tile(weights, (5, 1)), atol=0.03)
+    assert np.abs(counts.sum(axis=1) - 5 * weights).max() < 1
+
+
+def test_sweeps_are_exact_with_a_poor_proposal(monkeypatch):
+    """Two draws a sweep would show any error in the rule, since the present state is then half of each path."""
+    fit, truth = mcmc_cases.outliers()
+    monkeypatch.setattr(run, "retuned", lambda tuning, *_: (tuning._replace(proposal=off), True))
+    off = Proposal(np.array([0.8, 0.2]), np.array([[1.2], [0.2]]), np.array([[[0.4]], [[0.6]]]), np.array([12.0, 3]))
+    for length, draws in [(2, 100), (25, 400)]:
+        monkeypatch.setattr(run, "sweep_length", lambda *_, length=length: length)
+        assert np.abs(mcmc_cases.errors(fit.mcmc(draws), truth)).max() < 4
+
+
+@pytest.mark.parametrize(("events", "sweeps"), [(2, False), (40, True)])
+def test_one_heavy_tail_among_many_nodes_rules_sweeps_out(events, sweeps, monkeypatch):
+    data, lengths, sweep_length = DATA.assign(n=DATA["n"] + 50, rare=DATA.index == 0), [], run.sweep_length
+    data.loc[0, "n"] = events
+    monkeypatch.setattr(run, "sweep_length", lambda *given: lengths.append(sweep_length(*given)))
+    il.fit("n ~ rare + f(g)", data, family="poisson", effects={"f": il.IID(sigma=0.1)}).mcmc(10)
+    assert (lengths[0] > 0) == sweeps
 
 
 @pytest.mark.parametrize("case", [mcmc_cases.rare_counts, mcmc_cases.binary_pairs])
@@ -204,10 +252,20 @@ def test_an_interrupt_keeps_the_draws_made_so_far(monkeypatch):
 
 
 def test_values_that_rounding_cuts_off_are_told_of(monkeypatch):
-    fit, gaussian = counts(), Target.gaussian
+    fit, gaussians = counts(), Target._gaussians
     least = np.log(fit.marginal("iid.sigma").quantile(0.2))
-    monkeypatch.setattr(Target, "gaussian", lambda self, theta: gaussian(self, theta) if theta[0] > least else None)
-    assert any("leave those values out" in message for message in fit.mcmc(100, chains=1).warnings)
+
+    def cut_off(self, thetas):
+        if thetas.min() < least:
+            raise OverflowError
+        return gaussians(self, thetas)
+
+    monkeypatch.setattr(Target, "_gaussians", cut_off)
+    for length in (0, 50):
+        monkeypatch.setattr(run, "sweep_length", lambda *_, length=length: length)
+        exact = fit.mcmc(100, chains=1)
+        assert any("leave those values out" in message for message in exact.warnings)
+        assert exact.hyper.loc["iid.sigma", "q0.025"] > 0.9 * np.exp(least)
 
 
 class FlatLogarithm:
