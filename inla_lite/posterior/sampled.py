@@ -112,10 +112,19 @@ class Empirical(Distributions):
         return np.sort(self.means.T)
 
     def quantile(self, p: float) -> Vector:
-        """By the rule of ``weighted_quantiles``."""
-        last = len(self.weights) - 1
-        low, share = divmod(min(max(p * (last + 1) - 0.5, 0), last), 1)
-        return (1 - share) * self._ordered[:, int(low)] + share * self._ordered[:, min(int(low) + 1, last)]
+        """By the rule of ``weighted_quantiles``, in which draws that a chain repeats count as one."""
+        ordered, rank = self._ordered, p * len(self.weights)
+
+        def run_at(places: Indices) -> tuple[Vector, Indices, Indices]:
+            """The value at a place of each target, and the places at which its repeats start and end."""
+            values = np.take_along_axis(ordered, np.clip(places, 0, ordered.shape[1] - 1)[:, None], axis=1)
+            return values[:, 0], np.count_nonzero(ordered < values, axis=1), np.count_nonzero(ordered <= values, axis=1)
+
+        own, start, end = run_at(np.full(len(ordered), int(rank)))
+        gap = 2 * rank - start - end
+        other, its_start, its_end = run_at(np.where(gap < 0, start - 1, end))
+        share = np.abs(gap) / np.maximum(end - start + its_end - its_start, 1)
+        return (1 - share) * own + share * other
 
     def moments(self, link: Link) -> tuple[Matrix, Matrix]:
         with np.errstate(over="ignore"):

@@ -1,6 +1,7 @@
 """The sampler: against quadrature and dense algebra, on workers, and with bad input."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache
 
 import mcmc_cases
@@ -12,6 +13,7 @@ from scipy import signal, special, stats
 
 import excursions as ex
 import inla_lite as il
+from inla_lite.inference.hyper.quadrature import weighted_quantiles
 from inla_lite.inference.sampling import run
 from inla_lite.inference.sampling.mixing import mixing
 from inla_lite.inference.sampling.proposal import Proposal
@@ -198,6 +200,15 @@ def test_checks_from_draws_agree_with_those_of_an_exact_fit():
     assert set(halves[0].status) == {"approximate"}
     assert "those of the approximation" in halves[0].warnings[-1]
     assert_allclose(*(each.log_density for each in halves))
+
+
+def test_repeated_draws_count_as_one_in_a_quantile():
+    marginals = counts().mcmc(30, chains=1)._posterior.coefficients(None, []).marginals
+    draws = np.round(marginals.means, 1)
+    marginals = replace(marginals, means=draws)
+    for p in (0, 0.01, 0.025, 0.5, 0.9, 1):
+        right = [weighted_quantiles(column, marginals.weights, p) for column in draws.T]
+        assert_allclose(marginals.quantile(p), right, atol=1e-12)
 
 
 def test_effective_sizes_are_those_of_theory_and_of_arviz():
