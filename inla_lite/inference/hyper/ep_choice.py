@@ -14,11 +14,11 @@ import numpy as np
 from inla_lite.inference.ep.propagation import TOLERANCE, propagate
 from inla_lite.inference.ep.tilted import UnsettledError
 from inla_lite.inference.ep.tilted_blocks import MOST_PREDICTORS
-from inla_lite.inference.hyper.ep_correction import corrected_for_pairs, tilt_for_pairs
+from inla_lite.inference.hyper.ep_correction import corrected_for_pairs, tilted_for_pairs
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.multiple_modes import leads_to
 from inla_lite.inference.hyper.quadrature import Quadrature
-from inla_lite.inference.hyper.search import Peak, climb, find_peak
+from inla_lite.inference.hyper.search import Peak, find_peak
 from inla_lite.inference.laplace import Point
 from inla_lite.inference.marginals.strategies import AUTOMATIC
 from inla_lite.model.block_likelihood import BlockLikelihood
@@ -36,8 +36,6 @@ _FIRST_SWEEP = 0.6
 """One sweep finds at least this share of an error."""
 _MOST_ROWS = 0.9
 """A few odd rows don't decide for the whole fit: this quantile of the rows' errors does."""
-_NEAR_PEAK = 0.05
-"""In theta. Over this distance the slope of the term for pairs of rows hardly changes."""
 _EXACT = 1e-5
 """A fit with no hyperparameters has one point, and can afford to converge to this."""
 
@@ -132,22 +130,18 @@ def _propagated(explorer: Explorer, peaks: list[Peak], first: Point, design: Des
     if not peaks[0].dimension:
         return design(explorer, [replace(peaks[0], point=first)])
     explorer.announce("Propagating expectations")
-    model, covariances = explorer.model, [peak.axes @ peak.axes.T for peak in peaks]
-    starts = [first, *(_settled(model, peak.point) for peak in peaks[1:])]
-    has_pairs = not isinstance(model.likelihood, BlockLikelihood)
-    if has_pairs and explorer.is_costly:
-        for point, covariance in climb(explorer, first, covariances[0]):
-            starts[0], covariances[0] = point, covariance
-            if np.abs(covariance @ point.gradient).max() < _NEAR_PEAK:
-                break
-        tilt = tilt_for_pairs(explorer, starts[0])
-        explorer, starts = explorer.tilted(tilt), list(map(tilt, starts))
     found: list[Peak] = []
-    for start, covariance in zip(starts, covariances, strict=True):
-        own = find_peak(explorer, start, covariance)
+    for peak in peaks:
+        start = _settled(explorer.model, peak.point) if found else first
+        own = find_peak(explorer, start, peak.axes @ peak.axes.T)
         found += [] if any(leads_to(other, own.point) for other in found) else [own]
-    result, trouble = design(explorer, sorted(found, key=lambda peak: -peak.log_mass))
-    return corrected_for_pairs(model, result) if has_pairs and not explorer.is_costly else result, trouble
+    found.sort(key=lambda peak: -peak.log_mass)
+    if isinstance(explorer.model.likelihood, BlockLikelihood):
+        return design(explorer, found)
+    if explorer.is_costly:
+        return design(*tilted_for_pairs(explorer, found))
+    result, trouble = design(explorer, found)
+    return corrected_for_pairs(explorer.model, result), trouble
 
 
 def _may_be_poor(model: LatentGaussianModel, peak: Peak, centre: Point) -> bool:

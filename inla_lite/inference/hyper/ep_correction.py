@@ -5,7 +5,7 @@ rows, the log density lacks a sixth of the product of their skewnesses and their
 effect's sigma, so without it the sigma of a strong field under binary data comes out too low.
 
 A small model's finished design is reweighted by it. With many rows it moves theta by several sds, which is out of any
-design, so a costly model's density is tilted before its peak is found.
+design, so a costly model's density is tilted before the design is laid out.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 from inla_lite.inference.hyper.explorer import Explorer
 from inla_lite.inference.hyper.quadrature import Cloud, Quadrature, moments, resampled
 from inla_lite.inference.hyper.representatives import spread_subset
+from inla_lite.inference.hyper.search import Peak, climb
 from inla_lite.inference.laplace import Point, conditional_objective
 from inla_lite.inference.marginals.simplified_laplace import third_cumulants
 from inla_lite.model.latent_gaussian import LatentGaussianModel
@@ -28,6 +29,8 @@ _MOST_SKEWNESS = 1.0
 _ROWS, _ROWS_IF_COSTLY, _ANCHORS_A_DIMENSION = 256, 64, 6
 _STEP, _LEVELS_OFF = 0.1, 1.0
 """In theta: that of a difference, and the distance over which the term stops following its tangent."""
+_NEAR_PEAK = 0.3
+"""In sds. A design uses gradients, so it does as well from this far off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +47,28 @@ class Tilt:
         return replace(point, log_density=log_density, gradient=point.gradient + self.slopes * (1 - steps**2))
 
 
-def tilt_for_pairs(explorer: Explorer, near_peak: Point) -> Tilt:
-    """It takes one more point for each hyperparameter. Where the numbers fail, it stays level."""
-    model, theta, slopes = explorer.model, near_peak.theta, np.zeros(len(near_peak.theta))
-    centre = explorer.centre(near_peak)
-    if (
-        centre is None
-        or abs(value := pair_term(model, centre, *(rows := _sampled_rows(centre, _ROWS_IF_COSTLY)))) < _MATTERS
-    ):
-        return Tilt(theta, 0.0, slopes)
-    for axis, point in enumerate(explorer.visit(theta + _STEP * np.eye(len(theta)), [centre] * len(theta))):
-        slopes[axis] = (pair_term(model, point, *rows) - value) / _STEP if point else 0.0
-    return Tilt(theta, value, slopes)
+def tilted_for_pairs(explorer: Explorer, peaks: list[Peak]) -> tuple[Explorer, list[Peak]]:
+    """Any points that gave the first peak its Hessian give the slopes too. Where the numbers fail, those are nil."""
+    model, (peak, *_) = explorer.model, peaks
+    rows = _sampled_rows(peak.point, _ROWS_IF_COSTLY)
+    if not peak.converged or abs(value := pair_term(model, peak.point, *rows)) < _MATTERS:
+        return explorer, peaks
+    slopes, theta = np.zeros(peak.dimension), peak.point.theta
+    beside = peak.beside or explorer.visit(theta + _STEP * np.eye(len(theta)), [peak.point] * len(theta))
+    for axis, point in enumerate(beside):
+        slopes[axis] = (pair_term(model, point, *rows) - value) / (point.theta - theta)[axis] if point else 0.0
+    explorer = explorer.tilted(tilt := Tilt(theta, value, slopes))
+    peaks = [_followed(explorer, replace(each, point=tilt(each.point), beside=())) for each in peaks]
+    explorer.centre(peaks[0].point)
+    return explorer, peaks
+
+
+def _followed(explorer: Explorer, peak: Peak) -> Peak:
+    """To where a tilt has moved it, which is too near for its curvature to change."""
+    for point, _ in climb(explorer, peak.point, peak.axes @ peak.axes.T):
+        if np.linalg.norm(point.gradient @ peak.axes) < _NEAR_PEAK:
+            break
+    return replace(peak, point=point)
 
 
 def corrected_for_pairs(model: LatentGaussianModel, quadrature: Quadrature) -> Quadrature:

@@ -63,8 +63,8 @@ class Explorer:
         return whole
 
     def step_to(self, theta: Vector, near: Point | None, *, informed: bool) -> Point | None:
-        """A point of a search. Under a Gaussian likelihood its marginals are free, so it can serve a design too."""
-        is_free = self.model.likelihood.family.is_gaussian or not len(theta)
+        """A point of a search. Where its marginals are free, it has them, so it can serve a design too."""
+        is_free = self.model.likelihood.family.is_gaussian or self.propagates or not len(theta)
         return self.visit([theta], [near], marginals=is_free, informed=informed and len(theta) > 0)[0]
 
     def announce(self, stage: str) -> None:

@@ -41,6 +41,8 @@ class Peak:
     converged: bool
     is_measured: bool = False
     """Whether the axes come from differences of the gradient, and not from the search's own estimate."""
+    beside: tuple[Point | None, ...] = ()
+    """Under expectation propagation, the points of those differences: one along each element of theta."""
 
     @property
     def dimension(self) -> int:
@@ -186,14 +188,15 @@ def measured(explorer: Explorer, peak: Peak) -> Peak:
     # Expectation propagation stops short of its fixed point, which leaves too much noise for a very short step.
     length = 0.2 if explorer.propagates else 0.02
     steps = np.clip(length / np.sqrt(np.abs(np.diag(estimate))), 1e-4, length)
-    others = explorer.visit(point.theta + np.diag(steps), [point] * len(steps), marginals=False)
+    others = explorer.visit(point.theta + np.diag(steps), [point] * len(steps), marginals=explorer.propagates)
     rows = np.array(
         [
             row if other is None else (point.gradient - other.gradient) / step
             for row, other, step in zip(estimate, others, steps, strict=True)
         ]
     )
-    return replace(_peak(point, (rows + rows.T) / 2), is_measured=True)
+    beside = tuple(others) if explorer.propagates else ()
+    return replace(_peak(point, (rows + rows.T) / 2), is_measured=True, beside=beside)
 
 
 def surviving(points: Iterable[Point | None]) -> list[Point]:
