@@ -13,7 +13,9 @@ from validation.page import Bounded, Table, gap
 from validation.records import Records
 from validation.replicates import doubts, generator
 
-PLACES, REPEATS, DRAWS = 50, 6, 1000
+PLACES, REPEATS = 50, 6
+CHAINS, DRAWS = 4, 2500
+"""The sd of an intercept or of a rare class has a kurtosis of 10 to 40. From so many draws it errs by about 3%."""
 MEAN_GAP, SD_GAP = 0.2, 0.15
 _DETECTION = {"submodels": {"detection": "~ wind"}}
 MODELS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -44,16 +46,16 @@ def sample(response: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     return rows.assign(**family_samples.responses(signal, rng)), new
 
 
-def _tables(fit: il.Fit, new: pd.DataFrame, family: str) -> dict[str, pd.DataFrame]:
+def _tables(fit: il.Fit, new: pd.DataFrame, family: str, **draws: Any) -> dict[str, pd.DataFrame]:
     """A field's hyperparameters have long tails, so their logs are compared."""
     hyper = fit.hyper[["mean", "sd"]].copy()
     for name in hyper.index[~hyper.index.str.startswith("family")]:
         logged = fit.marginal(name).transform(np.log)
         hyper.loc[name] = logged.mean, logged.sd
     if family in ("ordinal", "categorical"):
-        predictions = fit.class_probabilities(new)
+        predictions = fit.class_probabilities(new, **draws)
     else:
-        predictions = fit.return_level(new, 50) if family in ("gev", "gpd") else fit.predict(new)
+        predictions = fit.return_level(new, 50, **draws) if family in ("gev", "gpd") else fit.predict(new)
     return {"coefficients": fit.fixed, "hyperparameters": hyper, "predictions": predictions}
 
 
@@ -62,8 +64,9 @@ def compare(name: str) -> dict[str, Any]:
     (data, new), family = sample(response), getattr(options["family"], "name", options["family"])
     with warnings.catch_warnings(action="ignore", category=il.FitWarning):
         fit = il.fit(f"{response} ~ z + gp(x, y)", data, **options)
-        exact = fit.mcmc(DRAWS)
-        ours, theirs, is_doubted = _tables(fit, new, family), _tables(exact, new, family), bool(doubts(fit))
+        exact = fit.mcmc(DRAWS, chains=CHAINS)
+        ours, theirs = _tables(fit, new, family), _tables(exact, new, family, n_samples=CHAINS * DRAWS)
+        is_doubted = bool(doubts(fit))
     gaps = {kind: (ours[kind] - own)[["mean", "sd"]].div(own["sd"], axis=0).abs().max() for kind, own in theirs.items()}
     return {
         "gaps": {kind: own.tolist() for kind, own in gaps.items()},
