@@ -9,6 +9,7 @@ Every integral checks itself. If f is the log density of the normal score z, the
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +89,7 @@ class Tilted:
         sites: Expansion,
         rules: Indices | None = None,
     ) -> None:
+        likelihood = replace(likelihood, data=replace(likelihood.data, index=None))  # Labels are slow to take.
         self._likelihood, self._theta, self._mean, self._sd = likelihood, theta, mean, np.sqrt(variance)
         # The cavity's precision, as a share of the marginal's. Only rows that curve upward can make it negative.
         share = 1 + sites.second * variance
