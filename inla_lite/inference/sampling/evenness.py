@@ -40,7 +40,7 @@ def sweep_length(target: Target, tuning: Tuning, stretches: Sequence[Stretch]) -
         climbs = [_climb(target, gaussian, start) for start in (own.state.noise, *worst)]
         rise, *worst = max(climbs, key=lambda climb: climb[0])
         rises.append(rise)
-    length = _WEIGHT_BY_LENGTH * np.exp(-np.mean(rises[len(rises) // 2 :]))
+    length = _WEIGHT_BY_LENGTH / np.mean(np.exp(rises))
     return int(min(length, _LONGEST)) if length >= _SHORTEST else 0
 
 
