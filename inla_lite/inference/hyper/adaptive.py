@@ -168,8 +168,10 @@ def integrate_adaptively(explorer: Explorer, peak: Peak, others: list[Peak]) -> 
 
 def _represented(points: list[Point], known: _Interpolant, folding: Folding) -> Quadrature:
     weights = matching_weights(known.surrogate.centres, known.z, known.cloud.weights)
+    # The first point is the peak that the search found.
+    modes = np.array([0, np.argmax([point.log_density for point in points])])
     chosen, weights = pruned(
-        traits([folding.point(each) for each in points], with_nodes=True), weights, _KEPT * known.peak.dimension
+        traits([folding.point(each) for each in points], with_nodes=True), weights, _KEPT * known.peak.dimension, modes
     )
     points = [points[k] for k in chosen]
     cloud = known.cloud._replace(theta=folding.unfold(known.cloud.theta))

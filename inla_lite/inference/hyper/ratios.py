@@ -6,6 +6,7 @@ along which the sigmas share out a known total variance.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -139,7 +140,8 @@ class _Ratios(Explorer):
         is_adaptive = design.method == "adaptive"
         with_nodes = is_adaptive or is_uneven(node_variances(points), design.weights)
         thetas, sds = np.hsplit(traits(points, with_nodes=with_nodes)[owners], [len(direction)])
-        chosen, weights = (pruned if is_adaptive else representatives)(
+        modes = len(nodes) * np.flatnonzero(is_mode) + len(nodes) // 2
+        chosen, weights = (partial(pruned, modes=modes) if is_adaptive else representatives)(
             np.hstack([thetas + np.outer(shifts, direction), sds * np.exp(shifts)[:, None]]),
             np.outer(design.weights, shares / shares.sum()).ravel(),
             max((_KEPT_OF_GRID if is_grid else _KEPT) * len(direction), _FEWEST_KEPT),

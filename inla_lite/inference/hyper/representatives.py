@@ -65,17 +65,18 @@ def representatives(cloud: Matrix, weights: Vector, count: int) -> tuple[Indices
     return (chosen := spread_subset(cloud, weights, count)), matching_weights(cloud[chosen], cloud, weights)
 
 
-def pruned(cloud: Matrix, weights: Vector, count: int) -> tuple[Indices, Vector]:
+def pruned(cloud: Matrix, weights: Vector, count: int, modes: Indices) -> tuple[Indices, Vector]:
     """Representatives, where there is about one for each moment, so that few subsets can match them all.
 
     The points that add least to the moments are dropped, some at a time, and the others take up their weight.
+    The ``modes`` add little, but stay, since DIC and many checks are worked out there.
     """
     mean, whiten = _whitening(cloud, weights)
     sizes = 1 + np.square((cloud - mean) @ whiten).sum(axis=1)
-    sizes[np.argmax(weights)] = np.inf
+    is_mode = np.isin(np.arange(len(cloud)), modes)
     chosen, own = np.arange(len(cloud)), weights
     while (spare := len(chosen) - count) > 0:
-        chosen = np.sort(chosen[np.argsort(own * sizes[chosen], kind="stable")[max(spare // 2, 1) :]])
+        chosen = np.sort(chosen[np.lexsort((own * sizes[chosen], is_mode[chosen]))[max(spare // 2, 1) :]])
         own = matching_weights(cloud[chosen], cloud, weights)
     return chosen, own
 

@@ -94,12 +94,14 @@ def test_a_time_among_the_coordinates_warns(columns, time, recwarn):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_the_points_that_are_kept_give_the_intercept_the_sd_that_all_give(seed, monkeypatch):
+def test_the_points_that_are_kept_have_the_mode_and_give_the_intercept_its_sd(seed, monkeypatch):
     """Where the range is long beside the survey, that sd comes from a few light points far along the ridge."""
     rng = np.random.default_rng(seed)
     sites = rng.random((70, 2))
     z = linalg.cholesky(matern(sites, sites, 1.2, 1.5) + 0.09 * np.eye(70), lower=True) @ rng.normal(size=70)
     model = il.Model("z ~ gp(x, y)", pd.DataFrame(sites, columns=["x", "y"]).assign(z=z))
-    kept = model.fit().fixed["sd"]
+    kept = model.fit()
     monkeypatch.setattr(adaptive, "_KEPT", 1000)
-    assert kept.item() == pytest.approx(model.fit().fixed["sd"].item(), rel=0.01)
+    assert kept.fixed["sd"].item() == pytest.approx(model.fit().fixed["sd"].item(), rel=0.01)
+    mixture, mode = kept._posterior.whole, model.fit(integration="eb")._posterior.whole.theta[0]
+    assert mixture.theta[mixture.mode] == pytest.approx(mode, abs=0.1)
