@@ -23,6 +23,7 @@ def run(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:These draws come from the linearised model")
 def test_the_dolphins_are_those_of_inlabru(run, reference, example_data):
     names, expected = run("dolphins"), json.loads((reference / "inla" / "mexdolphin_hazard" / "case.json").read_text())
     found = {**names["fit"].fixed["mean"], **names["totals"]["mean"].droplevel(1)}

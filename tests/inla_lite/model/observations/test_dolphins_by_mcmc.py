@@ -30,6 +30,7 @@ def hamiltonian(objective, gaussian, count, rng, steps=8, size=0.2):
 
 
 @pytest.mark.validate
+@pytest.mark.filterwarnings("ignore:These draws come from the linearised model")
 def test_the_default_totals_are_those_of_the_linearised_model(reference):
     folder, rng = reference / "inla" / "mexdolphin", np.random.default_rng(1)
     names = ("data", "vertices", "triangles", "transect_points", "distance_points", "area_points")
