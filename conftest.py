@@ -8,8 +8,10 @@ from inla_lite_base.extras import install_command
 
 MODULES = {"arviz": "arviz", "dask": "distributed", "geo": "geopandas", "netcdf": "h5netcdf", "sklearn": "sklearn"}
 OF_TESTS = {"geopandas", "distributed", "h5netcdf", "libpysal", "nbclient", "openpyxl", "polars", "sklearn", "spreg"}
+# Found before any test runs, since some tests hide a package, and their failures must not turn into skips.
+INSTALLED = {module for module in {*MODULES.values(), *OF_TESTS} if find_spec(module)}
 
-collect_ignore = [] if find_spec("sklearn") else ["inla_lite/estimator.py", "tests/inla_lite/test_estimator.py"]
+collect_ignore = [] if "sklearn" in INSTALLED else ["inla_lite/estimator.py", "tests/inla_lite/test_estimator.py"]
 
 
 def lacking(error):
@@ -17,8 +19,8 @@ def lacking(error):
     error = getattr(error, "exc_info", [None, error])[1]  # A doctest wraps it.
     for extra, module in MODULES.items():
         if install_command(extra) in str(error):
-            return None if find_spec(module) else module
-    if isinstance(error, ModuleNotFoundError) and error.name in OF_TESTS:
+            return None if module in INSTALLED else module
+    if isinstance(error, ModuleNotFoundError) and error.name in OF_TESTS - INSTALLED:
         last = error.__traceback__
         while last.tb_next:
             last = last.tb_next

@@ -163,5 +163,5 @@ def test_a_missing_package_is_named(tmp_path, monkeypatch):
     table = geopandas.GeoDataFrame({"y": [1.0, 2.0, 6.0]}, geometry=geopandas.points_from_xy([0, 1, 2], [0, 1, 0]))
     il.fit("y ~ 1", table).save(tmp_path / "fit")
     monkeypatch.setitem(sys.modules, "geopandas", None)
-    with pytest.raises(ImportError, match=r"inla-lite\[geo\]"):
+    with pytest.raises(ImportError, match=r'holds a GeoDataFrame\. Run: pip install "geopandas'):
         il.load(tmp_path / "fit")
