@@ -7,6 +7,7 @@ from inla_lite_base.arrays import Mask
 from inla_lite_base.errors import InputError as InputError
 from inla_lite_base.errors import listing as listing
 from inla_lite_base.errors import require_choice as require_choice
+from inla_lite_base.errors import rounded as rounded
 
 
 class RangeError(InputError):

@@ -28,6 +28,11 @@ def listing(items: Iterable[Any], *, most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+def rounded(length: float, digits: int = 3) -> str:
+    """To so many significant digits. An ordinary length gets no exponent, as it would from the format ``.2g``."""
+    return f"{float(f'{length:.{digits}g}'):.9g}"
+
+
 def name_rows(bad: Mask | np.bool_, index: Any = None) -> str:
     """The first few rows where ``bad`` holds: by their labels in ``index``, or else by their positions."""
     rows = np.flatnonzero(bad)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from inla_lite.components.subgrid import Subgrid
 from inla_lite.effects.copies import Copied
+from inla_lite.errors import rounded
 from inla_lite.inference.laplace import conditional_objective
 from inla_lite.model.terms import Term
 from inla_lite.posterior.mixture import LatentMixture
@@ -80,10 +81,10 @@ class SubgridRows:
         mesh, shares = self.field.mesh, self.at_nodes[np.flatnonzero(self.amplitudes)]
         nodes = shares.indices[:: max(shares.nnz // _EDGES_ASKED, 1)]
         edge = float(np.median(mesh.element_size(mesh.node_coordinates[nodes])))
-        wanted, edge = (float(f"{each:.2g}") for each in (edge * share ** (0.5 / self.field.nu), edge))
+        wanted = edge * share ** (0.5 / self.field.nu)
         return (
-            f"Give {self.name!r} a mesh with edges of {wanted:g} or less in place of "
-            f"about {edge:g}, or use a field with no mesh: gp in a formula, or il.GP."
+            f"Give {self.name!r} a mesh with edges of {rounded(wanted, 2)} or less in place of "
+            f"about {rounded(edge, 2)}, or use a field with no mesh: gp in a formula, or il.GP."
         )
 
 

@@ -169,6 +169,13 @@ def test_a_coarse_mesh_warns():
         il.fit("level ~ f(x, y)", DATA, effects={"f": il.Matern(coarse, range=0.5)})
 
 
+def test_lengths_in_metres_are_given_with_no_exponent():
+    coarse = il.mesh_lattice(*[np.linspace(-3000, 6000, 7)] * 2)
+    data = DATA.assign(x=3000 * DATA["x"], y=3000 * DATA["y"])
+    with pytest.warns(il.FitWarning, match=r"a range of 1230: .* about \d{4}\. .* edges of 250 or less"):
+        il.fit("level ~ f(x, y)", data, effects={"f": il.Matern(coarse, range=1234)})
+
+
 @pytest.mark.parametrize(
     ("formula", "family"),
     [

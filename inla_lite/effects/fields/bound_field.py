@@ -13,7 +13,7 @@ from inla_lite.components.subgrid import Subgrid
 from inla_lite.effects.spde.rational import HIGHEST_ORDER
 from inla_lite.effects.spde.smoothness import Smoothness
 from inla_lite.effects.spde.whittle import WhittlePrecision
-from inla_lite.errors import listing
+from inla_lite.errors import listing, rounded
 from inla_lite.mappers.axes import coordinates
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite_base.arrays import Indices, Matrix, Vector
@@ -88,13 +88,14 @@ class BoundField(Component):
         if self.strays:
             return [
                 f"The sites in rows {listing(self.strays)} lie so far from the rest that the mesh is too coarse: its "
-                f"edges at the data are about {self.edge:.3g}. Don't trust this fit. Correct or drop these rows."
+                f"edges at the data are about {rounded(self.edge)}. Don't trust this fit. Correct or drop these rows."
             ]
         if distance < _EDGES_IN_A_RANGE * self.edge:
             return [
-                f"The mesh is too coarse for a range of {distance:.3g}: its edges at the data are about "
-                f"{self.edge:.3g}. {'Give' if self.edges is None else 'Raise max_nodes, or give'} the field a mesh "
-                f"with edges of {distance / 5:.2g} or less. For data at points, GP is a field that needs no mesh."
+                f"The mesh is too coarse for a range of {rounded(distance)}: its edges at the data are about "
+                f"{rounded(self.edge)}. {'Give' if self.edges is None else 'Raise max_nodes, or give'} the field a "
+                f"mesh with edges of {rounded(distance / 5, 2)} or less. For data at points, GP is a field that needs "
+                "no mesh."
             ]
         return [] if self.edges is None else _coarse_rows(self.edges, distance)
 
@@ -124,8 +125,9 @@ def _coarse_rows(edges: pd.Series, distance: float) -> list[str]:
     if not (rows := edges.index[edges > distance].tolist()):
         return []
     return [
-        f"The mesh is too coarse for a range of {distance:.3g} in rows {listing(rows)}, whose sds are too small. "
-        f"Name these places in the field's cover=, or give it a mesh with edges of {distance / 5:.2g} or less there."
+        f"The mesh is too coarse for a range of {rounded(distance)} in rows {listing(rows)}, whose sds are too small. "
+        f"Name these places in the field's cover=, or give it a mesh with edges of {rounded(distance / 5, 2)} or less "
+        "there."
     ]
 
 

@@ -20,7 +20,7 @@ from inla_lite.effects.spde.heat import Heat, HeatPrecision
 from inla_lite.effects.spde.operator import AnyMesh
 from inla_lite.effects.temporal.clock import check_step
 from inla_lite.effects.temporal.time_steps import StepMapper, StepPrecision
-from inla_lite.errors import InputError, listing
+from inla_lite.errors import InputError, listing, rounded
 from inla_lite.linalg import Constraints
 from inla_lite.priors import PC, Hyperparameter, Positive
 from inla_lite.priors.hyperparameter import Setting, check_setting
@@ -197,8 +197,8 @@ class _BoundSpaceTime(Component):
         notes, duration = self.factors[0].review(theta[:2]), math.exp(theta[2])
         if self.alpha != (1, 0, 2) and duration < _STEPS_IN_A_RANGE * self.steps.step:
             notes.append(
-                f"The step of {self.steps.clock} is too long for a time range of {duration:.3g}, which biases the "
-                f"ranges and sigma. Give a step= of {duration / 8:.2g} or less, or use alpha=(1, 0, 2)."
+                f"The step of {self.steps.clock} is too long for a time range of {rounded(duration)}, which biases "
+                f"the ranges and sigma. Give a step= of {rounded(duration / 8, 2)} or less, or use alpha=(1, 0, 2)."
             )
         if self.heat:
             notes += rounding_warning(self.heat.condition(theta + np.log([2, 1, 2])))

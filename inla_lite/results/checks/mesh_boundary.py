@@ -12,6 +12,7 @@ from inla_lite.effects.fields.sites import diameter
 from inla_lite.effects.products.kronecker import ProductMapper
 from inla_lite.effects.spde.matern_precision import MaternPrecision
 from inla_lite.effects.spde.whittle import WhittlePrecision
+from inla_lite.errors import rounded
 from inla_lite.mappers.nodes import MeshMapper
 from inla_lite.model.terms import Term
 from inla_lite.results.findings import Finding
@@ -64,15 +65,15 @@ def boundary_findings(fields: list[Field]) -> Iterator[Finding]:
         if len(sites) > _MOST_SITES:
             sites = np.random.default_rng(0).choice(sites, _MOST_SITES, replace=False)
         if (share := np.mean(_gaps(mesh, sites) < _NEAR * reach)) > _FEW:
-            near, reach = (float(f"{length:.2g}") for length in (_NEAR * reach, reach))
-            remedy = f"offset=(0, {reach:g}) in mesh_2d" if isinstance(mesh, Mesh2D) else "further knots"
+            near, wanted = rounded(_NEAR * reach, 2), rounded(reach, 2)
+            remedy = f"offset=(0, {wanted}) in mesh_2d" if isinstance(mesh, Mesh2D) else "further knots"
             yield Finding(
                 "mesh",
                 True,
                 f"Effect {name!r}: the mesh's boundary is too near. {share:.0%} of the rows lie within "
-                f"{near:g} of it, and the range is {distance:.3g}. That distorts the field's variance "
+                f"{near} of it, and the range is {rounded(distance)}. That distorts the field's variance "
                 f"there, by up to a factor of two, and biases the range. Unless the boundary is a real barrier, "
-                f"extend the mesh by {reach:g} beyond the data, with {remedy}.",
+                f"extend the mesh by {wanted} beyond the data, with {remedy}.",
             )
 
 
