@@ -115,6 +115,7 @@ def test_tokyo(run_example):
     assert (results["mean_width"], results["mean_pointwise_width"]) == pytest.approx((0.280, 0.179), abs=0.002)
 
 
+@pytest.mark.validate
 def test_parana(run_example):
     results, script = run_example("parana", warnings=4)
     assert "The mesh is too coarse for this statement" in script["wet"].warnings[0]

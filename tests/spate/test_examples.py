@@ -41,6 +41,7 @@ def test_inference(run):
 
 
 @pytest.mark.filterwarnings("ignore:The chains have not mixed", "ignore:mu_. lies at both ends")
+@pytest.mark.validate
 def test_rain_in_short(run, example_data):
     names = run("rain", "--quick")
     assert names["fit"].summary(units="data").unit.drift_x == "km/day"

@@ -22,12 +22,10 @@ def quantiles_of(values, weights):
     return np.interp([0.025, 0.5, 0.975], np.cumsum(weights) - weights / 2, values)
 
 
-@pytest.mark.parametrize("integration", ["auto", "grid"])
-def test_small_binomial_model_agrees_with_quadrature(integration):
+def test_small_binomial_model_agrees_with_quadrature():
     """Given the intercept and sigma the groups are independent, so the exact posterior is a few plain sums."""
     data = pd.DataFrame({"y": [4, 11, 7, 16, 9, 2, 13, 8], "n": [20, 25, 20, 22, 30, 18, 24, 20], "g": range(8)})
     effects = {"f": il.IID(sigma=PC(above=2, p=0.05))}
-    fit = il.fit("y ~ f(g)", data, family="binomial", trials="n", effects=effects, integration=integration)
 
     intercept, log_sigma, z = np.linspace(-4, 4, 161), np.linspace(-6, 2, 161), np.linspace(-7, 7, 281)
     p = special.expit(intercept[:, None, None] + np.exp(log_sigma)[:, None] * z)
@@ -43,16 +41,18 @@ def test_small_binomial_model_agrees_with_quadrature(integration):
     mean = (weights * first / np.maximum(mass, 1e-300)).sum(axis=(1, 2))
     sd = np.sqrt((weights * second / np.maximum(mass, 1e-300)).sum(axis=(1, 2)) - mean**2)
 
-    # The Laplace approximation itself is about 0.05 low here.
-    assert fit.log_marginal_likelihood == pytest.approx(np.log(joint.sum() * 0.05**2), abs=0.1)
-    np.testing.assert_allclose((fit.fitted["mean"] - mean) / sd, 0, atol=0.03)
-    np.testing.assert_allclose(fit.fitted["sd"], sd, rtol=0.03)
-    np.testing.assert_allclose(
-        fit.fixed.loc["Intercept", QUANTILES], quantiles_of(intercept, weights.sum(axis=1)), atol=0.02
-    )
-    np.testing.assert_allclose(
-        fit.hyper.loc["f.sigma", QUANTILES], np.exp(quantiles_of(log_sigma, weights.sum(axis=0))), rtol=0.03
-    )
+    for integration in ("auto", "grid"):
+        fit = il.fit("y ~ f(g)", data, family="binomial", trials="n", effects=effects, integration=integration)
+        # The Laplace approximation itself is about 0.05 low here.
+        assert fit.log_marginal_likelihood == pytest.approx(np.log(joint.sum() * 0.05**2), abs=0.1)
+        np.testing.assert_allclose((fit.fitted["mean"] - mean) / sd, 0, atol=0.03)
+        np.testing.assert_allclose(fit.fitted["sd"], sd, rtol=0.03)
+        np.testing.assert_allclose(
+            fit.fixed.loc["Intercept", QUANTILES], quantiles_of(intercept, weights.sum(axis=1)), atol=0.02
+        )
+        np.testing.assert_allclose(
+            fit.hyper.loc["f.sigma", QUANTILES], np.exp(quantiles_of(log_sigma, weights.sum(axis=0))), rtol=0.03
+        )
 
 
 def test_normal_sample_gives_students_t():

@@ -24,6 +24,7 @@ def test_a_corner_at_the_start_of_a_simplified_ring_is_covered():
     assert rough_geometry.on_the_plane(rough_geometry.repeated_points, 429).contains([-0.00272534, 0.39972148])
 
 
+@pytest.mark.validate
 def test_a_coast_of_100000_vertices():
     run("plane", "coast", 1, 2, 300)
 
