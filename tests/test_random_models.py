@@ -95,6 +95,10 @@ def test_the_rarely_asked_plots_work(effect):
     assert trial.trial(list(EFFECTS).index(effect), ["plot", "plot_effect"])["faults"] == []
 
 
+def test_a_fit_that_is_singular_but_for_rounding_can_be_drawn_from():
+    assert trial.trial(81, ["sample"])["faults"] == []
+
+
 @pytest.mark.validate
 @pytest.mark.parametrize("seed", [1648, 1677])
 def test_a_runaway_range_and_a_failed_linearisation_give_answers(seed):

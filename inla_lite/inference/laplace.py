@@ -20,6 +20,8 @@ from inla_lite_base.arrays import Matrix, Vector
 
 _ROUNDING = 0.1
 _LARGEST_SQUARES = 1 / np.finfo(float).eps
+_NEARLY_SINGULAR = 1e13
+"""A node's variance over its conditional variance, from which rounding may decide whether a factor exists."""
 
 
 class Marginals(NamedTuple):
@@ -132,9 +134,11 @@ def _evaluate(
 
     marginals, by_row = None, variance[: len(state.predictor)]
     if strategy is not None:
-        if np.any(state.terms.second > 0):
-            # Rows that curve upward can draw the search to the very edge of where a Gaussian exists. Results make the
-            # factor again, at the end of Newton's last step, so a point is kept only if they can.
+        diagonal = latent.pattern.diagonal
+        if np.any(state.terms.second > 0) or np.any(precision[diagonal] * covariance[diagonal] > _NEARLY_SINGULAR):
+            # Rows that curve upward can draw the search to the very edge of where a Gaussian exists, and rounding blurs
+            # that edge. Results make the factor again, at the end of Newton's last step, so a point is kept only if
+            # they can.
             latent.factor(objective.precision(state.terms))
         mean = corrected_mean(strategy, objective, parts[FAMILY], state.point, variance, factor)
         marginals = Marginals.of(latent, mean, covariance, by_row)
