@@ -23,6 +23,8 @@ _CLOSE = 0.1
 """In standard deviations. The designs use gradients, so their centre needn't be the very mode."""
 _RUNAWAY, _CLIFF = 25.0, 1e-4
 """In theta: a distance from the start, and an sd, that no proper and smooth posterior has."""
+_JUMP = 1.0
+"""In log density. No rounding error is this large."""
 _MOST_ROUNDS, _MOST_STEPS, _MOST_CLIFFS = 5, 60, 4
 _SHORT = 0.2
 """In theta. From the first step that is shorter, the curvature hardly changes, and BFGS alone keeps it up to date."""
@@ -43,6 +45,8 @@ class Peak:
     """Whether the axes come from differences of the gradient, and not from the search's own estimate."""
     beside: tuple[Point | None, ...] = ()
     """Under expectation propagation, the points of those differences: one along each element of theta."""
+    has_jump: bool = False
+    """Whether the density jumps within one of those differences, as where the latent mode changes for another."""
 
     @property
     def dimension(self) -> int:
@@ -55,7 +59,8 @@ class Peak:
         """Whether the search has run away or met a cliff. With no peak, no design or strategy can mend the fit."""
         if self.converged:
             return False
-        return np.abs(self.point.theta - start).max() > _RUNAWAY or np.linalg.norm(self.axes, axis=0).min() < _CLIFF
+        is_at_cliff = self.has_jump or np.linalg.norm(self.axes, axis=0).min() < _CLIFF
+        return is_at_cliff or np.abs(self.point.theta - start).max() > _RUNAWAY
 
     def is_lean(self, explorer: Explorer) -> bool:
         """Whether points are worth saving, and the posterior is narrow enough to be nearly normal."""
@@ -196,7 +201,14 @@ def measured(explorer: Explorer, peak: Peak) -> Peak:
         ]
     )
     beside = tuple(others) if explorer.propagates else ()
-    return replace(_peak(point, (rows + rows.T) / 2), is_measured=True, beside=beside)
+    has_jump = any(_jumps(point, other) for other in others if other)
+    return replace(_peak(point, (rows + rows.T) / 2), is_measured=True, beside=beside, has_jump=has_jump)
+
+
+def _jumps(point: Point, other: Point) -> bool:
+    """Over a short step, a smooth density gains an amount between those that the slopes at its two ends promise."""
+    promised = np.array([point.gradient, other.gradient]) @ (other.theta - point.theta)
+    return not promised.min() - _JUMP < other.log_density - point.log_density < promised.max() + _JUMP
 
 
 def surviving(points: Iterable[Point | None]) -> list[Point]:

@@ -50,6 +50,18 @@ def test_a_search_that_noise_holds_up_is_not_repeated_to_the_last_round():
     assert len(visits) < 25
 
 
+@pytest.mark.parametrize(("drop", "is_stuck"), [(0, False), (20, True)])
+def test_a_jump_beside_the_point_is_a_cliff_and_a_sharp_bend_is_not(drop, is_stuck):
+    def at(theta):
+        height = 300 * theta - np.exp(100 * theta) - drop * (theta > 0.01)
+        return Point(theta, height.item(), 300 - 100 * np.exp(100 * theta), np.zeros(0), np.zeros(0), 0.0, None)
+
+    explorer = SimpleNamespace(propagates=False, visit=lambda thetas, *_, **__: [at(each) for each in thetas])
+    peak = search.measured(explorer, search.Peak(at(np.zeros(1)), np.eye(1), False))
+    assert not peak.converged
+    assert peak.is_stuck(np.zeros(1)) == is_stuck
+
+
 def test_sweeps_that_never_settle_end_and_start_afresh_only_from_afar(monkeypatch):
     model, sweeps, tilted = latent_gaussian(**NOISY), [], block_sweeps.TiltedBlocks
     near = propagation.propagate(model, model.hyper.start)

@@ -66,7 +66,8 @@ def test_a_marginal_that_ends_in_a_cliff_keeps_its_shape():
 
 def test_a_singular_estimate_of_the_curvature_is_replaced_by_differences():
     def at(theta):
-        return SimpleNamespace(theta=theta, gradient=-np.array([2.0, 5.0]) * theta)
+        gradient = -np.array([2.0, 5.0]) * theta
+        return SimpleNamespace(theta=theta, gradient=gradient, log_density=gradient @ theta / 2)
 
     explorer = SimpleNamespace(propagates=False, visit=lambda thetas, *_, **__: [at(each) for each in thetas])
     axes = measured(explorer, Peak(at(np.zeros(2)), np.ones((2, 2)), True)).axes
