@@ -131,6 +131,7 @@ def _start(objective: Objective, of_family: Vector, near: Point | None) -> tuple
 def _settle(objective: Objective, theta: Vector, mean: Vector, natural: Matrix, tolerance: float) -> _Sweep:
     model, accelerator, rules = objective.model, Accelerator(_moved), None
     of_family, least, stalls = model.hyper.split(theta)[FAMILY], math.inf, 0
+    at_first = natural[1].sum()
     for sweep in range(_MOST_SWEEPS):
         sites = _expanded(natural, model.design.multiply(mean))
         precision = objective.precision(sites)
@@ -140,7 +141,8 @@ def _settle(objective: Objective, theta: Vector, mean: Vector, natural: Matrix, 
             mean = mean + factor.solve(model.design.multiply_transposed(sites.first) - pull)
             covariance = checked_covariance(objective, theta, mean, precision, factor)
         except NotPositiveDefiniteError:
-            if sweep:
+            # Sites that have kept their precision are not to blame. Rounding is, and it costs only this theta.
+            if sweep and not (natural[1].min() >= 0 and natural[1].sum() > at_first / 2):
                 raise UnsettledError from None
             raise
         predictor, variance = (

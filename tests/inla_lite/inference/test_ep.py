@@ -293,6 +293,19 @@ def test_no_convergence_falls_back_to_laplace_with_a_warning(strategy, monkeypat
     assert fit.hyper.equals(laplace.hyper)
 
 
+def test_rounding_that_spoils_a_later_sweep_costs_only_that_theta(monkeypatch):
+    """One node far in a tail must not send the whole fit back to the Laplace approximation."""
+    model, answers = latent_gaussian(**PAIRS), [propagation.checked_covariance]
+
+    def only_once(*arguments):
+        if not answers:
+            raise il.linalg.NotPositiveDefiniteError
+        return answers.pop()(*arguments)
+
+    monkeypatch.setattr(propagation, "checked_covariance", only_once)
+    assert propagate(model, model.hyper.start) is None
+
+
 def test_heavy_tails_keep_to_laplace_with_a_warning():
     with pytest.warns(il.FitWarning, match="needs a log-concave likelihood"):
         fit = il.fit("level ~ x", DATA, family=il.families.StudentT(dof=3), strategy="ep")
